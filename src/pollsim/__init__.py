@@ -1,0 +1,52 @@
+"""Simulation and theory of polling systems."""
+
+from pollsim.errors import ModelError, SimulationWarning, UnstableError
+from pollsim.model.arrivals import Geom, Poisson, Renewal
+from pollsim.model.distributions import (
+    Constant,
+    Discrete,
+    Empirical,
+    Erlang,
+    Exponential,
+    Gamma,
+    Geometric,
+    Hyperexponential,
+    Lognormal,
+    Pareto,
+    Uniform,
+    Weibull,
+)
+from pollsim.model.policies import Bernoulli, Decrementing, Exhaustive, Gated, Limited
+from pollsim.model.queue import Queue
+from pollsim.model.system import Model, load
+from pollsim.version import __version__
+
+__all__ = [
+    "Bernoulli",
+    "Constant",
+    "Decrementing",
+    "Discrete",
+    "Empirical",
+    "Erlang",
+    "Exhaustive",
+    "Exponential",
+    "Gamma",
+    "Gated",
+    "Geom",
+    "Geometric",
+    "Hyperexponential",
+    "Limited",
+    "Lognormal",
+    "Model",
+    "ModelError",
+    "Pareto",
+    "Poisson",
+    "Queue",
+    "Renewal",
+    "SimulationWarning",
+    "Uniform",
+    "UnstableError",
+    "Weibull",
+    "__version__",
+    "load",
+]

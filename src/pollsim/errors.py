@@ -1,0 +1,40 @@
+"""What pollsim raises and warns with."""
+
+from collections.abc import Iterable
+from typing import Self
+
+Place = tuple[str | int, ...]
+
+
+class ModelError(ValueError):
+    """Bad input. The message names the place, the value and the cure.
+
+    Attributes:
+        problem: The message without its place.
+        place: Keys and indices that lead to the value, such as ``("queues", 2, "service", "mean")``.
+    """
+
+    def __init__(self, problem: str, place: Iterable[str | int] = ()) -> None:
+        self.problem = problem
+        self.place: Place = tuple(place)
+        super().__init__(problem, self.place)
+
+    def __str__(self) -> str:
+        return f"{format_place(self.place)}: {self.problem}" if self.place else self.problem
+
+    def within(self, *outer: str | int) -> Self:
+        """Return the same error, as seen from the part that holds the faulty one."""
+        return type(self)(self.problem, (*outer, *self.place))
+
+
+class UnstableError(ModelError):
+    """A queue of the model grows without bound, so there is no steady state to estimate."""
+
+
+class SimulationWarning(UserWarning):
+    """A result is less trustworthy, or less precise, than was asked for."""
+
+
+def format_place(place: Place) -> str:
+    """Write a place as ``queues[2].service.mean``."""
+    return "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in place).removeprefix(".")

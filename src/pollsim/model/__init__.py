@@ -1,0 +1,1 @@
+"""What is simulated: distributions, arrivals, policies, queues, the system, and its files."""

@@ -1,0 +1,169 @@
+"""Arrival processes. Each brings batches; a batch holds one customer unless told otherwise."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, SerializeAsAny
+
+from pollsim.errors import ModelError
+from pollsim.model import limits
+from pollsim.model.distributions import Constant, Distribution, DistributionField, DistributionLike
+from pollsim.model.fields import Magnitude, Probability, magnitude
+from pollsim.model.messages import show
+from pollsim.model.part import Part, one_of
+
+
+def require_whole(distribution: Distribution, unit: str, least: int) -> Distribution:
+    """Refuse a distribution that can give a fraction of a `unit`, or fewer than `least`."""
+    value = show(distribution.mean) if isinstance(distribution, Constant) else repr(distribution)
+    if not distribution.is_whole:
+        cure = "use a whole number, or a geometric or discrete distribution of whole numbers"
+        raise ModelError(f"must be a whole number of {unit}s, got {value}; {cure}")
+    if distribution.support[0] < least:
+        raise ModelError(f"must always be at least {least} {unit}, got {value}")
+    return distribution
+
+
+def require_positive_mean(distribution: Distribution) -> Distribution:
+    """Refuse the constant 0."""
+    if distribution.mean == 0:
+        raise ModelError("must be positive, got 0")
+    return distribution
+
+
+def _check_batch(batch: Distribution) -> Distribution:
+    if batch.mean > limits.MEAN_BATCH:
+        raise ModelError(f"must be at most {limits.MEAN_BATCH:,} customers on average, got {show(batch.mean)}")
+    return require_whole(batch, "customer", least=1)
+
+
+Batch = Annotated[DistributionField, AfterValidator(_check_batch)]
+_SINGLE: Any = 1  # read like a user's value
+
+
+class Arrivals(Part):
+    """A stream of batches of customers.
+
+    Attributes:
+        batch: The number of customers in a batch.
+    """
+
+    if TYPE_CHECKING:  # the subclasses declare it, so that it comes after their own fields
+
+        @property
+        def batch(self) -> Distribution: ...
+
+    @property
+    @abstractmethod
+    def batch_rate(self) -> float:
+        """Batches per unit of time."""
+
+    @property
+    def customer_rate(self) -> float:
+        """Customers per unit of time."""
+        return self.batch_rate * self.batch.mean
+
+    @property
+    @abstractmethod
+    def interarrival_scv(self) -> float:
+        """The long-run variance of the number of batches, over its mean."""
+
+    @abstractmethod
+    def scaled(self, factor: float) -> Self:
+        """Return the same process with `factor` times the rate."""
+
+
+class Poisson(Arrivals):
+    """M^X: `rate` batches per unit of time. In slotted time, a Poisson number of batches a slot."""
+
+    type: Literal["poisson"] = "poisson"
+    rate: Magnitude
+    batch: Batch = _SINGLE
+
+    if TYPE_CHECKING:
+
+        def __init__(self, rate: float, batch: DistributionLike = 1) -> None: ...
+
+    @property
+    def batch_rate(self) -> float:
+        return self.rate
+
+    @property
+    def interarrival_scv(self) -> float:
+        return 1.0
+
+    def scaled(self, factor: float) -> Self:
+        return self.replace(rate=self.rate * factor)
+
+
+class Geom(Arrivals):
+    """Geom^X: a batch in each slot with probability `p`. Slotted time only."""
+
+    type: Literal["geom"] = "geom"
+    p: Annotated[Probability, AfterValidator(magnitude)]
+    batch: Batch = _SINGLE
+
+    if TYPE_CHECKING:
+
+        def __init__(self, p: float, batch: DistributionLike = 1) -> None: ...
+
+    @property
+    def batch_rate(self) -> float:
+        return self.p
+
+    @property
+    def interarrival_scv(self) -> float:
+        return 1 - self.p
+
+    def scaled(self, factor: float) -> Self:
+        return self.replace(p=self.p * factor)
+
+
+class Renewal(Arrivals):
+    """GI^X: independent times between batches.
+
+    The first batch comes at a random point of its interval, drawn afresh for each queue and replication, so that
+    periodic streams are out of phase with each other. `first_arrival` fixes its time instead.
+    """
+
+    type: Literal["renewal"] = "renewal"
+    interarrival: Annotated[DistributionField, AfterValidator(require_positive_mean)]
+    batch: Batch = _SINGLE
+    first_arrival: Annotated[float | None, BeforeValidator(lambda time: time if time is None else magnitude(time))] = (
+        None
+    )
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, interarrival: DistributionLike, batch: DistributionLike = 1, first_arrival: float | None = None
+        ) -> None: ...
+
+    @property
+    def batch_rate(self) -> float:
+        return 1 / self.interarrival.mean
+
+    @property
+    def interarrival_scv(self) -> float:
+        return self.interarrival.scv
+
+    def scaled(self, factor: float) -> Self:
+        if factor == 0:
+            raise ModelError("a renewal stream cannot have rate 0; use poisson arrivals", ["interarrival"])
+        # An interval of 10 slots at twice the rate must be 5, not 4.999999999999999.
+        mean = self.interarrival.mean / factor
+        mean = float(round(mean)) if abs(mean - round(mean)) < 1e-13 * mean else mean
+        try:
+            interarrival = self.interarrival.with_mean(mean)
+        except ModelError as error:
+            raise error.within("interarrival") from None
+        first_arrival = self.first_arrival and self.first_arrival * mean / self.interarrival.mean
+        return self.replace(interarrival=interarrival, first_arrival=first_arrival)
+
+
+ArrivalsLike = Arrivals | Mapping[str, Any]
+_FORMS = "an arrival process such as { type = 'poisson', rate = 0.1 }"
+ArrivalsField = Annotated[
+    SerializeAsAny[Arrivals], BeforeValidator(lambda value: one_of(Poisson | Geom | Renewal, value, _FORMS))
+]

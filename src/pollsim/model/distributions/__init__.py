@@ -1,0 +1,72 @@
+"""Distributions of times and batch sizes, and the forms in which a user may give one."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from numbers import Real
+from typing import Annotated, Any, Protocol
+
+from pydantic import BeforeValidator, SerializeAsAny
+
+from pollsim.model.distributions.base import Distribution
+from pollsim.model.distributions.families import (
+    Constant,
+    Erlang,
+    Exponential,
+    Gamma,
+    Geometric,
+    Hyperexponential,
+    Lognormal,
+    Pareto,
+    Uniform,
+    Weibull,
+)
+from pollsim.model.distributions.from_scipy import FromSciPy, NamedSciPy, SciPyObject, is_scipy, wrap
+from pollsim.model.distributions.tabulated import Discrete, Empirical, Tabulated
+from pollsim.model.fields import magnitude
+from pollsim.model.part import one_of
+
+__all__ = [
+    "Constant",
+    "Discrete",
+    "Distribution",
+    "DistributionField",
+    "DistributionLike",
+    "Empirical",
+    "Erlang",
+    "Exponential",
+    "FromSciPy",
+    "Gamma",
+    "Geometric",
+    "Hyperexponential",
+    "Lognormal",
+    "Pareto",
+    "Tabulated",
+    "Uniform",
+    "Weibull",
+    "as_distribution",
+]
+
+_KINDS = (
+    Constant | Exponential | Erlang | Gamma | Lognormal | Hyperexponential | Uniform | Geometric | Weibull | Pareto
+) | (Discrete | Empirical | NamedSciPy | SciPyObject)
+_FORMS = "a number or a distribution such as { type = 'exponential', mean = 1 }"
+
+
+class _HasSupport(Protocol):
+    def support(self) -> Any: ...
+
+
+DistributionLike = Distribution | float | Mapping[str, Any] | _HasSupport
+
+
+def as_distribution(value: object) -> Distribution:
+    """Read a number, a table with a `type`, one of SciPy's distributions or one of ours."""
+    if isinstance(value, Real | Decimal) or (isinstance(value, str) and not value.strip()[:1].isalpha()):
+        return Constant(value=magnitude(value))
+    if is_scipy(value):
+        return wrap(value)
+    distribution: Distribution = one_of(_KINDS, value, _FORMS)
+    return distribution
+
+
+DistributionField = Annotated[SerializeAsAny[Distribution], BeforeValidator(as_distribution)]

@@ -1,0 +1,60 @@
+"""What every distribution can tell about itself."""
+
+import math
+from abc import abstractmethod
+from typing import TYPE_CHECKING
+
+from pollsim.model.fields import checked, whole
+from pollsim.model.part import Part
+
+
+class Distribution(Part):
+    """The law of a time or of a batch size. It never takes a negative value.
+
+    Attributes:
+        mean: The mean, always finite.
+        scv: The squared coefficient of variation: variance over squared mean.
+    """
+
+    if TYPE_CHECKING:  # a field in some subclasses and a property in the others
+
+        @property
+        def mean(self) -> float: ...
+
+        @property
+        def scv(self) -> float: ...
+
+    def moment(self, order: int) -> float:
+        """Return E[X^order], which is infinite if the tail is too heavy."""
+        try:
+            return self._moment(checked(whole(1, 20), order, "order"))
+        except OverflowError:
+            return math.inf
+
+    @property
+    def variance(self) -> float:
+        """The variance, which may be infinite."""
+        return self.scv * self.mean**2
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The bounds of the values taken."""
+        return 0.0, math.inf
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether only one value is ever taken."""
+        low, high = self.support
+        return low == high
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether only whole numbers are taken."""
+        return self.is_constant and self.mean.is_integer()
+
+    def with_mean(self, mean: float) -> "Distribution":
+        """Return the member of this family that has the given mean."""
+        return self.replace(mean=mean)
+
+    @abstractmethod
+    def _moment(self, order: int) -> float: ...

@@ -1,0 +1,112 @@
+"""Distributions given by a list of values."""
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import model_validator
+
+from pollsim.errors import ModelError
+from pollsim.model.distributions.base import Distribution
+from pollsim.model.fields import Probabilities, Values, checked, magnitude
+from pollsim.model.messages import show
+
+Table = tuple[NDArray[np.float64], NDArray[np.float64]]
+
+
+class Tabulated(Distribution):
+    """A distribution on finitely many values."""
+
+    @abstractmethod
+    def _weighted_values(self) -> Table: ...
+
+    def table(self) -> Table:
+        """Return the distinct values that can occur, in rising order, and their probabilities."""
+        return self._table.values, self._table.probabilities
+
+    @cached_property
+    def _table(self) -> "_Merged":
+        return _Merged(*self._weighted_values())
+
+    @model_validator(mode="after")
+    def _check_mean(self) -> Self:
+        checked(magnitude, self.mean, "mean")
+        return self
+
+    @cached_property
+    def mean(self) -> float:
+        return self._moment(1)
+
+    @cached_property
+    def scv(self) -> float:
+        values, probabilities = self.table()
+        return float(np.sum(probabilities * (values / self.mean - 1) ** 2)) if self.mean else 0.0
+
+    @property
+    def support(self) -> tuple[float, float]:
+        values, _ = self.table()
+        return float(values[0]), float(values[-1])
+
+    @cached_property
+    def is_whole(self) -> bool:
+        values, _ = self.table()
+        return bool(np.all(values == np.floor(values)))
+
+    def _moment(self, order: int) -> float:
+        values, probabilities = self.table()
+        with np.errstate(over="ignore"):
+            return float(np.sum(probabilities * values**order))
+
+    def __repr_args__(self) -> list[tuple[str | None, Any]]:
+        return [(key, list(values) if len(values) <= 10 else _Brief(values)) for key, values in super().__repr_args__()]
+
+
+class Discrete(Tabulated):
+    """Each of `values` with the matching one of `probabilities`."""
+
+    type: Literal["discrete"] = "discrete"
+    values: Values
+    probabilities: Probabilities
+
+    def _weighted_values(self) -> Table:
+        if len(self.probabilities) != len(self.values):
+            problem = f"must have one entry for each of the {len(self.values)} values, got {len(self.probabilities)}"
+            raise ModelError(problem, ["probabilities"])
+        total = math.fsum(self.probabilities)
+        if abs(total - 1) > 1e-9:
+            raise ModelError(f"must sum to 1, got a sum of {total:.12g}; divide each by that", ["probabilities"])
+        return np.array(self.values), np.array(self.probabilities)
+
+    def with_mean(self, mean: float) -> Self:
+        return self.replace(values=np.array(self.values) * (mean / self.mean))
+
+
+class Empirical(Tabulated):
+    """Observed `samples`, drawn independently and with replacement."""
+
+    type: Literal["empirical"] = "empirical"
+    samples: Values
+
+    def _weighted_values(self) -> Table:
+        return np.array(self.samples), np.ones(len(self.samples))
+
+    def with_mean(self, mean: float) -> Self:
+        return self.replace(samples=np.array(self.samples) * (mean / self.mean))
+
+
+class _Merged:
+    """Holds the arrays, which would break the comparison of two parts if they were cached bare."""
+
+    def __init__(self, values: NDArray[np.float64], weights: NDArray[np.float64]) -> None:
+        self.values, positions = np.unique(values[weights > 0], return_inverse=True)
+        merged = np.bincount(positions, weights[weights > 0])
+        self.probabilities = merged / merged.sum()
+        self.values.flags.writeable = self.probabilities.flags.writeable = False
+
+
+class _Brief(tuple[float, ...]):
+    def __repr__(self) -> str:
+        return f"[{', '.join(map(show, self[:3]))}, ... {len(self):,} in all]"

@@ -1,0 +1,126 @@
+"""The kinds of number and list that a model holds, each with its check."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping, Set
+from decimal import Decimal
+from numbers import Real
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from pollsim.errors import ModelError
+from pollsim.model import limits
+from pollsim.model.messages import show
+
+
+def finite(value: object) -> float:
+    """Read a finite number. True and false are refused, though Python counts them as numbers."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, float | int | Real | Decimal | str):
+        raise ModelError(f"must be a number, got {show(value)}")
+    try:
+        number = float(value)
+    except ValueError:
+        raise ModelError(f"must be a number, got {show(value)}") from None
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise ModelError(f"must be a finite number, got {show(value)}")
+    return number + 0.0  # turns -0.0 into 0.0
+
+
+def non_negative(value: object) -> float:
+    """Read a time or a rate that may be 0."""
+    number = finite(value)
+    if number < 0:
+        raise ModelError(f"must not be negative, got {show(number)}")
+    if number > limits.LARGEST_NUMBER:
+        raise ModelError(f"must be at most {limits.LARGEST_NUMBER:g}, got {show(number)}; use another unit of time")
+    return number
+
+
+def magnitude(value: object) -> float:
+    """Read a time or a rate that is 0, or else large enough to divide by."""
+    number = non_negative(value)
+    if 0 < number < limits.SMALLEST_NUMBER:
+        raise ModelError(f"must be at least {limits.SMALLEST_NUMBER:g}, got {show(number)}; use another unit of time")
+    return number
+
+
+def positive(value: object) -> float:
+    """Read a time or a rate above 0."""
+    number = finite(value)
+    if number <= 0:
+        raise ModelError(f"must be positive, got {show(number)}")
+    return magnitude(number)
+
+
+def between(low: float, high: float, cure: str = "") -> Callable[[object], float]:
+    """Return a reader of numbers from `low` to `high`, both included."""
+
+    def read(value: object) -> float:
+        number = finite(value)
+        if not low <= number <= high:
+            raise ModelError(f"must be between {low:g} and {high:g}, got {show(number)}{cure and '; '}{cure}")
+        return number
+
+    return read
+
+
+def whole(low: int = 1, high: int = limits.WHOLE_NUMBER) -> Callable[[object], int]:
+    """Return a reader of whole numbers from `low` to `high`. 1e6 is one; 2.5 is refused, not rounded."""
+
+    def read(value: object) -> int:
+        number = finite(value)
+        if not number.is_integer():
+            raise ModelError(f"must be a whole number, got {show(number)}")
+        if number < low:
+            raise ModelError(f"must be at least {low:,}, got {show(number)}")
+        if number > high:
+            raise ModelError(f"must be at most {high:,}, got {show(number)}")
+        return int(number)
+
+    return read
+
+
+def entries(value: object, what: str, most: int) -> tuple[Any, ...]:
+    """Read a list of 1 to `most` entries, without running an endless iterator to its end."""
+    if isinstance(value, np.ndarray):
+        value = value[: most + 1].tolist() if value.ndim == 1 else f"an array of shape {value.shape}"
+    if not isinstance(value, Iterable) or isinstance(value, str | bytes | Mapping | Set):
+        raise ModelError(f"must be a list of {what}, got {show(value)}")
+    items = tuple(itertools.islice(value, most + 1))
+    if not items:
+        raise ModelError(f"is empty; give one or more {what}")
+    if len(items) > most:
+        raise ModelError(f"must hold at most {most:,} {what}, got more")
+    return items
+
+
+def checked(read: Callable[[Any], Any], value: object, *place: str | int) -> Any:
+    """Apply a reader to a value, and name the value's place in any error."""
+    try:
+        return read(value)
+    except ModelError as error:
+        raise error.within(*place) from None
+
+
+def _table_of(read: Callable[[object], float]) -> BeforeValidator:
+    def read_all(value: object) -> tuple[float, ...]:
+        items = entries(value, "numbers", limits.TABLE_ENTRIES)
+        return tuple(checked(read, item, index) for index, item in enumerate(items))
+
+    return BeforeValidator(read_all)
+
+
+probability = between(0, 1)
+
+Magnitude = Annotated[float, BeforeValidator(magnitude)]
+Positive = Annotated[float, BeforeValidator(positive)]
+Probability = Annotated[float, BeforeValidator(probability)]
+Count = Annotated[int, BeforeValidator(whole())]
+Values = Annotated[tuple[float, ...], _table_of(non_negative)]
+Probabilities = Annotated[tuple[float, ...], _table_of(probability)]

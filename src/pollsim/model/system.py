@@ -1,0 +1,156 @@
+"""A whole polling system."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
+
+from pydantic import model_validator
+
+from pollsim.errors import ModelError
+from pollsim.model import files, limits
+from pollsim.model.fields import checked, entries, magnitude, whole
+from pollsim.model.messages import show, unknown
+from pollsim.model.part import Part, text_keys
+from pollsim.model.queue import Queue, check_time_base
+
+FORMAT = 1
+Value = TypeVar("Value")
+
+
+class Model(Part):
+    """Queues that one server visits in cyclic order. A single queue is the vacation model.
+
+    Attributes:
+        queues: The queues, in the order of their visits.
+        time: "continuous" or "slotted".
+    """
+
+    queues: tuple[Queue, ...]
+    time: Literal["continuous", "slotted"] = "continuous"
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, queues: Iterable[Queue | Mapping[str, Any]], time: Literal["continuous", "slotted"] = "continuous"
+        ) -> None: ...
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_rows(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        time = fields.get("time", "continuous")
+        # A misspelt key or time base is the cause of whatever else looks wrong, so leave it to be reported.
+        if fields.keys() - {"time"} != {"queues"} or not isinstance(time, str) or time not in ("continuous", "slotted"):
+            return fields | {"queues": ()} if "queues" in fields else fields
+        return fields | {
+            "queues": checked(lambda rows: _read_rows(rows, time == "slotted"), fields["queues"], "queues")
+        }
+
+    @property
+    def slotted(self) -> bool:
+        """Whether time passes in whole slots."""
+        return self.time == "slotted"
+
+    @property
+    def load(self) -> float:
+        """The share of the server's time that all queues ask for, switchovers apart."""
+        return math.fsum(self.each(lambda queue: queue.load))
+
+    def each(self, function: Callable[[Queue], Value]) -> list[Value]:
+        """Return `function` of every queue. It is called once for a queue that repeats; errors gain its index."""
+        known: dict[int, Value] = {}
+        for index, queue in enumerate(self.queues):
+            if id(queue) not in known:
+                known[id(queue)] = checked(function, queue, "queues", index)
+        return [known[id(queue)] for queue in self.queues]
+
+    def with_load(self, load: float) -> Self:
+        """Return this model with every arrival rate scaled by one factor, so that the total load is `load`."""
+        load = checked(magnitude, load, "load")
+        if self.load == 0:
+            raise ModelError("there are no arrivals to scale; give a queue a positive rate first", ["load"])
+        factor = load / self.load
+        try:
+            return self.replace(queues=self.each(lambda queue: _scale_arrivals(queue, factor)))
+        except ModelError as error:
+            raise ModelError(f"{show(load)} cannot be reached by scaling the arrivals: {error}", ["load"]) from None
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """Build a model from a dictionary laid out like a model file."""
+        if not isinstance(data, Mapping):
+            raise ModelError(f"a model must be a table with the key 'queues', got {show(data)}")
+        fields = text_keys(data)
+        files.check_format(fields.pop("format", FORMAT), FORMAT)
+        return cls(**fields)
+
+    def to_dict(self, *, compact: bool = False) -> dict[str, Any]:
+        """Return a dictionary that `from_dict` reads. If `compact`, equal neighbours share a row with a `count`."""
+        runs = itertools.groupby(self.queues) if compact else ((queue, [queue]) for queue in self.queues)
+        counted = [(queue, len(list(run))) for queue, run in runs]
+        rows = [({"count": count} if count > 1 else {}) | _as_row(queue) for queue, count in counted]
+        return {"time": self.time, "queues": rows}
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write this model to a .toml or .json file, which `pollsim.load` reads."""
+        files.write(path, {"format": FORMAT} | self.to_dict(compact=True))
+
+    def __repr_args__(self) -> list[tuple[str | None, Any]]:
+        runs = ((queue, len(list(run))) for queue, run in itertools.groupby(self.queues))
+        terms = [f"[{queue!r}]" + (f" * {count}" if count > 1 else "") for queue, count in itertools.islice(runs, 21)]
+        return [(None, _Verbatim(" + ".join(terms[:20] + ["..."] * (len(terms) > 20)))), ("time", self.time)]
+
+
+def load(path: str | PathLike[str]) -> Model:
+    """Read a model from a .toml or .json file."""
+    return Model.from_dict(files.read(path))
+
+
+class _Verbatim(str):
+    def __repr__(self) -> str:
+        return self
+
+
+def _read_rows(rows: object, slotted: bool) -> tuple[Queue, ...]:
+    """Errors name the row as the user wrote it, so rows are checked before their counts are expanded."""
+    if isinstance(rows, Queue):
+        raise ModelError("must be a list of queues; for a single one, write Model([queue])")
+    queues: list[Queue] = []
+    for index, row in enumerate(entries(rows, "queues", limits.QUEUES)):
+        queue, count = checked(_read_row, row, index)
+        if not queues or queue is not queues[-1]:
+            checked(lambda queue: check_time_base(queue, slotted), queue, index)
+        queues += [queue] * count
+        if len(queues) > limits.QUEUES:
+            raise ModelError(f"must hold at most {limits.QUEUES:,} queues, got {len(queues):,} by row {index}")
+    return tuple(queues)
+
+
+def _read_row(row: object) -> tuple[Queue, int]:
+    if isinstance(row, Queue):
+        return row, 1
+    if not isinstance(row, Mapping):
+        raise ModelError(f"must be a queue, with arrivals, service, switchover and policy; got {show(row)}")
+    fields = text_keys(row)
+    keys = [*Queue.model_fields, "count"]
+    for key in fields:
+        if key not in keys:
+            raise ModelError(unknown("key", key, keys), [key])
+    count = checked(whole(1, limits.QUEUES), fields.pop("count", 1), "count")
+    return Queue(**fields), count
+
+
+def _scale_arrivals(queue: Queue, factor: float) -> Queue:
+    return queue.replace(arrivals=checked(queue.arrivals.scaled, factor, "arrivals"))
+
+
+def _as_row(queue: Queue) -> dict[str, Any]:
+    row: dict[str, Any] = _with_lists(queue.model_dump(exclude_none=True))
+    return {"name": row.pop("name"), **row} if "name" in row else row
+
+
+def _with_lists(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _with_lists(item) for key, item in value.items()}
+    return list(value) if isinstance(value, tuple) else value

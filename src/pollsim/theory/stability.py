@@ -36,12 +36,17 @@ def critical_loads(traffic: Traffic) -> Array:
     return np.minimum(roots, 1)
 
 
+def is_stable(traffic: Traffic) -> bool:
+    """Tell whether every queue stays finite."""
+    return bool(traffic.load < critical_loads(traffic).min() * (1 - ROUNDING))
+
+
 def require_stable(model: Model, traffic: Traffic) -> None:
     """Raise UnstableError, naming the bottleneck queue, its condition and the load at which that would hold."""
+    if is_stable(traffic):
+        return
     critical = critical_loads(traffic)
     bottleneck, load = int(np.argmin(critical)), traffic.load
-    if load < critical[bottleneck] * (1 - ROUNDING):
-        return
     cure = f"stable at a total load below {critical[bottleneck]:.6g}"
     if load >= 1 - ROUNDING:
         heaviest = int(np.argmax(traffic.queue_load))

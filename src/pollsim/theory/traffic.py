@@ -2,16 +2,20 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pollsim.model.arrivals import Arrivals, Renewal
+from pollsim.model.distributions import Erlang, Exponential, Gamma, Geometric, Hyperexponential, Weibull
 from pollsim.model.policies import Bernoulli, Decrementing, Gated, Limited
 from pollsim.model.queue import Queue
 from pollsim.model.system import Model
 
 Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +34,8 @@ class Traffic:
         limit: The mean number that a visit to an endless queue serves: k, 1/(1 − p), or infinity.
         decrement: k under decrementing service, else infinity.
         gated: Whether a visit serves only customers that it found.
+        bernoulli: Whether the limit is a geometric number, drawn for each visit.
+        memoryless: Whether batches come as a Poisson process or, in slotted time, independently in each slot.
         slotted: Whether time passes in slots.
     """
 
@@ -43,43 +49,92 @@ class Traffic:
     switchover_variance: Array
     limit: Array
     decrement: Array
-    gated: NDArray[np.bool_]
+    gated: Mask
+    bernoulli: Mask
+    memoryless: Mask
     slotted: bool
 
     @classmethod
     def of(cls, model: Model) -> Self:
         """Collect the moments of `model`."""
-        rows = model.each(_describe)
+        rows = model.each(lambda queue: _describe(queue, model.slotted))
         columns = {key: np.array([row[key] for row in rows]) for key in rows[0]}
         return cls(**columns, slotted=model.slotted)
 
-    @property
+    @cached_property
     def queue_load(self) -> Array:
         """r = λb."""
         return self.rate * self.service_mean
 
-    @property
+    @cached_property
     def load(self) -> float:
         """ρ = Σr."""
         return math.fsum(self.queue_load)
 
-    @property
+    @cached_property
     def total_switchover(self) -> float:
         """s, the mean switchover time in a cycle."""
         return math.fsum(self.switchover_mean)
 
-    @property
+    @cached_property
     def service_second_moment(self) -> Array:
         """b₂."""
         return self.service_mean**2 * (1 + self.service_scv)
 
-    @property
+    @cached_property
     def dispersion(self) -> Array:
         """The long-run variance of the number of customers that arrive, over its mean."""
         return self.batch_mean * (self.batch_scv + self.interarrival_scv)
 
+    @cached_property
+    def used(self) -> Mask:
+        """Whether a queue has any arrivals."""
+        return self.rate > 0
 
-def _describe(queue: Queue) -> dict[str, float]:
+    @cached_property
+    def unlimited(self) -> Mask:
+        """Whether service is exhaustive or gated, under whatever name."""
+        return np.isinf(self.limit) & np.isinf(self.decrement)
+
+    @cached_property
+    def companions(self) -> Array:
+        """e, the mean number ahead of a customer among those who arrive at the same instant. Memoryless arrivals."""
+        return (self.batch_mean * (1 + self.batch_scv) - 1) / 2 + self.slotted * self._other_batches / 2
+
+    @cached_property
+    def _other_batches(self) -> Array:
+        # Customers of other batches in the same slot: λ for a Poisson number of batches, none for Geom.
+        return self.rate - self.batch_mean * (1 - self.interarrival_scv)
+
+    @cached_property
+    def work_variance(self) -> Array:
+        """v, the long-run variance of the work that arrives in a unit of time."""
+        return self.queue_load * self.service_mean * (self.service_scv + self.dispersion)
+
+    @cached_property
+    def residual_switchover(self) -> float:
+        """s₂/(2s) − δ/2: what an arrival waits for the end of a cycle's switchovers. 0 if there are none."""
+        total = self.total_switchover
+        return total and (float(self.switchover_variance.sum()) / total + total - self.slotted) / 2
+
+    @cached_property
+    def finite_variances(self) -> bool:
+        """Whether no service, batch, interarrival time or switchover has infinite variance."""
+        return bool(np.isfinite(self.work_variance + self.switchover_variance).all())
+
+
+def _is_memoryless(arrivals: Arrivals, slotted: bool) -> bool:
+    if not isinstance(arrivals, Renewal):
+        return True
+    gap = arrivals.interarrival
+    if slotted:
+        return isinstance(gap, Geometric) or gap.support == (1, 1)
+    if isinstance(gap, Weibull):
+        return gap.shape == 1
+    return isinstance(gap, Exponential | Erlang | Gamma | Hyperexponential) and gap.scv == 1
+
+
+def _describe(queue: Queue, slotted: bool) -> dict[str, float]:
     arrivals, policy = queue.arrivals, queue.policy
     # A queue without arrivals never draws these, so an infinite variance there must not spread.
     used = arrivals.batch_rate > 0
@@ -100,4 +155,6 @@ def _describe(queue: Queue) -> dict[str, float]:
         "limit": limit,
         "decrement": float(policy.k) if isinstance(policy, Decrementing) else math.inf,
         "gated": isinstance(policy, Gated) or (isinstance(policy, Limited | Bernoulli) and policy.gated),
+        "bernoulli": isinstance(policy, Bernoulli),
+        "memoryless": _is_memoryless(arrivals, slotted),
     }

@@ -1,0 +1,90 @@
+"""The assumptions that results share. Each check raises with the reason why a result does not apply."""
+
+import numpy as np
+
+from pollsim.errors import ModelError
+from pollsim.model.system import Model
+from pollsim.theory.stability import is_stable
+from pollsim.theory.traffic import Mask, Traffic
+
+
+class NotApplicableError(ModelError):
+    """The model is valid, but breaks an assumption of the result that was asked for."""
+
+
+def require(holds: object, reason: str) -> None:
+    """Refuse the model for `reason`, unless the assumption holds."""
+    if not holds:
+        raise NotApplicableError(f"does not apply, because {reason}")
+
+
+def require_each(traffic: Traffic, holds: Mask, reason: str) -> None:
+    """Name the first queue that breaks an assumption. One without arrivals breaks none."""
+    broken = traffic.used & ~holds
+    require(not broken.any(), f"queues[{broken.argmax()}] {reason}")
+
+
+def require_steady_state(traffic: Traffic) -> None:
+    """Refuse an unstable model."""
+    require(is_stable(traffic), "the model is unstable")
+
+
+def require_customers(traffic: Traffic) -> None:
+    """Refuse a model in which nobody waits."""
+    require(traffic.used.any(), "no queue has arrivals")
+
+
+def require_memoryless(traffic: Traffic) -> None:
+    """Refuse renewal arrivals, unless they are Poisson or Geom under another name."""
+    require_each(traffic, traffic.memoryless, "has renewal arrivals")
+
+
+def require_continuous(traffic: Traffic) -> None:
+    """Refuse slotted time."""
+    require(not traffic.slotted, "time is slotted")
+
+
+def require_single_poisson(traffic: Traffic) -> None:
+    """Refuse all but M/G/1 queues."""
+    require_continuous(traffic)
+    require_memoryless(traffic)
+    require_each(traffic, traffic.batch_mean == 1, "has batch arrivals")
+
+
+def require_unlimited(traffic: Traffic) -> None:
+    """Refuse all but exhaustive and gated service."""
+    require_each(traffic, traffic.unlimited, "is neither exhaustive nor gated")
+
+
+def require_finite_variances(traffic: Traffic) -> None:
+    """Refuse a model whose second moments, which every formula holds, are not all finite."""
+    if traffic.finite_variances:
+        return
+    variances = {
+        "service": traffic.service_scv,
+        "switchover": traffic.switchover_variance,
+        "arrivals.batch": traffic.batch_scv,
+        "arrivals.interarrival": traffic.interarrival_scv,
+    }
+    for key, variance in variances.items():
+        require(np.isfinite(variance).all(), f"queues[{variance.argmax()}].{key} has infinite variance")
+    require(False, "the variance of the work overflows")
+
+
+def is_symmetric(model: Model, traffic: Traffic) -> bool:
+    """Tell whether the queues that have arrivals are interchangeable, so that all have the same mean wait."""
+    used = traffic.used
+    if used.sum() <= 1:
+        return True
+    # An empty queue between two others lengthens one gap in the ring.
+    if traffic.total_switchover > 0 and not used.all():
+        return False
+    # With a limit of 1 the variants coincide, as Bernoulli service does with the others when there is no limit.
+    several = traffic.limit > 1
+    geometric = traffic.bernoulli & several & ~traffic.unlimited
+    policy = (traffic.limit, traffic.decrement, geometric, traffic.gated & several)
+    if any((column[used] != column[used][0]).any() for column in (traffic.rate, *policy)):
+        return False
+    first, *others = {id(queue): queue for queue, counts in zip(model.queues, used, strict=True) if counts}.values()
+    parts = (first.arrivals, first.service, first.switchover)
+    return all((queue.arrivals, queue.service, queue.switchover) == parts for queue in others)

@@ -1,0 +1,77 @@
+"""Exact mean waits: from the law where it settles them, and else from the covariance of the queues' ages."""
+
+import math
+
+import numpy as np
+
+from pollsim.model.system import Model
+from pollsim.theory import assumptions
+from pollsim.theory.ages import Ages
+from pollsim.theory.assumptions import NotApplicableError
+from pollsim.theory.cycle import Cycle, without_overloaded
+from pollsim.theory.law import Law, require_law
+from pollsim.theory.stability import is_stable
+from pollsim.theory.traffic import Array, Mask, Traffic
+
+
+def exact_waits(model: Model, traffic: Traffic) -> Array:
+    """Return each queue's mean wait: NaN if none is known or nobody arrives, and infinity if it is infinite."""
+    return explain_waits(model, traffic)[0]
+
+
+def explain_waits(model: Model, traffic: Traffic) -> tuple[Array, str]:
+    """Return the exact waits, and the reason why any are missing or infinite."""
+    waits = np.full_like(traffic.rate, np.nan)
+    try:
+        assumptions.require_customers(traffic)
+        if is_stable(traffic):
+            symmetric, reason = assumptions.is_symmetric(model, traffic), ""
+        else:
+            overloaded = ~Cycle.of(traffic).stable
+            waits[overloaded] = np.inf
+            assumptions.require(np.isfinite(traffic.limit[overloaded]).all(), "the model is unstable")
+            traffic = without_overloaded(traffic, overloaded)
+            assumptions.require(traffic.used.any(), "the model is unstable")
+            symmetric, reason = traffic.used.sum() == 1, "infinite at the overloaded queues"
+        if not traffic.finite_variances:
+            waits[_infinite(traffic)] = np.inf
+        waits[traffic.used] = _solve(model, traffic, symmetric)[traffic.used]
+    except NotApplicableError as error:
+        return waits, str(error)
+    return waits, reason
+
+
+def overall_wait(traffic: Traffic, waits: Array, law: Law | None) -> float:
+    """Return the mean wait over all customers, which the law can settle even where it settles no single wait."""
+    if not traffic.used.any():
+        return math.nan
+    rate, waits = traffic.rate[traffic.used], waits[traffic.used]
+    if np.isinf(waits).any():
+        return math.inf
+    if np.isnan(waits).any() and law is not None and not law.uses_visits.any():
+        # Tedijanto (1990), Theorem 6.4.
+        ratios = law.weights[traffic.used] / rate
+        if np.allclose(ratios, ratios[0], rtol=1e-13, atol=0):
+            return law.rhs / float(law.weights.sum())
+    return float(rate @ waits / rate.sum())
+
+
+def _solve(model: Model, traffic: Traffic, symmetric: bool) -> Array:
+    if not symmetric:
+        assumptions.require_memoryless(traffic)
+        assumptions.require_each(
+            traffic, traffic.unlimited, "is neither exhaustive nor gated, and the queues are not all alike"
+        )
+    law = require_law(traffic)
+    if symmetric:
+        assumptions.require(not law.uses_visits.any(), "the law holds E[Z(Z-1)], which is unknown for this policy")
+        return np.full_like(traffic.rate, max(law.rhs / law.weights.sum(), 0))
+    assumptions.require(not traffic.slotted or traffic.total_switchover > 0, "time is slotted and the server rests")
+    return np.maximum(Ages(traffic).waits(), 0)
+
+
+def _infinite(traffic: Traffic) -> Mask:
+    """Find the queues whose customers can land in a stretch of infinite mean residual length."""
+    long_batch = np.isinf(traffic.batch_scv)
+    long_absence = np.isinf(traffic.service_scv + traffic.switchover_variance) | (long_batch & traffic.unlimited)
+    return traffic.used & (long_batch | (traffic.memoryless & long_absence.any()))

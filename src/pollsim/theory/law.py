@@ -1,0 +1,118 @@
+"""The pseudo-conservation law: Σ r·W = (work that no policy changes) + ΣM.
+
+M is the mean work left at a queue when the server goes. Under every policy it is linear in that queue's mean wait W
+and in φ = E[Z(Z − 1)], with Z the number served in a visit (Boxma and Groenendijk 1987, Tedijanto 1990, Baba 1991,
+Takahashi). docs/theory.md derives the two forms that the papers lack: gated Bernoulli and k-decrementing service.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pollsim.model.system import Model
+from pollsim.theory import assumptions
+from pollsim.theory.assumptions import NotApplicableError
+from pollsim.theory.traffic import Array, Mask, Traffic
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """The identity ``weights · wait + visit_weights · E[Z(Z-1)] = rhs``, with Z the number served in a visit.
+
+    Attributes:
+        weights: The weight of each queue's mean wait.
+        visit_weights: The weight of each queue's E[Z(Z-1)].
+        uses_visits: Where that term counts. Elsewhere its weight or E[Z(Z-1)] is 0: with a limit of 1, and without
+            switchovers, where the law sees an idle server as making endless empty visits.
+        terms: The parts of the right side. "service" and "arrivals" are there without switchovers too, "switchover"
+            is the work that comes during the switchovers, "cycle" that which comes during visits to other queues,
+            and "left_behind" the constant part of what visits leave.
+    """
+
+    weights: Array
+    visit_weights: Array
+    uses_visits: Mask
+    terms: dict[str, float]
+
+    @property
+    def rhs(self) -> float:
+        """The right side."""
+        return math.fsum(self.terms.values())
+
+    def lhs(self, wait: ArrayLike, visit_factorial_moment: ArrayLike = math.nan) -> float:
+        """Return the left side. A value that the law does not use may be NaN."""
+        visits = np.where(self.uses_visits, visit_factorial_moment, 0)
+        parts = self.weights * np.where(self.weights > 0, wait, 0) + self.visit_weights * visits
+        return math.fsum(parts)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return plain lists and numbers."""
+        weights = {"weights": self.weights.tolist(), "visit_weights": self.visit_weights.tolist()}
+        return weights | {"rhs": self.rhs, "terms": dict(self.terms)}
+
+
+class WorkLeftBehind(NamedTuple):
+    """M = constant + per_wait·W + per_factorial_moment·φ at each queue."""
+
+    constant: Array
+    per_wait: Array
+    per_factorial_moment: Array
+
+
+def conservation_law(model: Model, traffic: Traffic) -> Law | None:
+    """Return the law, or None if the model is unstable or has renewal arrivals or an infinite variance."""
+    try:
+        return require_law(traffic)
+    except NotApplicableError:
+        return None
+
+
+def require_law(traffic: Traffic) -> Law:
+    """Return the law, or raise NotApplicableError with the reason why there is none."""
+    assumptions.require_memoryless(traffic)
+    assumptions.require_finite_variances(traffic)
+    assumptions.require_steady_state(traffic)
+    left = work_left_behind(traffic)
+    terms = policy_free_terms(traffic) | {"left_behind": float(left.constant.sum())}
+    return Law(traffic.queue_load - left.per_wait, _visit_weights(traffic), left.per_factorial_moment < 0, terms)
+
+
+def policy_free_terms(traffic: Traffic) -> dict[str, float]:
+    """Return the terms whose sum is Σ r·W − ΣM under any policy, for a model that has a law.
+
+    Without switchovers the sum is Σ r·W itself: the server then never rests while work is left.
+    """
+    load, queue_load = traffic.load, traffic.queue_load
+    spare = 1 - load
+    return {
+        "service": load * float(traffic.rate @ traffic.service_second_moment) / (2 * spare),
+        "arrivals": float(queue_load * traffic.service_mean @ (traffic.dispersion - 1)) / (2 * spare),
+        "switchover": load * traffic.residual_switchover,
+        "cycle": traffic.total_switchover * float(queue_load @ (load - queue_load)) / (2 * spare),
+    }
+
+
+def work_left_behind(traffic: Traffic) -> WorkLeftBehind:
+    """Return M at each queue of a model that has a law. Without switchovers M plays no part, and all is 0."""
+    rate, load, ending = traffic.rate, traffic.queue_load, _ending_share(traffic)
+    visit = load * traffic.total_switchover / (1 - traffic.load)
+    constant = visit * (ending * traffic.companions + load * np.where(traffic.gated, 1, ending))
+    # A 1-decrementing visit is one busy period or none, so its φ is known and joins the constant.
+    arrival_pairs = rate**2 * traffic.service_second_moment + load * (traffic.dispersion - 1)
+    constant -= (traffic.decrement == 1) * visit * (arrival_pairs / 2 + load * (1 - load))
+    has_pairs = (visit > 0) & (traffic.limit > 1)
+    return WorkLeftBehind(constant, visit * ending * rate, np.where(has_pairs, -_visit_weights(traffic), 0) + 0.0)
+
+
+def _ending_share(traffic: Traffic) -> Array:
+    """The share of an endless queue's services that end a visit."""
+    return 1 / traffic.limit + (1 - traffic.queue_load) / traffic.decrement
+
+
+def _visit_weights(traffic: Traffic) -> Array:
+    load, gated = traffic.queue_load, traffic.gated
+    spread = np.where(traffic.bernoulli, gated * load, np.where(gated, 1 + load, 1 - load))
+    return np.where(traffic.decrement == 1, 0, _ending_share(traffic) * spread * traffic.service_mean / 2)

@@ -69,11 +69,12 @@ class Ages:
         backlog = (traffic.rate * traffic.service_second_moment - slot * load) / 2 + own_batch
         return np.where(traffic.gated, (1 + load) * residual + own_batch, residual + backlog / (1 - load))
 
-    def variance_until_polled(self, *, with_visit: bool) -> Array:
-        """Return the variance of the intervisit time or, `with_visit`, of the time between polling instants."""
+    def gap_variance(self, *, first_visit: bool = False, second_visit: bool = False) -> Array:
+        """Return the variance of the time between two visits to a queue, counting in those that are asked for."""
         count = len(self._polled)
-        this_cycle = self._rest + with_visit * self._visit + self._polled[:, :count] @ self._next_ages
-        variance: Array = self._variance_of(this_cycle) + self._polled[:, count:] ** 2 @ self._noise
+        next_cycle = self._polled + second_visit * self._visit
+        this_cycle = self._rest + first_visit * self._visit + next_cycle[:, :count] @ self._next_ages
+        variance: Array = self._variance_of(this_cycle) + next_cycle[:, count:] ** 2 @ self._noise
         return variance
 
     def _variance_of(self, rows: Array) -> Array:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pollsim.errors import ModelError
+from pollsim.model.messages import show
 from pollsim.model.system import Model
 from pollsim.theory.stability import is_stable
 from pollsim.theory.traffic import Mask, Traffic
@@ -12,16 +13,30 @@ class NotApplicableError(ModelError):
     """The model is valid, but breaks an assumption of the result that was asked for."""
 
 
+def refusal(reason: str) -> NotApplicableError:
+    """Return the error that gives `reason`."""
+    return NotApplicableError(f"does not apply, because {reason}")
+
+
+def read_model(model: object) -> Model:
+    """Refuse anything but a model."""
+    if not isinstance(model, Model):
+        cure = "make one with Model(queues), Model.from_dict(data) or load(path)"
+        raise ModelError(f"must be a Model, got {show(model)}; {cure}", ["model"])
+    return model
+
+
 def require(holds: object, reason: str) -> None:
     """Refuse the model for `reason`, unless the assumption holds."""
     if not holds:
-        raise NotApplicableError(f"does not apply, because {reason}")
+        raise refusal(reason)
 
 
 def require_each(traffic: Traffic, holds: Mask, reason: str) -> None:
     """Name the first queue that breaks an assumption. One without arrivals breaks none."""
     broken = traffic.used & ~holds
-    require(not broken.any(), f"queues[{broken.argmax()}] {reason}")
+    if broken.any():
+        raise refusal(f"queues[{broken.argmax()}] {reason}")
 
 
 def require_steady_state(traffic: Traffic) -> None:
@@ -56,6 +71,17 @@ def require_unlimited(traffic: Traffic) -> None:
     require_each(traffic, traffic.unlimited, "is neither exhaustive nor gated")
 
 
+def require_exhaustive_kind(traffic: Traffic) -> None:
+    """Refuse all but exhaustive service, and limited and Bernoulli service without a gate."""
+    require_each(traffic, np.isinf(traffic.decrement), "has decrementing service")
+    require_each(traffic, ~traffic.gated | (traffic.limit == 1), "has a gate")
+
+
+def require_switchovers(traffic: Traffic) -> None:
+    """Refuse a server that rests when the system is empty."""
+    require(traffic.total_switchover > 0, "there is no switchover time, so the server rests instead of cycling")
+
+
 def require_finite_variances(traffic: Traffic) -> None:
     """Refuse a model whose second moments, which every formula holds, are not all finite."""
     if traffic.finite_variances:
@@ -68,7 +94,7 @@ def require_finite_variances(traffic: Traffic) -> None:
     }
     for key, variance in variances.items():
         require(np.isfinite(variance).all(), f"queues[{variance.argmax()}].{key} has infinite variance")
-    require(False, "the variance of the work overflows")
+    raise refusal("the variance of the work overflows")
 
 
 def is_symmetric(model: Model, traffic: Traffic) -> bool:
@@ -79,10 +105,8 @@ def is_symmetric(model: Model, traffic: Traffic) -> bool:
     # An empty queue between two others lengthens one gap in the ring.
     if traffic.total_switchover > 0 and not used.all():
         return False
-    # With a limit of 1 the variants coincide, as Bernoulli service does with the others when there is no limit.
-    several = traffic.limit > 1
-    geometric = traffic.bernoulli & several & ~traffic.unlimited
-    policy = (traffic.limit, traffic.decrement, geometric, traffic.gated & several)
+    # With a limit of 1 the gate makes no difference.
+    policy = (traffic.limit, traffic.decrement, traffic.geometric_limit, traffic.gated & (traffic.limit > 1))
     if any((column[used] != column[used][0]).any() for column in (traffic.rate, *policy)):
         return False
     first, *others = {id(queue): queue for queue, counts in zip(model.queues, used, strict=True) if counts}.values()

@@ -10,6 +10,7 @@ from pollsim.theory.ages import Ages
 from pollsim.theory.assumptions import NotApplicableError
 from pollsim.theory.cycle import Cycle, without_overloaded
 from pollsim.theory.law import Law, require_law
+from pollsim.theory.resting import resting_shares
 from pollsim.theory.stability import is_stable
 from pollsim.theory.traffic import Array, Mask, Traffic
 
@@ -59,6 +60,7 @@ def overall_wait(traffic: Traffic, waits: Array, law: Law | None) -> float:
 def _solve(model: Model, traffic: Traffic, symmetric: bool) -> Array:
     if not symmetric:
         assumptions.require_memoryless(traffic)
+        assumptions.require_finite_variances(traffic)
         assumptions.require_each(
             traffic, traffic.unlimited, "is neither exhaustive nor gated, and the queues are not all alike"
         )
@@ -66,8 +68,8 @@ def _solve(model: Model, traffic: Traffic, symmetric: bool) -> Array:
     if symmetric:
         assumptions.require(not law.uses_visits.any(), "the law holds E[Z(Z-1)], which is unknown for this policy")
         return np.full_like(traffic.rate, max(law.rhs / law.weights.sum(), 0))
-    assumptions.require(not traffic.slotted or traffic.total_switchover > 0, "time is slotted and the server rests")
-    return np.maximum(Ages(traffic).waits(), 0)
+    resting = resting_shares(model, traffic) if traffic.slotted and traffic.total_switchover == 0 else None
+    return np.maximum(Ages(traffic, resting).waits(), 0)
 
 
 def _infinite(traffic: Traffic) -> Mask:

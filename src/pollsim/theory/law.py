@@ -75,9 +75,9 @@ def require_law(traffic: Traffic) -> Law:
     assumptions.require_memoryless(traffic)
     assumptions.require_finite_variances(traffic)
     assumptions.require_steady_state(traffic)
-    left = work_left_behind(traffic)
+    left, visit_weights = _left_behind(traffic)
     terms = policy_free_terms(traffic) | {"left_behind": float(left.constant.sum())}
-    return Law(traffic.queue_load - left.per_wait, _visit_weights(traffic), left.per_factorial_moment < 0, terms)
+    return Law(traffic.queue_load - left.per_wait, visit_weights, left.per_factorial_moment < 0, terms)
 
 
 def policy_free_terms(traffic: Traffic) -> dict[str, float]:
@@ -97,22 +97,22 @@ def policy_free_terms(traffic: Traffic) -> dict[str, float]:
 
 def work_left_behind(traffic: Traffic) -> WorkLeftBehind:
     """Return M at each queue of a model that has a law. Without switchovers M plays no part, and all is 0."""
-    rate, load, ending = traffic.rate, traffic.queue_load, _ending_share(traffic)
-    visit = load * traffic.total_switchover / (1 - traffic.load)
-    constant = visit * (ending * traffic.companions + load * np.where(traffic.gated, 1, ending))
-    # A 1-decrementing visit is one busy period or none, so its φ is known and joins the constant.
-    arrival_pairs = rate**2 * traffic.service_second_moment + load * (traffic.dispersion - 1)
-    constant -= (traffic.decrement == 1) * visit * (arrival_pairs / 2 + load * (1 - load))
-    has_pairs = (visit > 0) & (traffic.limit > 1)
-    return WorkLeftBehind(constant, visit * ending * rate, np.where(has_pairs, -_visit_weights(traffic), 0) + 0.0)
+    return _left_behind(traffic)[0]
 
 
-def _ending_share(traffic: Traffic) -> Array:
-    """The share of an endless queue's services that end a visit."""
-    return 1 / traffic.limit + (1 - traffic.queue_load) / traffic.decrement
-
-
-def _visit_weights(traffic: Traffic) -> Array:
-    load, gated = traffic.queue_load, traffic.gated
+def _left_behind(traffic: Traffic) -> tuple[WorkLeftBehind, Array]:
+    """Return M, and the weight that φ has in the law even where φ is 0."""
+    rate, load, gated, one_less = traffic.rate, traffic.queue_load, traffic.gated, traffic.decrement == 1
+    visit = load * (traffic.total_switchover / (1 - traffic.load))
+    # The share of an endless queue's services that end a visit.
+    ending = 1 / traffic.limit + (1 - load) / traffic.decrement
+    constant = visit * (ending * traffic.companions + load * np.where(gated, 1, ending))
     spread = np.where(traffic.bernoulli, gated * load, np.where(gated, 1 + load, 1 - load))
-    return np.where(traffic.decrement == 1, 0, _ending_share(traffic) * spread * traffic.service_mean / 2)
+    weights = ending * spread * traffic.service_mean / 2
+    if one_less.any():
+        # A 1-decrementing visit is one busy period or none, so its φ is known and joins the constant.
+        arrival_pairs = rate**2 * traffic.service_second_moment + load * (traffic.dispersion - 1)
+        constant -= one_less * visit * (arrival_pairs / 2 + load * (1 - load))
+        weights[one_less] = 0
+    has_pairs = (visit > 0) & (traffic.limit > 1)
+    return WorkLeftBehind(constant, visit * ending * rate, 0 - has_pairs * weights), weights

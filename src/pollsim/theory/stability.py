@@ -4,6 +4,8 @@ The conditions are ρ < 1 and, with c = s/(1 − ρ) the mean cycle, λc < k at 
 Bernoulli queue and λc(1 − r) < k at a decrementing one (Boxma and Groenendijk 1987, Tedijanto 1990).
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from pollsim.errors import UnstableError
@@ -24,6 +26,7 @@ def switchover_share(traffic: Traffic) -> Array:
     return np.maximum(visits, 0) * traffic.total_switchover
 
 
+@lru_cache(maxsize=1)  # every result asks, several times over
 def critical_loads(traffic: Traffic) -> Array:
     """Return the total load at which each queue's condition fails, when all arrival rates are scaled together."""
     if traffic.load == 0:

@@ -97,6 +97,11 @@ class Traffic:
         return np.isinf(self.limit) & np.isinf(self.decrement)
 
     @cached_property
+    def geometric_limit(self) -> Mask:
+        """Whether service is Bernoulli and, with 0 < p < 1, no other policy."""
+        return self.bernoulli & (self.limit > 1) & ~self.unlimited
+
+    @cached_property
     def companions(self) -> Array:
         """e, the mean number ahead of a customer among those who arrive at the same instant. Memoryless arrivals."""
         return (self.batch_mean * (1 + self.batch_scv) - 1) / 2 + self.slotted * self._other_batches / 2

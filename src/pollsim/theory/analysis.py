@@ -1,0 +1,222 @@
+"""All that theory says about a model, in one object."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pollsim.errors import ModelError
+from pollsim.model.fields import checked, whole
+from pollsim.model.messages import unknown
+from pollsim.model.system import Model
+from pollsim.theory import assumptions
+from pollsim.theory.approximations import METHODS, waits_by
+from pollsim.theory.approximations.baba import WeightedSum
+from pollsim.theory.approximations.method import Method
+from pollsim.theory.assumptions import NotApplicableError
+from pollsim.theory.cycle import Cycle
+from pollsim.theory.exact import explain_waits, overall_wait
+from pollsim.theory.heavy_traffic import heavy_traffic_limits
+from pollsim.theory.law import Law, require_law
+from pollsim.theory.light_traffic import LightTraffic
+from pollsim.theory.stability import ROUNDING, critical_loads
+from pollsim.theory.traffic import Array, Mask, Traffic
+from pollsim.theory.variances import Variances
+from pollsim.theory.wait_distribution import WaitDistribution
+
+Result = TypeVar("Result")
+
+_RESULTS = (
+    *("load", "stable", "critical_load", "bottleneck", "queue_load", "queue_stable", "margin"),
+    *("cycle", "visit", "intervisit", "served", "wait", "overall_wait"),
+    *("law", "variances", "heavy_traffic", "light_traffic", "weighted_sum", "approximations"),
+)
+
+
+def analyze(model: Model) -> "Analysis":
+    """Return what theory says about `model`. An unstable model is reported, not refused."""
+    return Analysis(assumptions.read_model(model))
+
+
+@dataclass(frozen=True, eq=False)
+class Approximation:
+    """One method's mean waits, whether they bound the true ones from above, and where the method is published."""
+
+    wait: Array
+    is_upper_bound: bool
+    source: str
+
+
+class Analysis:
+    """The theory of one model. Each result is worked out when first read; arrays have one entry a queue.
+
+    A result whose assumptions fail is NaN or None, and `reasons` says why.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._traffic = Traffic.of(model)
+        self._reasons: dict[str, str] = {}
+
+    @property
+    def load(self) -> float:
+        """The share of the server's time that all queues ask for, switchovers apart."""
+        return self._traffic.load
+
+    @property
+    def queue_load(self) -> Array:
+        """The share that each queue asks for."""
+        return self._traffic.queue_load.copy()
+
+    @property
+    def stable(self) -> bool:
+        """Whether every queue stays finite."""
+        return bool(self._cycle.stable.all())
+
+    @property
+    def queue_stable(self) -> Mask:
+        """Whether each queue stays finite. Beside an overloaded queue with a limit, others can."""
+        return self._cycle.stable.copy()
+
+    @property
+    def margin(self) -> Array:
+        """The share of time to spare in each queue's stability condition; 0 or less at an unstable queue."""
+        return self._cycle.margin.copy()
+
+    @property
+    def critical_load(self) -> float:
+        """The load at which stability ends, when all arrival rates are scaled together."""
+        return float(critical_loads(self._traffic).min()) if self.load else math.nan
+
+    @property
+    def bottleneck(self) -> int | None:
+        """The index of the first queue to fail at the critical load; None if all last until a load of 1."""
+        return int(critical_loads(self._traffic).argmin()) if self.critical_load < 1 - ROUNDING else None
+
+    @cached_property
+    def cycle(self) -> float:
+        """The mean time between two polling instants of a queue."""
+        if self.stable:
+            self._attempt("cycle", assumptions.require_switchovers, self._traffic)
+        return self._cycle.mean or math.nan
+
+    @property
+    def visit(self) -> Array:
+        """The mean length of a visit."""
+        return np.where(math.isnan(self.cycle), np.nan, self._cycle.visit)
+
+    @property
+    def intervisit(self) -> Array:
+        """The mean time from the end of a visit to the start of the next."""
+        return self.cycle - self.visit
+
+    @property
+    def served(self) -> Array:
+        """The mean number served in a visit."""
+        return self.visit / self._traffic.service_mean
+
+    @cached_property
+    def wait(self) -> Array:
+        """The exact mean waits: NaN where none is known or nobody arrives, infinite at an unstable queue."""
+        waits, reason = explain_waits(self.model, self._traffic)
+        if reason:
+            self._reasons["wait"] = reason
+        return waits
+
+    @property
+    def overall_wait(self) -> float:
+        """The exact mean wait over all customers, which the law sometimes gives where it gives no single wait."""
+        return overall_wait(self._traffic, self.wait, self.law)
+
+    @cached_property
+    def law(self) -> Law | None:
+        """The pseudo-conservation law."""
+        return self._attempt("law", require_law, self._traffic)
+
+    @cached_property
+    def variances(self) -> Variances | None:
+        """The variances of the cycle, the visit, the intervisit time and the numbers found and served."""
+        return self._attempt("variances", Variances.of, self._traffic)
+
+    @cached_property
+    def heavy_traffic(self) -> Array:
+        """The limit of (1 - load/critical_load)·wait, as all arrival rates rise together."""
+        limits = self._attempt("heavy_traffic", heavy_traffic_limits, self.model, self._traffic)
+        return np.full_like(self._traffic.rate, np.nan) if limits is None else limits
+
+    @cached_property
+    def light_traffic(self) -> LightTraffic | None:
+        """A vacation model's mean wait at load 0, and its slope there."""
+        return self._attempt("light_traffic", LightTraffic.of, self._traffic)
+
+    @cached_property
+    def weighted_sum(self) -> WeightedSum | None:
+        """Baba's bound on a weighted sum of the waits, which for renewal arrivals is an approximation."""
+        return self._attempt("weighted_sum", WeightedSum.of, self._traffic)
+
+    @cached_property
+    def approximations(self) -> dict[str, Approximation]:
+        """The approximations that apply, by name."""
+        attempts = {name: self._attempt(name, self._approximate, method) for name, method in METHODS.items()}
+        return {name: found for name, found in attempts.items() if found is not None}
+
+    @property
+    def reasons(self) -> dict[str, str]:
+        """Why each missing result is missing, by the name of the result or of the method."""
+        for name in _RESULTS:
+            getattr(self, name)
+        return {name: self._reasons[name] for name in (*_RESULTS, *METHODS) if name in self._reasons}
+
+    def wait_distribution(self, queue: int | str = 0) -> WaitDistribution:
+        """Return the distribution of the wait at the queue with this index or name.
+
+        Raises:
+            NotApplicableError: Unless time is continuous, arrivals are Poisson, service is exhaustive or gated, the
+                model is stable and every distribution has a known transform.
+        """
+        names = [queue.name for queue in self.model.queues]
+        if not isinstance(queue, str):
+            index = checked(whole(0, len(names) - 1), queue, "queue")
+        elif queue in names:
+            index = names.index(queue)
+        else:
+            choices = dict.fromkeys(name for name in names if name is not None)
+            problem = unknown("queue", queue, choices) if choices else "no queue has a name; give an index"
+            raise ModelError(problem, ["queue"])
+        return WaitDistribution(self.model, self._traffic, index)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return every result in a form fit for strict JSON: NaN becomes None, and infinity the text "inf"."""
+        return {name: _plain(getattr(self, name)) for name in (*_RESULTS, "reasons")}
+
+    @cached_property
+    def _cycle(self) -> Cycle:
+        return Cycle.of(self._traffic)
+
+    def _approximate(self, method: Method) -> Approximation:
+        waits = waits_by(method, self.model, self._traffic)
+        return Approximation(waits, method.is_upper_bound(self.model, self._traffic), method.source)
+
+    def _attempt(self, name: str, compute: Callable[..., Result], *arguments: object) -> Result | None:
+        try:
+            return compute(*arguments)
+        except NotApplicableError as error:
+            self._reasons[name] = str(error)
+            return None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Law):
+        return value.to_dict()
+    if is_dataclass(value):
+        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray):
+        return [_plain(item) for item in value.tolist()]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value

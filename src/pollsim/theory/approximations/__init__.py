@@ -1,0 +1,76 @@
+"""Approximate mean waits. To add a method, write its Method and list it in METHODS."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pollsim.errors import ModelError
+from pollsim.model.messages import show, unknown
+from pollsim.model.system import Model
+from pollsim.theory import assumptions
+from pollsim.theory.approximations.baba import BABA
+from pollsim.theory.approximations.fuhrmann_wang import FUHRMANN_WANG
+from pollsim.theory.approximations.interpolation import INTERPOLATION
+from pollsim.theory.approximations.method import Method
+from pollsim.theory.assumptions import NotApplicableError
+from pollsim.theory.stability import require_stable
+from pollsim.theory.traffic import Array, Traffic
+
+METHODS = {method.name: method for method in (BABA, FUHRMANN_WANG, INTERPOLATION)}
+MethodLike = str | Callable[..., ArrayLike]
+
+
+def approximate(model: Model, method: MethodLike, **options: Any) -> Array:
+    """Return an approximate mean wait for each queue, NaN at one without arrivals.
+
+    Args:
+        model: The polling system.
+        method: "baba", "fuhrmann-wang", "interpolation", or your own function of a model, which returns one wait a
+            queue or one for all.
+        **options: `degree` for "interpolation" (2). Your own function gets any that you give.
+
+    Raises:
+        NotApplicableError: The model breaks an assumption of the method. The message says which.
+        UnstableError: The model has no steady state.
+    """
+    traffic, chosen = Traffic.of(assumptions.read_model(model)), as_method(method)
+    for key in options:
+        if isinstance(method, str) and key not in chosen.options:
+            problem = unknown("option", key, chosen.options) if chosen.options else f"{method!r} takes no options"
+            raise ModelError(problem, [key])
+    require_stable(model, traffic)
+    try:
+        return waits_by(chosen, model, traffic, **options)
+    except NotApplicableError as error:
+        raise NotApplicableError(f"{chosen.name!r} {error}") from None
+
+
+def waits_by(method: Method, model: Model, traffic: Traffic, /, **options: Any) -> Array:
+    """Apply a method, or raise NotApplicableError."""
+    assumptions.require_customers(traffic)
+    assumptions.require_steady_state(traffic)
+    return np.where(traffic.used, method.waits(model, traffic, **options), np.nan)
+
+
+def as_method(method: MethodLike) -> Method:
+    """Look up a name, or wrap a user's function."""
+    if isinstance(method, str):
+        if method not in METHODS:
+            raise ModelError(unknown("method", method, METHODS), ["method"])
+        return METHODS[method]
+    if not callable(method):
+        choices = ", ".join(map(repr, METHODS))
+        raise ModelError(f"must be {choices} or a function of a model, got {show(method)}", ["method"])
+    name = getattr(method, "__name__", type(method).__name__)
+
+    def waits(model: Model, traffic: Traffic, /, **options: Any) -> Array:
+        answer, count = method(model, **options), len(model.queues)
+        try:
+            return np.broadcast_to(np.asarray(answer).astype(float, casting="same_kind"), count)
+        except (TypeError, ValueError):
+            problem = f"{name} must return one number, or one for each of the {count} queues; got {show(answer)}"
+            raise ModelError(problem, ["method"]) from None
+
+    return Method(name, "your own function", waits)

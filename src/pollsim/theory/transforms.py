@@ -1,0 +1,94 @@
+"""Laplace-Stieltjes transforms, as complements 1 − E[exp(−sX)], which stay accurate near s = 0."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsim.model.distributions import (
+    Distribution,
+    Erlang,
+    Exponential,
+    Gamma,
+    Geometric,
+    Hyperexponential,
+    Tabulated,
+    Uniform,
+    Weibull,
+)
+from pollsim.theory.assumptions import refusal
+
+Points = NDArray[Any]  # real or complex, with no negative real part
+
+_MOST_PRODUCTS = 2**20  # of points and table entries, held at one time
+
+
+class Transform(NamedTuple):
+    """A distribution's complement, and what one point of it costs, in exponentials."""
+
+    complement: Callable[[Points], Points]
+    cost: int = 1
+
+
+def transform_of(distribution: Distribution, place: str) -> Transform:
+    """Return the transform of the distribution at `place`, or raise NotApplicableError if it has no closed form."""
+    mean = distribution.mean
+    if distribution.is_constant:
+        return Transform(lambda s: -np.expm1(-mean * s))
+    if isinstance(distribution, Exponential) or (isinstance(distribution, Weibull) and distribution.shape == 1):
+        return Transform(lambda s: _exponential(mean * s))
+    if isinstance(distribution, Erlang | Gamma):
+        scv = distribution.scv
+        return Transform(lambda s: -np.expm1(-log1p(mean * scv * s) / scv), 3)
+    if isinstance(distribution, Hyperexponential):
+        (rare, long), (common, short) = distribution.phases
+        return Transform(lambda s: rare * _exponential(long * s) + common * _exponential(short * s))
+    if isinstance(distribution, Geometric):
+        return Transform(lambda s: _geometric(-np.expm1(-s), mean))
+    if isinstance(distribution, Uniform):
+        low, high = distribution.support
+        return Transform(lambda s: -np.expm1(-low * s) + np.exp(-low * s) * _unit_uniform((high - low) * s), 4)
+    if isinstance(distribution, Tabulated):
+        values, probabilities = distribution.table()
+        return Transform(lambda s: _tabulated(s, values, probabilities), len(values))
+    known = "constant, exponential, erlang, gamma, hyperexponential, uniform, geometric, discrete and empirical"
+    raise refusal(f"the transform of {place} is not known; those of {known} distributions are")
+
+
+def compound(count: Transform, complement: Points) -> Points:
+    """Return the complement of a sum of a whole number of terms, from the complement of one term."""
+    # A term's transform can underflow to 0, whose logarithm would spoil the rest.
+    return count.complement(-log1p(-np.where(complement == 1, 1 - 2**-53, complement)))
+
+
+def log1p(points: Points) -> Points:
+    """Return log(1 + z). NumPy's version loses the real part of a small complex z."""
+    function: Callable[[Points], Points] = np.log1p
+    if np.iscomplexobj(points):
+        from scipy import special
+
+        function = special.log1p
+    return function(points)
+
+
+def _exponential(scaled: Points) -> Points:
+    complement: Points = scaled / (1 + scaled)
+    return complement
+
+
+def _geometric(step: Points, mean: float) -> Points:
+    return mean * step / (1 + (mean - 1) * step)
+
+
+def _unit_uniform(s: Points) -> Points:
+    small = np.abs(s) < 0.1
+    near, far = np.where(small, s, 0), np.where(small, 1, s)
+    series = near * np.polyval([1 / math.factorial(power + 2) for power in reversed(range(9))], -near)
+    return np.where(small, series, 1 + np.expm1(-far) / far)
+
+
+def _tabulated(s: Points, values: Points, probabilities: Points) -> Points:
+    blocks = np.array_split(s, 1 + s.size * values.size // _MOST_PRODUCTS)
+    return np.concatenate([-np.expm1(-np.outer(block, values)) @ probabilities for block in blocks])

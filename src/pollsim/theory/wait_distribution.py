@@ -40,7 +40,9 @@ class WaitDistribution:
         assumptions.require(traffic.used[queue], f"queues[{queue}] has no arrivals")
         visits = len(model.queues) / (1 - traffic.load)
         reason = f"it would take too long: N/(1 - load) must be at most {_MOST_VISITS:,}, got {visits:,.0f}"
-        assumptions.require(round(visits) <= _MOST_VISITS or traffic.used.sum() == 1, reason)
+        # A lone exhaustive queue starts afresh after each visit, so its recursion ends at once.
+        forgets = traffic.used.sum() == 1 and not traffic.gated[queue]
+        assumptions.require(round(visits) <= _MOST_VISITS or forgets, reason)
         self._branching = Branching(model, traffic, _BUDGET)
         self._switchovers = [
             transform_of(other.switchover, f"queues[{index}].switchover") for index, other in enumerate(model.queues)

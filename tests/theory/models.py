@@ -4,7 +4,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 
 import pollsim as ps
-from pollsim.theory.analysis import analyze
+from pollsim import analyze
 
 quick = settings(max_examples=30, derandomize=True, deadline=None, database=None)
 

@@ -3,9 +3,7 @@ import pytest
 from hypothesis import given
 
 import pollsim as ps
-from pollsim.theory.analysis import analyze
-from pollsim.theory.approximations import approximate
-from pollsim.theory.assumptions import NotApplicableError
+from pollsim import NotApplicableError, analyze, approximate
 from tests.theory import plain
 from tests.theory.models import UNLIMITED, models, queue, quick, ring, unequal, with_policy
 

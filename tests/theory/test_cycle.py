@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pollsim as ps
-from pollsim.theory.analysis import analyze
+from pollsim import analyze
 from tests.theory import plain
 from tests.theory.models import SETTLED, UNSETTLED, models, queue, quick, ring
 

@@ -4,8 +4,8 @@ from hypothesis import given
 from scipy import stats
 
 import pollsim as ps
+from pollsim import analyze
 from pollsim.theory.ages import MOST_QUEUES, Ages
-from pollsim.theory.analysis import analyze
 from pollsim.theory.traffic import Traffic
 from tests.theory import plain
 from tests.theory.models import ONE_OR_THREE, UNIT, UNLIMITED, UNSETTLED, models, queue, quick, ring, unequal
@@ -97,8 +97,10 @@ def test_cycle_means_and_variances_match_simulation(model):
 
 @pytest.mark.parametrize("model", [unequal(3, 0.5, switchover=0), slotted_mix(0)])
 def test_waits_without_switchovers_match_simulation(model):
-    for run, wait in zip(plain.run(model, 240_000, seed=1), analyze(model).wait, strict=True):
-        plain.assert_agrees(plain.block_values(run["wait"]), wait)
+    # In slotted time this also checks that theory and kernel let the server rest at the same place.
+    found = ps.simulate(model, customers=4_000_000, controls=False, seed=1, n_jobs=1).wait
+    assert (np.abs(found.mean - analyze(model).wait) < 4.5 * found.stderr).all()
+    assert (found.stderr < 0.005 * found.mean).all()
 
 
 def test_vanishing_switchovers_lead_to_none():

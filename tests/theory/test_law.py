@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 
 import pollsim as ps
-from pollsim.theory.analysis import analyze
+from pollsim import analyze
 from pollsim.theory.law import conservation_law, policy_free_terms, work_left_behind
 from pollsim.theory.traffic import Traffic
 from tests.theory import plain

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 
 import pollsim as ps
-from pollsim.theory.analysis import analyze
+from pollsim import analyze
 from tests.theory.models import SETTLED, UNLIMITED, UNSETTLED, models, queue, quick, ring
 
 

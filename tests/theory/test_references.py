@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import pollsim as ps
-from pollsim.theory.analysis import analyze
-from pollsim.theory.approximations import approximate
+from pollsim import analyze, approximate
 from tests.cases import MIXED, PUBLISHED
 
 METHODS = {"baba": "baba", "fuhrmann_wang": "fuhrmann-wang", "interpolation": "interpolation"}

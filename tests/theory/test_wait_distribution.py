@@ -4,9 +4,8 @@ from hypothesis import given
 from scipy import stats
 
 import pollsim as ps
+from pollsim import NotApplicableError, analyze
 from pollsim.theory import wait_distribution
-from pollsim.theory.analysis import analyze
-from pollsim.theory.assumptions import NotApplicableError
 from pollsim.theory.transforms import transform_of
 from tests.theory import plain
 from tests.theory.models import ONE_OR_THREE, UNIT, UNLIMITED, models, queue, quick, ring, unequal

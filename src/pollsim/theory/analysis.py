@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -12,6 +12,7 @@ from pollsim.errors import ModelError
 from pollsim.model.fields import checked, whole
 from pollsim.model.messages import unknown
 from pollsim.model.system import Model
+from pollsim.plain import to_plain
 from pollsim.theory import assumptions
 from pollsim.theory.approximations import METHODS, waits_by
 from pollsim.theory.approximations.baba import WeightedSum
@@ -22,6 +23,7 @@ from pollsim.theory.exact import explain_waits, overall_wait
 from pollsim.theory.heavy_traffic import heavy_traffic_limits
 from pollsim.theory.law import Law, require_law
 from pollsim.theory.light_traffic import LightTraffic
+from pollsim.theory.report import Report
 from pollsim.theory.stability import ROUNDING, critical_loads
 from pollsim.theory.traffic import Array, Mask, Traffic
 from pollsim.theory.variances import Variances
@@ -29,6 +31,7 @@ from pollsim.theory.wait_distribution import WaitDistribution
 
 Result = TypeVar("Result")
 
+_MOST_ROWS = 40
 _RESULTS = (
     *("load", "stable", "critical_load", "bottleneck", "queue_load", "queue_stable", "margin"),
     *("cycle", "visit", "intervisit", "served", "wait", "overall_wait"),
@@ -190,7 +193,14 @@ class Analysis:
 
     def to_dict(self) -> dict[str, Any]:
         """Return every result in a form fit for strict JSON: NaN becomes None, and infinity the text "inf"."""
-        return {name: _plain(getattr(self, name)) for name in (*_RESULTS, "reasons")}
+        results = {name: to_plain(getattr(self, name)) for name in (*_RESULTS, "reasons")}
+        return results | {"law": self.law and self.law.to_dict()}
+
+    def __repr__(self) -> str:
+        return "\n\n".join(map(str, Report(self, _MOST_ROWS).tables()))
+
+    def _repr_html_(self) -> str:
+        return "".join(table.to_html() for table in Report(self, _MOST_ROWS).tables())
 
     @cached_property
     def _cycle(self) -> Cycle:
@@ -206,17 +216,3 @@ class Analysis:
         except NotApplicableError as error:
             self._reasons[name] = str(error)
             return None
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Law):
-        return value.to_dict()
-    if is_dataclass(value):
-        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray):
-        return [_plain(item) for item in value.tolist()]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    return value

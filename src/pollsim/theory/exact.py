@@ -66,7 +66,9 @@ def _solve(model: Model, traffic: Traffic, symmetric: bool) -> Array:
         )
     law = require_law(traffic)
     if symmetric:
-        assumptions.require(not law.uses_visits.any(), "the law holds E[Z(Z-1)], which is unknown for this policy")
+        assumptions.require(
+            not law.uses_visits.any(), "the law has a second unknown, E[Z(Z-1)] of the number served in a visit"
+        )
         return np.full_like(traffic.rate, max(law.rhs / law.weights.sum(), 0))
     resting = resting_shares(model, traffic) if traffic.slotted and traffic.total_switchover == 0 else None
     return np.maximum(Ages(traffic, resting).waits(), 0)

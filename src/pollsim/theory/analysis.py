@@ -197,7 +197,7 @@ class Analysis:
         return results | {"law": self.law and self.law.to_dict()}
 
     def __repr__(self) -> str:
-        return "\n\n".join(map(str, Report(self, _MOST_ROWS).tables()))
+        return str(Report(self, _MOST_ROWS))
 
     def _repr_html_(self) -> str:
         return "".join(table.to_html() for table in Report(self, _MOST_ROWS).tables())

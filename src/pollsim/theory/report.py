@@ -21,6 +21,9 @@ class Report:
     analysis: "Analysis"
     most_rows: int | None
 
+    def __str__(self) -> str:
+        return "\n\n".join(map(str, self.tables()))
+
     def tables(self) -> list[Table]:
         """Return the tables of the results that apply. The last one ends with the reasons for the others."""
         tables = [self._stability(), self._waits(), *self._law(), *self._variances()]

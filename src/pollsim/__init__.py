@@ -19,6 +19,12 @@ from pollsim.model.distributions import (
 from pollsim.model.policies import Bernoulli, Decrementing, Exhaustive, Gated, Limited
 from pollsim.model.queue import Queue
 from pollsim.model.system import Model, load
+from pollsim.simulation.result import Result
+from pollsim.simulation.simulate import simulate
+from pollsim.simulation.statistics import Estimate
+from pollsim.theory.analysis import analyze
+from pollsim.theory.approximations import approximate
+from pollsim.theory.assumptions import NotApplicableError
 from pollsim.version import __version__
 
 __all__ = [
@@ -28,6 +34,7 @@ __all__ = [
     "Discrete",
     "Empirical",
     "Erlang",
+    "Estimate",
     "Exhaustive",
     "Exponential",
     "Gamma",
@@ -39,14 +46,19 @@ __all__ = [
     "Lognormal",
     "Model",
     "ModelError",
+    "NotApplicableError",
     "Pareto",
     "Poisson",
     "Queue",
     "Renewal",
+    "Result",
     "SimulationWarning",
     "Uniform",
     "UnstableError",
     "Weibull",
     "__version__",
+    "analyze",
+    "approximate",
     "load",
+    "simulate",
 ]

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, SerializeAsAny
 
 from pollsim.errors import ModelError
 from pollsim.model import limits
-from pollsim.model.distributions import Constant, Distribution, DistributionField, DistributionLike
+from pollsim.model.distributions import Constant, Distribution, DistributionField, DistributionLike, Tabulated
 from pollsim.model.fields import Magnitude, Probability, magnitude
 from pollsim.model.messages import show
 from pollsim.model.part import Part, one_of
@@ -35,6 +35,8 @@ def require_positive_mean(distribution: Distribution) -> Distribution:
 def _check_batch(batch: Distribution) -> Distribution:
     if batch.mean > limits.MEAN_BATCH:
         raise ModelError(f"must be at most {limits.MEAN_BATCH:,} customers on average, got {show(batch.mean)}")
+    if isinstance(batch, Tabulated) and batch.support[1] > limits.WHOLE_NUMBER:
+        raise ModelError(f"must never exceed {limits.WHOLE_NUMBER:,} customers, got {show(batch.support[1])}")
     return require_whole(batch, "customer", least=1)
 
 

@@ -26,10 +26,10 @@ _BYTE_ORDER_MARKS = {
 _ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.){0,200}+"|'[^'\n]{0,200}+')[ \t]*+){100}""")
 
 
-def read(path: str | PathLike[str]) -> Any:
+def read(path: str | PathLike[str], most_bytes: int = limits.FILE_BYTES) -> Any:
     """Return the contents of a TOML or JSON file. Its name tells which it is, or else its first character."""
     file = _as_path(path)
-    text = _decode(_read_bytes(file), file)
+    text = _decode(_read_bytes(file, most_bytes), file)
     suffix = file.suffix.lower()
     is_json = suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith("{"))
     if not is_json and _ENDLESS_KEY.search(text):
@@ -59,11 +59,11 @@ def write(path: str | PathLike[str], data: dict[str, Any]) -> None:
         raise ModelError(f"{file}: the name must end in .toml or .json")
 
 
-def write_text(path: str | PathLike[str], text: str) -> None:
+def write_text(path: str | PathLike[str], text: str, most_bytes: int = limits.FILE_BYTES) -> None:
     """Write a whole file or, on any failure, leave the old one as it was."""
     file, content = _as_path(path), text.encode()
-    if len(content) > limits.FILE_BYTES:
-        raise ModelError(f"{file}: would be larger than the {limits.FILE_BYTES >> 20} MB that can be read back")
+    if len(content) > most_bytes:
+        raise ModelError(f"{file}: would be larger than the {most_bytes >> 20} MB that can be read back")
     target = file.resolve()
     draft = target.parent / f".{uuid.uuid4().hex}.tmp"
     try:
@@ -88,14 +88,14 @@ def _as_path(path: object) -> Path:
     return Path(path)
 
 
-def _read_bytes(file: Path) -> bytes:
+def _read_bytes(file: Path, most_bytes: int) -> bytes:
     try:
         with file.open("rb") as stream:
-            content = stream.read(limits.FILE_BYTES + 1)
+            content = stream.read(most_bytes + 1)
     except OSError as error:
         raise ModelError(f"{file}: cannot be read: {error.strerror}") from None
-    if len(content) > limits.FILE_BYTES:
-        raise ModelError(f"{file}: is larger than the limit of {limits.FILE_BYTES >> 20} MB")
+    if len(content) > most_bytes:
+        raise ModelError(f"{file}: is larger than the limit of {most_bytes >> 20} MB")
     return content
 
 

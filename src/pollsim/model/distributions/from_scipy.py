@@ -195,7 +195,7 @@ def wrap(value: Any) -> Distribution:
         name = family.name
         is_listed = type(_families().get(name)) is type(family)
         if is_listed and all(np.ndim(number) == 0 for number in parameters.values()):
-            return NamedSciPy(name=name, parameters=parameters)  # type: ignore[arg-type]
+            return NamedSciPy(name=name, parameters=parameters)
     return SciPyObject(snapshot=Snapshot(value))
 
 

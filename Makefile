@@ -1,0 +1,39 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+KERNEL := setup.py src/pollsim/_core.pyx $(wildcard src/pollsim/kernel/*)
+
+.PHONY: demo test lint bench validate clean
+
+demo: $(VENV)/built
+	$(BIN)/pollsim run examples/token_ring.toml --seed 1
+
+test: $(VENV)/built $(VENV)/has-test
+	$(BIN)/pytest
+
+lint: $(VENV)/built $(VENV)/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint src/pollsim/_core.pyx src/pollsim/kernel/*.pxd
+	$(BIN)/mypy --strict src
+
+bench: $(VENV)/built $(VENV)/has-test $(VENV)/has-bench
+	$(BIN)/pytest benchmarks --benchmark-quiet
+
+clean:
+	rm -rf $(VENV) build src/*.egg-info src/pollsim/_core.c src/pollsim/_core*.so
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pollsim needs Python 3.11+; set PYTHON=")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/built: pyproject.toml $(KERNEL) | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+# Installs an extra's requirements alone: asking pip for .[extra] would compile the kernel again.
+$(VENV)/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+		print(*project["optional-dependencies"]["$*"], sep="\n")' > $@.txt
+	$(BIN)/pip install --quiet --requirement $@.txt
+	touch $@

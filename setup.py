@@ -1,0 +1,36 @@
+"""Builds the kernel. Everything else about the package is in pyproject.toml."""
+
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+KERNEL = Path("src/pollsim/kernel")
+
+# Every instruction set must round alike, so there is no fused multiply-add, fast-math or -march=native.
+# The last two flags change no value; they let sqrt and floor be vectorised.
+GCC_FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+# The service loop is specialised by inlining it with constant flags, which compilers otherwise decline.
+GCC_FLAGS += ["-DCYTHON_INLINE=__inline__ __attribute__((always_inline))"]
+MSVC_FLAGS = ["/O2", "/fp:strict", "/std:c11"]
+
+
+class BuildKernel(build_ext):
+    def build_extension(self, extension: Extension) -> None:
+        extension.extra_compile_args = MSVC_FLAGS if self.compiler.compiler_type == "msvc" else GCC_FLAGS
+        super().build_extension(extension)
+
+
+core = Extension(
+    "pollsim._core",
+    sources=["src/pollsim/_core.pyx", *sorted(map(str, KERNEL.glob("*.c")))],
+    depends=sorted(map(str, KERNEL.glob("*.h"))),
+    include_dirs=[str(KERNEL)],
+)
+directives = {"language_level": 3, "boundscheck": False, "wraparound": False, "cdivision": True}
+
+setup(
+    ext_modules=cythonize([core], include_path=["src"], compiler_directives=directives),
+    cmdclass={"build_ext": BuildKernel},
+)

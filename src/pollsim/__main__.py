@@ -1,0 +1,5 @@
+"""Lets `python -m pollsim` stand in for the command."""
+
+from pollsim.cli import main
+
+main()

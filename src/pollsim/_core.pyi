@@ -1,0 +1,38 @@
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+LANES: int
+EVENTS: tuple[str, ...]
+ROLES: tuple[str, ...]
+FAMILIES: dict[str, int]
+INSTRUCTION_SETS: dict[str, int]
+
+def draw(
+    sampler: NDArray[np.void],
+    table: NDArray[np.void],
+    key: NDArray[np.uint64],
+    identity: int,
+    count: int,
+    instructions: int,
+) -> NDArray[np.float64]: ...
+
+class LineOverflowError(Exception): ...
+
+class Engine:
+    def __init__(self, layout: Any, lanes: int) -> None: ...
+    def start(
+        self,
+        key: NDArray[np.uint64],
+        first_arrivals: NDArray[np.float64],
+        instructions: int,
+        source: Callable[[int], NDArray[np.float64]],
+        trace_length: int = 0,
+    ) -> None: ...
+    def run(
+        self, customers: int, steps: int, instructions: int, source: Callable[[int], NDArray[np.float64]]
+    ) -> tuple[int, bool]: ...
+    def collect(self) -> dict[str, NDArray[np.float64]]: ...
+    def trace(self) -> NDArray[np.float64]: ...

@@ -1,0 +1,230 @@
+"""The simulation kernel: plain arrays in, sums out. It trusts its input, which `simulation.layout` prepares."""
+
+import numpy as np
+
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy
+
+from pollsim.kernel.lanes cimport MOST_LANES, lane_operations
+from pollsim.kernel.lines cimport draw_size
+from pollsim.kernel.state cimport INTERARRIVAL, Account, Line, Node, Rule, Server, System
+from pollsim.kernel.streams cimport Stream
+from pollsim.kernel.trace cimport record
+from pollsim.kernel.variates cimport (
+    AVX2,
+    AVX512,
+    CONSTANT,
+    ERLANG,
+    EXPONENTIAL,
+    EXTERNAL,
+    GAMMA,
+    GEOMETRIC,
+    HYPEREXPONENTIAL,
+    LOGNORMAL,
+    PARETO,
+    PIECE,
+    PORTABLE,
+    TABLE,
+    UNIFORM,
+    WEIBULL,
+    Generator,
+    InstructionSet,
+    Sampler,
+    TableRow,
+    fill_variates,
+    seed_generator,
+    widest_instruction_set,
+)
+from pollsim.kernel.visits cimport run_chunk
+
+LANES = MOST_LANES
+ROLES = ("interarrival", "batch", "service", "switchover", "coin")
+EVENTS = (*ROLES, "wait")
+FAMILIES = {
+    "constant": CONSTANT,
+    "uniform": UNIFORM,
+    "exponential": EXPONENTIAL,
+    "erlang": ERLANG,
+    "gamma": GAMMA,
+    "lognormal": LOGNORMAL,
+    "hyperexponential": HYPEREXPONENTIAL,
+    "geometric": GEOMETRIC,
+    "weibull": WEIBULL,
+    "pareto": PARETO,
+    "table": TABLE,
+    "external": EXTERNAL,
+}
+# Those that this processor has, narrowest first.
+INSTRUCTION_SETS = dict([("portable", PORTABLE), ("avx2", AVX2), ("avx512", AVX512)][:widest_instruction_set() + 1])
+
+
+cdef enum:
+    MOST_NODES = 1 << 24
+    CACHE_LINE = 64
+
+
+class LineOverflowError(Exception):
+    """More batches wait, at queues whose length must be counted, than the kernel will store."""
+
+
+def draw(const Sampler[::1] sampler, const TableRow[::1] table, const uint64_t[::1] key, uint64_t identity,
+         int64_t count, InstructionSet instructions):
+    """Return the first `count` variates of one stream, just as an engine with this key gets them."""
+    cdef Generator generator
+    values = np.empty((count // PIECE + 1) * PIECE)
+    cdef double[::1] out = values
+    seed_generator(&generator, &key[0], identity)
+    fill_variates(instructions, &sampler[0], &table[0], &generator, &out[0], len(out))
+    return values[:count]
+
+
+cdef class Engine:
+    """Up to LANES replications that run side by side. It can be pickled between calls."""
+
+    cdef System system
+    cdef object layout, source
+    cdef dict memory  # all that changes, as arrays of bytes
+
+    def __cinit__(self, layout, int lanes):
+        self.layout = layout
+        self.system.size, self.system.lanes, self.system.width = len(layout.rules), lanes, (lanes + 7) // 8 * 8
+
+    def start(self, const uint64_t[::1] key, const double[:, ::1] first_arrivals, InstructionSet instructions, source,
+              int64_t trace_length=0):
+        """Seed the streams, and put the servers at queue 0 of empty systems. Arguments are as for `run`."""
+        cdef System *system = &self.system
+        cdef const Sampler[::1] samplers = self.layout.samplers
+        cdef const int64_t[::1] capacities = self.layout.capacities
+        cdef int64_t index, lane, cell, cells = system.size * system.width
+        cdef const Rule *rule
+        cdef Line *line
+        self.memory = {
+            "server": zeros(sizeof(Server)),
+            "heads": zeros(cells * sizeof(double)),
+            "accounts": zeros(cells * sizeof(Account)),
+            "lines": zeros((self.layout.rules["lines"].max() + 1) * system.width * sizeof(Line)),
+            "nodes": zeros(0),
+            "streams": zeros(len(samplers) * sizeof(Stream)),
+            "values": zeros((self.layout.capacities.sum() + len(samplers) * MOST_LANES) * sizeof(double)),
+            "trace": zeros(trace_length * 4 * sizeof(double)),
+        }
+        self._link()
+        self._connect(instructions, source)
+        for index in range(len(samplers)):
+            system.streams[index].sampler, system.streams[index].capacity = samplers[index], capacities[index]
+            seed_generator(&system.streams[index].generator, &key[0], index)
+        self.memory["heads"].view(np.float64)[:] = np.inf
+        for index in range(system.size):
+            system.server.at, rule = index, &system.rules[index]
+            for lane in range(system.lanes):
+                cell = index * system.width + lane
+                system.server.last[lane] = system.size - 1
+                system.heads[cell] = first_arrivals[index, lane]
+                record(system, INTERARRIVAL, lane, system.heads[cell])
+                system.accounts[cell].batch_left = draw_size(system, rule, lane)
+                if rule.lines >= 0:
+                    line = &system.lines[rule.lines * system.width + lane]
+                    line.scout, line.scout_size = system.heads[cell], system.accounts[cell].batch_left
+        system.server.at = 0
+
+    def run(self, int64_t customers, int64_t steps, InstructionSet instructions, source):
+        """Run to the end of the cycle in which `customers` more are served, or for about `steps` steps if sooner.
+
+        `source(stream)` returns further variates for an external stream: from LANES to the stream's capacity.
+        The result is the number served, and whether the run reached its end.
+        """
+        cdef int64_t served
+        self._connect(instructions, source)
+        with nogil:
+            served = run_chunk(&self.system, customers, steps)
+        return served, self.system.server.between_cycles
+
+    def collect(self):
+        """Return the sums since the last call, by name, each with one row a lane."""
+        cdef Server *server = self.system.server
+        lanes = self.system.lanes
+        accounts = self.memory["accounts"].view(np.float64).reshape(self.system.size, self.system.width, -1)
+        wait, served, pairs = accounts[:, :lanes, :3].T.copy()
+        accounts[:, :, :3] = 0
+        cycles = server.cycles + drain(server.skipped, lanes)
+        server.cycles = 0
+        return dict(wait=wait, served=served, pairs=2 * pairs, cycles=cycles, time=drain(server.elapsed, lanes))
+
+    def trace(self):
+        """Return what was recorded, as rows of the event's position in EVENTS, the queue, the lane and the value."""
+        return self.memory["trace"].view(np.float64).reshape(-1, 4)[:self.system.server.trace_length].copy()
+
+    def __reduce__(self):
+        return Engine, (self.layout, self.system.lanes), {name: bytes(part) for name, part in self.memory.items()}
+
+    def __setstate__(self, state):
+        self.memory = {name: zeros(len(content)) for name, content in state.items()}
+        for name, content in state.items():
+            self.memory[name][:] = np.frombuffer(content, np.uint8)
+        self._link()
+
+    cdef int _link(self) except -1:
+        """Set every pointer, and copy in the layout's settings."""
+        cdef System *system = &self.system
+        cdef const Rule[::1] rules = self.layout.rules
+        cdef const TableRow[::1] table = self.layout.table
+        cdef double *values = <double *>address(self.memory["values"])
+        cdef double horizon = self.layout.horizon
+        cdef int64_t index, capacity
+        system.rules, system.supply.table = &rules[0], &table[0]
+        system.cycle, system.skips, system.rests = self.layout.cycle, self.layout.skips, self.layout.rests
+        for index in range(system.width):
+            system.cycles[index], system.horizons[index] = system.cycle, horizon
+        system.supply.owner, system.supply.draw_external, system.add_nodes = <void *>self, draw_external, add_nodes
+        system.server = <Server *>address(self.memory["server"])
+        system.heads = <double *>address(self.memory["heads"])
+        system.accounts = <Account *>address(self.memory["accounts"])
+        system.lines = <Line *>address(self.memory["lines"])
+        system.nodes = <Node *>address(self.memory["nodes"])
+        system.node_capacity = len(self.memory["nodes"]) // sizeof(Node)
+        system.trace = <double *>address(self.memory["trace"])
+        system.trace_capacity = len(self.memory["trace"]) // (4 * sizeof(double))
+        system.streams = <Stream *>address(self.memory["streams"])
+        for index, capacity in enumerate(self.layout.capacities):
+            system.streams[index].values = values
+            values += MOST_LANES + capacity
+        return 0
+
+    cdef void _connect(self, InstructionSet instructions, source) noexcept:
+        self.system.supply.instructions, self.system.vectors = instructions, lane_operations(instructions)
+        self.source = source
+
+
+cdef object zeros(Py_ssize_t size):
+    """Return bytes that start on a cache line, so that no vector straddles two."""
+    padded = np.zeros(size + CACHE_LINE, np.uint8)
+    cdef Py_ssize_t start = (CACHE_LINE - <size_t>address(padded) % CACHE_LINE) % CACHE_LINE
+    return padded[start:start + size]
+
+
+cdef void *address(unsigned char[::1] content) noexcept:
+    return &content[0] if len(content) else NULL
+
+
+cdef object drain(double *values, int count):
+    cdef double[::1] view = <double[:count]>values
+    copy = np.array(view)
+    view[:] = 0
+    return copy
+
+
+cdef int64_t draw_external(void *owner, Stream *stream, double *out) except -1 with gil:
+    cdef Engine engine = <Engine>owner
+    cdef const double[::1] values = engine.source(stream - engine.system.streams)
+    memcpy(out, &values[0], len(values) * sizeof(double))
+    return len(values)
+
+
+cdef int add_nodes(void *owner) except -1 with gil:
+    cdef Engine engine = <Engine>owner
+    if engine.system.node_capacity >= MOST_NODES:
+        raise LineOverflowError(MOST_NODES)
+    old = engine.memory["nodes"]
+    engine.memory["nodes"] = zeros(max(2 * engine.system.node_capacity, 1024) * sizeof(Node))
+    engine.memory["nodes"][:len(old)] = old
+    return engine._link()

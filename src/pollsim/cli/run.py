@@ -1,0 +1,55 @@
+"""`pollsim run`."""
+
+import sys
+import warnings
+from dataclasses import replace
+from typing import Annotated
+
+from typer import Option
+
+from pollsim.cli.options import Json, Load, ModelFile, open_model
+from pollsim.errors import SimulationWarning
+from pollsim.simulation import report
+from pollsim.simulation.simulate import simulate
+from pollsim.tables import printable
+
+
+def run(
+    model: ModelFile,
+    load: Load = None,
+    customers: Annotated[float | None, Option(help="Count this many customers in all, such as 1e7.")] = None,
+    precision: Annotated[
+        float | None, Option(help="Run until every queue has this relative half-width.", show_default="0.01")
+    ] = None,
+    confidence: Annotated[float, Option(help="The level of the intervals.")] = 0.95,
+    replications: Annotated[int | None, Option(help="The number of independent runs.")] = None,
+    warmup: Annotated[float | None, Option(help="Discard this many customers first, in all.")] = None,
+    controls: Annotated[bool, Option(help="Narrow the intervals with control variates.")] = True,
+    max_customers: Annotated[float | None, Option(help="Give up on the precision after this many.")] = None,
+    max_seconds: Annotated[float | None, Option(help="Give up on the precision after this long.")] = None,
+    seed: Annotated[int | None, Option(help="Fixes the result.", show_default="drawn and printed")] = None,
+    n_jobs: Annotated[int | None, Option(help="The number of workers.", show_default="all cores")] = None,
+    progress: Annotated[
+        bool | None, Option("--progress/--no-progress", help="Show a progress bar.", show_default="on a terminal")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Simulate a model, and print each queue's mean wait with its confidence interval."""
+    with warnings.catch_warnings(action="ignore", category=SimulationWarning):
+        result = simulate(
+            open_model(model, load),
+            customers=customers,
+            precision=precision,
+            confidence=confidence,
+            replications=replications,
+            warmup=warmup,
+            controls=controls,
+            max_customers=max_customers,
+            max_seconds=max_seconds,
+            seed=seed,
+            n_jobs=n_jobs,
+            progress=progress,
+        )
+    print(result.to_json() if json else report.table(replace(result, warnings=())), flush=True)
+    for warning in result.warnings:
+        print(f"warning: {printable(warning)}", file=sys.stderr)

@@ -1,0 +1,1 @@
+# Makes the folder a package that Cython can cimport from.

@@ -1,0 +1,66 @@
+# What moves the clocks between visits.
+
+from libc.math cimport INFINITY, ceil
+from libc.stdint cimport int64_t
+
+from .state cimport SWITCHOVER, Rule, Server, System
+from .streams cimport Stream, upcoming
+from .trace cimport record
+
+
+cdef inline int switch_over(System *system, const Rule *rule) except -1 nogil:
+    """Add a switchover of random length in every lane."""
+    cdef Stream *stream = &system.streams[rule.streams[SWITCHOVER]]
+    cdef const double *lengths = upcoming(&system.supply, stream)
+    cdef int lane
+    system.vectors.add_scaled(system.server.now, lengths, rule.scales[SWITCHOVER], system.lanes)
+    stream.position += system.lanes
+    if system.trace != NULL:
+        for lane in range(system.lanes):
+            record(system, SWITCHOVER, lane, rule.scales[SWITCHOVER] * lengths[lane])
+    return 0
+
+
+cdef inline void end_cycle(System *system) noexcept nogil:
+    """Add the cycle's constant switchovers, and any further cycles that would find nobody."""
+    cdef Server *server = system.server
+    server.cycles += 1
+    if system.cycle > 0:
+        system.vectors.add_scaled(server.now, system.cycles, 1, system.lanes)
+    if system.skips:
+        system.vectors.skip_cycles(server.now, server.skipped, system.heads, system.size, system.cycle, system.lanes,
+                                   system.width)
+    if system.vectors.at_most(system.horizons, server.now, system.width):
+        rebase(system)
+
+
+cdef inline void rest(System *system) noexcept nogil:
+    """A server that has come round to the queue it last served, and found nobody, waits there for an arrival."""
+    cdef Server *server = system.server
+    cdef int64_t lane, queue
+    cdef double earliest, head
+    for lane in range(system.lanes):
+        if server.polled >> lane & 1:
+            server.last[lane] = server.at
+        elif server.last[lane] == server.at:
+            earliest = INFINITY
+            for queue in range(system.size):
+                head = system.heads[queue * system.width + lane]
+                earliest = min(ceil(head) if system.rules[queue].in_slots else head, earliest)
+            server.now[lane] = earliest
+
+
+cdef inline void rebase(System *system) noexcept nogil:
+    """Set the clocks back to 0: the larger a double, the coarser its steps."""
+    cdef Server *server = system.server
+    cdef int64_t queue, lane, row
+    for queue in range(system.size):
+        system.vectors.add_scaled(system.heads + queue * system.width, server.now, -1, system.lanes)
+        row = system.rules[queue].lines
+        if row >= 0:
+            for lane in range(system.lanes):
+                system.lines[row * system.width + lane].scout -= server.now[lane]
+    for lane in range(system.lanes):
+        server.elapsed[lane] += server.now[lane]
+        server.gate[lane] -= server.now[lane]
+        server.now[lane] = 0

@@ -1,0 +1,27 @@
+/* The instruction sets that vector code is compiled for. One is chosen at run time; all give the same numbers. */
+#ifndef POLLSIM_INSTRUCTIONS_H
+#define POLLSIM_INSTRUCTIONS_H
+
+typedef enum { PORTABLE, AVX2, AVX512 } InstructionSet;
+
+/* The widest set that this build, this processor and the operating system all support. */
+InstructionSet widest_instruction_set(void);
+
+#if defined(__GNUC__) && defined(__x86_64__)
+#define HAS_AVX 1
+#define FOR_AVX2 __attribute__((target("avx2")))
+#define FOR_AVX512 __attribute__((target("avx512f,avx512dq")))
+#else
+#define HAS_AVX 0
+#endif
+
+/* Inlined code takes the instruction set of its caller; that is how one source serves them all. */
+#if defined(__GNUC__)
+#define INLINE static inline __attribute__((always_inline))
+#else
+#define INLINE static __forceinline
+#endif
+
+#define EACH(i, count) for (int i = 0; i < (count); i++)
+
+#endif

@@ -1,0 +1,18 @@
+# The C vector code; lanes.h describes it.
+
+from libc.stdint cimport int64_t, uint64_t
+
+from .variates cimport InstructionSet
+
+
+cdef extern from "lanes.h" nogil:
+    enum: MOST_LANES
+
+    ctypedef struct LaneOperations:
+        uint64_t (*at_most)(const double *left, const double *right, int width) noexcept nogil
+        void (*add_scaled)(double *sums, const double *terms, double factor, int lanes) noexcept nogil
+        void (*skip_cycles)(double *now, double *cycles, const double *heads, int64_t queues, double cycle,
+                            int lanes, int width) noexcept nogil
+
+    LaneOperations lane_operations(InstructionSet instructions)
+    int first_lane(uint64_t mask)

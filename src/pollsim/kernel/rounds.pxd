@@ -1,0 +1,74 @@
+# A round serves one customer in each lane that is still at the queue.
+#
+# A single replication mispredicts a branch or two at every visit, and that is most of its cost. Here the lanes are
+# independent work for the processor, and the only hard branch is the end of the round.
+
+from libc.stdint cimport int64_t, uint64_t
+
+from .lanes cimport first_lane
+from .lines cimport follow_line
+from .state cimport BATCH, INTERARRIVAL, SERVICE, Account, Rule, Server, System
+from .streams cimport Stream, upcoming
+from .trace cimport WAIT, record
+
+
+cdef inline int64_t serve_round(System *system, const Rule *rule) except -1 nogil:
+    """Serve the active lanes, keep active those with another customer inside the gate, and return the number served."""
+    cdef bint batched = rule.streams[BATCH] >= 0
+    # The flags are constants here, so that the compiler makes a lean copy of the loop for each common case.
+    if rule.lines >= 0 or system.trace != NULL:
+        return serve_lanes(system, rule, batched, True)
+    if batched:
+        return serve_lanes(system, rule, True, False)
+    return serve_lanes(system, rule, False, False)
+
+
+cdef inline int64_t serve_lanes(System *system, const Rule *rule, bint batched, bint watched) except -1 nogil:
+    cdef Server *server = system.server
+    cdef Stream *streams = system.streams
+    cdef const double *services = upcoming(&system.supply, &streams[rule.streams[SERVICE]])
+    cdef const double *intervals = upcoming(&system.supply, &streams[rule.streams[INTERARRIVAL]])
+    cdef const double *sizes = upcoming(&system.supply, &streams[rule.streams[BATCH]]) if batched else NULL
+    cdef double service_scale = rule.scales[SERVICE]
+    cdef double[2] interval_scales = [0, rule.scales[INTERARRIVAL]]
+    cdef double *heads = system.heads + server.at * system.width
+    cdef Account *accounts = system.accounts + server.at * system.width
+    cdef const double *gates = &server.gate[0] if rule.gated else &server.now[0]
+    cdef bint in_slots = rule.in_slots
+    cdef double round = server.round, now, head, wait, service, interval
+    cdef uint64_t left = server.active, staying = 0
+    cdef int64_t served = 0, drawn = 0, lane, ends_batch = 1
+    while left:
+        lane = first_lane(left)
+        left &= left - 1
+        now, head, service = server.now[lane], heads[lane], service_scale * services[served]
+        wait = <double><int64_t>(now - head) if in_slots else now - head
+        accounts[lane].wait += wait
+        accounts[lane].served += 1
+        accounts[lane].pairs += round
+        server.now[lane] = now + service
+        served += 1
+        if watched:
+            record(system, WAIT, lane, wait)
+            record(system, SERVICE, lane, service)
+            if rule.lines >= 0:
+                staying |= <uint64_t>follow_line(system, rule, lane, gates[lane]) << lane
+                continue
+
+        if batched:  # by arithmetic, since a branch on the end of a batch would be mispredicted
+            ends_batch = accounts[lane].batch_left == 1
+            accounts[lane].batch_left += (<int64_t>sizes[drawn] & -ends_batch) - 1
+        interval = interval_scales[ends_batch] * intervals[drawn]
+        heads[lane] = head + interval
+        staying |= <uint64_t>(head + interval <= gates[lane]) << lane
+        drawn += ends_batch
+        if watched and ends_batch:
+            record(system, INTERARRIVAL, lane, interval)
+            record(system, BATCH, lane, accounts[lane].batch_left if batched else 1)
+
+    streams[rule.streams[SERVICE]].position += served
+    streams[rule.streams[INTERARRIVAL]].position += drawn
+    if batched:
+        streams[rule.streams[BATCH]].position += drawn
+    server.active = staying
+    return served

@@ -1,0 +1,90 @@
+# Everything that a group of replications remembers. It can be stopped after any round of services, and resumed.
+#
+# Under first-come-first-served no queue need be stored: its head, the arrival time of the oldest customer not yet
+# served, says whether anyone waits. It may lie in the future. So empty slots cost nothing.
+#
+# Each queue's times are kept less the constant switchover time from queue 0 to it. Waits are the same, and all
+# constant switchovers of a cycle become one step of the clock at its end.
+
+from libc.stdint cimport int64_t, uint64_t
+
+from .lanes cimport MOST_LANES, LaneOperations
+from .streams cimport Stream, Supply
+
+
+cdef enum:
+    INTERARRIVAL, BATCH, SERVICE, SWITCHOVER, COIN, ROLE_COUNT
+
+
+cdef struct Rule:
+    # One queue, as `simulation.layout` describes it.
+    int64_t streams[ROLE_COUNT]   # -1 where it has no use for a role
+    double scales[ROLE_COUNT]     # what each stream's variates are multiplied by
+    int64_t limit                 # the most that a visit serves
+    int64_t decrement             # k under decrementing service, else 0
+    double continuing             # p under Bernoulli service
+    int64_t gated
+    int64_t in_slots              # Poisson arrivals, which count as coming at the end of their slot
+    int64_t lines                 # the number of its row of Lines, or -1 if it needs none
+
+
+cdef struct Account:
+    # One queue in one lane. The sums cover one chunk; chunks are added up outside, which keeps their precision.
+    double wait
+    double served
+    double pairs                  # Z(Z - 1)/2 over the visits, Z being the number that a visit serves
+    int64_t batch_left            # customers of the head's batch who have not been served
+
+
+cdef struct Line:
+    # One queue in one lane, where the number present must be known. Batches are then drawn as the clock passes
+    # them, and kept until the server comes to them.
+    double scout                  # when the first batch that has not been counted comes
+    int64_t scout_size
+    int64_t present
+    int64_t first, last           # its nodes; 0 if there are none
+
+
+cdef struct Node:
+    double interval               # from one batch to the next
+    int64_t size                  # of the next
+    int64_t following
+
+
+cdef struct Server:
+    double now[MOST_LANES]
+    double gate[MOST_LANES]       # when the visit began
+    int64_t floor[MOST_LANES]     # the number present at which a decrementing visit ends
+    int64_t last[MOST_LANES]      # the queue last served, where a server without switchovers rests
+    double cycles                 # that all lanes made together in this chunk
+    double skipped[MOST_LANES]    # further, empty ones
+    double elapsed[MOST_LANES]    # what the clock was set back by in this chunk
+    int64_t at                    # the queue being visited, or else the next to be polled
+    uint64_t polled, active       # the lanes that found a customer there, and those still serving
+    int64_t round                 # how many each of the latter has served in this visit
+    bint between_cycles
+    int64_t free_node, nodes_used
+    int64_t trace_length
+
+
+cdef struct System:
+    int64_t size
+    int lanes, width              # `width` is `lanes` rounded up to whole vectors; nobody arrives in the spare lanes
+    const Rule *rules
+    double cycle                  # the constant switchover time of a cycle
+    bint skips                    # whether to look for empty cycles to skip
+    bint rests                    # whether an idle server's place matters: no switchovers, and arrivals that can tie
+    double cycles[MOST_LANES]     # `cycle` in every lane
+    double horizons[MOST_LANES]   # the clocks are set back to 0 when one passes this
+    Server *server
+    double *heads                 # [queue, lane]
+    Account *accounts             # [queue, lane]
+    Line *lines
+    Node *nodes
+    int64_t node_capacity
+    int (*add_nodes)(void *owner) except -1 nogil
+    Stream *streams
+    Supply supply
+    LaneOperations vectors
+    double *trace                 # NULL, or rows of (event, queue, lane, value)
+    int64_t trace_capacity

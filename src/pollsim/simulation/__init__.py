@@ -1,0 +1,1 @@
+"""Running a model: from its plain arrays, through replications, to estimates with intervals."""

@@ -1,0 +1,57 @@
+"""Control variates: quantities of the run whose true value is 0, and whose error goes with that of the waits."""
+
+from typing import Any
+
+import numpy as np
+
+from pollsim.simulation.group import Sums
+from pollsim.simulation.statistics import Estimate, Statistic, interval
+from pollsim.theory.law import Law
+
+# With fewer replications, fitting the coefficients costs more than it can be trusted to save.
+LEAST_WITNESSES = 12
+
+
+def law_left_side(law: Law, sums: Sums) -> Statistic:
+    """Return the left side of the pseudo-conservation law, as measured."""
+    waits = Statistic.ratio(sums["wait"], sums["served"]).weighted_sum(law.weights)
+    if not law.uses_visits.any():
+        return waits
+    return waits + Statistic.ratio(sums["pairs"], sums["cycles"]).weighted_sum(law.visit_weights * law.uses_visits)
+
+
+class Regression:
+    """Least squares on the controls, across the replications."""
+
+    def __init__(self, controls: list[Statistic]) -> None:
+        # Gram-Schmidt by plain sums: a BLAS may round differently with its threads or the processor's vectors.
+        self._basis: list[Statistic] = []
+        for control in controls:
+            value, influence = control.value, control.influence
+            for unit in self._basis:
+                overlap = np.sum(influence * unit.influence)
+                value, influence = value - overlap * unit.value, influence - overlap * unit.influence
+            length = np.sqrt(np.sum(influence**2))
+            # A control that does not vary, or that repeats another, has nothing to teach.
+            if length > 1e-6 * np.sqrt(np.sum(control.influence**2)) and length > 1e-3 * abs(value):
+                self._basis.append(Statistic(value / length, influence / length, control.witnesses))
+
+    def estimate(self, target: Statistic, plain: Estimate[Any], confidence: float) -> Estimate[Any]:
+        """Return the controlled estimate of `target`, or its `plain` one where too few replications saw it."""
+        if not self._basis:
+            return plain
+        replications = len(target.influence)
+        shape = (replications,) + (1,) * target.value.ndim
+        mean, residuals = target.value, target.influence
+        weights, leverage = np.full(shape, 1 / replications), np.full(shape, 1 / replications)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            for unit in self._basis:
+                column = unit.influence.reshape(shape)
+                slope = np.sum(target.influence * column, axis=0)
+                mean, residuals = mean - slope * unit.value, residuals - slope * column
+                weights, leverage = weights - unit.value * column, leverage + column**2
+            # The jackknife's variance. It allows for the fitted slopes, and for busier replications being noisier.
+            variance = np.sum((weights * residuals / (1 - leverage)) ** 2, axis=0)
+        controlled = interval(mean, variance, target.witnesses - 1 - len(self._basis), confidence)
+        usable = (target.witnesses >= max(LEAST_WITNESSES, replications / 2)) & np.isfinite(variance)
+        return Estimate.of(*(np.where(usable, part, vars(plain)[name]) for name, part in vars(controlled).items()))

@@ -1,0 +1,59 @@
+"""Reasons to doubt a result."""
+
+import numpy as np
+
+from pollsim.simulation import feasibility
+from pollsim.simulation.estimates import Estimates
+from pollsim.simulation.options import Goal
+from pollsim.simulation.run import Run
+from pollsim.simulation.stopping import customers_needed
+
+_FEW_BATCHES = 100
+
+
+def doubts(run: Run, goal: Goal, estimates: Estimates) -> list[str]:
+    """Return a sentence for each way in which the result falls short."""
+    found = feasibility.heavy_tail_warnings(run.model)
+    proper = run.replications * run.lengths.warmup
+    if run.discarded < proper / 2:
+        cure = "allow more customers" if run.settings.warmup is None else "raise warmup, or leave it out"
+        found.append(
+            f"The warm-up is too short for this load, so the waits may be too low: {run.discarded:,} customers were "
+            f"discarded, and {run.replications} replications need about {proper:.2g} in all; {cure}."
+        )
+    if goal.precision is not None:
+        return found + _imprecise(run, goal, goal.precision, estimates)
+    if run.counted < run.lengths.shortest / 4:
+        found.append(
+            f"The run is too short for this load, so the intervals may be too narrow: {run.counted:,} customers were "
+            f"counted; count at least {run.lengths.shortest:.2g}, or ask for a precision."
+        )
+    elif (rare := run.traffic.used & (estimates.queue_customers < _FEW_BATCHES * run.traffic.batch_mean)).any():
+        index, others = int(rare.argmax()), int(rare.sum()) - 1
+        found.append(
+            f"queues[{index}] had only {estimates.queue_customers[index]:,.0f} customers, too few to trust its interval"
+            f"{f' (so had {others:,} more queues)' if others else ''}; count more customers, or ask for a precision."
+        )
+    return found
+
+
+def _imprecise(run: Run, goal: Goal, precision: float, estimates: Estimates) -> list[str]:
+    needed = customers_needed(run, estimates, precision)
+    index = int(needed.argmax())
+    if needed[index] <= run.counted:
+        return []
+    with np.errstate(invalid="ignore", divide="ignore"):
+        reached = estimates.wait.half_width[index] / estimates.wait.mean[index]
+    state = f"is at ±{100 * reached:.2g}%" if precision < reached < np.inf else "has had too few customers to tell"
+    budget = (
+        "max_customers and max_seconds"
+        if goal.max_seconds and goal.max_customers
+        else "max_seconds"
+        if goal.max_seconds
+        else "max_customers"
+    )
+    return [
+        f"The budget ran out before the precision of ±{100 * precision:.2g}% was reached: queues[{index}] {state}. "
+        f"It needs about {needed[index] - run.counted:.2g} more customers, {needed[index] / run.counted:.3g} times as "
+        f"many in all; raise {budget}, or ask for less."
+    ]

@@ -1,0 +1,63 @@
+"""Variates that SciPy draws, in bulk, when the kernel runs out."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pollsim import _core
+from pollsim.errors import ModelError, Place
+from pollsim.model import limits
+from pollsim.model.messages import show
+from pollsim.simulation.layout import Layout
+from pollsim.simulation.monitor import Monitor
+from pollsim.theory.traffic import Array
+
+Source = Callable[[int], Array]
+
+# A distribution that is inverted numerically takes milliseconds a variate, and Ctrl-C must not wait for a buffer.
+_SLOW_PIECE = 8
+
+
+class ExternalStreams:
+    """The NumPy generators of one group's external streams."""
+
+    def __init__(self, layout: Layout, seed: np.random.SeedSequence) -> None:
+        self._layout, self._seed = layout, seed
+        self._generators: dict[int, np.random.Generator] = {}
+        self._counts: dict[int, int] = {}
+
+    def source(self, monitor: Monitor) -> Source:
+        """Return the function that the kernel calls for the next variates of a stream."""
+        return lambda stream: self._draw(stream, monitor)
+
+    def _draw(self, stream: int, monitor: Monitor) -> Array:
+        distribution = self._layout.external[stream]
+        if stream not in self._generators:
+            seed = np.random.SeedSequence(self._seed.entropy, spawn_key=(*self._seed.spawn_key, stream))
+            self._generators[stream], self._counts[stream] = np.random.default_rng(seed), _core.LANES
+        count = self._counts[stream]
+        # Doubling keeps short runs cheap, and long ones from paying for a call too often.
+        self._counts[stream] = min(2 * count, int(self._layout.capacities[stream]))
+        piece = _SLOW_PIECE if distribution.is_slow else count
+        values = np.empty(count)
+        for start in range(0, count, piece):
+            monitor.check()
+            try:
+                values[start : start + piece] = distribution.sample(piece, self._generators[stream])
+            except Exception as error:  # a user's subclass can raise anything
+                raise ModelError(f"SciPy could not draw from it: {error}", self._place(stream)) from error
+
+        low, high = distribution.support
+        if distribution.is_whole:
+            valid = (values >= low) & (values <= min(high, limits.WHOLE_NUMBER)) & (values == np.floor(values))
+        else:
+            valid = (values >= low * (1 - 1e-9)) & (values <= min(high * (1 + 1e-9), limits.LARGEST_NUMBER))
+        if not valid.all():
+            problem = f"drew {show(values[valid.argmin()])}, which is outside its own support or far too large"
+            raise ModelError(problem, self._place(stream))
+        return values
+
+    def _place(self, stream: int) -> Place:
+        queue, role = np.argwhere(self._layout.rules["streams"] == stream)[0]
+        name = _core.ROLES[role]
+        return "queues", int(queue), *(["arrivals"] if name in ("interarrival", "batch") else []), name

@@ -1,0 +1,82 @@
+"""Valid models that cannot be simulated soundly, or not in any reasonable time."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pollsim.errors import ModelError, Place, format_place
+from pollsim.model.distributions import Distribution
+from pollsim.model.queue import Queue
+from pollsim.model.system import Model
+from pollsim.simulation.layout import Layout, time_scale
+from pollsim.theory.traffic import Traffic
+
+_MOST_SWITCHOVERS = 1e7  # drawn for each customer
+_LONGEST_GAP = 2.0**36  # in the times that make up a wait; a double then still resolves 1/100,000 of those
+_LONGEST_CYCLE = 1e9  # customers, over all replications
+
+
+def require_measurable(model: Model, traffic: Traffic) -> None:
+    """Refuse a model without customers, with an infinite mean wait, or too lightly loaded to resolve."""
+    if not traffic.used.any():
+        raise ModelError("no queue has arrivals, so nobody waits; give one a positive rate", ["queues"])
+    for place, distribution in _causes_of_waiting(model):
+        if distribution.scv == math.inf:
+            cure = "there is nothing to estimate; use a lighter tail"
+            raise ModelError(f"{distribution!r} has infinite variance, so the mean wait is infinite and {cure}", place)
+
+    batch_rate = float(np.sum(traffic.rate / traffic.batch_mean))
+    gap = traffic.used.sum() / batch_rate / time_scale(traffic)
+    if gap > _LONGEST_GAP:
+        problem = f"arrivals are {gap:.2g} times as far apart as a wait is long, which a double cannot resolve"
+        raise ModelError(f"{problem}; raise the rates at least {gap / _LONGEST_GAP:.2g} times", ["queues"])
+    if (switchovers := _polls_per_customer(traffic) * traffic.switchover_variance.any()) > _MOST_SWITCHOVERS:
+        problem = f"the server would make {switchovers:.2g} switchovers of random length for each customer"
+        raise ModelError(f"{problem}; make them constant (those are skipped) or longer, or raise the rates", ["queues"])
+
+
+def require_short_cycles(traffic: Traffic, replications: int, budget: int) -> None:
+    """Refuse a run whose first few cycles would be far longer than all of it was meant to be."""
+    cycle = float(traffic.rate.sum()) * traffic.total_switchover
+    if cycle * replications > max(budget, _LONGEST_CYCLE):
+        problem = f"over {cycle:.2g} customers arrive during one cycle's switchovers, and runs count whole cycles"
+        raise ModelError(
+            f"{problem}; shorten the switchovers, or allow {100 * cycle * replications:.2g} customers", ["queues"]
+        )
+
+
+def heavy_tail_warnings(model: Model) -> list[str]:
+    """Name the first distribution whose tail gives the estimates an infinite variance."""
+    for place, distribution in _causes_of_waiting(model):
+        if distribution.moment(4) == math.inf:
+            return [
+                f"{format_place(place)} has an infinite fourth moment. The mean waits are finite, but their estimates "
+                "converge slowly and mostly from below, and the intervals are not valid."
+            ]
+    return []
+
+
+def cost_per_customer(traffic: Traffic, layout: Layout) -> float:
+    """Return the rough time that a customer takes to simulate, relative to one in a busy system."""
+    polls = _polls_per_customer(traffic)
+    if layout.skips or layout.rests:
+        polls = min(polls, 2 * len(traffic.rate))
+    draws = sum(1e5 if distribution.is_slow else 2 for distribution in layout.external.values())
+    return 1 + polls * (0.3 if traffic.switchover_variance.any() else 0.05) + min(draws, 1e5 if draws >= 1e5 else 4)
+
+
+def _polls_per_customer(traffic: Traffic) -> float:
+    customers_per_cycle = float(traffic.rate.sum()) * traffic.total_switchover / max(1 - traffic.load, 1e-3)
+    return len(traffic.rate) / customers_per_cycle if customers_per_cycle else 2.0 * len(traffic.rate)
+
+
+def _causes_of_waiting(model: Model) -> Iterator[tuple[Place, Distribution]]:
+    first_of_each: dict[int, tuple[int, Queue]] = {}
+    for index, queue in enumerate(model.queues):
+        first_of_each.setdefault(id(queue), (index, queue))
+    for index, queue in first_of_each.values():
+        yield ("queues", index, "switchover"), queue.switchover
+        if queue.arrivals.batch_rate > 0:
+            yield ("queues", index, "service"), queue.service
+            yield ("queues", index, "arrivals", "batch"), queue.arrivals.batch

@@ -1,0 +1,141 @@
+"""A model as the kernel's plain arrays."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsim import _core
+from pollsim.model.arrivals import Geom, Poisson, Renewal
+from pollsim.model.distributions import Distribution, Exponential, FromSciPy, Geometric, Uniform
+from pollsim.model.policies import Bernoulli
+from pollsim.model.queue import Queue
+from pollsim.model.system import Model
+from pollsim.simulation import lattice
+from pollsim.simulation.starts import Starts
+from pollsim.simulation.streams import TABLE_ROW, Streams
+from pollsim.theory.traffic import Traffic
+
+# The struct Rule of kernel/state.pxd, which says what the fields mean.
+RULE = np.dtype(
+    [
+        ("streams", np.int64, len(_core.ROLES)),
+        ("scales", np.float64, len(_core.ROLES)),
+        ("limit", np.int64),
+        ("decrement", np.int64),
+        ("continuing", np.float64),
+        ("gated", np.int64),
+        ("in_slots", np.int64),
+        ("lines", np.int64),
+    ]
+)
+_UNLIMITED = 2**62
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """What every replication of a model shares. Times are in ticks.
+
+    Attributes:
+        rules: Each queue's streams and policy.
+        samplers: The sampler of each stream.
+        capacities: The length of its buffer.
+        table: The alias table of the tabulated ones.
+        external: The distribution of each stream that SciPy draws.
+        starts: The law of the first arrivals.
+        cycle: The constant switchover time of a cycle.
+        skips: Whether to look for empty cycles to skip.
+        rests: Whether an idle server's place matters.
+        horizon: The time at which the clock is set back to 0.
+        ticks: Ticks in the model's unit of time.
+    """
+
+    rules: NDArray[np.void]
+    samplers: NDArray[np.void]
+    capacities: NDArray[np.int64]
+    table: NDArray[np.void]
+    external: dict[int, FromSciPy]
+    starts: Starts
+    cycle: float
+    skips: bool
+    rests: bool
+    horizon: float
+    ticks: float
+
+    @classmethod
+    def of(cls, model: Model, traffic: Traffic) -> Self:
+        """Lay out a model that has arrivals."""
+        exact_ticks = lattice.ticks_per_unit(model)
+        ticks, streams = exact_ticks or 1.0, Streams()
+        rules = np.array(model.each(lambda queue: _rule(queue, model.slotted, streams, ticks)), RULE)
+        rules["limit"] = np.minimum(traffic.limit, _UNLIMITED)
+        rules["limit"][traffic.geometric_limit] = _UNLIMITED
+        rules["gated"] = traffic.gated
+        counted = np.isfinite(traffic.decrement) & traffic.used
+        rules["decrement"][counted] = traffic.decrement[counted]
+        rules["lines"][counted] = np.arange(counted.sum())
+
+        constant = rules["streams"][:, _core.ROLES.index("switchover")] < 0
+        reached = np.cumsum([0, *lattice.in_ticks(traffic.switchover_mean * constant, ticks)])
+        rests = traffic.total_switchover == 0 and exact_ticks is not None
+        samplers = streams.samplers()
+        return cls(
+            rules=rules,
+            samplers=samplers,
+            capacities=_capacities(len(samplers), list(streams.external)),
+            table=np.array(streams.table, TABLE_ROW),
+            external=streams.external,
+            starts=Starts.of(model, exact_ticks, reached[:-1]),
+            cycle=float(reached[-1]),
+            skips=bool(constant.all()) and not rests and batches_per_cycle(traffic) < 1,
+            rests=rests,
+            # Up to the horizon, the clock resolves a billionth of the times that make up a wait.
+            horizon=min(2**23 * time_scale(traffic) * ticks, lattice.EXACT_CLOCK if exact_ticks else math.inf),
+            ticks=ticks,
+        )
+
+
+def time_scale(traffic: Traffic) -> float:
+    """Return the order of the times that make up a wait in light traffic."""
+    service = float(traffic.queue_load @ traffic.service_mean)
+    return traffic.total_switchover + service if traffic.total_switchover else service / traffic.load
+
+
+def batches_per_cycle(traffic: Traffic) -> float:
+    """Return the mean number of batches that arrive during a cycle's switchovers."""
+    return float(np.sum(traffic.rate / traffic.batch_mean)) * traffic.total_switchover
+
+
+def _rule(queue: Queue, slotted: bool, streams: Streams, ticks: float) -> tuple[object, ...]:
+    arrivals, policy = queue.arrivals, queue.policy
+    continuing = policy.p if isinstance(policy, Bernoulli) else 1.0
+    laws: dict[str, tuple[Distribution, float]] = {}
+    if arrivals.batch_rate > 0:
+        laws = {"interarrival": (_interarrival(queue), ticks), "service": (queue.service, ticks)}
+        if arrivals.batch.mean > 1:
+            laws["batch"] = arrivals.batch, 1.0
+        if 0 < continuing < 1:
+            laws["coin"] = Uniform(low=0, high=1), 1.0
+    if not queue.switchover.is_constant:
+        laws["switchover"] = queue.switchover, ticks
+    indices, scales = zip(
+        *(streams.add(role, *laws[role]) if role in laws else (-1, 0) for role in _core.ROLES), strict=True
+    )
+    return indices, scales, 0, 0, continuing, 0, slotted and isinstance(arrivals, Poisson), -1
+
+
+def _interarrival(queue: Queue) -> Distribution:
+    if isinstance(queue.arrivals, Renewal):
+        return queue.arrivals.interarrival
+    family = Geometric if isinstance(queue.arrivals, Geom) else Exponential
+    return family.model_construct(mean=1 / queue.arrivals.batch_rate)
+
+
+def _capacities(count: int, external: list[int]) -> NDArray[np.int64]:
+    """Long buffers are refilled less often, but all of them together should stay in the cache."""
+    capacities = np.full(count, np.clip(4096 // count // _core.LANES, 1, 8) * _core.LANES)
+    # A call into SciPy costs as much as thousands of variates.
+    capacities[external] = np.clip(2**20 // max(len(external), 1) // _core.LANES, 1, 1024) * _core.LANES
+    return capacities

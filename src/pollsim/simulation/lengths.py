@@ -1,0 +1,122 @@
+"""How long a model takes to forget its state, and the warm-up and replications that follow from it."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from pollsim import _core
+from pollsim.model.arrivals import Renewal
+from pollsim.model.distributions import Distribution
+from pollsim.model.queue import Queue
+from pollsim.model.system import Model
+from pollsim.theory.stability import switchover_share
+from pollsim.theory.traffic import Traffic
+
+# Stands in for an infinite variance, which would make every length infinite.
+_WILD_SCV = 1000.0
+
+
+@dataclass(frozen=True)
+class Lengths:
+    """Numbers of customers.
+
+    Attributes:
+        relaxation: Those served while the system forgets its state. A run's relative variance is about this over
+            its length.
+        warmup: What each replication should discard.
+        shortest: What a run must count, in all, for the error of its estimates to be close to normal.
+    """
+
+    relaxation: float
+    warmup: int
+    shortest: int
+
+    @classmethod
+    def of(cls, model: Model, traffic: Traffic, throughput: float) -> Self:
+        """Work out the lengths for stable `traffic` that is served at the rate `throughput`."""
+        diffusion, drain = _relaxation_times(traffic)
+        late_start = max(model.each(_first_arrival))
+        # After 3 relaxation times, a reflected Brownian motion that started at 0 is 0.3% short of its mean. The other
+        # transients die at a plain exponential rate, but in systems of little variance, whose intervals are narrow.
+        warmup = throughput * (3 * diffusion + 10 * drain + late_start) + 20
+        relaxation = throughput * (diffusion + drain)
+        shortest = throughput * (1000 * diffusion + 100 * drain + 200 * _rare_event_time(model, traffic)) + 10_000
+        return cls(relaxation, math.ceil(warmup), math.ceil(shortest))
+
+
+def choose_replications(customers: float, warmup: float, queues: int, least: int) -> int:
+    """Return a power of two. More replications fill the kernel's lanes and more cores, but each needs a warm-up."""
+    replications = least
+    while replications < 2 * _core.LANES:
+        if 2 * replications * 8 * warmup > customers or 2 * replications * queues > 2**21:
+            return replications
+        replications *= 2
+    # Further ones only bring in more cores, so they must cost next to nothing in time and memory.
+    while 2 * replications * max(100 * warmup, 2**17) <= customers and 2 * replications * max(queues, 32) <= 2**16:
+        replications *= 2
+    return replications
+
+
+def _relaxation_times(traffic: Traffic) -> tuple[float, float]:
+    """Return the time of the slowest random fluctuation, and that of the slowest steady drain.
+
+    A queue's backlog is like a Brownian motion whose drift is its margin of stability. Under a limit, each customer
+    also costs a share of a cycle's switchovers.
+    """
+    used, spare, cycle = traffic.used, 1 - traffic.load, traffic.total_switchover
+    if not used.any():
+        return 0.0, 0.0
+    share = switchover_share(traffic)[used]
+    rate, service, margin = traffic.rate[used], traffic.service_mean[used], spare - share
+    dispersion = np.nan_to_num(traffic.dispersion, posinf=_WILD_SCV * traffic.batch_mean.max())[used]
+    service_scv = np.nan_to_num(traffic.service_scv[used], posinf=_WILD_SCV)
+    switchover_spread = float(traffic.switchover_variance.sum()) / cycle if cycle else 0.0
+
+    cost = service + share / rate
+    variance = np.sum(rate * service**2 * (service_scv + dispersion)) + spare * switchover_spread
+    own_variance = rate * dispersion * (cost**2 - service**2) + traffic.bernoulli[used] * share * cycle
+    diffusion = np.max(2 * (variance + own_variance) / margin**2)
+    largest_jump = service * service_scv + cost * (traffic.batch_mean * (1 + traffic.batch_scv))[used]
+    drain = max(cycle / spare**2, switchover_spread / spare, np.max(largest_jump / margin))
+    return float(diffusion), float(drain)
+
+
+def _rare_event_time(model: Model, traffic: Traffic) -> float:
+    """Return the time needed to see the rare long services, large batches and long switchovers that cause waiting.
+
+    Each adds its square to the waits, so their sum settles as fast as the ratio of fourth to second moments allows.
+    """
+    second, fourth = np.array(model.each(_work_moments)).sum(axis=0)
+    if traffic.total_switchover:
+        variance = traffic.switchover_variance.sum()
+        spread = sum(model.each(lambda queue: queue.switchover.scv and _fourth_moment(queue.switchover)))
+        second, fourth = (
+            second + traffic.total_switchover + variance / traffic.total_switchover,
+            fourth + spread / traffic.total_switchover,
+        )
+    return float(fourth / second**2)
+
+
+def _work_moments(queue: Queue) -> tuple[float, float]:
+    """The second and, roughly, the fourth moment of a batch's work, times the rate of batches."""
+    rate, batch, service = queue.arrivals.batch_rate, queue.arrivals.batch, queue.service
+    if rate == 0:
+        return 0.0, 0.0
+    second = service.mean**2 * (batch.moment(2) + batch.mean * min(service.scv, _WILD_SCV))
+    fourth = _fourth_moment(batch) * service.mean**4 + batch.mean * (_fourth_moment(service) - service.mean**4)
+    return rate * second, rate * fourth
+
+
+def _fourth_moment(distribution: Distribution) -> float:
+    moment = distribution.moment(4)
+    return (
+        moment
+        if moment < math.inf
+        else _WILD_SCV * (distribution.mean**2 * (1 + min(distribution.scv, _WILD_SCV))) ** 2
+    )
+
+
+def _first_arrival(queue: Queue) -> float:
+    return (queue.arrivals.first_arrival or 0.0) if isinstance(queue.arrivals, Renewal) else 0.0

@@ -1,0 +1,86 @@
+"""The options of a simulation, checked."""
+
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from pollsim.errors import ModelError
+from pollsim.model import limits
+from pollsim.model.fields import between, checked, positive, whole
+from pollsim.model.messages import show
+
+DEFAULT_PRECISION = 0.01
+
+
+@dataclass(frozen=True)
+class Goal:
+    """When a run ends: at `customers`, or else at `precision` or the budget. None leaves a budget to the default."""
+
+    customers: int | None
+    precision: float | None
+    max_customers: int | None
+    max_seconds: float | None
+
+
+def read_goal(customers: object, precision: object, max_customers: object, max_seconds: object) -> Goal:
+    """Check the options that say how long to run."""
+    if customers is not None:
+        for name, value in {"precision": precision, "max_customers": max_customers, "max_seconds": max_seconds}.items():
+            if value is not None:
+                raise ModelError(f"cannot be given together with customers, got {show(value)}; drop one", [name])
+    elif precision is None:
+        precision = DEFAULT_PRECISION
+    return Goal(
+        optional(whole(), customers, "customers"),
+        optional(between(1e-9, 0.999, "0.01 asks for ±1%"), precision, "precision"),
+        optional(whole(), max_customers, "max_customers"),
+        optional(positive, max_seconds, "max_seconds"),
+    )
+
+
+def read_confidence(value: object) -> float:
+    """Check a confidence level."""
+    confidence: float = checked(between(0.01, 1 - 1e-12, "0.95 asks for 95%"), value, "confidence")
+    return confidence
+
+
+def read_replications(value: object, queues: int) -> int | None:
+    """Check the number of replications. An interval needs two."""
+    replications: int | None = optional(whole(2, limits.REPLICATIONS), value, "replications")
+    if replications is not None and replications * queues > limits.REPLICATED_QUEUES:
+        most = limits.REPLICATED_QUEUES // queues
+        raise ModelError(f"must be at most {most:,} with {queues:,} queues, got {replications:,}", ["replications"])
+    return replications
+
+
+def read_seed(value: object) -> int:
+    """Check a seed, or draw one that survives JSON readers which hold numbers as doubles."""
+    if value is None:
+        return secrets.randbits(53)
+    if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) < 2**256:
+        raise ModelError(f"must be a whole number from 0 to 2**256 - 1, got {show(value)}", ["seed"])
+    return int(value)
+
+
+def read_n_jobs(value: object) -> int | None:
+    """Check a number of workers, which counts back from the number of cores if negative."""
+    n_jobs: int | None = optional(whole(-limits.WORKERS, limits.WORKERS), value, "n_jobs")
+    if n_jobs == 0:
+        raise ModelError("must not be 0; give a number of workers, or -1 for all cores", ["n_jobs"])
+    return n_jobs
+
+
+def flag(value: object) -> bool:
+    """Read true or false. Text is refused, since "false" would count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise ModelError(f"must be True or False, got {show(value)}")
+    return bool(value)
+
+
+def optional(read: Callable[[object], Any], value: object, name: str) -> Any:
+    """Check a value that may be None."""
+    return None if value is None else checked(read, value, name)

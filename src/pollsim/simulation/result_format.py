@@ -1,0 +1,83 @@
+"""The stored form of a result. Every later release must read each format that was ever written."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pollsim.errors import ModelError
+from pollsim.model import files
+from pollsim.model.fields import checked
+from pollsim.model.messages import show
+from pollsim.model.system import Model
+from pollsim.plain import from_plain, to_plain
+from pollsim.simulation.statistics import Estimate
+
+if TYPE_CHECKING:
+    from pollsim.simulation.result import Result
+
+FORMAT = 1
+MOST_BYTES = 2**30
+
+
+def encode(result: Result) -> dict[str, Any]:
+    """Return the public fields of a result as JSON's values."""
+    names = [field.name for field in fields(result) if field.name != "model" and not field.name.startswith("_")]
+    model = result.model.to_dict(compact=True)
+    return {"format": FORMAT, **{name: to_plain(getattr(result, name)) for name in names}, "model": model}
+
+
+def dumps(data: dict[str, Any]) -> str:
+    """Write one key a line. A SciPy object, which no file can hold, is recorded by its description."""
+    lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False, default=repr)}" for key, value in data.items())
+    return "{\n" + ",\n".join(lines) + "\n}"
+
+
+def decode(data: object) -> dict[str, Any]:
+    """Return the fields of the result that `data` holds."""
+    if not isinstance(data, Mapping) or "wait" not in data or "format" not in data:
+        raise ModelError(f"must be a stored result, with the keys 'format' and 'wait'; got {show(data)}")
+    files.check_format(data["format"], FORMAT)
+    model: Model = _read(data, "model", Model.from_dict)
+    each_queue = (len(model.queues),)
+    readers: dict[str, Callable[[Any], Any]] = {
+        **dict.fromkeys(["wait", "uncontrolled_wait"], lambda value: _estimate(value, each_queue)),
+        **dict.fromkeys(["overall_wait", "uncontrolled_overall_wait"], _estimate),
+        **dict.fromkeys(["customers", "warmup", "replications", "seed"], _of_type(int)),
+        **dict.fromkeys(["controls", "converged"], _of_type(bool)),
+        "law_lhs": lambda value: value and _estimate(value),
+        "queue_customers": lambda value: np.array(value, dtype=np.int64).reshape(each_queue),
+        "confidence": _of_type(float),
+        "precision": lambda value: value and _of_type(float)(value),
+        "warnings": lambda value: tuple(map(_of_type(str), _of_type(list)(value))),
+        "version": _of_type(str),
+    }
+    return {"model": model} | {key: _read(data, key, reader) for key, reader in readers.items()}
+
+
+def _read(data: Mapping[str, Any], key: str, reader: Callable[[Any], Any]) -> Any:
+    if key not in data:
+        raise ModelError("is missing from this stored result", [key])
+    try:
+        return checked(reader, data[key], key)
+    except ModelError:
+        raise
+    except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
+        raise ModelError(f"is damaged in this stored result, got {show(data[key])}", [key]) from None
+
+
+def _estimate(value: Mapping[str, Any], shape: tuple[int, ...] = ()) -> Estimate[Any]:
+    return Estimate.of(*(from_plain(value[field.name]).reshape(shape) for field in fields(Estimate)))
+
+
+def _of_type(kind: type) -> Callable[[Any], Any]:
+    def read(value: object) -> Any:
+        if type(value) is not kind:
+            raise TypeError
+        return value
+
+    return read

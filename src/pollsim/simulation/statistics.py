@@ -1,0 +1,111 @@
+"""Estimates and intervals from independent replications."""
+
+from dataclasses import dataclass
+from typing import Any, Generic, Self, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pollsim.theory.traffic import Array
+
+Value = TypeVar("Value", float, Array)
+
+# The sums behind an estimate are rounded to about this share of it, so no interval claims to be narrower.
+ROUNDING = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate(Generic[Value]):
+    """An estimate with its confidence interval: numbers, or arrays with one entry a queue.
+
+    Attributes:
+        mean: The estimate. NaN where there was nothing to measure.
+        stderr: Its standard error. Infinite where too little was seen to give one.
+        low: The lower end of the interval.
+        high: Its upper end.
+    """
+
+    mean: Value
+    stderr: Value
+    low: Value
+    high: Value
+
+    @classmethod
+    def of(cls, mean: ArrayLike, stderr: ArrayLike, low: ArrayLike, high: ArrayLike) -> "Estimate[Any]":
+        """Make an estimate of floats from numbers, and one of read-only arrays from arrays."""
+        parts: list[Any] = [np.array(part, dtype=np.float64) for part in (mean, stderr, low, high)]
+        for part in parts:
+            part.flags.writeable = False
+        parts = [part if part.ndim else float(part) for part in parts]
+        return cls(*parts)
+
+    @property
+    def half_width(self) -> Value:
+        """Half the length of the interval."""
+        with np.errstate(invalid="ignore"):
+            return (self.high - self.low) / 2
+
+    def __getitem__(self, index: Any) -> "Estimate[Any]":
+        """Return the estimate at one queue, or at a slice of them."""
+        return self.of(*(np.asarray(part)[index] for part in (self.mean, self.stderr, self.low, self.high)))
+
+    def __eq__(self, other: object) -> bool:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True) if isinstance(other, Estimate) else None
+        return pairs is not None and all(np.array_equal(mine, theirs, equal_nan=True) for mine, theirs in pairs)
+
+
+@dataclass(frozen=True, eq=False)
+class Statistic:
+    """A smooth function of sums pooled over the replications, linearised for its error (the delta method).
+
+    Attributes:
+        value: The function of the pooled sums.
+        influence: One row a replication. The error of `value` is about the mean of such rows; these sum to 0.
+        witnesses: How many replications had anything to measure.
+    """
+
+    value: Array
+    influence: Array
+    witnesses: Array
+
+    @classmethod
+    def ratio(cls, numerators: Array, denominators: Array) -> Self:
+        """Return the ratio of two sums. Pooling first avoids the bias of a mean of short runs' ratios."""
+        denominators = denominators.reshape(denominators.shape + (1,) * (numerators.ndim - denominators.ndim))
+        with np.errstate(invalid="ignore", divide="ignore"):
+            mean = denominators.mean(axis=0)
+            value = numerators.mean(axis=0) / mean
+            return cls(
+                value, (numerators - value * denominators) / mean, np.count_nonzero(denominators, axis=0) + 0 * value
+            )
+
+    def weighted_sum(self, weights: Array) -> "Statistic":
+        """Return Σ weights·value over the queues, leaving out those that had nothing to measure."""
+        counts = (weights != 0) & (self.witnesses > 0)
+        value, influence = (
+            np.sum(part[..., counts] * weights[counts], axis=-1) for part in (self.value, self.influence)
+        )
+        return Statistic(value, influence, np.array(len(self.influence)))
+
+    def __add__(self, other: "Statistic | float") -> "Statistic":
+        if not isinstance(other, Statistic):
+            return Statistic(self.value + other, self.influence, self.witnesses)
+        witnesses = np.minimum(self.witnesses, other.witnesses)
+        return Statistic(self.value + other.value, self.influence + other.influence, witnesses)
+
+    def estimate(self, confidence: float) -> Estimate[Any]:
+        """Return Student's interval."""
+        with np.errstate(invalid="ignore", divide="ignore"):
+            variance = np.sum(self.influence**2, axis=0) * self.witnesses / (self.witnesses - 1)
+        return interval(self.value, variance / len(self.influence) ** 2, self.witnesses - 1, confidence)
+
+
+def interval(mean: Array, variance: Array, freedom: Array, confidence: float) -> Estimate[Any]:
+    """Return Student's interval for an estimate whose variance has `freedom` degrees of freedom."""
+    from scipy.special import stdtrit
+
+    with np.errstate(invalid="ignore"):
+        stderr = np.where(freedom >= 1, np.maximum(np.sqrt(variance), ROUNDING * np.abs(mean)), np.inf)
+        stderr = np.where(np.isfinite(mean), stderr, np.nan)
+        half_width = np.where(np.isinf(mean), 0, stderr * stdtrit(np.fmax(freedom, 1), (1 + confidence) / 2))
+    return Estimate.of(mean, stderr, mean - half_width, mean + half_width)

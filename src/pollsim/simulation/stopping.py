@@ -1,0 +1,51 @@
+"""Running to a precision."""
+
+import math
+import time
+
+import numpy as np
+
+from pollsim.simulation.estimates import Estimates
+from pollsim.simulation.options import Goal
+from pollsim.simulation.progress import ProgressBar
+from pollsim.simulation.run import Run
+from pollsim.theory.traffic import Array
+
+# However narrow its interval looks, a queue needs this many batches before it is believed.
+_LEAST_BATCHES = 1000
+
+
+def run_to_precision(run: Run, goal: Goal, precision: float, n_jobs: int | None, bar: ProgressBar) -> Estimates:
+    """Extend the replications, in stages, until every queue's interval is narrow enough or the budget is spent."""
+    most = max(run.budget(goal) - run.planned_warmup, 1)
+    started, served_before = time.monotonic(), run.counted + run.discarded
+    target = max(run.counted, min(run.lengths.shortest, most))
+    while True:
+        run.advance(target, n_jobs, bar)
+        estimates = Estimates.of(run)
+        needed = float(np.max(customers_needed(run, estimates, precision)))
+        if needed <= run.counted or run.counted >= most:
+            return estimates
+        # Nobody chose the default budget, so do not spend all of it on a run that is going to fall far short.
+        if not (goal.max_customers or goal.max_seconds) and needed > 10 * most and run.counted > most / 20:
+            return estimates
+        # Aim past the need: many looks at an interval that is nearly narrow enough would stop on a lucky one.
+        target = math.ceil(min(max(1.15 * needed, 1.3 * run.counted), 10 * run.counted, most))
+        if goal.max_seconds:
+            spent = time.monotonic() - started
+            speed = (run.counted + run.discarded - served_before) / spent
+            if spent > 0.9 * goal.max_seconds:
+                return estimates
+            target = min(target, run.counted + math.ceil(speed * (goal.max_seconds - spent)))
+
+
+def customers_needed(run: Run, estimates: Estimates, precision: float) -> Array:
+    """Return how many customers the run must count, in all, for each queue to reach the precision."""
+    traffic, wait = run.traffic, estimates.wait
+    with np.errstate(invalid="ignore", divide="ignore"):
+        # A wait of 0 every time is right for some fixed schedules, but with Poisson arrivals it is only bad luck.
+        can_be_zero = traffic.slotted or not (traffic.memoryless & traffic.used).any()
+        excess = np.where((wait.half_width == 0) & can_be_zero, 0, wait.half_width / (precision * np.abs(wait.mean)))
+        for_batches = _LEAST_BATCHES * traffic.rate.sum() * traffic.batch_mean / traffic.rate
+        needed = np.maximum(np.where(np.isfinite(excess), excess**2, 10) * run.counted, for_batches)
+    return np.where(traffic.used, np.maximum(needed, run.lengths.shortest), 0)

@@ -1,0 +1,48 @@
+"""Spreading groups of replications over joblib's workers."""
+
+from collections.abc import Sequence
+
+from pollsim.simulation.group import Group
+from pollsim.simulation.monitor import Monitor
+
+# Below this much work, in customers of a busy system, waking the workers takes longer than the work.
+_WORTH_SPREADING = 2e6
+
+
+def advance_all(
+    groups: Sequence[Group], counts: Sequence[int], work: float, n_jobs: int | None, monitor: Monitor
+) -> list[Group]:
+    """Advance each group to its count. Worker processes return copies, so use the groups that are returned."""
+    if n_jobs == 1 or (n_jobs is None and work < _WORTH_SPREADING):
+        return [_advance(group, count, monitor) for group, count in zip(groups, counts, strict=True)]
+
+    from joblib import Parallel, delayed, effective_n_jobs
+    from joblib.parallel import get_active_backend
+
+    # Asked for its configured n_jobs together with a preference for threads, joblib answers 1; so ask apart.
+    n_jobs = n_jobs or get_active_backend()[1] or -1
+    backend, _ = get_active_backend(prefer="threads")
+    parallel = Parallel(
+        n_jobs=min(n_jobs, len(groups)) if n_jobs > 0 else min(effective_n_jobs(n_jobs), len(groups)),
+        prefer="threads",  # the kernel holds no lock; `parallel_config` can still name another back end
+        batch_size=1,
+        max_nbytes=None,
+        return_as="generator" if backend.supports_return_generator else "list",
+    )
+    before = [group.served for group in groups]
+    advanced = []
+    try:
+        tasks = (delayed(_advance)(group, count, monitor) for group, count in zip(groups, counts, strict=True))
+        for index, group in enumerate(parallel(tasks)):
+            if group is not groups[index]:  # from another process, whose progress we could not see
+                monitor.advance(group.served - before[index])
+            advanced.append(group)
+    except BaseException:
+        monitor.stop()
+        raise
+    return advanced
+
+
+def _advance(group: Group, count: int, monitor: Monitor) -> Group:
+    group.advance(count, monitor)
+    return group

@@ -1,0 +1,97 @@
+"""Fed the same variates, the kernel and its twin give every customer the same wait."""
+
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+import pollsim as ps
+from pollsim import _core
+from tests.strategies import models
+from tests.tracing import KernelRun, layout_of
+
+KINDS = ["smooth", "slotted", "binary", "decimal"]
+LANES = st.sampled_from([1, 3, 8, 13, 64])
+
+
+def assert_twin_agrees(run, *, exactly):
+    for lane in {0, run.lanes // 2, run.lanes - 1}:
+        twin = run.twin(lane)
+        while len(twin.customers) < run.sums["served"][lane].sum():
+            twin.step()
+        for queue in range(len(run.model.queues)):
+            waits = [customer.wait for customer in twin.customers if customer.queue == queue]
+            np.testing.assert_allclose(run.events("wait", lane, queue), waits, rtol=0, atol=0 if exactly else 1e-9)
+            assert run.sums["served"][lane, queue] == len(waits)
+            assert run.sums["wait"][lane, queue] == pytest.approx(sum(waits), abs=1e-7)
+            served = [visit.served for visit in twin.visits if visit.queue == queue]
+            assert run.sums["pairs"][lane, queue] == sum(count * (count - 1) for count in served)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=120)
+@given(data=st.data(), lanes=LANES, steps=st.sampled_from([7, 10**6]), seed=st.integers(0, 99))
+def test_every_wait_matches(kind, data, lanes, steps, seed):
+    model = data.draw(models(kind))
+    run = KernelRun(model, layout_of(model), lanes, 60 * lanes, seed=seed, steps=steps)
+    assert_twin_agrees(run, exactly=kind != "smooth")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=40)
+@given(data=st.data(), lanes=LANES)
+def test_the_untraced_loops_give_the_same_sums(kind, data, lanes):
+    model = data.draw(models(kind))
+    traced, lean = (KernelRun(model, layout_of(model), lanes, 60 * lanes, traced=on) for on in (True, False))
+    np.testing.assert_equal(lean.sums, traced.sums)
+
+
+@settings(max_examples=40)
+@given(model=models("slotted"), lanes=LANES)
+def test_pausing_pickling_and_rebasing_change_nothing(model, lanes):
+    layout = layout_of(model)
+    whole = KernelRun(model, layout, lanes, 30 * lanes, traced=False)
+    options = {"steps": 5 * lanes, "traced": False, "between_chunks": lambda engine: pickle.loads(pickle.dumps(engine))}
+    pieces = KernelRun(model, replace(layout, horizon=3.0), lanes, 30 * lanes, **options)
+    np.testing.assert_equal(pieces.sums, whole.sums)
+
+
+@settings(max_examples=40)
+@given(model=models("slotted").filter(lambda model: any(queue.switchover.mean for queue in model.queues)))
+def test_cycles_and_time_match(model):
+    run = KernelRun(model, layout_of(model), 3, 100)
+    for lane in range(3):
+        twin = run.twin(lane)
+        for _ in range(int(run.sums["cycles"][lane]) * len(model.queues)):
+            twin.step()
+        assert (twin.now, len(twin.customers)) == (run.sums["time"][lane], run.sums["served"][lane].sum())
+
+
+def test_scipy_variates_are_used_like_any_others():
+    arrivals = ps.Renewal(stats.lognorm(1, scale=8), batch=stats.poisson(1, loc=1))
+    queue = ps.Queue(arrivals, stats.gamma(2, scale=0.5), stats.Uniform(a=0, b=1), "gated")
+    model = ps.Model([queue, queue.replace(policy=ps.Decrementing(2))])
+    assert_twin_agrees(KernelRun(model, layout_of(model), 13, 5000), exactly=False)
+
+
+def test_a_long_line_outgrows_its_first_storage():
+    model = ps.Model([ps.Queue(ps.Geom(0.5), 1, 3000, ps.Decrementing(4000))], "slotted")
+    assert_twin_agrees(KernelRun(model, layout_of(model), 3, 20_000), exactly=True)
+
+
+@pytest.mark.parametrize("lanes", [5, 64])
+def test_each_variate_goes_to_exactly_one_lane(lanes):
+    queue = ps.Queue(ps.Poisson(0.0625, ps.Geometric(2)), ps.Exponential(1), ps.Uniform(0, 1), ps.Bernoulli(0.7))
+    model = ps.Model([queue, queue.replace(policy="decrementing"), queue.replace(policy="gated")])
+    layout = layout_of(model)
+    run = KernelRun(model, layout, lanes, 20_000, seed=3)
+    key = np.random.PCG64(np.random.SeedSequence(3)).random_raw(4)
+    for role, (stream, scale) in enumerate(zip(layout.rules["streams"][0], layout.rules["scales"][0], strict=True)):
+        used = run.trace[run.trace[:, 0] == role, 3][3 * lanes if _core.ROLES[role] == "interarrival" else 0 :]
+        drawn = _core.draw(layout.samplers[stream : stream + 1], layout.table, key, stream, len(used), 0)
+        assert len(used) > 2000
+        np.testing.assert_array_equal(used, scale * drawn)

@@ -1,0 +1,76 @@
+"""Hypothesis strategies for small stable models."""
+
+from hypothesis import strategies as st
+
+import pollsim as ps
+
+
+def build(kind, *arguments):
+    """Like st.builds, which would fill positional fields a second time by name."""
+    return st.tuples(*arguments).map(lambda drawn: kind(*drawn))
+
+
+def discrete(values):
+    return st.lists(values, min_size=2, max_size=3).map(lambda drawn: ps.Discrete(drawn, [1 / len(drawn)] * len(drawn)))
+
+
+def on_grid(step, least, most):
+    """Distributions on the multiples of `step`, under which events often tie."""
+    values = st.integers(least, most).map(lambda steps: round(steps * step, 10))
+    return st.one_of(values.map(ps.Constant), discrete(values))
+
+
+def spread(low, high):
+    means = st.floats(low, high)
+    return st.one_of(
+        build(ps.Exponential, means),
+        build(ps.Erlang, st.sampled_from([2, 20]), means),
+        build(ps.Gamma, means, st.sampled_from([0.5, 3])),
+        build(ps.Lognormal, means, st.just(1.5)),
+        build(ps.Hyperexponential, means, st.just(3)),
+        build(ps.Weibull, means, st.just(0.8)),
+        build(ps.Pareto, means, st.just(5)),
+        means.map(lambda mean: ps.Uniform(0, 2 * mean)),
+    )
+
+
+BATCHES = st.one_of(st.just(1), on_grid(1, 1, 4), st.just(ps.Geometric(2)))
+POLICIES = st.one_of(
+    st.sampled_from(["exhaustive", "gated"]),
+    build(ps.Limited, st.integers(1, 4), st.booleans()),
+    build(ps.Decrementing, st.integers(1, 3)),
+    build(ps.Bernoulli, st.sampled_from([0, 0.3, 0.8, 1]), st.booleans()),
+)
+
+
+@st.composite
+def models(draw, kind):
+    """Stable models of one kind: "smooth", "slotted", or in continuous time on a "binary" or "decimal" grid."""
+    size, step = draw(st.integers(1, 4)), {"binary": 0.25, "decimal": 0.1}.get(kind, 1)
+    if kind == "smooth":
+        services, switchovers = spread(0.2, 2) | on_grid(0.5, 1, 4), spread(0.1, 1) | on_grid(0.3, 0, 3)
+    else:
+        services, switchovers = on_grid(step, 1, 3), on_grid(step, 0, 2)
+    switchovers = draw(st.sampled_from([switchovers, st.integers(0, 3).map(lambda n: round(n * step, 10)), st.just(0)]))
+    queues = [
+        ps.Queue(ps.Poisson(0, draw(BATCHES)), draw(services), draw(switchovers), draw(POLICIES)) for _ in range(size)
+    ]
+    cycle = sum(queue.switchover.mean for queue in queues)
+    for index, queue in enumerate(queues):
+        if index and draw(st.integers(0, 7)) == 0:
+            continue
+        # Longer than this between batches, and every policy is stable.
+        shortest = queue.arrivals.batch.mean * (size * queue.service.mean + cycle)
+        steps = int(shortest / step * draw(st.sampled_from([1.05, 1.5, 8]))) + 1
+        queues[index] = queue.replace(arrivals=draw(_arrivals(kind, step, steps)).replace(batch=queue.arrivals.batch))
+    return ps.Model(queues, "slotted" if kind == "slotted" else "continuous")
+
+
+def _arrivals(kind, step, steps):
+    poisson = st.just(ps.Poisson(1 / steps))
+    if kind == "smooth":
+        return poisson | build(ps.Renewal, spread(steps, steps))
+    gaps = on_grid(step, steps, steps + 3) | st.just(ps.Discrete([0, round(2 * steps * step, 10)], [0.5, 0.5]))
+    first = st.none() | st.integers(0, 5).map(lambda count: round(count * step, 10))
+    renewal = build(ps.Renewal, gaps, st.just(1), first)
+    return renewal | poisson | st.just(ps.Geom(1 / steps)) if kind == "slotted" else renewal

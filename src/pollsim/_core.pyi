@@ -5,6 +5,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 LANES: int
+HISTOGRAM_SECTIONS: int
+OBSERVED: tuple[str, ...]
 EVENTS: tuple[str, ...]
 ROLES: tuple[str, ...]
 FAMILIES: dict[str, int]
@@ -35,4 +37,5 @@ class Engine:
         self, customers: int, steps: int, instructions: int, source: Callable[[int], NDArray[np.float64]]
     ) -> tuple[int, bool]: ...
     def collect(self) -> dict[str, NDArray[np.float64]]: ...
+    def histogram(self) -> NDArray[np.int64]: ...
     def trace(self) -> NDArray[np.float64]: ...

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
 from pollsim.kernel.lanes cimport MOST_LANES, lane_operations
 from pollsim.kernel.lines cimport draw_size
-from pollsim.kernel.state cimport INTERARRIVAL, Account, Line, Node, Rule, Server, System
+from pollsim.kernel.noise cimport weigh_heads
+from pollsim.kernel.state cimport INTERARRIVAL, SECTIONS, Account, Line, Node, Observed, Rule, Server, System
 from pollsim.kernel.streams cimport Stream
 from pollsim.kernel.trace cimport record
 from pollsim.kernel.variates cimport (
@@ -40,6 +42,11 @@ from pollsim.kernel.visits cimport run_chunk
 LANES = MOST_LANES
 ROLES = ("interarrival", "batch", "service", "switchover", "coin")
 EVENTS = (*ROLES, "wait")
+OBSERVED = (
+    "wait_square", "service", "work", "cycle_square", "visit_square", "intervisit_square", "found", "found_square",
+    "left_behind", "switchover_work",
+)
+HISTOGRAM_SECTIONS = SECTIONS
 FAMILIES = {
     "constant": CONSTANT,
     "uniform": UNIFORM,
@@ -103,6 +110,8 @@ cdef class Engine:
             "heads": zeros(cells * sizeof(double)),
             "accounts": zeros(cells * sizeof(Account)),
             "lines": zeros((self.layout.rules["lines"].max() + 1) * system.width * sizeof(Line)),
+            "observed": zeros(cells * sizeof(Observed) * (self.layout.observes > 0)),
+            "histogram": zeros(system.size * SECTIONS * self.layout.bins * sizeof(int64_t)),
             "nodes": zeros(0),
             "streams": zeros(len(samplers) * sizeof(Stream)),
             "values": zeros((self.layout.capacities.sum() + len(samplers) * MOST_LANES) * sizeof(double)),
@@ -125,7 +134,11 @@ cdef class Engine:
                 if rule.lines >= 0:
                     line = &system.lines[rule.lines * system.width + lane]
                     line.scout, line.scout_size = system.heads[cell], system.accounts[cell].batch_left
+                if rule.saturated:
+                    system.heads[cell] = -INFINITY
         system.server.at = 0
+        if system.controlled:
+            weigh_heads(system)
 
     def run(self, int64_t customers, int64_t steps, InstructionSet instructions, source):
         """Run to the end of the cycle in which `customers` more are served, or for about `steps` steps if sooner.
@@ -143,12 +156,21 @@ cdef class Engine:
         """Return the sums since the last call, by name, each with one row a lane."""
         cdef Server *server = self.system.server
         lanes = self.system.lanes
-        accounts = self.memory["accounts"].view(np.float64).reshape(self.system.size, self.system.width, -1)
-        wait, served, pairs = accounts[:, :lanes, :3].T.copy()
-        accounts[:, :, :3] = 0
-        cycles = server.cycles + drain(server.skipped, lanes)
+        sums = self._drain_cells("accounts", ("wait", "served", "pairs"))
+        sums["pairs"] *= 2
+        sums["cycles"], sums["time"] = server.cycles + drain(server.skipped, lanes), drain(server.elapsed, lanes)
         server.cycles = 0
-        return dict(wait=wait, served=served, pairs=2 * pairs, cycles=cycles, time=drain(server.elapsed, lanes))
+        if self.system.controlled:
+            sums["surprise"] = drain(server.surprise, lanes)
+            sums["weighted_surprise"] = drain(server.weighted_surprise, lanes)
+        if self.system.observes:
+            sums |= self._drain_cells("observed", OBSERVED)
+        return sums
+
+    def histogram(self):
+        """Return the counts of waits themselves, not a copy, by section, queue and bin."""
+        counts = self.memory["histogram"].view(np.int64).reshape(self.system.size, SECTIONS, self.system.bins)
+        return counts.swapaxes(0, 1)[:self.system.lanes]
 
     def trace(self):
         """Return what was recorded, as rows of the event's position in EVENTS, the queue, the lane and the value."""
@@ -163,6 +185,13 @@ cdef class Engine:
             self.memory[name][:] = np.frombuffer(content, np.uint8)
         self._link()
 
+    cdef dict _drain_cells(self, part, names):
+        """Return the leading fields of a struct that each queue has in each lane, and set them to 0."""
+        cells = self.memory[part].view(np.float64).reshape(self.system.size, self.system.width, -1)[..., :len(names)]
+        sums = dict(zip(names, cells[:, :self.system.lanes].T.copy()))
+        cells[:] = 0
+        return sums
+
     cdef int _link(self) except -1:
         """Set every pointer, and copy in the layout's settings."""
         cdef System *system = &self.system
@@ -176,6 +205,11 @@ cdef class Engine:
         for index in range(system.width):
             system.cycles[index], system.horizons[index] = system.cycle, horizon
         system.supply.owner, system.supply.draw_external, system.add_nodes = <void *>self, draw_external, add_nodes
+        system.controlled, system.load = self.layout.controlled, self.layout.load
+        system.observes, system.bins = self.layout.observes, self.layout.bins
+        system.edges = <double *>address(self.layout.edges.view(np.uint8))
+        system.observed = <Observed *>address(self.memory["observed"])
+        system.histogram = <int64_t *>address(self.memory["histogram"])
         system.server = <Server *>address(self.memory["server"])
         system.heads = <double *>address(self.memory["heads"])
         system.accounts = <Account *>address(self.memory["accounts"])
@@ -202,8 +236,8 @@ cdef object zeros(Py_ssize_t size):
     return padded[start:start + size]
 
 
-cdef void *address(unsigned char[::1] content) noexcept:
-    return &content[0] if len(content) else NULL
+cdef void *address(const unsigned char[::1] content) noexcept:
+    return <void *>&content[0] if len(content) else NULL
 
 
 cdef object drain(double *values, int count):

@@ -3,7 +3,7 @@
 import sys
 import warnings
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -25,6 +25,12 @@ def run(
     replications: Annotated[int | None, Option(help="The number of independent runs.")] = None,
     warmup: Annotated[float | None, Option(help="Discard this many customers first, in all.")] = None,
     controls: Annotated[bool, Option(help="Narrow the intervals with control variates.")] = True,
+    measures: Annotated[str, Option(help="Further measures, such as sojourn,cycle_variance; or all.")] = "",
+    quantiles: Annotated[str, Option(help="Quantiles of the wait, such as 0.5,0.99.")] = "",
+    tails: Annotated[str, Option(help="Times t at which to estimate P(wait > t), such as 10,50.")] = "",
+    allow_unstable: Annotated[
+        bool, Option("--allow-unstable", help="Run although some queues are overloaded.")
+    ] = False,
     max_customers: Annotated[float | None, Option(help="Give up on the precision after this many.")] = None,
     max_seconds: Annotated[float | None, Option(help="Give up on the precision after this long.")] = None,
     seed: Annotated[int | None, Option(help="Fixes the result.", show_default="drawn and printed")] = None,
@@ -44,12 +50,20 @@ def run(
             replications=replications,
             warmup=warmup,
             controls=controls,
+            measures=_listed(measures),
+            quantiles=_listed(quantiles),
+            tails=_listed(tails),
+            allow_unstable=allow_unstable,
             max_customers=max_customers,
             max_seconds=max_seconds,
             seed=seed,
             n_jobs=n_jobs,
             progress=progress,
         )
-    print(result.to_json() if json else report.table(replace(result, warnings=())), flush=True)
+    print(result.to_json() if json else report.as_text(replace(result, warnings=())), flush=True)
     for warning in result.warnings:
         print(f"warning: {printable(warning)}", file=sys.stderr)
+
+
+def _listed(text: str) -> list[Any]:
+    return text.replace(",", " ").split()

@@ -3,7 +3,9 @@
 from libc.math cimport INFINITY, ceil
 from libc.stdint cimport int64_t
 
-from .state cimport SWITCHOVER, Rule, Server, System
+from .noise cimport add_surprise, weigh_heads
+from .observer cimport rebase_observed
+from .state cimport SWITCHOVER, VISITS, Rule, Server, System
 from .streams cimport Stream, upcoming
 from .trace cimport record
 
@@ -12,12 +14,18 @@ cdef inline int switch_over(System *system, const Rule *rule) except -1 nogil:
     """Add a switchover of random length in every lane."""
     cdef Stream *stream = &system.streams[rule.streams[SWITCHOVER]]
     cdef const double *lengths = upcoming(&system.supply, stream)
+    cdef double scale = rule.scales[SWITCHOVER]
     cdef int lane
-    system.vectors.add_scaled(system.server.now, lengths, rule.scales[SWITCHOVER], system.lanes)
+    if system.controlled:
+        for lane in range(system.lanes):
+            add_surprise(system, lane, system.load * (scale * lengths[lane] - rule.means[SWITCHOVER]))
+    if system.observes == VISITS:
+        system.vectors.add_scaled(system.server.switched, lengths, scale, system.lanes)
+    system.vectors.add_scaled(system.server.now, lengths, scale, system.lanes)
     stream.position += system.lanes
     if system.trace != NULL:
         for lane in range(system.lanes):
-            record(system, SWITCHOVER, lane, rule.scales[SWITCHOVER] * lengths[lane])
+            record(system, SWITCHOVER, lane, scale * lengths[lane])
     return 0
 
 
@@ -60,6 +68,10 @@ cdef inline void rebase(System *system) noexcept nogil:
         if row >= 0:
             for lane in range(system.lanes):
                 system.lines[row * system.width + lane].scout -= server.now[lane]
+    if system.controlled:
+        weigh_heads(system)
+    if system.observes == VISITS:
+        rebase_observed(system)
     for lane in range(system.lanes):
         server.elapsed[lane] += server.now[lane]
         server.gate[lane] -= server.now[lane]

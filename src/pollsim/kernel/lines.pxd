@@ -2,6 +2,7 @@
 
 from libc.stdint cimport int64_t
 
+from .noise cimport add_surprise, batch_surprise
 from .state cimport BATCH, INTERARRIVAL, Account, Line, Node, Rule, Server, System
 from .streams cimport take
 from .trace cimport record
@@ -27,7 +28,11 @@ cdef inline int count_batch(System *system, const Rule *rule, Line *line, int64_
     node.interval = rule.scales[INTERARRIVAL] * take(&system.supply, &system.streams[rule.streams[INTERARRIVAL]])
     record(system, INTERARRIVAL, lane, node.interval)
     node.size, node.following = draw_size(system, rule, lane), 0
-    if line.first:
+    if system.controlled:
+        add_surprise(system, lane, batch_surprise(rule, node.interval, node.size))
+    if rule.saturated:  # the server never comes to this batch, so it is counted but not kept
+        node.following, server.free_node = server.free_node, index
+    elif line.first:
         system.nodes[line.last].following = index
     else:
         line.first = index
@@ -53,9 +58,12 @@ cdef inline int follow_line(System *system, const Rule *rule, int64_t lane, doub
     cdef Account *account = &system.accounts[server.at * system.width + lane]
     cdef double *head = &system.heads[server.at * system.width + lane]
     cdef int64_t index
-    if not line.first:  # rounding has left the scout a hair behind the head, with a service too short to help
-        count_batch(system, rule, line, lane)
+    cdef double previous = head[0]
     line.present -= 1
+    if rule.saturated:
+        return line.present > server.floor[lane]
+    if not line.first:  # rounding has left the scout a hair after the head, with a service too short to help
+        count_batch(system, rule, line, lane)
     account.batch_left -= 1
     if account.batch_left == 0:
         index = line.first
@@ -63,4 +71,5 @@ cdef inline int follow_line(System *system, const Rule *rule, int64_t lane, doub
         # Where the head reaches the scout, end any drift between their roundings.
         head[0] = head[0] + system.nodes[index].interval if line.first else line.scout
         system.nodes[index].following, server.free_node = server.free_node, index
+        server.weighted_heads[lane] += rule.load * (head[0] - previous)
     return head[0] <= gate and (rule.decrement == 0 or line.present > server.floor[lane])

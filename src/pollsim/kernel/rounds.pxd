@@ -7,6 +7,8 @@ from libc.stdint cimport int64_t, uint64_t
 
 from .lanes cimport first_lane
 from .lines cimport follow_line
+from .noise cimport add_surprise, batch_surprise
+from .observer cimport observe_service
 from .state cimport BATCH, INTERARRIVAL, SERVICE, Account, Rule, Server, System
 from .streams cimport Stream, upcoming
 from .trace cimport WAIT, record
@@ -16,14 +18,17 @@ cdef inline int64_t serve_round(System *system, const Rule *rule) except -1 nogi
     """Serve the active lanes, keep active those with another customer inside the gate, and return the number served."""
     cdef bint batched = rule.streams[BATCH] >= 0
     # The flags are constants here, so that the compiler makes a lean copy of the loop for each common case.
-    if rule.lines >= 0 or system.trace != NULL:
-        return serve_lanes(system, rule, batched, True)
+    if rule.lines >= 0 or system.observes or system.trace != NULL:
+        return serve_lanes(system, rule, batched, system.controlled, True)
+    if system.controlled:
+        return serve_lanes(system, rule, batched, True, False)
     if batched:
-        return serve_lanes(system, rule, True, False)
-    return serve_lanes(system, rule, False, False)
+        return serve_lanes(system, rule, True, False, False)
+    return serve_lanes(system, rule, False, False, False)
 
 
-cdef inline int64_t serve_lanes(System *system, const Rule *rule, bint batched, bint watched) except -1 nogil:
+cdef inline int64_t serve_lanes(System *system, const Rule *rule, bint batched, bint controlled,
+                                bint watched) except -1 nogil:
     cdef Server *server = system.server
     cdef Stream *streams = system.streams
     cdef const double *services = upcoming(&system.supply, &streams[rule.streams[SERVICE]])
@@ -35,7 +40,7 @@ cdef inline int64_t serve_lanes(System *system, const Rule *rule, bint batched, 
     cdef Account *accounts = system.accounts + server.at * system.width
     cdef const double *gates = &server.gate[0] if rule.gated else &server.now[0]
     cdef bint in_slots = rule.in_slots
-    cdef double round = server.round, now, head, wait, service, interval
+    cdef double round = server.round, now, head, wait, service, interval, surprise
     cdef uint64_t left = server.active, staying = 0
     cdef int64_t served = 0, drawn = 0, lane, ends_batch = 1
     while left:
@@ -46,12 +51,17 @@ cdef inline int64_t serve_lanes(System *system, const Rule *rule, bint batched, 
         accounts[lane].wait += wait
         accounts[lane].served += 1
         accounts[lane].pairs += round
-        server.now[lane] = now + service
         served += 1
+        surprise = system.load * (service - rule.means[SERVICE]) if controlled else 0
         if watched:
             record(system, WAIT, lane, wait)
             record(system, SERVICE, lane, service)
+            if system.observes:
+                observe_service(system, lane, wait, service)
             if rule.lines >= 0:
+                if controlled:
+                    add_surprise(system, lane, surprise)
+                server.now[lane] = now + service
                 staying |= <uint64_t>follow_line(system, rule, lane, gates[lane]) << lane
                 continue
 
@@ -59,7 +69,11 @@ cdef inline int64_t serve_lanes(System *system, const Rule *rule, bint batched, 
             ends_batch = accounts[lane].batch_left == 1
             accounts[lane].batch_left += (<int64_t>sizes[drawn] & -ends_batch) - 1
         interval = interval_scales[ends_batch] * intervals[drawn]
-        heads[lane] = head + interval
+        if controlled:
+            surprise += ends_batch * batch_surprise(rule, interval, sizes[drawn] if batched else 1)
+            add_surprise(system, lane, surprise)
+            server.weighted_heads[lane] += rule.load * interval
+        server.now[lane], heads[lane] = now + service, head + interval
         staying |= <uint64_t>(head + interval <= gates[lane]) << lane
         drawn += ends_batch
         if watched and ends_batch:

@@ -16,15 +16,27 @@ cdef enum:
     INTERARRIVAL, BATCH, SERVICE, SWITCHOVER, COIN, ROLE_COUNT
 
 
+cdef enum:
+    # How much is observed, besides the waits.
+    NOTHING, CUSTOMERS, VISITS
+
+
+cdef enum:
+    SECTIONS = 16  # lanes share this many histograms a queue
+
+
 cdef struct Rule:
     # One queue, as `simulation.layout` describes it.
     int64_t streams[ROLE_COUNT]   # -1 where it has no use for a role
     double scales[ROLE_COUNT]     # what each stream's variates are multiplied by
+    double means[ROLE_COUNT]      # of the variates, once multiplied
+    double load
     int64_t limit                 # the most that a visit serves
     int64_t decrement             # k under decrementing service, else 0
     double continuing             # p under Bernoulli service
     int64_t gated
     int64_t in_slots              # Poisson arrivals, which count as coming at the end of their slot
+    int64_t saturated             # overloaded: its head stays at -infinity, so somebody always waits
     int64_t lines                 # the number of its row of Lines, or -1 if it needs none
 
 
@@ -34,6 +46,17 @@ cdef struct Account:
     double served
     double pairs                  # Z(Z - 1)/2 over the visits, Z being the number that a visit serves
     int64_t batch_left            # customers of the head's batch who have not been served
+
+
+cdef struct Observed:
+    # One queue in one lane: further sums over the chunk, in the order of _core.OBSERVED.
+    double wait_square, service
+    double work                   # the time integral of the work of the customers served
+    double cycle_square, visit_square, intervisit_square, found, found_square, left_behind
+    double switchover_work        # the integral of the work present, over the switchovers
+    # The last visit.
+    double polled_at, left_at
+    double switched               # Server.switched when it began
 
 
 cdef struct Line:
@@ -59,6 +82,10 @@ cdef struct Server:
     double cycles                 # that all lanes made together in this chunk
     double skipped[MOST_LANES]    # further, empty ones
     double elapsed[MOST_LANES]    # what the clock was set back by in this chunk
+    double switched[MOST_LANES]   # time spent in switchovers, if visits are observed
+    double weighted_heads[MOST_LANES]
+    double surprise[MOST_LANES]   # this and the next are the input control's sums over the chunk
+    double weighted_surprise[MOST_LANES]
     int64_t at                    # the queue being visited, or else the next to be polled
     uint64_t polled, active       # the lanes that found a customer there, and those still serving
     int64_t round                 # how many each of the latter has served in this visit
@@ -76,6 +103,13 @@ cdef struct System:
     bint rests                    # whether an idle server's place matters: no switchovers, and arrivals that can tie
     double cycles[MOST_LANES]     # `cycle` in every lane
     double horizons[MOST_LANES]   # the clocks are set back to 0 when one passes this
+    bint controlled               # whether to sum the input control
+    double load
+    int observes
+    Observed *observed            # [queue, lane]
+    const double *edges           # a bin holds the waits above one edge and up to the next
+    int64_t bins                  # one more than the edges, or 0
+    int64_t *histogram            # [queue, section, bin]
     Server *server
     double *heads                 # [queue, lane]
     Account *accounts             # [queue, lane]

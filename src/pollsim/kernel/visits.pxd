@@ -6,8 +6,9 @@ from libc.string cimport memcpy
 from .clock cimport end_cycle, rebase, rest, switch_over
 from .lanes cimport first_lane
 from .lines cimport count_present
+from .observer cimport observe_departure, observe_poll
 from .rounds cimport serve_round
-from .state cimport COIN, SWITCHOVER, Rule, Server, System
+from .state cimport COIN, SWITCHOVER, VISITS, Rule, Server, System
 from .streams cimport Stream, upcoming
 from .trace cimport record
 
@@ -55,6 +56,8 @@ cdef inline int64_t run_chunk(System *system, int64_t customers, int64_t steps) 
     while served < steps:
         rule = &system.rules[server.at]
         if not server.active:
+            if system.observes == VISITS:
+                observe_poll(system, rule)
             server.polled = system.vectors.at_most(system.heads + server.at * system.width, server.now, system.width)
             server.active = server.polled
             if server.active:
@@ -70,6 +73,8 @@ cdef inline int64_t run_chunk(System *system, int64_t customers, int64_t steps) 
             break
 
         steps -= 2
+        if system.observes == VISITS:
+            observe_departure(system, rule)
         if rule.streams[SWITCHOVER] >= 0:
             switch_over(system, rule)
             steps -= system.lanes

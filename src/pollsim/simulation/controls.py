@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from pollsim.simulation.group import Sums
-from pollsim.simulation.statistics import Estimate, Statistic, interval
+from pollsim.simulation.statistics import ROUNDING, Estimate, Statistic, interval
 from pollsim.theory.law import Law
+from pollsim.theory.traffic import Array
 
 # With fewer replications, fitting the coefficients costs more than it can be trusted to save.
 LEAST_WITNESSES = 12
@@ -18,6 +19,26 @@ def law_left_side(law: Law, sums: Sums) -> Statistic:
     if not law.uses_visits.any():
         return waits
     return waits + Statistic.ratio(sums["pairs"], sums["cycles"]).weighted_sum(law.visit_weights * law.uses_visits)
+
+
+def controls_of(law: Law | None, sums: Sums) -> list[Statistic]:
+    """Return the error of the law or, if the kernel summed it instead, the input control."""
+    if "surprise" in sums:
+        customers = sums["served"].sum(axis=1)
+        return [Statistic.ratio(sums[name], customers) for name in ("weighted_surprise", "surprise")]
+    return [] if law is None else [law_left_side(law, sums) + -law.rhs]
+
+
+def variance_reduction(plain: Estimate[Any], controlled: Estimate[Any]) -> Array:
+    """Return the ratio of the variances; infinity where the controls left nothing but rounding."""
+    before, after, floor = (
+        np.asarray(plain.stderr),
+        np.asarray(controlled.stderr),
+        2 * ROUNDING * np.abs(controlled.mean),
+    )
+    with np.errstate(invalid="ignore", divide="ignore"):
+        ratio = np.where((after <= floor) & (before > floor), np.inf, (before / after) ** 2)
+    return np.where(before == after, 1, ratio)
 
 
 class Regression:

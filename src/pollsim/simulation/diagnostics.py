@@ -6,9 +6,11 @@ from pollsim.simulation import feasibility
 from pollsim.simulation.estimates import Estimates
 from pollsim.simulation.options import Goal
 from pollsim.simulation.run import Run
+from pollsim.simulation.statistics import student_quantile
 from pollsim.simulation.stopping import customers_needed
 
 _FEW_BATCHES = 100
+_CERTAIN = 1 - 1e-7  # the means of short stretches are skewed, so a lower level gives false alarms
 
 
 def doubts(run: Run, goal: Goal, estimates: Estimates) -> list[str]:
@@ -21,6 +23,11 @@ def doubts(run: Run, goal: Goal, estimates: Estimates) -> list[str]:
             f"The warm-up is too short for this load, so the waits may be too low: {run.discarded:,} customers were "
             f"discarded, and {run.replications} replications need about {proper:.2g} in all; {cure}."
         )
+    elif (shortfall := estimates.warmup_shortfall()) > student_quantile(np.array(run.replications - 1), _CERTAIN):
+        found.append(
+            f"The waits were still rising after the warm-up (by {shortfall:.0f} standard errors), so they may be too "
+            f"low; set warmup to several times {run.discarded:,}."
+        )
     if goal.precision is not None:
         return found + _imprecise(run, goal, goal.precision, estimates)
     if run.counted < run.lengths.shortest / 4:
@@ -28,7 +35,9 @@ def doubts(run: Run, goal: Goal, estimates: Estimates) -> list[str]:
             f"The run is too short for this load, so the intervals may be too narrow: {run.counted:,} customers were "
             f"counted; count at least {run.lengths.shortest:.2g}, or ask for a precision."
         )
-    elif (rare := run.traffic.used & (estimates.queue_customers < _FEW_BATCHES * run.traffic.batch_mean)).any():
+    elif (
+        rare := run.overload.remaining.used & (estimates.queue_customers < _FEW_BATCHES * run.traffic.batch_mean)
+    ).any():
         index, others = int(rare.argmax()), int(rare.sum()) - 1
         found.append(
             f"queues[{index}] had only {estimates.queue_customers[index]:,.0f} customers, too few to trust its interval"

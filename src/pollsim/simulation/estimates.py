@@ -1,43 +1,82 @@
 """From a run's sums to its estimates."""
 
-from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pollsim.simulation.controls import Regression, law_left_side
+from pollsim.simulation.controls import Regression, controls_of, law_left_side
+from pollsim.simulation.measures import MEASURES, Measure
 from pollsim.simulation.run import Run
 from pollsim.simulation.statistics import Estimate, Statistic
 from pollsim.theory.traffic import Array
 
 
-@dataclass(frozen=True)
 class Estimates:
-    """What a run has measured so far; `Result` describes the fields."""
+    """What a run has measured so far, worked out when asked for. `Result` describes the attributes."""
 
-    wait: Estimate[Array]
-    overall_wait: Estimate[float]
-    uncontrolled_wait: Estimate[Array]
-    uncontrolled_overall_wait: Estimate[float]
-    law_lhs: Estimate[float] | None
-    queue_customers: NDArray[np.int64]
+    def __init__(self, run: Run) -> None:
+        self._run, self._confidence = run, run.settings.confidence
+        self._sums = sums = run.sums()
+        self._regression = Regression(controls_of(run.law, sums) if run.settings.controls else [])
+        self.queue_customers = sums["served"].sum(axis=0).astype(np.int64)
+        self.uncontrolled_wait, self.wait = self._both(Statistic.ratio(sums["wait"], sums["served"]))
 
-    @classmethod
-    def of(cls, run: Run) -> Self:
-        """Estimate from the customers counted so far."""
-        sums, confidence = run.sums(), run.settings.confidence
-        wait = Statistic.ratio(sums["wait"], sums["served"])
-        overall = Statistic.ratio(sums["wait"].sum(axis=1), sums["served"].sum(axis=1))
-        left_side = None if run.law is None else law_left_side(run.law, sums)
-        controls = [left_side + -run.law.rhs] if left_side and run.law and run.settings.controls else []
-        regression = Regression(controls)
-        plain, plain_overall = wait.estimate(confidence), overall.estimate(confidence)
-        return cls(
-            wait=regression.estimate(wait, plain, confidence),
-            overall_wait=regression.estimate(overall, plain_overall, confidence),
-            uncontrolled_wait=plain,
-            uncontrolled_overall_wait=plain_overall,
-            law_lhs=None if left_side is None else left_side.estimate(confidence),
-            queue_customers=np.sum(sums["served"], axis=0).astype(np.int64),
+    @cached_property
+    def throughput(self) -> Estimate[Array]:
+        return Statistic.ratio(self._sums["served"], self._sums["time"]).estimate(self._confidence)
+
+    def warmup_shortfall(self) -> float:
+        """Return by how many standard errors the waits just after the warm-up lie below the later ones."""
+        stable = ~self._run.overload.queues
+        wait, served = (self._sums[name][:, stable].sum(axis=1) for name in ("wait", "served"))
+        early_wait, early_served = (sums[:, stable].sum(axis=1) for sums in self._run.sums(early=True).values())
+        rise = Statistic.ratio(wait - early_wait, served - early_served) - Statistic.ratio(early_wait, early_served)
+        estimate = rise.estimate(self._confidence)
+        # Fixed schedules have next to no error, so a rise too small to matter must not count.
+        return (
+            float(estimate.mean / estimate.stderr) if estimate.mean > 0.01 * wait.sum() / max(served.sum(), 1) else 0.0
         )
+
+    def fields(self) -> dict[str, Any]:
+        """Return every estimate, by its name in `Result`."""
+        run, sums, settings = self._run, self._sums, self._run.settings
+        plain, overall = self._both(Statistic.ratio(sums["wait"].sum(axis=1), sums["served"].sum(axis=1)))
+        quantiles, tails = {}, {}
+        if settings.quantiles or settings.tails:
+            histogram = run.histogram()
+            quantiles = {
+                level: self._endless(histogram.quantile(level, self._confidence)) for level in settings.quantiles
+            }
+            tails = {level: histogram.tail(level, self._confidence) for level in settings.tails}
+        return {
+            "wait": self.wait,
+            "overall_wait": overall,
+            "uncontrolled_wait": self.uncontrolled_wait,
+            "uncontrolled_overall_wait": plain,
+            "law_lhs": None if run.law is None else law_left_side(run.law, sums).estimate(self._confidence),
+            "throughput": self.throughput,
+            "measures": {name: self._measure(MEASURES[name]) for name in settings.measures},
+            "quantiles": quantiles,
+            "tails": tails,
+            "queue_customers": self.queue_customers,
+        }
+
+    def _both(self, statistic: Statistic) -> tuple[Estimate[Any], Estimate[Any]]:
+        plain = statistic.estimate(self._confidence)
+        return plain, self._regression.estimate(statistic, plain, self._confidence)
+
+    def _measure(self, measure: Measure) -> Estimate[Any]:
+        with np.errstate(invalid="ignore"):  # the sums of an overloaded queue are infinite
+            statistic = measure.statistic(self._sums)
+        if measure.needs_cycles and self._run.overload.remaining.total_switchover == 0:
+            return Estimate.of(*[np.full_like(statistic.value, np.nan)] * 4)
+        _, estimate = self._both(statistic)
+        return self._endless(estimate) if measure.diverges else estimate
+
+    def _endless(self, estimate: Estimate[Any]) -> Estimate[Any]:
+        """Make an estimate infinite at the overloaded queues or, if it is the whole system's, if there are any."""
+        overloaded = self._run.overload.queues
+        where = overloaded if np.ndim(estimate.mean) else overloaded.any()
+        parts = zip((np.inf, np.nan, np.inf, np.inf), vars(estimate).values(), strict=True)
+        return Estimate.of(*(np.where(where, endless, part) for endless, part in parts))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pollsim import _core
 from pollsim.errors import ModelError, Place, format_place
 from pollsim.model.distributions import Distribution
 from pollsim.model.queue import Queue
@@ -14,6 +15,7 @@ from pollsim.theory.traffic import Traffic
 
 _MOST_SWITCHOVERS = 1e7  # drawn for each customer
 _LONGEST_GAP = 2.0**36  # in the times that make up a wait; a double then still resolves 1/100,000 of those
+_MOST_COUNTS = 2**27
 _LONGEST_CYCLE = 1e9  # customers, over all replications
 
 
@@ -31,9 +33,22 @@ def require_measurable(model: Model, traffic: Traffic) -> None:
     if gap > _LONGEST_GAP:
         problem = f"arrivals are {gap:.2g} times as far apart as a wait is long, which a double cannot resolve"
         raise ModelError(f"{problem}; raise the rates at least {gap / _LONGEST_GAP:.2g} times", ["queues"])
-    if (switchovers := _polls_per_customer(traffic) * traffic.switchover_variance.any()) > _MOST_SWITCHOVERS:
-        problem = f"the server would make {switchovers:.2g} switchovers of random length for each customer"
-        raise ModelError(f"{problem}; make them constant (those are skipped) or longer, or raise the rates", ["queues"])
+
+
+def require_few_switchovers(traffic: Traffic, layout: Layout) -> None:
+    """Refuse a model in which nearly all the time would go into empty visits that cannot be skipped."""
+    if layout.draws_switchovers and (switchovers := _polls_per_customer(traffic)) > _MOST_SWITCHOVERS:
+        problem = f"the server would make {switchovers:.2g} switchovers for each customer"
+        cure = "they are skipped only if all are constant and no measure needs each visit; or raise the rates"
+        raise ModelError(f"{problem}; {cure}", ["queues"])
+
+
+def require_small_histograms(layout: Layout, groups: int) -> None:
+    """Refuse histograms that would fill the memory."""
+    counts = len(layout.rules) * layout.bins * _core.HISTOGRAM_SECTIONS * groups
+    if counts > _MOST_COUNTS:
+        problem = f"the histograms would take {8 * counts / 2**30:.1f} GB, and the limit is {8 * _MOST_COUNTS >> 30} GB"
+        raise ModelError(f"{problem}; ask for a few tails instead, or use fewer queues or replications", ["quantiles"])
 
 
 def require_short_cycles(traffic: Traffic, replications: int, budget: int) -> None:
@@ -63,7 +78,12 @@ def cost_per_customer(traffic: Traffic, layout: Layout) -> float:
     if layout.skips or layout.rests:
         polls = min(polls, 2 * len(traffic.rate))
     draws = sum(1e5 if distribution.is_slow else 2 for distribution in layout.external.values())
-    return 1 + polls * (0.3 if traffic.switchover_variance.any() else 0.05) + min(draws, 1e5 if draws >= 1e5 else 4)
+    return (
+        1
+        + 2 * layout.observes
+        + polls * (0.3 if layout.draws_switchovers else 0.05)
+        + min(draws, 1e5 if draws >= 1e5 else 4)
+    )
 
 
 def _polls_per_customer(traffic: Traffic) -> float:

@@ -1,6 +1,7 @@
 """Replications that run side by side in the kernel's lanes, on one core."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pollsim import _core
 from pollsim.errors import ModelError
@@ -26,6 +27,7 @@ class Group:
         sums: What was added up over the counted customers, by name, with one row a replication.
         counted: The number of those customers.
         discarded: The number served in the warm-up.
+        early: The waits and numbers served in the first stretch after the warm-up, by which to check it.
     """
 
     def __init__(self, layout: Layout, seed: np.random.SeedSequence, lanes: int, warmup: int) -> None:
@@ -33,6 +35,7 @@ class Group:
         self._external = ExternalStreams(layout, seed)
         self._engine: _core.Engine | None = None  # made by the worker, so that only groups at work hold memory
         self.sums: Sums = {}
+        self.early: Sums = {}
         self.counted = self.discarded = 0
 
     def advance(self, counted: int, monitor: Monitor) -> None:
@@ -40,12 +43,21 @@ class Group:
         if self._engine is None:
             self._engine = start_engine(self._layout, self._seed, self._lanes, self._external.source(monitor))
             self.discarded = self._run(self._engine, self._warmup, monitor, sums={})
+            self._engine.histogram()[:] = 0
+            self.counted = self._run(self._engine, min(self._warmup, counted // 4) or 1, monitor, self.sums)
+            self.early = {name: self.sums[name] for name in ("wait", "served")}
         self.counted += self._run(self._engine, counted - self.counted, monitor, self.sums)
 
     @property
     def served(self) -> int:
         """All customers so far."""
         return self.discarded + self.counted
+
+    @property
+    def histogram(self) -> NDArray[np.int64]:
+        """The counted waits by section, queue and bin. A section pools some of the replications."""
+        assert self._engine is not None
+        return self._engine.histogram()
 
     def _run(self, engine: _core.Engine, customers: int, monitor: Monitor, sums: Sums) -> int:
         source, instructions = self._external.source(monitor), instruction_set()

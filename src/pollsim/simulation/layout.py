@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pollsim import _core
 from pollsim.model.arrivals import Geom, Poisson, Renewal
@@ -16,22 +17,33 @@ from pollsim.model.system import Model
 from pollsim.simulation import lattice
 from pollsim.simulation.starts import Starts
 from pollsim.simulation.streams import TABLE_ROW, Streams
-from pollsim.theory.traffic import Traffic
+from pollsim.theory.traffic import Array, Mask, Traffic
 
 # The struct Rule of kernel/state.pxd, which says what the fields mean.
 RULE = np.dtype(
     [
         ("streams", np.int64, len(_core.ROLES)),
         ("scales", np.float64, len(_core.ROLES)),
+        ("means", np.float64, len(_core.ROLES)),
+        ("load", np.float64),
         ("limit", np.int64),
         ("decrement", np.int64),
         ("continuing", np.float64),
         ("gated", np.int64),
         ("in_slots", np.int64),
+        ("saturated", np.int64),
         ("lines", np.int64),
     ]
 )
 _UNLIMITED = 2**62
+
+
+class Observes(IntEnum):
+    """How much the kernel sums besides the waits. Each level includes those before it, and is slower."""
+
+    NOTHING = 0
+    CUSTOMERS = 1
+    VISITS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +61,10 @@ class Layout:
         skips: Whether to look for empty cycles to skip.
         rests: Whether an idle server's place matters.
         horizon: The time at which the clock is set back to 0.
+        controlled: Whether to sum the input control.
+        load: The total load.
+        observes: How much to observe besides the waits.
+        edges: The edges of the histograms of waits; none if there are no histograms.
         ticks: Ticks in the model's unit of time.
     """
 
@@ -62,24 +78,55 @@ class Layout:
     skips: bool
     rests: bool
     horizon: float
+    controlled: bool
+    load: float
+    observes: Observes
+    edges: Array
     ticks: float
 
+    @property
+    def bins(self) -> int:
+        """The bins of a histogram: one up to each edge, and one beyond the last."""
+        return len(self.edges) and len(self.edges) + 1
+
+    @property
+    def draws_switchovers(self) -> bool:
+        """Whether any switchover is made one at a time."""
+        return bool((self.rules["streams"][:, _core.ROLES.index("switchover")] >= 0).any())
+
     @classmethod
-    def of(cls, model: Model, traffic: Traffic) -> Self:
-        """Lay out a model that has arrivals."""
+    def of(
+        cls,
+        model: Model,
+        traffic: Traffic,
+        *,
+        controlled: bool = False,
+        observes: Observes = Observes.NOTHING,
+        edges: ArrayLike = (),
+        overloaded: Mask | bool = False,
+    ) -> Self:
+        """Lay out a model that has arrivals. The `overloaded` queues start with customers without end."""
+        # A server without switchovers rests instead of making empty visits; its cycles are only the kernel's.
+        idles = traffic.total_switchover == 0 and not np.any(overloaded)
+        observes = min(observes, Observes.CUSTOMERS) if idles else observes
+        lumps = observes < Observes.VISITS
         exact_ticks = lattice.ticks_per_unit(model)
         ticks, streams = exact_ticks or 1.0, Streams()
-        rules = np.array(model.each(lambda queue: _rule(queue, model.slotted, streams, ticks)), RULE)
+        rules = np.array(model.each(lambda queue: _rule(queue, model.slotted, streams, ticks, lumps)), RULE)
         rules["limit"] = np.minimum(traffic.limit, _UNLIMITED)
         rules["limit"][traffic.geometric_limit] = _UNLIMITED
         rules["gated"] = traffic.gated
-        counted = np.isfinite(traffic.decrement) & traffic.used
-        rules["decrement"][counted] = traffic.decrement[counted]
+        rules["saturated"] = overloaded
+        stable = rules["saturated"] == 0
+        rules["in_slots"] &= stable  # an infinite wait has no whole number of slots
+        decrementing = np.isfinite(traffic.decrement) & traffic.used
+        rules["decrement"][decrementing] = traffic.decrement[decrementing]
+        counted = decrementing | (traffic.used & stable & (not lumps))
         rules["lines"][counted] = np.arange(counted.sum())
 
         constant = rules["streams"][:, _core.ROLES.index("switchover")] < 0
         reached = np.cumsum([0, *lattice.in_ticks(traffic.switchover_mean * constant, ticks)])
-        rests = traffic.total_switchover == 0 and exact_ticks is not None
+        rests = idles and exact_ticks is not None
         samplers = streams.samplers()
         return cls(
             rules=rules,
@@ -93,6 +140,10 @@ class Layout:
             rests=rests,
             # Up to the horizon, the clock resolves a billionth of the times that make up a wait.
             horizon=min(2**23 * time_scale(traffic) * ticks, lattice.EXACT_CLOCK if exact_ticks else math.inf),
+            controlled=controlled,
+            load=traffic.load,
+            observes=observes,
+            edges=lattice.in_ticks(edges, ticks),
             ticks=ticks,
         )
 
@@ -108,7 +159,8 @@ def batches_per_cycle(traffic: Traffic) -> float:
     return float(np.sum(traffic.rate / traffic.batch_mean)) * traffic.total_switchover
 
 
-def _rule(queue: Queue, slotted: bool, streams: Streams, ticks: float) -> tuple[object, ...]:
+def _rule(queue: Queue, slotted: bool, streams: Streams, ticks: float, lumps: bool) -> tuple[object, ...]:
+    """Fill in the fields that do not come straight from the model's traffic."""
     arrivals, policy = queue.arrivals, queue.policy
     continuing = policy.p if isinstance(policy, Bernoulli) else 1.0
     laws: dict[str, tuple[Distribution, float]] = {}
@@ -118,12 +170,14 @@ def _rule(queue: Queue, slotted: bool, streams: Streams, ticks: float) -> tuple[
             laws["batch"] = arrivals.batch, 1.0
         if 0 < continuing < 1:
             laws["coin"] = Uniform(low=0, high=1), 1.0
-    if not queue.switchover.is_constant:
+    if not (lumps and queue.switchover.is_constant):
         laws["switchover"] = queue.switchover, ticks
-    indices, scales = zip(
-        *(streams.add(role, *laws[role]) if role in laws else (-1, 0) for role in _core.ROLES), strict=True
-    )
-    return indices, scales, 0, 0, continuing, 0, slotted and isinstance(arrivals, Poisson), -1
+    roles = [
+        (*streams.add(role, *laws[role]), laws[role][0].mean * laws[role][1]) if role in laws else (-1, 0, 1)
+        for role in _core.ROLES
+    ]
+    in_slots = slotted and isinstance(arrivals, Poisson)
+    return *zip(*roles, strict=True), queue.load, 0, 0, continuing, 0, in_slots, 0, -1
 
 
 def _interarrival(queue: Queue) -> Distribution:

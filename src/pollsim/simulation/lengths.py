@@ -20,15 +20,17 @@ _WILD_SCV = 1000.0
 
 @dataclass(frozen=True)
 class Lengths:
-    """Numbers of customers.
+    """The scales of a run. All but the first are numbers of customers.
 
     Attributes:
+        wait: A rough guess at the longest of the mean waits.
         relaxation: Those served while the system forgets its state. A run's relative variance is about this over
             its length.
         warmup: What each replication should discard.
         shortest: What a run must count, in all, for the error of its estimates to be close to normal.
     """
 
+    wait: float
     relaxation: float
     warmup: int
     shortest: int
@@ -36,14 +38,15 @@ class Lengths:
     @classmethod
     def of(cls, model: Model, traffic: Traffic, throughput: float) -> Self:
         """Work out the lengths for stable `traffic` that is served at the rate `throughput`."""
-        diffusion, drain = _relaxation_times(traffic)
+        diffusion, drain, margin = _relaxation_times(traffic)
         late_start = max(model.each(_first_arrival))
         # After 3 relaxation times, a reflected Brownian motion that started at 0 is 0.3% short of its mean. The other
         # transients die at a plain exponential rate, but in systems of little variance, whose intervals are narrow.
         warmup = throughput * (3 * diffusion + 10 * drain + late_start) + 20
         relaxation = throughput * (diffusion + drain)
         shortest = throughput * (1000 * diffusion + 100 * drain + 200 * _rare_event_time(model, traffic)) + 10_000
-        return cls(relaxation, math.ceil(warmup), math.ceil(shortest))
+        wait = (diffusion + drain) * margin or float(traffic.service_mean.max())
+        return cls(wait, relaxation, math.ceil(warmup), math.ceil(shortest))
 
 
 def choose_replications(customers: float, warmup: float, queues: int, least: int) -> int:
@@ -59,15 +62,15 @@ def choose_replications(customers: float, warmup: float, queues: int, least: int
     return replications
 
 
-def _relaxation_times(traffic: Traffic) -> tuple[float, float]:
-    """Return the time of the slowest random fluctuation, and that of the slowest steady drain.
+def _relaxation_times(traffic: Traffic) -> tuple[float, float, float]:
+    """Return the time of the slowest random fluctuation, that of the slowest steady drain, and the least margin.
 
     A queue's backlog is like a Brownian motion whose drift is its margin of stability. Under a limit, each customer
     also costs a share of a cycle's switchovers.
     """
     used, spare, cycle = traffic.used, 1 - traffic.load, traffic.total_switchover
     if not used.any():
-        return 0.0, 0.0
+        return 0.0, 0.0, 1.0
     share = switchover_share(traffic)[used]
     rate, service, margin = traffic.rate[used], traffic.service_mean[used], spare - share
     dispersion = np.nan_to_num(traffic.dispersion, posinf=_WILD_SCV * traffic.batch_mean.max())[used]
@@ -80,7 +83,7 @@ def _relaxation_times(traffic: Traffic) -> tuple[float, float]:
     diffusion = np.max(2 * (variance + own_variance) / margin**2)
     largest_jump = service * service_scv + cost * (traffic.batch_mean * (1 + traffic.batch_scv))[used]
     drain = max(cycle / spare**2, switchover_spread / spare, np.max(largest_jump / margin))
-    return float(diffusion), float(drain)
+    return float(diffusion), float(drain), float(margin.min())
 
 
 def _rare_event_time(model: Model, traffic: Traffic) -> float:

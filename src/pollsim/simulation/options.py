@@ -3,17 +3,18 @@
 import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from pollsim.errors import ModelError
 from pollsim.model import limits
-from pollsim.model.fields import between, checked, positive, whole
+from pollsim.model.fields import between, checked, entries, positive, whole
 from pollsim.model.messages import show
 
 DEFAULT_PRECISION = 0.01
+_MOST_LEVELS = 1000
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,21 @@ class Goal:
     precision: float | None
     max_customers: int | None
     max_seconds: float | None
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options that stay the same when a run is extended. None leaves one to be chosen."""
+
+    seed: int
+    confidence: float
+    controls: bool
+    replications: int | None
+    warmup: int | None
+    measures: tuple[str, ...]
+    quantiles: tuple[float, ...]
+    tails: tuple[float, ...]
+    allow_unstable: bool
 
 
 def read_goal(customers: object, precision: object, max_customers: object, max_seconds: object) -> Goal:
@@ -40,6 +56,14 @@ def read_goal(customers: object, precision: object, max_customers: object, max_s
         optional(whole(), max_customers, "max_customers"),
         optional(positive, max_seconds, "max_seconds"),
     )
+
+
+def read_levels(value: object, read: Callable[[object], float]) -> tuple[float, ...]:
+    """Read a number or a list of numbers, in rising order and each once."""
+    if value is None or (isinstance(value, list | tuple) and not value):
+        return ()
+    items = [value] if isinstance(value, Real) else entries(value, "numbers", _MOST_LEVELS)
+    return tuple(sorted({checked(read, item, index) for index, item in enumerate(items)}))
 
 
 def read_confidence(value: object) -> float:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -13,6 +13,9 @@ from numpy.typing import NDArray
 from pollsim.model import files
 from pollsim.model.system import Model
 from pollsim.simulation import report, result_format
+from pollsim.simulation.controls import variance_reduction
+from pollsim.simulation.options import read_goal
+from pollsim.simulation.run import Run
 from pollsim.simulation.statistics import Estimate
 from pollsim.theory.analysis import Analysis
 from pollsim.theory.traffic import Array
@@ -32,6 +35,10 @@ class Result:
         uncontrolled_wait: `wait` without control variates. Use this to test theory.
         uncontrolled_overall_wait: The same for `overall_wait`.
         law_lhs: The left side of the pseudo-conservation law, from uncontrolled estimates; None if there is no law.
+        throughput: The customers served at each queue in a unit of time.
+        measures: The further measures that were asked for, by name.
+        quantiles: The quantiles of the wait at each queue, by their probability.
+        tails: P(wait > t) at each queue, by t.
         queue_customers: The number counted at each queue.
         customers: The number counted, over all queues and replications.
         warmup: The number discarded before that, over all replications.
@@ -51,6 +58,10 @@ class Result:
     uncontrolled_wait: Estimate[Array]
     uncontrolled_overall_wait: Estimate[float]
     law_lhs: Estimate[float] | None
+    throughput: Estimate[Array]
+    measures: dict[str, Estimate[Any]]
+    quantiles: dict[float, Estimate[Array]]
+    tails: dict[float, Estimate[Array]]
     queue_customers: NDArray[np.int64]
     customers: int
     warmup: int
@@ -62,11 +73,44 @@ class Result:
     warnings: tuple[str, ...]
     seed: int
     version: str
+    _run: Run | None = None
+
+    @property
+    def variance_reduction(self) -> Array:
+        """How many times longer a run without controls must be to be as precise, at each queue.
+
+        It is infinite where the conservation law alone fixes the wait, which is then exact.
+        """
+        return variance_reduction(self.uncontrolled_wait, self.wait)
+
+    @property
+    def overall_variance_reduction(self) -> float:
+        """The same for the overall wait, which the law fixes in a symmetric system."""
+        return float(variance_reduction(self.uncontrolled_overall_wait, self.overall_wait))
 
     @cached_property
     def theory(self) -> Analysis:
         """What `analyze` says about the model."""
         return Analysis(self.model)
+
+    def extend(
+        self,
+        *,
+        customers: float | None = None,
+        precision: float | None = None,
+        max_customers: float | None = None,
+        max_seconds: float | None = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> Result:
+        """Continue the same replications to a finer precision, or to more customers in all, and return a new result.
+
+        The arguments are those of `simulate`. A result that was stored or pickled starts again from its seed.
+        """
+        from pollsim.simulation.simulate import extend
+
+        precision = self.precision if customers is None and precision is None else precision
+        return extend(self, self._run, read_goal(customers, precision, max_customers, max_seconds), n_jobs, progress)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a pandas frame with one row a queue."""
@@ -94,8 +138,12 @@ class Result:
         """Read a file that `save` or `pollsim run --json` wrote."""
         return cls.from_dict(files.read(path, result_format.MOST_BYTES))
 
+    def __getstate__(self) -> dict[str, Any]:
+        # The kernel's state has a meaning only in the build that made it.
+        return {field.name: getattr(self, field.name) for field in fields(self)} | {"_run": None}
+
     def __repr__(self) -> str:
-        return str(report.table(self, most_rows=60))
+        return report.as_text(self, most_rows=60)
 
     def _repr_html_(self) -> str:
-        return report.table(self, most_rows=60).to_html()
+        return "".join(table.to_html() for table in report.tables(self, most_rows=60))

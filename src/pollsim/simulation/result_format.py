@@ -45,10 +45,17 @@ def decode(data: object) -> dict[str, Any]:
     model: Model = _read(data, "model", Model.from_dict)
     each_queue = (len(model.queues),)
     readers: dict[str, Callable[[Any], Any]] = {
-        **dict.fromkeys(["wait", "uncontrolled_wait"], lambda value: _estimate(value, each_queue)),
+        **dict.fromkeys(["wait", "uncontrolled_wait", "throughput"], lambda value: _estimate(value, each_queue)),
         **dict.fromkeys(["overall_wait", "uncontrolled_overall_wait"], _estimate),
         **dict.fromkeys(["customers", "warmup", "replications", "seed"], _of_type(int)),
         **dict.fromkeys(["controls", "converged"], _of_type(bool)),
+        **dict.fromkeys(
+            ["quantiles", "tails"],
+            lambda value: {float(key): _estimate(item, each_queue) for key, item in value.items()},
+        ),
+        "measures": lambda value: {
+            name: _estimate(item, each_queue if isinstance(item["mean"], list) else ()) for name, item in value.items()
+        },
         "law_lhs": lambda value: value and _estimate(value),
         "queue_customers": lambda value: np.array(value, dtype=np.int64).reshape(each_queue),
         "confidence": _of_type(float),

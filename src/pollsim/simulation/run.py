@@ -1,56 +1,64 @@
-"""A simulation in progress: its groups of replications, and how far to take them."""
+"""A simulation in progress: its groups of replications, and how they were planned."""
 
 import math
-from dataclasses import dataclass
-from itertools import pairwise
+import time
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from pollsim import _core
+from pollsim.model import limits
 from pollsim.model.system import Model
 from pollsim.simulation import feasibility
 from pollsim.simulation.group import Group, Sums
-from pollsim.simulation.layout import Layout
+from pollsim.simulation.histograms import Histogram, choose_edges
+from pollsim.simulation.layout import Layout, Observes
 from pollsim.simulation.lengths import Lengths, choose_replications
+from pollsim.simulation.measures import MEASURES
 from pollsim.simulation.monitor import Monitor
-from pollsim.simulation.options import Goal
+from pollsim.simulation.options import Goal, Settings
+from pollsim.simulation.overload import Overload
 from pollsim.simulation.progress import ProgressBar
 from pollsim.simulation.workers import advance_all
 from pollsim.theory.law import conservation_law
-from pollsim.theory.stability import require_stable
 from pollsim.theory.traffic import Traffic
 
-# In customers of a busy system, of which a core serves about 100 million a second.
+# In customers of a busy system, of which a core serves over 100 million a second.
 DEFAULT_BUDGET = 4e9
 _ALWAYS_AFFORDABLE = 3e7
+_PILOT = 3e5
 
-
-@dataclass(frozen=True)
-class Settings:
-    """The options that stay the same when a run is extended. None leaves one to be chosen."""
-
-    seed: int
-    confidence: float
-    controls: bool
-    replications: int | None
-    warmup: int | None
+# The kernel sums in ticks. These sums are times, or products of two.
+_TIME_POWERS = dict.fromkeys(["wait", "time", "service"], 1) | dict.fromkeys(
+    ["wait_square", "work", "cycle_square", "visit_square", "intervisit_square", "switchover_work"], 2
+)
 
 
 class Run:
-    """All replications of one simulation."""
+    """All replications of one simulation.
+
+    Attributes:
+        cost: The rough time that a customer takes, relative to one in a busy system.
+    """
 
     def __init__(self, model: Model, settings: Settings, goal: Goal) -> None:
         self.model, self.settings, self.traffic = model, settings, Traffic.of(model)
-        require_stable(model, self.traffic)
+        self.overload = Overload.of(model, self.traffic, settings.allow_unstable)
         feasibility.require_measurable(model, self.traffic)
         self.law = conservation_law(model, self.traffic)
-        self.layout = Layout.of(model, self.traffic)
-        self.lengths = Lengths.of(model, self.traffic, float(self.traffic.rate.sum()))
-        self.cost = feasibility.cost_per_customer(self.traffic, self.layout)
+        self.lengths = Lengths.of(model, self.overload.remaining, self.overload.throughput)
+        self.edges = choose_edges(self.lengths.wait, model.slotted, settings.quantiles, settings.tails)
+        self.layout = self._lay_out()
+        feasibility.require_few_switchovers(self.overload.remaining, self.layout)
+        self.cost = feasibility.cost_per_customer(self.overload.remaining, self.layout)
+        feasibility.require_short_cycles(
+            self.overload.remaining, settings.replications or 16, goal.customers or goal.max_customers or 0
+        )
 
         budget = self.budget(goal)
+        if goal.max_seconds:
+            budget = min(budget, math.ceil(goal.max_seconds * self.measure_speed()))
         self.replications = settings.replications or self._choose_replications(goal, budget)
-        feasibility.require_short_cycles(self.traffic, self.replications, budget)
         # Near the critical load the proper warm-up is astronomical; then the result says that it was cut short.
         affordable = max(budget, int(_ALWAYS_AFFORDABLE / self.cost)) if goal.customers else budget // 2
         proper = self.replications * self.lengths.warmup
@@ -58,6 +66,7 @@ class Run:
 
         # The split depends on the replications alone, never on the workers, so that a seed fixes the result.
         self._lanes = _split(self.replications, [1] * max(2, math.ceil(self.replications / _core.LANES)))
+        feasibility.require_small_histograms(self.layout, len(self._lanes))
         seeds = np.random.SeedSequence(settings.seed).spawn(len(self._lanes))
         parts = zip(seeds, self._lanes, _split(self.planned_warmup, self._lanes), strict=True)
         self.groups = [Group(self.layout, *part) for part in parts]
@@ -74,35 +83,63 @@ class Run:
 
     def budget(self, goal: Goal) -> int:
         """Return the customers to count, or else the most to serve."""
-        return goal.customers or goal.max_customers or math.ceil(DEFAULT_BUDGET / self.cost)
+        default = limits.WHOLE_NUMBER if goal.max_seconds else math.ceil(DEFAULT_BUDGET / self.cost)
+        return goal.customers or goal.max_customers or default
+
+    def measure_speed(self) -> float:
+        """Return the customers that one core serves in a second, from a short run that is thrown away."""
+        pilot, started = Group(self.layout, np.random.SeedSequence(0), 8, 0), time.perf_counter()
+        pilot.advance(math.ceil(_PILOT / self.cost), Monitor())
+        return pilot.counted / (time.perf_counter() - started)
 
     def advance(self, customers: int, n_jobs: int | None, bar: ProgressBar) -> None:
         """Go on until at least `customers` have been counted in all."""
         more = customers - self.counted + max(self.planned_warmup - self.discarded, 0)
         bar.expect(more)
-        counts = [max(count, 1) for count in _split(customers, self._lanes)]
+        counts = _split(customers, self._lanes)
         self.groups = advance_all(self.groups, counts, more * self.cost, n_jobs, Monitor(bar.advance))
 
-    def sums(self) -> Sums:
-        """Return the sums of all groups, with one row a replication and times in the model's unit."""
-        sums = {name: np.concatenate([group.sums[name] for group in self.groups]) for name in self.groups[0].sums}
-        for name in ("wait", "time"):
-            sums[name] /= self.layout.ticks
-        return sums
+    def sums(self, early: bool = False) -> Sums:
+        """Return the sums of all groups, or those of their first stretch, with one row a replication."""
+        parts = [group.early if early else group.sums for group in self.groups]
+        return {
+            name: np.concatenate([part[name] for part in parts]) / self.layout.ticks ** _TIME_POWERS.get(name, 0)
+            for name in parts[0]
+        }
+
+    def histogram(self) -> Histogram:
+        """Return the counted waits of all groups."""
+        return Histogram(np.concatenate([group.histogram for group in self.groups]), self.edges, self.model.slotted)
+
+    def _lay_out(self) -> Layout:
+        needs = [MEASURES[name].observes for name in self.settings.measures]
+        needs.append(Observes.CUSTOMERS if len(self.edges) else Observes.NOTHING)
+        has_input_control = self.law is None and self.traffic.finite_variances and not self.overload.queues.any()
+        return Layout.of(
+            self.model,
+            self.traffic,
+            controlled=self.settings.controls and has_input_control,
+            observes=max(needs),
+            edges=self.edges,
+            overloaded=self.overload.queues,
+        )
 
     def _choose_replications(self, goal: Goal, budget: int) -> int:
         queues, warmup = len(self.model.queues), self.lengths.warmup
-        if goal.precision is None:
-            return choose_replications(budget, warmup, queues, least=16)
-        # Controls take away most of what the relaxation time adds to the variance.
-        variance = min(self.lengths.relaxation, 10) if self.settings.controls else self.lengths.relaxation
-        expected = min(max(self.lengths.shortest, 4 * (1 + variance) / goal.precision**2), budget)
-        # Stopping when the interval looks narrow favours runs whose variance came out low; many replications curb that.
-        affordable = 2 * _core.LANES * warmup <= budget and _core.LANES * queues <= 2**21
-        return choose_replications(expected, warmup, queues, least=_core.LANES if affordable else 16)
+        expected, least = float(budget), 16
+        if goal.precision is not None:
+            # Controls take away most of what the relaxation time adds to the variance.
+            variance = min(self.lengths.relaxation, 10) if self.settings.controls else self.lengths.relaxation
+            expected = min(max(self.lengths.shortest, 4 * (1 + variance) / goal.precision**2), budget)
+            # Stopping once the interval looks narrow favours a variance that came out low; replications curb that.
+            if 2 * _core.LANES * warmup <= budget and _core.LANES * queues <= 2**21:
+                least = _core.LANES
+        chosen = choose_replications(expected, warmup, queues, least)
+        return min(chosen, 2 * _core.LANES) if self.layout.observes else chosen  # or memory would grow with the run
 
 
 def _split(total: int, weights: list[int]) -> list[int]:
     """Divide a whole number into whole parts, in proportion to the weights."""
-    ends = [total * int(reached) // sum(weights) for reached in np.cumsum([0, *weights])]
+    whole = sum(weights)
+    ends = [total * reached // whole for reached in accumulate(weights, initial=0)]
     return [end - start for start, end in pairwise(ends)]

@@ -76,7 +76,9 @@ class Statistic:
             mean = denominators.mean(axis=0)
             value = numerators.mean(axis=0) / mean
             return cls(
-                value, (numerators - value * denominators) / mean, np.count_nonzero(denominators, axis=0) + 0 * value
+                value,
+                (numerators - value * denominators) / mean,
+                np.count_nonzero(denominators, axis=0) + np.zeros_like(value),
             )
 
     def weighted_sum(self, weights: Array) -> "Statistic":
@@ -93,6 +95,14 @@ class Statistic:
         witnesses = np.minimum(self.witnesses, other.witnesses)
         return Statistic(self.value + other.value, self.influence + other.influence, witnesses)
 
+    def __sub__(self, other: "Statistic") -> "Statistic":
+        with np.errstate(invalid="ignore"):
+            return self + Statistic(-other.value, -other.influence, other.witnesses)
+
+    def squared(self) -> "Statistic":
+        """Return the square of the value."""
+        return Statistic(self.value**2, 2 * self.value * self.influence, self.witnesses)
+
     def estimate(self, confidence: float) -> Estimate[Any]:
         """Return Student's interval."""
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -100,12 +110,17 @@ class Statistic:
         return interval(self.value, variance / len(self.influence) ** 2, self.witnesses - 1, confidence)
 
 
-def interval(mean: Array, variance: Array, freedom: Array, confidence: float) -> Estimate[Any]:
-    """Return Student's interval for an estimate whose variance has `freedom` degrees of freedom."""
+def student_quantile(freedom: Array, confidence: float) -> Array:
+    """Return the number of standard errors in a half-width."""
     from scipy.special import stdtrit
 
+    return np.asarray(stdtrit(np.fmax(freedom, 1), (1 + confidence) / 2))
+
+
+def interval(mean: Array, variance: Array, freedom: Array, confidence: float) -> Estimate[Any]:
+    """Return Student's interval for an estimate whose variance has `freedom` degrees of freedom."""
     with np.errstate(invalid="ignore"):
         stderr = np.where(freedom >= 1, np.maximum(np.sqrt(variance), ROUNDING * np.abs(mean)), np.inf)
         stderr = np.where(np.isfinite(mean), stderr, np.nan)
-        half_width = np.where(np.isinf(mean), 0, stderr * stdtrit(np.fmax(freedom, 1), (1 + confidence) / 2))
+        half_width = np.where(np.isinf(mean), 0, stderr * student_quantile(freedom, confidence))
     return Estimate.of(mean, stderr, mean - half_width, mean + half_width)

@@ -19,10 +19,12 @@ def run_to_precision(run: Run, goal: Goal, precision: float, n_jobs: int | None,
     """Extend the replications, in stages, until every queue's interval is narrow enough or the budget is spent."""
     most = max(run.budget(goal) - run.planned_warmup, 1)
     started, served_before = time.monotonic(), run.counted + run.discarded
-    target = max(run.counted, min(run.lengths.shortest, most))
+    target = min(run.lengths.shortest, most)
+    if goal.max_seconds:
+        target = min(target, run.counted + math.ceil(goal.max_seconds * run.measure_speed() / 4))
     while True:
         run.advance(target, n_jobs, bar)
-        estimates = Estimates.of(run)
+        estimates = Estimates(run)
         needed = float(np.max(customers_needed(run, estimates, precision)))
         if needed <= run.counted or run.counted >= most:
             return estimates
@@ -41,11 +43,15 @@ def run_to_precision(run: Run, goal: Goal, precision: float, n_jobs: int | None,
 
 def customers_needed(run: Run, estimates: Estimates, precision: float) -> Array:
     """Return how many customers the run must count, in all, for each queue to reach the precision."""
-    traffic, wait = run.traffic, estimates.wait
+    traffic, wait = run.overload.remaining, estimates.wait
     with np.errstate(invalid="ignore", divide="ignore"):
         # A wait of 0 every time is right for some fixed schedules, but with Poisson arrivals it is only bad luck.
         can_be_zero = traffic.slotted or not (traffic.memoryless & traffic.used).any()
         excess = np.where((wait.half_width == 0) & can_be_zero, 0, wait.half_width / (precision * np.abs(wait.mean)))
-        for_batches = _LEAST_BATCHES * traffic.rate.sum() * traffic.batch_mean / traffic.rate
+        for_batches = _LEAST_BATCHES * run.overload.throughput * traffic.batch_mean / traffic.rate
         needed = np.maximum(np.where(np.isfinite(excess), excess**2, 10) * run.counted, for_batches)
-    return np.where(traffic.used, np.maximum(needed, run.lengths.shortest), 0)
+    needed = np.where(traffic.used, needed, 0)
+    if (overloaded := run.overload.queues).any():  # all that they have to estimate is their throughput
+        throughput = estimates.throughput[overloaded]
+        needed[overloaded] = (throughput.half_width / (precision * throughput.mean)) ** 2 * run.counted
+    return np.where(run.traffic.used, np.maximum(needed, run.lengths.shortest), 0)

@@ -1,0 +1,80 @@
+"""Quantiles and tail probabilities of the wait, from histograms of fixed size."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsim.simulation.statistics import Estimate, Statistic, student_quantile
+from pollsim.theory.traffic import Array
+
+RESOLUTION = 0.005  # a bin's width, relative to its waits
+_BELOW, _ABOVE = 2.0**-18, 2.0**14  # the range of the bins, relative to a rough guess at the mean wait
+
+
+def choose_edges(guess: float, slotted: bool, quantiles: Sequence[float], tails: Sequence[float]) -> Array:
+    """Return the edges of the bins. Each tail's threshold is one of them, so that its count is exact."""
+    if not quantiles:
+        return np.unique(np.array(tails, dtype=np.float64))
+    # A running product, since NumPy's powers may round differently with the processor's vectors.
+    count = int(np.log(_ABOVE / _BELOW) / np.log1p(RESOLUTION))
+    grid = np.cumprod([guess * _BELOW, *[1 + RESOLUTION] * count])
+    return np.unique([0, *tails, *(np.floor(grid) if slotted else grid)])
+
+
+class Histogram:
+    """Counts by section, queue and bin. Bin i holds the waits up to edge i that are above the edge before it."""
+
+    def __init__(self, counts: NDArray[np.int64], edges: Array, slotted: bool) -> None:
+        self._edges, self._slotted = edges, slotted
+        self._cumulative = np.cumsum(counts, axis=2, out=counts)
+        self._totals = self._cumulative[:, :, -1].astype(np.float64)
+        self._pooled = self._cumulative.sum(axis=0)
+
+    def tail(self, threshold: float, confidence: float) -> Estimate[Any]:
+        """Estimate P(wait > threshold) at each queue."""
+        beyond = self._totals - self._cumulative[:, :, np.searchsorted(self._edges, threshold)]
+        estimate = Statistic.ratio(beyond, self._totals).estimate(confidence)
+        # Long waits come in bursts of unknown size, so a few of them, or none, put no bound on their probability.
+        unsure = (np.count_nonzero(beyond, axis=0) < len(beyond) / 2) & ~np.isnan(estimate.mean)
+        stderr = np.where(unsure, np.inf, estimate.stderr)
+        low, high = np.clip(np.where(unsure, [[0], [1]], [estimate.low, estimate.high]), 0, 1)
+        return Estimate.of(estimate.mean, stderr, low, high)
+
+    def quantile(self, probability: float, confidence: float) -> Estimate[Any]:
+        """Estimate a quantile at each queue by inverting the interval of the distribution function (Woodruff)."""
+        _, mean, _ = self._invert(np.full(len(self._pooled), probability))
+        bins = self._bins(np.full(len(self._pooled), probability))
+        # Take the bin's edge that is further from the tails, where the distribution function still has a spread.
+        edge = np.maximum(bins - (probability > 0.5), 0)[np.newaxis, :, np.newaxis]
+        below = np.take_along_axis(self._cumulative, edge, axis=2)[:, :, 0].astype(np.float64)
+        share = Statistic.ratio(below, self._totals)
+        margin = np.nan_to_num(share.estimate(confidence).half_width, nan=np.inf, posinf=np.inf)
+        # As for tails: too few sections have seen a wait beyond the quantile.
+        beyond = self._totals - below
+        margin[(np.count_nonzero(beyond, axis=0) < len(beyond) / 2) & (bins > 0) & (probability > 0.5)] = np.inf
+        (low, smooth_low, _), (_, smooth_high, high) = (
+            self._invert(probability - margin),
+            self._invert(probability + margin),
+        )
+        with np.errstate(invalid="ignore"):
+            stderr = (smooth_high - smooth_low) / (2 * student_quantile(share.witnesses - 1, confidence))
+        return Estimate.of(*(np.where(share.witnesses > 0, part, np.nan) for part in (mean, stderr, low, high)))
+
+    def _bins(self, probabilities: Array) -> NDArray[np.int64]:
+        wanted = np.maximum(probabilities * self._pooled[:, -1], 0.5)
+        bins: NDArray[np.int64] = np.sum(self._pooled < wanted[:, np.newaxis], axis=1)
+        return np.minimum(bins, len(self._edges))
+
+    def _invert(self, probabilities: Array) -> tuple[Array, Array, Array]:
+        """Return the least value that each queue's quantile can have, a best guess within its bin, and the most."""
+        probabilities = np.clip(probabilities, -1, 2)
+        bins, queues = self._bins(probabilities), np.arange(len(self._pooled))
+        lower, upper = np.append(0, self._edges + self._slotted)[bins], np.append(self._edges, np.inf)[bins]
+        lower = np.minimum(lower, upper)
+        before = np.where(bins > 0, self._pooled[queues, bins - 1], 0)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            part = np.clip((probabilities * self._pooled[:, -1] - before) / (self._pooled[queues, bins] - before), 0, 1)
+            guess = np.where(np.isinf(upper), np.inf, lower + part * (upper - lower))
+        return np.where(probabilities > 0, lower, 0), np.where(self._slotted, np.round(guess), guess), upper

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, SerializeAsAny
 from pollsim.errors import ModelError
 from pollsim.model import limits
 from pollsim.model.distributions import Constant, Distribution, DistributionField, DistributionLike, Tabulated
-from pollsim.model.fields import Magnitude, Probability, magnitude
+from pollsim.model.fields import Magnitude, Probability, checked, finite, magnitude, snapped
 from pollsim.model.messages import show
 from pollsim.model.part import Part, one_of
 
@@ -38,6 +38,13 @@ def _check_batch(batch: Distribution) -> Distribution:
     if isinstance(batch, Tabulated) and batch.support[1] > limits.WHOLE_NUMBER:
         raise ModelError(f"must never exceed {limits.WHOLE_NUMBER:,} customers, got {show(batch.support[1])}")
     return require_whole(batch, "customer", least=1)
+
+
+def _read_factor(factor: object) -> float:
+    number: float = checked(finite, factor, "factor")
+    if number < 0:
+        raise ModelError(f"must not be negative, got {show(number)}", ["factor"])
+    return number
 
 
 Batch = Annotated[DistributionField, AfterValidator(_check_batch)]
@@ -96,7 +103,7 @@ class Poisson(Arrivals):
         return 1.0
 
     def scaled(self, factor: float) -> Self:
-        return self.replace(rate=self.rate * factor)
+        return self.replace(rate=self.rate * _read_factor(factor))
 
 
 class Geom(Arrivals):
@@ -119,7 +126,7 @@ class Geom(Arrivals):
         return 1 - self.p
 
     def scaled(self, factor: float) -> Self:
-        return self.replace(p=self.p * factor)
+        return self.replace(p=snapped(self.p * _read_factor(factor)))
 
 
 class Renewal(Arrivals):
@@ -151,16 +158,11 @@ class Renewal(Arrivals):
         return self.interarrival.scv
 
     def scaled(self, factor: float) -> Self:
+        factor = _read_factor(factor)
         if factor == 0:
             raise ModelError("a renewal stream cannot have rate 0; use poisson arrivals", ["interarrival"])
-        # An interval of 10 slots at twice the rate must be 5, not 4.999999999999999.
-        mean = self.interarrival.mean / factor
-        mean = float(round(mean)) if abs(mean - round(mean)) < 1e-13 * mean else mean
-        try:
-            interarrival = self.interarrival.with_mean(mean)
-        except ModelError as error:
-            raise error.within("interarrival") from None
-        first_arrival = self.first_arrival and self.first_arrival * mean / self.interarrival.mean
+        interarrival = checked(self.interarrival.with_mean, snapped(self.interarrival.mean / factor), "interarrival")
+        first_arrival = self.first_arrival and snapped(self.first_arrival / factor)
         return self.replace(interarrival=interarrival, first_arrival=first_arrival)
 
 

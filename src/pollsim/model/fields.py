@@ -4,11 +4,11 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Set
 from decimal import Decimal
-from numbers import Real
+from numbers import Rational, Real
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator
+from pydantic import BaseModel, BeforeValidator
 
 from pollsim.errors import ModelError
 from pollsim.model import limits
@@ -17,9 +17,11 @@ from pollsim.model.messages import show
 
 def finite(value: object) -> float:
     """Read a finite number. True and false are refused, though Python counts them as numbers."""
+    if (type(value) is float or type(value) is int) and abs(value) < 1e300:  # tables hold a million of these
+        return value + 0.0
     if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if isinstance(value, bool) or not isinstance(value, float | int | Real | Decimal | str):
+        value = value.tolist()  # None, if it is masked
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, float | int | Real | Decimal | str):
         raise ModelError(f"must be a number, got {show(value)}")
     try:
         number = float(value)
@@ -77,6 +79,8 @@ def whole(low: int = 1, high: int = limits.WHOLE_NUMBER) -> Callable[[object], i
         number = finite(value)
         if not number.is_integer():
             raise ModelError(f"must be a whole number, got {show(number)}")
+        if isinstance(value, Rational | Decimal) and abs(number) <= limits.WHOLE_NUMBER and value != number:
+            raise ModelError(f"must be a whole number, got {show(value)}")
         if number < low:
             raise ModelError(f"must be at least {low:,}, got {show(number)}")
         if number > high:
@@ -86,11 +90,32 @@ def whole(low: int = 1, high: int = limits.WHOLE_NUMBER) -> Callable[[object], i
     return read
 
 
+def text(value: object) -> str:
+    """Read a name that a file can hold."""
+    if not isinstance(value, str):
+        raise ModelError(f"must be text, got {show(value)}; put it in quotes")
+    if len(value) > limits.NAME_LENGTH:
+        raise ModelError(f"must have at most {limits.NAME_LENGTH} characters, got {len(value):,}")
+    try:
+        return value.encode().decode()
+    except UnicodeEncodeError as error:
+        raise ModelError(f"must be valid text, got {show(value)}; remove {show(value[error.start])}") from None
+
+
+def snapped(number: float) -> float:
+    """Undo the rounding of a scaling: 10 slots at twice the rate must be 5, not 4.999999999999999."""
+    nearest = round(number, 0)
+    return nearest if abs(number - nearest) < 1e-13 * number else number
+
+
 def entries(value: object, what: str, most: int) -> tuple[Any, ...]:
     """Read a list of 1 to `most` entries, without running an endless iterator to its end."""
-    if isinstance(value, np.ndarray):
-        value = value[: most + 1].tolist() if value.ndim == 1 else f"an array of shape {value.shape}"
-    if not isinstance(value, Iterable) or isinstance(value, str | bytes | Mapping | Set):
+    # A data frame would give its column labels.
+    if getattr(value, "ndim", 1) != 1:
+        raise ModelError(f"must be a list of {what}, got an array of shape {getattr(value, 'shape', '?')}")
+    if isinstance(value, np.ndarray) and value.dtype.kind not in "mM":  # dates would turn into nanoseconds
+        value = value[: most + 1].tolist()
+    if not isinstance(value, Iterable) or isinstance(value, str | bytes | bytearray | Mapping | Set | BaseModel):
         raise ModelError(f"must be a list of {what}, got {show(value)}")
     items = tuple(itertools.islice(value, most + 1))
     if not items:
@@ -111,7 +136,13 @@ def checked(read: Callable[[Any], Any], value: object, *place: str | int) -> Any
 def _table_of(read: Callable[[object], float]) -> BeforeValidator:
     def read_all(value: object) -> tuple[float, ...]:
         items = entries(value, "numbers", limits.TABLE_ENTRIES)
-        return tuple(checked(read, item, index) for index, item in enumerate(items))
+        numbers: list[float] = []
+        try:
+            for item in items:
+                numbers.append(read(item))
+        except ModelError as error:
+            raise error.within(len(numbers)) from None
+        return tuple(numbers)
 
     return BeforeValidator(read_all)
 
@@ -121,6 +152,7 @@ probability = between(0, 1)
 Magnitude = Annotated[float, BeforeValidator(magnitude)]
 Positive = Annotated[float, BeforeValidator(positive)]
 Probability = Annotated[float, BeforeValidator(probability)]
+Text = Annotated[str, BeforeValidator(text)]
 Count = Annotated[int, BeforeValidator(whole())]
 Values = Annotated[tuple[float, ...], _table_of(non_negative)]
 Probabilities = Annotated[tuple[float, ...], _table_of(probability)]

@@ -23,7 +23,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 # tomllib takes quadratic time and memory over the parts of a dotted key.
-_ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.){0,200}+"|'[^'\n]{0,200}+')[ \t]*+){100}""")
+_ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){128}""")
 
 
 def read(path: str | PathLike[str], most_bytes: int = limits.FILE_BYTES) -> Any:
@@ -39,7 +39,9 @@ def read(path: str | PathLike[str], most_bytes: int = limits.FILE_BYTES) -> Any:
     except RecursionError:
         raise ModelError(f"{file}: is nested too deeply") from None
     except ValueError as error:
-        raise ModelError(f"{file}: is not valid {'JSON' if is_json else 'TOML'}: {error}") from None
+        problem = "a number has thousands of digits" if "set_int_max_str_digits" in str(error) else error
+        cure = "" if suffix in (".toml", ".json") else "; only TOML and JSON files can be read"
+        raise ModelError(f"{file}: is not valid {'JSON' if is_json else 'TOML'}: {problem}{cure}") from None
 
 
 def write(path: str | PathLike[str], data: dict[str, Any]) -> None:
@@ -64,7 +66,7 @@ def write_text(path: str | PathLike[str], text: str, most_bytes: int = limits.FI
     file, content = _as_path(path), text.encode()
     if len(content) > most_bytes:
         raise ModelError(f"{file}: would be larger than the {most_bytes >> 20} MB that can be read back")
-    target = file.resolve()
+    target = Path(os.path.realpath(file))  # Path.resolve raises RuntimeError on a loop of links
     draft = target.parent / f".{uuid.uuid4().hex}.tmp"
     try:
         try:
@@ -83,9 +85,12 @@ def check_format(found: object, newest: int) -> None:
 
 
 def _as_path(path: object) -> Path:
-    if not isinstance(path, str | PathLike) or "\0" in str(path):
-        raise ModelError(f"must be the path of a file, got {show(path)}", ["path"])
-    return Path(path)
+    try:
+        if isinstance(path, str | PathLike) and path != "" and b"\0" not in os.fsencode(path):
+            return Path(path)
+    except (TypeError, UnicodeEncodeError):
+        pass
+    raise ModelError(f"must be the path of a file, got {show(path)}", ["path"])
 
 
 def _read_bytes(file: Path, most_bytes: int) -> bytes:

@@ -12,11 +12,13 @@ from pollsim.errors import ModelError
 _EXPECTED = {
     "bool_type": "true or false",
     "bool_parsing": "true or false",
-    "string_type": "text",
+    "string_unicode": "valid text",
     "tuple_type": "a list",
     "dict_type": "a table of keys and values",
     "model_type": "a table of keys and values",
 }
+_BRIEF = reprlib.Repr()
+_BRIEF.maxother, _BRIEF.maxlevel = 60, 3
 
 
 def show(value: object) -> str:
@@ -25,8 +27,10 @@ def show(value: object) -> str:
         return repr(float(value)).removesuffix(".0")
     if isinstance(value, int) and value.bit_length() > 200:
         return "a number of over 60 digits"
+    if isinstance(value, type):
+        return f"the class {value.__name__} itself, not {value.__name__}(...)"
     try:
-        return reprlib.repr(value)
+        return _BRIEF.repr(value)
     except ValueError:  # Python will not print a huge integer, even inside a list
         return f"a {type(value).__name__}"
 
@@ -43,9 +47,7 @@ def unknown(what: str, word: object, choices: Iterable[str]) -> str:
 
 def translate(error: ValidationError, keys: Sequence[str]) -> ModelError:
     """Return the most telling of pydantic's findings about a part whose keys are `keys`."""
-    findings = error.errors(include_url=False)
-    # A misspelt key also shows as a missing one; the misspelling is the cause.
-    finding = min(findings, key=lambda finding: finding["type"] != "extra_forbidden")
+    finding = error.errors(include_url=False)[0]
     # After the key, pydantic lists indices and the types of union members; users wrote only the former.
     place = (*finding["loc"][:1], *(step for step in finding["loc"][1:] if isinstance(step, int)))
     cause = finding.get("ctx", {}).get("error")
@@ -56,14 +58,10 @@ def translate(error: ValidationError, keys: Sequence[str]) -> ModelError:
 
 def _describe(finding: ErrorDetails, keys: Sequence[str]) -> str:
     kind, value, context = finding["type"], finding["input"], finding.get("ctx", {})
-    if kind == "extra_forbidden":
-        return unknown("key", finding["loc"][0], keys)
     if kind == "missing":
         return f"is missing; the keys here are {', '.join(keys)}"
     if kind == "literal_error":
         return unknown("value", value, context["expected"].replace(" or ", ", ").replace("'", "").split(", "))
-    if kind == "string_too_long":
-        return f"must have at most {context['max_length']} characters, got {len(value):,}"
     if kind in _EXPECTED:
         return f"must be {_EXPECTED[kind]}, got {show(value)}"
     return f"{finding['msg'][:1].lower()}{finding['msg'][1:]}, got {show(value)}"

@@ -1,6 +1,7 @@
 """The base of everything a model is made of: immutable, checked when made, and convertible to a dictionary."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
+from functools import cache
 from typing import TYPE_CHECKING, Any, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -18,21 +19,49 @@ class Part(BaseModel):
         keys = self._keys()
         if len(values) > len(keys) or any(key in fields for key in keys[: len(values)]):
             raise ModelError(f"{type(self).__name__} takes {', '.join(keys) or 'no arguments'}, each at most once")
+        # A misspelt key also shows as a missing one; the misspelling is the cause.
+        require_known([key for key in fields if key not in type(self).model_fields], keys)
         try:
             super().__init__(**dict(zip(keys, values, strict=False)), **fields)
         except ValidationError as error:
             raise translate(error, keys) from None
 
     @classmethod
-    def _keys(cls) -> list[str]:
-        return [key for key in cls.model_fields if key != "type"]
+    @cache
+    def _keys(cls) -> tuple[str, ...]:
+        return tuple(key for key in cls.model_fields if key != "type")
 
-    def replace(self, **changes: Any) -> Self:
+    def _values(self) -> tuple[Any, ...]:
+        return tuple([getattr(self, key) for key in self._keys()])
+
+    def replace(self, /, **changes: Any) -> Self:
         """Return a copy with some fields changed, checked like a new one."""
         return type(self)(**{key: getattr(self, key) for key in self._keys()} | changes)
 
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """The same as `replace`. Pydantic's own would skip the checks, and keep a cached mean."""
+        return self.replace(**text_keys(update or {}))
+
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        # Nothing here can change, and a deep copy of a SciPy object can lose its parameters.
+        return self
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Part):
+            return NotImplemented
+        return type(self) is type(other) and self._values() == other._values()
+
+    def __hash__(self) -> int:
+        return hash((type(self).__name__, self._values()))
+
+    def _as_argument(self) -> object:
+        """Return the shortest form in which this part can be given to another."""
+        return self
+
     def __repr_args__(self) -> list[tuple[str | None, Any]]:
-        return [(key, getattr(self, key)) for key in self._keys() if getattr(self, key) is not None]
+        values = (value._as_argument() if isinstance(value, Part) else value for value in self._values())
+        fields = type(self).model_fields
+        return [(key, value) for key, value in zip(self._keys(), values, strict=True) if value != fields[key].default]
 
     def __str__(self) -> str:
         return repr(self)
@@ -41,6 +70,17 @@ class Part(BaseModel):
 
         def __setattr__(self, name: str, value: object) -> None:
             raise AttributeError(f"a {type(self).__name__} is immutable; use .replace({name}=...) for a changed copy")
+
+        def __delattr__(self, name: str) -> None:
+            self.__setattr__(name, None)
+
+
+def require_known(given: Iterable[str], keys: Collection[str]) -> None:
+    """Refuse the first of the `given` keys that is not among `keys`, and suggest the nearest."""
+    for key in given:
+        if key not in keys:
+            is_plain = key.isprintable() and len(key) <= 50
+            raise ModelError(unknown("key", key, keys), [key if is_plain else show(key)])
 
 
 def text_keys(table: Mapping[Any, Any]) -> dict[str, Any]:
@@ -51,15 +91,22 @@ def text_keys(table: Mapping[Any, Any]) -> dict[str, Any]:
     return dict(table)
 
 
+@cache
+def _members(union: Any) -> dict[str, Any]:
+    return {member.model_fields["type"].default: member for member in get_args(union)}
+
+
 def one_of(union: Any, value: object, example: str) -> Any:
     """Return `value` if it is a member of a union of parts, or else the member that its table describes."""
-    members = {member.model_fields["type"].default: member for member in get_args(union)}
+    members = _members(union)
     if type(value) in members.values():
         return value
     if not isinstance(value, Mapping):
         raise ModelError(f"must be {example}, got {show(value)}")
+    choices = [name for name in members if name != "scipy-object"]  # nobody writes that one
     if "type" not in value:
-        raise ModelError(f"is missing (choices: {', '.join(members)})", ["type"])
+        require_known([key for key in text_keys(value) if key.strip().lower() == "type"], ["type"])
+        raise ModelError(f"is missing (choices: {', '.join(choices)})", ["type"])
     if not isinstance(value["type"], str) or value["type"] not in members:
-        raise ModelError(unknown("type", value["type"], members), ["type"])
+        raise ModelError(unknown("type", value["type"], choices), ["type"])
     return members[value["type"]](**text_keys(value))

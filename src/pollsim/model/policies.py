@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, SerializeAsAny, model_serializer
 
 from pollsim.errors import ModelError
 from pollsim.model.fields import Count, Probability
+from pollsim.model.messages import show
 from pollsim.model.part import Part, one_of
 
 
@@ -60,11 +61,15 @@ class Bernoulli(Policy):
 PolicyLike = Policy | str | Mapping[str, Any]
 _KINDS = Exhaustive | Gated | Limited | Decrementing | Bernoulli
 _FORMS = "a policy such as 'gated' or { type = 'limited', k = 3 }"
+# The nearest spelling to these is "exhaustive", which is another policy.
+_OTHER_WORDS = {"semi-exhaustive": "'decrementing'", "non-exhaustive": "{ type = 'limited', k = 1 }"}
 
 
 def _as_policy(value: object) -> Any:
     if not isinstance(value, str):
         return one_of(_KINDS, value, _FORMS)
+    if value.strip().lower() in _OTHER_WORDS:
+        raise ModelError(f"unknown type {show(value)}; write {_OTHER_WORDS[value.strip().lower()]}")
     try:
         return one_of(_KINDS, {"type": value}, _FORMS)
     except ModelError as error:

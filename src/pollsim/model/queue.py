@@ -2,12 +2,13 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator
 
 from pollsim.errors import ModelError
-from pollsim.model import limits
 from pollsim.model.arrivals import ArrivalsField, ArrivalsLike, Geom, Renewal, require_positive_mean, require_whole
-from pollsim.model.distributions import Constant, Distribution, DistributionField, DistributionLike
+from pollsim.model.distributions import Distribution, DistributionField, DistributionLike
+from pollsim.model.fields import text
+from pollsim.model.messages import show
 from pollsim.model.part import Part
 from pollsim.model.policies import PolicyField, PolicyLike
 
@@ -27,7 +28,7 @@ class Queue(Part):
     service: Annotated[DistributionField, AfterValidator(require_positive_mean)]
     switchover: DistributionField
     policy: PolicyField
-    name: Annotated[str | None, Field(max_length=limits.NAME_LENGTH)] = None
+    name: Annotated[str | None, BeforeValidator(lambda name: name if name is None else text(name))] = None
 
     if TYPE_CHECKING:
 
@@ -57,7 +58,9 @@ def check_time_base(queue: Queue, slotted: bool) -> None:
     _check_slots(queue.switchover, 0, "switchover")
     if isinstance(arrivals, Renewal):
         _check_slots(arrivals.interarrival, 0, "arrivals", "interarrival")
-        _check_slots(Constant(value=arrivals.first_arrival or 0), 0, "arrivals", "first_arrival")
+        if arrivals.first_arrival and not arrivals.first_arrival.is_integer():
+            problem = f"must be a whole number of slots, got {show(arrivals.first_arrival)}"
+            raise ModelError(problem, ["arrivals", "first_arrival"])
 
 
 def _check_slots(distribution: Distribution, least: int, *place: str) -> None:

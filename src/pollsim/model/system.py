@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 
@@ -11,8 +11,8 @@ from pydantic import model_validator
 from pollsim.errors import ModelError
 from pollsim.model import files, limits
 from pollsim.model.fields import checked, entries, magnitude, whole
-from pollsim.model.messages import show, unknown
-from pollsim.model.part import Part, text_keys
+from pollsim.model.messages import show
+from pollsim.model.part import Part, require_known, text_keys
 from pollsim.model.queue import Queue, check_time_base
 
 FORMAT = 1
@@ -83,12 +83,12 @@ class Model(Part):
             raise ModelError(f"a model must be a table with the key 'queues', got {show(data)}")
         fields = text_keys(data)
         files.check_format(fields.pop("format", FORMAT), FORMAT)
+        require_known(fields, [*cls._keys(), "format"])
         return cls(**fields)
 
     def to_dict(self, *, compact: bool = False) -> dict[str, Any]:
         """Return a dictionary that `from_dict` reads. If `compact`, equal neighbours share a row with a `count`."""
-        runs = itertools.groupby(self.queues) if compact else ((queue, [queue]) for queue in self.queues)
-        counted = [(queue, len(list(run))) for queue, run in runs]
+        counted = self._runs() if compact else ((queue, 1) for queue in self.queues)
         rows = [({"count": count} if count > 1 else {}) | _as_row(queue) for queue, count in counted]
         return {"time": self.time, "queues": rows}
 
@@ -96,8 +96,22 @@ class Model(Part):
         """Write this model to a .toml or .json file, which `pollsim.load` reads."""
         files.write(path, {"format": FORMAT} | self.to_dict(compact=True))
 
+    def _runs(self) -> Iterator[tuple[Queue, int]]:
+        return ((queue, len(list(run))) for queue, run in itertools.groupby(self.queues))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Model):
+            return NotImplemented
+        # A queue that repeats is compared once, since it may hold a long table.
+        pairs = {(id(mine), id(its)): (mine, its) for mine, its in zip(self.queues, other.queues, strict=False)}
+        alike = self.time == other.time and len(self.queues) == len(other.queues)
+        return alike and all(mine == its for mine, its in pairs.values())
+
+    def __hash__(self) -> int:
+        return hash((self.time, *self.each(hash)))
+
     def __repr_args__(self) -> list[tuple[str | None, Any]]:
-        runs = ((queue, len(list(run))) for queue, run in itertools.groupby(self.queues))
+        runs = self._runs()
         terms = [f"[{queue!r}]" + (f" * {count}" if count > 1 else "") for queue, count in itertools.islice(runs, 21)]
         return [(None, _Verbatim(" + ".join(terms[:20] + ["..."] * (len(terms) > 20)))), ("time", self.time)]
 
@@ -133,10 +147,7 @@ def _read_row(row: object) -> tuple[Queue, int]:
     if not isinstance(row, Mapping):
         raise ModelError(f"must be a queue, with arrivals, service, switchover and policy; got {show(row)}")
     fields = text_keys(row)
-    keys = [*Queue.model_fields, "count"]
-    for key in fields:
-        if key not in keys:
-            raise ModelError(unknown("key", key, keys), [key])
+    require_known(fields, [*Queue.model_fields, "count"])
     count = checked(whole(1, limits.QUEUES), fields.pop("count", 1), "count")
     return Queue(**fields), count
 

@@ -5,6 +5,7 @@ from decimal import Decimal
 from numbers import Real
 from typing import Annotated, Any, Protocol
 
+import numpy as np
 from pydantic import BeforeValidator, SerializeAsAny
 
 from pollsim.model.distributions.base import Distribution
@@ -59,9 +60,15 @@ class _HasSupport(Protocol):
 DistributionLike = Distribution | float | Mapping[str, Any] | _HasSupport
 
 
+def _is_number(value: object) -> bool:
+    if isinstance(value, str):
+        return not value.strip()[:1].isalpha()
+    return isinstance(value, Real | Decimal) or (isinstance(value, np.ndarray) and value.ndim == 0)
+
+
 def as_distribution(value: object) -> Distribution:
     """Read a number, a table with a `type`, one of SciPy's distributions or one of ours."""
-    if isinstance(value, Real | Decimal) or (isinstance(value, str) and not value.strip()[:1].isalpha()):
+    if _is_number(value):
         return Constant(value=magnitude(value))
     if is_scipy(value):
         return wrap(value)

@@ -4,7 +4,8 @@ import math
 from abc import abstractmethod
 from typing import TYPE_CHECKING
 
-from pollsim.model.fields import checked, whole
+from pollsim.errors import ModelError
+from pollsim.model.fields import checked, positive, whole
 from pollsim.model.part import Part
 
 
@@ -55,6 +56,11 @@ class Distribution(Part):
     def with_mean(self, mean: float) -> "Distribution":
         """Return the member of this family that has the given mean."""
         return self.replace(mean=mean)
+
+    def _factor_to(self, mean: float) -> float:
+        if self.mean == 0:
+            raise ModelError(f"{self!r} is always 0, so it cannot be scaled; make a new distribution")
+        return float(checked(positive, mean, "mean")) / self.mean
 
     @abstractmethod
     def _moment(self, order: int) -> float: ...

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, model_serializer, model_validator
 from pollsim.errors import ModelError
 from pollsim.model import limits
 from pollsim.model.distributions.base import Distribution
-from pollsim.model.fields import Magnitude, Positive, between, whole
+from pollsim.model.fields import Magnitude, Positive, between, snapped, whole
 from pollsim.model.messages import show
 
 Variation = Annotated[float, BeforeValidator(between(1e-12, 1e6, "a plain number is a constant"))]
@@ -41,6 +41,9 @@ class Constant(Distribution):
     @model_serializer
     def _as_number(self) -> int | float:
         return int(self.value) if self.is_whole and self.value <= limits.WHOLE_NUMBER else self.value
+
+    def _as_argument(self) -> object:
+        return self._as_number()
 
 
 class Exponential(Distribution):
@@ -137,7 +140,8 @@ class Uniform(Distribution):
         return self.low, self.high
 
     def with_mean(self, mean: float) -> Self:
-        return self.replace(low=self.low / self.mean * mean, high=self.high / self.mean * mean)
+        factor = self._factor_to(mean)
+        return self.replace(low=snapped(self.low * factor), high=snapped(self.high * factor))
 
     def _moment(self, order: int) -> float:
         return sum(self.low**power * self.high ** (order - power) for power in range(order + 1)) / (order + 1)

@@ -1,113 +1,122 @@
 """SciPy's distributions, frozen or new style. SciPy itself draws their variates."""
 
 import math
-import warnings
 from abc import abstractmethod
 from collections.abc import Mapping
-from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, InstanceOf, PlainSerializer, model_validator
 
 from pollsim.errors import ModelError
+from pollsim.model import limits
+from pollsim.model.distributions import scipy_queries as queries
 from pollsim.model.distributions.base import Distribution
 from pollsim.model.distributions.snapshot import Snapshot, derives_from
 from pollsim.model.distributions.tabulated import Discrete
-from pollsim.model.fields import Positive, checked, finite, magnitude
+from pollsim.model.fields import Positive, Text, checked, finite, magnitude, snapped
 from pollsim.model.messages import show, unknown
-from pollsim.model.part import text_keys
+from pollsim.model.part import require_known, text_keys
+
+# SciPy sums a series whose length grows with their parameters, in compiled code that Ctrl-C cannot stop.
+_SUMMED_IN_SERIES = ("ncf", "ncx2", "rice")
 
 
 class FromSciPy(Distribution):
     """A SciPy distribution whose values are multiplied by `multiplier`."""
 
+    if TYPE_CHECKING:  # the subclasses declare it, so that it comes after their own fields
+
+        @property
+        def multiplier(self) -> float: ...
+
     @abstractmethod
-    def _unwrap(self) -> tuple[Any, float]:
-        """Return SciPy's object and the multiplier."""
+    def _unwrap(self) -> Any:
+        """Return SciPy's object."""
+
+    @abstractmethod
+    def _describe(self) -> str: ...
 
     @cached_property
     def _source(self) -> Any:
-        return self._unwrap()[0]
-
-    @cached_property
-    def _multiplier(self) -> float:
-        return self._unwrap()[1]
+        return self._unwrap()
 
     @model_validator(mode="after")
     def _check_values(self) -> Self:
-        try:
-            low, _ = self.support
-            mean = self.mean if low >= 0 else math.nan
-        except ModelError:
-            raise
-        except Exception as error:  # a user's subclass can raise anything
-            raise ModelError(f"SciPy cannot give one support and mean for this distribution: {error}") from None
-        if math.isnan(low):
-            raise ModelError("SciPy finds this distribution's parameters out of range")
+        low, high = queries.support(self._source)
         if low < 0:
-            raise ModelError(f"must not take negative values, but starts at {show(low)}; truncate or shift it")
-        checked(magnitude, mean, "mean")
+            raise ModelError(f"must not take negative values, but {self!r} starts at {show(low)}; truncate or shift it")
+        if self.is_slow and queries.is_discrete(self._source) and limits.TABLE_ENTRIES < high - low < math.inf:
+            problem = f"must take at most {limits.TABLE_ENTRIES:,} values, since SciPy sums them one by one"
+            raise ModelError(f"{problem}; {self!r} takes {show(high - low + 1)}")
+        if not self.support[0] * (1 - 1e-9) <= self.mean < math.inf:
+            cure = "use a lighter tail, or less extreme parameters"
+            raise ModelError(f"must have a finite mean, and none was found for {self!r}; {cure}")
+        checked(magnitude, self.mean, "mean")
         return self
 
     @cached_property
     def support(self) -> tuple[float, float]:
-        low, high = self._ask("support")
-        return np.asarray(low).item() * self._multiplier, np.asarray(high).item() * self._multiplier
+        low, high = queries.support(self._source)
+        return low * self.multiplier, high * self.multiplier
+
+    @cached_property
+    def _tail_index(self) -> float:
+        return queries.tail_index(self._source)
 
     @cached_property
     def mean(self) -> float:
-        return float(self._ask("mean")) * self._multiplier
+        return queries.mean(self._source) * self.multiplier if self._tail_index > 1 else math.inf
 
     @cached_property
     def scv(self) -> float:
         if self.is_constant or self.mean == 0:
             return 0.0
-        variance = float(self._ask("var" if _is_frozen(self._source) else "variance"))
+        mean = self.mean / self.multiplier
+        variance = queries.variance(self._source, mean) if self._tail_index > 2 else math.inf
         # Where a moment does not exist, SciPy's formulas give NaN or a negative number.
-        return variance * (self._multiplier / self.mean) ** 2 if variance >= 0 else math.inf
+        return variance / mean / mean if variance >= 0 else math.inf
 
     @cached_property
     def is_whole(self) -> bool:
-        family = self._source.dist if _is_frozen(self._source) else self._source
-        on_lattice = derives_from(family, "rv_discrete", "DiscreteDistribution")
-        return on_lattice and self._multiplier.is_integer() and self.support[0].is_integer()
+        return queries.is_discrete(self._source) and self.multiplier.is_integer() and self.support[0].is_integer()
 
     @property
     def is_slow(self) -> bool:
         """Whether SciPy must solve an equation for each variate, which takes milliseconds."""
-        family = self._source.dist if _is_frozen(self._source) else self._source
-        formulas = ("_rvs", "_ppf", "_sample_formula", "_icdf_formula")
-        generic = ("rv_generic", "rv_continuous", "rv_discrete", "UnivariateDistribution", "ContinuousDistribution")
-        own = [vars(kind) for kind in type(family).__mro__ if kind.__name__ not in generic]
-        return not derives_from(family, "TransformedDistribution", "Mixture") and not any(
-            formula in methods for methods in own for formula in formulas
-        )
+        return queries.is_slow(self._source)
 
     def sample(self, count: int, generator: np.random.Generator) -> NDArray[np.float64]:
         """Draw `count` variates."""
-        if _is_frozen(self._source):
+        if queries.is_frozen(self._source):
             values = self._source.rvs(size=count, random_state=generator)
         else:
             values = self._source.sample(count, rng=generator)
-        return np.asarray(values, dtype=np.float64).reshape(count) * self._multiplier
+        return np.asarray(values, dtype=np.float64).reshape(count) * self.multiplier
 
     def with_mean(self, mean: float) -> Self:
-        return self.replace(multiplier=self._multiplier * mean / self.mean)
+        return self.replace(multiplier=snapped(self.multiplier * self._factor_to(mean)))
+
+    @cached_property
+    def _higher_moments(self) -> dict[int, float]:
+        return {}
 
     def _moment(self, order: int) -> float:
         if order <= 2 or self.scv in (0, math.inf):
             return self.mean if order == 1 else self.mean**order * (1 + self.scv)
-        # SciPy integrates a missing moment to a finite number, but knows when skewness or kurtosis is undefined.
-        if _is_frozen(self._source) and not np.isfinite(self._ask("stats", "s" if order == 3 else "k")):
-            return math.inf
-        moment = float(self._ask("moment", order)) * self._multiplier**order
-        return moment if moment >= self.mean**order else math.inf
+        if order not in self._higher_moments:  # an integral can take seconds
+            self._higher_moments[order] = queries.moment(self._source, order) if order < self._tail_index else math.inf
+        moment = self._higher_moments[order] * self.multiplier**order
+        return moment if moment >= self.mean**order * (1 - 1e-6) else math.inf
 
-    def _ask(self, method: str, *arguments: object) -> Any:
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            return getattr(self._source, method)(*arguments)
+    def __repr__(self) -> str:
+        return self._describe() if self.multiplier == 1 else f"{show(self.multiplier)} * {self._describe()}"
+
+    def __getstate__(self) -> dict[Any, Any]:
+        state = super().__getstate__()
+        return state | {"__dict__": {key: value for key, value in state["__dict__"].items() if key != "_source"}}
 
 
 def _read_parameter(value: object) -> float:
@@ -119,8 +128,12 @@ def _write_parameters(pairs: tuple[tuple[str, float], ...]) -> dict[str, float |
     return {key: number if math.isfinite(number) else str(number) for key, number in pairs}
 
 
+def _is_named_pair(value: object) -> bool:
+    return isinstance(value, tuple) and len(value) == 2 and isinstance(value[0], str)
+
+
 def _read_parameters(value: object) -> tuple[tuple[str, float], ...]:
-    if isinstance(value, tuple) and all(isinstance(pair, tuple) and len(pair) == 2 for pair in value):
+    if isinstance(value, tuple) and all(map(_is_named_pair, value)):
         value = dict(value)
     if not isinstance(value, Mapping):
         raise ModelError(f"must be a table such as {{ a = 2, scale = 0.5 }}, got {show(value)}")
@@ -131,27 +144,31 @@ class NamedSciPy(FromSciPy):
     """A member of one of the families in `scipy.stats`, by name. This form can be written to a file."""
 
     type: Literal["scipy"] = "scipy"
-    name: str
+    name: Text
     parameters: Annotated[
         tuple[tuple[str, float], ...], BeforeValidator(_read_parameters), PlainSerializer(_write_parameters)
     ] = ()
     multiplier: Positive = 1.0
 
-    def _unwrap(self) -> tuple[Any, float]:
+    def _describe(self) -> str:
+        return f"scipy.stats.{self.name}({', '.join(f'{key}={show(value)}' for key, value in self.parameters)})"
+
+    def _unwrap(self) -> Any:
         families = _families()
         if self.name not in families:
             raise ModelError(unknown("SciPy distribution", self.name, families), ["name"])
         family, parameters = families[self.name], dict(self.parameters)
         keys = _parameter_names(family)
-        for key in parameters:
-            if key not in keys:
-                raise ModelError(unknown("key", key, keys), ["parameters", key])
+        checked(lambda table: require_known(table, keys), parameters, "parameters")
         for key in keys[: family.numargs]:
             if key not in parameters:
                 raise ModelError(f"is missing; {self.name} takes {', '.join(keys)}", ["parameters", key])
+            if self.name in _SUMMED_IN_SERIES and parameters[key] > limits.SERIES_PARAMETER:
+                problem = f"must be at most {limits.SERIES_PARAMETER:,}, got {show(parameters[key])}"
+                raise ModelError(f"{problem}; SciPy is too slow beyond that, so use gamma", ["parameters", key])
         # Some discrete families sample only with integer parameters.
         whole = {key: int(value) for key, value in parameters.items() if value.is_integer() and abs(value) < 2**53}
-        return family(**parameters | (whole if "scale" not in keys else {})), self.multiplier
+        return queries.ask(family, "freeze", **parameters | (whole if "scale" not in keys else {}))
 
 
 class SciPyObject(FromSciPy):
@@ -168,12 +185,11 @@ class SciPyObject(FromSciPy):
             raise ModelError("a SciPy object cannot come from a file; pass it in Python, or use type 'scipy'")
         return fields
 
-    def _unwrap(self) -> tuple[Any, float]:
-        return self.snapshot.restore(), self.multiplier
+    def _describe(self) -> str:
+        return repr(self.snapshot)
 
-    def __getstate__(self) -> dict[Any, Any]:
-        state = super().__getstate__()
-        return state | {"__dict__": {key: value for key, value in state["__dict__"].items() if key != "_source"}}
+    def _unwrap(self) -> Any:
+        return self.snapshot.restore()
 
 
 def is_scipy(value: object) -> bool:
@@ -186,19 +202,27 @@ def wrap(value: Any) -> Distribution:
     if derives_from(value, "rv_generic"):
         if value.numargs:
             raise ModelError(f"needs its parameters: write scipy.stats.{value.name}({value.shapes})")
-        value = value()
-    if _is_frozen(value):
+        value = queries.ask(value, "freeze")
+    low, high = queries.support(value)
+    if queries.is_frozen(value):
         family = value.dist
         parameters = dict(zip(_parameter_names(family), value.args, strict=False)) | value.kwds
         if derives_from(family, "rv_sample"):
             return Discrete(values=family.xk + parameters.get("loc", 0), probabilities=family.pk)
-        name = family.name
-        is_listed = type(_families().get(name)) is type(family)
-        if is_listed and all(np.ndim(number) == 0 for number in parameters.values()):
-            return NamedSciPy(name=name, parameters=parameters)
+        if _is_listed(family) and all(np.ndim(number) == 0 for number in parameters.values()):
+            return NamedSciPy(name=family.name, parameters=parameters)
+        if queries.is_discrete(value) and high - low < limits.TABLE_ENTRIES:
+            values = low + np.arange(round(high - low) + 1)
+            return Discrete(values=values.tolist(), probabilities=queries.ask(value, "pmf", values))
     return SciPyObject(snapshot=Snapshot(value))
 
 
+def _is_listed(family: Any) -> bool:
+    listed = _families().get(family.name)
+    return listed is not None and (type(listed), listed.a, listed.b) == (type(family), family.a, family.b)
+
+
+@cache
 def _families() -> dict[str, Any]:
     from scipy import stats
 
@@ -208,7 +232,3 @@ def _families() -> dict[str, Any]:
 def _parameter_names(family: Any) -> list[str]:
     shapes = family.shapes.replace(",", " ").split() if family.shapes else []
     return [*shapes, "loc"] if derives_from(family, "rv_discrete") else [*shapes, "loc", "scale"]
-
-
-def _is_frozen(value: object) -> bool:
-    return derives_from(value, "rv_frozen")

@@ -2,9 +2,11 @@
 
 import io
 import pickle
+from functools import cached_property
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 from pollsim.errors import ModelError
 
@@ -18,8 +20,20 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: object) -> Any:
         # Unpickled the usual way, Normal(mu, sigma) silently becomes the standard normal (SciPy 1.17).
         if derives_from(value, "_ProbabilityDistribution"):
-            return object.__new__, (type(value),), vars(value)
+            return object.__new__, (type(value),), _without_caches(value)
+        # A frozen distribution holds NumPy's global generator, whose state would make equal ones differ.
+        if isinstance(value, np.random.RandomState):
+            return np.random.RandomState, (0,)
         return super().reducer_override(value)
+
+
+def _without_caches(distribution: object) -> dict[str, Any]:
+    """An object is the same distribution after it has been asked for its mean."""
+    kind = type(distribution)
+    state = {
+        key: item for key, item in vars(distribution).items() if type(getattr(kind, key, 0)) is not cached_property
+    }
+    return state | {key: {} if isinstance(state[key], dict) else None for key in state if key.endswith("_cache")}
 
 
 class Snapshot:

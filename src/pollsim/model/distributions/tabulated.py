@@ -11,7 +11,7 @@ from pydantic import model_validator
 
 from pollsim.errors import ModelError
 from pollsim.model.distributions.base import Distribution
-from pollsim.model.fields import Probabilities, Values, checked, magnitude
+from pollsim.model.fields import Probabilities, Values, checked, magnitude, snapped
 from pollsim.model.messages import show
 
 Table = tuple[NDArray[np.float64], NDArray[np.float64]]
@@ -60,8 +60,16 @@ class Tabulated(Distribution):
         with np.errstate(over="ignore"):
             return float(np.sum(probabilities * values**order))
 
+    def _scaled(self, values: tuple[float, ...], mean: float) -> list[float]:
+        factor = self._factor_to(mean)
+        return [snapped(value * factor) for value in values]
+
+    def __hash__(self) -> int:
+        # Not of the values: a model may repeat a million of them at every queue.
+        return hash((self.mean, self.support))
+
     def __repr_args__(self) -> list[tuple[str | None, Any]]:
-        return [(key, list(values) if len(values) <= 10 else _Brief(values)) for key, values in super().__repr_args__()]
+        return [(key, _Brief(values)) for key, values in super().__repr_args__()]
 
 
 class Discrete(Tabulated):
@@ -81,7 +89,7 @@ class Discrete(Tabulated):
         return np.array(self.values), np.array(self.probabilities)
 
     def with_mean(self, mean: float) -> Self:
-        return self.replace(values=np.array(self.values) * (mean / self.mean))
+        return self.replace(values=self._scaled(self.values, mean))
 
 
 class Empirical(Tabulated):
@@ -94,11 +102,11 @@ class Empirical(Tabulated):
         return np.array(self.samples), np.ones(len(self.samples))
 
     def with_mean(self, mean: float) -> Self:
-        return self.replace(samples=np.array(self.samples) * (mean / self.mean))
+        return self.replace(samples=self._scaled(self.samples, mean))
 
 
 class _Merged:
-    """Holds the arrays, which would break the comparison of two parts if they were cached bare."""
+    """The distinct values and their probabilities, as arrays that nobody can change."""
 
     def __init__(self, values: NDArray[np.float64], weights: NDArray[np.float64]) -> None:
         self.values, positions = np.unique(values[weights > 0], return_inverse=True)
@@ -109,4 +117,5 @@ class _Merged:
 
 class _Brief(tuple[float, ...]):
     def __repr__(self) -> str:
-        return f"[{', '.join(map(show, self[:3]))}, ... {len(self):,} in all]"
+        terms = map(show, self) if len(self) <= 10 else [*map(show, self[:3]), f"... {len(self):,} in all"]
+        return f"[{', '.join(terms)}]"

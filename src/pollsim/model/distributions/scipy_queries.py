@@ -1,0 +1,120 @@
+"""Questions to a SciPy distribution of either style, asked so that the answer is prompt and can be trusted."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from pollsim.errors import ModelError
+from pollsim.model import limits
+from pollsim.model.distributions.snapshot import derives_from
+
+_GENERIC = {
+    *("rv_generic", "rv_continuous", "rv_discrete"),
+    *("UnivariateDistribution", "ContinuousDistribution", "DiscreteDistribution"),
+}
+_LEAST_LOG_DENSITY = -600  # not far below this, a density loses its digits
+
+
+def is_frozen(source: object) -> bool:
+    """Tell SciPy's classic style from its new one."""
+    return derives_from(source, "rv_frozen")
+
+
+def is_discrete(source: Any) -> bool:
+    """Tell whether the values lie a whole number apart."""
+    return derives_from(_family(source), "rv_discrete", "DiscreteDistribution")
+
+
+def is_slow(source: Any) -> bool:
+    """Tell whether SciPy must solve an equation for each variate."""
+    is_composed = derives_from(source, "TransformedDistribution", "Mixture")
+    return not is_composed and not _defines(source, "_rvs", "_ppf", "_sample_formula", "_icdf_formula")
+
+
+def ask(source: Any, method: str, *arguments: object, **options: object) -> Any:
+    """Call a method without SciPy's warnings."""
+    try:
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            return getattr(source, method)(*arguments, **options)
+    except Exception as error:  # a user's subclass can raise anything
+        raise ModelError(f"SciPy fails in {method}() of this distribution: {error}; check its parameters") from error
+
+
+def support(source: Any) -> tuple[float, float]:
+    """Return the bounds of the values, refusing what is not one valid distribution."""
+    low, high = ask(source, "support")
+    if shape := np.shape(low) or np.shape(high):
+        raise ModelError(f"must be one distribution, got an array of shape {shape}; make each parameter a number")
+    if math.isnan(low) or math.isnan(high):
+        raise ModelError("SciPy finds this distribution's parameters out of range; see its page in scipy.stats")
+    return float(low), float(high)
+
+
+def mean(source: Any) -> float:
+    """Return the mean, as SciPy sees it."""
+    return moment(source, 1) if _lacks_moments(source) else float(ask(source, "mean"))
+
+
+def variance(source: Any, about: float) -> float:
+    """Return the variance, given the mean. Where there is none, SciPy may give NaN or a negative number."""
+    if _lacks_moments(source):
+        return _expect(source, 2, about)
+    return float(ask(source, "var" if is_frozen(source) else "variance"))
+
+
+def moment(source: Any, order: int) -> float:
+    """Return a raw moment, as SciPy sees it."""
+    if _lacks_moments(source):
+        return _expect(source, order)
+    # SciPy integrates a missing moment to a finite number, but knows when skewness or kurtosis is undefined.
+    if _defines(source, "_stats") and not np.isfinite(ask(source, "stats", "s" if order == 3 else "k")):
+        return math.inf
+    return float(ask(source, "moment", order))
+
+
+def tail_index(source: Any) -> float:
+    """Return the least order of an infinite moment, if the density ends in a power law; else infinity.
+
+    SciPy's formulas and integrals can give a plausible number for a moment that does not exist: 2.36 for the mean of
+    invweibull(0.4). The slope of the density far out is a second opinion.
+    """
+    low, high = support(source)
+    if high < math.inf:
+        return math.inf
+    distances = 100.0 ** (np.arange(1, 7) if is_discrete(source) else np.arange(-15, 40))
+    try:
+        logarithms = ask(source, "logpmf" if is_discrete(source) else "logpdf", low + distances)
+    except ModelError:  # a density need not be computable so far out
+        return math.inf
+    (resolved,) = np.nonzero(np.isfinite(logarithms) & (logarithms > _LEAST_LOG_DENSITY))
+    if len(resolved) < 3 or resolved[-1] - resolved[-3] != 2:
+        return math.inf
+    near, far = -np.diff(logarithms[resolved[-3:]]) / math.log(100) - 1
+    # Within the error of the slope, an index of just over 2 is 2.
+    return float(far) - 1e-6 if far > 0 and abs(far - near) < 1e-3 else math.inf
+
+
+def _family(source: Any) -> Any:
+    return source.dist if is_frozen(source) else source
+
+
+def _defines(source: Any, *methods: str) -> bool:
+    own = [vars(kind) for kind in type(_family(source)).__mro__ if kind.__name__ not in _GENERIC]
+    return any(method in names for names in own for method in methods)
+
+
+def _lacks_moments(source: Any) -> bool:
+    """Left to itself, SciPy would integrate a numerical inverse for minutes, or cut a sum after 1,000 terms."""
+    if not is_frozen(source) or _defines(source, "_stats", "_munp"):
+        return False
+    if is_discrete(source):
+        return True
+    # Quadrature can miss a narrow density, which shows in its total.
+    return not _defines(source, "_ppf") and abs(_expect(source, 0) - 1) < 1e-6
+
+
+def _expect(source: Any, order: int, about: float = 0.0) -> float:
+    options = {"maxcount": limits.TABLE_ENTRIES, "chunksize": 4096, "tolerance": 1e-16} if is_discrete(source) else {}
+    return float(ask(source, "expect", lambda value: (value - about) ** order, **options))

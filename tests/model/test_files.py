@@ -1,0 +1,93 @@
+"""Model files: the stored format, encodings, and files that cannot be read or written."""
+
+import math
+from pathlib import Path
+
+import pytest
+from scipy import stats
+
+import pollsim as ps
+from pollsim.model import limits
+from pollsim.model.distributions import as_distribution
+from tests.model.examples import queue
+
+STORED = Path(__file__).parents[1] / "stored"
+
+
+def test_format_1_in_toml():
+    bridge = ps.Geom(0.01, ps.Geometric(2)), ps.Discrete([1, 3], [0.75, 0.25]), 0, ps.Limited(3, True), "Brücke"
+    doubled = as_distribution(stats.poisson(0.5, loc=1)).with_mean(3)
+    queues = [
+        *[ps.Queue(*bridge)] * 2,
+        ps.Queue(ps.Poisson(0.02, 4), ps.Empirical([1, 1, 4]), 2, ps.Bernoulli(0.5)),
+        ps.Queue(ps.Renewal(50, 2, 7), doubled, 1, ps.Decrementing(2)),
+    ]
+    model = ps.load(STORED / "model-format-1.toml")
+    assert (model, model.load) == (ps.Model(queues, "slotted"), pytest.approx(0.34))
+
+
+def test_format_1_in_json():
+    doubled = as_distribution(stats.truncnorm(0, math.inf)).replace(multiplier=2)
+    bursts, batches = ps.Renewal(ps.Hyperexponential(40, 4)), ps.Poisson(0.01, ps.Empirical([1, 1, 4]))
+    queues = [
+        *[ps.Queue(ps.Poisson(0.02, ps.Geometric(2)), ps.Exponential(1.5), 0.25, ps.Exhaustive(), "Brücke")] * 2,
+        ps.Queue(ps.Renewal(ps.Erlang(4, 50), 1, 0.5), ps.Gamma(1, 0.5), ps.Uniform(0.1, 0.3), ps.Gated()),
+        ps.Queue(bursts, ps.Lognormal(2, 1.5), ps.Weibull(0.2, 2), ps.Limited(3, True)),
+        ps.Queue(batches, ps.Pareto(1, 5), ps.Discrete([0, 1], [0.75, 0.25]), ps.Bernoulli(0.5)),
+        ps.Queue(ps.Poisson(0), doubled, 0, ps.Decrementing(2)),
+    ]
+    model = ps.load(STORED / "model-format-1.json")
+    assert (model, model.load) == (ps.Model(queues), pytest.approx(0.21))
+
+
+@pytest.mark.parametrize("name", ["model-format-1.toml", "model-format-1.json"])
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("utf-32", "\r")])
+def test_marked_encodings_line_ends_and_other_suffixes(name, encoding, newline, tmp_path):
+    (tmp_path / "model.txt").write_text((STORED / name).read_text("utf-8"), encoding, newline=newline)
+    assert ps.load(tmp_path / "model.txt") == ps.load(STORED / name)
+
+
+BAD_FILES = [
+    ("a.toml", b"\nname = 'Br\xfccke'", "line 2 is not UTF-8 text; save the file as UTF-8"),
+    ("a.toml", "time = 1".encode("utf-16-le"), "is not UTF-8 text"),
+    ("a.toml", b"time = ", "is not valid TOML"),
+    ("a.csv", b"rate,service\n1,2", "only TOML and JSON files can be read"),
+    ("a.json", b'{"time": 1, "time": 2}', "the key 'time' is given twice"),
+    ("a.json", b"[" * 10**5, "is nested too deeply"),
+    ("a.toml", b"a = " + b"[" * 10**5, "is nested too deeply"),
+    ("a.toml", b"a" + b".a" * 500 + b" = 1", "is nested too deeply"),
+    ("a.toml", b"a" + (b'."' + b"a" * 300 + b'"') * 500 + b" = 1", "is nested too deeply"),
+    ("a.toml", b"a = " + b"1" * 10**4, "a number has thousands of digits"),
+]
+
+
+@pytest.mark.parametrize(("name", "content", "message"), BAD_FILES, ids=range(len(BAD_FILES)))
+def test_a_bad_file_is_named_with_the_cause(name, content, message, tmp_path):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(ps.ModelError, match=f"{name}: .*{message}"):
+        ps.load(tmp_path / name)
+
+
+def test_a_huge_file_is_not_parsed(tmp_path):
+    with (tmp_path / "a.toml").open("wb") as file:
+        file.truncate(limits.FILE_BYTES + 1)
+    with pytest.raises(ps.ModelError, match="larger than the limit of 32 MB"):
+        ps.load(tmp_path / "a.toml")
+
+
+@pytest.mark.parametrize("use", [ps.load, ps.Model([queue()]).save])
+def test_a_bad_path(use, tmp_path):
+    for path in (None, 3, "", "a\0.toml", tmp_path / "\ud800.toml"):
+        with pytest.raises(ps.ModelError, match=r"^path: must be the path of a file"):
+            use(path)
+    with pytest.raises(ps.ModelError, match=r"a.toml: cannot be (read|written): No such file"):
+        use(tmp_path / "absent" / "a.toml")
+
+
+def test_a_refused_save_leaves_the_old_file(tmp_path):
+    (tmp_path / "a.toml").write_text("old")
+    with pytest.raises(ps.ModelError, match=r"^queues\[0\].service: <SciPy object Uniform.* holds code"):
+        ps.Model([queue(service=stats.Uniform(a=1, b=2))]).save(tmp_path / "a.toml")
+    with pytest.raises(ps.ModelError, match=r"must end in \.toml or \.json"):
+        ps.Model([queue()]).save(tmp_path / "a.yaml")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]

@@ -20,6 +20,11 @@ lint: $(VENV)/built $(VENV)/has-lint
 bench: $(VENV)/built $(VENV)/has-test $(VENV)/has-bench
 	$(BIN)/pytest benchmarks --benchmark-quiet
 
+validate: $(VENV)/built
+	$(BIN)/python -m validation.reference
+	$(BIN)/python -m validation.savings
+	$(BIN)/python -m validation.coverage
+
 clean:
 	rm -rf $(VENV) build src/*.egg-info src/pollsim/_core.c src/pollsim/_core*.so
 

@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 LANES: int
+PIECE_LENGTH: int
 HISTOGRAM_SECTIONS: int
 OBSERVED: tuple[str, ...]
 EVENTS: tuple[str, ...]

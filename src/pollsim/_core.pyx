@@ -40,6 +40,7 @@ from pollsim.kernel.variates cimport (
 from pollsim.kernel.visits cimport run_chunk
 
 LANES = MOST_LANES
+PIECE_LENGTH = PIECE
 ROLES = ("interarrival", "batch", "service", "switchover", "coin")
 EVENTS = (*ROLES, "wait")
 OBSERVED = (
@@ -83,6 +84,25 @@ def draw(const Sampler[::1] sampler, const TableRow[::1] table, const uint64_t[:
     seed_generator(&generator, &key[0], identity)
     fill_variates(instructions, &sampler[0], &table[0], &generator, &out[0], len(out))
     return values[:count]
+
+
+cdef extern from *:
+    """
+    #include "instructions.h"
+    #if HAS_AVX
+    FOR_AVX2 static int64_t run_wide(void *system, int64_t customers, int64_t steps);
+    #endif
+    """
+
+
+# The main loop is inlined into both. The declaration above compiles the second for AVX2 and its bit instructions,
+# which takes a third of the instructions out of a service.
+cdef int64_t run_portable(void *system, int64_t customers, int64_t steps) except -1 nogil:
+    return run_chunk(<System *>system, customers, steps)
+
+
+cdef int64_t run_wide "run_wide"(void *system, int64_t customers, int64_t steps) except -1 nogil:
+    return run_chunk(<System *>system, customers, steps)
 
 
 cdef class Engine:
@@ -149,7 +169,7 @@ cdef class Engine:
         cdef int64_t served
         self._connect(instructions, source)
         with nogil:
-            served = run_chunk(&self.system, customers, steps)
+            served = (run_portable if instructions == PORTABLE else run_wide)(&self.system, customers, steps)
         return served, self.system.server.between_cycles
 
     def collect(self):

@@ -167,7 +167,7 @@ def xoshiro(*words):
 
     state = list(words)
     while True:
-        yield (rotate((state[0] + state[3]) & WORD, 23) + state[0]) & WORD
+        yield (state[0] + state[3]) & WORD
         shifted = state[1] << 17 & WORD
         for target, source in ((2, 0), (3, 1), (1, 2), (0, 3)):
             state[target] ^= state[source]
@@ -177,7 +177,7 @@ def xoshiro(*words):
 
 def test_the_plain_generators_give_the_published_outputs():
     assert list(itertools.islice(split_mix(1234567), 2)) == [6457827717110365317, 3203168211198807973]
-    assert list(itertools.islice(xoshiro(1, 2, 3, 4), 4)) == [41943041, 58720359, 3588806011781223, 3591011842654386]
+    assert list(itertools.islice(xoshiro(1, 2, 3, 4), 4)) == [5, 211106232532999, 211106635186183, 9223759065350669058]
 
 
 @pytest.mark.parametrize(("key", "stream"), [(KEY, 0), ((0, 0, 0, 0), 1), ((WORD, 2**63, 12345, WORD - 1), 77)])
@@ -190,7 +190,7 @@ def test_uniforms_come_from_eight_xoshiro_generators_in_turn(key, stream):
 
 @pytest.mark.parametrize("shape", [0.1, 1.001, 3, 1000])
 def test_the_logarithm_and_exponential_are_accurate(shape):
-    # The only test that knows how exponential variates are made.
+    # These two families invert one uniform each.
     exponentials = -np.log(draw(ps.Uniform(0, 1), 2**16))
     weibull, pareto = ps.Weibull(1, shape), ps.Pareto(1, max(shape, 1.001))
     for distribution, exponent in ((weibull, np.log(exponentials) / shape), (pareto, exponentials / pareto.shape)):

@@ -1,4 +1,4 @@
-/* Uniform variates from xoshiro256++: GENERATORS of them in turn, whatever the width of the processor's vectors. */
+/* Uniform variates from xoshiro256+: GENERATORS of them in turn, whatever the width of the processor's vectors. */
 #ifndef POLLSIM_GENERATOR_H
 #define POLLSIM_GENERATOR_H
 
@@ -28,7 +28,7 @@ typedef void Uniforms(Generator *restrict generator, double *restrict out, int c
             Words a = *home[0], b = *home[1], c = *home[2], d = *home[3];                               \
             for (int start = first; start < count; start += GENERATORS) {                               \
                 union { Words bits; Numbers value; } result;                                            \
-                result.bits = (ROTATE(a + d, 23) + a) >> 12 | 0x3ff0000000000000u;                      \
+                result.bits = (a + d) >> 12 | 0x3ff0000000000000u;                                      \
                 *(Numbers *)(out + start) = result.value - (1 - 0x1p-53);                               \
                 Words shifted = b << 17;                                                                \
                 c ^= a, d ^= b, b ^= c, a ^= d, c ^= shifted, d = ROTATE(d, 45);                        \

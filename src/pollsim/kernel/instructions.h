@@ -9,8 +9,8 @@ InstructionSet widest_instruction_set(void);
 
 #if defined(__GNUC__) && defined(__x86_64__)
 #define HAS_AVX 1
-#define FOR_AVX2 __attribute__((target("avx2")))
-#define FOR_AVX512 __attribute__((target("avx512f,avx512dq")))
+#define FOR_AVX2 __attribute__((target("avx2,bmi,bmi2")))
+#define FOR_AVX512 __attribute__((target("avx512f,avx512dq,bmi,bmi2")))
 #else
 #define HAS_AVX 0
 #endif

@@ -9,80 +9,90 @@ from .lanes cimport first_lane
 from .lines cimport follow_line
 from .noise cimport add_surprise, batch_surprise
 from .observer cimport observe_service
-from .state cimport BATCH, INTERARRIVAL, SERVICE, Account, Rule, Server, System
-from .streams cimport Stream, upcoming
+from .state cimport BATCH, COIN, INTERARRIVAL, SERVICE, Account, Rule, Server, System
+from .streams cimport Stream, spare, upcoming
 from .trace cimport WAIT, record
 
 
-cdef inline int64_t serve_round(System *system, const Rule *rule) except -1 nogil:
-    """Serve the active lanes, keep active those with another customer inside the gate, and return the number served."""
+cdef inline int64_t serve_rounds(System *system, const Rule *rule) except -1 nogil:
+    """Serve rounds until no lane has a customer inside its gate, the limit is reached, coins must be tossed or a
+    buffer runs low. Return the number served.
+    """
     cdef bint batched = rule.streams[BATCH] >= 0
     # The flags are constants here, so that the compiler makes a lean copy of the loop for each common case.
     if rule.lines >= 0 or system.observes or system.trace != NULL:
-        return serve_lanes(system, rule, batched, system.controlled, True)
+        return serve(system, rule, batched, system.controlled, True)
     if system.controlled:
-        return serve_lanes(system, rule, batched, True, False)
-    if batched:
-        return serve_lanes(system, rule, True, False, False)
-    return serve_lanes(system, rule, False, False, False)
+        return serve(system, rule, True, True, False) if batched else serve(system, rule, False, True, False)
+    return serve(system, rule, True, False, False) if batched else serve(system, rule, False, False, False)
 
 
-cdef inline int64_t serve_lanes(System *system, const Rule *rule, bint batched, bint controlled,
-                                bint watched) except -1 nogil:
+cdef inline int64_t serve(System *system, const Rule *rule, bint batched, bint controlled,
+                          bint watched) except -1 nogil:
     cdef Server *server = system.server
-    cdef Stream *streams = system.streams
-    cdef const double *services = upcoming(&system.supply, &streams[rule.streams[SERVICE]])
-    cdef const double *intervals = upcoming(&system.supply, &streams[rule.streams[INTERARRIVAL]])
-    cdef const double *sizes = upcoming(&system.supply, &streams[rule.streams[BATCH]]) if batched else NULL
+    cdef Stream *service_stream = &system.streams[rule.streams[SERVICE]]
+    cdef Stream *interval_stream = &system.streams[rule.streams[INTERARRIVAL]]
+    cdef Stream *size_stream = &system.streams[rule.streams[BATCH]] if batched else interval_stream
+    cdef const double *services = upcoming(&system.supply, service_stream)
+    cdef const double *intervals = upcoming(&system.supply, interval_stream)
+    cdef const double *sizes = upcoming(&system.supply, size_stream)
+    cdef int64_t room = min(spare(service_stream), spare(interval_stream), spare(size_stream))
+    cdef int64_t round = server.round, last_round = rule.limit if rule.streams[COIN] < 0 else round + 1
+
     cdef double service_scale = rule.scales[SERVICE]
     cdef double[2] interval_scales = [0, rule.scales[INTERARRIVAL]]
     cdef double *heads = system.heads + server.at * system.width
     cdef Account *accounts = system.accounts + server.at * system.width
     cdef const double *gates = &server.gate[0] if rule.gated else &server.now[0]
-    cdef bint in_slots = rule.in_slots
-    cdef double round = server.round, now, head, wait, service, interval, surprise
-    cdef uint64_t left = server.active, staying = 0
+    cdef bint in_slots = rule.in_slots, paired = rule.paired
+    cdef double now, head, wait, service, interval, surprise
+    cdef uint64_t left, staying = server.active
     cdef int64_t served = 0, drawn = 0, lane, ends_batch = 1
-    while left:
-        lane = first_lane(left)
-        left &= left - 1
-        now, head, service = server.now[lane], heads[lane], service_scale * services[served]
-        wait = <double><int64_t>(now - head) if in_slots else now - head
-        accounts[lane].wait += wait
-        accounts[lane].served += 1
-        accounts[lane].pairs += round
-        served += 1
-        surprise = system.load * (service - rule.means[SERVICE]) if controlled else 0
-        if watched:
-            record(system, WAIT, lane, wait)
-            record(system, SERVICE, lane, service)
-            if system.observes:
-                observe_service(system, lane, wait, service)
-            if rule.lines >= 0:
-                if controlled:
-                    add_surprise(system, lane, surprise)
-                server.now[lane] = now + service
-                staying |= <uint64_t>follow_line(system, rule, lane, gates[lane]) << lane
-                continue
 
-        if batched:  # by arithmetic, since a branch on the end of a batch would be mispredicted
-            ends_batch = accounts[lane].batch_left == 1
-            accounts[lane].batch_left += (<int64_t>sizes[drawn] & -ends_batch) - 1
-        interval = interval_scales[ends_batch] * intervals[drawn]
-        if controlled:
-            surprise += ends_batch * batch_surprise(rule, interval, sizes[drawn] if batched else 1)
-            add_surprise(system, lane, surprise)
-            server.weighted_heads[lane] += rule.load * interval
-        server.now[lane], heads[lane] = now + service, head + interval
-        staying |= <uint64_t>(head + interval <= gates[lane]) << lane
-        drawn += ends_batch
-        if watched and ends_batch:
-            record(system, INTERARRIVAL, lane, interval)
-            record(system, BATCH, lane, accounts[lane].batch_left if batched else 1)
+    while staying and round < last_round and served <= room:
+        left, staying = staying, 0
+        while left:
+            lane = first_lane(left)
+            left &= left - 1
+            now, head, service = server.now[lane], heads[lane], service_scale * services[served]
+            wait = <double><int64_t>(now - head) if in_slots else now - head
+            accounts[lane].wait += wait
+            accounts[lane].served += 1
+            if paired:
+                accounts[lane].pairs += round
+            served += 1
+            surprise = system.load * (service - rule.means[SERVICE]) if controlled else 0
+            if watched:
+                record(system, WAIT, lane, wait)
+                record(system, SERVICE, lane, service)
+                if system.observes:
+                    observe_service(system, lane, wait, service)
+                if rule.lines >= 0:
+                    if controlled:
+                        add_surprise(system, lane, surprise)
+                    server.now[lane] = now + service
+                    staying |= <uint64_t>follow_line(system, rule, lane, gates[lane]) << lane
+                    continue
 
-    streams[rule.streams[SERVICE]].position += served
-    streams[rule.streams[INTERARRIVAL]].position += drawn
+            if batched:  # by arithmetic, since a branch on the end of a batch would be mispredicted
+                ends_batch = accounts[lane].batch_left == 1
+                accounts[lane].batch_left += (<int64_t>sizes[drawn] & -ends_batch) - 1
+            interval = interval_scales[ends_batch] * intervals[drawn]
+            if controlled:
+                surprise += ends_batch * batch_surprise(rule, interval, sizes[drawn] if batched else 1)
+                add_surprise(system, lane, surprise)
+                server.weighted_heads[lane] += rule.load * interval
+            server.now[lane], heads[lane] = now + service, head + interval
+            staying |= <uint64_t>(head + interval <= gates[lane]) << lane
+            drawn += ends_batch
+            if watched and ends_batch:
+                record(system, INTERARRIVAL, lane, interval)
+                record(system, BATCH, lane, accounts[lane].batch_left if batched else 1)
+        round += 1
+
+    service_stream.position += served
+    interval_stream.position += drawn
     if batched:
-        streams[rule.streams[BATCH]].position += drawn
-    server.active = staying
+        size_stream.position += drawn
+    server.active, server.round = staying, round
     return served

@@ -8,7 +8,29 @@
 #include "generator.h"
 #include "variates.h"
 
-INLINE void fill_exponential(Uniforms *uniforms, Generator *generator, double *restrict out, int count, double mean) {
+#define LESSER(a, b) ((a) < (b) ? (a) : (b))
+#define GREATER(a, b) ((a) > (b) ? (a) : (b))
+
+/* A sum of four exponentials, cut at three uniform points, falls into four independent exponentials. That takes seven
+ * uniforms but only one logarithm. Two cuts can coincide, so a value can be 0. */
+INLINE void fill_exponential(Uniforms *uniforms, Generator *generator, double *restrict out) {
+    enum { N = PIECE / 4 };
+    double drawn[7 * N], (*u)[N] = (double (*)[N])drawn, sums[N];
+    uniforms(generator, drawn, 7 * N);
+    EACH(i, N) sums[i] = (u[0][i] * u[1][i]) * (u[2][i] * u[3][i]);
+    take_logarithms(sums, N, -1);
+    EACH(i, N) {
+        double low = LESSER(u[4][i], u[5][i]), high = GREATER(u[4][i], u[5][i]), rest = GREATER(low, u[6][i]);
+        double first = LESSER(low, u[6][i]), second = LESSER(rest, high), third = GREATER(rest, high);
+        out[i] = sums[i] * first;
+        out[N + i] = sums[i] * (second - first);
+        out[2 * N + i] = sums[i] * (third - second);
+        out[3 * N + i] = sums[i] * (1 - third);
+    }
+}
+
+/* Exponentials by inversion: slower, but positive and in any number. */
+INLINE void fill_inverted(Uniforms *uniforms, Generator *generator, double *restrict out, int count, double mean) {
     uniforms(generator, out, count);
     take_logarithms(out, count, -mean);
 }
@@ -32,7 +54,7 @@ INLINE void fill_gamma(Uniforms *uniforms, Generator *generator, double *restric
     double d = shape - 1. / 3, c = 1 / sqrt(9 * d), z[PIECE], e[PIECE], v[PIECE], log_v[PIECE];
     for (int filled = 0, count = PIECE; filled < PIECE; count = GENERATORS) {
         fill_normal(uniforms, generator, z, count);
-        fill_exponential(uniforms, generator, e, count, 1);
+        fill_inverted(uniforms, generator, e, count, 1);
         EACH(i, count) {
             double root = 1 + c * z[i], cube = root * root * root;
             v[i] = log_v[i] = cube > 1e-90 ? cube : 1e-90; /* small enough to be rejected */
@@ -58,7 +80,7 @@ INLINE void fill_piece(Sampler sampler, const TableRow *restrict table, Uniforms
         EACH(i, PIECE) out[i] = first + second * out[i];
         break;
     case EXPONENTIAL:
-        fill_exponential(uniforms, generator, out, PIECE, 1);
+        fill_exponential(uniforms, generator, out);
         break;
     case ERLANG:
         uniforms(generator, out, PIECE);
@@ -71,7 +93,7 @@ INLINE void fill_piece(Sampler sampler, const TableRow *restrict table, Uniforms
     case GAMMA:
         fill_gamma(uniforms, generator, out, first < 1 ? first + 1 : first);
         if (first < 1) { /* Gamma(shape + 1) U^(1/shape) */
-            fill_exponential(uniforms, generator, other, PIECE, 1 / first);
+            fill_inverted(uniforms, generator, other, PIECE, 1 / first);
             EACH(i, PIECE) out[i] *= exponential(-other[i]);
         }
         break;
@@ -80,21 +102,21 @@ INLINE void fill_piece(Sampler sampler, const TableRow *restrict table, Uniforms
         EACH(i, PIECE) out[i] = exponential(first + second * out[i]);
         break;
     case HYPEREXPONENTIAL:
-        fill_exponential(uniforms, generator, out, PIECE, 1);
+        fill_exponential(uniforms, generator, out);
         uniforms(generator, other, PIECE);
         EACH(i, PIECE) out[i] *= other[i] < first ? 1 : second;
         break;
     case GEOMETRIC:
-        fill_exponential(uniforms, generator, out, PIECE, first);
-        EACH(i, PIECE) out[i] = round_down(out[i]) + 1;
+        fill_exponential(uniforms, generator, out);
+        EACH(i, PIECE) out[i] = round_down(first * out[i]) + 1;
         break;
     case WEIBULL:
-        fill_exponential(uniforms, generator, out, PIECE, 1);
+        fill_inverted(uniforms, generator, out, PIECE, 1);
         take_logarithms(out, PIECE, first);
         EACH(i, PIECE) out[i] = exponential(out[i]);
         break;
     case PARETO:
-        fill_exponential(uniforms, generator, out, PIECE, first);
+        fill_inverted(uniforms, generator, out, PIECE, first);
         EACH(i, PIECE) out[i] = exponential(out[i]);
         break;
     case TABLE:

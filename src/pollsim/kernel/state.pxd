@@ -36,6 +36,7 @@ cdef struct Rule:
     double continuing             # p under Bernoulli service
     int64_t gated
     int64_t in_slots              # Poisson arrivals, which count as coming at the end of their slot
+    int64_t paired                # whether to sum Account.pairs
     int64_t saturated             # overloaded: its head stays at -infinity, so somebody always waits
     int64_t lines                 # the number of its row of Lines, or -1 if it needs none
 

@@ -8,10 +8,10 @@
 
 enum {
     GENERATORS = 8, /* side by side: one AVX-512 vector, whatever the processor */
-    PIECE = 64 /* variates come in whole pieces, so a stream does not depend on the size of its buffer */
+    PIECE = 256 /* variates come in whole pieces, so a stream does not depend on the size of its buffer */
 };
 
-/* xoshiro256++ (Blackman and Vigna) several times over. */
+/* xoshiro256+ (Blackman and Vigna) several times over. Its weak lowest bits are never used. */
 typedef struct {
     uint64_t state[4][GENERATORS];
 } Generator;

@@ -7,7 +7,7 @@ from .clock cimport end_cycle, rebase, rest, switch_over
 from .lanes cimport first_lane
 from .lines cimport count_present
 from .observer cimport observe_departure, observe_poll
-from .rounds cimport serve_round
+from .rounds cimport serve_rounds
 from .state cimport COIN, SWITCHOVER, VISITS, Rule, Server, System
 from .streams cimport Stream, upcoming
 from .trace cimport record
@@ -63,8 +63,7 @@ cdef inline int64_t run_chunk(System *system, int64_t customers, int64_t steps) 
             if server.active:
                 open_visit(system, rule)
         while server.active and served < steps:
-            served += serve_round(system, rule)
-            server.round += 1
+            served += serve_rounds(system, rule)
             if server.round == rule.limit:
                 server.active = 0
             elif rule.streams[COIN] >= 0:

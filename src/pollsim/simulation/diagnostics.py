@@ -47,9 +47,9 @@ def doubts(run: Run, goal: Goal, estimates: Estimates) -> list[str]:
 
 
 def _imprecise(run: Run, goal: Goal, precision: float, estimates: Estimates) -> list[str]:
-    needed = customers_needed(run, estimates, precision)
-    index = int(needed.argmax())
-    if needed[index] <= run.counted:
+    each = customers_needed(run, estimates, precision)
+    index, needed = int(each.argmax()), max(each.max(), run.lengths.shortest)
+    if needed <= run.counted:
         return []
     with np.errstate(invalid="ignore", divide="ignore"):
         reached = estimates.wait.half_width[index] / estimates.wait.mean[index]
@@ -63,6 +63,6 @@ def _imprecise(run: Run, goal: Goal, precision: float, estimates: Estimates) -> 
     )
     return [
         f"The budget ran out before the precision of ±{100 * precision:.2g}% was reached: queues[{index}] {state}. "
-        f"It needs about {needed[index] - run.counted:.2g} more customers, {needed[index] / run.counted:.3g} times as "
+        f"It needs about {needed - run.counted:.2g} more customers, {needed / run.counted:.3g} times as "
         f"many in all; raise {budget}, or ask for less."
     ]

@@ -31,6 +31,7 @@ RULE = np.dtype(
         ("continuing", np.float64),
         ("gated", np.int64),
         ("in_slots", np.int64),
+        ("paired", np.int64),
         ("saturated", np.int64),
         ("lines", np.int64),
     ]
@@ -103,9 +104,13 @@ class Layout:
         controlled: bool = False,
         observes: Observes = Observes.NOTHING,
         edges: ArrayLike = (),
+        paired: Mask | bool = True,
         overloaded: Mask | bool = False,
     ) -> Self:
-        """Lay out a model that has arrivals. The `overloaded` queues start with customers without end."""
+        """Lay out a model that has arrivals.
+
+        Z(Z − 1) is summed over the visits to the `paired` queues. The `overloaded` ones start with an endless line.
+        """
         # A server without switchovers rests instead of making empty visits; its cycles are only the kernel's.
         idles = traffic.total_switchover == 0 and not np.any(overloaded)
         observes = min(observes, Observes.CUSTOMERS) if idles else observes
@@ -116,7 +121,7 @@ class Layout:
         rules["limit"] = np.minimum(traffic.limit, _UNLIMITED)
         rules["limit"][traffic.geometric_limit] = _UNLIMITED
         rules["gated"] = traffic.gated
-        rules["saturated"] = overloaded
+        rules["paired"], rules["saturated"] = paired, overloaded
         stable = rules["saturated"] == 0
         rules["in_slots"] &= stable  # an infinite wait has no whole number of slots
         decrementing = np.isfinite(traffic.decrement) & traffic.used
@@ -177,7 +182,7 @@ def _rule(queue: Queue, slotted: bool, streams: Streams, ticks: float, lumps: bo
         for role in _core.ROLES
     ]
     in_slots = slotted and isinstance(arrivals, Poisson)
-    return *zip(*roles, strict=True), queue.load, 0, 0, continuing, 0, in_slots, 0, -1
+    return *zip(*roles, strict=True), queue.load, 0, 0, continuing, 0, in_slots, 0, 0, -1
 
 
 def _interarrival(queue: Queue) -> Distribution:
@@ -189,7 +194,7 @@ def _interarrival(queue: Queue) -> Distribution:
 
 def _capacities(count: int, external: list[int]) -> NDArray[np.int64]:
     """Long buffers are refilled less often, but all of them together should stay in the cache."""
-    capacities = np.full(count, np.clip(4096 // count // _core.LANES, 1, 8) * _core.LANES)
+    capacities = np.full(count, _core.PIECE_LENGTH * np.clip(16 // count, 1, 4))
     # A call into SciPy costs as much as thousands of variates.
     capacities[external] = np.clip(2**20 // max(len(external), 1) // _core.LANES, 1, 1024) * _core.LANES
     return capacities

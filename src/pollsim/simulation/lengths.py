@@ -36,7 +36,7 @@ class Lengths:
     shortest: int
 
     @classmethod
-    def of(cls, model: Model, traffic: Traffic, throughput: float) -> Self:
+    def of(cls, model: Model, traffic: Traffic, throughput: float, controlled: bool) -> Self:
         """Work out the lengths for stable `traffic` that is served at the rate `throughput`."""
         diffusion, drain, margin = _relaxation_times(traffic)
         late_start = max(model.each(_first_arrival))
@@ -44,7 +44,9 @@ class Lengths:
         # transients die at a plain exponential rate, but in systems of little variance, whose intervals are narrow.
         warmup = throughput * (3 * diffusion + 10 * drain + late_start) + 20
         relaxation = throughput * (diffusion + drain)
-        shortest = throughput * (1000 * diffusion + 100 * drain + 200 * _rare_event_time(model, traffic)) + 10_000
+        shortest = throughput * (1000 * diffusion + 100 * drain + 700 * _rare_event_time(model, traffic)) + 10_000
+        # Most of the skewness that spoils a short run's interval goes with the variance that controls remove.
+        shortest *= 1 if controlled else 3
         wait = (diffusion + drain) * margin or float(traffic.service_mean.max())
         return cls(wait, relaxation, math.ceil(warmup), math.ceil(shortest))
 

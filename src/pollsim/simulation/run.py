@@ -38,6 +38,7 @@ class Run:
     """All replications of one simulation.
 
     Attributes:
+        controlled: Whether controls were asked for, and there are any.
         cost: The rough time that a customer takes, relative to one in a busy system.
     """
 
@@ -46,7 +47,8 @@ class Run:
         self.overload = Overload.of(model, self.traffic, settings.allow_unstable)
         feasibility.require_measurable(model, self.traffic)
         self.law = conservation_law(model, self.traffic)
-        self.lengths = Lengths.of(model, self.overload.remaining, self.overload.throughput)
+        self.controlled = settings.controls and self.traffic.finite_variances and not self.overload.queues.any()
+        self.lengths = Lengths.of(model, self.overload.remaining, self.overload.throughput, self.controlled)
         self.edges = choose_edges(self.lengths.wait, model.slotted, settings.quantiles, settings.tails)
         self.layout = self._lay_out()
         feasibility.require_few_switchovers(self.overload.remaining, self.layout)
@@ -114,13 +116,14 @@ class Run:
     def _lay_out(self) -> Layout:
         needs = [MEASURES[name].observes for name in self.settings.measures]
         needs.append(Observes.CUSTOMERS if len(self.edges) else Observes.NOTHING)
-        has_input_control = self.law is None and self.traffic.finite_variances and not self.overload.queues.any()
         return Layout.of(
             self.model,
             self.traffic,
-            controlled=self.settings.controls and has_input_control,
+            controlled=self.controlled and self.law is None,
             observes=max(needs),
             edges=self.edges,
+            paired="served_factorial_moment" in self.settings.measures
+            or (self.law is not None and self.law.uses_visits),
             overloaded=self.overload.queues,
         )
 
@@ -129,7 +132,7 @@ class Run:
         expected, least = float(budget), 16
         if goal.precision is not None:
             # Controls take away most of what the relaxation time adds to the variance.
-            variance = min(self.lengths.relaxation, 10) if self.settings.controls else self.lengths.relaxation
+            variance = min(self.lengths.relaxation, 10) if self.controlled else self.lengths.relaxation
             expected = min(max(self.lengths.shortest, 4 * (1 + variance) / goal.precision**2), budget)
             # Stopping once the interval looks narrow favours a variance that came out low; replications curb that.
             if 2 * _core.LANES * warmup <= budget and _core.LANES * queues <= 2**21:

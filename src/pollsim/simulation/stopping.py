@@ -19,20 +19,25 @@ def run_to_precision(run: Run, goal: Goal, precision: float, n_jobs: int | None,
     """Extend the replications, in stages, until every queue's interval is narrow enough or the budget is spent."""
     most = max(run.budget(goal) - run.planned_warmup, 1)
     started, served_before = time.monotonic(), run.counted + run.discarded
-    target = min(run.lengths.shortest, most)
+    target = min(run.lengths.shortest // 3, most)  # a pilot: too short to stop at
     if goal.max_seconds:
         target = min(target, run.counted + math.ceil(goal.max_seconds * run.measure_speed() / 4))
     while True:
         run.advance(target, n_jobs, bar)
         estimates = Estimates(run)
         needed = float(np.max(customers_needed(run, estimates, precision)))
-        if needed <= run.counted or run.counted >= most:
+        if max(needed, run.lengths.shortest) <= run.counted or run.counted >= most:
             return estimates
         # Nobody chose the default budget, so do not spend all of it on a run that is going to fall far short.
-        if not (goal.max_customers or goal.max_seconds) and needed > 10 * most and run.counted > most / 20:
+        if (
+            not (goal.max_customers or goal.max_seconds)
+            and max(needed, run.lengths.shortest) > 10 * most
+            and run.counted > most / 20
+        ):
             return estimates
-        # Aim past the need: many looks at an interval that is nearly narrow enough would stop on a lucky one.
-        target = math.ceil(min(max(1.15 * needed, 1.3 * run.counted), 10 * run.counted, most))
+        # Aim well past the need. Looks at an interval that is nearly narrow enough would stop on a lucky one.
+        aim = max(1.4 * needed, run.lengths.shortest)
+        target = math.ceil(min(aim, 10 * run.counted, most))
         if goal.max_seconds:
             spent = time.monotonic() - started
             speed = (run.counted + run.discarded - served_before) / spent
@@ -54,4 +59,4 @@ def customers_needed(run: Run, estimates: Estimates, precision: float) -> Array:
     if (overloaded := run.overload.queues).any():  # all that they have to estimate is their throughput
         throughput = estimates.throughput[overloaded]
         needed[overloaded] = (throughput.half_width / (precision * throughput.mean)) ** 2 * run.counted
-    return np.where(run.traffic.used, np.maximum(needed, run.lengths.shortest), 0)
+    return needed

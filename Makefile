@@ -9,7 +9,7 @@ demo: $(VENV)/built
 	$(BIN)/pollsim run examples/token_ring.toml --seed 1
 
 test: $(VENV)/built $(VENV)/has-test
-	$(BIN)/pytest
+	$(BIN)/pytest --quiet --numprocesses 2
 
 lint: $(VENV)/built $(VENV)/has-lint
 	$(BIN)/ruff check .

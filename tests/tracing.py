@@ -35,7 +35,7 @@ class KernelRun:
             served, finished = engine.run(customers, steps, instruction_set(), source)
             customers -= served
             engine = between_chunks(engine) if between_chunks else engine
-        self.sums, self.trace = engine.collect(), engine.trace()
+        self.sums, self.histogram, self.trace = engine.collect(), engine.histogram(), engine.trace()
         assert len(self.trace) < TRACE_LENGTH
 
     def events(self, event, lane, queue):

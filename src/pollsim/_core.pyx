@@ -183,6 +183,10 @@ cdef class Engine:
         if self.system.controlled:
             sums["surprise"] = drain(server.surprise, lanes)
             sums["weighted_surprise"] = drain(server.weighted_surprise, lanes)
+            # The clocks stand at 0, so the work is minus the weighted heads.
+            squares = np.square(<double[:lanes]>server.weighted_heads)
+            sums["work_square_change"] = squares - drain(server.work_square, lanes)
+            np.asarray(<double[:lanes]>server.work_square)[:] = squares
         if self.system.observes:
             sums |= self._drain_cells("observed", OBSERVED)
         return sums
@@ -225,6 +229,7 @@ cdef class Engine:
         for index in range(system.width):
             system.cycles[index], system.horizons[index] = system.cycle, horizon
         system.supply.owner, system.supply.draw_external, system.add_nodes = <void *>self, draw_external, add_nodes
+        system.phased = self.layout.phased
         system.controlled, system.load = self.layout.controlled, self.layout.load
         system.observes, system.bins = self.layout.observes, self.layout.bins
         system.edges = <double *>address(self.layout.edges.view(np.uint8))

@@ -1,7 +1,7 @@
 # What moves the clocks between visits.
 
 from libc.math cimport INFINITY, ceil
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 
 from .noise cimport add_surprise, weigh_heads
 from .observer cimport rebase_observed
@@ -35,11 +35,29 @@ cdef inline void end_cycle(System *system) noexcept nogil:
     server.cycles += 1
     if system.cycle > 0:
         system.vectors.add_scaled(server.now, system.cycles, 1, system.lanes)
+    if system.phased and (system.skips or system.rests):
+        hold_leaders(system)
     if system.skips:
         system.vectors.skip_cycles(server.now, server.skipped, system.heads, system.size, system.cycle, system.lanes,
-                                   system.width)
+                                   system.width, server.held)
     if system.vectors.at_most(system.horizons, server.now, system.width):
         rebase(system)
+
+
+cdef inline void hold_leaders(System *system) noexcept nogil:
+    """Keep the lanes abreast in time. Otherwise phases that let the server skip more would bring more customers, and
+    weigh too much in the pooled sums.
+    """
+    cdef Server *server = system.server
+    cdef double total = 0, least = INFINITY
+    cdef int64_t lane
+    for lane in range(system.lanes):
+        total += server.lead[lane] + server.now[lane]
+        least = min(server.lead[lane] + server.now[lane], least)
+    cdef double mean = max(total / system.lanes, least)  # rounding must not hold them all
+    server.held = 0
+    for lane in range(system.lanes):
+        server.held |= <uint64_t>(server.lead[lane] + server.now[lane] > mean) << lane
 
 
 cdef inline void rest(System *system) noexcept nogil:
@@ -50,7 +68,7 @@ cdef inline void rest(System *system) noexcept nogil:
     for lane in range(system.lanes):
         if server.polled >> lane & 1:
             server.last[lane] = server.at
-        elif server.last[lane] == server.at:
+        elif server.last[lane] == server.at and not server.held >> lane & 1:
             earliest = INFINITY
             for queue in range(system.size):
                 head = system.heads[queue * system.width + lane]
@@ -72,6 +90,8 @@ cdef inline void rebase(System *system) noexcept nogil:
         weigh_heads(system)
     if system.observes == VISITS:
         rebase_observed(system)
+    for lane in range(system.lanes):
+        server.lead[lane] += server.now[lane] - server.now[0]
     for lane in range(system.lanes):
         server.elapsed[lane] += server.now[lane]
         server.gate[lane] -= server.now[lane]

@@ -9,13 +9,14 @@ INLINE void add_scaled(double *restrict sums, const double *restrict terms, doub
 }
 
 INLINE void skip_cycles(double *restrict now, double *restrict cycles, const double *restrict heads, int64_t queues,
-                        double cycle, int lanes, int width) {
+                        double cycle, int lanes, int width, uint64_t held) {
     double earliest[MOST_LANES];
     EACH(lane, lanes) earliest[lane] = heads[lane];
     for (int64_t queue = 1; queue < queues; queue++) {
         const double *head = heads + queue * width;
         EACH(lane, lanes) earliest[lane] = head[lane] < earliest[lane] ? head[lane] : earliest[lane];
     }
+    for (; held; held &= held - 1) earliest[first_lane(held)] = now[first_lane(held)];
     if (cycle > 0) EACH(lane, lanes) {
         double needed = (earliest[lane] - now[lane]) / cycle, below = round_down(needed > 0 ? needed : 0);
         double skipped = below + (now[lane] + below * cycle < earliest[lane] ? 1.0 : 0.0);
@@ -38,8 +39,8 @@ INLINE void skip_cycles(double *restrict now, double *restrict cycles, const dou
         add_scaled(sums, terms, factor, lanes);                                                                  \
     }                                                                                                            \
     attributes static void name##_skip_cycles(double *now, double *cycles, const double *heads, int64_t queues,  \
-                                              double cycle, int lanes, int width) {                              \
-        skip_cycles(now, cycles, heads, queues, cycle, lanes, width);                                            \
+                                              double cycle, int lanes, int width, uint64_t held) {               \
+        skip_cycles(now, cycles, heads, queues, cycle, lanes, width, held);                                      \
     }                                                                                                            \
     static const LaneOperations name = {name##_at_most, name##_add_scaled, name##_skip_cycles};
 

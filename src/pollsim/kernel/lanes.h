@@ -14,9 +14,9 @@ typedef struct {
     uint64_t (*at_most)(const double *left, const double *right, int width);
     /* sums += factor * terms */
     void (*add_scaled)(double *sums, const double *terms, double factor, int lanes);
-    /* Move each clock on by whole cycles, until a cycle will find one of the heads; add their number to `cycles`. */
+    /* Move each clock that is not held on by whole cycles, until one will find a head; count them in `cycles`. */
     void (*skip_cycles)(double *now, double *cycles, const double *heads, int64_t queues, double cycle, int lanes,
-                        int width);
+                        int width, uint64_t held);
 } LaneOperations;
 
 LaneOperations lane_operations(InstructionSet set);

@@ -12,7 +12,7 @@ cdef extern from "lanes.h" nogil:
         uint64_t (*at_most)(const double *left, const double *right, int width) noexcept nogil
         void (*add_scaled)(double *sums, const double *terms, double factor, int lanes) noexcept nogil
         void (*skip_cycles)(double *now, double *cycles, const double *heads, int64_t queues, double cycle,
-                            int lanes, int width) noexcept nogil
+                            int lanes, int width, uint64_t held) noexcept nogil
 
     LaneOperations lane_operations(InstructionSet instructions)
     int first_lane(uint64_t mask)

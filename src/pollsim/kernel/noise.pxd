@@ -2,6 +2,7 @@
 #
 # U = sum of r * (now - head) over the queues is about the work in the system. Each variate that is drawn moves it by
 # its expected amount plus a surprise. Surprises have mean 0 whatever came before, and so have their products with U.
+# The sum of those products also holds the change in U squared over the run, so that is a third control.
 
 from libc.stdint cimport int64_t
 

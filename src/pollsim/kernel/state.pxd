@@ -85,9 +85,12 @@ cdef struct Server:
     double elapsed[MOST_LANES]    # what the clock was set back by in this chunk
     double switched[MOST_LANES]   # time spent in switchovers, if visits are observed
     double weighted_heads[MOST_LANES]
+    double work_square[MOST_LANES]  # when the sums were last collected
+    double lead[MOST_LANES]       # the time set back in all, less that of lane 0
     double surprise[MOST_LANES]   # this and the next are the input control's sums over the chunk
     double weighted_surprise[MOST_LANES]
     int64_t at                    # the queue being visited, or else the next to be polled
+    uint64_t held                 # the lanes that must not skip ahead in this cycle
     uint64_t polled, active       # the lanes that found a customer there, and those still serving
     int64_t round                 # how many each of the latter has served in this visit
     bint between_cycles
@@ -101,6 +104,7 @@ cdef struct System:
     const Rule *rules
     double cycle                  # the constant switchover time of a cycle
     bint skips                    # whether to look for empty cycles to skip
+    bint phased                   # whether arrivals keep their phase for ever, so that lanes differ for good
     bint rests                    # whether an idle server's place matters: no switchovers, and arrivals that can tie
     double cycles[MOST_LANES]     # `cycle` in every lane
     double horizons[MOST_LANES]   # the clocks are set back to 0 when one passes this

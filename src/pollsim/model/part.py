@@ -103,7 +103,7 @@ def one_of(union: Any, value: object, example: str) -> Any:
         return value
     if not isinstance(value, Mapping):
         raise ModelError(f"must be {example}, got {show(value)}")
-    choices = [name for name in members if name != "scipy-object"]  # nobody writes that one
+    choices = [name for name in members if name not in ("scipy-object", "recorded")]  # nobody writes those
     if "type" not in value:
         require_known([key for key in text_keys(value) if key.strip().lower() == "type"], ["type"])
         raise ModelError(f"is missing (choices: {', '.join(choices)})", ["type"])

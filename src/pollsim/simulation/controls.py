@@ -15,6 +15,8 @@ LEAST_WITNESSES = 12
 
 def law_left_side(law: Law, sums: Sums) -> Statistic:
     """Return the left side of the pseudo-conservation law, as measured."""
+    if law.fixes_overall_wait:  # in this form the control takes away all of that estimate's error
+        return Statistic.ratio(sums["wait"].sum(axis=1) * law.weights.sum(), sums["served"].sum(axis=1))
     waits = Statistic.ratio(sums["wait"], sums["served"]).weighted_sum(law.weights)
     if not law.uses_visits.any():
         return waits
@@ -25,7 +27,9 @@ def controls_of(law: Law | None, sums: Sums) -> list[Statistic]:
     """Return the error of the law or, if the kernel summed it instead, the input control."""
     if "surprise" in sums:
         customers = sums["served"].sum(axis=1)
-        return [Statistic.ratio(sums[name], customers) for name in ("weighted_surprise", "surprise")]
+        return [
+            Statistic.ratio(sums[name], customers) for name in ("weighted_surprise", "surprise", "work_square_change")
+        ]
     return [] if law is None else [law_left_side(law, sums) + -law.rhs]
 
 

@@ -30,7 +30,7 @@ def doubts(run: Run, goal: Goal, estimates: Estimates) -> list[str]:
         )
     if goal.precision is not None:
         return found + _imprecise(run, goal, goal.precision, estimates)
-    if run.counted < run.lengths.shortest / 4:
+    if run.counted < run.lengths.shortest / 2:
         found.append(
             f"The run is too short for this load, so the intervals may be too narrow: {run.counted:,} customers were "
             f"counted; count at least {run.lengths.shortest:.2g}, or ask for a precision."
@@ -61,6 +61,8 @@ def _imprecise(run: Run, goal: Goal, precision: float, estimates: Estimates) -> 
         if goal.max_seconds
         else "max_customers"
     )
+    if run.layout.phased:
+        budget += " and replications (the phases of fixed schedules differ only from one to the next)"
     return [
         f"The budget ran out before the precision of ±{100 * precision:.2g}% was reached: queues[{index}] {state}. "
         f"It needs about {needed - run.counted:.2g} more customers, {needed / run.counted:.3g} times as "

@@ -24,6 +24,8 @@ class Group:
     them the same way, and their spread would not show it.
 
     Attributes:
+        lanes: The number of replications.
+        warmup: The customers to discard, over all of them.
         sums: What was added up over the counted customers, by name, with one row a replication.
         counted: The number of those customers.
         discarded: The number served in the warm-up.
@@ -31,7 +33,7 @@ class Group:
     """
 
     def __init__(self, layout: Layout, seed: np.random.SeedSequence, lanes: int, warmup: int) -> None:
-        self._layout, self._seed, self._lanes, self._warmup = layout, seed, lanes, warmup
+        self._layout, self._seed, self.lanes, self.warmup = layout, seed, lanes, warmup
         self._external = ExternalStreams(layout, seed)
         self._engine: _core.Engine | None = None  # made by the worker, so that only groups at work hold memory
         self.sums: Sums = {}
@@ -41,10 +43,10 @@ class Group:
     def advance(self, counted: int, monitor: Monitor) -> None:
         """Finish the warm-up, then go on until at least `counted` customers have been counted in all."""
         if self._engine is None:
-            self._engine = start_engine(self._layout, self._seed, self._lanes, self._external.source(monitor))
-            self.discarded = self._run(self._engine, self._warmup, monitor, sums={})
+            self._engine = start_engine(self._layout, self._seed, self.lanes, self._external.source(monitor))
+            self.discarded = self._run(self._engine, self.warmup, monitor, sums={})
             self._engine.histogram()[:] = 0
-            self.counted = self._run(self._engine, min(self._warmup, counted // 4) or 1, monitor, self.sums)
+            self.counted = self._run(self._engine, min(self.warmup, counted // 4) or 1, monitor, self.sums)
             self.early = {name: self.sums[name] for name in ("wait", "served")}
         self.counted += self._run(self._engine, counted - self.counted, monitor, self.sums)
 

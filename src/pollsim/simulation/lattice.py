@@ -25,7 +25,7 @@ def ticks_per_unit(model: Model) -> float | None:
     """Return the ticks in the model's unit of time, or None if no arrival can tie with a decision."""
     if model.slotted:
         return 1.0
-    if not any(model.each(lambda queue: isinstance(queue.arrivals, Renewal) and _has_atoms(queue.arrivals))):
+    if not any(model.each(has_fixed_gaps)):
         return None
     ticks = 1
     for times in {id(times): times for times in model.each(_fixed_times)}.values():
@@ -47,8 +47,9 @@ def atoms(distribution: Distribution) -> NDArray[np.float64]:
     return np.array([distribution.mean] if distribution.is_constant else [1.0] if distribution.is_whole else [])
 
 
-def _has_atoms(arrivals: Renewal) -> bool:
-    return len(atoms(arrivals.interarrival)) > 0
+def has_fixed_gaps(queue: Queue) -> bool:
+    """Tell whether some times between arrivals have a positive probability. Such a stream may keep its phase."""
+    return isinstance(queue.arrivals, Renewal) and len(atoms(queue.arrivals.interarrival)) > 0
 
 
 def _fixed_times(queue: Queue) -> list[NDArray[np.float64]]:

@@ -60,6 +60,7 @@ class Layout:
         starts: The law of the first arrivals.
         cycle: The constant switchover time of a cycle.
         skips: Whether to look for empty cycles to skip.
+        phased: Whether arrivals may keep their phase for ever, so that replications differ however long they run.
         rests: Whether an idle server's place matters.
         horizon: The time at which the clock is set back to 0.
         controlled: Whether to sum the input control.
@@ -77,6 +78,7 @@ class Layout:
     starts: Starts
     cycle: float
     skips: bool
+    phased: bool
     rests: bool
     horizon: float
     controlled: bool
@@ -142,6 +144,7 @@ class Layout:
             starts=Starts.of(model, exact_ticks, reached[:-1]),
             cycle=float(reached[-1]),
             skips=bool(constant.all()) and not rests and batches_per_cycle(traffic) < 1,
+            phased=any(model.each(lattice.has_fixed_gaps)),
             rests=rests,
             # Up to the horizon, the clock resolves a billionth of the times that make up a wait.
             horizon=min(2**23 * time_scale(traffic) * ticks, lattice.EXACT_CLOCK if exact_ticks else math.inf),

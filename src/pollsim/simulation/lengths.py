@@ -46,7 +46,7 @@ class Lengths:
         relaxation = throughput * (diffusion + drain)
         shortest = throughput * (1000 * diffusion + 100 * drain + 700 * _rare_event_time(model, traffic)) + 10_000
         # Most of the skewness that spoils a short run's interval goes with the variance that controls remove.
-        shortest *= 1 if controlled else 3
+        shortest *= 1 if controlled else 2
         wait = (diffusion + drain) * margin or float(traffic.service_mean.max())
         return cls(wait, relaxation, math.ceil(warmup), math.ceil(shortest))
 

@@ -11,8 +11,10 @@ import numpy as np
 
 from pollsim.errors import ModelError
 from pollsim.model import files
+from pollsim.model.distributions import Recorded, SciPyObject
 from pollsim.model.fields import checked
 from pollsim.model.messages import show
+from pollsim.model.part import Part
 from pollsim.model.system import Model
 from pollsim.plain import from_plain, to_plain
 from pollsim.simulation.statistics import Estimate
@@ -27,13 +29,13 @@ MOST_BYTES = 2**30
 def encode(result: Result) -> dict[str, Any]:
     """Return the public fields of a result as JSON's values."""
     names = [field.name for field in fields(result) if field.name != "model" and not field.name.startswith("_")]
-    model = result.model.to_dict(compact=True)
+    model = result.model.replace(queues=result.model.each(_without_code)).to_dict(compact=True)
     return {"format": FORMAT, **{name: to_plain(getattr(result, name)) for name in names}, "model": model}
 
 
 def dumps(data: dict[str, Any]) -> str:
-    """Write one key a line. A SciPy object, which no file can hold, is recorded by its description."""
-    lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False, default=repr)}" for key, value in data.items())
+    """Write one key a line."""
+    lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in data.items())
     return "{\n" + ",\n".join(lines) + "\n}"
 
 
@@ -64,6 +66,15 @@ def decode(data: object) -> dict[str, Any]:
         "version": _of_type(str),
     }
     return {"model": model} | {key: _read(data, key, reader) for key, reader in readers.items()}
+
+
+def _without_code(part: Part) -> Part:
+    if isinstance(part, SciPyObject):
+        return Recorded.of(part)
+    changes = {
+        key: _without_code(value) for key in type(part).model_fields if isinstance(value := getattr(part, key), Part)
+    }
+    return part if all(new is getattr(part, key) for key, new in changes.items()) else part.replace(**changes)
 
 
 def _read(data: Mapping[str, Any], key: str, reader: Callable[[Any], Any]) -> Any:

@@ -60,18 +60,28 @@ class Run:
         budget = self.budget(goal)
         if goal.max_seconds:
             budget = min(budget, math.ceil(goal.max_seconds * self.measure_speed()))
-        self.replications = settings.replications or self._choose_replications(goal, budget)
+        replications = settings.replications or self._choose_replications(goal, budget)
         # Near the critical load the proper warm-up is astronomical; then the result says that it was cut short.
         affordable = max(budget, int(_ALWAYS_AFFORDABLE / self.cost)) if goal.customers else budget // 2
-        proper = self.replications * self.lengths.warmup
-        self.planned_warmup = min(proper, affordable) if settings.warmup is None else settings.warmup
+        proper = replications * self.lengths.warmup
+        warmup = min(proper, affordable) if settings.warmup is None else settings.warmup
 
         # The split depends on the replications alone, never on the workers, so that a seed fixes the result.
-        self._lanes = _split(self.replications, [1] * max(2, math.ceil(self.replications / _core.LANES)))
-        feasibility.require_small_histograms(self.layout, len(self._lanes))
-        seeds = np.random.SeedSequence(settings.seed).spawn(len(self._lanes))
-        parts = zip(seeds, self._lanes, _split(self.planned_warmup, self._lanes), strict=True)
-        self.groups = [Group(self.layout, *part) for part in parts]
+        lanes = _split(replications, [1] * max(2, math.ceil(replications / _core.LANES)))
+        feasibility.require_small_histograms(self.layout, len(lanes))
+        self.groups: list[Group] = []
+        for count, share in zip(lanes, _split(warmup, lanes), strict=True):
+            self._add_group(count, share)
+
+    @property
+    def replications(self) -> int:
+        """The number of independent runs."""
+        return sum(group.lanes for group in self.groups)
+
+    @property
+    def planned_warmup(self) -> int:
+        """The customers that the warm-ups are to discard."""
+        return sum(group.warmup for group in self.groups)
 
     @property
     def counted(self) -> int:
@@ -94,11 +104,19 @@ class Run:
         pilot.advance(math.ceil(_PILOT / self.cost), Monitor())
         return pilot.counted / (time.perf_counter() - started)
 
+    def widen(self, factor: float) -> None:
+        """Multiply the replications, if nothing else averages out the phases of fixed schedules and memory allows."""
+        if not self.layout.phased or self.settings.replications or self.settings.warmup is not None or self.layout.bins:
+            return
+        first, most = self.groups[0], min(limits.REPLICATIONS, 2**21 // len(self.model.queues))
+        for _ in range(int(min(factor * self.replications, most) - self.replications) // _core.LANES):
+            self._add_group(_core.LANES, first.warmup * _core.LANES // first.lanes)
+
     def advance(self, customers: int, n_jobs: int | None, bar: ProgressBar) -> None:
         """Go on until at least `customers` have been counted in all."""
         more = customers - self.counted + max(self.planned_warmup - self.discarded, 0)
         bar.expect(more)
-        counts = _split(customers, self._lanes)
+        counts = _split(customers, [group.lanes for group in self.groups])
         self.groups = advance_all(self.groups, counts, more * self.cost, n_jobs, Monitor(bar.advance))
 
     def sums(self, early: bool = False) -> Sums:
@@ -112,6 +130,10 @@ class Run:
     def histogram(self) -> Histogram:
         """Return the counted waits of all groups."""
         return Histogram(np.concatenate([group.histogram for group in self.groups]), self.edges, self.model.slotted)
+
+    def _add_group(self, lanes: int, warmup: int) -> None:
+        seed = np.random.SeedSequence(self.settings.seed, spawn_key=(len(self.groups),))
+        self.groups.append(Group(self.layout, seed, lanes, warmup))
 
     def _lay_out(self) -> Layout:
         needs = [MEASURES[name].observes for name in self.settings.measures]

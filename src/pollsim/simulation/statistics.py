@@ -104,9 +104,16 @@ class Statistic:
         return Statistic(self.value**2, 2 * self.value * self.influence, self.witnesses)
 
     def estimate(self, confidence: float) -> Estimate[Any]:
-        """Return Student's interval."""
+        """Return Student's interval, with an allowance for skewness in the standard error.
+
+        A run that missed the rare long waits has both a low mean and a low spread. Edgeworth's expansion moves a 95%
+        interval by 0.74·skewness/√replications of its half-width; this widens it by as much on both sides.
+        """
         with np.errstate(invalid="ignore", divide="ignore"):
-            variance = np.sum(self.influence**2, axis=0) * self.witnesses / (self.witnesses - 1)
+            squares = np.sum(self.influence**2, axis=0)
+            units = self.influence / np.sqrt(squares)
+            allowance = 1 + 0.74 * np.where(squares > 0, np.abs(np.sum(units * units * units, axis=0)), 0)
+            variance = squares * allowance**2 * self.witnesses / (self.witnesses - 1)
         return interval(self.value, variance / len(self.influence) ** 2, self.witnesses - 1, confidence)
 
 

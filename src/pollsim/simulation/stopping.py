@@ -17,7 +17,8 @@ _LEAST_BATCHES = 1000
 
 def run_to_precision(run: Run, goal: Goal, precision: float, n_jobs: int | None, bar: ProgressBar) -> Estimates:
     """Extend the replications, in stages, until every queue's interval is narrow enough or the budget is spent."""
-    most = max(run.budget(goal) - run.planned_warmup, 1)
+    budget = run.budget(goal)
+    most = max(budget - run.planned_warmup, 1)
     started, served_before = time.monotonic(), run.counted + run.discarded
     target = min(run.lengths.shortest // 3, most)  # a pilot: too short to stop at
     if goal.max_seconds:
@@ -44,6 +45,9 @@ def run_to_precision(run: Run, goal: Goal, precision: float, n_jobs: int | None,
             if spent > 0.9 * goal.max_seconds:
                 return estimates
             target = min(target, run.counted + math.ceil(speed * (goal.max_seconds - spent)))
+        if run.counted >= run.lengths.shortest and 2 * target < most:
+            run.widen(target / run.counted)
+            most = max(budget - run.planned_warmup, 1)
 
 
 def customers_needed(run: Run, estimates: Estimates, precision: float) -> Array:

@@ -76,6 +76,8 @@ class Streams:
                 start = len(self.table)
                 self.table += _alias_table(in_ticks(values, ticks).tolist(), (probabilities * len(values)).tolist())
                 return "table", 1, start, len(values)
+            case laws.Recorded():
+                law.refuse()
             case laws.FromSciPy():
                 return "external", ticks, len(self._described), 0
         raise TypeError(f"the kernel has no sampler for {law!r}")

@@ -49,11 +49,8 @@ def overall_wait(traffic: Traffic, waits: Array, law: Law | None) -> float:
     rate, waits = traffic.rate[traffic.used], waits[traffic.used]
     if np.isinf(waits).any():
         return math.inf
-    if np.isnan(waits).any() and law is not None and not law.uses_visits.any():
-        # Tedijanto (1990), Theorem 6.4.
-        ratios = law.weights[traffic.used] / rate
-        if np.allclose(ratios, ratios[0], rtol=1e-13, atol=0):
-            return law.rhs / float(law.weights.sum())
+    if np.isnan(waits).any() and law is not None and law.fixes_overall_wait:
+        return law.rhs / float(law.weights.sum())
     return float(rate @ waits / rate.sum())
 
 

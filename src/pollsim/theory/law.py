@@ -30,12 +30,15 @@ class Law:
         terms: The parts of the right side. "service" and "arrivals" are there without switchovers too, "switchover"
             is the work that comes during the switchovers, "cycle" that which comes during visits to other queues,
             and "left_behind" the constant part of what visits leave.
+        fixes_overall_wait: Whether the left side is a multiple of the mean wait over all customers, as in a symmetric
+            system (Tedijanto 1990, Theorem 6.4).
     """
 
     weights: Array
     visit_weights: Array
     uses_visits: Mask
     terms: dict[str, float]
+    fixes_overall_wait: bool
 
     @property
     def rhs(self) -> float:
@@ -77,7 +80,10 @@ def require_law(traffic: Traffic) -> Law:
     assumptions.require_steady_state(traffic)
     left, visit_weights = _left_behind(traffic)
     terms = policy_free_terms(traffic) | {"left_behind": float(left.constant.sum())}
-    return Law(traffic.queue_load - left.per_wait, visit_weights, left.per_factorial_moment < 0, terms)
+    weights, uses_visits = traffic.queue_load - left.per_wait, left.per_factorial_moment < 0
+    ratios = weights[traffic.used] / traffic.rate[traffic.used]
+    fixes_overall_wait = len(ratios) > 0 and not uses_visits.any() and np.ptp(ratios) <= 1e-13 * ratios[0]
+    return Law(weights, visit_weights, uses_visits, terms, bool(fixes_overall_wait))
 
 
 def policy_free_terms(traffic: Traffic) -> dict[str, float]:

@@ -22,6 +22,7 @@ from pollsim.model.distributions.families import (
     Weibull,
 )
 from pollsim.model.distributions.from_scipy import FromSciPy, NamedSciPy, SciPyObject, is_scipy, wrap
+from pollsim.model.distributions.recorded import Recorded
 from pollsim.model.distributions.tabulated import Discrete, Empirical, Tabulated
 from pollsim.model.fields import magnitude
 from pollsim.model.part import one_of
@@ -41,6 +42,8 @@ __all__ = [
     "Hyperexponential",
     "Lognormal",
     "Pareto",
+    "Recorded",
+    "SciPyObject",
     "Tabulated",
     "Uniform",
     "Weibull",
@@ -49,7 +52,7 @@ __all__ = [
 
 _KINDS = (
     Constant | Exponential | Erlang | Gamma | Lognormal | Hyperexponential | Uniform | Geometric | Weibull | Pareto
-) | (Discrete | Empirical | NamedSciPy | SciPyObject)
+) | (Discrete | Empirical | NamedSciPy | SciPyObject | Recorded)
 _FORMS = "a number or a distribution such as { type = 'exponential', mean = 1 }"
 
 

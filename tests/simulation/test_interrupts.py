@@ -1,0 +1,50 @@
+"""Ctrl-C stops every worker. How soon is a matter for the benchmarks."""
+
+import signal
+import threading
+
+import pytest
+from scipy import stats
+
+import pollsim as ps
+from pollsim.simulation.group import Group
+from pollsim.simulation.monitor import Monitor
+from tests.examples import pair
+
+
+class OnlyDensity(stats.rv_continuous):
+    def _pdf(self, x):
+        return 2 * x
+
+
+ENDLESS = {
+    "busy": pair(),
+    "one huge visit": ps.Model([ps.Queue(ps.Poisson(0.5), 1, 1e10, "exhaustive")]),
+    "empty visits": pair(1e-6),
+    "slow SciPy": pair(service=OnlyDensity(a=0, b=1)()),
+}
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.parametrize("name", ENDLESS)
+def test_an_interrupt_ends_the_run_and_its_workers(name, n_jobs, monkeypatch):
+    checks, check, advance, running = iter(range(10**9)), Monitor.check, Group.advance, []
+
+    def interrupt_soon(monitor):
+        if next(checks) == 4:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        check(monitor)
+
+    def advance_watched(*arguments):
+        running.append(ended := threading.Event())
+        try:
+            advance(*arguments)
+        finally:
+            ended.set()
+
+    monkeypatch.setattr(Monitor, "check", interrupt_soon)
+    monkeypatch.setattr(Group, "advance", advance_watched)
+    with pytest.raises(KeyboardInterrupt):
+        ps.simulate(ENDLESS[name], customers=1e15, n_jobs=n_jobs)
+    assert running
+    assert all(ended.wait(timeout=60) for ended in running)

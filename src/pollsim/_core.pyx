@@ -7,10 +7,10 @@ from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
 from pollsim.kernel.lanes cimport MOST_LANES, lane_operations
-from pollsim.kernel.lines cimport draw_size
+from pollsim.kernel.lines cimport new_node
 from pollsim.kernel.noise cimport weigh_heads
-from pollsim.kernel.state cimport INTERARRIVAL, SECTIONS, Account, Line, Node, Observed, Rule, Server, System
-from pollsim.kernel.streams cimport Stream
+from pollsim.kernel.state cimport BATCH, INTERARRIVAL, SECTIONS, Account, Line, Node, Observed, Rule, Server, System
+from pollsim.kernel.streams cimport Stream, take
 from pollsim.kernel.trace cimport record
 from pollsim.kernel.variates cimport (
     AVX2,
@@ -125,6 +125,7 @@ cdef class Engine:
         cdef int64_t index, lane, cell, cells = system.size * system.width
         cdef const Rule *rule
         cdef Line *line
+        cdef double size
         self.memory = {
             "server": zeros(sizeof(Server)),
             "heads": zeros(cells * sizeof(double)),
@@ -150,10 +151,15 @@ cdef class Engine:
                 system.server.last[lane] = system.size - 1
                 system.heads[cell] = first_arrivals[index, lane]
                 record(system, INTERARRIVAL, lane, system.heads[cell])
-                system.accounts[cell].batch_left = draw_size(system, rule, lane)
+                size = take(&system.supply, &system.streams[rule.streams[BATCH]]) if rule.streams[BATCH] >= 0 else 1
+                record(system, BATCH, lane, size)
+                system.accounts[cell].batch_left = <int64_t>size
                 if rule.lines >= 0:
                     line = &system.lines[rule.lines * system.width + lane]
-                    line.scout, line.scout_size = system.heads[cell], system.accounts[cell].batch_left
+                    if not system.server.free_nodes:
+                        add_nodes(<void *>self)
+                    line.next_time = system.heads[cell]
+                    line.first = line.last = new_node(system, line.next_time, <int64_t>size)
                 if rule.saturated:
                     system.heads[cell] = -INFINITY
         system.server.at = 0
@@ -240,7 +246,6 @@ cdef class Engine:
         system.accounts = <Account *>address(self.memory["accounts"])
         system.lines = <Line *>address(self.memory["lines"])
         system.nodes = <Node *>address(self.memory["nodes"])
-        system.node_capacity = len(self.memory["nodes"]) // sizeof(Node)
         system.trace = <double *>address(self.memory["trace"])
         system.trace_capacity = len(self.memory["trace"]) // (4 * sizeof(double))
         system.streams = <Stream *>address(self.memory["streams"])
@@ -280,10 +285,17 @@ cdef int64_t draw_external(void *owner, Stream *stream, double *out) except -1 w
 
 
 cdef int add_nodes(void *owner) except -1 with gil:
+    """Double the nodes, and put the new ones on the list of those unused."""
     cdef Engine engine = <Engine>owner
-    if engine.system.node_capacity >= MOST_NODES:
-        raise LineOverflowError(MOST_NODES)
+    cdef Server *server = engine.system.server
     old = engine.memory["nodes"]
-    engine.memory["nodes"] = zeros(max(2 * engine.system.node_capacity, 1024) * sizeof(Node))
+    cdef int64_t index, count = len(old) // sizeof(Node), larger = max(2 * count, 1024)
+    if count >= MOST_NODES:
+        raise LineOverflowError(MOST_NODES)
+    engine.memory["nodes"] = zeros(larger * sizeof(Node))
     engine.memory["nodes"][:len(old)] = old
-    return engine._link()
+    engine._link()
+    for index in range(larger - 1, count - 1, -1):
+        engine.system.nodes[index].following, server.free_node = server.free_node, index
+    server.free_nodes += larger - count
+    return 0

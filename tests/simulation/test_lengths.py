@@ -51,7 +51,7 @@ def test_a_warm_up_that_is_too_short_says_so():
 
 def test_an_astronomical_warm_up_is_cut_short_and_says_so():
     with pytest.warns(ps.SimulationWarning) as caught:
-        result = ps.simulate(pair(1 - 1e-9), customers=1000, seed=1)
+        result = ps.simulate(pair(1 - 1e-6), customers=1000, seed=1)
     assert "warm-up is too short" in str(caught[0].message)
     assert result.warmup < 1e8
 

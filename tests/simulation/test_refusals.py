@@ -52,8 +52,8 @@ def test_numpy_numbers_are_options_too():
     assert ps.simulate(pair(), **options).wait == ps.simulate(pair(), customers=1e5, seed=1).wait
 
 
-def one_queue(rate, switchover, count=1):
-    return ps.Model([ps.Queue(ps.Poisson(rate), 1, switchover, "gated")] * count)
+def one_queue(rate, switchover, count=1, policy="gated"):
+    return ps.Model([ps.Queue(ps.Poisson(rate), 1, switchover, policy)] * count)
 
 
 @pytest.mark.parametrize(
@@ -62,9 +62,16 @@ def one_queue(rate, switchover, count=1):
         ("ring.toml", {}, "model: must be a Model, got 'ring.toml'; make one with"),
         (one_queue(0, 1), {}, "no queue has arrivals"),
         (one_queue(1e-30, 1), {}, "which a double cannot resolve; raise the rates"),
-        (one_queue(0.5, ps.Exponential(1e-12)), {}, "1e+12 switchovers for each customer"),
+        (one_queue(0.5, ps.Exponential(1e-12)), {}, "1e+12 switchovers for each arrival"),
         (one_queue(0.5, 1e-12), {"measures": "found"}, "no measure needs each visit"),
         (one_queue(0.5, 1e12), {"customers": 10}, "runs count whole cycles"),
+        (one_queue(2, 1, policy=ps.Limited(10**15)), {"allow_unstable": True}, "runs count whole cycles"),
+        (one_queue(0.5, 1e12, policy="decrementing"), {"allow_unstable": True}, "runs count whole cycles"),
+        (
+            ps.Model([ps.Queue(ps.Renewal(2, first_arrival=1e30), 1, ps.Exponential(1), "gated")]),
+            {},
+            "queues[0].arrivals.first_arrival: the server would make too many switchovers before 1e+30",
+        ),
         (one_queue(1e-5, 0.1, 10_000), {"quantiles": 0.5}, "quantiles: the histograms would take"),
         (one_queue(1e-5, 0.1, 10_000), {"replications": 10_000}, "replications: must be at most 1,677 with 10,000"),
     ],
@@ -78,7 +85,7 @@ def test_a_model_that_cannot_be_run(model, options, message):
 def test_a_line_too_long_to_store():
     model = ps.Model([ps.Queue(ps.Poisson(0.5), 1, 2e7, ps.Decrementing(10**9))])
     with pytest.raises(ps.ModelError, match="over 16,777,216 batches were waiting"):
-        ps.simulate(model, customers=1e6, replications=4, n_jobs=1)
+        ps.simulate(model, customers=1e9, replications=4, n_jobs=1)
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])

@@ -3,6 +3,7 @@
 from libc.math cimport INFINITY, ceil
 from libc.stdint cimport int64_t, uint64_t
 
+from .lines cimport rebase_line
 from .noise cimport add_surprise, weigh_heads
 from .observer cimport rebase_observed
 from .state cimport SWITCHOVER, VISITS, Rule, Server, System
@@ -85,7 +86,7 @@ cdef inline void rebase(System *system) noexcept nogil:
         row = system.rules[queue].lines
         if row >= 0:
             for lane in range(system.lanes):
-                system.lines[row * system.width + lane].scout -= server.now[lane]
+                rebase_line(system, &system.lines[row * system.width + lane], server.now[lane])
     if system.controlled:
         weigh_heads(system)
     if system.observes == VISITS:

@@ -1,75 +1,119 @@
 # Counting those present at a queue, where their number is needed.
+#
+# A line is a linked list of the batches present, and then the next one to come. Like services, arrivals are counted in
+# rounds over the lanes.
 
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 
+from .lanes cimport MOST_LANES, first_lane
 from .noise cimport add_surprise, batch_surprise
 from .state cimport BATCH, INTERARRIVAL, Account, Line, Node, Rule, Server, System
-from .streams cimport take
+from .streams cimport Stream, upcoming
 from .trace cimport record
 
 
-cdef inline int64_t draw_size(System *system, const Rule *rule, int64_t lane) except -1 nogil:
-    cdef double size = take(&system.supply, &system.streams[rule.streams[BATCH]]) if rule.streams[BATCH] >= 0 else 1
-    record(system, BATCH, lane, size)
-    return <int64_t>size
+cdef inline int64_t new_node(System *system, double time, int64_t size) noexcept nogil:
+    """The caller has made sure that one is free."""
+    cdef int64_t index = system.server.free_node
+    system.server.free_node = system.nodes[index].following
+    system.server.free_nodes -= 1
+    system.nodes[index].time, system.nodes[index].size = time, size
+    return index
 
 
-cdef inline int count_batch(System *system, const Rule *rule, Line *line, int64_t lane) except -1 nogil:
-    """Count the batch at the scout, and keep the draws that lead to the next."""
-    cdef Server *server = system.server
-    cdef int64_t index = server.free_node
-    if index:
-        server.free_node = system.nodes[index].following
-    else:
-        index = server.nodes_used = server.nodes_used + 1
-        if index >= system.node_capacity:
-            system.add_nodes(system.supply.owner)
-    cdef Node *node = &system.nodes[index]
-    node.interval = rule.scales[INTERARRIVAL] * take(&system.supply, &system.streams[rule.streams[INTERARRIVAL]])
-    record(system, INTERARRIVAL, lane, node.interval)
-    node.size, node.following = draw_size(system, rule, lane), 0
-    if system.controlled:
-        add_surprise(system, lane, batch_surprise(rule, node.interval, node.size))
-    if rule.saturated:  # the server never comes to this batch, so it is counted but not kept
-        node.following, server.free_node = server.free_node, index
-    elif line.first:
-        system.nodes[line.last].following = index
-    else:
-        line.first = index
-    line.last = index
-    line.present += line.scout_size
-    line.scout += node.interval
-    line.scout_size = node.size
+cdef inline void drop_first(System *system, Line *line) noexcept nogil:
+    cdef int64_t index = line.first
+    line.first = system.nodes[index].following
+    system.nodes[index].following, system.server.free_node = system.server.free_node, index
+    system.server.free_nodes += 1
+
+
+cdef inline int count_present(System *system, const Rule *rule, uint64_t lanes) except -1 nogil:
+    """In these lanes, count all who have come by now."""
+    cdef Line *lines = system.lines + rule.lines * system.width
+    cdef uint64_t left = lanes, due = 0
+    cdef int64_t lane
+    while left:
+        lane = first_lane(left)
+        left &= left - 1
+        due |= <uint64_t>(lines[lane].next_time <= system.server.now[lane]) << lane
+    while due:
+        count_round(system, rule, &due)
+    while rule.saturated and lanes:  # the server will never come to these batches
+        lane = first_lane(lanes)
+        lanes &= lanes - 1
+        while lines[lane].first != lines[lane].last:
+            drop_first(system, &lines[lane])
     return 0
 
 
-cdef inline Line *count_present(System *system, const Rule *rule, int64_t lane) except NULL nogil:
-    """Count all who have come by now, and return the line."""
+cdef inline int count_round(System *system, const Rule *rule, uint64_t *lanes) except -1 nogil:
+    """Count one batch in each of these lanes, draw the next, and keep the lanes in which that has come too."""
+    cdef bint batched = rule.streams[BATCH] >= 0
+    cdef Stream *interval_stream = &system.streams[rule.streams[INTERARRIVAL]]
+    cdef Stream *size_stream = &system.streams[rule.streams[BATCH]] if batched else interval_stream
+    cdef const double *intervals = upcoming(&system.supply, interval_stream)
+    cdef const double *sizes = upcoming(&system.supply, size_stream)
+    cdef Line *line
+    cdef uint64_t due = lanes[0], still_due = 0
+    cdef int64_t drawn = 0, lane, size, index
+    cdef double interval
+    if system.server.free_nodes < MOST_LANES:
+        system.add_nodes(system.supply.owner)
+    while due:
+        lane = first_lane(due)
+        due &= due - 1
+        interval, size = rule.scales[INTERARRIVAL] * intervals[drawn], <int64_t>sizes[drawn] if batched else 1
+        drawn += 1
+        record(system, INTERARRIVAL, lane, interval)
+        record(system, BATCH, lane, size)
+        if system.controlled:
+            add_surprise(system, lane, batch_surprise(rule, interval, size))
+        line = &system.lines[rule.lines * system.width + lane]
+        line.present += system.nodes[line.last].size
+        line.next_time += interval
+        index = new_node(system, line.next_time, size)
+        system.nodes[line.last].following = index
+        line.last = index
+        still_due |= <uint64_t>(line.next_time <= system.server.now[lane]) << lane
+    interval_stream.position += drawn
+    if batched:
+        size_stream.position += drawn
+    lanes[0] = still_due
+    return 0
+
+
+cdef inline void leave_line(System *system, const Rule *rule, int64_t lane) noexcept nogil:
+    """Take out the customer just served."""
     cdef Line *line = &system.lines[rule.lines * system.width + lane]
-    while line.scout <= system.server.now[lane]:
-        count_batch(system, rule, line, lane)
-    return line
-
-
-cdef inline int follow_line(System *system, const Rule *rule, int64_t lane, double gate) except -1 nogil:
-    """Take out the customer just served, and tell whether the visit may go on."""
-    cdef Server *server = system.server
-    cdef Line *line = count_present(system, rule, lane)
-    cdef Account *account = &system.accounts[server.at * system.width + lane]
-    cdef double *head = &system.heads[server.at * system.width + lane]
-    cdef int64_t index
-    cdef double previous = head[0]
+    cdef Account *account = &system.accounts[system.server.at * system.width + lane]
+    cdef double *head = &system.heads[system.server.at * system.width + lane]
     line.present -= 1
-    if rule.saturated:
-        return line.present > server.floor[lane]
-    if not line.first:  # rounding has left the scout a hair after the head, with a service too short to help
-        count_batch(system, rule, line, lane)
     account.batch_left -= 1
-    if account.batch_left == 0:
-        index = line.first
-        line.first, account.batch_left = system.nodes[index].following, system.nodes[index].size
-        # Where the head reaches the scout, end any drift between their roundings.
-        head[0] = head[0] + system.nodes[index].interval if line.first else line.scout
-        system.nodes[index].following, server.free_node = server.free_node, index
-        server.weighted_heads[lane] += rule.load * (head[0] - previous)
-    return head[0] <= gate and (rule.decrement == 0 or line.present > server.floor[lane])
+    if account.batch_left == 0 and not rule.saturated:
+        drop_first(system, line)
+        system.server.weighted_heads[lane] += rule.load * (system.nodes[line.first].time - head[0])
+        head[0], account.batch_left = system.nodes[line.first].time, system.nodes[line.first].size
+
+
+cdef inline uint64_t lanes_going_on(System *system, const Rule *rule, uint64_t served,
+                                    const double *gates) noexcept nogil:
+    """Return the lanes whose visit may go on after a round, once those who came during it are counted."""
+    cdef Server *server = system.server
+    cdef const Line *lines = system.lines + rule.lines * system.width
+    cdef const double *heads = system.heads + server.at * system.width
+    cdef uint64_t staying = 0
+    cdef int64_t lane
+    while served:
+        lane = first_lane(served)
+        served &= served - 1
+        staying |= <uint64_t>((heads[lane] <= gates[lane]) & (lines[lane].present > server.floor[lane])) << lane
+    return staying
+
+
+cdef inline void rebase_line(System *system, Line *line, double now) noexcept nogil:
+    cdef int64_t index = line.first
+    while index != line.last:
+        system.nodes[index].time -= now
+        index = system.nodes[index].following
+    system.nodes[index].time = line.next_time = line.next_time - now

@@ -1,10 +1,12 @@
 # The sums behind the optional measures.
 
 from libc.math cimport ceil
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy
 
-from .lines cimport count_batch
-from .state cimport SECTIONS, SERVICE, Line, Observed, Rule, Server, System
+from .lanes cimport MOST_LANES
+from .lines cimport count_present
+from .state cimport SECTIONS, SERVICE, Line, Node, Observed, Rule, Server, System
 
 
 cdef inline void observe_service(System *system, int64_t lane, double wait, double service) noexcept nogil:
@@ -30,25 +32,39 @@ cdef inline int64_t edges_below(const double *edges, int64_t count, double value
 cdef inline int observe_poll(System *system, const Rule *rule) except -1 nogil:
     cdef Server *server = system.server
     cdef Observed *observed
-    cdef Line *line
-    cdef double now, switching, arrival
+    cdef double now
     cdef int64_t lane
+    if rule.lines >= 0 and not rule.saturated:
+        observe_found(system, rule)
     for lane in range(system.lanes):
         observed, now = &system.observed[server.at * system.width + lane], server.now[lane]
         observed.cycle_square += (now - observed.polled_at) * (now - observed.polled_at)
         observed.intervisit_square += (now - observed.left_at) * (now - observed.left_at)
-        if rule.lines >= 0:
-            line = &system.lines[rule.lines * system.width + lane]
-            # The switching time that those present have waited through since the last poll.
-            switching = line.present * (server.switched[lane] - observed.switched)
-            while line.scout <= now:
-                arrival = ceil(line.scout) if rule.in_slots else line.scout
-                switching += line.scout_size * (server.switched[lane] - switched_by(system, lane, arrival))
-                count_batch(system, rule, line, lane)
-            observed.switchover_work += switching * rule.means[SERVICE]
-            observed.found += line.present
-            observed.found_square += <double>line.present * line.present
         observed.polled_at, observed.switched = now, server.switched[lane]
+    return 0
+
+
+cdef inline int observe_found(System *system, const Rule *rule) except -1 nogil:
+    """Count those present, and the switching time that they have waited through since the last poll."""
+    cdef Server *server = system.server
+    cdef Observed *observed = system.observed + server.at * system.width
+    cdef const Line *lines = system.lines + rule.lines * system.width
+    cdef const Node *node
+    cdef Line[MOST_LANES] before
+    cdef double switching, arrival
+    cdef int64_t lane
+    memcpy(before, lines, system.lanes * sizeof(Line))
+    count_present(system, rule, ~<uint64_t>0 >> (MOST_LANES - system.lanes))
+    for lane in range(system.lanes):
+        switching = before[lane].present * (server.switched[lane] - observed[lane].switched)
+        node = &system.nodes[before[lane].last]
+        while node != &system.nodes[lines[lane].last]:
+            arrival = ceil(node.time) if rule.in_slots else node.time
+            switching += node.size * (server.switched[lane] - switched_by(system, lane, arrival))
+            node = &system.nodes[node.following]
+        observed[lane].switchover_work += switching * rule.means[SERVICE]
+        observed[lane].found += lines[lane].present
+        observed[lane].found_square += <double>lines[lane].present * lines[lane].present
     return 0
 
 

@@ -6,7 +6,7 @@
 from libc.stdint cimport int64_t, uint64_t
 
 from .lanes cimport first_lane
-from .lines cimport follow_line
+from .lines cimport count_present, lanes_going_on, leave_line
 from .noise cimport add_surprise, batch_surprise
 from .observer cimport observe_service
 from .state cimport BATCH, COIN, INTERARRIVAL, SERVICE, Account, Rule, Server, System
@@ -46,11 +46,11 @@ cdef inline int64_t serve(System *system, const Rule *rule, bint batched, bint c
     cdef const double *gates = &server.gate[0] if rule.gated else &server.now[0]
     cdef bint in_slots = rule.in_slots, paired = rule.paired
     cdef double now, head, wait, service, interval, surprise
-    cdef uint64_t left, staying = server.active
+    cdef uint64_t left, serving, staying = server.active
     cdef int64_t served = 0, drawn = 0, lane, ends_batch = 1
 
     while staying and round < last_round and served <= room:
-        left, staying = staying, 0
+        left, serving, staying = staying, staying, 0
         while left:
             lane = first_lane(left)
             left &= left - 1
@@ -71,7 +71,7 @@ cdef inline int64_t serve(System *system, const Rule *rule, bint batched, bint c
                     if controlled:
                         add_surprise(system, lane, surprise)
                     server.now[lane] = now + service
-                    staying |= <uint64_t>follow_line(system, rule, lane, gates[lane]) << lane
+                    leave_line(system, rule, lane)
                     continue
 
             if batched:  # by arithmetic, since a branch on the end of a batch would be mispredicted
@@ -88,6 +88,9 @@ cdef inline int64_t serve(System *system, const Rule *rule, bint batched, bint c
             if watched and ends_batch:
                 record(system, INTERARRIVAL, lane, interval)
                 record(system, BATCH, lane, accounts[lane].batch_left if batched else 1)
+        if watched and rule.lines >= 0:
+            count_present(system, rule, serving)
+            staying = lanes_going_on(system, rule, serving, gates)
         round += 1
 
     service_stream.position += served

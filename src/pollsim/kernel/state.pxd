@@ -61,24 +61,22 @@ cdef struct Observed:
 
 
 cdef struct Line:
-    # One queue in one lane, where the number present must be known. Batches are then drawn as the clock passes
-    # them, and kept until the server comes to them.
-    double scout                  # when the first batch that has not been counted comes
-    int64_t scout_size
+    # One queue in one lane, where the number present must be known.
     int64_t present
-    int64_t first, last           # its nodes; 0 if there are none
+    int64_t first, last           # its nodes; the last is the batch that has not been counted
+    double next_time              # when that one comes
 
 
 cdef struct Node:
-    double interval               # from one batch to the next
-    int64_t size                  # of the next
+    double time
+    int64_t size
     int64_t following
 
 
 cdef struct Server:
     double now[MOST_LANES]
     double gate[MOST_LANES]       # when the visit began
-    int64_t floor[MOST_LANES]     # the number present at which a decrementing visit ends
+    int64_t floor[MOST_LANES]     # the number present at which the visit ends: 0, unless it is decrementing
     int64_t last[MOST_LANES]      # the queue last served, where a server without switchovers rests
     double cycles                 # that all lanes made together in this chunk
     double skipped[MOST_LANES]    # further, empty ones
@@ -94,7 +92,7 @@ cdef struct Server:
     uint64_t polled, active       # the lanes that found a customer there, and those still serving
     int64_t round                 # how many each of the latter has served in this visit
     bint between_cycles
-    int64_t free_node, nodes_used
+    int64_t free_node, free_nodes  # the first of the unused nodes, and their number
     int64_t trace_length
 
 
@@ -120,7 +118,6 @@ cdef struct System:
     Account *accounts             # [queue, lane]
     Line *lines
     Node *nodes
-    int64_t node_capacity
     int (*add_nodes)(void *owner) except -1 nogil
     Stream *streams
     Supply supply

@@ -16,14 +16,17 @@ from .trace cimport record
 cdef inline int open_visit(System *system, const Rule *rule) except -1 nogil:
     cdef Server *server = system.server
     cdef uint64_t left = server.active
-    cdef int64_t lane
+    cdef int64_t lane, present
     server.round = 0
     if rule.gated:
         memcpy(server.gate, server.now, system.width * sizeof(double))
-    while rule.decrement and left:
-        lane = first_lane(left)
-        left &= left - 1
-        server.floor[lane] = count_present(system, rule, lane).present - rule.decrement
+    if rule.lines >= 0:
+        count_present(system, rule, left)
+        while left:
+            lane = first_lane(left)
+            left &= left - 1
+            present = system.lines[rule.lines * system.width + lane].present
+            server.floor[lane] = present - rule.decrement if rule.decrement else 0
     return 0
 
 

@@ -11,12 +11,13 @@ from pollsim.model.distributions import Distribution
 from pollsim.model.queue import Queue
 from pollsim.model.system import Model
 from pollsim.simulation.layout import Layout, time_scale
+from pollsim.simulation.overload import Overload
 from pollsim.theory.traffic import Traffic
 
-_MOST_SWITCHOVERS = 1e7  # drawn for each customer
+_MOST_SWITCHOVERS = 1e7  # made one at a time, for each batch
 _LONGEST_GAP = 2.0**36  # in the times that make up a wait; a double then still resolves 1/100,000 of those
 _MOST_COUNTS = 2**27
-_LONGEST_CYCLE = 1e9  # customers, over all replications
+_LONGEST_CYCLE = 3e8  # customers, over all replications
 
 
 def require_measurable(model: Model, traffic: Traffic) -> None:
@@ -37,10 +38,16 @@ def require_measurable(model: Model, traffic: Traffic) -> None:
 
 def require_few_switchovers(traffic: Traffic, layout: Layout) -> None:
     """Refuse a model in which nearly all the time would go into empty visits that cannot be skipped."""
-    if layout.draws_switchovers and (switchovers := _polls_per_customer(traffic)) > _MOST_SWITCHOVERS:
-        problem = f"the server would make {switchovers:.2g} switchovers for each customer"
+    batch_rate = float(np.sum(traffic.rate / traffic.batch_mean))
+    switchovers = batch_rate and _polls_per_customer(traffic) * float(traffic.rate.sum()) / batch_rate
+    if layout.draws_switchovers and switchovers > _MOST_SWITCHOVERS:
+        problem = f"the server would make {switchovers:.2g} switchovers for each arrival"
         cure = "they are skipped only if all are constant and no measure needs each visit; or raise the rates"
         raise ModelError(f"{problem}; {cure}", ["queues"])
+    first, start = int(layout.starts.fixed.argmin()), layout.starts.fixed.min() / layout.ticks
+    if layout.draws_switchovers and len(layout.rules) * start > _MOST_SWITCHOVERS * traffic.total_switchover > 0:
+        problem = f"the server would make too many switchovers before {start:g}, when the first customer comes"
+        raise ModelError(f"{problem}; make it earlier", ["queues", first, "arrivals", "first_arrival"])
 
 
 def require_small_histograms(layout: Layout, groups: int) -> None:
@@ -51,13 +58,16 @@ def require_small_histograms(layout: Layout, groups: int) -> None:
         raise ModelError(f"{problem}; ask for a few tails instead, or use fewer queues or replications", ["quantiles"])
 
 
-def require_short_cycles(traffic: Traffic, replications: int, budget: int) -> None:
+def require_short_cycles(traffic: Traffic, overload: Overload, replications: int, budget: int) -> None:
     """Refuse a run whose first few cycles would be far longer than all of it was meant to be."""
-    cycle = float(traffic.rate.sum()) * traffic.total_switchover
+    # An overloaded decrementing queue serves few of its arrivals, but must count them all.
+    counted = traffic.rate[overload.queues & np.isfinite(traffic.decrement)].sum()
+    cycle = float(overload.throughput + counted) * overload.remaining.total_switchover / (1 - overload.remaining.load)
     if cycle * replications > max(budget, _LONGEST_CYCLE):
-        problem = f"over {cycle:.2g} customers arrive during one cycle's switchovers, and runs count whole cycles"
+        problem = f"about {cycle:.2g} customers come in one cycle, and runs count whole cycles"
         raise ModelError(
-            f"{problem}; shorten the switchovers, or allow {100 * cycle * replications:.2g} customers", ["queues"]
+            f"{problem}; lower the load or the switchovers, or allow {100 * cycle * replications:.2g} customers",
+            ["queues"],
         )
 
 

@@ -158,7 +158,7 @@ class Layout:
 
 def time_scale(traffic: Traffic) -> float:
     """Return the order of the times that make up a wait in light traffic."""
-    service = float(traffic.queue_load @ traffic.service_mean)
+    service = math.fsum(traffic.queue_load * traffic.service_mean)
     return traffic.total_switchover + service if traffic.total_switchover else service / traffic.load
 
 

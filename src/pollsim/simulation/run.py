@@ -54,7 +54,7 @@ class Run:
         feasibility.require_few_switchovers(self.overload.remaining, self.layout)
         self.cost = feasibility.cost_per_customer(self.overload.remaining, self.layout)
         feasibility.require_short_cycles(
-            self.overload.remaining, settings.replications or 16, goal.customers or goal.max_customers or 0
+            self.traffic, self.overload, settings.replications or 16, goal.customers or goal.max_customers or 0
         )
 
         budget = self.budget(goal)

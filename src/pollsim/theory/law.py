@@ -93,11 +93,12 @@ def policy_free_terms(traffic: Traffic) -> dict[str, float]:
     """
     load, queue_load = traffic.load, traffic.queue_load
     spare = 1 - load
+    # No dot products: a BLAS rounds them differently on each processor, and controlled estimates would inherit that.
     return {
-        "service": load * float(traffic.rate @ traffic.service_second_moment) / (2 * spare),
-        "arrivals": float(queue_load * traffic.service_mean @ (traffic.dispersion - 1)) / (2 * spare),
+        "service": load * math.fsum(traffic.rate * traffic.service_second_moment) / (2 * spare),
+        "arrivals": math.fsum(queue_load * traffic.service_mean * (traffic.dispersion - 1)) / (2 * spare),
         "switchover": load * traffic.residual_switchover,
-        "cycle": traffic.total_switchover * float(queue_load @ (load - queue_load)) / (2 * spare),
+        "cycle": traffic.total_switchover * math.fsum(queue_load * (load - queue_load)) / (2 * spare),
     }
 
 

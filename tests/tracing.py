@@ -7,11 +7,11 @@ from fractions import Fraction
 import numpy as np
 
 from pollsim import _core
-from pollsim.simulation.external import ExternalStreams
-from pollsim.simulation.group import start_engine
-from pollsim.simulation.instructions import instruction_set
-from pollsim.simulation.layout import Layout
-from pollsim.simulation.monitor import Monitor
+from pollsim.simulation.engine.external import ExternalStreams
+from pollsim.simulation.engine.group import start_engine
+from pollsim.simulation.engine.instructions import instruction_set
+from pollsim.simulation.engine.layout import Layout
+from pollsim.simulation.engine.monitor import Monitor
 from pollsim.theory.traffic import Traffic
 from tests.twin import Twin
 

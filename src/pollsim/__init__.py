@@ -19,15 +19,16 @@ from pollsim.model.distributions import (
 from pollsim.model.policies import Bernoulli, Decrementing, Exhaustive, Gated, Limited
 from pollsim.model.queue import Queue
 from pollsim.model.system import Model, load
-from pollsim.simulation.result import Result
+from pollsim.simulation.estimation.statistics import Estimate
+from pollsim.simulation.results.result import Result
 from pollsim.simulation.simulate import simulate
-from pollsim.simulation.statistics import Estimate
-from pollsim.theory.analysis import analyze
+from pollsim.theory.analysis import Analysis, analyze
 from pollsim.theory.approximations import approximate
 from pollsim.theory.assumptions import NotApplicableError
 from pollsim.version import __version__
 
 __all__ = [
+    "Analysis",
     "Bernoulli",
     "Constant",
     "Decrementing",

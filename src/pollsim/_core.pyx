@@ -1,4 +1,4 @@
-"""The simulation kernel: plain arrays in, sums out. It trusts its input, which `simulation.layout` prepares."""
+"""The simulation kernel: plain arrays in, sums out. It trusts `simulation.engine` for its input."""
 
 import numpy as np
 
@@ -95,8 +95,8 @@ cdef extern from *:
     """
 
 
-# The main loop is inlined into both. The declaration above compiles the second for AVX2 and its bit instructions,
-# which takes a third of the instructions out of a service.
+# The main loop is inlined into both. The declaration above compiles the second for AVX2, whose
+# three-operand and bit instructions shorten the service loop.
 cdef int64_t run_portable(void *system, int64_t customers, int64_t steps) except -1 nogil:
     return run_chunk(<System *>system, customers, steps)
 

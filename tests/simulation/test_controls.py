@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import pollsim as ps
-from pollsim.simulation.controls import Regression, controls_of
-from pollsim.simulation.statistics import Statistic
+from pollsim.simulation.estimation.controls import Regression, controls_of
+from pollsim.simulation.estimation.statistics import Statistic
 from tests.cases import MIXED, TOLERANCE
 from tests.examples import assert_agrees, pair
 

@@ -23,7 +23,7 @@ ARRIVALS = build(ps.Poisson, SCALES | st.just(0), BATCHES) | build(ps.Renewal, T
 QUEUES = build(ps.Queue, ARRIVALS, TIMES, TIMES | st.just(0), POLICIES)
 OPTIONS = st.sampled_from([{}, {"controls": False}, {"measures": "all", "quantiles": 0.5, "tails": 1}])
 # The real limits admit runs of minutes.
-IMPATIENT = patch.multiple("pollsim.simulation.feasibility", _MOST_SWITCHOVERS=300, _LONGEST_CYCLE=1e5)
+IMPATIENT = patch.multiple("pollsim.simulation.planning.feasibility", _MOST_SWITCHOVERS=300, _LONGEST_CYCLE=1e5)
 
 
 @settings(max_examples=150)

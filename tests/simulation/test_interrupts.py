@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import pollsim as ps
-from pollsim.simulation.group import Group
-from pollsim.simulation.monitor import Monitor
+from pollsim.simulation.engine.group import Group
+from pollsim.simulation.engine.monitor import Monitor
 from tests.examples import pair
 
 

@@ -8,7 +8,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import pollsim as ps
-from pollsim.simulation.lengths import Lengths
+from pollsim.simulation.planning.lengths import Lengths
 from tests.examples import assert_agrees, pair
 
 

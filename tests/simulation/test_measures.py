@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import pollsim as ps
-from pollsim.simulation.histograms import RESOLUTION
-from pollsim.simulation.measures import MEASURES
+from pollsim.simulation.estimation.histograms import RESOLUTION
+from pollsim.simulation.estimation.measures import MEASURES
 from pollsim.theory.traffic import Traffic
 from tests.cases import TOLERANCE
 from tests.examples import assert_agrees, pair

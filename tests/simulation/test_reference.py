@@ -74,10 +74,13 @@ def test_periodic_queues_are_out_of_phase_unless_told_otherwise(first_arrival, w
     assert_agrees(result.overall_wait, wait)
 
 
-@pytest.mark.parametrize(("time", "switchover"), [("continuous", 1e-5), ("slotted", 0)])
-def test_a_precision_averages_over_the_phases_of_periodic_queues(time, switchover):
+@pytest.mark.parametrize(
+    ("time", "period", "switchover"),
+    [("continuous", 8, 1e-5), ("continuous", ps.Uniform(7.999, 8.001), 0), ("slotted", 8, 0)],
+)
+def test_a_precision_averages_over_the_phases_of_periodic_queues(time, period, switchover):
     # In slots the two collide with probability 1/8, and then one of them waits.
-    model = ps.Model([ps.Queue(ps.Renewal(8), 1, switchover, "exhaustive")] * 2, time)
+    model = ps.Model([ps.Queue(ps.Renewal(period), 1, switchover, "exhaustive")] * 2, time)
     result = ps.simulate(model, precision=0.05, controls=False, seed=1)
     assert result.replications > 1000
     assert_agrees(result.overall_wait, 1 / 16)

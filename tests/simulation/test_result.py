@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import pollsim as ps
-from pollsim.simulation.report import _cells
+from pollsim.simulation.results.report import _cells
 from tests.examples import ROOT, pair
 
 HOSTILE = "<b>[red]\x1b[2J"

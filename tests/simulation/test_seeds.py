@@ -9,7 +9,7 @@ from scipy import stats
 
 import pollsim as ps
 from pollsim import _core
-from pollsim.simulation.group import Group
+from pollsim.simulation.engine.group import Group
 from tests.examples import pair
 
 MODELS = {

@@ -9,7 +9,7 @@ from typer import Option
 
 from pollsim.cli.options import Json, Load, ModelFile, open_model
 from pollsim.errors import SimulationWarning
-from pollsim.simulation import report
+from pollsim.simulation.results import report
 from pollsim.simulation.simulate import simulate
 from pollsim.tables import printable
 

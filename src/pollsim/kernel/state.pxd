@@ -26,7 +26,7 @@ cdef enum:
 
 
 cdef struct Rule:
-    # One queue, as `simulation.layout` describes it.
+    # One queue, as `simulation.engine.layout` describes it.
     int64_t streams[ROLE_COUNT]   # -1 where it has no use for a role
     double scales[ROLE_COUNT]     # what each stream's variates are multiplied by
     double means[ROLE_COUNT]      # of the variates, once multiplied
@@ -102,7 +102,7 @@ cdef struct System:
     const Rule *rules
     double cycle                  # the constant switchover time of a cycle
     bint skips                    # whether to look for empty cycles to skip
-    bint phased                   # whether arrivals keep their phase for ever, so that lanes differ for good
+    bint phased                   # whether arrivals keep their phase, so that lanes differ for good
     bint rests                    # whether an idle server's place matters: no switchovers, and arrivals that can tie
     double cycles[MOST_LANES]     # `cycle` in every lane
     double horizons[MOST_LANES]   # the clocks are set back to 0 when one passes this

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pollsim.simulation import feasibility
 from pollsim.simulation.estimates import Estimates
+from pollsim.simulation.estimation.statistics import student_quantile
 from pollsim.simulation.options import Goal
+from pollsim.simulation.planning import feasibility
 from pollsim.simulation.run import Run
-from pollsim.simulation.statistics import student_quantile
 from pollsim.simulation.stopping import customers_needed
 
 _FEW_BATCHES = 100
@@ -30,14 +30,13 @@ def doubts(run: Run, goal: Goal, estimates: Estimates) -> list[str]:
         )
     if goal.precision is not None:
         return found + _imprecise(run, goal, goal.precision, estimates)
+    rare = run.overload.remaining.used & (estimates.queue_customers < _FEW_BATCHES * run.traffic.batch_mean)
     if run.counted < run.lengths.shortest / 2:
         found.append(
             f"The run is too short for this load, so the intervals may be too narrow: {run.counted:,} customers were "
             f"counted; count at least {run.lengths.shortest:.2g}, or ask for a precision."
         )
-    elif (
-        rare := run.overload.remaining.used & (estimates.queue_customers < _FEW_BATCHES * run.traffic.batch_mean)
-    ).any():
+    elif rare.any():
         index, others = int(rare.argmax()), int(rare.sum()) - 1
         found.append(
             f"queues[{index}] had only {estimates.queue_customers[index]:,.0f} customers, too few to trust its interval"
@@ -54,13 +53,7 @@ def _imprecise(run: Run, goal: Goal, precision: float, estimates: Estimates) -> 
     with np.errstate(invalid="ignore", divide="ignore"):
         reached = estimates.wait.half_width[index] / estimates.wait.mean[index]
     state = f"is at ±{100 * reached:.2g}%" if precision < reached < np.inf else "has had too few customers to tell"
-    budget = (
-        "max_customers and max_seconds"
-        if goal.max_seconds and goal.max_customers
-        else "max_seconds"
-        if goal.max_seconds
-        else "max_customers"
-    )
+    budget = " or ".join(name for name in ("max_customers", "max_seconds") if getattr(goal, name)) or "max_customers"
     if run.layout.phased:
         budget += " and replications (the phases of fixed schedules differ only from one to the next)"
     return [

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from pollsim.simulation.controls import Regression, controls_of, law_left_side
-from pollsim.simulation.measures import MEASURES, Measure
+from pollsim.simulation.estimation.controls import Regression, controls_of, law_left_side
+from pollsim.simulation.estimation.measures import MEASURES, Measure
+from pollsim.simulation.estimation.statistics import Estimate, Statistic
 from pollsim.simulation.run import Run
-from pollsim.simulation.statistics import Estimate, Statistic
 from pollsim.theory.traffic import Array
 
 

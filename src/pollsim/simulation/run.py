@@ -9,15 +9,15 @@ import numpy as np
 from pollsim import _core
 from pollsim.model import limits
 from pollsim.model.system import Model
-from pollsim.simulation import feasibility
-from pollsim.simulation.group import Group, Sums
-from pollsim.simulation.histograms import Histogram, choose_edges
-from pollsim.simulation.layout import Layout, Observes
-from pollsim.simulation.lengths import Lengths, choose_replications
-from pollsim.simulation.measures import MEASURES
-from pollsim.simulation.monitor import Monitor
+from pollsim.simulation.engine.group import Group, Sums
+from pollsim.simulation.engine.layout import Layout, Observes
+from pollsim.simulation.engine.monitor import Monitor
+from pollsim.simulation.estimation.histograms import Histogram, choose_edges
+from pollsim.simulation.estimation.measures import MEASURES
 from pollsim.simulation.options import Goal, Settings
-from pollsim.simulation.overload import Overload
+from pollsim.simulation.planning import feasibility
+from pollsim.simulation.planning.lengths import Lengths, choose_replications
+from pollsim.simulation.planning.overload import Overload
 from pollsim.simulation.progress import ProgressBar
 from pollsim.simulation.workers import advance_all
 from pollsim.theory.law import conservation_law
@@ -138,14 +138,14 @@ class Run:
     def _lay_out(self) -> Layout:
         needs = [MEASURES[name].observes for name in self.settings.measures]
         needs.append(Observes.CUSTOMERS if len(self.edges) else Observes.NOTHING)
+        law_uses_visits = self.law is not None and self.law.uses_visits
         return Layout.of(
             self.model,
             self.traffic,
             controlled=self.controlled and self.law is None,
             observes=max(needs),
             edges=self.edges,
-            paired="served_factorial_moment" in self.settings.measures
-            or (self.law is not None and self.law.uses_visits),
+            paired="served_factorial_moment" in self.settings.measures or law_uses_visits,
             overloaded=self.overload.queues,
         )
 

@@ -11,10 +11,10 @@ from pollsim.model.system import Model
 from pollsim.simulation import options
 from pollsim.simulation.diagnostics import doubts
 from pollsim.simulation.estimates import Estimates
-from pollsim.simulation.measures import read_measures
+from pollsim.simulation.estimation.measures import read_measures
 from pollsim.simulation.options import Goal, Settings
 from pollsim.simulation.progress import ProgressBar
-from pollsim.simulation.result import Result
+from pollsim.simulation.results.result import Result
 from pollsim.simulation.run import Run
 from pollsim.simulation.stopping import run_to_precision
 from pollsim.theory.assumptions import read_model

@@ -27,14 +27,11 @@ def run_to_precision(run: Run, goal: Goal, precision: float, n_jobs: int | None,
         run.advance(target, n_jobs, bar)
         estimates = Estimates(run)
         needed = float(np.max(customers_needed(run, estimates, precision)))
-        if max(needed, run.lengths.shortest) <= run.counted or run.counted >= most:
+        enough = max(needed, run.lengths.shortest)
+        if run.counted >= min(enough, most):
             return estimates
         # Nobody chose the default budget, so do not spend all of it on a run that is going to fall far short.
-        if (
-            not (goal.max_customers or goal.max_seconds)
-            and max(needed, run.lengths.shortest) > 10 * most
-            and run.counted > most / 20
-        ):
+        if not (goal.max_customers or goal.max_seconds) and enough > 10 * most and run.counted > most / 20:
             return estimates
         # Aim well past the need. Looks at an interval that is nearly narrow enough would stop on a lucky one.
         aim = max(1.4 * needed, run.lengths.shortest)

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from pollsim.simulation.group import Group
-from pollsim.simulation.monitor import Monitor
+from pollsim.simulation.engine.group import Group
+from pollsim.simulation.engine.monitor import Monitor
 
 # Below this much work, in customers of a busy system, waking the workers takes longer than the work.
 _WORTH_SPREADING = 2e6
@@ -16,14 +16,14 @@ def advance_all(
     if n_jobs == 1 or (n_jobs is None and work < _WORTH_SPREADING):
         return [_advance(group, count, monitor) for group, count in zip(groups, counts, strict=True)]
 
-    from joblib import Parallel, delayed, effective_n_jobs
+    from joblib import Parallel, delayed
     from joblib.parallel import get_active_backend
 
     # Asked for its configured n_jobs together with a preference for threads, joblib answers 1; so ask apart.
     n_jobs = n_jobs or get_active_backend()[1] or -1
     backend, _ = get_active_backend(prefer="threads")
     parallel = Parallel(
-        n_jobs=min(n_jobs, len(groups)) if n_jobs > 0 else min(effective_n_jobs(n_jobs), len(groups)),
+        n_jobs=min(n_jobs if n_jobs > 0 else backend.effective_n_jobs(n_jobs), len(groups)),
         prefer="threads",  # the kernel holds no lock; `parallel_config` can still name another back end
         batch_size=1,
         max_nbytes=None,

@@ -10,8 +10,8 @@ from pollsim.errors import ModelError, Place, format_place
 from pollsim.model.distributions import Distribution
 from pollsim.model.queue import Queue
 from pollsim.model.system import Model
-from pollsim.simulation.layout import Layout, time_scale
-from pollsim.simulation.overload import Overload
+from pollsim.simulation.engine.layout import Layout, time_scale
+from pollsim.simulation.planning.overload import Overload
 from pollsim.theory.traffic import Traffic
 
 _MOST_SWITCHOVERS = 1e7  # made one at a time, for each batch

@@ -8,8 +8,8 @@ from pollsim import _core
 from pollsim.errors import ModelError, Place
 from pollsim.model import limits
 from pollsim.model.messages import show
-from pollsim.simulation.layout import Layout
-from pollsim.simulation.monitor import Monitor
+from pollsim.simulation.engine.layout import Layout
+from pollsim.simulation.engine.monitor import Monitor
 from pollsim.theory.traffic import Array
 
 Source = Callable[[int], Array]

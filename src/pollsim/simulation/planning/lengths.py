@@ -97,10 +97,8 @@ def _rare_event_time(model: Model, traffic: Traffic) -> float:
     if traffic.total_switchover:
         variance = traffic.switchover_variance.sum()
         spread = sum(model.each(lambda queue: queue.switchover.scv and _fourth_moment(queue.switchover)))
-        second, fourth = (
-            second + traffic.total_switchover + variance / traffic.total_switchover,
-            fourth + spread / traffic.total_switchover,
-        )
+        second += traffic.total_switchover + variance / traffic.total_switchover
+        fourth += spread / traffic.total_switchover
     return float(fourth / second**2)
 
 
@@ -115,12 +113,9 @@ def _work_moments(queue: Queue) -> tuple[float, float]:
 
 
 def _fourth_moment(distribution: Distribution) -> float:
-    moment = distribution.moment(4)
-    return (
-        moment
-        if moment < math.inf
-        else _WILD_SCV * (distribution.mean**2 * (1 + min(distribution.scv, _WILD_SCV))) ** 2
-    )
+    if (moment := distribution.moment(4)) < math.inf:
+        return moment
+    return _WILD_SCV * (distribution.mean**2 * (1 + min(distribution.scv, _WILD_SCV))) ** 2
 
 
 def _first_arrival(queue: Queue) -> float:

@@ -8,9 +8,9 @@ import numpy as np
 from pollsim.errors import ModelError
 from pollsim.model.fields import entries
 from pollsim.model.messages import unknown
-from pollsim.simulation.group import Sums
-from pollsim.simulation.layout import Observes
-from pollsim.simulation.statistics import Statistic
+from pollsim.simulation.engine.group import Sums
+from pollsim.simulation.engine.layout import Observes
+from pollsim.simulation.estimation.statistics import Statistic
 from pollsim.theory.traffic import Array
 
 ratio = Statistic.ratio

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pollsim import _core
 from pollsim.model import distributions as laws
 from pollsim.model.distributions import Distribution
-from pollsim.simulation.lattice import in_ticks
+from pollsim.simulation.engine.lattice import in_ticks
 
 SAMPLER = np.dtype([("family", np.int64), ("first", np.float64), ("second", np.float64)])
 TABLE_ROW = np.dtype([("share", np.float64), ("value", np.float64), ("alias", np.float64)])

@@ -14,9 +14,9 @@ from pollsim.model.distributions import Distribution, Exponential, FromSciPy, Ge
 from pollsim.model.policies import Bernoulli
 from pollsim.model.queue import Queue
 from pollsim.model.system import Model
-from pollsim.simulation import lattice
-from pollsim.simulation.starts import Starts
-from pollsim.simulation.streams import TABLE_ROW, Streams
+from pollsim.simulation.engine import lattice
+from pollsim.simulation.engine.starts import Starts
+from pollsim.simulation.engine.streams import TABLE_ROW, Streams
 from pollsim.theory.traffic import Array, Mask, Traffic
 
 # The struct Rule of kernel/state.pxd, which says what the fields mean.
@@ -60,7 +60,7 @@ class Layout:
         starts: The law of the first arrivals.
         cycle: The constant switchover time of a cycle.
         skips: Whether to look for empty cycles to skip.
-        phased: Whether arrivals may keep their phase for ever, so that replications differ however long they run.
+        phased: Whether arrivals keep their phase for long or for ever, so that it sets replications apart.
         rests: Whether an idle server's place matters.
         horizon: The time at which the clock is set back to 0.
         controlled: Whether to sum the input control.
@@ -144,7 +144,7 @@ class Layout:
             starts=Starts.of(model, exact_ticks, reached[:-1]),
             cycle=float(reached[-1]),
             skips=bool(constant.all()) and not rests and batches_per_cycle(traffic) < 1,
-            phased=any(model.each(lattice.has_fixed_gaps)),
+            phased=any(model.each(_keeps_phase)),
             rests=rests,
             # Up to the horizon, the clock resolves a billionth of the times that make up a wait.
             horizon=min(2**23 * time_scale(traffic) * ticks, lattice.EXACT_CLOCK if exact_ticks else math.inf),
@@ -186,6 +186,12 @@ def _rule(queue: Queue, slotted: bool, streams: Streams, ticks: float, lumps: bo
     ]
     in_slots = slotted and isinstance(arrivals, Poisson)
     return *zip(*roles, strict=True), queue.load, 0, 0, continuing, 0, in_slots, 0, 0, -1
+
+
+def _keeps_phase(queue: Queue) -> bool:
+    """A period with a jitter of over a tenth of it forgets its phase within a few arrivals."""
+    jittered = isinstance(queue.arrivals, Renewal) and queue.arrivals.interarrival_scv < 0.01
+    return jittered or lattice.has_fixed_gaps(queue)
 
 
 def _interarrival(queue: Queue) -> Distribution:

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from pollsim.model import files
 from pollsim.model.system import Model
-from pollsim.simulation import report, result_format
-from pollsim.simulation.controls import variance_reduction
+from pollsim.simulation.estimation.controls import variance_reduction
+from pollsim.simulation.estimation.statistics import Estimate
 from pollsim.simulation.options import read_goal
+from pollsim.simulation.results import report, result_format
 from pollsim.simulation.run import Run
-from pollsim.simulation.statistics import Estimate
 from pollsim.theory.analysis import Analysis
 from pollsim.theory.traffic import Array
 

@@ -5,10 +5,10 @@ from numpy.typing import NDArray
 
 from pollsim import _core
 from pollsim.errors import ModelError
-from pollsim.simulation.external import ExternalStreams, Source
-from pollsim.simulation.instructions import instruction_set
-from pollsim.simulation.layout import Layout
-from pollsim.simulation.monitor import Monitor
+from pollsim.simulation.engine.external import ExternalStreams, Source
+from pollsim.simulation.engine.instructions import instruction_set
+from pollsim.simulation.engine.layout import Layout
+from pollsim.simulation.engine.monitor import Monitor
 from pollsim.theory.traffic import Array
 
 # The kernel returns after about this many services and switchovers, some 30 ms, so that Ctrl-C is seen.

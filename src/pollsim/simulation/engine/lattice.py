@@ -48,7 +48,7 @@ def atoms(distribution: Distribution) -> NDArray[np.float64]:
 
 
 def has_fixed_gaps(queue: Queue) -> bool:
-    """Tell whether some times between arrivals have a positive probability. Such a stream may keep its phase."""
+    """Tell whether some times between arrivals have a positive probability."""
     return isinstance(queue.arrivals, Renewal) and len(atoms(queue.arrivals.interarrival)) > 0
 
 

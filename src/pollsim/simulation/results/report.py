@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pollsim.model.messages import show
-from pollsim.simulation.statistics import Estimate
+from pollsim.simulation.estimation.statistics import Estimate
 from pollsim.tables import MISSING, Table, number, queue_label, shortened
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from pollsim.simulation.result import Result
+    from pollsim.simulation.results.result import Result
 
 
 def as_text(result: Result, most_rows: int | None = None) -> str:

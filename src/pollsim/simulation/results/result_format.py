@@ -17,10 +17,10 @@ from pollsim.model.messages import show
 from pollsim.model.part import Part
 from pollsim.model.system import Model
 from pollsim.plain import from_plain, to_plain
-from pollsim.simulation.statistics import Estimate
+from pollsim.simulation.estimation.statistics import Estimate
 
 if TYPE_CHECKING:
-    from pollsim.simulation.result import Result
+    from pollsim.simulation.results.result import Result
 
 FORMAT = 1
 MOST_BYTES = 2**30

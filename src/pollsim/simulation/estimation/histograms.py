@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim.simulation.statistics import Estimate, Statistic, student_quantile
+from pollsim.simulation.estimation.statistics import Estimate, Statistic, student_quantile
 from pollsim.theory.traffic import Array
 
 RESOLUTION = 0.005  # a bin's width, relative to its waits

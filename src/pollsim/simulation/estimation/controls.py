@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pollsim.simulation.group import Sums
-from pollsim.simulation.statistics import ROUNDING, Estimate, Statistic, interval
+from pollsim.simulation.engine.group import Sums
+from pollsim.simulation.estimation.statistics import ROUNDING, Estimate, Statistic, interval
 from pollsim.theory.law import Law
 from pollsim.theory.traffic import Array
 

@@ -9,7 +9,7 @@ import numpy as np
 from pollsim.model.arrivals import Geom, Renewal
 from pollsim.model.queue import Queue
 from pollsim.model.system import Model
-from pollsim.simulation import lattice
+from pollsim.simulation.engine import lattice
 from pollsim.theory.traffic import Array
 
 

@@ -14,21 +14,35 @@ from .streams cimport Stream, spare, upcoming
 from .trace cimport WAIT, record
 
 
+cdef enum:
+    BATCHED = 1
+    PAIRED = 2
+    IN_SLOTS = 4
+    CONTROLLED = 8
+    WATCHED = 16  # traced, observed, or served from a line
+
+
 cdef inline int64_t serve_rounds(System *system, const Rule *rule) except -1 nogil:
     """Serve rounds until no lane has a customer inside its gate, the limit is reached, coins must be tossed or a
     buffer runs low. Return the number served.
     """
-    cdef bint batched = rule.streams[BATCH] >= 0
     # The flags are constants here, so that the compiler makes a lean copy of the loop for each common case.
+    cdef int usual = (BATCHED if rule.streams[BATCH] >= 0 else 0) | (PAIRED if rule.paired else 0)
+    cdef int control = CONTROLLED if system.controlled else 0
     if rule.lines >= 0 or system.observes or system.trace != NULL:
-        return serve(system, rule, batched, system.controlled, True)
-    if system.controlled:
-        return serve(system, rule, True, True, False) if batched else serve(system, rule, False, True, False)
-    return serve(system, rule, True, False, False) if batched else serve(system, rule, False, False, False)
+        return serve(system, rule, usual | control | WATCHED | (IN_SLOTS if rule.in_slots else 0))
+    if rule.in_slots:
+        return serve(system, rule, usual | control | IN_SLOTS)
+    if control:
+        return serve(system, rule, usual | CONTROLLED)
+    if usual & BATCHED:
+        return serve(system, rule, BATCHED | PAIRED) if usual & PAIRED else serve(system, rule, BATCHED)
+    return serve(system, rule, PAIRED) if usual & PAIRED else serve(system, rule, 0)
 
 
-cdef inline int64_t serve(System *system, const Rule *rule, bint batched, bint controlled,
-                          bint watched) except -1 nogil:
+cdef inline int64_t serve(System *system, const Rule *rule, int flags) except -1 nogil:
+    cdef bint batched = flags & BATCHED, paired = flags & PAIRED, in_slots = flags & IN_SLOTS
+    cdef bint controlled = flags & CONTROLLED, watched = flags & WATCHED
     cdef Server *server = system.server
     cdef Stream *service_stream = &system.streams[rule.streams[SERVICE]]
     cdef Stream *interval_stream = &system.streams[rule.streams[INTERARRIVAL]]
@@ -44,7 +58,6 @@ cdef inline int64_t serve(System *system, const Rule *rule, bint batched, bint c
     cdef double *heads = system.heads + server.at * system.width
     cdef Account *accounts = system.accounts + server.at * system.width
     cdef const double *gates = &server.gate[0] if rule.gated else &server.now[0]
-    cdef bint in_slots = rule.in_slots, paired = rule.paired
     cdef double now, head, wait, service, interval, surprise
     cdef uint64_t left, serving, staying = server.active
     cdef int64_t served = 0, drawn = 0, lane, ends_batch = 1

@@ -23,6 +23,7 @@ bench: $(VENV)/built $(VENV)/has-test $(VENV)/has-bench
 validate: $(VENV)/built
 	$(BIN)/python -m validation.reference
 	$(BIN)/python -m validation.savings
+	$(BIN)/python -m validation.measures
 	$(BIN)/python -m validation.coverage
 
 clean:

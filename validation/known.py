@@ -60,6 +60,6 @@ def cases():
         _solved("Slotted, batches of 2", alternating(two, 0.8, ps.Geometric(3), 1, lambda p: ps.Geom(p, 2), "slotted")),
         _solved("Switchovers of 100 services", alternating(two, 0.8, switchover=ps.Erlang(4, 100))),
         _erlang_arrivals(0.9),
-        _solved("Four queues", alternating(four, 0.95)),
+        _solved("Four queues", alternating(four, 0.95), 1000),
         _solved("Slotted, no switchovers", alternating(two, 0.99, 1, 0, ps.Geom, "slotted"), 1000),
     ]

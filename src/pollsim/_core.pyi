@@ -4,6 +4,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+KEY_SHIFT: int
 LANES: int
 PIECE_LENGTH: int
 HISTOGRAM_SECTIONS: int

@@ -9,7 +9,19 @@ from libc.string cimport memcpy
 from pollsim.kernel.lanes cimport MOST_LANES, lane_operations
 from pollsim.kernel.lines cimport new_node
 from pollsim.kernel.noise cimport weigh_heads
-from pollsim.kernel.state cimport BATCH, INTERARRIVAL, SECTIONS, Account, Line, Node, Observed, Rule, Server, System
+from pollsim.kernel.state cimport (
+    BATCH,
+    GUIDE_SHIFT,
+    INTERARRIVAL,
+    SECTIONS,
+    Account,
+    Line,
+    Node,
+    Observed,
+    Rule,
+    Server,
+    System,
+)
 from pollsim.kernel.streams cimport Stream, take
 from pollsim.kernel.trace cimport record
 from pollsim.kernel.variates cimport (
@@ -48,6 +60,7 @@ OBSERVED = (
     "left_behind", "switchover_work",
 )
 HISTOGRAM_SECTIONS = SECTIONS
+KEY_SHIFT = GUIDE_SHIFT
 FAMILIES = {
     "constant": CONSTANT,
     "uniform": UNIFORM,
@@ -132,7 +145,7 @@ cdef class Engine:
             "accounts": zeros(cells * sizeof(Account)),
             "lines": zeros((self.layout.rules["lines"].max() + 1) * system.width * sizeof(Line)),
             "observed": zeros(cells * sizeof(Observed) * (self.layout.observes > 0)),
-            "histogram": zeros(system.size * SECTIONS * self.layout.bins * sizeof(int64_t)),
+            "histogram": zeros(system.size * SECTIONS * len(self.layout.bins) * sizeof(int64_t)),
             "nodes": zeros(0),
             "streams": zeros(len(samplers) * sizeof(Stream)),
             "values": zeros((self.layout.capacities.sum() + len(samplers) * MOST_LANES) * sizeof(double)),
@@ -199,7 +212,7 @@ cdef class Engine:
 
     def histogram(self):
         """Return the counts of waits themselves, not a copy, by section, queue and bin."""
-        counts = self.memory["histogram"].view(np.int64).reshape(self.system.size, SECTIONS, self.system.bins)
+        counts = self.memory["histogram"].view(np.int64).reshape(self.system.size, SECTIONS, self.system.bins.count)
         return counts.swapaxes(0, 1)[:self.system.lanes]
 
     def trace(self):
@@ -237,8 +250,10 @@ cdef class Engine:
         system.supply.owner, system.supply.draw_external, system.add_nodes = <void *>self, draw_external, add_nodes
         system.phased = self.layout.phased
         system.controlled, system.load = self.layout.controlled, self.layout.load
-        system.observes, system.bins = self.layout.observes, self.layout.bins
-        system.edges = <double *>address(self.layout.edges.view(np.uint8))
+        system.observes, bins = self.layout.observes, self.layout.bins
+        system.bins.count, system.bins.first_key, system.bins.last_key = len(bins), bins.first_key, len(bins.guide) - 1
+        system.bins.edges = <double *>address(bins.edges.view(np.uint8))
+        system.bins.guide = <int64_t *>address(bins.guide.view(np.uint8))
         system.observed = <Observed *>address(self.memory["observed"])
         system.histogram = <int64_t *>address(self.memory["histogram"])
         system.server = <Server *>address(self.memory["server"])

@@ -12,7 +12,7 @@ from pollsim.simulation.engine.layout import Observes
 from tests.strategies import models
 from tests.tracing import KernelRun, layout_of
 
-EDGES = [0, 1, 2.5, 7]
+EDGES = [0, 0.3, 1, 1.0001, 1.0002, 2.5, 7]
 
 
 def twin_sums(twin, queue, service_mean):
@@ -52,5 +52,5 @@ def test_every_sum_matches(kind, data, steps):
         for index, queue in enumerate(model.queues):
             expected = twin_sums(twin, index, queue.service.mean * layout.ticks)
             assert {name: run.sums[name][lane, index] for name in expected} == pytest.approx(expected, abs=1e-7)
-            bins = np.searchsorted(layout.edges, run.events("wait", lane, index))
+            bins = np.searchsorted(layout.bins.edges, run.events("wait", lane, index))
             assert run.histogram[lane, index].tolist() == np.bincount(bins, minlength=len(EDGES) + 1).tolist()

@@ -6,7 +6,7 @@ from libc.string cimport memcpy
 
 from .lanes cimport MOST_LANES
 from .lines cimport count_present
-from .state cimport SECTIONS, SERVICE, Line, Node, Observed, Rule, Server, System
+from .state cimport GUIDE_SHIFT, SECTIONS, SERVICE, Bins, Line, Node, Observed, Rule, Server, System
 
 
 cdef inline void observe_service(System *system, int64_t lane, double wait, double service) noexcept nogil:
@@ -15,18 +15,19 @@ cdef inline void observe_service(System *system, int64_t lane, double wait, doub
     observed.wait_square += wait * wait
     observed.service += service
     observed.work += service * (wait + service / 2)
-    if system.bins:
-        system.histogram[row * system.bins + edges_below(system.edges, system.bins - 1, wait)] += 1
+    if system.bins.count:
+        system.histogram[row * system.bins.count + find_bin(&system.bins, wait)] += 1
 
 
-cdef inline int64_t edges_below(const double *edges, int64_t count, double value) noexcept nogil:
-    """Bisect by arithmetic: every branch here would be a coin toss."""
-    cdef int64_t below = 0, half
-    while count > 1:
-        half = count // 2
-        below += half & -<int64_t>(edges[below + half - 1] < value)
-        count -= half
-    return below + (edges[below] < value)
+cdef inline int64_t find_bin(const Bins *bins, double wait) noexcept nogil:
+    """Doubles are ordered like their bits, so the leading ones index a guide to the edges. Bisection was far slower."""
+    cdef int64_t bits
+    memcpy(&bits, &wait, sizeof(double))
+    cdef int64_t found = bins.guide[min(max((bits >> GUIDE_SHIFT) - bins.first_key, 0), bins.last_key)]
+    found += bins.edges[found] < wait  # the one step that is often needed, without a branch
+    while bins.edges[found] < wait:
+        found += 1
+    return found
 
 
 cdef inline int observe_poll(System *system, const Rule *rule) except -1 nogil:

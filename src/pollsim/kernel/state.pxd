@@ -23,6 +23,7 @@ cdef enum:
 
 cdef enum:
     SECTIONS = 16  # lanes share this many histograms a queue
+    GUIDE_SHIFT = 44  # leaves 256 keys an octave
 
 
 cdef struct Rule:
@@ -58,6 +59,13 @@ cdef struct Observed:
     # The last visit.
     double polled_at, left_at
     double switched               # Server.switched when it began
+
+
+cdef struct Bins:
+    int64_t count                 # 0 if there are no histograms
+    const double *edges           # a bin holds the waits up to its edge; the last edge is infinite
+    const int64_t *guide          # the lowest bin that a wait can be in, by its key less `first_key`
+    int64_t first_key, last_key
 
 
 cdef struct Line:
@@ -110,8 +118,7 @@ cdef struct System:
     double load
     int observes
     Observed *observed            # [queue, lane]
-    const double *edges           # a bin holds the waits above one edge and up to the next
-    int64_t bins                  # one more than the edges, or 0
+    Bins bins
     int64_t *histogram            # [queue, section, bin]
     Server *server
     double *heads                 # [queue, lane]

@@ -15,9 +15,10 @@ from pollsim.model.policies import Bernoulli
 from pollsim.model.queue import Queue
 from pollsim.model.system import Model
 from pollsim.simulation.engine import lattice
+from pollsim.simulation.engine.bins import Bins
 from pollsim.simulation.engine.starts import Starts
 from pollsim.simulation.engine.streams import TABLE_ROW, Streams
-from pollsim.theory.traffic import Array, Mask, Traffic
+from pollsim.theory.traffic import Mask, Traffic
 
 # The struct Rule of kernel/state.pxd, which says what the fields mean.
 RULE = np.dtype(
@@ -66,7 +67,7 @@ class Layout:
         controlled: Whether to sum the input control.
         load: The total load.
         observes: How much to observe besides the waits.
-        edges: The edges of the histograms of waits; none if there are no histograms.
+        bins: The bins of the histograms of waits; none if there are no histograms.
         ticks: Ticks in the model's unit of time.
     """
 
@@ -84,13 +85,8 @@ class Layout:
     controlled: bool
     load: float
     observes: Observes
-    edges: Array
+    bins: Bins
     ticks: float
-
-    @property
-    def bins(self) -> int:
-        """The bins of a histogram: one up to each edge, and one beyond the last."""
-        return len(self.edges) and len(self.edges) + 1
 
     @property
     def draws_switchovers(self) -> bool:
@@ -151,7 +147,7 @@ class Layout:
             controlled=controlled,
             load=traffic.load,
             observes=observes,
-            edges=lattice.in_ticks(edges, ticks),
+            bins=Bins.of(lattice.in_ticks(edges, ticks)),
             ticks=ticks,
         )
 

@@ -52,7 +52,7 @@ def require_few_switchovers(traffic: Traffic, layout: Layout) -> None:
 
 def require_small_histograms(layout: Layout, groups: int) -> None:
     """Refuse histograms that would fill the memory."""
-    counts = len(layout.rules) * layout.bins * _core.HISTOGRAM_SECTIONS * groups
+    counts = len(layout.rules) * len(layout.bins) * _core.HISTOGRAM_SECTIONS * groups
     if counts > _MOST_COUNTS:
         problem = f"the histograms would take {8 * counts / 2**30:.1f} GB, and the limit is {8 * _MOST_COUNTS >> 30} GB"
         raise ModelError(f"{problem}; ask for a few tails instead, or use fewer queues or replications", ["quantiles"])

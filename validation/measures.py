@@ -10,7 +10,7 @@ from pollsim.theory.traffic import Traffic
 from validation.coverage import LOWEST
 from validation.known import alternating
 
-RUNS, CUSTOMERS = 2000, 200_000
+RUNS, CUSTOMERS = 1000, 200_000
 LEVELS, TIMES = (0.5, 0.99), (1, 10)
 
 

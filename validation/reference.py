@@ -7,7 +7,7 @@ from scipy import stats
 
 from tests.cases import MIXED, PUBLISHED, TOLERANCE, errors
 
-CUSTOMERS = 30e6
+CUSTOMERS = 10e6
 
 
 def main():

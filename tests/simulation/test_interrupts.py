@@ -25,6 +25,14 @@ ENDLESS = {
 }
 
 
+@pytest.fixture(autouse=True)
+def _ctrl_c_interrupts():
+    """A shell that runs the tests in the background makes them ignore the signal."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
 @pytest.mark.parametrize("n_jobs", [1, 2])
 @pytest.mark.parametrize("name", ENDLESS)
 def test_an_interrupt_ends_the_run_and_its_workers(name, n_jobs, monkeypatch):

@@ -3,6 +3,7 @@
 from libc.math cimport INFINITY, ceil
 from libc.stdint cimport int64_t, uint64_t
 
+from .lanes cimport first_lane
 from .lines cimport rebase_line
 from .noise cimport add_surprise, weigh_heads
 from .observer cimport rebase_observed
@@ -66,15 +67,20 @@ cdef inline void rest(System *system) noexcept nogil:
     cdef Server *server = system.server
     cdef int64_t lane, queue
     cdef double earliest, head
+    cdef uint64_t busy = server.polled, resting = 0
     for lane in range(system.lanes):
-        if server.polled >> lane & 1:
-            server.last[lane] = server.at
-        elif server.last[lane] == server.at and not server.held >> lane & 1:
-            earliest = INFINITY
-            for queue in range(system.size):
-                head = system.heads[queue * system.width + lane]
-                earliest = min(ceil(head) if system.rules[queue].in_slots else head, earliest)
-            server.now[lane] = earliest
+        resting |= <uint64_t>(server.last[lane] == server.at) << lane
+    resting &= ~(busy | server.held)
+    while busy:
+        server.last[first_lane(busy)] = server.at
+        busy &= busy - 1
+    while resting:
+        lane, earliest = first_lane(resting), INFINITY
+        resting &= resting - 1
+        for queue in range(system.size):
+            head = system.heads[queue * system.width + lane]
+            earliest = min(ceil(head) if system.rules[queue].in_slots else head, earliest)
+        server.now[lane] = earliest
 
 
 cdef inline void rebase(System *system) noexcept nogil:

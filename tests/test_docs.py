@@ -1,0 +1,55 @@
+"""Every example in the manual runs, and prints what the manual says."""
+
+import doctest
+import re
+import shlex
+import tomllib
+
+import pytest
+from typer.testing import CliRunner
+
+import pollsim as ps
+from pollsim.cli import app
+from tests.examples import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language):
+    found = {page: re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S) for page in PAGES}
+    return [pytest.param(texts, id=page.name) for page, texts in found.items() if texts]
+
+
+@pytest.fixture(autouse=True)
+def _in_the_checkout(monkeypatch):
+    monkeypatch.chdir(ROOT)
+
+
+@pytest.mark.parametrize("texts", blocks("pycon"))
+def test_python_examples(texts):
+    examples = doctest.DocTestParser().get_doctest("\n".join(texts), {}, "page", None, 0)
+    assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples).failed == 0
+
+
+@pytest.mark.parametrize("texts", blocks("toml"))
+def test_model_files(texts):
+    assert all(ps.analyze(ps.Model.from_dict(tomllib.loads(text))).stable for text in texts)
+
+
+def test_commands():
+    commands = [line for page in PAGES for line in re.findall(r"^pollsim (.*)", page.read_text(), re.M)]
+    assert commands
+    assert [CliRunner().invoke(app, shlex.split(command)).exit_code for command in commands] == [0] * len(commands)
+
+
+def test_the_readme_shows_what_the_demo_prints():
+    (command,) = re.findall(r"/pollsim (run .*)", (ROOT / "Makefile").read_text())
+    assert f"```text\n{CliRunner().invoke(app, shlex.split(command)).stdout}```" in (ROOT / "README.md").read_text()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+        assert not anchor or anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]

@@ -100,6 +100,13 @@ def test_a_wait_with_atoms_has_its_quantiles_inside_the_interval(time, unit):
     assert [estimate.mean[0] for estimate in result.tails.values()] == [0.75, 0.5]
 
 
+def test_small_slotted_quantiles_stay_exact_beside_huge_times():
+    often, seldom = ps.Queue(ps.Renewal(20, 4), 3, 0, "exhaustive"), ps.Queue(ps.Geom(1e-15), 10**7, 0, "gated")
+    with pytest.warns(ps.SimulationWarning):
+        result = ps.simulate(ps.Model([often, seldom], "slotted"), customers=1e5, warmup=0, quantiles=0.6, seed=1)
+    assert result.quantiles[0.6][0] == ps.Estimate(6, 0, 6, 6)
+
+
 def test_what_lies_beyond_the_data_gets_no_interval():
     result = ps.simulate(pair(), customers=1e5, quantiles=1 - 1e-9, tails=1000, seed=1)
     assert result.quantiles[1 - 1e-9].high.tolist() == [np.inf] * 2

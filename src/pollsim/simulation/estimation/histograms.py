@@ -20,7 +20,7 @@ def choose_edges(guess: float, slotted: bool, quantiles: Sequence[float], tails:
     # A running product, since NumPy's powers may round differently with the processor's vectors.
     count = int(np.log(_ABOVE / _BELOW) / np.log1p(RESOLUTION))
     grid = np.cumprod([guess * _BELOW, *[1 + RESOLUTION] * count])
-    return np.unique([0, *tails, *(np.floor(grid) if slotted else grid)])
+    return np.unique([0, *tails, *([*range(round(1 / RESOLUTION)), *np.floor(grid)] if slotted else grid)])
 
 
 class Histogram:
@@ -43,9 +43,9 @@ class Histogram:
         return Estimate.of(estimate.mean, stderr, low, high)
 
     def quantile(self, probability: float, confidence: float) -> Estimate[Any]:
-        """Estimate a quantile at each queue by inverting the interval of the distribution function (Woodruff)."""
-        _, mean, _ = self._invert(np.full(len(self._pooled), probability))
-        bins = self._bins(np.full(len(self._pooled), probability))
+        """Estimate a quantile at each queue by inverting the interval of the distribution function."""
+        levels = np.full(len(self._pooled), probability)
+        (_, mean, _), bins = self._invert(levels), self._bins(levels)
         # Take the bin's edge that is further from the tails, where the distribution function still has a spread.
         edge = np.maximum(bins - (probability > 0.5), 0)[np.newaxis, :, np.newaxis]
         below = np.take_along_axis(self._cumulative, edge, axis=2)[:, :, 0].astype(np.float64)
@@ -54,10 +54,8 @@ class Histogram:
         # As for tails: too few sections have seen a wait beyond the quantile.
         beyond = self._totals - below
         margin[(np.count_nonzero(beyond, axis=0) < len(beyond) / 2) & (bins > 0) & (probability > 0.5)] = np.inf
-        (low, smooth_low, _), (_, smooth_high, high) = (
-            self._invert(probability - margin),
-            self._invert(probability + margin),
-        )
+        low, smooth_low, _ = self._invert(levels - margin)
+        _, smooth_high, high = self._invert(levels + margin)
         with np.errstate(invalid="ignore"):
             stderr = (smooth_high - smooth_low) / (2 * student_quantile(share.witnesses - 1, confidence))
         return Estimate.of(*(np.where(share.witnesses > 0, part, np.nan) for part in (mean, stderr, low, high)))
@@ -71,8 +69,8 @@ class Histogram:
         """Return the least value that each queue's quantile can have, a best guess within its bin, and the most."""
         probabilities = np.clip(probabilities, -1, 2)
         bins, queues = self._bins(probabilities), np.arange(len(self._pooled))
-        lower, upper = np.append(0, self._edges + self._slotted)[bins], np.append(self._edges, np.inf)[bins]
-        lower = np.minimum(lower, upper)
+        upper = np.append(self._edges, np.inf)[bins]
+        lower = np.minimum(np.append(0, np.floor(self._edges) + 1 if self._slotted else self._edges)[bins], upper)
         before = np.where(bins > 0, self._pooled[queues, bins - 1], 0)
         with np.errstate(invalid="ignore", divide="ignore"):
             part = np.clip((probabilities * self._pooled[:, -1] - before) / (self._pooled[queues, bins] - before), 0, 1)

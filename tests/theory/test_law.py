@@ -37,7 +37,7 @@ def test_exact_waits_satisfy_the_law(model):
 @given(models(POLICIES))
 def test_law_is_the_policy_free_part_plus_the_work_left_behind(model):
     traffic = Traffic.of(model)
-    law, left = conservation_law(model, traffic), work_left_behind(traffic)
+    law, left = conservation_law(traffic), work_left_behind(traffic)
     wait, pairs = np.arange(1, len(model.queues) + 1), 0.3
     behind = left.constant + left.per_wait * wait + left.per_factorial_moment * pairs
     imbalance = traffic.queue_load @ wait - sum(policy_free_terms(traffic).values()) - behind.sum()
@@ -108,5 +108,5 @@ def test_left_side_ignores_what_the_law_does_not_use():
     ],
 )
 def test_no_law(model, reason):
-    assert conservation_law(model, Traffic.of(model)) is None
+    assert conservation_law(Traffic.of(model)) is None
     assert analyze(model).reasons["law"] == f"does not apply, because {reason}"

@@ -16,7 +16,7 @@ from pollsim.simulation.estimation.histograms import Histogram, choose_edges
 from pollsim.simulation.estimation.measures import MEASURES
 from pollsim.simulation.options import Goal, Settings
 from pollsim.simulation.planning import feasibility
-from pollsim.simulation.planning.lengths import Lengths, choose_replications
+from pollsim.simulation.planning.lengths import Lengths, choose_replications, most_replications
 from pollsim.simulation.planning.overload import Overload
 from pollsim.simulation.progress import ProgressBar
 from pollsim.simulation.workers import advance_all
@@ -46,7 +46,7 @@ class Run:
         self.model, self.settings, self.traffic = model, settings, Traffic.of(model)
         self.overload = Overload.of(model, self.traffic, settings.allow_unstable)
         feasibility.require_measurable(model, self.traffic)
-        self.law = conservation_law(model, self.traffic)
+        self.law = conservation_law(self.traffic)
         self.controlled = settings.controls and self.traffic.finite_variances and not self.overload.queues.any()
         self.lengths = Lengths.of(model, self.overload.remaining, self.overload.throughput, self.controlled)
         self.edges = choose_edges(self.lengths.wait, model.slotted, settings.quantiles, settings.tails)
@@ -108,7 +108,7 @@ class Run:
         """Multiply the replications, if nothing else averages out the phases of fixed schedules and memory allows."""
         if not self.layout.phased or self.settings.replications or self.settings.warmup is not None or self.layout.bins:
             return
-        first, most = self.groups[0], min(limits.REPLICATIONS, 2**21 // len(self.model.queues))
+        first, most = self.groups[0], min(limits.REPLICATIONS, most_replications(len(self.model.queues)))
         for _ in range(int(min(factor * self.replications, most) - self.replications) // _core.LANES):
             self._add_group(_core.LANES, first.warmup * _core.LANES // first.lanes)
 
@@ -157,7 +157,7 @@ class Run:
             variance = min(self.lengths.relaxation, 10) if self.controlled else self.lengths.relaxation
             expected = min(max(self.lengths.shortest, 4 * (1 + variance) / goal.precision**2), budget)
             # Stopping once the interval looks narrow favours a variance that came out low; replications curb that.
-            if 2 * _core.LANES * warmup <= budget and _core.LANES * queues <= 2**21:
+            if 2 * _core.LANES * warmup <= budget and most_replications(queues) >= _core.LANES:
                 least = _core.LANES
         chosen = choose_replications(expected, warmup, queues, least)
         return min(chosen, 2 * _core.LANES) if self.layout.observes else chosen  # or memory would grow with the run

@@ -27,7 +27,7 @@ class Branching:
         assumptions.require(len(model.queues) <= MOST_QUEUES, f"the model has over {MOST_QUEUES:,} queues")
         self.budget = budget
         self._traffic = traffic
-        self._batch_rate = traffic.rate / traffic.batch_mean
+        self._batch_rate = traffic.batch_rate
         used = [(index, queue) for index, queue in enumerate(model.queues) if traffic.used[index]]
         self.service = {index: _at(index, "service", queue.service) for index, queue in used}
         self.batch = {

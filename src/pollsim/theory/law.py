@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pollsim.model.system import Model
 from pollsim.theory import assumptions
 from pollsim.theory.assumptions import NotApplicableError
 from pollsim.theory.traffic import Array, Mask, Traffic
@@ -65,7 +64,7 @@ class WorkLeftBehind(NamedTuple):
     per_factorial_moment: Array
 
 
-def conservation_law(model: Model, traffic: Traffic) -> Law | None:
+def conservation_law(traffic: Traffic) -> Law | None:
     """Return the law, or None if the model is unstable or has renewal arrivals or an infinite variance."""
     try:
         return require_law(traffic)

@@ -62,6 +62,11 @@ class Traffic:
         return cls(**columns, slotted=model.slotted)
 
     @cached_property
+    def batch_rate(self) -> Array:
+        """Batches per unit of time."""
+        return self.rate / self.batch_mean
+
+    @cached_property
     def queue_load(self) -> Array:
         """r = λb."""
         return self.rate * self.service_mean

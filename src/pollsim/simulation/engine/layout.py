@@ -130,6 +130,7 @@ class Layout:
         constant = rules["streams"][:, _core.ROLES.index("switchover")] < 0
         reached = np.cumsum([0, *lattice.in_ticks(traffic.switchover_mean * constant, ticks)])
         rests = idles and exact_ticks is not None
+        cycles_often_empty = float(traffic.batch_rate.sum()) * traffic.total_switchover < 1
         samplers = streams.samplers()
         return cls(
             rules=rules,
@@ -139,7 +140,7 @@ class Layout:
             external=streams.external,
             starts=Starts.of(model, exact_ticks, reached[:-1]),
             cycle=float(reached[-1]),
-            skips=bool(constant.all()) and not rests and batches_per_cycle(traffic) < 1,
+            skips=bool(constant.all()) and not rests and cycles_often_empty,
             phased=any(model.each(_keeps_phase)),
             rests=rests,
             # Up to the horizon, the clock resolves a billionth of the times that make up a wait.
@@ -156,11 +157,6 @@ def time_scale(traffic: Traffic) -> float:
     """Return the order of the times that make up a wait in light traffic."""
     service = math.fsum(traffic.queue_load * traffic.service_mean)
     return traffic.total_switchover + service if traffic.total_switchover else service / traffic.load
-
-
-def batches_per_cycle(traffic: Traffic) -> float:
-    """Return the mean number of batches that arrive during a cycle's switchovers."""
-    return float(np.sum(traffic.rate / traffic.batch_mean)) * traffic.total_switchover
 
 
 def _rule(queue: Queue, slotted: bool, streams: Streams, ticks: float, lumps: bool) -> tuple[object, ...]:

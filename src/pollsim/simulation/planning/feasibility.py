@@ -29,7 +29,7 @@ def require_measurable(model: Model, traffic: Traffic) -> None:
             cure = "there is nothing to estimate; use a lighter tail"
             raise ModelError(f"{distribution!r} has infinite variance, so the mean wait is infinite and {cure}", place)
 
-    batch_rate = float(np.sum(traffic.rate / traffic.batch_mean))
+    batch_rate = float(traffic.batch_rate.sum())
     gap = traffic.used.sum() / batch_rate / time_scale(traffic)
     if gap > _LONGEST_GAP:
         problem = f"arrivals are {gap:.2g} times as far apart as a wait is long, which a double cannot resolve"
@@ -38,7 +38,7 @@ def require_measurable(model: Model, traffic: Traffic) -> None:
 
 def require_few_switchovers(traffic: Traffic, layout: Layout) -> None:
     """Refuse a model in which nearly all the time would go into empty visits that cannot be skipped."""
-    batch_rate = float(np.sum(traffic.rate / traffic.batch_mean))
+    batch_rate = float(traffic.batch_rate.sum())
     switchovers = batch_rate and _polls_per_customer(traffic) * float(traffic.rate.sum()) / batch_rate
     if layout.draws_switchovers and switchovers > _MOST_SWITCHOVERS:
         problem = f"the server would make {switchovers:.2g} switchovers for each arrival"

@@ -51,11 +51,16 @@ class Lengths:
         return cls(wait, relaxation, math.ceil(warmup), math.ceil(shortest))
 
 
+def most_replications(queues: int) -> int:
+    """Return the most that may be chosen unasked: each takes memory for every queue."""
+    return 2**21 // queues
+
+
 def choose_replications(customers: float, warmup: float, queues: int, least: int) -> int:
     """Return a power of two. More replications fill the kernel's lanes and more cores, but each needs a warm-up."""
     replications = least
     while replications < 2 * _core.LANES:
-        if 2 * replications * 8 * warmup > customers or 2 * replications * queues > 2**21:
+        if 2 * replications * 8 * warmup > customers or 2 * replications > most_replications(queues):
             return replications
         replications *= 2
     # Further ones only bring in more cores, so they must cost next to nothing in time and memory.

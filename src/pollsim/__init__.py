@@ -63,3 +63,23 @@ __all__ = [
     "load",
     "simulate",
 ]
+
+# Where the names of the studies and of the general model live.
+_LATER = {
+    "model.policies": ["Binomial", "CustomPolicy", "GloballyGated", "TimeLimited"],
+    "model.routing": ["MarkovRouting", "RandomRouting", "TableRouting"],
+    "simulation.paths": ["Trace", "Transient", "replay", "trace", "transient"],
+    "studies.sweeps": ["sweep"],
+    "studies.heavy_traffic": ["HeavyTraffic", "heavy_traffic"],
+    "studies.accuracy": ["Accuracy", "accuracy"],
+    "studies.comparison": ["Comparison", "compare"],
+}
+
+
+def __getattr__(name: str) -> object:
+    from importlib import import_module
+
+    for module, names in _LATER.items():
+        if name in names:
+            return getattr(import_module(f"pollsim.{module}"), name)
+    raise AttributeError(f"module 'pollsim' has no attribute {name!r}")

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Set
 from decimal import Decimal
 from numbers import Rational, Real
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator
@@ -13,6 +13,8 @@ from pydantic import BaseModel, BeforeValidator
 from pollsim.errors import ModelError
 from pollsim.model import limits
 from pollsim.model.messages import show
+
+Item = TypeVar("Item")
 
 
 def finite(value: object) -> float:
@@ -133,18 +135,26 @@ def checked(read: Callable[[Any], Any], value: object, *place: str | int) -> Any
         raise error.within(*place) from None
 
 
-def _table_of(read: Callable[[object], float]) -> BeforeValidator:
-    def read_all(value: object) -> tuple[float, ...]:
-        items = entries(value, "numbers", limits.TABLE_ENTRIES)
-        numbers: list[float] = []
+def list_of(read: Callable[[Any], Item], what: str, most: int) -> Callable[[object], tuple[Item, ...]]:
+    """Return a reader of lists, which applies `read` to each entry."""
+
+    def read_all(value: object) -> tuple[Item, ...]:
+        items = entries(value, what, most)
+        done: list[Item] = []
         try:
             for item in items:
-                numbers.append(read(item))
+                done.append(read(item))
         except ModelError as error:
-            raise error.within(len(numbers)) from None
-        return tuple(numbers)
+            raise error.within(len(done)) from None
+        return tuple(done)
 
-    return BeforeValidator(read_all)
+    return read_all
+
+
+def require_sum_of_one(probabilities: Iterable[float]) -> None:
+    """Refuse probabilities that miss 1 by more than rounding."""
+    if abs((total := math.fsum(probabilities)) - 1) > 1e-9:
+        raise ModelError(f"must sum to 1, got a sum of {total:.12g}; divide each by that")
 
 
 probability = between(0, 1)
@@ -154,5 +164,5 @@ Positive = Annotated[float, BeforeValidator(positive)]
 Probability = Annotated[float, BeforeValidator(probability)]
 Text = Annotated[str, BeforeValidator(text)]
 Count = Annotated[int, BeforeValidator(whole())]
-Values = Annotated[tuple[float, ...], _table_of(non_negative)]
-Probabilities = Annotated[tuple[float, ...], _table_of(probability)]
+Values = Annotated[tuple[float, ...], BeforeValidator(list_of(non_negative, "numbers", limits.TABLE_ENTRIES))]
+Probabilities = Annotated[tuple[float, ...], BeforeValidator(list_of(probability, "numbers", limits.TABLE_ENTRIES))]

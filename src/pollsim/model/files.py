@@ -49,6 +49,9 @@ def write(path: str | PathLike[str], data: dict[str, Any]) -> None:
     file = _as_path(path)
     for place, value in _leaves(data, ()):
         if not isinstance(value, str | int | float | None):
+            if place[-1] == "function":
+                cure = "save the model with a built-in policy, and put the function back after loading it"
+                raise ModelError(f"a custom policy is code, which a file cannot hold; {cure}", place[:-1])
             cure = "use a frozen distribution from scipy.stats, or pickle the model"
             raise ModelError(f"{value!r} holds code, which a file cannot; {cure}", place[:-1])
     if file.suffix.lower() == ".json":

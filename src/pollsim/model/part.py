@@ -9,6 +9,9 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from pollsim.errors import ModelError
 from pollsim.model.messages import show, translate, unknown
 
+# Types that stand for code, or for its trace in a stored result.
+NEVER_WRITTEN = ("scipy-object", "custom", "recorded")
+
 
 class Part(BaseModel):
     """An immutable piece of a model. Its fields may be given by position or by name."""
@@ -37,6 +40,11 @@ class Part(BaseModel):
     def replace(self, /, **changes: Any) -> Self:
         """Return a copy with some fields changed, checked like a new one."""
         return type(self)(**{key: getattr(self, key) for key in self._keys()} | changes)
+
+    def without_code(self) -> "Part":
+        """Return this part with each SciPy object and function replaced by a record of it, which a file can hold."""
+        changes = {key: _without_code(getattr(self, key)) for key in self._keys()}
+        return self if all(new is getattr(self, key) for key, new in changes.items()) else self.replace(**changes)
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """The same as `replace`. Pydantic's own would skip the checks, and keep a cached mean."""
@@ -75,6 +83,17 @@ class Part(BaseModel):
             self.__setattr__(name, None)
 
 
+def _without_code(value: Any) -> Any:
+    if isinstance(value, Part):
+        return value.without_code()
+    if isinstance(value, Mapping):
+        return {key: _without_code(item) for key, item in value.items()}
+    if isinstance(value, tuple) and value and isinstance(value[0], Part):
+        records = {key: item.without_code() for key, item in {id(item): item for item in value}.items()}
+        return [records[id(item)] for item in value]
+    return value
+
+
 def require_known(given: Iterable[str], keys: Collection[str]) -> None:
     """Refuse the first of the `given` keys that is not among `keys`, and suggest the nearest."""
     for key in given:
@@ -103,7 +122,7 @@ def one_of(union: Any, value: object, example: str) -> Any:
         return value
     if not isinstance(value, Mapping):
         raise ModelError(f"must be {example}, got {show(value)}")
-    choices = [name for name in members if name not in ("scipy-object", "recorded")]  # nobody writes those
+    choices = [name for name in members if name not in NEVER_WRITTEN]
     if "type" not in value:
         require_known([key for key in text_keys(value) if key.strip().lower() == "type"], ["type"])
         raise ModelError(f"is missing (choices: {', '.join(choices)})", ["type"])

@@ -1,12 +1,14 @@
 """Service policies: how many customers a visit serves."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal, NoReturn
 
-from pydantic import BeforeValidator, SerializeAsAny, model_serializer
+import cloudpickle
+from pydantic import BeforeValidator, Field, SerializeAsAny, model_serializer
 
 from pollsim.errors import ModelError
-from pollsim.model.fields import Count, Probability
+from pollsim.model import functions, limits
+from pollsim.model.fields import Count, Magnitude, Probability, between, probability
 from pollsim.model.messages import show
 from pollsim.model.part import Part, one_of
 
@@ -58,14 +60,99 @@ class Bernoulli(Policy):
     gated: bool = False
 
 
-PolicyLike = Policy | str | Mapping[str, Any]
-_KINDS = Exhaustive | Gated | Limited | Decrementing | Bernoulli
+class TimeLimited(Policy):
+    """Serve one customer, then start no further service once `limit` has passed since the server came."""
+
+    type: Literal["time-limited"] = "time-limited"
+    limit: Magnitude
+    gated: bool = False
+
+
+def _read_share(value: object) -> float:
+    if probability(value) == 0:
+        raise ModelError("must be positive, got 0; nobody would ever be served")
+    return between(limits.SMALLEST_NUMBER, 1)(value)
+
+
+class Binomial(Policy):
+    """Of those found, serve a Binomial(found, `p`) number; if not `gated`, until the queue has shrunk by as many."""
+
+    type: Literal["binomial"] = "binomial"
+    p: Annotated[float, BeforeValidator(_read_share)]
+    gated: bool = True
+
+
+class GloballyGated(Policy):
+    """Serve those present when the server last came to queue 0. The text "globally-gated" means the same."""
+
+    type: Literal["globally-gated"] = "globally-gated"
+
+    @model_serializer
+    def _as_text(self) -> str:
+        return self.type
+
+
+class CustomPolicy(Policy):
+    """A simple policy (Tedijanto 1990, Definition 4.1): `function(q, s, c)` is the probability of serving another.
+
+    A visit that finds anybody serves one customer. After each service that leaves the queue not empty, the function
+    is asked with q ≥ 1, the number waiting; s ≥ 1, the number served in this visit, the last one included; and c ≥ 1,
+    the number found when the server came. It must depend on these alone.
+
+    It may be a Python function, or `double f(int64 q, int64 s, int64 c)` as a Numba cfunc or a scipy.LowLevelCallable.
+    It is code, so it can go in a dictionary but not in a model file.
+    """
+
+    type: Literal["custom"] = "custom"
+    function: Annotated[Any, BeforeValidator(functions.read_function), Field(exclude=True)]
+
+    @property
+    def address(self) -> int | None:
+        """Where the compiled function lies in this process; None for a Python function. Never send it to another."""
+        return functions.address_of(self.function)
+
+    def without_code(self) -> "RecordedPolicy":
+        return RecordedPolicy(description=functions.describe(self.function))
+
+    def __hash__(self) -> int:
+        return hash(self.type)  # a callable object need not be hashable
+
+    def __repr__(self) -> str:
+        return f"CustomPolicy({functions.describe(self.function)})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.address is not None:
+            cure = "use threads, which are the default, or give the policy as a Python function"
+            raise ModelError(f"{self!r} is compiled, so it cannot be sent to another process; {cure}")
+        return _unpickle_policy, (cloudpickle.dumps(self.function),)  # plain pickle cannot carry a lambda
+
+
+def _unpickle_policy(function: bytes) -> CustomPolicy:
+    return CustomPolicy(function=cloudpickle.loads(function))
+
+
+class RecordedPolicy(Policy):
+    """What a stored result keeps of a custom policy: enough to show the result, but not to run it again."""
+
+    type: Literal["recorded"] = "recorded"
+    description: str
+
+    def refuse(self) -> NoReturn:
+        """Say why it cannot be simulated."""
+        raise ModelError(f"{self.description} was only recorded with a result; put the function back in its place")
+
+
+PolicyLike = Policy | str | Mapping[str, Any] | Callable[[int, int, int], float]
+CLASSICAL = Exhaustive | Gated | Limited | Decrementing | Bernoulli
+_KINDS = CLASSICAL | TimeLimited | Binomial | GloballyGated | CustomPolicy | RecordedPolicy
 _FORMS = "a policy such as 'gated' or { type = 'limited', k = 3 }"
 # The nearest spelling to these is "exhaustive", which is another policy.
 _OTHER_WORDS = {"semi-exhaustive": "'decrementing'", "non-exhaustive": "{ type = 'limited', k = 1 }"}
 
 
 def _as_policy(value: object) -> Any:
+    if functions.is_function(value):
+        return CustomPolicy(function=functions.read_function(value))
     if not isinstance(value, str):
         return one_of(_KINDS, value, _FORMS)
     if value.strip().lower() in _OTHER_WORDS:

@@ -1,20 +1,23 @@
 """One queue of a polling system."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator
 
 from pollsim.errors import ModelError
 from pollsim.model.arrivals import ArrivalsField, ArrivalsLike, Geom, Renewal, require_positive_mean, require_whole
+from pollsim.model.destinations import DestinationsField, DestinationsLike, labelled
 from pollsim.model.distributions import Distribution, DistributionField, DistributionLike
-from pollsim.model.fields import text
+from pollsim.model.fields import text, whole
 from pollsim.model.messages import show
 from pollsim.model.part import Part
-from pollsim.model.policies import PolicyField, PolicyLike
+from pollsim.model.policies import CLASSICAL, PolicyField, PolicyLike, TimeLimited
+
+Order = Literal["fcfs", "lcfs", "random"]
 
 
 class Queue(Part):
-    """A queue, served first come, first served.
+    """A queue, with the way in which it is served and left.
 
     Attributes:
         arrivals: Poisson, Geom or Renewal.
@@ -22,6 +25,10 @@ class Queue(Part):
         switchover: The time to go from this queue to the next one.
         policy: The rule that ends a visit.
         name: A label for tables and messages.
+        capacity: The most customers it holds, the one in service included. Of a batch, those who fit are admitted.
+        order: Who is served next, among those whom the policy allows: "fcfs", "lcfs" or "random".
+        switchover_to: Times to particular next queues, which replace `switchover` for those: a list with an entry
+            for every queue, or a table by index or name.
     """
 
     arrivals: ArrivalsField
@@ -29,6 +36,9 @@ class Queue(Part):
     switchover: DistributionField
     policy: PolicyField
     name: Annotated[str | None, BeforeValidator(lambda name: name if name is None else text(name))] = None
+    capacity: Annotated[int | None, BeforeValidator(lambda room: room if room is None else whole()(room))] = None
+    order: Order = "fcfs"
+    switchover_to: DestinationsField = None
 
     if TYPE_CHECKING:
 
@@ -39,12 +49,21 @@ class Queue(Part):
             switchover: DistributionLike,
             policy: PolicyLike,
             name: str | None = None,
+            capacity: int | None = None,
+            order: Order = "fcfs",
+            switchover_to: DestinationsLike | None = None,
         ) -> None: ...
 
     @property
     def load(self) -> float:
         """The share of the server's time that this queue asks for."""
         return self.arrivals.customer_rate * self.service.mean
+
+    @property
+    def is_classical(self) -> bool:
+        """Whether it has one of the five classical policies, unlimited room, FCFS order and a single switchover."""
+        is_plain = self.capacity is None and self.order == "fcfs" and self.switchover_to is None
+        return is_plain and isinstance(self.policy, CLASSICAL)
 
 
 def check_time_base(queue: Queue, slotted: bool) -> None:
@@ -56,14 +75,21 @@ def check_time_base(queue: Queue, slotted: bool) -> None:
         return
     _check_slots(queue.service, 1, "service")
     _check_slots(queue.switchover, 0, "switchover")
+    for key, time in labelled(queue.switchover_to):
+        _check_slots(time, 0, "switchover_to", key)
+    if isinstance(queue.policy, TimeLimited):
+        _check_whole(queue.policy.limit, "policy", "limit")
     if isinstance(arrivals, Renewal):
         _check_slots(arrivals.interarrival, 0, "arrivals", "interarrival")
-        if arrivals.first_arrival and not arrivals.first_arrival.is_integer():
-            problem = f"must be a whole number of slots, got {show(arrivals.first_arrival)}"
-            raise ModelError(problem, ["arrivals", "first_arrival"])
+        _check_whole(arrivals.first_arrival or 0.0, "arrivals", "first_arrival")
 
 
-def _check_slots(distribution: Distribution, least: int, *place: str) -> None:
+def _check_whole(time: float, *place: str) -> None:
+    if not time.is_integer():
+        raise ModelError(f"must be a whole number of slots, got {show(time)}", place)
+
+
+def _check_slots(distribution: Distribution, least: int, *place: str | int) -> None:
     try:
         require_whole(distribution, "slot", least)
     except ModelError as error:

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 
@@ -10,42 +11,96 @@ from pydantic import model_validator
 
 from pollsim.errors import ModelError
 from pollsim.model import files, limits
+from pollsim.model.destinations import Destinations, resolve
+from pollsim.model.distributions import Distribution
 from pollsim.model.fields import checked, entries, magnitude, whole
 from pollsim.model.messages import show
 from pollsim.model.part import Part, require_known, text_keys
+from pollsim.model.policies import CustomPolicy, GloballyGated
 from pollsim.model.queue import Queue, check_time_base
+from pollsim.model.routing import Routing, RoutingField, RoutingLike
 
 FORMAT = 1
 Value = TypeVar("Value")
 
 
 class Model(Part):
-    """Queues that one server visits in cyclic order. A single queue is the vacation model.
+    """Queues that one server visits in turn. A single queue is the vacation model.
 
     Attributes:
-        queues: The queues, in the order of their visits.
+        queues: The queues, in the order of their visits if routing is cyclic.
         time: "continuous" or "slotted".
+        routing: "cyclic", or a TableRouting, RandomRouting or MarkovRouting.
     """
 
     queues: tuple[Queue, ...]
     time: Literal["continuous", "slotted"] = "continuous"
+    routing: RoutingField = "cyclic"
 
     if TYPE_CHECKING:
 
         def __init__(
-            self, queues: Iterable[Queue | Mapping[str, Any]], time: Literal["continuous", "slotted"] = "continuous"
+            self,
+            queues: Iterable[Queue | Mapping[str, Any]],
+            time: Literal["continuous", "slotted"] = "continuous",
+            routing: RoutingLike = "cyclic",
         ) -> None: ...
 
     @model_validator(mode="before")
     @classmethod
     def _expand_rows(cls, fields: dict[str, Any]) -> dict[str, Any]:
         time = fields.get("time", "continuous")
-        # A misspelt key or time base is the cause of whatever else looks wrong, so leave it to be reported.
-        if fields.keys() - {"time"} != {"queues"} or not isinstance(time, str) or time not in ("continuous", "slotted"):
+        # A misspelt time base is the cause of whatever else looks wrong, so leave it to be reported.
+        if "queues" not in fields or not isinstance(time, str) or time not in ("continuous", "slotted"):
             return fields | {"queues": ()} if "queues" in fields else fields
         return fields | {
             "queues": checked(lambda rows: _read_rows(rows, time == "slotted"), fields["queues"], "queues")
         }
+
+    @model_validator(mode="after")
+    def _check_route(self) -> Self:
+        if not self.queues:  # the time base is at fault
+            return self
+        if isinstance(self.routing, Routing):
+            checked(self.routing.check, len(self.queues), "routing")
+        if not self.is_classical:
+            self._check_global_gate()
+            self.destinations  # noqa: B018 - resolving them checks them
+        return self
+
+    def _check_global_gate(self) -> None:
+        gated = self.each(lambda queue: isinstance(queue.policy, GloballyGated))
+        if any(gated) and not all(gated):
+            problem = f"must be 'globally-gated', as at queue {gated.index(True)}: one gate closes on all queues"
+            raise ModelError(problem, ["queues", gated.index(False), "policy"])
+        if any(gated) and self.routing != "cyclic":
+            raise ModelError(
+                "must be 'cyclic' under globally gated service, whose gate closes once a cycle", ["routing"]
+            )
+
+    @cached_property
+    def is_classical(self) -> bool:
+        """Whether routing is cyclic and every queue is classical."""
+        return self.routing == "cyclic" and all(self.each(lambda queue: queue.is_classical))
+
+    @cached_property
+    def destinations(self) -> tuple[Mapping[int, Distribution], ...]:
+        """Each queue's `switchover_to`, by the index of the next queue."""
+        named: dict[str, list[int]] = {}
+        for index, queue in enumerate(self.queues):
+            if queue.name is not None:
+                named.setdefault(queue.name, []).append(index)
+
+        def by_index(times: Destinations | None) -> dict[int, Distribution]:
+            return {} if times is None else resolve(times, len(self.queues), named)
+
+        return tuple(self.each(lambda queue: checked(by_index, queue.switchover_to, "switchover_to")))
+
+    def switchover(self, origin: int, destination: int) -> Distribution:
+        """Return the time to go from one queue to another, or to poll the same one again."""
+        index = whole(0, len(self.queues) - 1)
+        origin, destination = checked(index, origin, "origin"), checked(index, destination, "destination")
+        return self.destinations[origin].get(destination, self.queues[origin].switchover)
 
     @property
     def slotted(self) -> bool:
@@ -90,7 +145,8 @@ class Model(Part):
         """Return a dictionary that `from_dict` reads. If `compact`, equal neighbours share a row with a `count`."""
         counted = self._runs() if compact else ((queue, 1) for queue in self.queues)
         rows = [({"count": count} if count > 1 else {}) | _as_row(queue) for queue, count in counted]
-        return {"time": self.time, "queues": rows}
+        routing = {"routing": _with_lists(self.routing.model_dump())} if isinstance(self.routing, Routing) else {}
+        return {"time": self.time, **routing, "queues": rows}
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write this model to a .toml or .json file, which `pollsim.load` reads."""
@@ -104,16 +160,17 @@ class Model(Part):
             return NotImplemented
         # A queue that repeats is compared once, since it may hold a long table.
         pairs = {(id(mine), id(its)): (mine, its) for mine, its in zip(self.queues, other.queues, strict=False)}
-        alike = self.time == other.time and len(self.queues) == len(other.queues)
+        alike = (self.time, self.routing, len(self.queues)) == (other.time, other.routing, len(other.queues))
         return alike and all(mine == its for mine, its in pairs.values())
 
     def __hash__(self) -> int:
-        return hash((self.time, *self.each(hash)))
+        return hash((self.time, self.routing, *self.each(hash)))
 
     def __repr_args__(self) -> list[tuple[str | None, Any]]:
         runs = self._runs()
         terms = [f"[{queue!r}]" + (f" * {count}" if count > 1 else "") for queue, count in itertools.islice(runs, 21)]
-        return [(None, _Verbatim(" + ".join(terms[:20] + ["..."] * (len(terms) > 20)))), ("time", self.time)]
+        queues = _Verbatim(" + ".join(terms[:20] + ["..."] * (len(terms) > 20)))
+        return [(None, queues), ("time", self.time), *[("routing", self.routing)] * (self.routing != "cyclic")]
 
 
 def load(path: str | PathLike[str]) -> Model:
@@ -157,11 +214,17 @@ def _scale_arrivals(queue: Queue, factor: float) -> Queue:
 
 
 def _as_row(queue: Queue) -> dict[str, Any]:
-    row: dict[str, Any] = _with_lists(queue.model_dump(exclude_none=True))
+    row: dict[str, Any] = _with_lists(
+        queue.model_dump(exclude_none=True, exclude={"order"} if queue.order == "fcfs" else None)
+    )
+    if isinstance(queue.policy, CustomPolicy):  # pydantic would take a LowLevelCallable apart, as a tuple
+        row["policy"]["function"] = queue.policy.function
     return {"name": row.pop("name"), **row} if "name" in row else row
 
 
 def _with_lists(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _with_lists(item) for key, item in value.items()}
-    return list(value) if isinstance(value, tuple) else value
+    if isinstance(value, tuple | list):
+        return [_with_lists(item) for item in value] if value and not isinstance(value[0], float) else list(value)
+    return value

@@ -14,6 +14,7 @@ from pollsim.errors import ModelError
 from pollsim.model import limits
 from pollsim.model.distributions import scipy_queries as queries
 from pollsim.model.distributions.base import Distribution
+from pollsim.model.distributions.recorded import Recorded
 from pollsim.model.distributions.snapshot import Snapshot, derives_from
 from pollsim.model.distributions.tabulated import Discrete
 from pollsim.model.fields import Positive, Text, checked, finite, magnitude, snapped
@@ -184,6 +185,9 @@ class SciPyObject(FromSciPy):
         if not isinstance(fields.get("snapshot"), Snapshot):
             raise ModelError("a SciPy object cannot come from a file; pass it in Python, or use type 'scipy'")
         return fields
+
+    def without_code(self) -> Recorded:
+        return Recorded.of(self)
 
     def _describe(self) -> str:
         return repr(self.snapshot)

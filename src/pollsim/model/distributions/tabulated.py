@@ -1,6 +1,5 @@
 """Distributions given by a list of values."""
 
-import math
 from abc import abstractmethod
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -11,7 +10,7 @@ from pydantic import model_validator
 
 from pollsim.errors import ModelError
 from pollsim.model.distributions.base import Distribution
-from pollsim.model.fields import Probabilities, Values, checked, magnitude, snapped
+from pollsim.model.fields import Probabilities, Values, checked, magnitude, require_sum_of_one, snapped
 from pollsim.model.messages import show
 
 Table = tuple[NDArray[np.float64], NDArray[np.float64]]
@@ -83,9 +82,7 @@ class Discrete(Tabulated):
         if len(self.probabilities) != len(self.values):
             problem = f"must have one entry for each of the {len(self.values)} values, got {len(self.probabilities)}"
             raise ModelError(problem, ["probabilities"])
-        total = math.fsum(self.probabilities)
-        if abs(total - 1) > 1e-9:
-            raise ModelError(f"must sum to 1, got a sum of {total:.12g}; divide each by that", ["probabilities"])
+        checked(require_sum_of_one, self.probabilities, "probabilities")
         return np.array(self.values), np.array(self.probabilities)
 
     def with_mean(self, mean: float) -> Self:

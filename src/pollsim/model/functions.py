@@ -1,0 +1,73 @@
+"""A user's function f(q, s, c): plain Python, a Numba cfunc or a scipy.LowLevelCallable."""
+
+import ctypes
+import inspect
+import re
+from typing import Any
+
+from pollsim.errors import ModelError
+from pollsim.model.messages import show
+
+_WHOLE = ["int64_t", "npy_int64", "long long"] + ["long"] * (ctypes.sizeof(ctypes.c_long) == 8)
+_C_SIGNATURE = re.compile(r"double ?\({0}, ?{0}, ?{0}\)".format(f"(?:{'|'.join(_WHOLE)})"))
+_NUMBA_SIGNATURE = "float64(int64, int64, int64)"
+
+
+def is_function(value: object) -> bool:
+    """Tell whether `value` is meant as a function. A class is not: `policy=Gated` lacks its brackets."""
+    return _is_low_level(value) or (callable(value) and not isinstance(value, type))
+
+
+def read_function(value: Any) -> Any:
+    """Refuse anything that cannot be called as f(q, s, c)."""
+    if not is_function(value):
+        raise ModelError(f"must be a function f(q, s, c), which only Python can give and no file; got {show(value)}")
+    if _is_cfunc(value):
+        if (value.ctypes.restype, *value.ctypes.argtypes) != (ctypes.c_double, *[ctypes.c_int64] * 3):
+            raise ModelError(f"has another signature; compile it with numba.cfunc('{_NUMBA_SIGNATURE}')")
+    elif _is_low_level(value):
+        if not _C_SIGNATURE.fullmatch(value.signature):
+            raise ModelError(f"must have the signature 'double (int64_t, int64_t, int64_t)', got {value.signature!r}")
+    else:
+        _check_arguments(value)
+    return value
+
+
+def address_of(function: Any) -> int | None:
+    """Return where a compiled function lies in this process, or None for a Python function."""
+    if _is_cfunc(function):
+        return int(function.address)
+    if not _is_low_level(function):
+        return None
+    prototype = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    get_pointer = prototype(("PyCapsule_GetPointer", ctypes.pythonapi))
+    # SciPy's C interface reads the first item too: a capsule, named by the signature.
+    return int(get_pointer(tuple.__getitem__(function, 0), function.signature.encode()))
+
+
+def describe(function: Any) -> str:
+    """Name a function, in the same words in every process."""
+    return f"<function {getattr(function, '__name__', type(function).__name__)}>"
+
+
+def _check_arguments(function: Any) -> None:
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):  # some built-in functions do not tell
+        return
+    try:
+        signature.bind(1, 1, 1)
+    except TypeError:
+        raise ModelError(f"must take the three arguments (q, s, c), but takes {signature}") from None
+
+
+def _is_cfunc(value: object) -> bool:
+    return _has_base(value, "numba", "CFunc")
+
+
+def _is_low_level(value: object) -> bool:
+    return _has_base(value, "scipy", "LowLevelCallable")
+
+
+def _has_base(value: object, package: str, name: str) -> bool:
+    return any(kind.__name__ == name and kind.__module__.startswith(f"{package}.") for kind in type(value).__mro__)

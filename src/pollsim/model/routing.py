@@ -1,0 +1,124 @@
+"""Routes: the order in which the server visits the queues."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BeforeValidator, SerializeAsAny
+
+from pollsim.errors import ModelError
+from pollsim.model import limits
+from pollsim.model.fields import checked, list_of, probability, require_sum_of_one, whole
+from pollsim.model.part import Part, one_of
+
+
+def _read_shares(value: object) -> tuple[float, ...]:
+    shares = list_of(probability, "probabilities", limits.QUEUES)(value)
+    require_sum_of_one(shares)
+    return shares
+
+
+def _read_matrix(value: object) -> tuple[tuple[float, ...], ...]:
+    if getattr(value, "ndim", 1) == 2:
+        value = list(np.asarray(value))
+    rows = list_of(_read_shares, "rows", math.isqrt(limits.TABLE_ENTRIES))(value)
+    for index, row in enumerate(rows):
+        if len(row) != len(rows):
+            raise ModelError(f"must have {len(rows)} entries, as the matrix has rows; got {len(row)}", [index])
+    return rows
+
+
+class Routing(Part):
+    """A route other than the cyclic one. Queues are numbered from 0."""
+
+    @abstractmethod
+    def check(self, count: int) -> None:
+        """Refuse a route that does not keep coming back to each of `count` queues."""
+
+
+class TableRouting(Routing):
+    """A polling table: visit the queues in this `order`, and start again."""
+
+    type: Literal["table"] = "table"
+    order: Annotated[
+        tuple[int, ...], BeforeValidator(list_of(whole(0, limits.QUEUES), "queue indices", limits.TABLE_ENTRIES))
+    ]
+
+    if TYPE_CHECKING:
+
+        def __init__(self, order: Iterable[int]) -> None: ...
+
+    def check(self, count: int) -> None:
+        if (last := max(self.order)) >= count:
+            problem = f"must be at most {count - 1}, since queues are numbered from 0; got {last}"
+            raise ModelError(problem, ["order", self.order.index(last)])
+        if missing := set(range(count)) - set(self.order):
+            raise ModelError(f"never visits queue {min(missing)}; add it to the table, or remove the queue", ["order"])
+
+
+class RandomRouting(Routing):
+    """Go next to queue j with `probabilities[j]`, wherever the server is. The next queue may be the same one."""
+
+    type: Literal["random"] = "random"
+    probabilities: Annotated[tuple[float, ...], BeforeValidator(_read_shares)]
+
+    if TYPE_CHECKING:
+
+        def __init__(self, probabilities: Iterable[float]) -> None: ...
+
+    def check(self, count: int) -> None:
+        checked(lambda shares: require_one_each(shares, count, "an entry"), self.probabilities, "probabilities")
+        if 0 in self.probabilities:
+            problem = "is 0, so that queue is never reached; make it positive, or remove the queue"
+            raise ModelError(problem, ["probabilities", self.probabilities.index(0)])
+
+
+class MarkovRouting(Routing):
+    """Go from queue i to queue j with probability `matrix[i][j]`."""
+
+    type: Literal["markov"] = "markov"
+    matrix: Annotated[tuple[tuple[float, ...], ...], BeforeValidator(_read_matrix)]
+
+    if TYPE_CHECKING:
+
+        def __init__(self, matrix: Iterable[Iterable[float]]) -> None: ...
+
+    def check(self, count: int) -> None:
+        checked(lambda rows: require_one_each(rows, count, "a row"), self.matrix, "matrix")
+        moves, cure = np.array(self.matrix) > 0, "every queue must lead to every other"
+        if not (reached := _reached(moves)).all():
+            raise ModelError(f"never reaches queue {reached.argmin()} from queue 0; {cure}", ["matrix"])
+        if not (returning := _reached(moves.T)).all():
+            raise ModelError(f"never returns to queue 0 from queue {returning.argmin()}; {cure}", ["matrix"])
+
+
+def require_one_each(items: tuple[Any, ...], count: int, what: str) -> None:
+    """Refuse a list that is not as long as the list of queues."""
+    if len(items) != count:
+        raise ModelError(f"must have {what} for each queue, {count} in all; got {len(items)}")
+
+
+def _reached(moves: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Find the queues to which the moves lead from queue 0."""
+    reached = newest = np.arange(len(moves)) == 0
+    while newest.any():
+        newest = moves[newest].any(axis=0) & ~reached
+        reached = reached | newest
+    return reached
+
+
+RoutingLike = Routing | str | Mapping[str, Any]
+KINDS = TableRouting | RandomRouting | MarkovRouting
+_FORMS = "'cyclic' or a route such as { type = 'table', order = [0, 1, 0, 2] }"
+
+
+def _as_routing(value: object) -> Any:
+    if isinstance(value, str | dict) and value in ("cyclic", {"type": "cyclic"}):
+        return "cyclic"
+    return one_of(KINDS, value, _FORMS)
+
+
+RoutingField = Annotated[SerializeAsAny[Routing | Literal["cyclic"]], BeforeValidator(_as_routing)]

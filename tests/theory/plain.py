@@ -1,5 +1,7 @@
 """A slow simulation with explicit queues. It shares nothing with the theory or the kernel, and records everything."""
 
+import functools
+import itertools
 import math
 from collections import defaultdict, deque
 
@@ -46,28 +48,38 @@ class _Station:
         self.policy, self.waiting, self.records = queue.policy, deque(), defaultdict(list)
         self.arrivals = _arrival_times(queue.arrivals, slotted, random)
         self.next_arrival = next(self.arrivals)
-        self.services, self.switchovers = _variates(queue.service, random), _variates(queue.switchover, random)
+        self.services = _variates(queue.service, random)
         self.gated = self.policy.type == "gated" or getattr(self.policy, "gated", False)
         self.coins = _stream(random.random)
+        self.capacity, self.at_gate = queue.capacity or math.inf, 0
 
-    def admit(self, now):
+    def admit(self, now, in_service=0):
         while self.next_arrival <= now:
-            self.waiting.append(self.next_arrival)
+            is_full = len(self.waiting) + in_service >= self.capacity
+            if self.capacity < math.inf:
+                self.records["lost"].append(is_full)
+            if not is_full:
+                self.waiting.append(self.next_arrival)
             self.next_arrival = next(self.arrivals)
         return len(self.waiting)
 
     def visit(self, now):
         policy, kind, records = self.policy, self.policy.type, self.records
-        found, served = self.admit(now), 0
-        most = found if self.gated else math.inf
+        found, served, polled = self.admit(now), 0, now
+        chosen = sum(next(self.coins) < policy.p for _ in range(found)) if kind == "binomial" else found
+        most = self.at_gate if kind == "globally-gated" else chosen if self.gated else math.inf
         most = min(most, policy.k) if kind == "limited" else most
-        floor = max(found - policy.k, 0) if kind == "decrementing" else 0
+        floor = max(found - policy.k, 0) if kind == "decrementing" else found - chosen
         records["polled"].append(now)
         while served < most and self.admit(now) > floor:
             records["wait"].append(now - self.waiting.popleft())
             now += next(self.services)
+            if self.capacity < math.inf:
+                self.admit(math.nextafter(now, 0), in_service=1)
             served += 1
             if kind == "bernoulli" and next(self.coins) >= policy.p:
+                break
+            if kind == "time-limited" and now - polled >= policy.limit:
                 break
         records["left"].append(now)
         records["found"].append(found)
@@ -76,17 +88,32 @@ class _Station:
         return now
 
 
+def _route(model, random):
+    routing, count = model.routing, len(model.queues)
+    if not isinstance(routing, ps.RandomRouting | ps.MarkovRouting):
+        yield from itertools.cycle(getattr(routing, "order", range(count)))
+    rows = getattr(routing, "matrix", None) or [routing.probabilities] * count
+    moves, place = [_variates(ps.Discrete(range(count), row), random) for row in rows], 0
+    while True:
+        yield place
+        place = int(next(moves[place]))
+
+
 def run(model, visits, seed):
     """Return, for each queue, an array for each thing recorded."""
     random = np.random.default_rng(seed)
     stations = [_Station(queue, model.slotted, random) for queue in model.queues]
-    rests = all(queue.switchover.mean == 0 for queue in model.queues)
+    switchovers = functools.cache(lambda *move: _variates(model.switchover(*move), random))
+    rests = all(queue.switchover.mean == 0 and not queue.switchover_to for queue in model.queues)
     now = 0.0
-    for step in range(visits):
-        station = stations[step % len(stations)]
+    for place, following in itertools.islice(itertools.pairwise(_route(model, random)), visits):
+        station = stations[place]
         if rests and not station.waiting:
             now = max(now, min([now if other.waiting else other.next_arrival for other in stations]))
-        now = station.visit(now) + next(station.switchovers)
+        if place == 0 and station.policy.type == "globally-gated":
+            for other in stations:
+                other.at_gate = other.admit(now)
+        now = station.visit(now) + next(switchovers(place, following))
     return [{key: np.array(values) for key, values in station.records.items()} for station in stations]
 
 

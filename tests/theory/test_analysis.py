@@ -9,7 +9,8 @@ import pytest
 import pollsim as ps
 from pollsim import analyze
 from pollsim.model.arrivals import Arrivals
-from pollsim.model.policies import Policy
+from pollsim.model.policies import Policy, RecordedPolicy
+from pollsim.model.routing import Routing
 from tests.cases import MIXED
 from tests.theory.models import queue, ring, unequal
 
@@ -61,9 +62,15 @@ def test_anything_but_a_model_is_refused():
 
 def test_theory_knows_every_feature_of_a_model():
     """A new feature must be read by Traffic, and refused by each result that it breaks, before it is listed here."""
-    assert set(ps.Model.model_fields) == {"queues", "time"}
-    assert set(ps.Queue.model_fields) == {"arrivals", "service", "switchover", "policy", "name"}
-    assert set(Policy.__subclasses__()) == {ps.Exhaustive, ps.Gated, ps.Limited, ps.Decrementing, ps.Bernoulli}
+    assert set(ps.Model.model_fields) == {"queues", "time", "routing"}
+    assert set(ps.Queue.model_fields) == {
+        *("arrivals", "service", "switchover", "policy", "name", "capacity", "order", "switchover_to")
+    }
+    assert set(Policy.__subclasses__()) == {
+        *(ps.Exhaustive, ps.Gated, ps.Limited, ps.Decrementing, ps.Bernoulli),
+        *(ps.TimeLimited, ps.Binomial, ps.GloballyGated, ps.CustomPolicy, RecordedPolicy),
+    }
+    assert set(Routing.__subclasses__()) == {ps.TableRouting, ps.RandomRouting, ps.MarkovRouting}
     assert set(Arrivals.__subclasses__()) == {ps.Poisson, ps.Geom, ps.Renewal}
 
 

@@ -1,4 +1,4 @@
-"""A user's function f(q, s, c): plain Python, a Numba cfunc or a scipy.LowLevelCallable."""
+"""A user's function f(q, s, c): plain Python, a Numba cfunc, a ctypes function or a scipy.LowLevelCallable."""
 
 import ctypes
 import inspect
@@ -23,11 +23,14 @@ def read_function(value: Any) -> Any:
     if not is_function(value):
         raise ModelError(f"must be a function f(q, s, c), which only Python can give and no file; got {show(value)}")
     if _is_cfunc(value):
-        if (value.ctypes.restype, *value.ctypes.argtypes) != (ctypes.c_double, *[ctypes.c_int64] * 3):
+        if not _has_signature(value.ctypes):
             raise ModelError(f"has another signature; compile it with numba.cfunc('{_NUMBA_SIGNATURE}')")
     elif _is_low_level(value):
         if not _C_SIGNATURE.fullmatch(value.signature):
             raise ModelError(f"must have the signature 'double (int64_t, int64_t, int64_t)', got {value.signature!r}")
+    elif _is_ctypes(value):
+        if not _has_signature(value):
+            raise ModelError("must have the signature of ctypes.CFUNCTYPE(c_double, c_int64, c_int64, c_int64)")
     else:
         _check_arguments(value)
     return value
@@ -37,6 +40,8 @@ def address_of(function: Any) -> int | None:
     """Return where a compiled function lies in this process, or None for a Python function."""
     if _is_cfunc(function):
         return int(function.address)
+    if _is_ctypes(function):
+        return ctypes.cast(function, ctypes.c_void_p).value
     if not _is_low_level(function):
         return None
     prototype = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
@@ -61,6 +66,14 @@ def _check_arguments(function: Any) -> None:
         raise ModelError(f"must take the three arguments (q, s, c), but takes {signature}") from None
 
 
+def _has_signature(pointer: Any) -> bool:
+    return (pointer.restype, *(pointer.argtypes or ())) == (ctypes.c_double, *[ctypes.c_int64] * 3)
+
+
+def _is_ctypes(value: object) -> bool:
+    return _has_base(value, "_ctypes", "CFuncPtr")
+
+
 def _is_cfunc(value: object) -> bool:
     return _has_base(value, "numba", "CFunc")
 
@@ -70,4 +83,4 @@ def _is_low_level(value: object) -> bool:
 
 
 def _has_base(value: object, package: str, name: str) -> bool:
-    return any(kind.__name__ == name and kind.__module__.startswith(f"{package}.") for kind in type(value).__mro__)
+    return any((kind.__module__.partition(".")[0], kind.__name__) == (package, name) for kind in type(value).__mro__)

@@ -103,7 +103,8 @@ def require_one_each(items: tuple[Any, ...], count: int, what: str) -> None:
 
 def _reached(moves: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Find the queues to which the moves lead from queue 0."""
-    reached = newest = np.arange(len(moves)) == 0
+    reached: NDArray[np.bool_] = np.arange(len(moves)) == 0
+    newest = reached
     while newest.any():
         newest = moves[newest].any(axis=0) & ~reached
         reached = reached | newest

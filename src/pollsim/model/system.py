@@ -99,8 +99,8 @@ class Model(Part):
     def switchover(self, origin: int, destination: int) -> Distribution:
         """Return the time to go from one queue to another, or to poll the same one again."""
         index = whole(0, len(self.queues) - 1)
-        origin, destination = checked(index, origin, "origin"), checked(index, destination, "destination")
-        return self.destinations[origin].get(destination, self.queues[origin].switchover)
+        start: int = checked(index, origin, "origin")
+        return self.destinations[start].get(checked(index, destination, "destination"), self.queues[start].switchover)
 
     @property
     def slotted(self) -> bool:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pollsim.errors import ModelError
 from pollsim.model.fields import checked, whole
@@ -19,13 +20,13 @@ from pollsim.theory.approximations.baba import WeightedSum
 from pollsim.theory.approximations.method import Method
 from pollsim.theory.assumptions import NotApplicableError
 from pollsim.theory.cycle import Cycle
-from pollsim.theory.exact import explain_waits, overall_wait
+from pollsim.theory.exact import exact_losses, explain_waits, overall_wait
 from pollsim.theory.heavy_traffic import heavy_traffic_limits
 from pollsim.theory.law import Law, require_law
 from pollsim.theory.light_traffic import LightTraffic
 from pollsim.theory.report import Report
-from pollsim.theory.stability import ROUNDING, critical_loads
-from pollsim.theory.traffic import Array, Mask, Traffic
+from pollsim.theory.stability import ROUNDING, critical_loads, knows_critical_load, verdict, why_inexact
+from pollsim.theory.traffic import Array, Traffic
 from pollsim.theory.variances import Variances
 from pollsim.theory.wait_distribution import WaitDistribution
 
@@ -34,7 +35,7 @@ Result = TypeVar("Result")
 _MOST_ROWS = 40
 _RESULTS = (
     *("load", "stable", "critical_load", "bottleneck", "queue_load", "queue_stable", "margin"),
-    *("cycle", "visit", "intervisit", "served", "wait", "overall_wait"),
+    *("cycle", "visit", "intervisit", "served", "loss", "wait", "overall_wait"),
     *("law", "variances", "heavy_traffic", "light_traffic", "weighted_sum", "approximations"),
 )
 
@@ -74,24 +75,33 @@ class Analysis:
         """The share that each queue asks for."""
         return self._traffic.queue_load.copy()
 
-    @property
-    def stable(self) -> bool:
-        """Whether every queue stays finite."""
-        return bool(self._cycle.stable.all())
+    @cached_property
+    def stable(self) -> bool | None:
+        """Whether every queue stays finite; None if that is not known."""
+        stable = verdict(self._traffic)
+        if stable is None:
+            self._not_known("stable")
+        return stable
 
     @property
-    def queue_stable(self) -> Mask:
-        """Whether each queue stays finite. Beside an overloaded queue with a limit, others can."""
-        return self._cycle.stable.copy()
+    def queue_stable(self) -> NDArray[Any]:
+        """Whether each queue stays finite, or None. Beside an overloaded queue with a limit, others can."""
+        cycle = self._cycle
+        return cycle.stable.copy() if cycle.known.all() else np.where(cycle.known, cycle.stable, np.array(None))
 
     @property
     def margin(self) -> Array:
         """The share of time to spare in each queue's stability condition; 0 or less at an unstable queue."""
+        if np.isnan(self._cycle.margin).any():
+            self._not_known("margin")
         return self._cycle.margin.copy()
 
-    @property
+    @cached_property
     def critical_load(self) -> float:
         """The load at which stability ends, when all arrival rates are scaled together."""
+        if not knows_critical_load(self._traffic):
+            self._not_known("critical_load")
+            return math.nan
         return float(critical_loads(self._traffic).min()) if self.load else math.nan
 
     @property
@@ -101,25 +111,34 @@ class Analysis:
 
     @cached_property
     def cycle(self) -> float:
-        """The mean time between two polling instants of a queue."""
-        if self.stable:
+        """The mean time to go round the queues or the table once. Under random or Markov routing, that of N visits."""
+        if math.isnan(self._cycle.mean):
+            self._not_known("cycle")
+        elif self.stable:
             self._attempt("cycle", assumptions.require_switchovers, self._traffic)
         return self._cycle.mean or math.nan
 
     @property
     def visit(self) -> Array:
         """The mean length of a visit."""
-        return np.where(math.isnan(self.cycle), np.nan, self._cycle.visit)
+        return np.where(math.isnan(self.cycle), np.nan, self._cycle.visit / self._traffic.visits)
 
     @property
     def intervisit(self) -> Array:
         """The mean time from the end of a visit to the start of the next."""
-        return self.cycle - self.visit
+        return self.cycle / self._traffic.visits - self.visit
 
     @property
     def served(self) -> Array:
         """The mean number served in a visit."""
         return self.visit / self._traffic.service_mean
+
+    @cached_property
+    def loss(self) -> Array:
+        """The exact share of customers who find no room: NaN where it is not known or nobody arrives."""
+        traffic = self._traffic
+        losses = self._attempt("loss", exact_losses, self.model, traffic)
+        return np.where(traffic.used & ~traffic.buffered, 0, np.nan) if losses is None else losses
 
     @cached_property
     def wait(self) -> Array:
@@ -178,7 +197,8 @@ class Analysis:
 
         Raises:
             NotApplicableError: Unless time is continuous, arrivals are Poisson, service is exhaustive or gated, the
-                model is stable and every distribution has a known transform.
+                route is cyclic, no buffer is finite, this queue is served in order of arrival, the model is stable
+                and every distribution has a known transform.
         """
         names = [queue.name for queue in self.model.queues]
         if not isinstance(queue, str):
@@ -205,6 +225,9 @@ class Analysis:
     @cached_property
     def _cycle(self) -> Cycle:
         return Cycle.of(self._traffic)
+
+    def _not_known(self, name: str) -> None:
+        self._reasons[name] = f"not known, because {why_inexact(self._traffic)}"
 
     def _approximate(self, method: Method) -> Approximation:
         waits = waits_by(method, self.model, self._traffic)

@@ -3,9 +3,12 @@
 import numpy as np
 
 from pollsim.errors import ModelError
+from pollsim.model.distributions import Distribution
 from pollsim.model.messages import show
+from pollsim.model.routing import MarkovRouting, RandomRouting
 from pollsim.model.system import Model
-from pollsim.theory.stability import is_stable
+from pollsim.theory.route import cyclic_switchovers
+from pollsim.theory.stability import verdict, why_inexact
 from pollsim.theory.traffic import Mask, Traffic
 
 
@@ -40,8 +43,31 @@ def require_each(traffic: Traffic, holds: Mask, reason: str) -> None:
 
 
 def require_steady_state(traffic: Traffic) -> None:
-    """Refuse an unstable model."""
-    require(is_stable(traffic), "the model is unstable")
+    """Refuse a model that is not known to be stable."""
+    stable = verdict(traffic)
+    if stable is None:
+        raise refusal(why_inexact(traffic))
+    require(stable, "the model is unstable")
+
+
+def require_lossless(traffic: Traffic) -> None:
+    """Refuse finite buffers."""
+    require_each(traffic, ~traffic.buffered, "has a finite buffer")
+
+
+def require_linear_leftovers(traffic: Traffic) -> None:
+    """Refuse the policies for which the work left behind is not known in terms of the wait."""
+    require_each(traffic, ~traffic.custom, "has a custom policy")
+    require_each(traffic, ~traffic.timed, "has time-limited service")
+
+
+def require_classical(traffic: Traffic) -> None:
+    """Refuse all but a cyclic route, unlimited room and the five classical policies. The order of service is free."""
+    require_lossless(traffic)
+    require(traffic.cyclic, "routing is not cyclic")
+    require(not traffic.globally_gated, "service is globally gated")
+    require_linear_leftovers(traffic)
+    require_each(traffic, traffic.fraction == 1, "has binomial service")
 
 
 def require_customers(traffic: Traffic) -> None:
@@ -102,13 +128,39 @@ def is_symmetric(model: Model, traffic: Traffic) -> bool:
     used = traffic.used
     if used.sum() <= 1:
         return True
+    if traffic.globally_gated or (traffic.custom | traffic.timed | traffic.buffered)[used].any():
+        return False
     # An empty queue between two others lengthens one gap in the ring.
-    if traffic.total_switchover > 0 and not used.all():
+    if (traffic.total_switchover > 0 or not traffic.cyclic) and not used.all():
         return False
     # With a limit of 1 the gate makes no difference.
     policy = (traffic.limit, traffic.decrement, traffic.geometric_limit, traffic.gated & (traffic.limit > 1))
-    if any((column[used] != column[used][0]).any() for column in (traffic.rate, *policy)):
+    if any((column[used] != column[used][0]).any() for column in (traffic.rate, traffic.fraction, *policy)):
         return False
     first, *others = {id(queue): queue for queue, counts in zip(model.queues, used, strict=True) if counts}.values()
-    parts = (first.arrivals, first.service, first.switchover)
-    return all((queue.arrivals, queue.service, queue.switchover) == parts for queue in others)
+    is_alike = all((queue.arrivals, queue.service) == (first.arrivals, first.service) for queue in others)
+    return is_alike and _is_route_symmetric(model)
+
+
+def _is_route_symmetric(model: Model) -> bool:
+    """Tell whether the route and its times stay the same when each queue takes the place of the next."""
+    routing, count = model.routing, len(model.queues)
+    if routing == "cyclic":
+        return _all_equal(cyclic_switchovers(model))
+    if isinstance(routing, RandomRouting):
+        rotates = len(set(routing.probabilities)) == 1
+    elif isinstance(routing, MarkovRouting):
+        rotates = all(row[index:] + row[:index] == routing.matrix[0] for index, row in enumerate(routing.matrix))
+    else:
+        return False
+    if not rotates or not _all_equal([queue.switchover for queue in model.queues]):
+        return False
+    shifted = (
+        {(destination - origin) % count: time for destination, time in times.items()}
+        for origin, times in enumerate(model.destinations)
+    )
+    return all(times == model.destinations[0] for times in shifted)
+
+
+def _all_equal(times: list[Distribution]) -> bool:
+    return all(time == times[0] for time in {id(time): time for time in times}.values())

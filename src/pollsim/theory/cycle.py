@@ -6,24 +6,26 @@ from typing import Self
 
 import numpy as np
 
-from pollsim.theory.stability import ROUNDING, is_stable, switchover_share
+from pollsim.theory.stability import ROUNDING, cycles_needed, has_exact_conditions, switchover_share, verdict
 from pollsim.theory.traffic import Array, Mask, Traffic
 
 
 @dataclass(frozen=True, eq=False)
 class Cycle:
-    """The long-run means of a cycle. They hold for any arrivals.
+    """The long-run means of a cycle. They hold for any arrivals, and are NaN where they are not known.
 
     Attributes:
         mean: The mean cycle: infinite if cycles grow without bound, and 0 if the server rests.
-        visit: The mean visit to each queue; NaN if cycles grow without bound.
-        stable: Whether each queue stays finite.
+        visit: The mean time spent at each queue in a cycle; NaN if cycles grow without bound.
+        stable: Whether each queue stays finite, as far as is known.
+        known: Whether that is known.
         margin: The share of time to spare in each queue's stability condition.
     """
 
     mean: float
     visit: Array
     stable: Mask
+    known: Mask
     margin: Array
 
     @classmethod
@@ -31,26 +33,32 @@ class Cycle:
         """Solve c = s + Σ min(r·c, the mean visit to an endless queue)."""
         load, used = traffic.queue_load, traffic.used
         margin = 1 - traffic.load - switchover_share(traffic)
-        if is_stable(traffic):
+        is_stable, everywhere = verdict(traffic), np.ones_like(used)
+        if is_stable and not traffic.buffered.any():
             mean = traffic.total_switchover / (1 - traffic.load)
-            return cls(mean, load * mean, np.ones_like(used), margin)
+            is_exact = ~used | (traffic.least_limit == traffic.limit)
+            return cls(mean, load * mean, everywhere, everywhere, np.where(is_exact, margin, np.nan))
+        if not has_exact_conditions(traffic):
+            doubtful, unknown = used & ~traffic.buffered & (not is_stable), np.full_like(load, np.nan)
+            at_fault = doubtful & (is_stable is False and doubtful.sum() == 1)
+            return cls(math.nan, unknown, ~at_fault, ~doubtful | at_fault, unknown)
 
-        # The least number of visits that a queue needs in a unit of time. Those that need most are overloaded first.
-        need = traffic.rate * (1 / traffic.limit + np.maximum(1 - load, 0) / traffic.decrement)
+        need = cycles_needed(traffic)  # those that need most are overloaded first
         order = np.argsort(-need, kind="stable")[: np.count_nonzero(need)]
         full_visit = np.divide(load, need, out=np.full_like(load, np.inf), where=need > 0)
         absence = traffic.total_switchover + np.cumsum(full_visit[order])
         spare = 1 - math.fsum(load[need == 0]) - (np.cumsum(load[order][::-1])[::-1] - load[order])
         means = np.divide(absence, spare, out=np.full_like(spare, np.inf), where=spare > ROUNDING)
         if not np.isfinite(means).any():
-            return cls(math.inf, np.where(used, np.nan, 0), ~used, np.minimum(margin, 0))
+            return cls(math.inf, np.where(used, np.nan, 0), ~used, everywhere, np.minimum(margin, 0))
 
         last = int(means.argmin())
         mean = float(means[last])
         stable = need * mean < 1 - 1e3 * ROUNDING
         stable[order[: last + 1]] = False
         margin = spare[last] * (1 - need * mean)
-        return cls(mean, np.minimum(load * mean, full_visit), stable, np.where(stable, margin, np.minimum(margin, 0)))
+        margin = np.where(stable, margin, np.minimum(margin, 0))
+        return cls(mean, np.minimum(load * mean, full_visit), stable, everywhere, margin)
 
 
 def without_overloaded(traffic: Traffic, overloaded: Mask) -> Traffic:

@@ -9,9 +9,11 @@ from pollsim.theory import assumptions
 from pollsim.theory.ages import Ages
 from pollsim.theory.assumptions import NotApplicableError
 from pollsim.theory.cycle import Cycle, without_overloaded
+from pollsim.theory.finite_buffer import FiniteBuffer
+from pollsim.theory.global_gate import globally_gated_waits
 from pollsim.theory.law import Law, require_law
 from pollsim.theory.resting import resting_shares
-from pollsim.theory.stability import is_stable
+from pollsim.theory.stability import has_exact_conditions, verdict
 from pollsim.theory.traffic import Array, Mask, Traffic
 
 
@@ -25,12 +27,18 @@ def explain_waits(model: Model, traffic: Traffic) -> tuple[Array, str]:
     waits = np.full_like(traffic.rate, np.nan)
     try:
         assumptions.require_customers(traffic)
-        if is_stable(traffic):
+        if traffic.buffered.any() and verdict(traffic) is not False:
+            waits[traffic.used] = FiniteBuffer.of(model, traffic).wait
+            return waits, ""
+        if verdict(traffic) is not False:
+            assumptions.require_steady_state(traffic)
             symmetric, reason = assumptions.is_symmetric(model, traffic), ""
         else:
             overloaded = ~Cycle.of(traffic).stable
             waits[overloaded] = np.inf
-            assumptions.require(np.isfinite(traffic.limit[overloaded]).all(), "the model is unstable")
+            is_fixed = np.isfinite(traffic.limit) & ~traffic.timed
+            is_solvable = traffic.cyclic and has_exact_conditions(traffic) and is_fixed[overloaded].all()
+            assumptions.require(is_solvable, "the model is unstable")
             traffic = without_overloaded(traffic, overloaded)
             assumptions.require(traffic.used.any(), "the model is unstable")
             symmetric, reason = traffic.used.sum() == 1, "infinite at the overloaded queues"
@@ -40,6 +48,12 @@ def explain_waits(model: Model, traffic: Traffic) -> tuple[Array, str]:
     except NotApplicableError as error:
         return waits, str(error)
     return waits, reason
+
+
+def exact_losses(model: Model, traffic: Traffic) -> Array:
+    """Return the share of each queue's customers who are lost, or raise NotApplicableError."""
+    loss = FiniteBuffer.of(model, traffic).loss if traffic.buffered.any() else 0.0
+    return np.where(traffic.used, loss, np.nan)
 
 
 def overall_wait(traffic: Traffic, waits: Array, law: Law | None) -> float:
@@ -55,7 +69,12 @@ def overall_wait(traffic: Traffic, waits: Array, law: Law | None) -> float:
 
 
 def _solve(model: Model, traffic: Traffic, symmetric: bool) -> Array:
+    if traffic.globally_gated:
+        require_law(traffic)
+        return np.maximum(globally_gated_waits(traffic), 0)
     if not symmetric:
+        assumptions.require_linear_leftovers(traffic)
+        assumptions.require(traffic.cyclic, "routing is not cyclic, and the queues are not all alike in it")
         assumptions.require_memoryless(traffic)
         assumptions.require_finite_variances(traffic)
         assumptions.require_each(

@@ -19,6 +19,7 @@ Values = TypeVar("Values", float, Array)
 def heavy_traffic_limits(model: Model, traffic: Traffic) -> Array:
     """Return the limit at each queue that has arrivals, or raise NotApplicableError."""
     assumptions.require_customers(traffic)
+    assumptions.require_classical(traffic)
     assumptions.require_finite_variances(traffic)
     critical = _at_critical_load(model, traffic)
     index = int(traffic.used.argmax())

@@ -2,7 +2,7 @@
 
 M is the mean work left at a queue when the server goes. Under every policy it is linear in that queue's mean wait W
 and in φ = E[Z(Z − 1)], with Z the number served in a visit (Boxma and Groenendijk 1987, Tedijanto 1990, Baba 1991,
-Takahashi). docs/theory.md derives the two forms that the papers lack: gated Bernoulli and k-decrementing service.
+Takahashi). docs/theory.md derives the forms that those papers lack, and the terms of random and Markov routing.
 """
 
 import math
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from pollsim.theory import assumptions
 from pollsim.theory.assumptions import NotApplicableError
+from pollsim.theory.global_gate import time_since_gate
 from pollsim.theory.traffic import Array, Mask, Traffic
 
 
@@ -28,7 +29,8 @@ class Law:
             switchovers, where the law sees an idle server as making endless empty visits.
         terms: The parts of the right side. "service" and "arrivals" are there without switchovers too, "switchover"
             is the work that comes during the switchovers, "cycle" that which comes during visits to other queues,
-            and "left_behind" the constant part of what visits leave.
+            and "left_behind" the constant part of what visits leave. Under random or Markov routing, "switchover"
+            covers the current switchover alone, and "cycle" the earlier ones too.
         fixes_overall_wait: Whether the left side is a multiple of the mean wait over all customers, as in a symmetric
             system (Tedijanto 1990, Theorem 6.4).
     """
@@ -65,7 +67,7 @@ class WorkLeftBehind(NamedTuple):
 
 
 def conservation_law(traffic: Traffic) -> Law | None:
-    """Return the law, or None if the model is unstable or has renewal arrivals or an infinite variance."""
+    """Return the law, or None if the model has none."""
     try:
         return require_law(traffic)
     except NotApplicableError:
@@ -74,12 +76,18 @@ def conservation_law(traffic: Traffic) -> Law | None:
 
 def require_law(traffic: Traffic) -> Law:
     """Return the law, or raise NotApplicableError with the reason why there is none."""
+    assumptions.require_lossless(traffic)
+    if traffic.total_switchover > 0:  # without them the server works while there is work, whatever its rules
+        assumptions.require_linear_leftovers(traffic)
+        assumptions.require(traffic.cyclic or traffic.chain, "the route is a polling table")
     assumptions.require_memoryless(traffic)
     assumptions.require_finite_variances(traffic)
     assumptions.require_steady_state(traffic)
     left, visit_weights = _left_behind(traffic)
     terms = policy_free_terms(traffic) | {"left_behind": float(left.constant.sum())}
     weights, uses_visits = traffic.queue_load - left.per_wait, left.per_factorial_moment < 0
+    if not traffic.cyclic:
+        assumptions.require_each(traffic, ~uses_visits, "brings E[Z(Z-1)] into the law, and routing is not cyclic")
     ratios = weights[traffic.used] / traffic.rate[traffic.used]
     fixes_overall_wait = len(ratios) > 0 and not uses_visits.any() and np.ptp(ratios) <= 1e-13 * ratios[0]
     return Law(weights, visit_weights, uses_visits, terms, bool(fixes_overall_wait))
@@ -92,12 +100,16 @@ def policy_free_terms(traffic: Traffic) -> dict[str, float]:
     """
     load, queue_load = traffic.load, traffic.queue_load
     spare = 1 - load
+    if traffic.chain and traffic.total_switchover:
+        cycle = math.fsum(queue_load * traffic.chain.absences(queue_load, traffic.switchover_mean))
+    else:
+        cycle = traffic.total_switchover * math.fsum(queue_load * (load - queue_load)) / (2 * spare)
     # No dot products: a BLAS rounds them differently on each processor, and controlled estimates would inherit that.
     return {
         "service": load * math.fsum(traffic.rate * traffic.service_second_moment) / (2 * spare),
         "arrivals": math.fsum(queue_load * traffic.service_mean * (traffic.dispersion - 1)) / (2 * spare),
         "switchover": load * traffic.residual_switchover,
-        "cycle": traffic.total_switchover * math.fsum(queue_load * (load - queue_load)) / (2 * spare),
+        "cycle": cycle,
     }
 
 
@@ -109,10 +121,13 @@ def work_left_behind(traffic: Traffic) -> WorkLeftBehind:
 def _left_behind(traffic: Traffic) -> tuple[WorkLeftBehind, Array]:
     """Return M, and the weight that φ has in the law even where φ is 0."""
     rate, load, gated, one_less = traffic.rate, traffic.queue_load, traffic.gated, traffic.decrement == 1
-    visit = load * (traffic.total_switchover / (1 - traffic.load))
+    visit = load * (traffic.total_switchover / (1 - traffic.load)) / traffic.visits
     # The share of an endless queue's services that end a visit.
     ending = 1 / traffic.limit + (1 - load) / traffic.decrement
     constant = visit * (ending * traffic.companions + load * np.where(gated, 1, ending))
+    constant += visit * (1 / traffic.fraction - 1) * np.where(gated, 1, 1 - load)  # those whom a binomial draw skips
+    if traffic.globally_gated:
+        constant += load * time_since_gate(traffic)
     spread = np.where(traffic.bernoulli, gated * load, np.where(gated, 1 + load, 1 - load))
     weights = ending * spread * traffic.service_mean / 2
     if one_less.any():

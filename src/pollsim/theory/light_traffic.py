@@ -19,6 +19,7 @@ class LightTraffic:
         """Expand the mean wait, or raise NotApplicableError."""
         assumptions.require_customers(traffic)
         assumptions.require(traffic.used.sum() == 1, "more than one queue has arrivals")
+        assumptions.require_classical(traffic)
         assumptions.require_memoryless(traffic)
         assumptions.require_finite_variances(traffic)
         index = int(traffic.used.argmax())

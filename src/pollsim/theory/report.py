@@ -13,6 +13,9 @@ from pollsim.theory.traffic import Array
 if TYPE_CHECKING:
     from pollsim.theory.analysis import Analysis
 
+_VERDICTS = {True: "Stable", False: "Unstable", None: "Stability is not known"}
+_ANSWERS = {True: "yes", False: "no", None: "unknown"}
+
 
 @dataclass(frozen=True)
 class Report:
@@ -37,7 +40,7 @@ class Report:
 
     def _stability(self) -> Table:
         analysis = self.analysis
-        title = f"{'Stable' if analysis.stable else 'Unstable'} at load {number(analysis.load)}"
+        title = f"{_VERDICTS[analysis.stable]} at load {number(analysis.load)}"
         notes = []
         if not math.isnan(analysis.critical_load):
             index = analysis.bottleneck
@@ -46,13 +49,15 @@ class Report:
         if not math.isnan(analysis.cycle):
             notes.append(f"Mean cycle: {number(analysis.cycle)}.")
         columns: dict[str, Array | list[str]] = {"load": analysis.queue_load}
-        columns["stable"] = ["yes" if stable else "no" for stable in analysis.queue_stable]
+        columns["stable"] = [_ANSWERS[stable] for stable in analysis.queue_stable.tolist()]
         columns |= {name: getattr(analysis, name) for name in ("margin", "visit", "intervisit", "served")}
         return self._table(title, columns, notes)
 
     def _waits(self) -> Table:
         analysis = self.analysis
         columns, notes = {"exact": analysis.wait}, []
+        if any(queue.capacity for queue in analysis.model.queues):
+            columns["loss"] = analysis.loss
         if not math.isnan(overall := analysis.overall_wait):
             notes.append(f"Exact, over all customers: {number(overall)}.")
         for name, found in analysis.approximations.items():

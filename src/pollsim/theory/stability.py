@@ -1,20 +1,65 @@
 """When every queue stays finite.
 
 The conditions are ρ < 1 and, with c = s/(1 − ρ) the mean cycle, λc < k at a limited queue, λc(1 − p) < 1 at a
-Bernoulli queue and λc(1 − r) < k at a decrementing one (Boxma and Groenendijk 1987, Tedijanto 1990).
+Bernoulli queue and λc(1 − r) < k at a decrementing one (Boxma and Groenendijk 1987, Tedijanto 1990). On another route,
+c is the mean time between two visits to the queue. A time limit is a limit k whose mean is known or bounded.
+
+A queue with a capacity stays finite, but takes an unknown share of the server's time: at least none, and at most its
+load or the longest mean visit that its buffer allows. Between the bounds, stability is unknown.
 """
 
+import math
+import sys
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from pollsim.errors import UnstableError
-from pollsim.model.policies import Bernoulli, Decrementing
+from pollsim.model.policies import Bernoulli, Decrementing, TimeLimited
 from pollsim.model.system import Model
-from pollsim.theory.traffic import Array, Traffic
+from pollsim.theory.traffic import Array, Mask, Traffic
 
 # Loads of 0.7, 0.2 and 0.1 sum to just under 1 in floating point, yet they mean a load of 1.
 ROUNDING = 1e-12
+
+
+def stability_of(model: Model) -> bool | None:
+    """Tell whether every queue stays finite; None if that is not known."""
+    return verdict(Traffic.of(model))
+
+
+def verdict(traffic: Traffic) -> bool | None:
+    """The same, from a model's traffic."""
+    if not traffic.load < critical_loads(traffic).min() * (1 - ROUNDING):
+        return False
+    return True if has_exact_conditions(traffic) or _is_stable_at_worst(traffic) else None
+
+
+def is_stable(traffic: Traffic) -> bool:
+    """Tell whether every queue is known to stay finite."""
+    return verdict(traffic) is True
+
+
+def has_exact_conditions(traffic: Traffic) -> bool:
+    """Tell whether each queue's condition is known, and not only bounded."""
+    return not (traffic.buffered | (traffic.used & (traffic.custom | (traffic.least_limit < traffic.limit)))).any()
+
+
+def why_inexact(traffic: Traffic) -> str:
+    """Name a queue that keeps the conditions from being exact."""
+    if (custom := traffic.custom & traffic.used & ~traffic.buffered).any():
+        return f"queues[{custom.argmax()}] has a custom policy"
+    if traffic.buffered.any():
+        return f"queues[{traffic.buffered.argmax()}] has a finite buffer, so the load that it carries is only bounded"
+    timed = traffic.used & (traffic.least_limit < traffic.limit)
+    return f"the mean number of services within the time limit of queues[{timed.argmax()}] is only bounded"
+
+
+def cycles_needed(traffic: Traffic) -> Array:
+    """Return the least number of cycles in a unit of time with which each queue stays finite."""
+    ending = 1 / traffic.limit + np.maximum(1 - traffic.queue_load, 0) / traffic.decrement
+    return np.where(traffic.buffered, 0, traffic.rate * ending / traffic.visits)
 
 
 def switchover_share(traffic: Traffic) -> Array:
@@ -22,44 +67,84 @@ def switchover_share(traffic: Traffic) -> Array:
 
     Every condition above says that ρ plus this share is below 1.
     """
-    visits = traffic.rate * (1 / traffic.limit + (1 - traffic.queue_load) / traffic.decrement)
-    return np.maximum(visits, 0) * traffic.total_switchover
+    return cycles_needed(traffic) * traffic.total_switchover
 
 
 @lru_cache(maxsize=1)  # every result asks, several times over
 def critical_loads(traffic: Traffic) -> Array:
-    """Return the total load at which each queue's condition fails, when all arrival rates are scaled together."""
+    """Return the total load at which each queue's condition is sure to fail, when all rates are scaled together."""
+    if traffic.buffered.any():
+        lossless = _lossless(traffic)
+        scale = traffic.load / lossless.load if lossless.load else math.inf
+        return np.where(traffic.buffered, np.inf, critical_loads(lossless) * scale)
     if traffic.load == 0:
         return np.ones_like(traffic.rate)
     # The least root of 1 − (1 + a + d)·ρ + d·(r/ρ)·ρ², in the form that does not cancel.
-    visits = traffic.rate / traffic.load * traffic.total_switchover
+    visits = traffic.rate / traffic.load * traffic.total_switchover / traffic.visits
     limited, decrementing = visits / traffic.limit, visits / traffic.decrement
     linear, quadratic = 1 + limited + decrementing, decrementing * traffic.queue_load / traffic.load
     roots: Array = 2 / linear / (1 + np.sqrt(np.maximum(1 - 4 * quadratic / linear / linear, 0)))
     return np.minimum(roots, 1)
 
 
-def is_stable(traffic: Traffic) -> bool:
-    """Tell whether every queue stays finite."""
-    return bool(traffic.load < critical_loads(traffic).min() * (1 - ROUNDING))
+def knows_critical_load(traffic: Traffic) -> bool:
+    """Tell whether the model is stable at every load below the least of its critical loads."""
+    lossless = traffic.used & ~traffic.buffered
+    if has_exact_conditions(traffic) or not lossless.any():
+        return True
+    if traffic.custom[lossless].any():
+        return False
+    if traffic.buffered.any():
+        is_limited = np.isfinite(np.minimum(traffic.least_limit, traffic.decrement))
+        return bool(_visits_end(traffic)[traffic.buffered].all() and not is_limited[lossless].any())
+    return bool(critical_loads(replace(traffic, limit=traffic.least_limit)).min() == critical_loads(traffic).min())
 
 
 def require_stable(model: Model, traffic: Traffic) -> None:
-    """Raise UnstableError, naming the bottleneck queue, its condition and the load at which that would hold."""
-    if is_stable(traffic):
+    """Raise UnstableError if instability is certain, naming the bottleneck, its condition and the critical load."""
+    if verdict(traffic) is not False:
         return
-    critical = critical_loads(traffic)
-    bottleneck, load = int(np.argmin(critical)), traffic.load
-    cure = f"stable at a total load below {critical[bottleneck]:.6g}"
-    if load >= 1 - ROUNDING:
-        heaviest = int(np.argmax(traffic.queue_load))
+    critical, lossless = critical_loads(traffic), _lossless(traffic)
+    bottleneck = int(np.argmin(critical))
+    claim = "is stable" if knows_critical_load(traffic) else "can be stable only"
+    cure = f"the model {claim} at a total load below {critical[bottleneck]:.6g}"
+    if lossless.load >= 1 - ROUNDING:
+        heaviest = int(np.argmax(lossless.queue_load))
         share = f"{_label(model, heaviest)} brings the most, {traffic.queue_load[heaviest]:.6g}"
-        limited_by = f" (the limit set by {_label(model, bottleneck)})" if critical[bottleneck] < 1 - ROUNDING else ""
-        problem = f"unstable: the total load must be below 1, got {load:.6g} ({share})"
-        raise UnstableError(f"{problem}; the model is {cure}{limited_by}: lower the arrival rates", ["queues"])
+        is_limited = critical_loads(lossless).min() < 1 - ROUNDING
+        limited_by = f" (the limit set by {_label(model, bottleneck)})" if is_limited else ""
+        whose = " of the queues without a capacity" if traffic.buffered.any() else ""
+        problem = f"unstable: the total load{whose} must be below 1, got {lossless.load:.6g} ({share})"
+        raise UnstableError(f"{problem}; {cure}{limited_by}: lower the arrival rates", ["queues"])
     name = model.queues[bottleneck].name
-    problem = f"{'' if name is None else f'{name!r} is '}unstable: {_failed_condition(model, traffic, bottleneck)}"
-    raise UnstableError(f"{problem}; the model is {cure}, and has {load:.6g}", ["queues", bottleneck])
+    condition = _failed_condition(model, lossless, bottleneck, "at least " * bool(traffic.buffered.any()))
+    problem = f"{'' if name is None else f'{name!r} is '}unstable: {condition}"
+    raise UnstableError(f"{problem}; {cure}, and has {traffic.load:.6g}", ["queues", bottleneck])
+
+
+def _lossless(traffic: Traffic) -> Traffic:
+    return replace(traffic, rate=np.where(traffic.buffered, 0, traffic.rate))
+
+
+def _visits_end(traffic: Traffic) -> Mask:
+    """Find where a visit to a finite buffer has a finite mean at any load: by a rule, or by a lull in the arrivals."""
+    return traffic.gated | np.isfinite(traffic.limit) | (traffic.memoryless & (traffic.interarrival_scv > 0))
+
+
+def _is_stable_at_worst(traffic: Traffic) -> bool:
+    """Tell whether the neediest queue gets its cycles, with each limit at its least and each buffer at its busiest."""
+    buffered, load = traffic.buffered, traffic.queue_load
+    lossless = traffic.used & ~buffered
+    if not lossless.any() or traffic.custom[lossless].any():
+        return not lossless.any()
+    need = float(cycles_needed(replace(traffic, limit=traffic.least_limit)).max())
+    # A visit serves at most a full buffer, with a busy period for each unless it is gated.
+    growth = np.divide(1, 1 - load, out=np.full_like(load, np.inf), where=traffic.memoryless & (load < 1))
+    served = np.minimum(traffic.limit, traffic.capacity * np.where(traffic.gated, 1, growth))
+    with np.errstate(over="ignore"):  # the largest float stands for a mean that is finite but not known
+        share = need * np.minimum(served * traffic.service_mean * traffic.visits, sys.float_info.max)
+    carried = np.where(buffered & (_visits_end(traffic) | (load < 1)), np.minimum(load, share), load)
+    return math.fsum(carried) + need * traffic.total_switchover < 1 - ROUNDING
 
 
 def _label(model: Model, index: int) -> str:
@@ -67,15 +152,16 @@ def _label(model: Model, index: int) -> str:
     return f"queues[{index}]" + ("" if name is None else f" {name!r}")
 
 
-def _failed_condition(model: Model, traffic: Traffic, index: int) -> str:
-    policy = model.queues[index].policy
-    arrivals = traffic.rate[index] * traffic.total_switchover / (1 - traffic.load)
+def _failed_condition(model: Model, traffic: Traffic, index: int, qualifier: str) -> str:
+    policy, limit = model.queues[index].policy, traffic.limit[index]
+    arrivals = traffic.rate[index] * traffic.total_switchover / (1 - traffic.load) / traffic.visits[index]
     if isinstance(policy, Decrementing):
         between_visits = arrivals * (1 - traffic.queue_load[index])
-        condition = f"fewer than k = {policy.k} arrivals between visits, got {between_visits:.6g}"
+        condition = f"fewer than k = {policy.k} arrivals between visits, got {qualifier}{between_visits:.6g}"
         return f"decrementing service needs {condition}; raise k or lower the load"
+    found = f"arrivals {'a cycle' if traffic.cyclic else 'for each visit'}, got {qualifier}{arrivals:.6g}"
     if isinstance(policy, Bernoulli):
-        condition = f"fewer than 1/(1 - p) = {traffic.limit[index]:.6g} arrivals a cycle, got {arrivals:.6g}"
-        return f"Bernoulli service needs {condition}; raise p or lower the load"
-    condition = f"fewer than k = {traffic.limit[index]:.0f} arrivals a cycle, got {arrivals:.6g}"
-    return f"limited service needs {condition}; raise k or lower the load"
+        return f"Bernoulli service needs fewer than 1/(1 - p) = {limit:.6g} {found}; raise p or lower the load"
+    if isinstance(policy, TimeLimited):
+        return f"time-limited service needs fewer than {limit:.6g} {found}; raise the limit or lower the load"
+    return f"limited service needs fewer than k = {limit:.0f} {found}; raise k or lower the load"

@@ -3,16 +3,28 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pollsim.model.arrivals import Arrivals, Renewal
 from pollsim.model.distributions import Erlang, Exponential, Gamma, Geometric, Hyperexponential, Weibull
-from pollsim.model.policies import Bernoulli, Decrementing, Gated, Limited
+from pollsim.model.policies import (
+    Bernoulli,
+    Binomial,
+    CustomPolicy,
+    Decrementing,
+    Gated,
+    GloballyGated,
+    Limited,
+    RecordedPolicy,
+    TimeLimited,
+)
 from pollsim.model.queue import Queue
 from pollsim.model.system import Model
+from pollsim.theory.route import Chain, Route
+from pollsim.theory.time_limits import services_within
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -23,20 +35,30 @@ class Traffic:
     """The moments of a model. A variance may be infinite; a mean never is.
 
     Attributes:
-        rate: λ, customers per unit of time.
+        rate: λ, customers per unit of time, those who are lost included.
         batch_mean: The mean number of customers in a batch.
         batch_scv: Its squared coefficient of variation.
         interarrival_scv: The long-run variance of the number of batches, over its mean.
         service_mean: b.
         service_scv: The squared coefficient of variation of a service.
-        switchover_mean: The mean time to go from each queue to the next.
+        switchover_mean: The mean time to go from each queue to the next, averaged over the route.
         switchover_variance: Its variance.
-        limit: The mean number that a visit to an endless queue serves: k, 1/(1 − p), or infinity.
+        visits: The mean number of visits in a cycle: one pass through a table, or N visits of a random route.
+        limit: The mean number that a visit to an endless queue serves: k, 1/(1 − p), or infinity. Under a time limit
+            it may be only an upper bound.
+        least_limit: The lower bound that goes with it.
         decrement: k under decrementing service, else infinity.
+        fraction: p under binomial service, else 1.
+        capacity: K, or infinity.
         gated: Whether a visit serves only customers that it found.
+        timed: Whether a visit has a time limit.
+        custom: Whether the policy is a user's function.
         bernoulli: Whether the limit is a geometric number, drawn for each visit.
         memoryless: Whether batches come as a Poisson process or, in slotted time, independently in each slot.
         slotted: Whether time passes in slots.
+        globally_gated: Whether one gate closes on all queues.
+        cyclic: Whether routing is cyclic.
+        chain: The chain of random or Markov routing, if that is the route.
     """
 
     rate: Array
@@ -47,19 +69,34 @@ class Traffic:
     service_scv: Array
     switchover_mean: Array
     switchover_variance: Array
+    visits: Array
     limit: Array
+    least_limit: Array
     decrement: Array
+    fraction: Array
+    capacity: Array
     gated: Mask
+    timed: Mask
+    custom: Mask
     bernoulli: Mask
     memoryless: Mask
     slotted: bool
+    globally_gated: bool
+    cyclic: bool
+    chain: Chain | None
 
     @classmethod
     def of(cls, model: Model) -> Self:
         """Collect the moments of `model`."""
         rows = model.each(lambda queue: _describe(queue, model.slotted))
-        columns = {key: np.array([row[key] for row in rows]) for key in rows[0]}
-        return cls(**columns, slotted=model.slotted)
+        columns: dict[str, Any] = {key: np.array([row[key] for row in rows]) for key in rows[0]}
+        return cls(
+            **columns,
+            **vars(Route.of(model)),
+            slotted=model.slotted,
+            globally_gated=isinstance(model.queues[0].policy, GloballyGated),
+            cyclic=model.routing == "cyclic",
+        )
 
     @cached_property
     def batch_rate(self) -> Array:
@@ -79,7 +116,7 @@ class Traffic:
     @cached_property
     def total_switchover(self) -> float:
         """s, the mean switchover time in a cycle."""
-        return math.fsum(self.switchover_mean)
+        return math.fsum(self.visits * self.switchover_mean)
 
     @cached_property
     def service_second_moment(self) -> Array:
@@ -99,7 +136,17 @@ class Traffic:
     @cached_property
     def unlimited(self) -> Mask:
         """Whether service is exhaustive or gated, under whatever name."""
-        return np.isinf(self.limit) & np.isinf(self.decrement)
+        return np.isinf(self.limit) & np.isinf(self.decrement) & ~self.has_other_policy
+
+    @cached_property
+    def has_other_policy(self) -> Mask:
+        """Whether the policy is none of the five classical ones."""
+        return self.timed | self.custom | (self.fraction < 1) | self.globally_gated
+
+    @cached_property
+    def buffered(self) -> Mask:
+        """Whether a queue can lose customers."""
+        return np.isfinite(self.capacity) & self.used
 
     @cached_property
     def geometric_limit(self) -> Mask:
@@ -123,8 +170,14 @@ class Traffic:
 
     @cached_property
     def residual_switchover(self) -> float:
-        """s₂/(2s) − δ/2: what an arrival waits for the end of a cycle's switchovers. 0 if there are none."""
+        """s₂/(2s) − δ/2: what an arrival waits for the end of the switchovers. 0 if there are none.
+
+        Those are a whole cycle's under cyclic routing, and else a single one.
+        """
         total = self.total_switchover
+        if total and not self.cyclic:
+            squares = self.visits * (self.switchover_variance + self.switchover_mean**2)
+            return (math.fsum(squares) / total - self.slotted) / 2
         return total and (float(self.switchover_variance.sum()) / total + total - self.slotted) / 2
 
     @cached_property
@@ -148,11 +201,13 @@ def _describe(queue: Queue, slotted: bool) -> dict[str, float]:
     arrivals, policy = queue.arrivals, queue.policy
     # A queue without arrivals never draws these, so an infinite variance there must not spread.
     used = arrivals.batch_rate > 0
-    limit = math.inf
+    least_limit = limit = math.inf
     if isinstance(policy, Limited):
-        limit = float(policy.k)
+        least_limit = limit = float(policy.k)
     elif isinstance(policy, Bernoulli) and policy.p < 1:
-        limit = 1 / (1 - policy.p)
+        least_limit = limit = 1 / (1 - policy.p)
+    elif isinstance(policy, TimeLimited):
+        least_limit, limit = services_within(policy.limit, queue.service)
     return {
         "rate": arrivals.customer_rate,
         "batch_mean": arrivals.batch.mean,
@@ -160,11 +215,14 @@ def _describe(queue: Queue, slotted: bool) -> dict[str, float]:
         "interarrival_scv": arrivals.interarrival_scv,
         "service_mean": queue.service.mean,
         "service_scv": queue.service.scv if used else 0.0,
-        "switchover_mean": queue.switchover.mean,
-        "switchover_variance": queue.switchover.variance,
         "limit": limit,
+        "least_limit": least_limit,
         "decrement": float(policy.k) if isinstance(policy, Decrementing) else math.inf,
-        "gated": isinstance(policy, Gated) or (isinstance(policy, Limited | Bernoulli) and policy.gated),
+        "fraction": policy.p if isinstance(policy, Binomial) else 1.0,
+        "capacity": float(queue.capacity or math.inf),
+        "gated": isinstance(policy, Gated | GloballyGated) or getattr(policy, "gated", False),
+        "timed": isinstance(policy, TimeLimited),
+        "custom": isinstance(policy, CustomPolicy | RecordedPolicy),
         "bernoulli": isinstance(policy, Bernoulli),
         "memoryless": _is_memoryless(arrivals, slotted),
     }

@@ -33,6 +33,7 @@ class Variances:
     @classmethod
     def of(cls, traffic: Traffic) -> Self:
         """Solve for the variances, or raise NotApplicableError."""
+        assumptions.require_classical(traffic)
         assumptions.require_memoryless(traffic)
         assumptions.require_unlimited(traffic)
         assumptions.require_finite_variances(traffic)

@@ -14,6 +14,7 @@ from pollsim.theory import assumptions
 from pollsim.theory.branching import Branching
 from pollsim.theory.exact import exact_waits
 from pollsim.theory.inversion import Inverse
+from pollsim.theory.route import cyclic_switchovers
 from pollsim.theory.traffic import Array, Traffic
 from pollsim.theory.transforms import Points, transform_of
 
@@ -33,6 +34,8 @@ class WaitDistribution:
     """
 
     def __init__(self, model: Model, traffic: Traffic, queue: int) -> None:
+        assumptions.require_classical(traffic)
+        assumptions.require(model.queues[queue].order == "fcfs", f"queues[{queue}] is not served in order of arrival")
         assumptions.require_continuous(traffic)
         assumptions.require_memoryless(traffic)
         assumptions.require_unlimited(traffic)
@@ -45,7 +48,7 @@ class WaitDistribution:
         assumptions.require(round(visits) <= _MOST_VISITS or forgets, reason)
         self._branching = Branching(model, traffic, _BUDGET)
         self._switchovers = [
-            transform_of(other.switchover, f"queues[{index}].switchover") for index, other in enumerate(model.queues)
+            transform_of(time, f"queues[{index}].switchover") for index, time in enumerate(cyclic_switchovers(model))
         ]
         self._traffic, self.queue = traffic, queue
         self._rests = traffic.total_switchover == 0

@@ -15,7 +15,7 @@ from pollsim.theory.approximations.fuhrmann_wang import FUHRMANN_WANG
 from pollsim.theory.approximations.interpolation import INTERPOLATION
 from pollsim.theory.approximations.method import Method
 from pollsim.theory.assumptions import NotApplicableError
-from pollsim.theory.stability import require_stable
+from pollsim.theory.stability import require_stable, verdict
 from pollsim.theory.traffic import Array, Traffic
 
 METHODS = {method.name: method for method in (BABA, FUHRMANN_WANG, INTERPOLATION)}
@@ -50,7 +50,7 @@ def approximate(model: Model, method: MethodLike, **options: Any) -> Array:
 def waits_by(method: Method, model: Model, traffic: Traffic, /, **options: Any) -> Array:
     """Apply a method, or raise NotApplicableError."""
     assumptions.require_customers(traffic)
-    assumptions.require_steady_state(traffic)
+    assumptions.require(verdict(traffic) is not False, "the model is unstable")
     return np.where(traffic.used, method.waits(model, traffic, **options), np.nan)
 
 

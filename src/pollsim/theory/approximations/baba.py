@@ -23,6 +23,7 @@ class WeightedSum:
     @classmethod
     def of(cls, traffic: Traffic) -> Self:
         """Compute the sum, or raise NotApplicableError."""
+        assumptions.require_classical(traffic)
         assumptions.require_continuous(traffic)
         assumptions.require_each(traffic, np.isinf(traffic.decrement), "has decrementing service")
         assumptions.require_each(traffic, ~traffic.geometric_limit, "has Bernoulli service")

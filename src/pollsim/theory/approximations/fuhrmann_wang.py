@@ -12,6 +12,7 @@ from pollsim.theory.traffic import Array, Traffic
 
 
 def _waits(model: Model, traffic: Traffic) -> Array:
+    assumptions.require_classical(traffic)
     assumptions.require_single_poisson(traffic)
     assumptions.require_exhaustive_kind(traffic)
     # A limit of k is taken as Bernoulli service with 1 − p = 1/k, whose law holds nothing but waits.

@@ -15,6 +15,7 @@ MOST_QUEUES = 20
 
 def _waits(model: Model, traffic: Traffic, degree: int = 2) -> Array:
     degree = checked(whole(1), degree, "degree")
+    assumptions.require_classical(traffic)
     assumptions.require_single_poisson(traffic)
     assumptions.require_exhaustive_kind(traffic)
     assumptions.require_finite_variances(traffic)

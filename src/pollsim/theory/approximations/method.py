@@ -18,8 +18,8 @@ class Method:
     Attributes:
         name: What `approximate` calls it.
         source: Where it is published.
-        waits: A function of a stable model, its traffic and the options. It returns one wait a queue, or raises
-            NotApplicableError with the assumption that fails.
+        waits: A function of a model that may be stable, its traffic and the options. It returns one wait a queue, or
+            raises NotApplicableError with the assumption that fails.
         is_upper_bound: Whether, for a model that it applies to, no true wait can lie above it.
         options: The names of its options.
     """

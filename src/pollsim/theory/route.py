@@ -1,0 +1,171 @@
+"""Long-run averages over a route. A cycle is one pass through a table, or N visits under random or Markov routing.
+
+No BLAS is used: it rounds differently on each processor, and controlled estimates would inherit that.
+"""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsim.errors import ModelError
+from pollsim.model import limits
+from pollsim.model.distributions import Distribution
+from pollsim.model.routing import MarkovRouting, RandomRouting, TableRouting
+from pollsim.model.system import Model
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """What the law needs of random or Markov routing, with P its matrix.
+
+    Attributes:
+        shares: π, each queue's share of the visits.
+        inflow: Σᵢ πᵢ·Pᵢⱼ·sᵢⱼ, the switchover time spent on the way to each queue, for each visit made.
+        inverse: A matrix Z for which b·Z·(I − P) = b whenever b sums to 0. None stands for I, under random routing.
+    """
+
+    shares: Array
+    inflow: Array
+    inverse: Array | None
+
+    def absences(self, queue_load: Array, switchover: Array) -> Array:
+        """Return the mean time since the server left each queue, at the start of a switchover picked by its length."""
+        step = math.fsum(self.shares * switchover)
+        between_visits = step / (1 - math.fsum(queue_load))
+        # With uᵢ = πᵢ·(that time, on leaving i), queue j has u·(I − P) = spent − between_visits·eⱼ, and uⱼ = 0.
+        spent = self.inflow + queue_load * between_visits
+        if self.inverse is None:
+            ahead, behind, diagonal = switchover, spent, np.ones_like(spent)
+        else:
+            ahead, behind = (self.inverse * switchover).sum(axis=1), (spent[:, None] * self.inverse).sum(axis=0)
+            diagonal = self.inverse.diagonal()
+        level = (between_visits * diagonal - behind) / self.shares
+        absences: Array = level + (math.fsum(spent * ahead) - between_visits * ahead) / step
+        return absences
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """A route's averages, one entry a queue.
+
+    Attributes:
+        visits: The mean number of visits in a cycle.
+        switchover_mean: The mean of the switchover that follows a visit, over the places that it leads to.
+        switchover_variance: Its variance.
+        chain: More about random or Markov routing; None for any other.
+    """
+
+    visits: Array
+    switchover_mean: Array
+    switchover_variance: Array
+    chain: Chain | None = None
+
+    @classmethod
+    def of(cls, model: Model) -> Self:
+        """Average over the route of `model`."""
+        routing = model.routing
+        if isinstance(routing, TableRouting):
+            return cls(*_over_table(model, routing.order))
+        if isinstance(routing, RandomRouting):
+            return cls(*_over_random(model, _normalized(routing.probabilities)))
+        if isinstance(routing, MarkovRouting):
+            return cls(*_over_markov(model, _normalized(routing.matrix)))
+        times = cyclic_switchovers(model)
+        known = {key: (time.mean, time.variance) for key, time in {id(time): time for time in times}.items()}
+        means, variances = np.array([known[id(time)] for time in times]).T.copy()
+        return cls(np.ones(len(times)), means, variances)
+
+
+def cyclic_switchovers(model: Model) -> list[Distribution]:
+    """Return the time from each queue to the next in the list."""
+    pairs = enumerate(zip(model.queues, model.destinations, strict=True))
+    return [times.get((index + 1) % len(model.queues), queue.switchover) for index, (queue, times) in pairs]
+
+
+def _over_table(model: Model, order: tuple[int, ...]) -> tuple[Array, Array, Array]:
+    moves: list[list[tuple[float, float, float]]] = [[] for _ in model.queues]
+    for (origin, destination), count in Counter(zip(order, order[1:] + order[:1], strict=True)).items():
+        time = model.switchover(origin, destination)
+        moves[origin].append((count, time.mean, time.variance))
+    means, variances = np.array([_mixture(*np.array(rows).T) for rows in moves]).T
+    return np.bincount(order).astype(float), means, variances
+
+
+def _over_random(model: Model, shares: Array) -> tuple[Array, Array, Array, Chain]:
+    known: dict[int, tuple[float, float]] = {}
+    leaving: dict[int, float] = {}
+    for queue, share in zip(model.queues, shares.tolist(), strict=True):
+        leaving[id(queue)] = leaving.get(id(queue), 0) + share
+    entering: Array | float = 0.0
+    for index, queue in enumerate(model.queues):
+        if id(queue) not in known:
+            means, variances = _times_from(model, index)
+            known[id(queue)] = _mixture(shares, means, variances)
+            entering = entering + leaving[id(queue)] * means
+    means, variances = np.array([known[id(queue)] for queue in model.queues]).T
+    return shares * len(shares), means, variances, Chain(shares, shares * entering, None)
+
+
+def _over_markov(model: Model, matrix: Array) -> tuple[Array, Array, Array, Chain]:
+    shares, inverse = _solve_chain(matrix)
+    inflow, moments = np.zeros_like(shares), []
+    for index, chances in enumerate(matrix):
+        means, variances = _times_from(model, index)
+        moments.append(_mixture(chances, means, variances))
+        inflow += shares[index] * chances * means
+    means, variances = np.array(moments).T
+    return shares * len(shares), means, variances, Chain(shares, inflow, inverse)
+
+
+def _times_from(model: Model, origin: int) -> tuple[Any, Any]:
+    """Return the means and variances of the times to each queue: two numbers, if they are the same for all."""
+    usual = model.queues[origin].switchover
+    if not model.destinations[origin]:
+        return usual.mean, usual.variance
+    means, variances = np.full(len(model.queues), usual.mean), np.full(len(model.queues), usual.variance)
+    for index, time in model.destinations[origin].items():
+        means[index], variances[index] = time.mean, time.variance
+    return means, variances
+
+
+def _mixture(weights: Array, means: Any, variances: Any) -> tuple[float, float]:
+    if np.ndim(means) == 0:
+        return means, variances
+    taken = weights > 0  # a move that is never made may have infinite variance
+    chances, means = weights[taken] / weights.sum(), means[taken]
+    mean = math.fsum(chances * means)
+    return mean, math.fsum(chances * (variances[taken] + (means - mean) ** 2))
+
+
+def _normalized(probabilities: Any) -> Array:
+    chances = np.array(probabilities)
+    normalized: Array = chances / chances.sum(axis=-1, keepdims=True)
+    return normalized
+
+
+def _solve_chain(matrix: Array) -> tuple[Array, Array]:
+    """Return π, and the mean numbers of visits from each queue to each before queue 0 is reached.
+
+    This elimination never subtracts, so a queue that is rarely reached keeps an accurate share.
+    """
+    counts = matrix.copy()
+    with np.errstate(all="ignore"):
+        for index in range(1, len(counts)):
+            leaving = counts[index, 0] + counts[index, index + 1 :].sum()
+            counts[index, index] = 1
+            row, column = counts[index] / leaving, counts[:, index].copy()
+            counts[index] = counts[:, index] = 0
+            counts += column[:, None] * row
+        counts[0, 0] = 1
+        shares = counts[0] / counts[0].sum()
+    if not (shares >= limits.SMALLEST_NUMBER).all():
+        problem = f"gives a queue less than {limits.SMALLEST_NUMBER:g} of the visits; raise the smallest probabilities"
+        raise ModelError(problem, ["routing", "matrix"])
+    counts[0] = counts[:, 0] = 0
+    return shares, counts

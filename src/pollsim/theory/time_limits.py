@@ -1,0 +1,73 @@
+"""The mean number of services that start within a time limit at an endless queue: a renewal function."""
+
+import math
+
+import numpy as np
+
+from pollsim.model.distributions import (
+    Distribution,
+    Erlang,
+    Exponential,
+    Gamma,
+    Geometric,
+    Hyperexponential,
+    Tabulated,
+)
+from pollsim.model.fields import snapped
+
+_MOST_TERMS = 10_000
+
+
+def services_within(limit: float, service: Distribution) -> tuple[float, float]:
+    """Return a lower and an upper bound on that number. They are equal where it is known."""
+    exact = _exactly(limit, service)
+    if exact is not None:
+        return exact, exact
+    # By Wald's identity it is (limit + overshoot)/b. Lorden's inequality bounds the mean overshoot by b₂/b.
+    shortest, longest = service.support
+    least, most = limit / service.mean, limit / service.mean + 1 + service.scv
+    if math.isfinite(longest):
+        least, most = max(least, _starts(limit, longest)), min(most, (limit + longest) / service.mean)
+    if shortest > 0:
+        most = min(most, _starts(limit, shortest))
+    return min(max(least, 1.0), most), most
+
+
+def _starts(limit: float, length: float) -> float:
+    return float(max(math.ceil(snapped(limit / length)), 1))
+
+
+def _exactly(limit: float, service: Distribution) -> float | None:
+    mean = service.mean
+    if limit == 0 or service.is_constant:
+        return _starts(limit, mean)
+    if isinstance(service, Exponential):
+        return 1 + limit / mean
+    if isinstance(service, Geometric):
+        return 1 + (math.ceil(limit) - 1) / mean
+    if isinstance(service, Hyperexponential):
+        (rare, long), (common, short) = service.phases
+        return 1 + limit / mean - (service.scv - 1) / 2 * math.expm1(-(rare / short + common / long) * limit)
+    if isinstance(service, Erlang | Gamma):
+        return _gamma_starts(limit / mean, service.scv)
+    if isinstance(service, Tabulated) and service.is_whole and limit <= _MOST_TERMS:
+        return _whole_starts(math.ceil(limit), service)
+    return None
+
+
+def _gamma_starts(services: float, scv: float) -> float | None:
+    from scipy import special
+
+    terms = services + 10 * math.sqrt(services * scv) + 40 * scv + 2  # later ones are below 1e-16
+    if terms > _MOST_TERMS:
+        return None
+    return 1 + math.fsum(special.gammainc(np.arange(1, terms + 1) / scv, services / scv))
+
+
+def _whole_starts(limit: int, service: Tabulated) -> float:
+    values, probabilities = service.table()
+    chances = np.bincount(np.minimum(values, limit).astype(int), probabilities, minlength=limit + 1)
+    starts = np.zeros(limit)  # the mean number of services that start at each whole time
+    for time in range(limit):
+        starts[time] = ((time == 0) + (starts[:time] * chances[time:0:-1]).sum()) / chances[1:].sum()
+    return math.fsum(starts)

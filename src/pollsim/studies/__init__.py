@@ -1,0 +1,1 @@
+"""Studies: jobs that take many simulations."""

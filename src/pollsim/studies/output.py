@@ -1,0 +1,119 @@
+"""Writing a study's rows as CSV, JSON or Parquet."""
+
+from __future__ import annotations
+
+import importlib
+import json
+import os
+import uuid
+from collections.abc import Callable, Collection
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pollsim.errors import ModelError
+from pollsim.model.messages import show
+from pollsim.plain import to_plain
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+
+
+def as_path(path: object) -> Path:
+    """Read the name of a file."""
+    name = os.fspath(path) if isinstance(path, PathLike) else path
+    if not isinstance(name, str) or not name or "\0" in name:
+        raise ModelError(f"must be the path of a file, got {show(path)}")
+    return Path(name)
+
+
+def require_extra(module: str, extra: str) -> None:
+    """Say what to install if an optional library is missing."""
+    try:
+        importlib.import_module(module)
+    except ImportError:
+        raise MissingExtraError(
+            f'{module} is needed for this; in a clone of pollsim, pip install ".[{extra}]"'
+        ) from None
+
+
+class MissingExtraError(ImportError):
+    """An optional library is not installed."""
+
+
+def check_target(path: object, suffixes: Collection[str]) -> Path:
+    """Refuse a file that could not be written, before the work whose result it is to hold."""
+    file = as_path(path)
+    if file.suffix.lower() not in suffixes:
+        raise ModelError(f"{file}: the name must end in one of {', '.join(suffixes)}")
+    folder = os.path.dirname(os.path.realpath(file))
+    if os.path.isdir(file) or not os.path.isdir(folder) or not os.access(folder, os.W_OK):
+        raise ModelError(f"{file}: cannot be written; it must be a file in a folder that exists and is writable")
+    return file
+
+
+def write_whole(file: Path, write: Callable[[Path], object]) -> None:
+    """Have `write` make a draft, and put that in the file's place. On any failure the old file stays as it was."""
+    target = Path(os.path.realpath(file))
+    draft = target.parent / f".{uuid.uuid4().hex}{file.suffix}"
+    try:
+        write(draft)
+        os.replace(draft, target)
+    except OSError as error:
+        raise OSError(f"{file}: cannot be written: {error.strerror or error}") from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def check_output(path: object) -> Path:
+    """Check the name of a file for `write_rows`."""
+    file = check_target(path, _WRITERS)
+    if file.suffix.lower() == ".parquet":
+        require_extra("pyarrow", "parquet")
+    return file
+
+
+def write_rows(frame: pd.DataFrame, path: str | PathLike[str]) -> None:
+    """Write a frame in the format that the file's name says."""
+    file = check_output(path)
+    write_whole(file, lambda draft: _WRITERS[file.suffix.lower()](frame, draft))
+
+
+def to_dict(frame: pd.DataFrame, **further: Any) -> dict[str, Any]:
+    """Return a frame as strict JSON's values: how it was made, anything further, and its `rows`."""
+    plain: dict[str, Any] = to_plain({"format": FORMAT, **frame.attrs, **further, "rows": frame.to_dict("records")})
+    return plain
+
+
+def to_json(data: dict[str, Any]) -> str:
+    """Write what `to_dict` returned."""
+    return json.dumps(data, allow_nan=False)
+
+
+def _write_json(frame: pd.DataFrame, file: Path) -> None:
+    file.write_text(to_json(to_dict(frame)) + "\n")
+
+
+def _write_csv(frame: pd.DataFrame, file: Path) -> None:
+    texts = {name: frame[name].astype(object).map(_not_a_formula) for name in _text_columns(frame)}
+    frame.assign(**texts).rename(columns=_not_a_formula).to_csv(file, index=False)
+
+
+def _write_parquet(frame: pd.DataFrame, file: Path) -> None:
+    # A column has one type there, but a name may have taken both numbers and text.
+    frame.astype(dict.fromkeys(_text_columns(frame), "string")).to_parquet(file, index=False)
+
+
+def _text_columns(frame: pd.DataFrame) -> list[str]:
+    return [name for name in frame.columns if frame[name].dtype.kind not in "biuf"]
+
+
+def _not_a_formula(value: Any) -> Any:
+    """A spreadsheet would run a cell that starts with one of these."""
+    is_formula = isinstance(value, str) and (value.lstrip()[:1] in tuple("=+-@") or value[:1] in ("\t", "\r"))
+    return f"'{value}" if is_formula else value
+
+
+_WRITERS = {".csv": _write_csv, ".json": _write_json, ".parquet": _write_parquet}

@@ -1,0 +1,142 @@
+"""Study files: a model, the points to take it at, and the options."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+
+from pollsim.errors import ModelError
+from pollsim.model import files
+from pollsim.model.fields import checked, entries
+from pollsim.model.messages import show
+from pollsim.model.part import Part, require_known, text_keys
+from pollsim.model.system import Model, load
+from pollsim.simulation.options import read_seed
+from pollsim.studies.runs import GOAL, Runner
+from pollsim.studies.sweeps.grid import MOST_POINTS, Grid, GridLike
+
+FORMAT = 1
+_DEEPEST = 20
+
+
+def _table(value: object) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise ModelError(f"must be a table of keys and values, got {show(value)}")
+    return text_keys(value)
+
+
+Number = Annotated[Any, WithJsonSchema({"type": "number"})]
+Whole = Annotated[Any, WithJsonSchema({"type": "integer"})]
+Flag = Annotated[Any, WithJsonSchema({"type": "boolean"})]
+Numbers = Annotated[Any, WithJsonSchema({"type": ["number", "array"], "items": {"type": "number"}})]
+Names = Annotated[Any, WithJsonSchema({"type": ["string", "array"], "items": {"type": "string"}})]
+
+
+class Options(Part):
+    """The options of `simulate` that fix a study's numbers. They are checked as the keywords are."""
+
+    customers: Whole = None
+    precision: Number = None
+    confidence: Number = None
+    replications: Whole = None
+    warmup: Whole = None
+    controls: Flag = None
+    measures: Names = None
+    quantiles: Numbers = None
+    tails: Numbers = None
+    allow_unstable: Flag = None
+    max_customers: Whole = None
+    max_seconds: Number = None
+    seed: Whole = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        read_seed(self.seed)
+        Runner.of(self.model_dump(exclude_none=True, exclude={"seed"}))
+        return self
+
+    def overridden(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Return these options as keywords, with the `given` ones in their place. A new kind of goal ends the old."""
+        dropped = set(GOAL) if "customers" in given else {"customers"} if given.keys() & GOAL else set()
+        return self.model_dump(exclude_none=True, exclude=dropped) | dict(given)
+
+
+def _with_paths(value: object, depth: int = 0) -> dict[str, Any]:
+    """TOML reads the key `policy.k` as a table in a table. One that is a value has a `type`."""
+    if depth > _DEEPEST:
+        raise ModelError("is nested too deeply")
+    flat: dict[str, Any] = {}
+    for key, item in _table(value).items():
+        is_path = isinstance(item, Mapping) and item and "type" not in item
+        inner = (
+            {f"{key}.{rest}": leaf for rest, leaf in _with_paths(item, depth + 1).items()} if is_path else {key: item}
+        )
+        if twice := flat.keys() & inner.keys():
+            raise ModelError(f"has {show(min(twice))} twice; drop one")
+        flat |= inner
+    return flat
+
+
+def _read_grid(value: object) -> dict[str, Any] | None:
+    if value is None:
+        return None
+    grid = _with_paths(value)
+    for name, values in grid.items():
+        if not isinstance(values, list):
+            raise ModelError(f"must be a list of values in square brackets, got {show(values)}", [name])
+    Grid(grid)
+    return grid
+
+
+def _read_points(value: object) -> list[dict[str, Any]] | None:
+    if value is None:
+        return None
+    points = [checked(_with_paths, row, index) for index, row in enumerate(entries(value, "tables", MOST_POINTS))]
+    Grid(points)
+    return points
+
+
+class StudyFile(Part):
+    """A model, and either a grid or a list of points."""
+
+    format: Literal[1] = 1
+    model: Annotated[
+        Model,
+        BeforeValidator(lambda value: value if isinstance(value, Model) else Model.from_dict(value)),
+        WithJsonSchema({"type": ["string", "object"]}),
+        Field(description="A model, or the path of a model file as seen from this file."),
+    ]
+    grid: Annotated[
+        dict[str, list[Any]] | None,
+        BeforeValidator(_read_grid),
+        Field(description="The values of each name. Every combination is a point."),
+    ] = None
+    points: Annotated[
+        list[dict[str, Any]] | None, BeforeValidator(_read_points), Field(description="The points, one by one.")
+    ] = None
+    options: Annotated[
+        Options, BeforeValidator(lambda value: value if isinstance(value, Options) else Options(**_table(value)))
+    ] = Field(default_factory=Options)
+
+    @property
+    def design(self) -> GridLike:
+        """The grid or the points, as `sweep` takes them."""
+        if (self.grid is None) == (self.points is None):
+            raise ModelError("a study needs either a [grid] table or [[points]], and not both")
+        return self.grid or self.points or ()
+
+
+def load_study(path: str | PathLike[str]) -> StudyFile:
+    """Read a study from a .toml or .json file."""
+    fields: dict[str, Any] = checked(_table, files.read(path), "study")
+    files.check_format(fields.pop("format", FORMAT), FORMAT)
+    if "queues" in fields and "model" not in fields:
+        raise ModelError(f'{path}: is a model; a study names one, as in model = "ring.toml", and adds a [grid]')
+    if misplaced := fields.keys() & Options.model_fields.keys():
+        raise ModelError("belongs in the table [options]", [min(misplaced)])
+    require_known(fields, list(StudyFile.model_fields))
+    if isinstance(name := fields.get("model"), str):
+        fields["model"] = checked(load, Path(path).parent / name, "model")
+    return StudyFile(**fields)

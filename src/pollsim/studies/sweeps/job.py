@@ -1,0 +1,152 @@
+"""Taking a sweep from its points to their outcomes, through the store."""
+
+import itertools
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+from pollsim.errors import ModelError, SimulationWarning
+from pollsim.model.fields import checked
+from pollsim.model.system import Model
+from pollsim.simulation.options import flag, optional, read_n_jobs, read_seed
+from pollsim.studies.runs import FAILED, Outcome, Runner, quietly
+from pollsim.studies.sweeps.grid import Grid, GridLike, Label, ModelLike, label, model_maker
+from pollsim.studies.sweeps.identity import Keys, point_seed
+from pollsim.studies.sweeps.paths import PathError
+from pollsim.studies.sweeps.progress import Advance, progress_bar
+from pollsim.studies.sweeps.store import Store
+from pollsim.studies.sweeps.workers import Task, run_tasks
+from pollsim.version import __version__
+
+# Models are made this many at a time, so that memory holds the results of a large sweep but not its models.
+BLOCK = 5000
+
+StorePath = str | PathLike[str] | None
+
+
+@dataclass
+class Point:
+    """One point of a sweep. It has no model if making one failed."""
+
+    labels: dict[str, Label]
+    seed: int
+    model: Model | None
+    outcome: Outcome
+
+
+_NOT_RUN = Outcome(FAILED, "not run")
+
+
+class Job:
+    """A sweep whose arguments have been checked.
+
+    Attributes:
+        names: The grid's names.
+        runner: Holds the options.
+        seed: The seed of the whole sweep; settled by `run` if none was given and there is a store.
+    """
+
+    def __init__(
+        self,
+        model: ModelLike,
+        grid: GridLike,
+        options: Mapping[str, Any],
+        store: StorePath,
+        seed: int | None,
+        n_jobs: int | None,
+        progress: bool | None,
+    ) -> None:
+        self._grid: Grid = checked(Grid, grid, "grid")
+        self.names = self._grid.names
+        self._make = model_maker(model, self.names)
+        self.runner = Runner.of(options)
+        self.seed, self._seed_given = read_seed(seed), seed is not None
+        self._n_jobs, self._progress = read_n_jobs(n_jobs), optional(flag, progress, "progress")
+        self._store_path = store
+        self._wrong_path: PathError | None = None
+        self._made_any = self._told_of_code = False
+
+    def run(
+        self, take: Callable[[list[Point]], None], settle: Callable[[Model], Outcome | None] = lambda model: None
+    ) -> None:
+        """Pass the finished points to `take`, in their order and a block at a time.
+
+        `settle` may give a model's outcome, and so spare it a simulation.
+        """
+        with ExitStack() as stack:
+            store = None if self._store_path is None else stack.enter_context(Store(self._store_path))
+            if store is not None:
+                self.seed = self.seed if self._seed_given else store.default_seed(self.seed)
+                if (versions := store.versions()) and __version__ not in versions:
+                    _warn(
+                        f"The store's points were made by pollsim {', '.join(sorted(versions))}, whose numbers may "
+                        f"differ from those of {__version__}; they stay in it, but are computed again."
+                    )
+            advance = stack.enter_context(progress_bar(self._grid.size, self._progress))
+            for block in self._blocks():
+                for point in block:
+                    if point.model is not None:
+                        point.outcome = settle(point.model) or _NOT_RUN
+                self._finish(block, store, advance)
+                take(block)
+        if self._wrong_path is not None and not self._made_any:
+            raise ModelError(f"has a path that leads nowhere: {self._wrong_path}", ["grid"])
+
+    def _blocks(self) -> Iterator[list[Point]]:
+        points = map(self._point, self._grid)
+        while block := list(itertools.islice(points, BLOCK)):
+            yield block
+
+    def _point(self, values: dict[str, Any]) -> Point:
+        labels = {name: label(value) for name, value in values.items()}
+        point = Point(labels, point_seed(self.seed, labels), None, _NOT_RUN)
+        try:
+            point.model, self._made_any = self._make(values), True
+        except Exception as error:
+            point.outcome = Outcome.of_error(error)
+            if isinstance(error, PathError):
+                self._wrong_path = error
+        return point
+
+    def _finish(self, block: list[Point], store: Store | None, advance: Advance) -> None:
+        keys = {} if store is None else self._look_up(block, store)
+        tasks = {
+            number: Task(number, point.model, point.seed, self.runner.guess_seconds(point.model))
+            for number, point in enumerate(block)
+            if point.model is not None and point.outcome is _NOT_RUN
+        }
+        advance(len(block) - len(tasks), 0)
+        total = sum(task.seconds for task in tasks.values())
+        with quietly(), closing(run_tasks(list(tasks.values()), self.runner, self._n_jobs)) as finished:
+            for number, outcome in finished:
+                point = block[number]
+                point.outcome = outcome
+                # A failure may not last: memory can come free.
+                if store is not None and number in keys and outcome.status != FAILED:
+                    store.add(keys[number], __version__, point.labels, point.seed, self.runner.options, outcome)
+                advance(1, len(tasks) * tasks[number].seconds / total)
+
+    def _look_up(self, block: list[Point], store: Store) -> dict[int, str]:
+        """Give the stored points their outcomes, and return the keys of the others."""
+        keys, missing = Keys(self.runner.options, __version__), {}
+        for number, point in enumerate(block):
+            if point.model is None or point.outcome is not _NOT_RUN:
+                continue
+            if (key := keys.of(point.model, point.seed)) is None:
+                if not self._told_of_code:
+                    _warn("Models that hold your own code are not stored, since a change to it could not be seen.")
+                self._told_of_code = True
+            elif (found := store.find(key, len(point.model.queues))) is not None:
+                point.outcome = found
+            else:
+                missing[number] = key
+        if missing:
+            store.require_writable()
+        return missing
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, SimulationWarning, stacklevel=2)

@@ -1,0 +1,152 @@
+"""Changing a model by paths such as `queues[0].policy.k`. Nothing here names a field of a queue or of its parts."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+from pollsim.errors import ModelError
+from pollsim.model.distributions import Distribution
+from pollsim.model.fields import checked, positive
+from pollsim.model.messages import show, unknown
+from pollsim.model.part import Part
+from pollsim.model.queue import Queue
+from pollsim.model.system import Model
+from pollsim.theory.analysis import Analysis
+
+LOAD, CRITICAL_SHARE = SCALINGS = "load", "critical_share"
+_INDEX = r"-?\d{1,9}"
+_STEP = re.compile(rf"\.([^\W\d]\w*)|\.({_INDEX}|\*)|\[\s*({_INDEX}|\*|(?:{_INDEX})?:(?:{_INDEX})?)\s*\]")
+
+Step = str | int | slice
+
+
+class PathError(ModelError):
+    """A path leads nowhere, as opposed to a value being wrong."""
+
+
+class _Change(NamedTuple):
+    steps: tuple[Step, ...]
+    value: Any
+
+
+def check_paths(names: list[str]) -> None:
+    """Refuse names that no model could take."""
+    if LOAD in names and CRITICAL_SHARE in names:
+        raise ModelError(f"cannot be given together with {LOAD}; drop one", ["grid", CRITICAL_SHARE])
+    seen: dict[str, str] = {}
+    for name in names:
+        if name not in SCALINGS and (first := seen.setdefault(repr(checked(_parse, name, "grid")), name)) != name:
+            raise ModelError(f"{show(first)} and {show(name)} are the same field; drop one", ["grid"])
+
+
+def changed(model: Model, values: Mapping[str, Any]) -> Model:
+    """Set the fields that the paths lead to, and then scale the arrivals."""
+    if changes := [_Change(_parse(name), value) for name, value in values.items() if name not in SCALINGS]:
+        model = _apply(model, changes)
+    if CRITICAL_SHARE in values:
+        return model.with_load(checked(positive, values[CRITICAL_SHARE], CRITICAL_SHARE) * _critical_load(model))
+    return model.with_load(values[LOAD]) if LOAD in values else model
+
+
+def _critical_load(model: Model) -> float:
+    critical = Analysis(model).critical_load
+    if not math.isfinite(critical):
+        raise ModelError(f"the critical load of this model is not known; vary {LOAD} instead", [CRITICAL_SHARE])
+    return critical
+
+
+@lru_cache(maxsize=4096)
+def _parse(path: str) -> tuple[Step, ...]:
+    text = f".{path.strip()}"
+    if _STEP.sub("", text):
+        raise ModelError(f"{show(path)} is not a path such as 'policy.k' or 'queues[0].service.mean'")
+    steps = tuple(key or _read_index(dotted or bracketed) for key, dotted, bracketed in _STEP.findall(text))
+    if steps[0] in Model.model_fields:
+        return steps
+    if steps[0] in Queue.model_fields:
+        return ("queues", slice(None), *steps)
+    problem = unknown("name", steps[0], [*SCALINGS, *Queue.model_fields, *Model.model_fields])
+    raise ModelError(f"{problem}; give a path such as 'policy.k', or a function that takes this name")
+
+
+def _read_index(text: str) -> int | slice:
+    if text == "*" or ":" in text:
+        return slice(*(int(end) if end else None for end in text.replace("*", ":").split(":")))
+    return int(text)
+
+
+def _apply(value: Any, changes: list[_Change]) -> Any:
+    if isinstance(value, Part):
+        return _apply_to_part(value, changes)
+    if isinstance(value, tuple):
+        return _apply_to_items(value, changes)
+    if value is None or isinstance(value, Mapping):  # an optional table may be left out
+        return _apply_to_table(value or {}, changes)
+    raise PathError(f"is {show(value)}, which has no parts; end the path here")
+
+
+def _apply_to_part(part: Part, changes: list[_Change]) -> Part:
+    """All fields are set at once, since one alone may be invalid: a `low` above the old `high`."""
+    keys = [key for key in type(part).model_fields if key != "type"]
+    derived = ["mean"] if isinstance(part, Distribution) and "mean" not in keys else []
+    fields: dict[str, Any] = {}
+    deeper = defaultdict(list)
+    for (key, *rest), value in changes:
+        if key == "type":
+            raise PathError("cannot be varied alone; end the path before it, and give whole tables", ["type"])
+        if not isinstance(key, str) or key not in keys + ([] if rest else derived):
+            raise PathError(f"is {show(part)}: {unknown('key', key, keys + derived)}")
+        if rest:
+            deeper[key].append(_Change(tuple(rest), value))
+        else:
+            fields[key] = value
+    mean = [fields.pop("mean")] if derived and "mean" in fields else []
+    if fields.keys() & deeper.keys():  # a new policy, say, must be read before its k can be set
+        part = part.replace(**fields)
+    for key, inner in deeper.items():
+        fields[key] = checked(partial(_apply, changes=inner), getattr(part, key), key)
+    part = part.replace(**fields) if fields else part
+    return part.with_mean(*mean) if mean and isinstance(part, Distribution) else part
+
+
+def _apply_to_items(items: tuple[Any, ...], changes: list[_Change]) -> tuple[Any, ...]:
+    spans = [_span(steps[0], len(items)) for steps, _ in changes]
+    # The narrower of two paths has the last word, in whatever order they were given.
+    order = sorted(range(len(changes)), key=lambda number: (-len(spans[number]), repr(changes[number].steps)))
+    made: dict[tuple[int, ...], Any] = {}  # a queue that repeats stays one object, which keeps the model cheap
+    result = list(items)
+    for index, item in enumerate(items):
+        if numbers := [number for number in order if index in spans[number]]:
+            if (key := (id(item), *numbers)) not in made:
+                inner = [_Change(changes[number].steps[1:], changes[number].value) for number in numbers]
+                made[key] = _replace_item(item, inner, index)
+            result[index] = made[key]
+    return tuple(result)
+
+
+def _apply_to_table(table: Mapping[str, Any], changes: list[_Change]) -> dict[str, Any]:
+    inner = defaultdict(list)
+    for (key, *rest), value in changes:
+        if isinstance(key, slice):
+            raise PathError("is a table, so name one of its entries")
+        inner[str(key)].append(_Change(tuple(rest), value))
+    return dict(table) | {key: _replace_item(table.get(key), own, key) for key, own in inner.items()}
+
+
+def _replace_item(item: Any, changes: list[_Change], place: str | int) -> Any:
+    for steps, value in changes:
+        item = item if steps else value
+    deeper = [change for change in changes if change.steps]
+    return checked(partial(_apply, changes=deeper), item, place) if deeper else item
+
+
+def _span(step: Step, count: int) -> range:
+    if isinstance(step, str):
+        raise PathError(f"is a list, so write [0] for one entry or [*] for all before {show(step)}")
+    span = range(count)[step if isinstance(step, slice) else slice(step, step + 1 or None)]
+    if not span:
+        raise PathError(f"has no such entry; its indices run from 0 to {count - 1:,}")
+    return span

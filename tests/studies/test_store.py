@@ -1,0 +1,236 @@
+"""Nothing is lost, and nothing is passed off as something else."""
+
+import json
+import os
+import shutil
+import signal
+import sqlite3
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import pollsim as ps
+from pollsim.studies.runs import Runner
+from pollsim.studies.sweeps import job, store
+from pollsim.studies.sweeps.identity import Keys
+from tests.examples import ROOT, pair
+from tests.studies.common import QUICK, assert_same, sql, stored
+
+GRID = {"load": [0.1, 0.2, 1.5]}
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "study.db"
+
+
+def sweep(path, grid=GRID, model=None, **options):
+    return ps.sweep(model or pair(), grid, store=path, **QUICK | options)
+
+
+def connecting_with(monkeypatch, prepare):
+    connect = sqlite3.connect
+    monkeypatch.setattr(store.sqlite3, "connect", lambda file, **options: prepare(connect, file, options))
+
+
+def test_only_missing_points_are_computed(path, simulated):
+    first = sweep(path, quantiles=0.5)
+    assert_same(sweep(path, quantiles=[0.5], customers=40_000, n_jobs=2, confidence=0.95), first)
+    assert len(simulated) == 3
+    larger = sweep(path, {"load": [0.3, *GRID["load"]]}, quantiles=0.5)
+    assert [model.load for model in simulated[3:]] == pytest.approx([0.3])
+    assert_same(larger, sweep(None, {"load": [0.3, *GRID["load"]]}, quantiles=0.5))
+    assert os.listdir(path.parent) == [path.name]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"seed": 2},
+        {"seed": None},
+        {"customers": 5e4},
+        {"controls": False},
+        {"confidence": 0.9},
+        {"replications": 20},
+        {"warmup": 5000},
+        {"tails": 1},
+        {"model": lambda load: pair(load, switchover=0.3)},
+    ],
+    ids=lambda change: next(iter(change)),
+)
+def test_another_model_seed_or_option_is_computed_anew_and_both_are_kept(path, change, simulated):
+    for changes in ({}, change, {}, change):
+        sweep(path, {"load": [0.2]}, **{"model": lambda load: pair(load)} | changes)
+    assert len(simulated) == stored(path) == 2
+
+
+def test_every_field_of_a_model_is_in_its_key():
+    histograms = [stats.rv_histogram(([1, count], [0, 1, 2]))() for count in (2, 3)]
+    changes = [{"capacity": 5}, {"order": "lcfs"}, {"name": "x"}, {"switchover_to": {0: 1}}, {"switchover_to": {1: 1}}]
+    changes += [{"policy": policy} for policy in ("gated", "exhaustive", ps.Limited(1), ps.Decrementing(1))]
+    changes += [{"switchover": time} for time in (stats.gamma(2), stats.gamma(3), *histograms)]
+    models = [pair(), pair().replace(routing={"type": "table", "order": [0, 1, 0]}), *(pair(**c) for c in changes)]
+    keys = [Keys({}, "1").of(model, seed=1) for model in models]
+    assert len(set(keys) - {None}) == len(models)
+    assert Keys({}, "1").of(pair(switchover=stats.rv_histogram(([1, 3], [0, 1, 2]))()), seed=1) == keys[-1]
+
+
+def test_a_model_with_code_is_never_stored(path, simulated):
+    class Ramp(stats.rv_continuous):
+        def _rvs(self, size=None, random_state=None):
+            return np.sqrt(random_state.random(size))
+
+        def _pdf(self, x):
+            return 2 * x
+
+        def _munp(self, n):
+            return 2 / (n + 2)
+
+    with pytest.warns(ps.SimulationWarning, match="your own code are not stored"):
+        frame = sweep(path, {"load": [0.1]}, pair(switchover=Ramp(a=0, b=1)()))
+    assert (frame["status"][0], stored(path)) == ("ok", 0)
+    assert Keys({}, "1").of(pair(policy=lambda q, s, c: 0.5), seed=1) is None
+
+
+def test_without_a_seed_the_same_call_resumes(path, simulated):
+    first, second = (sweep(path, seed=None) for _ in range(2))
+    assert (len(simulated), first.attrs) == (3, second.attrs)
+    assert_same(first, sweep(None, seed=first.attrs["seed"]))
+
+
+def test_a_failed_point_is_tried_again(path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(Runner, "run", lambda *_: job.Outcome.of_error(MemoryError()))
+        with pytest.warns(ps.SimulationWarning, match="MemoryError"):
+            sweep(path)
+    assert_same(sweep(path), sweep(None))
+
+
+def test_ctrl_c_keeps_every_finished_point(path, monkeypatch, simulated):
+    run = Runner.run
+    with monkeypatch.context() as patch:
+        patch.setattr(Runner, "run", lambda *given: signal.default_int_handler(2, None) if simulated else run(*given))
+        with pytest.raises(KeyboardInterrupt):
+            sweep(path)
+    assert (stored(path), os.listdir(path.parent)) == (1, [path.name])
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends SIGKILL")
+def test_a_killed_process_is_resumed_and_leaves_no_workers(path, simulated):
+    grid, study = {"load": np.linspace(0.1, 0.3, 150).tolist()}, path.with_name("study.json")
+    study.write_text(json.dumps({"model": pair().to_dict(), "grid": grid, "options": {"customers": 4e4}}))
+    code = "import joblib; from pollsim.cli import main; joblib.parallel_config(backend='loky'); main()"
+    command = [sys.executable, "-c", code, "sweep", study, "--store", path, "--n-jobs", "2"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        try:
+            while not stored(path) and process.poll() is None:
+                time.sleep(0.01)
+        finally:
+            process.kill()
+        process.communicate(timeout=60)  # the pipe closes only when the workers are gone too
+    assert process.returncode == -signal.SIGKILL
+    kept = sql(path, "SELECT point FROM points")
+    frame = sweep(path, grid, seed=None)
+    assert 0 < len(kept) == 150 - len(simulated) < 150
+    loads = sorted(json.loads(point)["load"] for (point,) in kept)[:5]
+    fresh = sweep(None, {"load": loads}, seed=frame.attrs["seed"])
+    assert_same(frame[frame["load"].isin(loads)].reset_index(drop=True), fresh)
+
+
+def test_a_full_disk_stops_the_sweep_and_keeps_what_was_stored(path, monkeypatch, simulated):
+    sweep(path)
+    grid, pages = {"load": [*GRID["load"], *np.linspace(0.11, 0.19, 8)]}, sql(path, "PRAGMA page_count")[0][0]
+
+    def without_room(connect, file, options):
+        connection = connect(file, **options)
+        connection.execute(f"PRAGMA max_page_count = {pages}")
+        return connection
+
+    with monkeypatch.context() as patch:
+        connecting_with(patch, without_room)
+        with pytest.raises(OSError, match=r"disk is full.*make room"):
+            sweep(path, grid)
+    kept = stored(path)
+    simulated.clear()
+    assert set(sweep(path, grid)["status"]) == {"ok", "unstable"}
+    assert 3 <= kept == 11 - len(simulated) < 11
+
+
+def test_a_read_only_store_gives_what_it_has_and_refuses_more_before_any_work(path, monkeypatch, simulated):
+    first = sweep(path, seed=None)
+    # File modes do not bind root, who may be running the tests.
+    connecting_with(monkeypatch, lambda connect, file, given: connect(f"{file.as_uri()}?mode=ro", uri=True, **given))
+    assert_same(sweep(path, seed=None), first)
+    with pytest.raises(ps.ModelError, match="read-only"):
+        sweep(path, {"load": [0.3]})
+    assert len(simulated) == 3
+
+
+def test_a_locked_store_is_refused(path, monkeypatch):
+    sweep(path)
+    monkeypatch.setattr(store, "_LOCK_SECONDS", 0.01)
+    with closing(sqlite3.connect(path)) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        with pytest.raises(ps.ModelError, match="locked by another program"):
+            sweep(path)
+
+
+def test_several_writers_make_one_store_with_one_seed(path):
+    def write(number):
+        with store.Store(path) as opened:
+            opened.add(str(number), "1", {}, 0, {}, job.Outcome("ok"))
+            return opened.default_seed(number)
+
+    with ThreadPoolExecutor(6) as pool:
+        assert len(set(pool.map(write, range(6)))) == 1
+    assert stored(path) == 6
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda path: path.write_text("load,wait\n"), "not a pollsim store"),
+        (lambda path: sql(path, "CREATE TABLE points (key)"), "not a pollsim store"),
+        (lambda path: sql(path, "PRAGMA journal_mode = WAL"), "not a pollsim store"),
+        (lambda path: (sweep(path), sql(path, "PRAGMA user_version = 2")), "format is 2.*upgrade pollsim"),
+        (lambda path: (sweep(path), os.truncate(path, 5000)), "is damaged"),
+    ],
+)
+def test_other_files_are_refused_and_left_untouched(path, make, message):
+    make(path)
+    before = path.read_bytes()
+    with pytest.raises(ps.ModelError, match=message):
+        sweep(path)
+    assert (path.read_bytes(), os.listdir(path.parent)) == (before, [path.name])
+
+
+def test_a_folder_or_a_missing_one_is_refused(path):
+    with pytest.raises(ps.ModelError, match="not a pollsim store"):
+        sweep(path.parent)
+    with pytest.raises(ps.ModelError, match="its folder must exist"):
+        sweep(path / "study.db")
+
+
+@pytest.mark.parametrize("columns", ["{", "[]", '{"wait": [1, 2, 3]}'])
+def test_a_damaged_row_is_computed_again(path, columns):
+    first = sweep(path)
+    sql(path, f"UPDATE points SET columns = '{columns}'")
+    assert_same(sweep(path), first)
+
+
+def test_the_first_format_is_still_read_and_another_releases_points_are_not_taken(path, monkeypatch, simulated):
+    shutil.copy(ROOT / "tests" / "stored" / "store-format-1.db", path)
+    ((version, columns),) = sql(path, """SELECT version, columns FROM points WHERE point = '{"load":0.1}'""")
+    monkeypatch.setattr(job, "__version__", version)
+    assert sweep(path, seed=None)["wait"][:2].tolist() == json.loads(columns)["wait"]
+    assert not simulated
+    monkeypatch.setattr(job, "__version__", "99")
+    with pytest.warns(ps.SimulationWarning, match="computed again"):
+        sweep(path, seed=None)
+    assert (len(simulated), stored(path)) == (3, 6)

@@ -1,0 +1,94 @@
+"""What an accuracy study gives back."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from pollsim.studies import output
+from pollsim.studies.report import Study, estimate_cells, interval_header, provenance, queue_cell
+from pollsim.studies.sweeps.frame import describe, parameters
+from pollsim.tables import MISSING, Table, number, shortened
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Accuracy(Study):
+    """How far approximations lie from the true mean waits. An error is approximation/wait − 1.
+
+    Attributes:
+        summary: A row for each method: the number of `models` it covers and their `share`; the `mean`,
+            `percentile_95` and `worst` of the errors' sizes; their `bias`, the mean with its sign; the `noise`, the
+            references' mean relative half-width; and the number of models with `violations` of its bound.
+        models: The number of models that could be scored: those that are valid and stable.
+        warnings: The reasons to doubt the scores.
+        seed: The seed, given or drawn.
+    """
+
+    summary: pd.DataFrame
+    models: int
+    warnings: tuple[str, ...]
+    seed: int
+    _frame: pd.DataFrame
+
+    @property
+    def violations(self) -> pd.DataFrame:
+        """The rows of `to_frame` in which a bound lies on the wrong side, beyond doubt."""
+        return self._frame[self._frame["violated"]]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each model, queue and method that applies."""
+        return self._frame.copy()
+
+    def to_dict(self) -> dict[str, Any]:
+        summary = self.summary.to_dict("index")
+        return output.to_dict(self._frame, models=self.models, summary=summary, warnings=self.warnings)
+
+    def _tables(self, most_rows: int | None) -> list[Table]:
+        frame = self._frame
+        rows, worst = [], []
+        for name, row in self.summary.to_dict("index").items():
+            own = frame[frame["method"] == name]
+            rows.append(
+                [
+                    str(name),
+                    f"{row['models']:,} ({row['share']:.0%})",
+                    *(_percent(row[key]) for key in ("mean", "percentile_95", "worst")),
+                    _percent(row["bias"], "+"),
+                    _percent(row["noise"]),
+                    f"{row['violations']:,}" if (own["bound"] != "").any() else MISSING,
+                ]
+            )
+            worst += [own["error"].abs().idxmax()] if len(own) else []
+        header = ["method", "models", "mean", "95th percentile", "worst", "bias", "noise", "bounds violated"]
+        tables = [Table(header, rows, f"Relative errors over {self.models:,} model{'s' * (self.models != 1)}")]
+        for title, cases in {"Worst cases": frame.loc[worst], "Violated bounds": self.violations}.items():
+            tables += [_cases(cases, title, most_rows)] if len(cases) else []
+        last = tables.pop()
+        return [*tables, Table(last.header, last.rows, last.title, [provenance(frame)])]
+
+
+def _cases(frame: pd.DataFrame, title: str, most_rows: int | None) -> Table:
+    names, rows = parameters(frame), []
+    for row in frame.to_dict("records"):
+        error, interval = estimate_cells(*(100 * row[key] for key in ("error", "error_low", "error_high")))
+        is_exact = row["reference"] == "exact"
+        rows.append(
+            [
+                row["method"],
+                describe({name: row[name] for name in names}),
+                queue_cell(row),
+                number(row["approximation"]),
+                number(row["wait"]),
+                *([f"{100 * row['error']:z.2f}", "exact"] if is_exact else [error, interval]),
+            ]
+        )
+    header = ["method", "model", "queue", "approximation", "mean wait", "error in %", interval_header(frame)]
+    return Table(header, shortened(rows, most_rows), title)
+
+
+def _percent(share: float, sign: str = "") -> str:
+    return MISSING if math.isnan(share) else f"{share:{sign}z.2%}"

@@ -1,0 +1,132 @@
+"""Heavy traffic: a model on its way to the critical load."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterable
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+
+from pollsim.errors import ModelError, SimulationWarning
+from pollsim.model.fields import between, checked, positive
+from pollsim.model.messages import show
+from pollsim.model.system import Model
+from pollsim.simulation.estimation.statistics import Estimate
+from pollsim.simulation.options import read_levels
+from pollsim.studies.heavy_traffic import known
+from pollsim.studies.heavy_traffic.extrapolation import extrapolate
+from pollsim.studies.heavy_traffic.result import HeavyTraffic
+from pollsim.studies.runs import FAILED, OK, RunOptions, estimate_columns
+from pollsim.studies.sweeps.frame import Rows
+from pollsim.studies.sweeps.job import Job, Point, StorePath
+from pollsim.studies.sweeps.paths import CRITICAL_SHARE
+from pollsim.theory.analysis import Analysis
+from pollsim.theory.assumptions import read_model
+from pollsim.theory.traffic import Array
+
+__all__ = ["HeavyTraffic", "heavy_traffic"]
+
+# A step's length grows as 1/(1 − share)²: 0.999 would take twenty times as long as all of these.
+SHARES = (0.9, 0.95, 0.98, 0.99, 0.995)
+_read_share = between(0.01, 1 - 1e-9, "0.99 asks for 99% of the critical load")
+
+
+def heavy_traffic(
+    model: Model,
+    shares: Iterable[float] = SHARES,
+    *,
+    critical_load: float | None = None,
+    store: StorePath = None,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **options: Unpack[RunOptions],
+) -> HeavyTraffic:
+    """Scale the arrivals towards the critical load, and extrapolate (1 − load/critical load)·wait to it.
+
+    Args:
+        model: The polling system, at any load.
+        shares: The steps, as shares of the critical load.
+        critical_load: Needed only for a model whose critical load theory does not know.
+        store, seed, n_jobs, progress, **options: As for `sweep`.
+
+    Warns:
+        SimulationWarning: If a step did not converge, or the steps are too few or stop too early.
+    """
+    model = read_model(model)
+    steps = np.array(checked(partial(read_levels, read=_read_share), shares, "shares"))
+    if not len(steps):
+        raise ModelError("is empty; give one or more shares of the critical load", ["shares"])
+    critical = _critical_load(model, critical_load)
+
+    def at(critical_share: float) -> Model:
+        return model.with_load(critical_share * critical)
+
+    job = Job(at, {CRITICAL_SHARE: steps}, options, store, seed, n_jobs, progress)
+    points: list[Point] = []
+    job.run(points.extend)
+    if all(point.outcome.status == FAILED for point in points):
+        raise ModelError(f"no step towards the critical load could be run: {points[0].outcome.reason}")
+
+    gaps, usable = 1 - steps, np.array([point.outcome.status == OK for point in points])
+    scaled = _scaled_waits(points, gaps, len(model.queues))
+    crossover = known.crossover(model, critical)
+    limits = [extrapolate(gaps[usable], scaled[usable, index], crossover) for index in range(len(model.queues))]
+    limit = Estimate.of(*np.transpose([list(vars(each).values()) for each in limits]))
+    exact = known.exact_limit(model, critical)
+
+    rows = Rows(job)
+    rows.add(points)
+    frame = rows.frame()
+    step, queue = rows.point_of_row, frame["queue"].fillna(0).to_numpy(dtype=int)
+    columns = estimate_columns("scaled_wait", scaled[step, queue]) | estimate_columns("limit", limit[queue])
+    frame = frame.assign(**columns, limit_exact=exact[queue])
+
+    found = _doubts(points, gaps[usable], crossover)
+    for doubt in found:
+        warnings.warn(doubt, SimulationWarning, stacklevel=2)
+    return HeavyTraffic(model, critical, steps, scaled, usable, limit, exact, tuple(found), job.seed, frame)
+
+
+def _critical_load(model: Model, given: object) -> float:
+    if model.load == 0:
+        raise ModelError("there are no arrivals to scale; give a queue a positive rate first", ["queues"])
+    critical = Analysis(model).critical_load
+    if given is None:
+        if not math.isfinite(critical):
+            raise ModelError("theory gives none for this model; give it, or sweep the load", ["critical_load"])
+        return critical
+    value: float = checked(positive, given, "critical_load")
+    if math.isfinite(critical) and not math.isclose(value, critical, rel_tol=1e-9):
+        raise ModelError(f"is {critical:.10g} by theory, got {show(value)}; leave it out", ["critical_load"])
+    return value
+
+
+def _scaled_waits(points: list[Point], gaps: Array, queues: int) -> Estimate[Array]:
+    missing = np.full(queues, np.nan)
+    parts = (
+        [point.outcome.columns.get(name, missing) for point in points] for name in ("wait", "stderr", "low", "high")
+    )
+    return Estimate.of(*(gaps[:, np.newaxis] * np.array(part) for part in parts))
+
+
+def _doubts(points: list[Point], gaps: Array, crossover: float) -> list[str]:
+    found = [
+        f"The step at {point.labels[CRITICAL_SHARE]} of the critical load is left out of the limit "
+        f"({point.outcome.status}): {point.outcome.reason}"
+        for point in points
+        if point.outcome.status != OK
+    ]
+    if len(gaps) < 3:
+        result = "there is no limit" if len(gaps) < 2 else "the limit comes from a straight line"
+        found.append(f"Fewer than three steps can be used, so {result}; add shares.")
+    if len(gaps) and gaps.min() > (enough := min(crossover / 2, 0.0501)):
+        cause = f", because another critical load lies only {100 * crossover:.2g}% beyond" if crossover < 0.1 else ""
+        found.append(
+            f"The steps end too far from the critical load to trust the limit{cause}; add shares up to "
+            f"{1 - 10 ** math.floor(math.log10(enough)):.12g}."
+        )
+    return found

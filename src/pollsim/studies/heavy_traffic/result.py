@@ -1,0 +1,96 @@
+"""What a heavy-traffic study gives back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pollsim.model.system import Model
+from pollsim.simulation.estimation.statistics import Estimate
+from pollsim.studies import output
+from pollsim.studies.report import Study, estimate_cells, interval_header, provenance, queue_cell
+from pollsim.studies.sweeps.frame import cell
+from pollsim.studies.sweeps.paths import CRITICAL_SHARE, LOAD
+from pollsim.tables import Table, number, queue_label, shortened
+from pollsim.theory.traffic import Array, Mask
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class HeavyTraffic(Study):
+    """The scaled waits, (1 − load/critical load)·wait, on the way to the critical load.
+
+    Attributes:
+        model: The model, as it was given.
+        critical_load: The load at which it becomes unstable.
+        shares: The steps, as rising shares of the critical load.
+        scaled_wait: One row a step, and one column a queue.
+        step_converged: Whether each step converged. Only those that did count towards the limit.
+        limit: Each queue's extrapolated limit; NaN if fewer than two steps converged.
+        exact_limit: The limit by theory; NaN where none is known.
+        warnings: The reasons to doubt the limit.
+        seed: The seed, given or drawn.
+    """
+
+    model: Model
+    critical_load: float
+    shares: Array
+    scaled_wait: Estimate[Array]
+    step_converged: Mask
+    limit: Estimate[Array]
+    exact_limit: Array
+    warnings: tuple[str, ...]
+    seed: int
+    _frame: pd.DataFrame
+
+    @property
+    def converged(self) -> bool:
+        """Whether there is no warning."""
+        return not self.warnings
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the rows of the sweep over the steps, each with its `scaled_wait` and its queue's `limit`."""
+        return self._frame.copy()
+
+    def to_dict(self) -> dict[str, Any]:
+        names = "critical_load", "shares", "limit", "exact_limit", "converged", "warnings"
+        return output.to_dict(self._frame, **{name: getattr(self, name) for name in names})
+
+    def _tables(self, most_rows: int | None) -> list[Table]:
+        interval = interval_header(self._frame)
+        steps = [
+            [
+                cell(row[CRITICAL_SHARE]),
+                number(row[LOAD], 6),
+                queue_cell(row),
+                number(row["wait"], 4),
+                *estimate_cells(row["scaled_wait"], row["scaled_wait_low"], row["scaled_wait_high"]),
+                row["status"],
+            ]
+            for row in self._frame.to_dict("records")
+        ]
+        known = not np.isnan(self.exact_limit).all()
+        limits = [
+            [
+                queue_label(index, queue.name),
+                *estimate_cells(self.limit.mean[index], self.limit.low[index], self.limit.high[index]),
+                *[number(self.exact_limit[index])] * known,
+            ]
+            for index, queue in enumerate(self.model.queues)
+        ]
+        return [
+            Table(
+                ["share", "load", "queue", "mean wait", "scaled wait", interval, "status"],
+                shortened(steps, most_rows),
+                f"Towards the critical load {self.critical_load:.6g}; the scaled wait is (1 - share) * wait",
+            ),
+            Table(
+                ["queue", "extrapolated limit", interval, *["by theory"] * known],
+                shortened(limits, most_rows),
+                notes=[provenance(self._frame)],
+            ),
+        ]

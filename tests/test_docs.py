@@ -4,12 +4,15 @@ import doctest
 import re
 import shlex
 import tomllib
+from importlib.util import find_spec
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
 
 import pollsim as ps
 from pollsim.cli import app
+from pollsim.studies.study_file import load_study
 from tests.examples import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -21,23 +24,30 @@ def blocks(language):
 
 
 @pytest.fixture(autouse=True)
-def _in_the_checkout(monkeypatch):
-    monkeypatch.chdir(ROOT)
+def _beside_the_examples(monkeypatch, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")  # what the examples write stays out of the checkout
+    monkeypatch.chdir(tmp_path)
 
 
 @pytest.mark.parametrize("texts", blocks("pycon"))
 def test_python_examples(texts):
+    if any("import plots" in text for text in texts):
+        pytest.importorskip("matplotlib").use("agg")
     examples = doctest.DocTestParser().get_doctest("\n".join(texts), {}, "page", None, 0)
     assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples).failed == 0
 
 
 @pytest.mark.parametrize("texts", blocks("toml"))
-def test_model_files(texts):
-    assert all(ps.analyze(ps.Model.from_dict(tomllib.loads(text))).stable for text in texts)
+def test_model_and_study_files(texts):
+    for text in texts:
+        Path("example.toml").write_text(text)
+        model = load_study("example.toml").model if "model" in tomllib.loads(text) else ps.load("example.toml")
+        assert ps.analyze(model).stable is not False
 
 
 def test_commands():
     commands = [line for page in PAGES for line in re.findall(r"^pollsim (.*)", page.read_text(), re.M)]
+    commands = [command for command in commands if "--plot" not in command or find_spec("matplotlib")]
     assert commands
     assert [CliRunner().invoke(app, shlex.split(command)).exit_code for command in commands] == [0] * len(commands)
 

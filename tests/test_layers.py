@@ -6,7 +6,7 @@ import pytest
 
 from tests.examples import ROOT
 
-LAYERS = ["cli", "simulation", "theory", "model"]
+LAYERS = ["cli", "plots", "studies", "simulation", "theory", "model"]
 
 
 @pytest.mark.parametrize("layer", LAYERS[1:])

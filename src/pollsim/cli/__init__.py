@@ -8,15 +8,17 @@ import typer
 
 from pollsim.cli.analyze import analyze
 from pollsim.cli.run import run
+from pollsim.cli.studies import accuracy, heavy_traffic, sweep
 from pollsim.errors import ModelError
+from pollsim.studies.output import MissingExtraError
 from pollsim.tables import printable
 from pollsim.version import __version__
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-app.command()(run)
-app.command()(analyze)
+for command in (run, analyze, sweep, heavy_traffic, accuracy):
+    app.command()(command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -41,12 +43,15 @@ def main() -> None:
             app(prog_name="pollsim")
         finally:
             sys.stdout.flush()
-    except ModelError as error:
+    except (ModelError, MissingExtraError) as error:
         _fail(f"error: {error}", BAD_INPUT)
     except KeyboardInterrupt:
         _fail("interrupted", INTERRUPTED)
     except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python fails again as it exits
+        try:
+            sys.stdout.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python fails again as it exits
         _fail(f"error: {error.strerror or error}", 1)
     except MemoryError:
         _fail("error: out of memory; use fewer replications or queues", 1)

@@ -1,14 +1,69 @@
 """The arguments that commands share."""
 
-from typing import Annotated
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
 
-import typer
+from typer import Argument, Option
 
 from pollsim.model.system import Model, load
 
-ModelFile = Annotated[str, typer.Argument(metavar="MODEL", help="A model file, TOML or JSON.", show_default=False)]
-Load = Annotated[float | None, typer.Option(help="Scale all arrival rates to this total load.")]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
+ModelFile = Annotated[str, Argument(metavar="MODEL", help="A model file, TOML or JSON.", show_default=False)]
+Load = Annotated[float | None, Option(help="Scale all arrival rates to this total load.")]
+Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
+Plot = Annotated[str | None, Option(metavar="FILE", help="Draw the result, as .png, .pdf or .svg.")]
+
+_LISTS = ("measures", "quantiles", "tails")
+_SIMULATION: dict[str, Any] = {
+    "customers": Annotated[float | None, Option(help="Count this many customers in all, such as 1e7.")],
+    "precision": Annotated[
+        float | None, Option(help="Run until every queue has this relative half-width.", show_default="0.01")
+    ],
+    "confidence": Annotated[float | None, Option(help="The level of the intervals.", show_default="0.95")],
+    "replications": Annotated[int | None, Option(help="The number of independent runs.")],
+    "warmup": Annotated[float | None, Option(help="Discard this many customers first, in all.")],
+    "controls": Annotated[
+        bool | None,
+        Option("--controls/--no-controls", help="Narrow the intervals with control variates.", show_default="on"),
+    ],
+    "measures": Annotated[str | None, Option(help="Further measures, such as sojourn,cycle_variance; or all.")],
+    "quantiles": Annotated[str | None, Option(help="Quantiles of the wait, such as 0.5,0.99.")],
+    "tails": Annotated[str | None, Option(help="Times t at which to estimate P(wait > t), such as 10,50.")],
+    "allow_unstable": Annotated[
+        bool | None, Option("--allow-unstable", help="Run although some queues are overloaded.")
+    ],
+    "max_customers": Annotated[float | None, Option(help="Give up on the precision after this many.")],
+    "max_seconds": Annotated[float | None, Option(help="Give up on the precision after this long.")],
+    "seed": Annotated[int | None, Option(help="Fixes the result.", show_default="drawn and printed")],
+    "n_jobs": Annotated[int | None, Option(help="The number of workers.", show_default="all cores")],
+    "progress": Annotated[
+        bool | None, Option("--progress/--no-progress", help="Show a progress bar.", show_default="on a terminal")
+    ],
+}
+
+
+def simulates(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command a flag for each option of `simulate`. Its `**options` gets those that the user gave."""
+
+    @functools.wraps(command)
+    def with_options(**arguments: Any) -> None:
+        given = {key: value for key, value in arguments.items() if key not in _SIMULATION or value is not None}
+        command(**given | {key: listed(given[key]) for key in _LISTS if key in given})
+
+    *own, _ = inspect.signature(command).parameters.values()
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for name, annotation in _SIMULATION.items()
+    ]
+    vars(with_options)["__signature__"] = inspect.Signature([*own, *added])
+    with_options.__annotations__ = {parameter.name: parameter.annotation for parameter in [*own, *added]}
+    return with_options
+
+
+def listed(text: str) -> list[Any]:
+    """Split a flag's value at commas and spaces."""
+    return text.replace(",", " ").split()
 
 
 def open_model(path: str, total_load: float | None) -> Model:

@@ -1,0 +1,29 @@
+"""Running a command's study on a Dask cluster."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from pollsim.errors import ModelError
+from pollsim.model.messages import show
+from pollsim.studies.output import require_extra
+
+
+@contextmanager
+def on_cluster(scheduler: str | None) -> Iterator[None]:
+    """Send joblib's work to the scheduler at this address, if one is given."""
+    if scheduler is None:
+        yield
+        return
+    require_extra("distributed", "cluster")
+    import distributed
+    from joblib import parallel_config
+
+    try:
+        if not scheduler.strip():  # Dask would start a cluster of its own
+            raise ValueError("the address is empty")
+        client = distributed.Client(scheduler)
+    except (OSError, RuntimeError, TypeError, ValueError) as error:
+        cure = "give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786"
+        raise ModelError(f"cannot connect to {show(scheduler)}: {error}; {cure}", ["scheduler"]) from None
+    with client, parallel_config(backend="dask", client=client):
+        yield

@@ -1,0 +1,7 @@
+"""Pictures of results. Each function draws on the Matplotlib axes `ax`, or on new ones, and returns them."""
+
+from pollsim.plots.results import tail, waits
+from pollsim.plots.studies import accuracy, heavy_traffic
+from pollsim.plots.sweeps import sweep
+
+__all__ = ["accuracy", "heavy_traffic", "sweep", "tail", "waits"]

@@ -1,0 +1,76 @@
+"""The pictures show the numbers of their results."""
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import pollsim as ps
+from pollsim import plots
+from pollsim.cli import app
+from tests.examples import pair
+from tests.studies.common import QUICK
+
+Figure = pytest.importorskip("matplotlib.figure").Figure
+
+
+@pytest.fixture
+def ax():
+    return Figure().add_subplot()
+
+
+def shows(ax, x, y):
+    points = np.column_stack([x, y])
+    return any(np.array_equal(line.get_xydata(), points, equal_nan=True) for line in ax.lines)
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_waits(ax):
+    result = ps.simulate(pair(0.2), **QUICK)
+    assert plots.waits(result, ax=ax) is ax
+    assert shows(ax, [0, 1], result.wait.mean)
+    intervals, exact = ([segment[:, 1] for segment in lines.get_segments()] for lines in ax.collections)
+    np.testing.assert_allclose(intervals, np.column_stack([result.wait.low, result.wait.high]))
+    np.testing.assert_allclose(np.array(exact)[:, 0], result.theory.wait)
+
+
+def test_tail(ax):
+    result = ps.simulate(pair(0.2, policy=ps.Limited(2)), tails=[0.1, 1e6], quantiles=0.9, **QUICK)
+    plots.tail(result, queue="bridge", ax=ax)
+    assert shows(ax, [0.1, result.quantiles[0.9].mean[0]], [result.tails[0.1].mean[0], 1 - 0.9])
+    assert (legend(ax), ax.get_yscale()) == (["queue 0 bridge"], "log")
+
+
+def test_sweep(ax):
+    frame = ps.sweep(pair(), {"switchover": [0.1, 0.2], "load": [0.2, 0.1, 2]}, **QUICK)
+    plots.sweep(frame, queue=1, ax=ax)
+    line = frame.query("queue == 1 and switchover == 0.2").sort_values("load")
+    assert shows(ax, line["load"], line["wait"])
+    assert shows(ax, line["load"], line["exact"])
+    assert {*line["low"][:2], *line["high"][:2]} == set(ax.collections[1].get_paths()[0].vertices[:, 1])
+    assert legend(ax) == ["switchover = 0.1", "switchover = 0.2", "exact"]
+    with pytest.raises(ps.ModelError, match="y: unknown measure 'sojourn'"):
+        plots.sweep(frame, y="sojourn", ax=ax)
+
+
+def test_heavy_traffic(ax):
+    study = ps.heavy_traffic(pair(), [0.8, 0.9, 0.95], precision=0.1, seed=1)
+    plots.heavy_traffic(study, ax=ax)
+    assert shows(ax, study.shares, study.scaled_wait.mean[:, 1])
+    assert shows(ax, [1], [study.limit.mean[1]])
+    assert legend(ax)[2:] == ["extrapolated limit", "limit by theory"]
+
+
+def test_accuracy(ax):
+    half = {"half": lambda model: ps.analyze(model).wait / 2}
+    plots.accuracy(ps.accuracy([pair(0.5)], methods=half, bounds={"half": "upper"}), ax=ax)
+    assert shows(ax, [pair(0.5).load] * 2, [-50, -50])
+    assert legend(ax) == ["half, mean 50.0%", "bound violated"]
+
+
+def test_a_command_saves_its_picture_whatever_the_names(tmp_path):
+    pair(0.2, name=r"$\nonsense{$").save(tmp_path / "model.toml")
+    done = CliRunner().invoke(app, ["run", str(tmp_path / "model.toml"), "--plot", str(tmp_path / "waits.svg")])
+    assert (done.exit_code, "<svg" in (tmp_path / "waits.svg").read_text()) == (0, True)

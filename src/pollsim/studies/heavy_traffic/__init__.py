@@ -95,12 +95,14 @@ def _critical_load(model: Model, given: object) -> float:
     if model.load == 0:
         raise ModelError("there are no arrivals to scale; give a queue a positive rate first", ["queues"])
     critical = Analysis(model).critical_load
+    if critical == math.inf:
+        raise ModelError("every queue has a capacity, so no load is critical; sweep the load instead", ["queues"])
     if given is None:
-        if not math.isfinite(critical):
+        if math.isnan(critical):
             raise ModelError("theory gives none for this model; give it, or sweep the load", ["critical_load"])
         return critical
     value: float = checked(positive, given, "critical_load")
-    if math.isfinite(critical) and not math.isclose(value, critical, rel_tol=1e-9):
+    if not math.isnan(critical) and not math.isclose(value, critical, rel_tol=1e-9):
         raise ModelError(f"is {critical:.10g} by theory, got {show(value)}; leave it out", ["critical_load"])
     return value
 

@@ -31,6 +31,6 @@ def crossover(model: Model, critical_load: float) -> float:
 
     At wider gaps than that, the system behaves as if the two were one, and heads for another limit.
     """
-    loads = np.append(critical_loads(Traffic.of(model)) if model.is_classical else [], 1)
+    loads = np.append(critical_loads(Traffic.of(model)), 1)
     beyond = loads / critical_load - 1
     return float(beyond[beyond > _TIE].min(initial=1))

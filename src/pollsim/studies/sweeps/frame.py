@@ -110,8 +110,10 @@ def measures(frame: pd.DataFrame) -> list[str]:
 
 
 def cell(value: object) -> str:
-    """Write a value of the grid."""
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
+    """Write a value of the grid, to six digits unless that would make a whole number of 0.9999999."""
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:.12g}" if float(text := f"{value:.6g}").is_integer() else text
 
 
 def describe(labels: dict[str, Any]) -> str:

@@ -54,7 +54,8 @@ def changed(model: Model, values: Mapping[str, Any]) -> Model:
 def _critical_load(model: Model) -> float:
     critical = Analysis(model).critical_load
     if not math.isfinite(critical):
-        raise ModelError(f"the critical load of this model is not known; vary {LOAD} instead", [CRITICAL_SHARE])
+        problem = "is not known" if math.isnan(critical) else "is infinite, since every queue has a capacity"
+        raise ModelError(f"the critical load of this model {problem}; vary {LOAD} instead", [CRITICAL_SHARE])
     return critical
 
 

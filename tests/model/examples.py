@@ -92,3 +92,10 @@ def _balanced_mixture(mean, scv):
         return lambda argument: sum(share * getattr(phase, method)(argument) for share, phase in phases)
 
     return SimpleNamespace(cdf=mixed("cdf"), sf=mixed("sf"), moment=mixed("moment"), support=stats.expon.support)
+
+
+def places(value, place=()):
+    yield place
+    if isinstance(value, dict | list):
+        for key in value if isinstance(value, dict) else range(len(value)):
+            yield from places(value[key], (*place, key))

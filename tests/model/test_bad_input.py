@@ -16,7 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pollsim as ps
-from tests.model.examples import queue
+from tests.model.examples import places, queue
 
 STORED = json.loads((Path(__file__).parents[1] / "stored/model-format-1.json").read_text(encoding="utf-8"))
 DEEP = functools.reduce(lambda inner, _: [inner], range(5000), [])
@@ -40,7 +40,7 @@ def refusal(function, *arguments):
         ("service", table("exponential", mean=math.nan), ".mean: must be a finite number, got nan"),
         ("service", table("exponential", maen=1), ".maen: unknown key 'maen'; did you mean 'mean'?"),
         ("service", table("exponentail", mean=1), ".type: unknown type 'exponentail'; did you mean 'exponential'?"),
-        ("service", {"Type": "exponential"}, ".Type: unknown key 'Type'; did you mean 'type'?"),
+        ("service", {"Type": "exponential", "type": "gamma"}, ": the key 'type' is given twice"),
         ("service", {"mean": 1}, ".type: is missing (choices: constant, exponential,"),
         ("service", table("erlang", mean=1), ".k: is missing; the keys here are k, mean"),
         ("service", table("uniform", low=2, high=1), ".high: must be at least low (2), got 1"),
@@ -73,8 +73,11 @@ def refusal(function, *arguments):
         ("arrivals", table("poisson", rate=1, batch=10**7), ".batch: must be at most 1,000,000 customers"),
         ("arrivals", table("renewal", interarrival=0), ".interarrival: must be positive, got 0"),
         ("policy", "limited", ": needs its k: write { type = 'limited', k = ... }"),
-        ("policy", "Gated", ": unknown type 'Gated'; did you mean 'gated'?"),
-        ("policy", "semi-exhaustive", ": unknown type 'semi-exhaustive'; write 'decrementing'"),
+        ("policy", "Gatd", ": unknown type 'Gatd'; did you mean 'gated'?"),
+        ("policy", "-1-limited", ": unknown type '-1-limited'"),
+        ("policy", "0-limited", ": must be at least 1, got 0"),
+        ("policy", table("2-limited", k=3), ".k: must be 2 for the type '2-limited', got 3; write type = 'limited'"),
+        ("policy", table("G-limited", k=3, gated=False), ".gated: must be True for the type 'G-limited'"),
         ("policy", ps.Gated, ": must be a policy such as 'gated' or { type = 'limited', k = 3 }, got the class Gated"),
         ("policy", table("limited", k=2.5), ".k: must be a whole number, got 2.5"),
         ("policy", table("limited", k=Fraction(10**20 + 1, 10**20)), ".k: must be a whole number"),
@@ -134,13 +137,6 @@ def test_too_many_arguments():
 @pytest.mark.parametrize("two", [2, "2", np.int8(2), np.float32(2), np.array(2.0), Fraction(4, 2)])
 def test_any_kind_of_number_is_a_number(two):
     assert queue(service=two, policy=ps.Limited(two)) == queue(service=2.0, policy=ps.Limited(2))
-
-
-def places(value, place=()):
-    yield place
-    if isinstance(value, dict | list):
-        for key in value if isinstance(value, dict) else range(len(value)):
-            yield from places(value[key], (*place, key))
 
 
 # One row at a time, so that an example is quick.

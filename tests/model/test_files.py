@@ -41,17 +41,24 @@ def test_format_1_in_json():
 
 
 @pytest.mark.parametrize("name", ["model-format-1.toml", "model-format-1.json"])
-@pytest.mark.parametrize(("encoding", "newline"), [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("utf-32", "\r")])
-def test_marked_encodings_line_ends_and_other_suffixes(name, encoding, newline, tmp_path):
+@pytest.mark.parametrize(
+    ("encoding", "newline"),
+    [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("utf-32", "\r"), ("utf-16-be", "\n"), ("cp1252", "\r\n")],
+)
+def test_encodings_line_ends_and_other_suffixes(name, encoding, newline, tmp_path):
     (tmp_path / "model.txt").write_text((STORED / name).read_text("utf-8"), encoding, newline=newline)
     assert ps.load(tmp_path / "model.txt") == ps.load(STORED / name)
 
 
 BAD_FILES = [
-    ("a.toml", b"\nname = 'Br\xfccke'", "line 2 is not UTF-8 text; save the file as UTF-8"),
-    ("a.toml", "time = 1".encode("utf-16-le"), "is not UTF-8 text"),
+    ("a.toml", "name = 'мост'".encode("cp1251"), "name: is in a Windows code page, .* save it as UTF-8"),
+    ("a.toml", '\nname = "表"\n'.encode("cp932"), "line 2 is in a Windows code page"),
+    ("a.toml", "time = 1".encode("utf-16")[:-1], "starts as UTF-16 text, but is damaged"),
+    ("a.toml", b"PK\3\4\n\0", "line 2 holds a NUL"),
+    ("a.toml", b" \n", "is empty"),
+    ("a.toml", b"service = 1,5", "near 'service = 1,5'; write decimals with a point"),
     ("a.toml", b"time = ", "is not valid TOML"),
-    ("a.csv", b"rate,service\n1,2", "only TOML and JSON files can be read"),
+    ("a.txt", b"rate,service\n1,2", "or in .csv for a model's table of queues"),
     ("a.json", b'{"time": 1, "time": 2}', "the key 'time' is given twice"),
     ("a.json", b"[" * 10**5, "is nested too deeply"),
     ("a.toml", b"a = " + b"[" * 10**5, "is nested too deeply"),

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, SerializeAsAny
 from pollsim.errors import ModelError
 from pollsim.model import limits
 from pollsim.model.distributions import Constant, Distribution, DistributionField, DistributionLike, Tabulated
-from pollsim.model.fields import Magnitude, Probability, checked, finite, magnitude, snapped
+from pollsim.model.fields import Magnitude, Probability, accepts, checked, finite, magnitude, optional, snapped
 from pollsim.model.messages import show
 from pollsim.model.part import Part, one_of
 
@@ -25,6 +25,7 @@ def require_whole(distribution: Distribution, unit: str, least: int) -> Distribu
     return distribution
 
 
+@accepts({"exclusiveMinimum": 0})
 def require_positive_mean(distribution: Distribution) -> Distribution:
     """Refuse the constant 0."""
     if distribution.mean == 0:
@@ -32,6 +33,7 @@ def require_positive_mean(distribution: Distribution) -> Distribution:
     return distribution
 
 
+@accepts({"minimum": 1, "maximum": limits.MEAN_BATCH, "multipleOf": 1})
 def _check_batch(batch: Distribution) -> Distribution:
     if batch.mean > limits.MEAN_BATCH:
         raise ModelError(f"must be at most {limits.MEAN_BATCH:,} customers on average, got {show(batch.mean)}")
@@ -139,9 +141,7 @@ class Renewal(Arrivals):
     type: Literal["renewal"] = "renewal"
     interarrival: Annotated[DistributionField, AfterValidator(require_positive_mean)]
     batch: Batch = _SINGLE
-    first_arrival: Annotated[float | None, BeforeValidator(lambda time: time if time is None else magnitude(time))] = (
-        None
-    )
+    first_arrival: Annotated[float | None, BeforeValidator(optional(magnitude))] = None
 
     if TYPE_CHECKING:
 
@@ -168,6 +168,12 @@ class Renewal(Arrivals):
 
 ArrivalsLike = Arrivals | Mapping[str, Any]
 _FORMS = "an arrival process such as { type = 'poisson', rate = 0.1 }"
-ArrivalsField = Annotated[
-    SerializeAsAny[Arrivals], BeforeValidator(lambda value: one_of(Poisson | Geom | Renewal, value, _FORMS))
-]
+KINDS = Poisson | Geom | Renewal
+
+
+@accepts({"$ref": "#/$defs/arrivals"})
+def _as_arrivals(value: object) -> Any:
+    return one_of(KINDS, value, _FORMS)
+
+
+ArrivalsField = Annotated[SerializeAsAny[Arrivals], BeforeValidator(_as_arrivals)]

@@ -2,6 +2,8 @@
 
 import itertools
 import math
+import re
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Set
 from decimal import Decimal
 from numbers import Rational, Real
@@ -15,6 +17,30 @@ from pollsim.model import limits
 from pollsim.model.messages import show
 
 Item = TypeVar("Item")
+Reader = TypeVar("Reader", bound=Callable[..., Any])
+Schema = dict[str, Any]
+
+
+def accepts(schema: Schema) -> Callable[[Reader], Reader]:
+    """Attach to a reader the JSON Schema of what it takes from a file."""
+
+    def attach(read: Reader) -> Reader:
+        vars(read)["schema"] = schema
+        return read
+
+    return attach
+
+
+def schema_of(read: object) -> Schema:
+    """Return the schema attached to a reader, or the empty one."""
+    return getattr(read, "schema", {})
+
+
+def _range(low: float, high: float, kind: str = "number") -> Schema:
+    return {"type": kind, "minimum": low, "maximum": high}
+
+
+_POSITIVE = _range(limits.SMALLEST_NUMBER, limits.LARGEST_NUMBER)
 
 
 def finite(value: object) -> float:
@@ -28,7 +54,8 @@ def finite(value: object) -> float:
     try:
         number = float(value)
     except ValueError:
-        raise ModelError(f"must be a number, got {show(value)}") from None
+        cure = "; write a decimal point, and no mark between thousands" * bool(re.search(r"\d,\d", str(value)))
+        raise ModelError(f"must be a number, got {show(value)}{cure}") from None
     except OverflowError:
         number = math.inf
     if not math.isfinite(number):
@@ -36,6 +63,7 @@ def finite(value: object) -> float:
     return number + 0.0  # turns -0.0 into 0.0
 
 
+@accepts(_range(0, limits.LARGEST_NUMBER))
 def non_negative(value: object) -> float:
     """Read a time or a rate that may be 0."""
     number = finite(value)
@@ -46,6 +74,7 @@ def non_negative(value: object) -> float:
     return number
 
 
+@accepts({"anyOf": [{"const": 0}, _POSITIVE]})
 def magnitude(value: object) -> float:
     """Read a time or a rate that is 0, or else large enough to divide by."""
     number = non_negative(value)
@@ -54,6 +83,7 @@ def magnitude(value: object) -> float:
     return number
 
 
+@accepts(_POSITIVE)
 def positive(value: object) -> float:
     """Read a time or a rate above 0."""
     number = finite(value)
@@ -65,6 +95,7 @@ def positive(value: object) -> float:
 def between(low: float, high: float, cure: str = "") -> Callable[[object], float]:
     """Return a reader of numbers from `low` to `high`, both included."""
 
+    @accepts(_range(low, high))
     def read(value: object) -> float:
         number = finite(value)
         if not low <= number <= high:
@@ -77,6 +108,7 @@ def between(low: float, high: float, cure: str = "") -> Callable[[object], float
 def whole(low: int = 1, high: int = limits.WHOLE_NUMBER) -> Callable[[object], int]:
     """Return a reader of whole numbers from `low` to `high`. 1e6 is one; 2.5 is refused, not rounded."""
 
+    @accepts(_range(low, high, "integer"))
     def read(value: object) -> int:
         number = finite(value)
         if not number.is_integer():
@@ -92,10 +124,22 @@ def whole(low: int = 1, high: int = limits.WHOLE_NUMBER) -> Callable[[object], i
     return read
 
 
+def optional(read: Callable[[Any], Item]) -> Callable[[object], Item | None]:
+    """Return a reader that also takes None."""
+    return accepts({"anyOf": [schema_of(read), {"type": "null"}]})(lambda value: None if value is None else read(value))
+
+
+@accepts({"type": "boolean"})
+def _trimmed_flag(value: object) -> object:
+    return value.strip() if isinstance(value, str) else value  # pydantic knows the words for true and false
+
+
+@accepts({"type": "string", "maxLength": limits.NAME_LENGTH})
 def text(value: object) -> str:
     """Read a name that a file can hold."""
     if not isinstance(value, str):
         raise ModelError(f"must be text, got {show(value)}; put it in quotes")
+    value = unicodedata.normalize("NFC", value)  # an accent may be typed as a character of its own
     if len(value) > limits.NAME_LENGTH:
         raise ModelError(f"must have at most {limits.NAME_LENGTH} characters, got {len(value):,}")
     try:
@@ -138,6 +182,7 @@ def checked(read: Callable[[Any], Any], value: object, *place: str | int) -> Any
 def list_of(read: Callable[[Any], Item], what: str, most: int) -> Callable[[object], tuple[Item, ...]]:
     """Return a reader of lists, which applies `read` to each entry."""
 
+    @accepts({"type": "array", "items": schema_of(read), "minItems": 1, "maxItems": most})
     def read_all(value: object) -> tuple[Item, ...]:
         items = entries(value, what, most)
         done: list[Item] = []
@@ -162,6 +207,7 @@ probability = between(0, 1)
 Magnitude = Annotated[float, BeforeValidator(magnitude)]
 Positive = Annotated[float, BeforeValidator(positive)]
 Probability = Annotated[float, BeforeValidator(probability)]
+Flag = Annotated[bool, BeforeValidator(_trimmed_flag)]
 Text = Annotated[str, BeforeValidator(text)]
 Count = Annotated[int, BeforeValidator(whole())]
 Values = Annotated[tuple[float, ...], BeforeValidator(list_of(non_negative, "numbers", limits.TABLE_ENTRIES))]

@@ -1,10 +1,8 @@
-"""TOML and JSON files, read with bounded effort and written atomically. Reading one never runs code."""
+"""Files, read with bounded effort and written atomically. Reading one never runs code."""
 
-import codecs
 import json
 import os
 import re
-import tomllib
 import uuid
 from collections.abc import Iterator
 from os import PathLike
@@ -12,48 +10,49 @@ from pathlib import Path
 from typing import Any
 
 from pollsim.errors import ModelError, Place
-from pollsim.model import limits
+from pollsim.model import decoding, limits, syntax
 from pollsim.model.fields import checked, whole
 from pollsim.model.messages import show
+from pollsim.model.spelling import with_plain_keys
 
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-# tomllib takes quadratic time and memory over the parts of a dotted key.
-_ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){128}""")
+_OTHER_SUFFIX = "the name must end in .toml or .json, or in .csv for a model's table of queues"
 
 
 def read(path: str | PathLike[str], most_bytes: int = limits.FILE_BYTES) -> Any:
-    """Return the contents of a TOML or JSON file. Its name tells which it is, or else its first character."""
-    file = _as_path(path)
-    text = _decode(_read_bytes(file, most_bytes), file)
+    """Return the contents of a TOML or JSON file, with its keys in the standard spelling.
+
+    Its name tells which it is, or else its first character.
+    """
+    file, text = as_path(path), read_text(path, most_bytes)
     suffix = file.suffix.lower()
-    is_json = suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith("{"))
-    if not is_json and _ENDLESS_KEY.search(text):
-        raise ModelError(f"{file}: is nested too deeply")
+    if not text.strip():
+        raise ModelError(f"{file}: is empty")
     try:
-        return json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
-    except RecursionError:
-        raise ModelError(f"{file}: is nested too deeply") from None
-    except ValueError as error:
-        problem = "a number has thousands of digits" if "set_int_max_str_digits" in str(error) else error
-        cure = "" if suffix in (".toml", ".json") else "; only TOML and JSON files can be read"
-        raise ModelError(f"{file}: is not valid {'JSON' if is_json else 'TOML'}: {problem}{cure}") from None
+        data = syntax.parse(text, suffix == ".json" or (suffix != ".toml" and bool(re.match(r"\s*[{/]", text))))
+        for place, value in _leaves(data, ()) if decoding.is_undecoded(text) else ():
+            if decoding.is_undecoded(f"{value}{''.join(map(str, place))}"):
+                raise ModelError(
+                    decoding.UNKNOWN_CODE_PAGE, [ascii(step)[1:-1] if isinstance(step, str) else step for step in place]
+                )
+        return with_plain_keys(data)
+    except ModelError as error:
+        raise ModelError(f"{file}: {error}{'' if suffix in ('.toml', '.json') else f'; {_OTHER_SUFFIX}'}") from None
+
+
+def read_text(path: str | PathLike[str], most_bytes: int = limits.FILE_BYTES) -> str:
+    """Return a file's text, as `decoding.decode` gives it."""
+    file = as_path(path)
+    content = _read_bytes(file, most_bytes)
+    try:
+        return decoding.decode(content)
+    except ModelError as error:
+        raise ModelError(f"{file}: {error}") from None
 
 
 def write(path: str | PathLike[str], data: dict[str, Any]) -> None:
     """Write a TOML or JSON file, as its name says."""
-    file = _as_path(path)
-    for place, value in _leaves(data, ()):
-        if not isinstance(value, str | int | float | None):
-            if place[-1] == "function":
-                cure = "save the model with a built-in policy, and put the function back after loading it"
-                raise ModelError(f"a custom policy is code, which a file cannot hold; {cure}", place[:-1])
-            cure = "use a frozen distribution from scipy.stats, or pickle the model"
-            raise ModelError(f"{value!r} holds code, which a file cannot; {cure}", place[:-1])
+    file = as_path(path)
+    require_no_code(data)
     if file.suffix.lower() == ".json":
         write_text(file, json.dumps(data, indent=2, ensure_ascii=False) + "\n")
     elif file.suffix.lower() == ".toml":
@@ -61,12 +60,23 @@ def write(path: str | PathLike[str], data: dict[str, Any]) -> None:
 
         write_text(file, tomli_w.dumps(data))
     else:
-        raise ModelError(f"{file}: the name must end in .toml or .json")
+        raise ModelError(f"{file}: {_OTHER_SUFFIX}")
+
+
+def require_no_code(data: dict[str, Any]) -> None:
+    """Refuse a dictionary that holds a function or a SciPy object."""
+    for place, value in _leaves(data, ()):
+        if not isinstance(value, str | int | float | None):
+            if place[-1] == "function":
+                cure = "save the model with a built-in policy, and put the function back after loading it"
+                raise ModelError(f"a custom policy is code, which a file cannot hold; {cure}", place[:-1])
+            cure = "use a frozen distribution from scipy.stats, or pickle the model"
+            raise ModelError(f"{value!r} holds code, which a file cannot; {cure}", place[:-1])
 
 
 def write_text(path: str | PathLike[str], text: str, most_bytes: int = limits.FILE_BYTES) -> None:
     """Write a whole file or, on any failure, leave the old one as it was."""
-    file, content = _as_path(path), text.encode()
+    file, content = as_path(path), text.encode()
     if len(content) > most_bytes:
         raise ModelError(f"{file}: would be larger than the {most_bytes >> 20} MB that can be read back")
     target = Path(os.path.realpath(file))  # Path.resolve raises RuntimeError on a loop of links
@@ -87,7 +97,8 @@ def check_format(found: object, newest: int) -> None:
         raise ModelError(f"is {show(found)}, but this release reads up to {newest}; upgrade pollsim", ["format"])
 
 
-def _as_path(path: object) -> Path:
+def as_path(path: object) -> Path:
+    """Refuse anything but the path of a file."""
     try:
         if isinstance(path, str | PathLike) and path != "" and b"\0" not in os.fsencode(path):
             return Path(path)
@@ -105,27 +116,6 @@ def _read_bytes(file: Path, most_bytes: int) -> bytes:
     if len(content) > most_bytes:
         raise ModelError(f"{file}: is larger than the limit of {most_bytes >> 20} MB")
     return content
-
-
-def _decode(content: bytes, file: Path) -> str:
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), "utf-8-sig")
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise ModelError(f"{file}: line {line} is not UTF-8 text; save the file as UTF-8") from None
-    if "\0" in text:
-        raise ModelError(f"{file}: is not UTF-8 text; save the file as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    table: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in table:
-            raise ValueError(f"the key {show(key)} is given twice")
-        table[key] = value
-    return table
 
 
 def _leaves(value: object, place: Place) -> Iterator[tuple[Place, object]]:

@@ -4,10 +4,12 @@ from collections.abc import Collection, Iterable, Mapping
 from functools import cache
 from typing import TYPE_CHECKING, Any, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from pollsim.errors import ModelError
+from pollsim.model.fields import accepts
 from pollsim.model.messages import show, translate, unknown
+from pollsim.model.spelling import meaning_of_type, plain_value
 
 # Types that stand for code, or for its trace in a stored result.
 NEVER_WRITTEN = ("scipy-object", "custom", "recorded")
@@ -122,10 +124,24 @@ def one_of(union: Any, value: object, example: str) -> Any:
         return value
     if not isinstance(value, Mapping):
         raise ModelError(f"must be {example}, got {show(value)}")
+    fields = text_keys(value)
     choices = [name for name in members if name not in NEVER_WRITTEN]
-    if "type" not in value:
-        require_known([key for key in text_keys(value) if key.strip().lower() == "type"], ["type"])
+    if "type" not in fields:
+        require_known([key for key in fields if key.strip().lower() == "type"], ["type"])
         raise ModelError(f"is missing (choices: {', '.join(choices)})", ["type"])
-    if not isinstance(value["type"], str) or value["type"] not in members:
-        raise ModelError(unknown("type", value["type"], choices), ["type"])
-    return members[value["type"]](**text_keys(value))
+    word = fields.pop("type")
+    meaning = meaning_of_type(word, members) if isinstance(word, str) else None
+    if meaning is None:
+        raise ModelError(unknown("type", word, choices), ["type"])
+    part = members[meaning["type"]](**meaning | fields)
+    for key in meaning.keys() & fields.keys():
+        if getattr(part, key) != meaning[key]:
+            problem = f"must be {show(meaning[key])} for the type {show(word)}, got {show(fields[key])}"
+            raise ModelError(f"{problem}; write type = '{meaning['type']}'", [key])
+    return part
+
+
+def word_among(words: Any) -> BeforeValidator:
+    """Return the reader of a Literal's words, which takes them in any spelling."""
+    choices = get_args(words)
+    return BeforeValidator(accepts({"enum": list(choices)})(lambda word: plain_value(word, choices)))

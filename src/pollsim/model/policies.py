@@ -8,8 +8,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, model_serializer
 
 from pollsim.errors import ModelError
 from pollsim.model import functions, limits
-from pollsim.model.fields import Count, Magnitude, Probability, between, probability
-from pollsim.model.messages import show
+from pollsim.model.fields import Count, Flag, Magnitude, Probability, accepts, between, probability, schema_of
 from pollsim.model.part import Part, one_of
 
 
@@ -42,7 +41,7 @@ class Limited(Policy):
 
     type: Literal["limited"] = "limited"
     k: Count
-    gated: bool = False
+    gated: Flag = False
 
 
 class Decrementing(Policy):
@@ -57,7 +56,7 @@ class Bernoulli(Policy):
 
     type: Literal["bernoulli"] = "bernoulli"
     p: Probability
-    gated: bool = False
+    gated: Flag = False
 
 
 class TimeLimited(Policy):
@@ -65,13 +64,17 @@ class TimeLimited(Policy):
 
     type: Literal["time-limited"] = "time-limited"
     limit: Magnitude
-    gated: bool = False
+    gated: Flag = False
 
 
+_share = between(limits.SMALLEST_NUMBER, 1)
+
+
+@accepts(schema_of(_share))
 def _read_share(value: object) -> float:
     if probability(value) == 0:
         raise ModelError("must be positive, got 0; nobody would ever be served")
-    return between(limits.SMALLEST_NUMBER, 1)(value)
+    return _share(value)
 
 
 class Binomial(Policy):
@@ -79,7 +82,7 @@ class Binomial(Policy):
 
     type: Literal["binomial"] = "binomial"
     p: Annotated[float, BeforeValidator(_read_share)]
-    gated: bool = True
+    gated: Flag = True
 
 
 class GloballyGated(Policy):
@@ -144,25 +147,22 @@ class RecordedPolicy(Policy):
 
 PolicyLike = Policy | str | Mapping[str, Any] | Callable[[int, int, int], float]
 CLASSICAL = Exhaustive | Gated | Limited | Decrementing | Bernoulli
-_KINDS = CLASSICAL | TimeLimited | Binomial | GloballyGated | CustomPolicy | RecordedPolicy
+KINDS = CLASSICAL | TimeLimited | Binomial | GloballyGated | CustomPolicy | RecordedPolicy
 _FORMS = "a policy such as 'gated' or { type = 'limited', k = 3 }"
-# The nearest spelling to these is "exhaustive", which is another policy.
-_OTHER_WORDS = {"semi-exhaustive": "'decrementing'", "non-exhaustive": "{ type = 'limited', k = 1 }"}
 
 
+@accepts({"$ref": "#/$defs/policy"})
 def _as_policy(value: object) -> Any:
     if functions.is_function(value):
         return CustomPolicy(function=functions.read_function(value))
     if not isinstance(value, str):
-        return one_of(_KINDS, value, _FORMS)
-    if value.strip().lower() in _OTHER_WORDS:
-        raise ModelError(f"unknown type {show(value)}; write {_OTHER_WORDS[value.strip().lower()]}")
+        return one_of(KINDS, value, _FORMS)
     try:
-        return one_of(_KINDS, {"type": value}, _FORMS)
+        return one_of(KINDS, {"type": value}, _FORMS)
     except ModelError as error:
         (key,) = error.place
         cure = f"needs its {key}: write {{ type = '{value}', {key} = ... }}"
-        raise ModelError(error.problem if key == "type" else cure) from None
+        raise ModelError(cure if key != "type" and error.problem.startswith("is missing") else error.problem) from None
 
 
 PolicyField = Annotated[SerializeAsAny[Policy], BeforeValidator(_as_policy)]

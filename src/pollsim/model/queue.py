@@ -8,9 +8,9 @@ from pollsim.errors import ModelError
 from pollsim.model.arrivals import ArrivalsField, ArrivalsLike, Geom, Renewal, require_positive_mean, require_whole
 from pollsim.model.destinations import DestinationsField, DestinationsLike, labelled
 from pollsim.model.distributions import Distribution, DistributionField, DistributionLike
-from pollsim.model.fields import text, whole
+from pollsim.model.fields import optional, text, whole
 from pollsim.model.messages import show
-from pollsim.model.part import Part
+from pollsim.model.part import Part, word_among
 from pollsim.model.policies import CLASSICAL, PolicyField, PolicyLike, TimeLimited
 
 Order = Literal["fcfs", "lcfs", "random"]
@@ -35,9 +35,9 @@ class Queue(Part):
     service: Annotated[DistributionField, AfterValidator(require_positive_mean)]
     switchover: DistributionField
     policy: PolicyField
-    name: Annotated[str | None, BeforeValidator(lambda name: name if name is None else text(name))] = None
-    capacity: Annotated[int | None, BeforeValidator(lambda room: room if room is None else whole()(room))] = None
-    order: Order = "fcfs"
+    name: Annotated[str | None, BeforeValidator(optional(text))] = None
+    capacity: Annotated[int | None, BeforeValidator(optional(whole()))] = None
+    order: Annotated[Order, word_among(Order)] = "fcfs"
     switchover_to: DestinationsField = None
 
     if TYPE_CHECKING:

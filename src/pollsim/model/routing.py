@@ -11,20 +11,26 @@ from pydantic import BeforeValidator, SerializeAsAny
 
 from pollsim.errors import ModelError
 from pollsim.model import limits
-from pollsim.model.fields import checked, list_of, probability, require_sum_of_one, whole
+from pollsim.model.fields import accepts, checked, list_of, probability, require_sum_of_one, schema_of, whole
 from pollsim.model.part import Part, one_of
+from pollsim.model.spelling import respelled
+
+_shares = list_of(probability, "probabilities", limits.QUEUES)
 
 
+@accepts(schema_of(_shares))
 def _read_shares(value: object) -> tuple[float, ...]:
-    shares = list_of(probability, "probabilities", limits.QUEUES)(value)
+    shares = _shares(value)
     require_sum_of_one(shares)
     return shares
 
 
+_rows = list_of(_read_shares, "rows", math.isqrt(limits.TABLE_ENTRIES))
+
+
+@accepts(schema_of(_rows))
 def _read_matrix(value: object) -> tuple[tuple[float, ...], ...]:
-    if getattr(value, "ndim", 1) == 2:
-        value = list(np.asarray(value))
-    rows = list_of(_read_shares, "rows", math.isqrt(limits.TABLE_ENTRIES))(value)
+    rows = _rows(list(np.asarray(value)) if getattr(value, "ndim", 1) == 2 else value)
     for index, row in enumerate(rows):
         if len(row) != len(rows):
             raise ModelError(f"must have {len(rows)} entries, as the matrix has rows; got {len(row)}", [index])
@@ -116,8 +122,10 @@ KINDS = TableRouting | RandomRouting | MarkovRouting
 _FORMS = "'cyclic' or a route such as { type = 'table', order = [0, 1, 0, 2] }"
 
 
+@accepts({"$ref": "#/$defs/routing"})
 def _as_routing(value: object) -> Any:
-    if isinstance(value, str | dict) and value in ("cyclic", {"type": "cyclic"}):
+    word = value["type"] if isinstance(value, Mapping) and list(value) == ["type"] else value
+    if isinstance(word, str) and respelled(word, ["cyclic"]) == "cyclic":
         return "cyclic"
     return one_of(KINDS, value, _FORMS)
 

@@ -5,22 +5,24 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import model_validator
 
 from pollsim.errors import ModelError
-from pollsim.model import files, limits
-from pollsim.model.destinations import Destinations, resolve
+from pollsim.model import files, limits, queue_table
+from pollsim.model.destinations import indices_by_name, resolve
 from pollsim.model.distributions import Distribution
 from pollsim.model.fields import checked, entries, magnitude, whole
 from pollsim.model.messages import show
-from pollsim.model.part import Part, require_known, text_keys
+from pollsim.model.part import Part, require_known, text_keys, word_among
 from pollsim.model.policies import CustomPolicy, GloballyGated
 from pollsim.model.queue import Queue, check_time_base
 from pollsim.model.routing import Routing, RoutingField, RoutingLike
+from pollsim.model.spelling import plain_value, with_plain_keys
 
 FORMAT = 1
+Time = Literal["continuous", "slotted"]
 Value = TypeVar("Value")
 
 
@@ -34,7 +36,7 @@ class Model(Part):
     """
 
     queues: tuple[Queue, ...]
-    time: Literal["continuous", "slotted"] = "continuous"
+    time: Annotated[Time, word_among(Time)] = "continuous"
     routing: RoutingField = "cyclic"
 
     if TYPE_CHECKING:
@@ -42,16 +44,16 @@ class Model(Part):
         def __init__(
             self,
             queues: Iterable[Queue | Mapping[str, Any]],
-            time: Literal["continuous", "slotted"] = "continuous",
+            time: Time = "continuous",
             routing: RoutingLike = "cyclic",
         ) -> None: ...
 
     @model_validator(mode="before")
     @classmethod
     def _expand_rows(cls, fields: dict[str, Any]) -> dict[str, Any]:
-        time = fields.get("time", "continuous")
+        time = plain_value(fields.get("time", "continuous"), get_args(Time))
         # A misspelt time base is the cause of whatever else looks wrong, so leave it to be reported.
-        if "queues" not in fields or not isinstance(time, str) or time not in ("continuous", "slotted"):
+        if "queues" not in fields or not isinstance(time, str) or time not in get_args(Time):
             return fields | {"queues": ()} if "queues" in fields else fields
         return fields | {
             "queues": checked(lambda rows: _read_rows(rows, time == "slotted"), fields["queues"], "queues")
@@ -59,24 +61,12 @@ class Model(Part):
 
     @model_validator(mode="after")
     def _check_route(self) -> Self:
-        if not self.queues:  # the time base is at fault
-            return self
         if isinstance(self.routing, Routing):
             checked(self.routing.check, len(self.queues), "routing")
-        if not self.is_classical:
-            self._check_global_gate()
-            self.destinations  # noqa: B018 - resolving them checks them
+            if isinstance(self.queues[0].policy, GloballyGated):
+                problem = "must be 'cyclic' under globally gated service, whose gate closes once a cycle"
+                raise ModelError(problem, ["routing"])
         return self
-
-    def _check_global_gate(self) -> None:
-        gated = self.each(lambda queue: isinstance(queue.policy, GloballyGated))
-        if any(gated) and not all(gated):
-            problem = f"must be 'globally-gated', as at queue {gated.index(True)}: one gate closes on all queues"
-            raise ModelError(problem, ["queues", gated.index(False), "policy"])
-        if any(gated) and self.routing != "cyclic":
-            raise ModelError(
-                "must be 'cyclic' under globally gated service, whose gate closes once a cycle", ["routing"]
-            )
 
     @cached_property
     def is_classical(self) -> bool:
@@ -86,15 +76,8 @@ class Model(Part):
     @cached_property
     def destinations(self) -> tuple[Mapping[int, Distribution], ...]:
         """Each queue's `switchover_to`, by the index of the next queue."""
-        named: dict[str, list[int]] = {}
-        for index, queue in enumerate(self.queues):
-            if queue.name is not None:
-                named.setdefault(queue.name, []).append(index)
-
-        def by_index(times: Destinations | None) -> dict[int, Distribution]:
-            return {} if times is None else resolve(times, len(self.queues), named)
-
-        return tuple(self.each(lambda queue: checked(by_index, queue.switchover_to, "switchover_to")))
+        named = indices_by_name(queue.name for queue in self.queues)
+        return tuple(self.each(lambda queue: resolve(queue.switchover_to, len(self.queues), named)))
 
     def switchover(self, origin: int, destination: int) -> Distribution:
         """Return the time to go from one queue to another, or to poll the same one again."""
@@ -136,7 +119,8 @@ class Model(Part):
         """Build a model from a dictionary laid out like a model file."""
         if not isinstance(data, Mapping):
             raise ModelError(f"a model must be a table with the key 'queues', got {show(data)}")
-        fields = text_keys(data)
+        fields = text_keys(with_plain_keys(data))
+        fields.pop("$schema", None)  # for an editor
         files.check_format(fields.pop("format", FORMAT), FORMAT)
         require_known(fields, [*cls._keys(), "format"])
         return cls(**fields)
@@ -149,8 +133,9 @@ class Model(Part):
         return {"time": self.time, **routing, "queues": rows}
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write this model to a .toml or .json file, which `pollsim.load` reads."""
-        files.write(path, {"format": FORMAT} | self.to_dict(compact=True))
+        """Write this model to a .toml, .json or .csv file, which `pollsim.load` reads."""
+        write = queue_table.write if queue_table.is_table(path) else files.write
+        write(path, {"format": FORMAT} | self.to_dict(compact=True))
 
     def _runs(self) -> Iterator[tuple[Queue, int]]:
         return ((queue, len(list(run))) for queue, run in itertools.groupby(self.queues))
@@ -174,8 +159,8 @@ class Model(Part):
 
 
 def load(path: str | PathLike[str]) -> Model:
-    """Read a model from a .toml or .json file."""
-    return Model.from_dict(files.read(path))
+    """Read a model from a .toml or .json file, or from a .csv table with a row a queue."""
+    return queue_table.read(path, Model.from_dict) if queue_table.is_table(path) else Model.from_dict(files.read(path))
 
 
 class _Verbatim(str):
@@ -188,14 +173,27 @@ def _read_rows(rows: object, slotted: bool) -> tuple[Queue, ...]:
     if isinstance(rows, Queue):
         raise ModelError("must be a list of queues; for a single one, write Model([queue])")
     queues: list[Queue] = []
+    first_rows: dict[int, tuple[int, Queue]] = {}
     for index, row in enumerate(entries(rows, "queues", limits.QUEUES)):
         queue, count = checked(_read_row, row, index)
-        if not queues or queue is not queues[-1]:
+        if id(queue) not in first_rows:
+            first_rows[id(queue)] = index, queue
             checked(lambda queue: check_time_base(queue, slotted), queue, index)
         queues += [queue] * count
         if len(queues) > limits.QUEUES:
             raise ModelError(f"must hold at most {limits.QUEUES:,} queues, got {len(queues):,} by row {index}")
+    _check_together(queues, list(first_rows.values()))
     return tuple(queues)
+
+
+def _check_together(queues: list[Queue], rows: list[tuple[int, Queue]]) -> None:
+    named = indices_by_name(queue.name for queue in queues)
+    gated = [index for index, queue in rows if isinstance(queue.policy, GloballyGated)]
+    for index, queue in rows:
+        checked(lambda times: resolve(times, len(queues), named), queue.switchover_to, index, "switchover_to")
+        if gated and not isinstance(queue.policy, GloballyGated):
+            problem = f"must be 'globally-gated', as at queue {gated[0]}: one gate closes on all queues"
+            raise ModelError(problem, [index, "policy"])
 
 
 def _read_row(row: object) -> tuple[Queue, int]:

@@ -24,10 +24,11 @@ from pollsim.model.distributions.families import (
 from pollsim.model.distributions.from_scipy import FromSciPy, NamedSciPy, SciPyObject, is_scipy, wrap
 from pollsim.model.distributions.recorded import Recorded
 from pollsim.model.distributions.tabulated import Discrete, Empirical, Tabulated
-from pollsim.model.fields import magnitude
+from pollsim.model.fields import accepts, magnitude
 from pollsim.model.part import one_of
 
 __all__ = [
+    "KINDS",
     "Constant",
     "Discrete",
     "Distribution",
@@ -50,7 +51,7 @@ __all__ = [
     "as_distribution",
 ]
 
-_KINDS = (
+KINDS = (
     Constant | Exponential | Erlang | Gamma | Lognormal | Hyperexponential | Uniform | Geometric | Weibull | Pareto
 ) | (Discrete | Empirical | NamedSciPy | SciPyObject | Recorded)
 _FORMS = "a number or a distribution such as { type = 'exponential', mean = 1 }"
@@ -69,13 +70,14 @@ def _is_number(value: object) -> bool:
     return isinstance(value, Real | Decimal) or (isinstance(value, np.ndarray) and value.ndim == 0)
 
 
+@accepts({"$ref": "#/$defs/distribution"})
 def as_distribution(value: object) -> Distribution:
     """Read a number, a table with a `type`, one of SciPy's distributions or one of ours."""
     if _is_number(value):
         return Constant(value=magnitude(value))
     if is_scipy(value):
         return wrap(value)
-    distribution: Distribution = one_of(_KINDS, value, _FORMS)
+    distribution: Distribution = one_of(KINDS, value, _FORMS)
     return distribution
 
 

@@ -17,9 +17,10 @@ from pollsim.model.distributions.base import Distribution
 from pollsim.model.distributions.recorded import Recorded
 from pollsim.model.distributions.snapshot import Snapshot, derives_from
 from pollsim.model.distributions.tabulated import Discrete
-from pollsim.model.fields import Positive, Text, checked, finite, magnitude, snapped
+from pollsim.model.fields import Positive, Text, accepts, checked, finite, magnitude, snapped
 from pollsim.model.messages import show, unknown
 from pollsim.model.part import require_known, text_keys
+from pollsim.model.spelling import respelled
 
 # SciPy sums a series whose length grows with their parameters, in compiled code that Ctrl-C cannot stop.
 _SUMMED_IN_SERIES = ("ncf", "ncx2", "rice")
@@ -133,6 +134,7 @@ def _is_named_pair(value: object) -> bool:
     return isinstance(value, tuple) and len(value) == 2 and isinstance(value[0], str)
 
 
+@accepts({"type": "object", "additionalProperties": {"anyOf": [{"type": "number"}, {"enum": ["inf", "-inf"]}]}})
 def _read_parameters(value: object) -> tuple[tuple[str, float], ...]:
     if isinstance(value, tuple) and all(map(_is_named_pair, value)):
         value = dict(value)
@@ -150,6 +152,15 @@ class NamedSciPy(FromSciPy):
         tuple[tuple[str, float], ...], BeforeValidator(_read_parameters), PlainSerializer(_write_parameters)
     ] = ()
     multiplier: Positive = 1.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _respell(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        name, given = respelled(fields.get("name"), _families()), fields.get("parameters", {})
+        if not isinstance(name, str) or name not in _families() or not isinstance(given, Mapping):
+            return fields
+        parameters = {respelled(key, _parameter_names(_families()[name])): value for key, value in given.items()}
+        return fields | {"name": name, "parameters": parameters if len(parameters) == len(given) else given}
 
     def _describe(self) -> str:
         return f"scipy.stats.{self.name}({', '.join(f'{key}={show(value)}' for key, value in self.parameters)})"

@@ -1,5 +1,6 @@
 """CSV tables as spreadsheets save them: any separator, decimal commas, empty rows, a title above the header."""
 
+import contextlib
 import csv
 import io
 import itertools
@@ -76,6 +77,14 @@ class CsvTable:
             raise ModelError(f"{self.path}: has no column {show(column)}; it has {show(list(self.columns))}")
         cells = self.columns[column]
         numbers = np.empty(next((row + 1 for row in reversed(range(len(cells))) if cells[row]), 0))
+        mark = self._decimal_mark
+        if mark and re.fullmatch(
+            f"[0-9eE+{mark}-]*+", "".join(cells)
+        ):  # the usual column, without a pattern for each cell
+            with contextlib.suppress(ValueError):
+                numbers[:] = [float(cell.replace(",", ".")) for cell in cells[: len(numbers)]]
+                if np.isfinite(numbers).all():
+                    return numbers
         for row in range(len(numbers)):
             value = self.value(row, column)
             try:
@@ -91,14 +100,16 @@ class CsvTable:
     @cached_property
     def _decimal_mark(self) -> str | None:
         """The mark that the numbers with only one reading use. If there are none, the one that suits the separator."""
-        marks = set()
-        for cell in itertools.chain.from_iterable(cells for key, cells in self.columns.items() if key != "name"):
-            fitting = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
-            if len(fitting) == 1:
-                marks.add(fitting[0])
+        marks = {mark for mark in _NUMBER if self._shows(mark)}
         if not marks:
             return "," if self.separator == ";" else "."
         return marks.pop() if len(marks) == 1 else None
+
+    def _shows(self, mark: str) -> bool:
+        other = "," if mark == "." else "."
+        cells = itertools.chain.from_iterable(cells for key, cells in self.columns.items() if key != "name")
+        marked = (cell for cell in cells if mark in cell or cell.count(other) > 1)
+        return any(_NUMBER[mark].fullmatch(cell) and not _NUMBER[other].fullmatch(cell) for cell in marked)
 
 
 def read_table(path: str | PathLike[str], names: Collection[str]) -> CsvTable:

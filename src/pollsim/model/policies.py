@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, NoReturn
 
 import cloudpickle
-from pydantic import BeforeValidator, Field, SerializeAsAny, model_serializer
+from pydantic import BeforeValidator, Field, SerializeAsAny, SerializerFunctionWrapHandler, model_serializer
 
 from pollsim.errors import ModelError
 from pollsim.model import functions, limits
@@ -15,25 +15,22 @@ from pollsim.model.part import Part, one_of
 class Policy(Part):
     """The rule by which the server ends a visit."""
 
+    @model_serializer(mode="wrap")
+    def _shortest(self, as_table: SerializerFunctionWrapHandler) -> Any:
+        table = as_table(self)
+        return table if self._keys() else table["type"]
+
 
 class Exhaustive(Policy):
     """Serve until the queue is empty. The text "exhaustive" means the same."""
 
     type: Literal["exhaustive"] = "exhaustive"
 
-    @model_serializer
-    def _as_text(self) -> str:
-        return self.type
-
 
 class Gated(Policy):
     """Serve those present when the server came. The text "gated" means the same."""
 
     type: Literal["gated"] = "gated"
-
-    @model_serializer
-    def _as_text(self) -> str:
-        return self.type
 
 
 class Limited(Policy):
@@ -89,10 +86,6 @@ class GloballyGated(Policy):
     """Serve those present when the server last came to queue 0. The text "globally-gated" means the same."""
 
     type: Literal["globally-gated"] = "globally-gated"
-
-    @model_serializer
-    def _as_text(self) -> str:
-        return self.type
 
 
 class CustomPolicy(Policy):

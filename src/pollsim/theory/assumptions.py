@@ -155,11 +155,14 @@ def _is_route_symmetric(model: Model) -> bool:
         return False
     if not rotates or not _all_equal([queue.switchover for queue in model.queues]):
         return False
+    first = model.destinations[0]
+    if all(times is first for times in model.destinations):  # shifting one long list for each queue is quadratic
+        return len(first) in (0, count) and _all_equal(list(first.values()))
     shifted = (
         {(destination - origin) % count: time for destination, time in times.items()}
         for origin, times in enumerate(model.destinations)
     )
-    return all(times == model.destinations[0] for times in shifted)
+    return all(times == first for times in shifted)
 
 
 def _all_equal(times: list[Distribution]) -> bool:

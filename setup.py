@@ -1,4 +1,4 @@
-"""Builds the kernel. Everything else about the package is in pyproject.toml."""
+"""Builds the kernels. Everything else about the package is in pyproject.toml."""
 
 from pathlib import Path
 
@@ -22,15 +22,15 @@ class BuildKernel(build_ext):
         super().build_extension(extension)
 
 
-core = Extension(
-    "pollsim._core",
-    sources=["src/pollsim/_core.pyx", *sorted(map(str, KERNEL.glob("*.c")))],
-    depends=sorted(map(str, KERNEL.glob("*.h"))),
-    include_dirs=[str(KERNEL)],
-)
+def kernel(name: str, helpers: list[Path]) -> Extension:
+    sources = [f"src/pollsim/{name}.pyx", *map(str, helpers)]
+    return Extension(f"pollsim.{name}", sources, [str(KERNEL)], depends=sorted(map(str, KERNEL.glob("*.h"))))
+
+
+kernels = [kernel("_core", sorted(KERNEL.glob("*.c"))), kernel("_general", [KERNEL / "variates.c"])]
 directives = {"language_level": 3, "boundscheck": False, "wraparound": False, "cdivision": True}
 
 setup(
-    ext_modules=cythonize([core], include_path=["src"], compiler_directives=directives),
+    ext_modules=cythonize(kernels, include_path=["src"], compiler_directives=directives),
     cmdclass={"build_ext": BuildKernel},
 )

@@ -1,4 +1,4 @@
-"""Hypothesis strategies for small stable models."""
+"""Hypothesis strategies for small models."""
 
 from hypothesis import strategies as st
 
@@ -74,3 +74,55 @@ def _arrivals(kind, step, steps):
     first = st.none() | st.integers(0, 5).map(lambda count: round(count * step, 10))
     renewal = build(ps.Renewal, gaps, st.just(1), first)
     return renewal | poisson | st.just(ps.Geom(1 / steps)) if kind == "slotted" else renewal
+
+
+def _hesitant(waiting, served, found):
+    return min(waiting / (served + found), 1)
+
+
+def _two_thresholds(waiting, served, found):
+    return waiting > 2 or served < found - 1
+
+
+@st.composite
+def general_models(draw, kind):
+    """Models of one kind with any policy, route, capacity and order. They need not be stable."""
+    model = draw(models(kind))
+    size, step = len(model.queues), {"binary": 0.25, "decimal": 0.1}.get(kind, 1)
+    policies = st.one_of(
+        POLICIES,
+        build(ps.TimeLimited, st.integers(0, 6).map(lambda steps: round(steps * step, 10)), st.booleans()),
+        build(ps.Binomial, st.sampled_from([0.3, 0.8, 1]), st.booleans()),
+        st.sampled_from([_hesitant, _two_thresholds]),
+    )
+    routing = draw(st.one_of(st.just("cyclic"), _routes(size)))
+    if routing == "cyclic" and draw(st.integers(0, 2)) == 0:
+        policies = st.just("globally-gated")
+    times = spread(0.1, 1) | on_grid(0.3, 0, 3) if kind == "smooth" else on_grid(step, 0, 2)
+    changes = st.fixed_dictionaries(
+        {
+            "policy": policies,
+            "capacity": st.none() | st.integers(1, 4),
+            "order": st.sampled_from(["fcfs", "lcfs", "random"]),
+            "switchover_to": st.none() | st.none() | st.dictionaries(st.integers(0, size - 1), times, min_size=1),
+        }
+    )
+    return model.replace(queues=[queue.replace(**draw(changes)) for queue in model.queues], routing=routing)
+
+
+def _routes(size):
+    def shares(least):
+        return st.lists(st.integers(least, 3), min_size=size, max_size=size)
+
+    def scaled(weights):
+        return [weight / sum(weights) for weight in weights]
+
+    def chain(rows):  # each queue can lead to the next, so all are reached
+        return [scaled([w + (to == (at + 1) % size) for to, w in enumerate(row)]) for at, row in enumerate(rows)]
+
+    extra = st.lists(st.integers(0, size - 1), max_size=3)
+    return st.one_of(
+        extra.flatmap(lambda more: st.permutations([*range(size), *more])).map(ps.TableRouting),
+        shares(1).map(scaled).map(ps.RandomRouting),
+        st.lists(shares(0), min_size=size, max_size=size).map(chain).map(ps.MarkovRouting),
+    )

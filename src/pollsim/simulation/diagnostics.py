@@ -10,12 +10,15 @@ from pollsim.simulation.run import Run
 from pollsim.simulation.stopping import customers_needed
 
 _FEW_BATCHES = 100
+_UNFINISHED = 0.02
 _CERTAIN = 1 - 1e-7  # the means of short stretches are skewed, so a lower level gives false alarms
 
 
 def doubts(run: Run, goal: Goal, estimates: Estimates) -> list[str]:
     """Return a sentence for each way in which the result falls short."""
     found = feasibility.heavy_tail_warnings(run.model)
+    if run.outlook:
+        found += [*run.outlook.doubts, *_unfinished(run, estimates)]
     proper = run.replications * run.lengths.warmup
     if run.discarded < proper / 2:
         cure = "allow more customers" if run.settings.warmup is None else "raise warmup, or leave it out"
@@ -30,7 +33,7 @@ def doubts(run: Run, goal: Goal, estimates: Estimates) -> list[str]:
         )
     if goal.precision is not None:
         return found + _imprecise(run, goal, goal.precision, estimates)
-    rare = run.overload.remaining.used & (estimates.queue_customers < _FEW_BATCHES * run.traffic.batch_mean)
+    rare = run.overload.remaining.used & (estimates.served < _FEW_BATCHES * run.traffic.batch_mean)
     if run.counted < run.lengths.shortest / 2:
         found.append(
             f"The run is too short for this load, so the intervals may be too narrow: {run.counted:,} customers were "
@@ -39,10 +42,22 @@ def doubts(run: Run, goal: Goal, estimates: Estimates) -> list[str]:
     elif rare.any():
         index, others = int(rare.argmax()), int(rare.sum()) - 1
         found.append(
-            f"queues[{index}] had only {estimates.queue_customers[index]:,.0f} customers, too few to trust its interval"
+            f"queues[{index}] had only {estimates.served[index]:,.0f} customers, too few to trust its interval"
             f"{f' (so had {others:,} more queues)' if others else ''}; count more customers, or ask for a precision."
         )
     return found
+
+
+def _unfinished(run: Run, estimates: Estimates) -> list[str]:
+    """Mean waits allow for those who are still waiting, but the distribution is that of the served."""
+    settings, share = run.settings, estimates.unfinished_share()
+    if share.max() < _UNFINISHED or not (settings.quantiles or settings.tails or "wait_variance" in settings.measures):
+        return []
+    return [
+        f"At queues[{share.argmax()}], the order of service left some customers waiting for most of the run "
+        f"({share.max():.0%} of all waiting), so the variance, quantiles and tails miss the longest waits; count more "
+        "customers."
+    ]
 
 
 def _imprecise(run: Run, goal: Goal, precision: float, estimates: Estimates) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pollsim.simulation.estimation.controls import Regression, controls_of, law_left_side
 from pollsim.simulation.estimation.measures import MEASURES, Measure
-from pollsim.simulation.estimation.statistics import Estimate, Statistic
+from pollsim.simulation.estimation.statistics import Estimate, Statistic, rare_share
 from pollsim.simulation.run import Run
 from pollsim.theory.traffic import Array
 
@@ -19,12 +19,32 @@ class Estimates:
         self._run, self._confidence = run, run.settings.confidence
         self._sums = sums = run.sums()
         self._regression = Regression(controls_of(run.law, sums) if run.settings.controls else [])
-        self.queue_customers = sums["served"].sum(axis=0).astype(np.int64)
+        self.served = sums["served"].sum(axis=0).astype(np.int64)
+        self.queue_customers = (
+            self.served + sums["lost"].sum(axis=0).astype(np.int64) if "lost" in sums else self.served
+        )
         self.uncontrolled_wait, self.wait = self._both(Statistic.ratio(sums["wait"], sums["served"]))
 
     @cached_property
     def throughput(self) -> Estimate[Array]:
         return Statistic.ratio(self._sums["served"], self._sums["time"]).estimate(self._confidence)
+
+    @cached_property
+    def loss(self) -> Estimate[Array]:
+        buffered, nobody = self._run.traffic.buffered, np.where(self.queue_customers > 0, 0.0, np.nan)
+        if not buffered.any():
+            return Estimate.of(*[nobody] * 4)
+        lost = self._sums["lost"]
+        parts = vars(rare_share(lost, lost + self._sums["served"], self._confidence)).values()
+        return Estimate.of(*(np.where(buffered, part, nobody) for part in parts))
+
+    def unfinished_share(self) -> Array:
+        """Return the share of each queue's waiting that belongs to customers whom its order has left waiting."""
+        if "ageing" not in self._sums:
+            return np.zeros(len(self.served))
+        ageing, wait = (self._sums[name].sum(axis=0) for name in ("ageing", "wait"))
+        share: Array = np.divide(ageing, wait, where=wait > 0, out=np.zeros_like(wait))
+        return share
 
     def warmup_shortfall(self) -> float:
         """Return by how many standard errors the waits just after the warm-up lie below the later ones."""
@@ -56,6 +76,7 @@ class Estimates:
             "uncontrolled_overall_wait": plain,
             "law_lhs": None if run.law is None else law_left_side(run.law, sums).estimate(self._confidence),
             "throughput": self.throughput,
+            "loss": self.loss,
             "measures": {name: self._measure(MEASURES[name]) for name in settings.measures},
             "quantiles": quantiles,
             "tails": tails,

@@ -26,6 +26,11 @@ class Goal:
     max_customers: int | None
     max_seconds: float | None
 
+    @property
+    def allowance(self) -> int:
+        """The customers that were asked for or allowed; 0 if neither was given."""
+        return self.customers or self.max_customers or 0
+
 
 @dataclass(frozen=True)
 class Settings:

@@ -46,7 +46,7 @@ def simulate(
 
     Args:
         model: The polling system.
-        customers: How many customers to count, over all replications. The run ends with the cycle that reaches it.
+        customers: How many customers to count at least, served or lost, over all replications.
         precision: The relative half-width that every queue's mean wait must reach; 0.01 unless `customers` is given.
         confidence: The level of the intervals.
         replications: The number of independent runs. By default it grows with the length of the run.
@@ -63,7 +63,7 @@ def simulate(
         progress: Whether to show a progress bar. By default a long run does, if standard error is a terminal.
 
     Raises:
-        UnstableError: If a queue would grow without bound.
+        UnstableError: If a queue would grow without bound: by theory, or as far as the run can tell.
         ModelError: On any other bad input.
 
     Warns:

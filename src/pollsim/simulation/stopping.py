@@ -51,8 +51,9 @@ def customers_needed(run: Run, estimates: Estimates, precision: float) -> Array:
     """Return how many customers the run must count, in all, for each queue to reach the precision."""
     traffic, wait = run.overload.remaining, estimates.wait
     with np.errstate(invalid="ignore", divide="ignore"):
-        # A wait of 0 every time is right for some fixed schedules, but with Poisson arrivals it is only bad luck.
-        can_be_zero = traffic.slotted or not (traffic.memoryless & traffic.used).any()
+        # A wait of 0 every time is right for some fixed schedules, or without room to wait. Else it is bad luck.
+        no_room = traffic.total_switchover == 0 and traffic.capacity[traffic.used].sum() == 1
+        can_be_zero = traffic.slotted or no_room or not (traffic.memoryless & traffic.used).any()
         excess = np.where((wait.half_width == 0) & can_be_zero, 0, wait.half_width / (precision * np.abs(wait.mean)))
         for_batches = _LEAST_BATCHES * run.overload.throughput * traffic.batch_mean / traffic.rate
         needed = np.maximum(np.where(np.isfinite(excess), excess**2, 10) * run.counted, for_batches)

@@ -4,14 +4,17 @@ from collections.abc import Sequence
 
 from pollsim.simulation.engine.group import Group
 from pollsim.simulation.engine.monitor import Monitor
+from pollsim.simulation.general.group import GeneralGroup
+
+AnyGroup = Group | GeneralGroup
 
 # Below this much work, in customers of a busy system, waking the workers takes longer than the work.
 _WORTH_SPREADING = 2e6
 
 
 def advance_all(
-    groups: Sequence[Group], counts: Sequence[int], work: float, n_jobs: int | None, monitor: Monitor
-) -> list[Group]:
+    groups: Sequence[AnyGroup], counts: Sequence[int], work: float, n_jobs: int | None, monitor: Monitor
+) -> list[AnyGroup]:
     """Advance each group to its count. Worker processes return copies, so use the groups that are returned."""
     if n_jobs == 1 or (n_jobs is None and work < _WORTH_SPREADING):
         return [_advance(group, count, monitor) for group, count in zip(groups, counts, strict=True)]
@@ -43,6 +46,6 @@ def advance_all(
     return advanced
 
 
-def _advance(group: Group, count: int, monitor: Monitor) -> Group:
+def _advance(group: AnyGroup, count: int, monitor: Monitor) -> AnyGroup:
     group.advance(count, monitor)
     return group

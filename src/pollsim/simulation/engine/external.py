@@ -7,6 +7,7 @@ import numpy as np
 from pollsim import _core
 from pollsim.errors import ModelError, Place
 from pollsim.model import limits
+from pollsim.model.distributions import FromSciPy
 from pollsim.model.messages import show
 from pollsim.simulation.engine.layout import Layout
 from pollsim.simulation.engine.monitor import Monitor
@@ -15,7 +16,7 @@ from pollsim.theory.traffic import Array
 Source = Callable[[int], Array]
 
 # A distribution that is inverted numerically takes milliseconds a variate, and Ctrl-C must not wait for a buffer.
-_SLOW_PIECE = 8
+SLOW_PIECE = 8
 
 
 class ExternalStreams:
@@ -38,26 +39,37 @@ class ExternalStreams:
         count = self._counts[stream]
         # Doubling keeps short runs cheap, and long ones from paying for a call too often.
         self._counts[stream] = min(2 * count, int(self._layout.capacities[stream]))
-        piece = _SLOW_PIECE if distribution.is_slow else count
-        values = np.empty(count)
-        for start in range(0, count, piece):
-            monitor.check()
-            try:
-                values[start : start + piece] = distribution.sample(piece, self._generators[stream])
-            except Exception as error:  # a user's subclass can raise anything
-                raise ModelError(f"SciPy could not draw from it: {error}", self._place(stream)) from error
-
-        low, high = distribution.support
-        if distribution.is_whole:
-            valid = (values >= low) & (values <= min(high, limits.WHOLE_NUMBER)) & (values == np.floor(values))
-        else:
-            valid = (values >= low * (1 - 1e-9)) & (values <= min(high * (1 + 1e-9), limits.LARGEST_NUMBER))
-        if not valid.all():
-            problem = f"drew {show(values[valid.argmin()])}, which is outside its own support or far too large"
-            raise ModelError(problem, self._place(stream))
-        return values
+        return draw_checked(distribution, count, self._generators[stream], monitor, self._place(stream))
 
     def _place(self, stream: int) -> Place:
         queue, role = np.argwhere(self._layout.rules["streams"] == stream)[0]
-        name = _core.ROLES[role]
-        return "queues", int(queue), *(["arrivals"] if name in ("interarrival", "batch") else []), name
+        return place_of(int(queue), _core.ROLES[role])
+
+
+def place_of(queue: int, role: str) -> Place:
+    """Return where a model holds the distribution of a role."""
+    return "queues", queue, *(["arrivals"] if role in ("interarrival", "batch") else []), role
+
+
+def draw_checked(
+    distribution: FromSciPy, count: int, generator: np.random.Generator, monitor: Monitor, place: Place
+) -> Array:
+    """Return `count` variates, a multiple of SLOW_PIECE, and refuse any that the distribution should not give."""
+    piece = SLOW_PIECE if distribution.is_slow else count
+    values = np.empty(count)
+    for start in range(0, count, piece):
+        monitor.check()
+        try:
+            values[start : start + piece] = distribution.sample(piece, generator)
+        except Exception as error:  # a user's subclass can raise anything
+            raise ModelError(f"SciPy could not draw from it: {error}", place) from error
+
+    low, high = distribution.support
+    if distribution.is_whole:
+        valid = (values >= low) & (values <= min(high, limits.WHOLE_NUMBER)) & (values == np.floor(values))
+    else:
+        valid = (values >= low * (1 - 1e-9)) & (values <= min(high * (1 + 1e-9), limits.LARGEST_NUMBER))
+    if not valid.all():
+        problem = f"drew {show(values[valid.argmin()])}, which is outside its own support or far too large"
+        raise ModelError(problem, place)
+    return values

@@ -5,13 +5,16 @@ Where such ties can occur, the kernel counts time in ticks so small that the mod
 """
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pollsim.model.arrivals import Renewal
+from pollsim.model.destinations import labelled
 from pollsim.model.distributions import Distribution, Tabulated
+from pollsim.model.policies import TimeLimited
 from pollsim.model.queue import Queue
 from pollsim.model.system import Model
 
@@ -21,14 +24,18 @@ EXACT_CLOCK = 2.0**38
 _ROUNDING = 1e-15
 
 
-def ticks_per_unit(model: Model) -> float | None:
-    """Return the ticks in the model's unit of time, or None if no arrival can tie with a decision."""
+def ticks_per_unit(model: Model, given: Sequence[NDArray[np.float64]] = ()) -> float | None:
+    """Return the ticks in the model's unit of time, or None if no arrival or time limit can tie with a decision.
+
+    Times that are `given` in place of the model's are fixed times too.
+    """
     if model.slotted:
         return 1.0
-    if not any(model.each(has_fixed_gaps)):
+    if not (given or any(model.each(_can_tie))):
         return None
     ticks = 1
-    for times in {id(times): times for times in model.each(_fixed_times)}.values():
+    fixed = list({id(times): times for times in model.each(_fixed_times)}.values())
+    for times in [*fixed, [np.unique(values) for values in given]]:
         for values in times:
             ticks = _refine(ticks, values)
     return float(ticks)
@@ -52,8 +59,15 @@ def has_fixed_gaps(queue: Queue) -> bool:
     return isinstance(queue.arrivals, Renewal) and len(atoms(queue.arrivals.interarrival)) > 0
 
 
+def _can_tie(queue: Queue) -> bool:
+    return has_fixed_gaps(queue) or (isinstance(queue.policy, TimeLimited) and len(atoms(queue.service)) > 0)
+
+
 def _fixed_times(queue: Queue) -> list[NDArray[np.float64]]:
     times = [atoms(queue.service), atoms(queue.switchover)]
+    times += [atoms(time) for _, time in labelled(queue.switchover_to)]
+    if isinstance(queue.policy, TimeLimited):
+        times.append(np.array([queue.policy.limit]))
     if isinstance(queue.arrivals, Renewal):
         times += [atoms(queue.arrivals.interarrival), np.array([queue.arrivals.first_arrival or 0.0])]
     return times

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim.simulation.estimation.statistics import Estimate, Statistic, student_quantile
+from pollsim.simulation.estimation.statistics import Estimate, Statistic, rare_share, student_quantile
 from pollsim.theory.traffic import Array
 
 RESOLUTION = 0.005  # a bin's width, relative to its waits
@@ -35,12 +35,7 @@ class Histogram:
     def tail(self, threshold: float, confidence: float) -> Estimate[Any]:
         """Estimate P(wait > threshold) at each queue."""
         beyond = self._totals - self._cumulative[:, :, np.searchsorted(self._edges, threshold)]
-        estimate = Statistic.ratio(beyond, self._totals).estimate(confidence)
-        # Long waits come in bursts of unknown size, so a few of them, or none, put no bound on their probability.
-        unsure = (np.count_nonzero(beyond, axis=0) < len(beyond) / 2) & ~np.isnan(estimate.mean)
-        stderr = np.where(unsure, np.inf, estimate.stderr)
-        low, high = np.clip(np.where(unsure, [[0], [1]], [estimate.low, estimate.high]), 0, 1)
-        return Estimate.of(estimate.mean, stderr, low, high)
+        return rare_share(beyond, self._totals, confidence)
 
     def quantile(self, probability: float, confidence: float) -> Estimate[Any]:
         """Estimate a quantile at each queue by inverting the interval of the distribution function."""

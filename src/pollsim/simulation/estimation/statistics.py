@@ -117,6 +117,16 @@ class Statistic:
         return interval(self.value, variance / len(self.influence) ** 2, self.witnesses - 1, confidence)
 
 
+def rare_share(events: Array, totals: Array, confidence: float) -> Estimate[Any]:
+    """Estimate the probability of an event that may be rare, such as a long wait or a loss."""
+    estimate = Statistic.ratio(events, totals).estimate(confidence)
+    # They come in bursts of unknown size, so a few of them, or none, put no bound on their probability.
+    unsure = (np.count_nonzero(events, axis=0) < len(events) / 2) & ~np.isnan(estimate.mean)
+    stderr = np.where(unsure, np.inf, estimate.stderr)
+    low, high = np.clip(np.where(unsure, [[0], [1]], [estimate.low, estimate.high]), 0, 1)
+    return Estimate.of(estimate.mean, stderr, low, high)
+
+
 def student_quantile(freedom: Array, confidence: float) -> Array:
     """Return the number of standard errors in a half-width."""
     from scipy.special import stdtrit

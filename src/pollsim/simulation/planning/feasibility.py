@@ -1,16 +1,17 @@
 """Valid models that cannot be simulated soundly, or not in any reasonable time."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from pollsim import _core
 from pollsim.errors import ModelError, Place, format_place
-from pollsim.model.distributions import Distribution
+from pollsim.model.destinations import labelled
+from pollsim.model.distributions import Distribution, FromSciPy
 from pollsim.model.queue import Queue
 from pollsim.model.system import Model
 from pollsim.simulation.engine.layout import Layout, time_scale
+from pollsim.simulation.general.layout import GeneralLayout
 from pollsim.simulation.planning.overload import Overload
 from pollsim.theory.traffic import Traffic
 
@@ -25,7 +26,8 @@ def require_measurable(model: Model, traffic: Traffic) -> None:
     if not traffic.used.any():
         raise ModelError("no queue has arrivals, so nobody waits; give one a positive rate", ["queues"])
     for place, distribution in _causes_of_waiting(model):
-        if distribution.scv == math.inf:
+        # Finite buffers bound the mean wait, by Little's law, and a route may never take a switchover.
+        if distribution.scv == math.inf and not traffic.finite_variances and not traffic.buffered[traffic.used].all():
             cure = "there is nothing to estimate; use a lighter tail"
             raise ModelError(f"{distribution!r} has infinite variance, so the mean wait is infinite and {cure}", place)
 
@@ -36,13 +38,16 @@ def require_measurable(model: Model, traffic: Traffic) -> None:
         raise ModelError(f"{problem}; raise the rates at least {gap / _LONGEST_GAP:.2g} times", ["queues"])
 
 
-def require_few_switchovers(traffic: Traffic, layout: Layout) -> None:
+def require_few_switchovers(traffic: Traffic, layout: Layout | GeneralLayout) -> None:
     """Refuse a model in which nearly all the time would go into empty visits that cannot be skipped."""
-    batch_rate = float(traffic.batch_rate.sum())
-    switchovers = batch_rate and _polls_per_customer(traffic) * float(traffic.rate.sum()) / batch_rate
-    if layout.draws_switchovers and switchovers > _MOST_SWITCHOVERS:
+    batch_rate, general = float(traffic.batch_rate.sum()), isinstance(layout, GeneralLayout)
+    polls = _general_polls(traffic, layout) if isinstance(layout, GeneralLayout) else _polls_per_customer(traffic)
+    switchovers = batch_rate and polls * float(traffic.rate.sum()) / batch_rate
+    if (general or layout.draws_switchovers) and switchovers > _MOST_SWITCHOVERS:
         problem = f"the server would make {switchovers:.2g} switchovers for each arrival"
         cure = "they are skipped only if all are constant and no measure needs each visit; or raise the rates"
+        if traffic.chain is not None or traffic.fraction.min() < 1:
+            cure = "none is skipped on a random route or while anybody waits; raise the rates or the least probability"
         raise ModelError(f"{problem}; {cure}", ["queues"])
     first, start = int(layout.starts.fixed.argmin()), layout.starts.fixed.min() / layout.ticks
     if layout.draws_switchovers and len(layout.rules) * start > _MOST_SWITCHOVERS * traffic.total_switchover > 0:
@@ -50,9 +55,9 @@ def require_few_switchovers(traffic: Traffic, layout: Layout) -> None:
         raise ModelError(f"{problem}; make it earlier", ["queues", first, "arrivals", "first_arrival"])
 
 
-def require_small_histograms(layout: Layout, groups: int) -> None:
+def require_small_histograms(layout: Layout | GeneralLayout, sections: int) -> None:
     """Refuse histograms that would fill the memory."""
-    counts = len(layout.rules) * len(layout.bins) * _core.HISTOGRAM_SECTIONS * groups
+    counts = len(layout.rules) * len(layout.bins) * sections
     if counts > _MOST_COUNTS:
         problem = f"the histograms would take {8 * counts / 2**30:.1f} GB, and the limit is {8 * _MOST_COUNTS >> 30} GB"
         raise ModelError(f"{problem}; ask for a few tails instead, or use fewer queues or replications", ["quantiles"])
@@ -82,23 +87,35 @@ def heavy_tail_warnings(model: Model) -> list[str]:
     return []
 
 
-def cost_per_customer(traffic: Traffic, layout: Layout) -> float:
-    """Return the rough time that a customer takes to simulate, relative to one in a busy system."""
+def cost_per_customer(traffic: Traffic, layout: Layout | GeneralLayout) -> float:
+    """Return the rough time that a customer takes to simulate, relative to one of a busy system in lockstep."""
+    if isinstance(layout, GeneralLayout):
+        drawn = (supply for supply, _ in layout.supplied.values() if isinstance(supply, FromSciPy))
+        polls = _general_polls(traffic, layout) * (0.5 + 0.01 * len(traffic.rate) * layout.follows_work)
+        return 2 + layout.observes + polls + 2 * bool(layout.functions) + _cost_of_scipy(drawn)
     polls = _polls_per_customer(traffic)
     if layout.skips or layout.rests:
         polls = min(polls, 2 * len(traffic.rate))
-    draws = sum(1e5 if distribution.is_slow else 2 for distribution in layout.external.values())
-    return (
-        1
-        + 2 * layout.observes
-        + polls * (0.3 if layout.draws_switchovers else 0.05)
-        + min(draws, 1e5 if draws >= 1e5 else 4)
-    )
+    polls *= 0.3 if layout.draws_switchovers else 0.05
+    return 1 + 2 * layout.observes + polls + _cost_of_scipy(layout.external.values())
+
+
+def _cost_of_scipy(distributions: Iterable[FromSciPy]) -> float:
+    draws = sum(1e5 if distribution.is_slow else 2 for distribution in distributions)
+    return min(draws, 1e5 if draws >= 1e5 else 4)
 
 
 def _polls_per_customer(traffic: Traffic) -> float:
     customers_per_cycle = float(traffic.rate.sum()) * traffic.total_switchover / max(1 - traffic.load, 1e-3)
-    return len(traffic.rate) / customers_per_cycle if customers_per_cycle else 2.0 * len(traffic.rate)
+    return float(traffic.visits.sum()) / customers_per_cycle if customers_per_cycle else 2.0 * len(traffic.rate)
+
+
+def _general_polls(traffic: Traffic, layout: GeneralLayout) -> float:
+    """Where idle time is passed over, the polls are those that it takes to find and accept a lone customer."""
+    if layout.draws_switchovers or not traffic.used.any():
+        return _polls_per_customer(traffic)
+    search = 2 * traffic.visits.sum() * np.sum(traffic.rate / traffic.visits / traffic.fraction) / traffic.rate.sum()
+    return min(float(search), math.inf if layout.rests else _polls_per_customer(traffic))
 
 
 def _causes_of_waiting(model: Model) -> Iterator[tuple[Place, Distribution]]:
@@ -107,6 +124,9 @@ def _causes_of_waiting(model: Model) -> Iterator[tuple[Place, Distribution]]:
         first_of_each.setdefault(id(queue), (index, queue))
     for index, queue in first_of_each.values():
         yield ("queues", index, "switchover"), queue.switchover
+        for key, time in labelled(queue.switchover_to):
+            yield ("queues", index, "switchover_to", key), time
         if queue.arrivals.batch_rate > 0:
             yield ("queues", index, "service"), queue.service
-            yield ("queues", index, "arrivals", "batch"), queue.arrivals.batch
+            if queue.capacity is None:
+                yield ("queues", index, "arrivals", "batch"), queue.arrivals.batch

@@ -79,6 +79,7 @@ def _further(result: Result) -> dict[str, Estimate[Any]]:
     """The estimates besides the mean waits, by the name of their row or column."""
     return {
         **({"throughput": result.throughput} if np.isinf(result.wait.mean).any() else {}),
+        **({"loss": result.loss} if any(queue.capacity for queue in result.model.queues) else {}),
         **result.measures,
         **{f"quantile_{show(level)}": estimate for level, estimate in result.quantiles.items()},
         **{f"tail_{show(level)}": estimate for level, estimate in result.tails.items()},

@@ -36,10 +36,11 @@ class Result:
         uncontrolled_overall_wait: The same for `overall_wait`.
         law_lhs: The left side of the pseudo-conservation law, from uncontrolled estimates; None if there is no law.
         throughput: The customers served at each queue in a unit of time.
+        loss: The share of each queue's arrivals that find it full; 0 at a queue without a capacity.
         measures: The further measures that were asked for, by name.
         quantiles: The quantiles of the wait at each queue, by their probability.
         tails: P(wait > t) at each queue, by t.
-        queue_customers: The number counted at each queue.
+        queue_customers: The number counted at each queue: served or lost.
         customers: The number counted, over all queues and replications.
         warmup: The number discarded before that, over all replications.
         replications: The number of independent runs.
@@ -59,6 +60,7 @@ class Result:
     uncontrolled_overall_wait: Estimate[float]
     law_lhs: Estimate[float] | None
     throughput: Estimate[Array]
+    loss: Estimate[Array]
     measures: dict[str, Estimate[Any]]
     quantiles: dict[float, Estimate[Array]]
     tails: dict[float, Estimate[Array]]

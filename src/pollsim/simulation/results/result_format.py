@@ -11,7 +11,6 @@ import numpy as np
 
 from pollsim.errors import ModelError
 from pollsim.model import files
-from pollsim.model.distributions import Recorded, SciPyObject
 from pollsim.model.fields import checked
 from pollsim.model.messages import show
 from pollsim.model.part import Part
@@ -29,7 +28,7 @@ MOST_BYTES = 2**30
 def encode(result: Result) -> dict[str, Any]:
     """Return the public fields of a result as JSON's values."""
     names = [field.name for field in fields(result) if field.name != "model" and not field.name.startswith("_")]
-    model = result.model.replace(queues=result.model.each(_without_code)).to_dict(compact=True)
+    model = result.model.replace(queues=result.model.each(Part.without_code)).to_dict(compact=True)
     return {"format": FORMAT, **{name: to_plain(getattr(result, name)) for name in names}, "model": model}
 
 
@@ -47,7 +46,9 @@ def decode(data: object) -> dict[str, Any]:
     model: Model = _read(data, "model", Model.from_dict)
     each_queue = (len(model.queues),)
     readers: dict[str, Callable[[Any], Any]] = {
-        **dict.fromkeys(["wait", "uncontrolled_wait", "throughput"], lambda value: _estimate(value, each_queue)),
+        **dict.fromkeys(
+            ["wait", "uncontrolled_wait", "throughput", "loss"], lambda value: _estimate(value, each_queue)
+        ),
         **dict.fromkeys(["overall_wait", "uncontrolled_overall_wait"], _estimate),
         **dict.fromkeys(["customers", "warmup", "replications", "seed"], _of_type(int)),
         **dict.fromkeys(["controls", "converged"], _of_type(bool)),
@@ -66,15 +67,6 @@ def decode(data: object) -> dict[str, Any]:
         "version": _of_type(str),
     }
     return {"model": model} | {key: _read(data, key, reader) for key, reader in readers.items()}
-
-
-def _without_code(part: Part) -> Part:
-    if isinstance(part, SciPyObject):
-        return Recorded.of(part)
-    changes = {
-        key: _without_code(value) for key in type(part).model_fields if isinstance(value := getattr(part, key), Part)
-    }
-    return part if all(new is getattr(part, key) for key, new in changes.items()) else part.replace(**changes)
 
 
 def _read(data: Mapping[str, Any], key: str, reader: Callable[[Any], Any]) -> Any:

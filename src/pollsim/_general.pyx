@@ -1,0 +1,233 @@
+"""The general kernel: any model, one replication at a time. It trusts `simulation.general` for its input."""
+
+import numpy as np
+
+cimport cython
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
+from libc.stdint cimport int64_t, uint64_t
+from libc.stdlib cimport free
+from libc.string cimport memcpy, memset
+
+from pollsim.kernel.general.books cimport begin, close_books
+from pollsim.kernel.general.control cimport work_estimate
+from pollsim.kernel.general.draws cimport draw, refill
+from pollsim.kernel.general.lines cimport admit_all, close_gap, grow, place
+from pollsim.kernel.general.records cimport LOG_WIDTH
+from pollsim.kernel.general.state cimport (
+    Account,
+    Census,
+    Customer,
+    Line,
+    PolicyFunction,
+    Ring,
+    Rule,
+    Server,
+    Source,
+    Start,
+    Stop,
+    Stream,
+    System,
+)
+from pollsim.kernel.general.visits cimport is_done, run_chunk
+from pollsim.kernel.variates cimport PIECE, InstructionSet, Sampler, TableRow
+
+# The enums and structs of kernel/general/, by name.
+ORDERS = ("fcfs", "lcfs", "random")
+GATES = ("none", "own", "global")
+EVENTS = ("arrival", "service", "visit")
+ACCOUNTS = (
+    "wait", "served", "lost", "cycles", "pairs", "ageing", "wait_square", "service", "work", "weighted_ageing",
+    "cycle_square", "visit_square", "intervisit_square", "found", "found_square", "left_behind", "switchover_work",
+)
+TOTALS = ("time", "surprise", "weighted_surprise", "work_square_change")
+
+
+@cython.no_gc_clear  # __dealloc__ reads the rings
+cdef class Engine:
+    """A workbench for the replications of one model. It holds one at a time; the others are put aside as bytes."""
+
+    cdef System system
+    cdef object layout, hooks
+    cdef const Start *starts
+    cdef const double *visits_in_round
+    cdef Source phase
+    cdef int64_t stream_count, first_stop
+    cdef list held  # the arrays that the system points into
+    cdef object histogram, census
+
+    def __cinit__(self, layout, hooks, InstructionSet instructions):
+        cdef System *system = &self.system
+        cdef int64_t size = len(layout.rules), streams = len(layout.samplers)
+        self.layout, self.hooks, self.held, self.stream_count = layout, hooks, [], streams
+        self.starts, self.first_stop = <Start *>records(layout.first_arrivals, sizeof(Start)), layout.first_stop
+        self.visits_in_round = <double *>address(layout.route.visits)
+        self.phase.stream, self.phase.scale, self.phase.mean = layout.phase
+        system.rules = <Rule *>records(layout.rules, sizeof(Rule))
+        system.stops = <Stop *>records(layout.route.stops, sizeof(Stop))
+        system.pairs = <Source *>records(layout.route.pairs, sizeof(Source))
+        system.samplers = <Sampler *>records(layout.samplers, sizeof(Sampler))
+        system.table, system.instructions = <TableRow *>records(layout.table, sizeof(TableRow)), instructions
+        system.salts, system.hooks = <uint64_t *>address(layout.salts), <void *>hooks
+        system.refill, system.grow, system.admit_all = refill, grow, admit_all
+        system.functions = <PolicyFunction *>self._hold(hooks.addresses())
+        system.round_time, system.rests, system.horizon = layout.round_time, layout.rests, layout.horizon
+        system.patience, system.controlled = layout.patience, layout.controlled
+        system.load, system.observes, system.follows_work = layout.load, layout.observes, layout.follows_work
+        system.logs, system.logs_empty_visits, system.log.visit = layout.logs, layout.logs_empty_visits, -1
+        bins = layout.bins
+        system.bins.count, system.bins.first_key, system.bins.last_key = len(bins), bins.first_key, len(bins.guide) - 1
+        system.bins.edges, system.bins.guide = <double *>address(bins.edges), <int64_t *>address(bins.guide)
+        system.pieces = <double *>self._hold(np.empty(streams * PIECE))
+        system.streams = <Stream *>self._hold(np.zeros(streams * sizeof(Stream), np.uint8))
+        system.lines = <Line *>self._hold(np.zeros(size * sizeof(Line), np.uint8))
+        system.accounts = <Account *>self._hold(np.zeros(size * sizeof(Account), np.uint8))
+        system.rings = <Ring *>self._hold(np.zeros(size * sizeof(Ring), np.uint8))
+        system.size = size
+        self.count_into(np.zeros((size, len(bins)), np.int64))
+
+    def __dealloc__(self):
+        cdef int64_t queue
+        for queue in range(self.system.size):
+            free(self.system.rings[queue].customers)
+        free(self.system.memo.entries)
+        free(self.system.log.rows)
+
+    def start(self, key):
+        """Begin the replication that has this key."""
+        self._set_key(key)
+        self.system.census.pending, self.system.census.taken = self._followed(), 0
+        begin(&self.system, self.starts, self.first_stop, &self.phase, self.stream_count)
+
+    def run(self, int64_t customers, int64_t steps):
+        """Go on until `customers` more are served or lost, or for `steps` steps if that is sooner.
+
+        Return the number served or lost, and whether the end was reached. If so, all who have come are on the books.
+        """
+        cdef bint done
+        self.system.counted = 0
+        with nogil:
+            run_chunk(&self.system, customers, steps)
+            done = is_done(&self.system, customers)
+            if done:
+                close_books(&self.system)
+        return self.system.counted, done
+
+    def collect(self, account_sums, total_sums):
+        """Add the sums since the last call to the leading ACCOUNTS of each queue, and to the TOTALS."""
+        cdef System *system = &self.system
+        cdef Server *server = &system.server
+        cdef double *accounts = <double *>address(account_sums)
+        cdef double *totals = <double *>address(total_sums)
+        cdef int64_t queue, column, columns = account_sums.shape[1]
+        cdef double work_square = work_estimate(system) * work_estimate(system)
+        for queue in range(system.size):
+            system.accounts[queue].cycles += server.skipped * self.visits_in_round[queue]
+            for column in range(columns):
+                accounts[queue * columns + column] += (<double *>&system.accounts[queue])[column]
+        memset(system.accounts, 0, system.size * sizeof(Account))
+        totals[0] += server.elapsed + server.now
+        totals[1] += server.surprise
+        totals[2] += server.weighted_surprise
+        totals[3] += work_square - server.work_square
+        server.elapsed, server.work_square = -server.now, work_square
+        server.skipped = server.surprise = server.weighted_surprise = 0
+
+    def count_into(self, histogram):
+        """Count the waits from now on into this array, by queue and bin."""
+        self.histogram, self.system.histogram = histogram, <int64_t *>address(histogram)
+
+    def waiting(self):
+        """Return the number waiting at each queue."""
+        return np.array([self.system.lines[queue].present for queue in range(self.system.size)], np.int64)
+
+    def log(self):
+        """Return the rows that kernel/general/records.pxd describes."""
+        rows = np.empty((self.system.log.used, LOG_WIDTH))
+        if len(rows):
+            memcpy(address(rows), self.system.log.rows, rows.nbytes)
+        return rows
+
+    def follow(self, times, waits, served, waiting, serving):
+        """Take a census of every replication from now on, and add it to these arrays, which have one row a queue."""
+        cdef Census *census = &self.system.census
+        self.census = times, waits, served, waiting, serving
+        census.times, census.count, census.customers = <double *>address(times), len(times), waits.shape[1]
+        census.waits, census.served = <double *>address(waits), <double *>address(served)
+        census.waiting, census.serving = <double *>address(waiting), <double *>address(serving)
+
+    def pause(self):
+        """Return the replication as bytes. Collect its sums first."""
+        cdef System *system = &self.system
+        cdef int64_t queue, position
+        cdef Py_ssize_t lines = system.size * sizeof(Line), streams = self.stream_count * sizeof(Stream)
+        state = bytearray(sizeof(Server) + lines + streams + system.server.waiting * sizeof(Customer))
+        cdef char *out = state
+        close_gap(system, system.stops[system.server.stop].queue)
+        memcpy(out, &system.server, sizeof(Server))
+        memcpy(out + sizeof(Server), system.lines, lines)
+        memcpy(out + sizeof(Server) + lines, system.streams, streams)
+        out += sizeof(Server) + lines + streams
+        for queue in range(system.size):
+            for position in range(system.lines[queue].present):
+                memcpy(out, place(system, queue, position), sizeof(Customer))
+                out += sizeof(Customer)
+        return bytes(state)
+
+    def resume(self, key, bytes state):
+        """Take up a replication that any engine of this layout has paused."""
+        cdef System *system = &self.system
+        cdef int64_t index, position
+        cdef Py_ssize_t lines = system.size * sizeof(Line), streams = self.stream_count * sizeof(Stream)
+        cdef const char *content = state
+        self._set_key(key)
+        memcpy(&system.server, content, sizeof(Server))
+        memcpy(system.lines, content + sizeof(Server), lines)
+        memcpy(system.streams, content + sizeof(Server) + lines, streams)
+        content += sizeof(Server) + lines + streams
+        for index in range(self.stream_count):
+            system.streams[index].length = 0
+        system.census.next_time = np.inf
+        for index in range(system.size):
+            while system.rings[index].size < system.lines[index].present:
+                system.grow(system, index, 0)
+            for position in range(system.lines[index].present):
+                memcpy(place(system, index, position), content, sizeof(Customer))
+                content += sizeof(Customer)
+
+    def variates(self, key, source, int64_t count):
+        """Return the first values that a replication draws from a source. This ends the one at work."""
+        cdef Source chosen = Source(source[0], source[1], source[2])
+        self._set_key(key)
+        memset(self.system.streams, 0, self.stream_count * sizeof(Stream))
+        return np.array([draw(&self.system, &chosen) for _ in range(count)])
+
+    cdef int _set_key(self, key) except -1:
+        memcpy(self.system.key, address(key), sizeof(self.system.key))
+        self.hooks.key = key
+        return 0
+
+    cdef int64_t _followed(self) noexcept:
+        """Return how many customers the census waits for. A queue without arrivals has only those it starts with."""
+        cdef int64_t queue, total = 0, wanted = self.system.census.customers
+        for queue in range(self.system.size):
+            total += wanted if self.system.rules[queue].load > 0 else min(wanted, self.starts[queue].waiting)
+        return total
+
+    cdef void *_hold(self, array) except? NULL:
+        self.held.append(array)
+        return address(array)
+
+
+# Typed memoryviews would do, but their support code takes longer to compile than the kernel.
+cdef void *address(array) except? NULL:
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
+    cdef void *content = view.buf
+    PyBuffer_Release(&view)
+    return content
+
+
+cdef void *records(array, size_t size) except? NULL:
+    if array.itemsize != size:
+        raise TypeError(f"{array.dtype} does not match its struct; rebuild the kernel")
+    return address(array)

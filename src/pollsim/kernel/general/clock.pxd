@@ -1,0 +1,100 @@
+# What moves the clock.
+
+from libc.math cimport INFINITY, ceil
+from libc.stdint cimport int64_t
+
+from .control cimport add_surprise, weigh_lines
+from .draws cimport draw
+from .lines cimport place
+from .records cimport note_switchover
+from .state cimport Census, Line, Server, Source, Stop, System, unlikely
+
+
+cdef inline int move_clock(System *system, double time) except -1 nogil:
+    while unlikely(system.census.next_time < time):
+        take_census(system)
+    system.server.now = time
+    return 0
+
+
+cdef inline int take_census(System *system) except -1 nogil:
+    """Count the queues as they are once every decision of that instant is taken."""
+    cdef Census *census = &system.census
+    cdef int64_t queue
+    system.admit_all(system, census.next_time)
+    for queue in range(system.size):
+        census.waiting[queue * census.count + census.taken] += system.lines[queue].present
+        census.serving[queue * census.count + census.taken] += census.next_time < system.lines[queue].busy_until
+    census.taken += 1
+    plan_census(system)
+    return 0
+
+
+cdef inline void plan_census(System *system) noexcept nogil:
+    cdef Census *census = &system.census
+    census.next_time = census.times[census.taken] - system.server.origin if census.taken < census.count else INFINITY
+
+
+cdef inline int switch_over(System *system) except -1 nogil:
+    """Choose the next stop, and go there."""
+    cdef Server *server = &system.server
+    cdef const Stop *stop = &system.stops[server.stop]
+    server.stop = <int64_t>draw(system, &stop.following)
+    cdef const Source *source = &stop.switchover if stop.pairs < 0 else &system.pairs[stop.pairs + server.stop]
+    cdef double length = draw(system, source)
+    if source.stream >= 0:
+        add_surprise(system, system.load * (length - source.mean))
+    if unlikely(system.observes):
+        note_switchover(system, length)
+        if system.follows_work:
+            return follow_work(system, stop.queue, length)
+    return move_clock(system, server.now + length)
+
+
+cdef inline int follow_work(System *system, int64_t queue, double length) except -1 nogil:
+    """Make a switchover, and integrate the work that waits through it. Only the sum over the queues has a meaning."""
+    system.admit_all(system, system.server.now)
+    system.accounts[queue].switchover_work += system.server.work * length
+    move_clock(system, system.server.now + length)
+    system.switching = True
+    system.admit_all(system, system.server.now)
+    system.switching = False
+    return 0
+
+
+cdef inline int pass_idle_time(System *system) except -1 nogil:
+    """If nobody is in the system, rest until somebody comes, or skip the rounds of the route that end before then."""
+    cdef Server *server = &system.server
+    cdef double rounds
+    system.admit_all(system, server.now)
+    if server.waiting:
+        return 0
+    if system.rests:
+        return move_clock(system, server.earliest)
+    rounds = ceil((server.earliest - server.now) / system.round_time) - 1
+    server.skipped += rounds
+    return move_clock(system, server.now + rounds * system.round_time)
+
+
+cdef inline void rebase(System *system) noexcept nogil:
+    """Set the clock back to 0: the larger a double, the coarser its steps."""
+    cdef Server *server = &system.server
+    cdef double now = server.now
+    cdef Line *line
+    cdef int64_t queue, position
+    for queue in range(system.size):
+        line = &system.lines[queue]
+        for position in range(line.present + line.gap):
+            place(system, queue, position).arrival -= now
+        line.due -= now
+        line.undelayed -= now
+        line.busy_until -= now
+        line.polled_at -= now
+        line.left_at -= now
+    server.global_gate -= now
+    server.earliest -= now
+    server.origin += now
+    server.elapsed += now
+    server.now = 0
+    weigh_lines(system)
+    plan_census(system)

@@ -1,0 +1,123 @@
+# The main loop: poll a queue, serve it, move on. It can stop between any two steps.
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
+
+from ..state cimport VISITS
+from .clock cimport move_clock, pass_idle_time, rebase, switch_over
+from .control cimport add_surprise
+from .lines cimport admit, arrive, close_gap, take_next
+from .policies cimport begins, goes_on
+from .records cimport note_departure, note_poll, note_progress, note_service
+from .state cimport LEAVING, POLLING, SERVING, Account, Customer, Line, Rule, Server, Stop, System, unlikely
+
+
+cdef inline int poll(System *system, int64_t queue) except -1 nogil:
+    cdef Server *server = &system.server
+    cdef Line *line = &system.lines[queue]
+    cdef bint serves = False
+    if line.due <= server.now:
+        admit(system, queue, server.now)
+    if queue == 0:
+        server.global_gate = server.now
+    system.accounts[queue].cycles += 1
+    server.visit.found, server.visit.served = line.present, 0
+    if line.present:
+        serves = begins(system, queue)
+    server.stage = SERVING if serves else LEAVING
+    if unlikely(system.observes == VISITS):
+        note_poll(system, queue, serves)
+        if not serves:
+            note_departure(system, queue)
+    return 0
+
+
+cdef inline int serve(System *system, int64_t queue) except -1 nogil:
+    """Serve one customer, and decide whether to serve another."""
+    cdef Server *server = &system.server
+    cdef const Rule *rule = &system.rules[queue]
+    cdef Line *line = &system.lines[queue]
+    cdef Account *account = &system.accounts[queue]
+    cdef Customer customer
+    take_next(system, queue, &customer)
+    cdef double wait = server.now - customer.arrival
+    account.wait += wait
+    account.served += 1
+    account.pairs += 2 * server.visit.served
+    system.counted += 1
+    server.idle_rounds = 0
+    if unlikely(system.observes):
+        note_service(system, queue, &customer, wait)
+
+    add_surprise(system, system.load * (customer.service - rule.service.mean))
+    server.visit.served += 1
+    server.visit.spent += customer.service
+    line.busy_until = server.now + customer.service
+    move_clock(system, line.busy_until)
+    admit(system, queue, server.now)
+    if unlikely(rule.saturated):
+        arrive(system, queue, -INFINITY)
+    if not goes_on(system, queue):
+        server.stage = LEAVING
+        close_gap(system, queue)
+    if unlikely(system.observes == VISITS):
+        note_progress(system, queue)
+        if server.stage == LEAVING:
+            note_departure(system, queue)
+    return 0
+
+
+cdef inline int64_t pass_empty_stops(System *system) noexcept nogil:
+    """Do what `poll` and `switch_over` would, in a tight loop, since most visits find nobody. Return their number."""
+    cdef const Stop *stop = &system.stops[system.server.stop]
+    cdef int64_t index = system.server.stop, passed = 0
+    cdef double now = system.server.now
+    while (stop.onward >= 0) & (system.lines[stop.queue].due > now) & (system.lines[stop.queue].present == 0):
+        system.accounts[stop.queue].cycles += 1
+        now += stop.switchover.scale
+        index, passed = stop.onward, passed + 1
+        stop = &system.stops[index]
+    system.server.stop, system.server.now = index, now
+    return passed
+
+
+cdef inline int64_t approach(System *system) except -1 nogil:
+    """Bring the server to the next polling instant that needs attention, and return the steps that this took."""
+    cdef Server *server = &system.server
+    cdef int64_t steps = 0
+    if unlikely(system.rests) and server.waiting == 0:
+        pass_idle_time(system)
+    if system.observes != VISITS and system.census.next_time == INFINITY:
+        steps = pass_empty_stops(system)
+    # To look whether the whole system is empty is slower than a round that finds somebody.
+    server.idle_rounds += server.stop == 0
+    if unlikely(server.idle_rounds > system.patience) and server.stop == 0 and server.waiting == 0:
+        pass_idle_time(system)
+    return steps
+
+
+cdef inline bint is_done(const System *system, int64_t customers) noexcept nogil:
+    return system.counted >= customers and system.census.pending == 0 and system.census.taken == system.census.count
+
+
+cdef inline int run_chunk(System *system, int64_t customers, int64_t steps) except -1 nogil:
+    """Go on until `customers` are served or lost and any census is complete, or for `steps` steps if sooner."""
+    cdef Server *server = &system.server
+    cdef int64_t queue
+    while steps > 0 and not is_done(system, customers):
+        steps -= 1
+        if server.stage != SERVING:
+            if server.stage == LEAVING:
+                switch_over(system)
+                server.stage = POLLING
+            steps -= approach(system)
+        if unlikely(server.now >= system.horizon):
+            if server.now == INFINITY:  # nobody will ever come again
+                break
+            rebase(system)
+        queue = system.stops[server.stop].queue
+        if server.stage == POLLING:
+            poll(system, queue)
+        if server.stage == SERVING:
+            serve(system, queue)
+    return 0

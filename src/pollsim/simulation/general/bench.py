@@ -1,0 +1,96 @@
+"""Replications of the general kernel, and the bench on which one at a time is at work."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsim import _general
+from pollsim.errors import ModelError
+from pollsim.simulation.engine.instructions import instruction_set
+from pollsim.simulation.engine.layout import Observes
+from pollsim.simulation.engine.monitor import Monitor
+from pollsim.simulation.general.hooks import Hooks
+from pollsim.simulation.general.layout import GeneralLayout
+from pollsim.theory.traffic import Array
+
+# The kernel returns after this many services and empty visits, some 30 ms, so that Ctrl-C is seen.
+CHUNK_STEPS = 2**20
+
+Key = NDArray[np.uint64]
+
+
+def replication_keys(seed: int | np.random.SeedSequence, first: int, count: int) -> Key:
+    """Return the keys of some replications, one a row. Each depends on the seed and its own number alone."""
+    generator = np.random.PCG64(seed)
+    generator.advance(4 * first)
+    return generator.random_raw((count, 4))
+
+
+@dataclass
+class Replication:
+    """One independent run, put aside.
+
+    Attributes:
+        key: The root of its streams.
+        state: What the engine paused; empty if it has not begun.
+        age: The customers served or lost so far.
+        backlog: Those waiting at queues that have no capacity.
+    """
+
+    key: Key
+    state: bytes = b""
+    age: int = 0
+    backlog: int = 0
+
+
+class Bench:
+    """An engine for one thread. It is not pickled: the replications are."""
+
+    def __init__(self, layout: GeneralLayout, monitor: Monitor) -> None:
+        self.layout, self._monitor, self._may_grow = layout, monitor, layout.may_grow
+        self._hooks = Hooks(layout, monitor)
+        self.engine = _general.Engine(layout, self._hooks, instruction_set())
+
+    def take_up(self, replication: Replication) -> None:
+        """Begin a replication, or go on with it."""
+        self._replication = replication
+        if replication.state:
+            self.engine.resume(replication.key, replication.state)
+        else:
+            self.engine.start(replication.key)
+
+    def run(self, customers: int, accounts: Array, totals: Array) -> int:
+        """Go on until at least `customers` more are served or lost, add to the sums, and return how many were."""
+        counted, finished = 0, customers <= 0
+        while not finished:
+            self._monitor.check()
+            more, finished = self.engine.run(customers - counted, CHUNK_STEPS)
+            self.engine.collect(accounts, totals)
+            self._monitor.advance(more)
+            counted += more
+        self._replication.age += counted
+        return counted
+
+    def skip(self, customers: int) -> int:
+        """The same, without the sums."""
+        return self.run(customers, np.zeros((len(self.layout.rules), 0)), np.zeros(len(_general.TOTALS)))
+
+    def backlogs(self) -> NDArray[np.int64]:
+        """Return the number waiting at each queue that has no capacity, and 0 at the others."""
+        return self.engine.waiting() * self._may_grow
+
+    def crowded(self) -> ModelError:
+        """Describe the longest queue, when there is no room to put the replication aside."""
+        waiting = self.engine.waiting()
+        return self._hooks.long_line(int(waiting.argmax()), int(waiting.max()))
+
+    def put_aside(self) -> None:
+        """Save the replication at work."""
+        self._replication.state, self._replication.backlog = self.engine.pause(), int(self.backlogs().sum())
+
+
+def new_sums(layout: GeneralLayout, *shape: int) -> tuple[Array, Array]:
+    """Return zeros for the accounts that a layout keeps and for the totals, with these leading axes."""
+    kept = len(_general.ACCOUNTS) if layout.observes > Observes.NOTHING else _general.ACCOUNTS.index("wait_square")
+    return np.zeros((*shape, len(layout.rules), kept)), np.zeros((*shape, len(_general.TOTALS)))

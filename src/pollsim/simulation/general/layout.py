@@ -1,0 +1,245 @@
+"""A model as the general kernel's plain arrays."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pollsim import _general
+from pollsim.errors import Place
+from pollsim.model import policies
+from pollsim.model.arrivals import Poisson
+from pollsim.model.distributions import Constant, Distribution, FromSciPy, Geometric, Uniform
+from pollsim.model.queue import Queue
+from pollsim.model.system import Model
+from pollsim.simulation.engine import lattice
+from pollsim.simulation.engine.bins import Bins
+from pollsim.simulation.engine.layout import Observes, _interarrival, _keeps_phase, time_scale
+from pollsim.simulation.engine.starts import Starts
+from pollsim.simulation.general.route import Stops
+from pollsim.simulation.general.sources import SOURCE, Source, Sources, constant
+from pollsim.theory.stability import is_stable
+from pollsim.theory.traffic import Array, Mask, Traffic
+
+# The structs Rule and Start of kernel/general/state.pxd, which says what the fields mean.
+_DRAWN = ("interarrival", "batch", "service", "coin", "pick", "trials")
+_WHOLE = ("function", "limit", "decrement", "gate", "order", "capacity", "in_slots", "dated", "saturated")
+RULE = np.dtype(
+    [(role, SOURCE) for role in _DRAWN]
+    + [(name, np.float64) for name in ("load", "continuing", "time_limit")]
+    + [(name, np.int64) for name in _WHOLE]
+)
+START = np.dtype([("fixed", np.float64), ("uniform", np.float64), ("grain", np.float64), ("waiting", np.int64)])
+_UNLIMITED = 2**62
+_UNIFORM, _NOTHING = Uniform.model_construct(low=0.0, high=1.0), Constant.model_construct(value=0.0)
+
+# Times that stand in for a model's, by queue and by "arrivals", "services" or "switchovers".
+Given = Mapping[tuple[int, str], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class GeneralLayout:
+    """What every replication of a model shares. Times are in ticks; `Layout` describes the attributes left out here.
+
+    Attributes:
+        route: The stops.
+        first_arrivals: How each queue starts.
+        first_stop: Where the server starts.
+        phase: The uniform variates of the first arrivals.
+        salts: What sets each stream's key apart.
+        supplied: For each stream that Python supplies, its distribution or its values, and its place in the input.
+        functions: The custom policies, each once.
+        round_time: The time of an empty round of the route if those are to be skipped, else 0.
+        patience: How many empty rounds to make before looking whether to skip.
+        rests: Whether there are no switchovers, so that an idle server waits.
+        known_stable: Whether theory says that no queue grows without bound.
+        follows_work: Whether to integrate the work over the switchovers.
+        logs: Whether to record each customer and each visit that serves anyone.
+        logs_empty_visits: Whether to record the other visits too.
+    """
+
+    rules: NDArray[np.void]
+    route: Stops
+    starts: Starts
+    first_arrivals: NDArray[np.void]
+    first_stop: int
+    phase: Source
+    samplers: NDArray[np.void]
+    salts: NDArray[np.uint64]
+    table: NDArray[np.void]
+    supplied: dict[int, tuple[FromSciPy | Array, Place]]
+    functions: list[policies.CustomPolicy]
+    round_time: float
+    patience: int
+    rests: bool
+    phased: bool
+    known_stable: bool
+    horizon: float
+    controlled: bool
+    load: float
+    observes: Observes
+    follows_work: bool
+    logs: bool
+    logs_empty_visits: bool
+    bins: Bins
+    ticks: float
+
+    @property
+    def draws_switchovers(self) -> bool:
+        """Whether an idle server makes its switchovers one at a time."""
+        return not (self.round_time or self.rests)
+
+    @property
+    def may_grow(self) -> Mask:
+        """Whether each queue stores all of its arrivals, however many wait."""
+        unbounded: Mask = (self.rules["capacity"] == _UNLIMITED) & (self.rules["saturated"] == 0)
+        return unbounded
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        traffic: Traffic,
+        *,
+        controlled: bool = False,
+        observes: Observes = Observes.NOTHING,
+        edges: ArrayLike = (),
+        follows_work: bool = False,
+        overloaded: Mask | bool = False,
+        logs: bool = False,
+        logs_empty_visits: bool = False,
+        waiting: ArrayLike = 0,
+        server_at: int | None = None,
+        given: Given | None = None,
+        moments: ArrayLike = (),
+    ) -> Self:
+        """Lay out a model that starts with `waiting` customers at each queue, and the server about to poll one.
+
+        Somebody always waits at the `overloaded` queues. Events can tie exactly with the further `moments`.
+        """
+        given, size = given or {}, len(model.queues)
+        fixed_times = [np.asarray(times, np.float64) for times in (*given.values(), moments) if np.size(times)]
+        exact_ticks = lattice.ticks_per_unit(model, fixed_times)
+        ticks, sources = exact_ticks or 1.0, Sources()
+        functions = model.each(lambda queue: queue.policy if isinstance(queue.policy, policies.CustomPolicy) else None)
+        distinct = {id(policy.function): policy for policy in functions if policy is not None}
+        numbers = {key: number for number, key in enumerate(distinct)}
+
+        def given_source(queue: int, name: str, role: str, *end: float) -> Source:
+            values = np.append(lattice.in_ticks(given[queue, name], ticks), end)
+            return sources.add_given(queue, role, values, (name, queue))
+
+        def leaving(queue: int, time: Distribution) -> Source:
+            if (queue, "switchovers") in given:
+                return given_source(queue, "switchovers", "switchover")
+            return sources.add(queue, "switchover", time, ticks)
+
+        saturated = np.broadcast_to(overloaded, size)
+        starts = Starts.of(model, exact_ticks, np.zeros(size))
+        first_arrivals = _first_arrivals(starts, saturated, waiting)
+        rows = []
+        for index, (laws, fields) in enumerate(model.each(lambda queue: _describe(queue, model.slotted, ticks))):
+            row = fields | {role: sources.add(index, role, *law) for role, law in laws.items()}
+            if (policy := functions[index]) is not None:
+                row["function"] = numbers[id(policy.function)]
+            if saturated[index]:
+                row |= {"saturated": 1, "gate": _general.GATES.index("none"), "order": 0}
+            if (index, "arrivals") in given:
+                row |= {"interarrival": given_source(index, "arrivals", "interarrival", math.inf), "dated": 1}
+                row["batch"], first_arrivals["fixed"][index] = constant(1), -1
+            if (index, "services") in given:
+                row["service"] = given_source(index, "services", "service")
+            rows.append(tuple(row[name] for name in RULE.names or ()))
+
+        route = Stops.of(model, sources, leaving)
+        phase = sources.add(0, "phase", _UNIFORM) if first_arrivals["uniform"].any() else constant(0)
+        rests = route.instant and not saturated.any()
+        observes = Observes.VISITS if logs else min(observes, Observes.CUSTOMERS) if rests else observes
+        skips = route.round_time > 0 and (not logs_empty_visits if logs else observes < Observes.VISITS)
+        # Up to the horizon, the clock resolves a billionth of the times that make up a wait. Given dates fix the clock.
+        horizon = 2**23 * time_scale(traffic) * ticks if traffic.load else math.inf
+        return cls(
+            rules=np.array(rows, RULE),
+            route=route,
+            starts=starts,
+            first_arrivals=first_arrivals,
+            first_stop=0 if server_at is None else int(np.argmax(route.stops["queue"] == server_at)),
+            phase=phase,
+            samplers=sources.samplers(),
+            salts=sources.salts(),
+            table=sources.table(),
+            supplied=sources.external,
+            functions=list(distinct.values()),
+            round_time=route.round_time if skips else 0.0,
+            patience=_UNLIMITED
+            if not skips
+            else 0
+            if traffic.batch_rate.sum() * traffic.total_switchover < 0.2
+            else 16,
+            rests=rests,
+            phased=any(model.each(_keeps_phase)),
+            known_stable=is_stable(traffic),
+            horizon=math.inf if given else min(horizon, lattice.EXACT_CLOCK if exact_ticks else math.inf),
+            controlled=controlled,
+            load=traffic.load,
+            observes=observes,
+            follows_work=follows_work and not rests,
+            logs=logs,
+            logs_empty_visits=logs_empty_visits,
+            bins=Bins.of(lattice.in_ticks(edges, ticks)),
+            ticks=ticks,
+        )
+
+
+def _first_arrivals(starts: Starts, saturated: Mask, waiting: ArrayLike) -> NDArray[np.void]:
+    table = np.zeros(len(saturated), START)
+    table["fixed"] = np.where(saturated, math.inf, np.where(starts.exponential[:, 0] > 0, -1, starts.fixed[:, 0]))
+    table["uniform"], table["grain"] = starts.uniform[:, 0], starts.grain[:, 0]
+    table["waiting"] = np.where(saturated, 1, waiting)
+    return table
+
+
+def _describe(
+    queue: Queue, slotted: bool, ticks: float
+) -> tuple[dict[str, tuple[Distribution, float]], dict[str, Any]]:
+    """Return each role's distribution with the factor to its unit, and the other fields of a queue's rule."""
+    arrivals, policy = queue.arrivals, queue.policy
+    laws: dict[str, tuple[Distribution, float]] = dict.fromkeys(_DRAWN, (_NOTHING, 1.0))
+    laws["service"] = queue.service, ticks
+    if arrivals.batch_rate > 0:
+        laws |= {"interarrival": (_interarrival(queue), ticks), "batch": (arrivals.batch, 1.0)}
+    if queue.order == "random":
+        laws["pick"] = _UNIFORM, 1.0
+    gated = isinstance(policy, policies.Gated) or getattr(policy, "gated", False)
+    gate = "global" if isinstance(policy, policies.GloballyGated) else "own" if gated else "none"
+    fields: dict[str, Any] = dict.fromkeys(_WHOLE, 0) | {
+        "load": queue.load,
+        "continuing": 1.0,
+        "time_limit": math.inf,
+        "function": -1,
+        "limit": _UNLIMITED,
+        "decrement": _UNLIMITED,
+        "gate": _general.GATES.index(gate),
+        "order": _general.ORDERS.index(queue.order),
+        "capacity": queue.capacity or _UNLIMITED,
+        "in_slots": slotted and isinstance(arrivals, Poisson),
+    }
+    match policy:
+        case policies.Limited():
+            fields["limit"] = policy.k
+        case policies.Decrementing():
+            fields["decrement"] = policy.k
+        case policies.TimeLimited():
+            fields["time_limit"] = float(lattice.in_ticks(policy.limit, ticks))
+        case policies.Bernoulli():
+            fields["continuing"], laws["coin"] = policy.p, (_UNIFORM, 1.0)
+        case policies.CustomPolicy():
+            laws["coin"] = _UNIFORM, 1.0
+        case policies.Binomial() if policy.p < 1:
+            laws["trials"] = Geometric.model_construct(mean=1 / policy.p), 1.0
+        case policies.RecordedPolicy():
+            policy.refuse()
+    return laws, fields

@@ -1,0 +1,149 @@
+"""What to expect of a model in the general kernel: from theory where it knows, and else from a pilot."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from pollsim.errors import UnstableError
+from pollsim.model.policies import Bernoulli, Limited, TimeLimited
+from pollsim.model.system import Model
+from pollsim.simulation.engine.monitor import Monitor
+from pollsim.simulation.general.bench import Bench, Replication
+from pollsim.simulation.general.layout import GeneralLayout
+from pollsim.simulation.options import Goal
+from pollsim.simulation.planning import feasibility
+from pollsim.simulation.planning.growth import require_no_growth
+from pollsim.simulation.planning.lengths import Lengths
+from pollsim.simulation.planning.overload import Overload
+from pollsim.simulation.planning.pilot import REPLICATIONS, Pilot
+from pollsim.theory.stability import is_stable, require_stable, verdict
+from pollsim.theory.traffic import Mask, Traffic
+
+# A pilot's budgets, in customers of a busy system in the lockstep kernel, which serves about 1e8 a second.
+_ALWAYS_AFFORDABLE, _TO_JUDGE_STABILITY, _SPEED = 3e7, 1e9, 1e8
+_LEAST_CEILING = 2**18
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """The plan of a run in the general kernel.
+
+    Attributes:
+        overload: The queues that grow without bound, if that is allowed.
+        lengths: The scales of the run.
+        doubts: Reasons to distrust those.
+        alarm: The backlog above which a replication is followed, to see whether it has run away.
+        ceiling: The backlog at which it is given up.
+        most: The age at which it is given up.
+    """
+
+    overload: Overload
+    lengths: Lengths
+    doubts: tuple[str, ...] = ()
+    alarm: float = math.inf
+    ceiling: float = math.inf
+    most: float = math.inf
+
+    @classmethod
+    def of(cls, model: Model, traffic: Traffic, goal: Goal, allow_unstable: bool, controlled: bool) -> Self:
+        """Plan a run. Raise UnstableError if a queue grows without bound, unless that is allowed and leaves a rest."""
+        overloaded = np.zeros_like(traffic.used)
+        if not allow_unstable:
+            require_stable(model, traffic)
+        feasibility.require_measurable(model, traffic)
+        if model.is_classical and is_stable(traffic):
+            throughput = float(traffic.rate.sum())
+            return cls(Overload(overloaded, traffic, throughput), Lengths.of(model, traffic, throughput, controlled))
+        while True:
+            try:
+                outlook = cls._from_pilot(model, traffic, goal, overloaded)
+                break
+            except UnstableError as error:
+                queue = int(error.place[1])
+                if not allow_unstable:
+                    raise
+                if not isinstance(model.queues[queue].policy, Limited | Bernoulli | TimeLimited) or math.isinf(
+                    traffic.limit[queue]
+                ):
+                    cure = "allow_unstable helps here only under limited, Bernoulli or time-limited service"
+                    raise UnstableError(f"{error.problem}; {cure}", error.place) from None
+                overloaded[queue] = True
+        if not overloaded.any():
+            require_stable(model, traffic)  # an overload too slight for the pilot to place
+        return outlook
+
+    def require_no_growth(self, layout: GeneralLayout, replications: list[Replication]) -> None:
+        """Raise UnstableError if a replication has run away, though none of the pilot's did."""
+        longest = max(replications, key=lambda replication: replication.backlog)
+        if longest.backlog > self.alarm:
+            require_no_growth(Bench(layout, Monitor()), longest, self.ceiling, self.most)
+
+    @classmethod
+    def _from_pilot(cls, model: Model, traffic: Traffic, goal: Goal, overloaded: Mask) -> Self:
+        # To the other queues, a visit to an overloaded one is a switchover of at least one service.
+        remaining = replace(
+            traffic,
+            rate=np.where(overloaded, 0, traffic.rate),
+            switchover_mean=traffic.switchover_mean + overloaded * traffic.service_mean,
+        )
+        layout, offered = GeneralLayout.of(model, traffic, overloaded=overloaded), float(remaining.rate.sum())
+        feasibility.require_few_switchovers(remaining, layout)
+        milder = _milder(remaining, keeps_limits=verdict(traffic) is not False)
+        feasibility.require_short_cycles(
+            traffic, Overload(overloaded & False, milder, offered), REPLICATIONS, goal.allowance
+        )
+        least = Lengths.of(model, milder, offered, controlled=False)
+        most = _pilot_budget(goal, feasibility.cost_per_customer(remaining, layout), layout.known_stable)
+        if layout.known_stable and 2 * REPLICATIONS * least.warmup > most:  # the run will say that it is too short
+            return cls(Overload(overloaded, remaining, offered), least)
+
+        ceiling = max(_LEAST_CEILING, 20 * offered * least.wait)
+        pilot = Pilot.run(Bench(layout, Monitor()), least.warmup, ceiling, most)
+        # The measured time is within about a third. A window settles at 5 to 20 of them, or just after a long drift.
+        relaxation, drift = 1.5 * pilot.relaxation, pilot.window * pilot.doubled * (1 if pilot.settled else 4)
+        lengths = Lengths(
+            wait=pilot.wait / layout.ticks or least.wait,
+            relaxation=max(least.relaxation, relaxation),
+            warmup=math.ceil(max(least.warmup, 3 * relaxation, 1.25 * drift)),
+            shortest=math.ceil(max(least.shortest, 1500 * relaxation, 50 * drift)),
+        )
+        doubt = (
+            f"The queues had not settled after {2 * pilot.window:,} customers in each replication of a pilot run, so "
+            + ("the waits may be too low" if layout.known_stable else "the model may be unstable")
+            + "; lower the load, or allow more customers."
+        )
+        return cls(
+            Overload(overloaded, remaining, pilot.throughput * layout.ticks if overloaded.any() else offered),
+            lengths,
+            doubts=() if pilot.settled else (doubt,),
+            alarm=math.inf if layout.known_stable else 4 * pilot.backlog + 100,
+            ceiling=ceiling,
+            most=most / 2,
+        )
+
+
+def _milder(traffic: Traffic, keeps_limits: bool) -> Traffic:
+    """Return stable traffic that forgets its state no slower: the formulas then give the least that a run needs."""
+    traffic = replace(
+        traffic,
+        switchover_variance=np.where(
+            np.isinf(traffic.switchover_variance), 1000 * traffic.switchover_mean**2, traffic.switchover_variance
+        ),
+    )
+    if keeps_limits and not traffic.buffered.any():
+        return traffic
+    # Those queues whose carried load is not known get at most half of the time that the others leave.
+    unknown = traffic.buffered if keeps_limits else traffic.used
+    spare, asked = 1 - math.fsum(traffic.queue_load[~unknown]), math.fsum(traffic.queue_load[unknown])
+    endless = np.full_like(traffic.limit, np.inf)
+    rate = np.where(unknown, traffic.rate * min(spare / 2 / (asked or 1), 1), traffic.rate)
+    return replace(traffic, rate=rate, limit=endless, least_limit=endless, decrement=endless)
+
+
+def _pilot_budget(goal: Goal, cost: float, known_stable: bool) -> float:
+    if goal.max_seconds:
+        return goal.max_seconds * _SPEED / 4 / cost
+    least = _ALWAYS_AFFORDABLE if known_stable and goal.allowance else _TO_JUDGE_STABILITY
+    return max(least / cost, goal.allowance / 4)

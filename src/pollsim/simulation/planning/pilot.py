@@ -1,0 +1,114 @@
+"""Measuring how long a model takes to forget its state, where no formula tells."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from pollsim import _general
+from pollsim.simulation.general.bench import Bench, Replication, new_sums, replication_keys
+from pollsim.simulation.planning.growth import require_no_growth
+from pollsim.theory.traffic import Array
+
+REPLICATIONS, _PIECES = 16, 8
+_SHORTEST_WINDOW = 256
+# Von Neumann's ratio is 2 ± 0.2 for independent pieces, 0.5 for a random walk and 0.2 for a trend.
+_INDEPENDENT_IN_ALL, _INDEPENDENT_AT_EACH = 1.4, 1.0
+# The mean of a backlog without drift is 1.3 of its standard deviations, and that of a stable one usually less.
+_DRIFTING = 3
+_WAIT, _SERVED, _AGEING = map(_general.ACCOUNTS.index, ("wait", "served", "ageing"))
+
+
+@dataclass(frozen=True, eq=False)
+class Pilot:
+    """What the last window of a trial run showed. Its streams are its own, so it is the same for every seed.
+
+    Attributes:
+        window: Its length, and the age at which it began, in customers of one replication.
+        settled: Whether the queue lengths in its pieces were close to independent, with no trend.
+        doubled: Whether a shorter window was not settled.
+        relaxation: The integrated correlation time of the slowest queue's length, in customers.
+        wait: The longest of the mean waits, in ticks.
+        throughput: The customers served or lost in a tick.
+        backlog: The most that any replication had waiting, at queues without a capacity.
+    """
+
+    window: int
+    settled: bool
+    doubled: bool
+    relaxation: float
+    wait: float
+    throughput: float
+    backlog: int
+
+    @classmethod
+    def run(cls, bench: Bench, warmup: int, ceiling: float, most: float) -> Self:
+        """Double the window, from `warmup` on, until it is settled or about `most` customers are spent.
+
+        Raise UnstableError if a queue grows steadily to `ceiling`, or for as long as it can be followed.
+        """
+        keys = replication_keys(np.random.SeedSequence(0, spawn_key=(0,)), 0, REPLICATIONS)
+        replications = [Replication(key) for key in keys]
+        window, doubled = max(min(warmup, int(most / REPLICATIONS / 64)), _SHORTEST_WINDOW), False
+        while True:
+            before = np.mean([replication.backlog for replication in replications])
+            levels, served, time, counted = _observe(bench, replications, window, ceiling, most)
+            backlogs = np.array([replication.backlog for replication in replications])
+            settled = _is_settled(levels, served)
+            drifts = backlogs.mean() > max(1.6 * before, _DRIFTING * backlogs.std(ddof=1))
+            if drifts and not (settled or bench.layout.known_stable):
+                require_no_growth(bench, replications[backlogs.argmax()], ceiling, most / 2)
+            if (settled and window >= warmup) or 4 * window * REPLICATIONS > most:
+                break
+            window, doubled = 2 * window, doubled or not settled
+
+        level = levels.mean(axis=(0, 1))
+        # A length of mean L has a variance of about L(1 + L). Phases set replications apart, but need no warm-up.
+        spread = np.divide(levels.var(axis=1, ddof=1).mean(axis=0), level * (1 + level), where=level > 0, out=0 * level)
+        return cls(
+            window=window,
+            settled=settled,
+            doubled=doubled or not settled,
+            relaxation=float(spread.max()) * counted / (REPLICATIONS * _PIECES),
+            wait=float(np.max(level * time / np.maximum(served, 1))),
+            throughput=counted / time if time else math.inf,
+            backlog=int(backlogs.max()),
+        )
+
+
+def _observe(
+    bench: Bench, replications: list[Replication], window: int, ceiling: float, most: float
+) -> tuple[Array, Array, float, int]:
+    """Return the mean queue lengths by replication, piece and queue, the numbers served, the time and the customers."""
+    layout = bench.layout
+    levels = np.zeros((REPLICATIONS, _PIECES, len(layout.rules)))
+    served, time, counted, stable = np.zeros(len(layout.rules)), 0.0, 0, layout.rules["saturated"] == 0
+    for replication, rows in zip(replications, levels, strict=True):
+        bench.take_up(replication)
+        bench.skip(window - replication.age)
+        accounts, totals = new_sums(layout, _PIECES)
+        counted += sum(bench.run(window // _PIECES, *sums) for sums in zip(accounts, totals, strict=True))
+        bench.put_aside()
+        areas = accounts[:, :, _WAIT] + accounts[:, :, _AGEING]
+        np.divide(areas, totals[:, :1], out=rows, where=stable & (totals[:, :1] > 0))
+        served += accounts[:, :, _SERVED].sum(axis=0)
+        time += totals[:, 0].sum()
+        if replication.backlog > ceiling and not layout.known_stable:  # one alone can run away
+            require_no_growth(bench, replication, ceiling, most / 2)
+    return levels, served, time, counted
+
+
+def _is_settled(levels: Array, served: Array) -> bool:
+    # The few customers of a quiet queue make spikes, which say nothing.
+    busy = (served >= REPLICATIONS * _PIECES) | (levels.mean(axis=(0, 1)) >= 1)
+    in_all = _von_neumann_ratio(levels.sum(axis=2, keepdims=True))
+    return bool(in_all[0] >= _INDEPENDENT_IN_ALL and (_von_neumann_ratio(levels)[busy] >= _INDEPENDENT_AT_EACH).all())
+
+
+def _von_neumann_ratio(levels: Array) -> Array:
+    """Return the squared steps from piece to piece over the squared deviations; 2 where the level hardly varies."""
+    steps, spread = np.mean(np.diff(levels, axis=1) ** 2, axis=(0, 1)), levels.var(axis=1, ddof=1).mean(axis=0)
+    varies = spread > (1e-4 * levels.mean(axis=(0, 1))) ** 2 + 1e-18
+    ratio: Array = np.divide(steps, spread, where=varies, out=np.full_like(spread, 2))
+    return ratio

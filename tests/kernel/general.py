@@ -1,0 +1,87 @@
+"""Runs one replication of the general kernel, and deals the variates of its streams to a twin."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from pollsim import _general
+from pollsim.simulation.engine.monitor import Monitor
+from pollsim.simulation.general.bench import Bench, new_sums, replication_keys
+from pollsim.simulation.general.layout import GeneralLayout
+from pollsim.theory.traffic import Traffic
+from tests.twin import Twin
+
+
+def layout_of(model, **options):
+    return GeneralLayout.of(model, Traffic.of(model), **options)
+
+
+class GeneralRun:
+    """So many customers, served or lost, in chunks of `steps` steps. Times are in the layout's ticks."""
+
+    def __init__(self, model, layout, customers, *, seed=0, steps=10**6, moves=False):
+        """If it `moves`, each chunk is run by another engine."""
+        self.model, self.layout, (self.key,) = model, layout, replication_keys(seed, 0, 1)
+        engine, (accounts, totals) = self.new_engine(), new_sums(layout)
+        self.histogram = np.zeros((len(model.queues), len(layout.bins)), np.int64)
+        engine.start(self.key)
+        finished = False
+        while not finished:
+            engine.count_into(self.histogram)
+            counted, finished = engine.run(customers, steps)
+            customers -= counted
+            engine.collect(accounts, totals)
+            if moves:
+                state, engine = engine.pause(), self.new_engine()
+                engine.resume(self.key, state)
+        self.sums = dict(zip(_general.ACCOUNTS, accounts.T, strict=False)) | {"time": totals[0]}
+        self.waiting, self.log = engine.waiting(), engine.log()
+
+    def new_engine(self):
+        return Bench(self.layout, Monitor()).engine
+
+    def events(self, event):
+        return self.log[self.log[:, 0] == _general.EVENTS.index(event), 1:]
+
+    def twin(self, waiting=None):
+        """Return a twin that gets this replication's variates, and has not started."""
+        layout, engine, streams = self.layout, self.new_engine(), {}
+
+        def take(source):
+            stream, scale, _ = source
+            if stream < 0:
+                return float(scale)
+            values, used = streams.get(stream, ([], 0))
+            if used == len(values):
+                values = engine.variates(self.key, (stream, 1, 0), 2 * used + 64).tolist()
+            streams[stream] = values, used + 1
+            return scale * values[used]
+
+        firsts = []
+        for start, rule in zip(layout.first_arrivals, layout.rules, strict=True):
+            time = start["fixed"] + start["uniform"] * take(layout.phase)
+            time = math.ceil(time / start["grain"]) * start["grain"] if start["grain"] else time
+            firsts.append([take(rule["interarrival"]) if start["fixed"] < 0 else time])
+
+        def draw(queue, role):
+            if role == "interarrival" and firsts[queue]:
+                return firsts[queue].pop()
+            return take(layout.route.stops["following"][queue] if role == "route" else layout.rules[role][queue])
+
+        def switchover(origin, destination):
+            time = self.model.switchover(origin, destination)
+            if time.is_constant:
+                return float(Fraction(repr(time.mean)) * int(layout.ticks))
+            for stop in layout.route.stops[layout.route.stops["queue"] == origin]:
+                following = stop["following"]
+                if following["stream"] >= 0 or layout.route.stops["queue"][int(following["scale"])] == destination:
+                    source = (
+                        stop["switchover"] if stop["pairs"] < 0 else layout.route.pairs[stop["pairs"] + destination]
+                    )
+                    assert math.isclose(source["mean"], time.mean * layout.ticks)
+                    return take(source)
+            raise AssertionError(f"the layout has no move from {origin} to {destination}")
+
+        options = {"always_tosses": True, "ticks": int(layout.ticks), "waiting": waiting}
+        return Twin(self.model, draw, switchover=switchover, **options)

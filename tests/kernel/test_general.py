@@ -1,0 +1,137 @@
+"""Fed the same variates, the general kernel and the twin agree on every customer and visit."""
+
+from dataclasses import astuple, replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+import pollsim as ps
+from pollsim.simulation.engine.layout import Observes
+from tests.kernel.general import GeneralRun, layout_of
+from tests.strategies import general_models
+
+KINDS = ["smooth", "slotted", "binary", "decimal"]
+EDGES = [0, 0.3, 1, 2.5, 7]
+
+
+def assert_twin_agrees(run, *, exactly, waiting=None):
+    twin, services, end = run.twin(waiting), run.events("service"), run.sums["time"]
+    visits = run.events("visit")[:-1, :6]  # the last may not be over
+    while len(twin.customers) < len(services) or twin.now <= end:
+        twin.step()
+    twin.admit()
+    same = partial(np.testing.assert_allclose, rtol=0, atol=0 if exactly else 1e-8)
+    served = twin.customers[: len(services)]
+    same(services[:, :4], np.reshape([(c.queue, c.start, c.number, c.wait) for c in served], (-1, 4)))
+    shown = [astuple(visit) for visit in twin.visits if visit.served or run.layout.logs_empty_visits]
+    same(visits, np.reshape(shown[: len(visits)], (-1, 6)))
+
+    arrivals = {(queue, number): rest for queue, _, number, *rest in run.events("arrival")[:, :5].tolist()}
+    same([arrivals[c.queue, c.number][0] for c in served], [c.service for c in served])
+    lost = {(c.queue, c.number) for c in twin.lost if c.arrival <= end}
+    assert {customer for customer, (_, is_lost) in arrivals.items() if is_lost} == lost
+    for queue in range(len(run.model.queues)):
+        sums = {name: run.sums[name][queue] for name in ("wait", "served", "lost")}
+        assert sums["wait"] == pytest.approx(sum(c.wait for c in served if c.queue == queue), abs=1e-7)
+        assert sum(at == queue for at, _ in arrivals) == sums["served"] + sums["lost"] + run.waiting[queue]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=25)
+@given(data=st.data(), empty_visits=st.booleans(), steps=st.sampled_from([7, 10**6]), seed=st.integers(0, 99))
+def test_every_customer_and_visit_matches(kind, data, empty_visits, steps, seed):
+    model = data.draw(general_models(kind))
+    waiting = [min(seed % 4, queue.capacity or 9) for queue in model.queues]
+    layout = layout_of(model, logs=True, logs_empty_visits=empty_visits, waiting=waiting)
+    run = GeneralRun(model, layout, 60, seed=seed, steps=steps)
+    assert_twin_agrees(run, exactly=kind != "smooth", waiting=waiting)
+
+
+@settings(max_examples=25)
+@given(model=general_models("slotted"))
+def test_lean_loops_skipping_moving_and_rebasing_change_nothing(model):
+    watched = GeneralRun(model, layout_of(model, logs=True, logs_empty_visits=True), 80)
+    # Those who are lost count towards the end of a run only once somebody has looked.
+    lean = GeneralRun(model, replace(layout_of(model), patience=2**62), 80)
+    pieces = GeneralRun(model, replace(layout_of(model), horizon=3.0), 80, steps=9, moves=True)
+    np.testing.assert_equal(lean.sums, {name: watched.sums[name] for name in lean.sums})
+    np.testing.assert_equal(pieces.sums, GeneralRun(model, layout_of(model), 80).sums)
+    if not any(queue.capacity for queue in model.queues):
+        np.testing.assert_equal(pieces.sums, lean.sums)
+
+
+def twin_sums(twin, run, queue):
+    """Add up the twin's history as far as the run went."""
+    end, mean = run.sums["time"], twin.model.queues[queue].service.mean * run.layout.ticks
+    customers = [c for c in twin.customers[: int(run.sums["served"].sum())] if c.queue == queue]
+    polled = twin.visits[: int(run.sums["cycles"].sum())]
+    visits = [visit for visit in polled if visit.queue == queue]
+    ended = [visit for visit in visits if visit.end <= end]
+    starts, ends = ([0, *(getattr(visit, moment) for visit in visits)] for moment in ("start", "end"))
+    counts = [visit.served for visit in ended]
+    counts.append(len(customers) - sum(counts))
+    stays = [(c.arrival, min(c.start, end)) for c in twin.customers if c.queue == queue]
+    stays += [(arrival, end) for arrival in twin.waiting[queue]]
+    switchovers = np.reshape([(left.end, right.start) for left, right in pairwise(polled)], (-1, 2))
+    return {
+        "cycles": len(visits),
+        "pairs": sum(count * (count - 1) for count in counts),
+        "ageing": sum(max(go - come, 0) for come, go in stays) - sum(c.wait for c in customers),
+        "wait_square": sum(c.wait**2 for c in customers),
+        "service": sum(c.service for c in customers),
+        "work": sum(c.service * c.wait + c.service**2 / 2 for c in customers),
+        "cycle_square": np.sum(np.diff(starts) ** 2),
+        "visit_square": sum((visit.end - visit.start) ** 2 for visit in ended),
+        "intervisit_square": np.sum(np.subtract(starts[1:], ends[:-1]) ** 2),
+        "found": sum(visit.found for visit in visits),
+        "found_square": sum(visit.found**2 for visit in visits),
+        "left_behind": sum(visit.left_behind for visit in ended),
+        "switchover_work": mean * sum(np.diff(np.clip(switchovers, come, max(come, go))).sum() for come, go in stays),
+    }, np.bincount(np.searchsorted(run.layout.bins.edges, [c.wait for c in customers]), minlength=len(EDGES) + 1)
+
+
+@settings(max_examples=25)
+@given(model=general_models("binary").filter(lambda model: not layout_of(model).rests))
+def test_every_sum_matches(model):
+    layout = replace(layout_of(model, observes=Observes.VISITS, edges=EDGES, follows_work=True), horizon=50.0)
+    run = GeneralRun(model, layout, 40, steps=7)
+    twin = run.twin()
+    while twin.now <= run.sums["time"]:
+        twin.step()
+    twin.admit()
+    work = 0
+    for queue in range(len(model.queues)):
+        expected, counts = twin_sums(twin, run, queue)
+        work += expected.pop("switchover_work")
+        assert {name: run.sums[name][queue] for name in expected} == pytest.approx(expected, abs=1e-7)
+        assert run.histogram[queue].tolist() == counts.tolist()
+    assert run.sums["switchover_work"].sum() == pytest.approx(work)
+
+
+def test_scipy_variates_and_long_lines():
+    arrivals = ps.Renewal(stats.lognorm(1, scale=2), batch=stats.poisson(1, loc=1))
+    queue = ps.Queue(arrivals, stats.gamma(2, scale=0.1), stats.Uniform(a=0, b=100), "gated", order="lcfs")
+    model = ps.Model([queue, queue.replace(policy=ps.Binomial(0.5), order="random")])
+    layout = layout_of(model, logs=True)
+    run = GeneralRun(model, layout, 1200)
+    assert_twin_agrees(run, exactly=False)
+    assert GeneralRun(model, layout, 1200, steps=500, moves=True).sums["wait"] == pytest.approx(run.sums["wait"])
+
+
+def test_no_two_streams_are_alike():
+    queue = ps.Queue(
+        ps.Renewal(ps.Uniform(0, 9)), ps.Uniform(0, 1), ps.Uniform(0, 1), ps.Bernoulli(0.5), order="random"
+    )
+    model = ps.Model([queue] * 3)
+    runs = [GeneralRun(model, layout_of(model), 1, seed=seed) for seed in (0, 1)]
+    streams = range(len(runs[0].layout.samplers))
+    values = np.array([run.new_engine().variates(run.key, (index, 1, 0), 4000) for run in runs for index in streams])
+    assert len(values) == 2 * (3 * 5 + 1)
+    assert len(np.unique(values)) == values.size
+    assert np.abs(np.corrcoef(values) - np.eye(len(values))).max() < 4.5 / np.sqrt(4000)
+    assert stats.kstest(values.ravel(), "uniform").pvalue > 1e-4

@@ -4,6 +4,7 @@ import numpy as np
 
 cimport cython
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
@@ -108,7 +109,7 @@ cdef class Engine:
         with nogil:
             run_chunk(&self.system, customers, steps)
             done = is_done(&self.system, customers)
-            if done:
+            if done and self.system.server.now < INFINITY:
                 close_books(&self.system)
         return self.system.counted, done
 
@@ -186,7 +187,7 @@ cdef class Engine:
         content += sizeof(Server) + lines + streams
         for index in range(self.stream_count):
             system.streams[index].length = 0
-        system.census.next_time = np.inf
+        system.census.next_time = INFINITY
         for index in range(system.size):
             while system.rings[index].size < system.lines[index].present:
                 system.grow(system, index, 0)

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import pollsim as ps
-from pollsim.simulation.results.report import _cells
+from pollsim.simulation.results.report import cells
 from tests.examples import ROOT, pair
 
 HOSTILE = "<b>[red]\x1b[2J"
@@ -39,12 +39,12 @@ def test_the_table_shows_estimates_exact_values_and_the_law():
     )
     assert float(exact) == pytest.approx(ps.analyze(pair()).wait[0], rel=1e-5)
     assert f"seed 5, pollsim {ps.__version__}" in str(result)
-    assert f"law: measured {_cells(result.law_lhs)[0]} (" in str(result)
+    assert f"law: measured {cells(result.law_lhs)[0]} (" in str(result)
     assert f"exact {ps.analyze(pair()).law.rhs:.6g}." in str(result)
 
 
 @pytest.mark.parametrize(
-    ("mean", "half_width", "cells"),
+    ("mean", "half_width", "expected"),
     [
         (17.4567, 0.123, ["17.46", "17.33 to 17.58", "0.7%"]),
         (123456.7, 2345, ["123457", "121112 to 125802", "1.9%"]),
@@ -53,8 +53,8 @@ def test_the_table_shows_estimates_exact_values_and_the_law():
         (np.nan, np.nan, ["-", "-", "-"]),
     ],
 )
-def test_digits_follow_the_interval(mean, half_width, cells):
-    assert _cells(ps.Estimate(mean, half_width / 2, mean - half_width, mean + half_width)) == cells
+def test_digits_follow_the_interval(mean, half_width, expected):
+    assert cells(ps.Estimate(mean, half_width / 2, mean - half_width, mean + half_width)) == expected
 
 
 def test_a_name_stays_text():

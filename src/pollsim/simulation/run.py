@@ -24,7 +24,7 @@ from pollsim.simulation.planning.lengths import Lengths, choose_replications, mo
 from pollsim.simulation.planning.outlook import Outlook
 from pollsim.simulation.planning.overload import Overload
 from pollsim.simulation.progress import ProgressBar
-from pollsim.simulation.workers import AnyGroup, advance_all
+from pollsim.simulation.workers import advance_all
 from pollsim.theory.law import conservation_law
 from pollsim.theory.traffic import Traffic
 
@@ -58,7 +58,7 @@ class Run:
         self.model, self.settings, self.traffic = model, settings, Traffic.of(model)
         self.controlled = settings.controls and self.traffic.finite_variances
         self.outlook: Outlook | None = None
-        self.groups: list[AnyGroup] = []
+        self.groups: list[Group | GeneralGroup] = []
         if general or not model.is_classical:
             self.outlook = Outlook.of(model, self.traffic, goal, settings.allow_unstable, self.controlled)
             self.overload = self.outlook.overload
@@ -170,7 +170,9 @@ class Run:
             self._new_group(self.settings.seed, index, *part, replications) for index, part in enumerate(parts)
         ]
 
-    def _new_group(self, seed: int, index: int, first: int, lanes: int, warmup: int, replications: int) -> AnyGroup:
+    def _new_group(
+        self, seed: int, index: int, first: int, lanes: int, warmup: int, replications: int
+    ) -> Group | GeneralGroup:
         """Make the group that holds `lanes` of all the `replications`, from number `first` on."""
         if isinstance(self.layout, Layout):
             return Group(self.layout, np.random.SeedSequence(seed, spawn_key=(index,)), lanes, warmup)

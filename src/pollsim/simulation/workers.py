@@ -1,15 +1,24 @@
 """Spreading groups of replications over joblib's workers."""
 
 from collections.abc import Sequence
+from typing import Protocol, TypeVar
 
-from pollsim.simulation.engine.group import Group
 from pollsim.simulation.engine.monitor import Monitor
-from pollsim.simulation.general.group import GeneralGroup
-
-AnyGroup = Group | GeneralGroup
 
 # Below this much work, in customers of a busy system, waking the workers takes longer than the work.
 _WORTH_SPREADING = 2e6
+
+
+class Task(Protocol):
+    """Replications that one core runs."""
+
+    @property
+    def served(self) -> int: ...
+
+    def advance(self, count: int, monitor: Monitor, /) -> None: ...
+
+
+AnyGroup = TypeVar("AnyGroup", bound=Task)
 
 
 def advance_all(

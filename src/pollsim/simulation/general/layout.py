@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -128,6 +129,7 @@ class GeneralLayout:
         distinct = {id(policy.function): policy for policy in functions if policy is not None}
         numbers = {key: number for number, key in enumerate(distinct)}
 
+        @cache
         def given_source(queue: int, name: str, role: str, *end: float) -> Source:
             values = np.append(lattice.in_ticks(given[queue, name], ticks), end)
             return sources.add_given(queue, role, values, (name, queue))

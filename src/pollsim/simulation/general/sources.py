@@ -51,8 +51,8 @@ class Sources:
         """Return the source of `distribution` times `ticks`. A role's distributions of one shape share its stream."""
         key = id(distribution), ticks
         if key not in self._described:
-            # The distribution is held, so that its id stays its own.
-            self._described[key] = distribution, *checked(partial(self._describe, ticks), distribution, "queues", queue)
+            shape, scale = checked(partial(self._describe, ticks), distribution, "queues", queue)
+            self._described[key] = distribution, shape, scale  # held, so that its id stays its own
         _, shape, scale = self._described[key]
         if shape < 0:
             return constant(scale)

@@ -30,7 +30,11 @@ def require_measurable(model: Model, traffic: Traffic) -> None:
         if distribution.scv == math.inf and not traffic.finite_variances and not traffic.buffered[traffic.used].all():
             cure = "there is nothing to estimate; use a lighter tail"
             raise ModelError(f"{distribution!r} has infinite variance, so the mean wait is infinite and {cure}", place)
+    require_resolvable(traffic)
 
+
+def require_resolvable(traffic: Traffic) -> None:
+    """Refuse traffic so light that a wait would be lost in the rounding of the clock."""
     batch_rate = float(traffic.batch_rate.sum())
     gap = traffic.used.sum() / batch_rate / time_scale(traffic)
     if gap > _LONGEST_GAP:

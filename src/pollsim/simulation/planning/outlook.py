@@ -103,10 +103,11 @@ class Outlook:
         pilot = Pilot.run(Bench(layout, Monitor()), least.warmup, ceiling, most)
         # The measured time is within about a third. A window settles at 5 to 20 of them, or just after a long drift.
         relaxation, drift = 1.5 * pilot.relaxation, pilot.window * pilot.doubled * (1 if pilot.settled else 4)
+        lag = 2 * pilot.throughput * pilot.wait  # those being served tell of the queue as it was a wait ago
         lengths = Lengths(
             wait=pilot.wait / layout.ticks or least.wait,
             relaxation=max(least.relaxation, relaxation),
-            warmup=math.ceil(max(least.warmup, 3 * relaxation, 1.25 * drift)),
+            warmup=math.ceil(max(least.warmup, 3 * relaxation, 1.25 * drift + lag)),
             shortest=math.ceil(max(least.shortest, 1500 * relaxation, 50 * drift)),
         )
         doubt = (

@@ -1,6 +1,5 @@
 """Measuring how long a model takes to forget its state, where no formula tells."""
 
-import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -72,7 +71,7 @@ class Pilot:
             doubled=doubled or not settled,
             relaxation=float(spread.max()) * counted / (REPLICATIONS * _PIECES),
             wait=float(np.max(level * time / np.maximum(served, 1))),
-            throughput=counted / time if time else math.inf,
+            throughput=counted / time,
             backlog=int(backlogs.max()),
         )
 

@@ -29,10 +29,10 @@ def tables(result: Result, most_rows: int | None = None) -> list[Table]:
     rows = []
     for name, estimate in _further(result).items():
         if np.ndim(estimate.mean):
-            each = [[name, label, *_cells(estimate[index])] for index, label in enumerate(labels)]
+            each = [[name, label, *cells(estimate[index])] for index, label in enumerate(labels)]
             rows += shortened(each, most_rows and most_rows // 3)
         else:
-            rows.append([name, "all", *_cells(estimate)])
+            rows.append([name, "all", *cells(estimate)])
     waits = _waits(result, labels, columns, most_rows)
     return [waits, Table(["measure", "queue", "estimate", *columns], rows)] if rows else [waits]
 
@@ -43,7 +43,7 @@ def _waits(result: Result, labels: list[str], columns: list[str], most_rows: int
     savings = [*result.variance_reduction, result.overall_variance_reduction]
     header = ["queue", "customers", "mean wait", *columns]
     rows = [
-        [label, f"{customers:,}", *_cells(estimate, exact=saving == math.inf)]
+        [label, f"{customers:,}", *cells(estimate, exact=saving == math.inf)]
         for label, customers, estimate, saving in zip(
             [*labels, "all"], [*result.queue_customers, result.customers], estimates, savings, strict=True
         )
@@ -70,7 +70,7 @@ def _notes(result: Result) -> list[str]:
     if result.overall_variance_reduction == math.inf:
         notes.append("The conservation law alone fixes the overall wait, so it is exact.")
     if result.law_lhs is not None and result.theory.law is not None:
-        mean, interval, _ = _cells(result.law_lhs)
+        mean, interval, _ = cells(result.law_lhs)
         notes.append(f"Pseudo-conservation law: measured {mean} ({interval}), exact {result.theory.law.rhs:.6g}.")
     return notes + [f"Warning: {warning}" for warning in result.warnings]
 
@@ -101,7 +101,7 @@ def frame(result: Result) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _cells(estimate: Estimate[float], exact: bool = False) -> list[str]:
+def cells(estimate: Estimate[float], exact: bool = False) -> list[str]:
     """The mean, the interval and its relative half-width, to the digits that the interval supports."""
     mean, half_width = estimate.mean, estimate.half_width
     if not math.isfinite(mean):

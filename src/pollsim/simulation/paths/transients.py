@@ -1,0 +1,186 @@
+"""The mean wait of the n-th customer and the queue length at time t, over many replications from one start."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pollsim.errors import ModelError
+from pollsim.model.fields import checked, list_of, non_negative, whole
+from pollsim.model.system import Model
+from pollsim.simulation import options
+from pollsim.simulation.engine.lattice import in_ticks
+from pollsim.simulation.engine.layout import Observes
+from pollsim.simulation.engine.monitor import Monitor
+from pollsim.simulation.estimation.statistics import Estimate, Statistic
+from pollsim.simulation.general.bench import CHUNK_STEPS, Bench, replication_keys
+from pollsim.simulation.general.layout import GeneralLayout
+from pollsim.simulation.paths.start import lay_out_start
+from pollsim.simulation.results.report import cells
+from pollsim.simulation.workers import advance_all
+from pollsim.tables import Table, number, queue_label, shortened
+from pollsim.theory.assumptions import read_model
+from pollsim.theory.traffic import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Replications are pooled into so many blocks, whose spread gives the intervals, so memory does not grow with them.
+_BLOCKS = 64
+_MOST_ESTIMATES, _MOST_REPLICATIONS, _MOST_CHUNKS = 2**18, 10**9, 2**8
+_KEYS_AT_ONCE = 4096
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Transient:
+    """Means over replications that all begin alike. Each estimate has one row a queue.
+
+    Attributes:
+        model: What was simulated.
+        wait: The mean wait of each queue's first customers, given that they are not lost. Column 0 is the first's.
+        times: When the queues were counted, in rising order.
+        queue_length: The mean number waiting at each of those times.
+        number_present: The same with the customer in service.
+        replications: The number of independent runs.
+        confidence: The level of each interval.
+        seed: The seed, given or drawn.
+    """
+
+    model: Model
+    wait: Estimate[Array]
+    times: Array
+    queue_length: Estimate[Array]
+    number_present: Estimate[Array]
+    replications: int
+    confidence: float
+    seed: int
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each estimate: `measure`, `queue`, the customer's `number` or the `time`, and its parts."""
+        import pandas as pd
+
+        frames = []
+        for name, estimate in self._estimates().items():
+            queue, column = np.indices(estimate.mean.shape).reshape(2, -1)
+            blank = np.full(len(queue), np.nan)
+            number, time = (column, blank) if name == "wait" else (blank, self.times[column])
+            parts = {part: values.ravel() for part, values in vars(estimate).items()}
+            frames.append(pd.DataFrame({"measure": name, "queue": queue, "number": number, "time": time, **parts}))
+        return pd.concat(frames, ignore_index=True).astype({"number": "Int64"})
+
+    def __repr__(self) -> str:
+        return str(self._table())
+
+    def _repr_html_(self) -> str:
+        return self._table().to_html()
+
+    def _estimates(self) -> dict[str, Estimate[Array]]:
+        estimates = {"wait": self.wait, "queue_length": self.queue_length, "number_present": self.number_present}
+        return {name: estimate for name, estimate in estimates.items() if estimate.mean.size}
+
+    def _table(self) -> Table:
+        rows, most = [], 20
+        for name, estimate in self._estimates().items():
+            places, part = list(np.ndindex(estimate.mean.shape)), []
+            for queue, column in places if len(places) <= most else [*places[:most], *places[-most:]]:
+                where = f"customer {column}" if name == "wait" else f"time {number(float(self.times[column]), 6)}"
+                label = queue_label(queue, self.model.queues[queue].name)
+                part.append([name, label, where, *cells(estimate[queue, column])])
+            rows += shortened(part, most)
+        header = ["measure", "queue", "at", "estimate", f"{100 * self.confidence:g}% interval", "±"]
+        return Table(header, rows, f"{self.replications:,} replications, seed {self.seed}")
+
+
+def transient(
+    model: Model,
+    *,
+    customers: float = 0,
+    times: float | Iterable[float] = (),
+    waiting: int | Sequence[int] | Mapping[Any, int] = 0,
+    server_at: int | str | None = None,
+    replications: float = 10_000,
+    confidence: float = 0.95,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+) -> Transient:
+    """Estimate how a system moves from a given start. The model need not be stable.
+
+    Args:
+        model: The polling system.
+        customers: How many of each queue's first customers to find the mean wait of. Those `waiting` come first.
+        times: When to count the queues, after every decision of that instant.
+        waiting: The customers present at time 0: so many at every queue, a list, or a table by index or name.
+        server_at: The queue that the server polls at time 0; by default the first of its route.
+        replications: The number of independent runs.
+        confidence: The level of each interval.
+        seed: Fixes the result, whatever `n_jobs` is.
+        n_jobs: The number of workers. By default that of `joblib.parallel_config`, or else all cores.
+    """
+    model, seed, confidence = read_model(model), options.read_seed(seed), options.read_confidence(confidence)
+    count, moments = checked(whole(0), customers, "customers"), checked(_read_times, times, "times")
+    replications = checked(whole(2, _MOST_REPLICATIONS), replications, "replications")
+    estimates = len(model.queues) * (count + len(moments))
+    if not estimates:
+        raise ModelError("there is nothing to estimate; give customers, times or both")
+    if estimates > _MOST_ESTIMATES:
+        problem = f"the queues times the customers and times must be at most {_MOST_ESTIMATES:,}, got {estimates:,}"
+        raise ModelError(f"{problem}; ask for fewer", ["customers" if count > len(moments) else "times"])
+    layout = lay_out_start(model, waiting, server_at, observes=Observes.CUSTOMERS, moments=moments)
+
+    parts = min(_BLOCKS, int(replications))
+    ends = [int(replications) * index // parts for index in range(parts + 1)]
+    blocks = [_Block(layout, seed, first, count, moments) for first in ends[:-1]]
+    sizes = [end - first for first, end in itertools.pairwise(ends)]
+    # Short replications spend most of their time in Python, where threads only get in each other's way.
+    length = len(model.queues) * count + sum(model.each(lambda queue: queue.arrivals.customer_rate)) * moments.max(
+        initial=0
+    )
+    work = 5 * replications * length * (length > 200)
+    blocks = advance_all(blocks, sizes, work, options.read_n_jobs(n_jobs), Monitor())
+
+    waits, served, queued, serving = (np.array(sums) for sums in zip(*(block.sums for block in blocks), strict=True))
+    runs = np.array(sizes, np.float64)
+    return Transient(
+        model=model,
+        wait=Statistic.ratio(waits / layout.ticks, served).estimate(confidence),
+        times=moments,
+        queue_length=Statistic.ratio(queued, runs).estimate(confidence),
+        number_present=Statistic.ratio(queued + serving, runs).estimate(confidence),
+        replications=int(replications),
+        confidence=confidence,
+        seed=seed,
+    )
+
+
+def _read_times(value: object) -> Array:
+    if isinstance(value, list | tuple) and not value:
+        return np.zeros(0)
+    return np.unique(list_of(non_negative, "times", _MOST_ESTIMATES)([value] if isinstance(value, Real) else value))
+
+
+class _Block:
+    """Replications from number `first` on, whose censuses are added up."""
+
+    def __init__(self, layout: GeneralLayout, seed: int, first: int, customers: int, times: Array) -> None:
+        self._layout, self._seed, self._first, self._times = layout, seed, first, in_ticks(times, layout.ticks)
+        self.sums = [np.zeros((len(layout.rules), width)) for width in (customers, customers, len(times), len(times))]
+        self.served = 0  # nobody shows its progress
+
+    def advance(self, replications: int, monitor: Monitor, /) -> None:
+        engine = Bench(self._layout, monitor).engine
+        engine.follow(self._times, *self.sums)
+        for done in range(0, replications, _KEYS_AT_ONCE):
+            for key in replication_keys(self._seed, self._first + done, min(_KEYS_AT_ONCE, replications - done)):
+                engine.start(key)
+                for _ in range(_MOST_CHUNKS):
+                    monitor.check()
+                    if engine.run(0, CHUNK_STEPS)[1]:
+                        break
+                else:
+                    problem = f"a replication made {_MOST_CHUNKS * CHUNK_STEPS:.2g} visits and services without ending"
+                    raise ModelError(f"{problem}; ask for earlier times, or for fewer customers if a queue can starve")

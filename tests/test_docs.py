@@ -31,8 +31,6 @@ def _beside_the_examples(monkeypatch, tmp_path):
 
 @pytest.mark.parametrize("texts", blocks("pycon"))
 def test_python_examples(texts):
-    if any("import plots" in text for text in texts):
-        pytest.importorskip("matplotlib").use("agg")
     examples = doctest.DocTestParser().get_doctest("\n".join(texts), {}, "page", None, 0)
     assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples).failed == 0
 
@@ -47,7 +45,8 @@ def test_model_and_study_files(texts):
 
 def test_commands():
     commands = [line for page in PAGES for line in re.findall(r"^pollsim (.*)", page.read_text(), re.M)]
-    commands = [command for command in commands if "--plot" not in command or find_spec("matplotlib")]
+    if not find_spec("matplotlib"):
+        commands = [re.sub(r"--plot \S+", "", command) for command in commands]
     assert commands
     assert [CliRunner().invoke(app, shlex.split(command)).exit_code for command in commands] == [0] * len(commands)
 

@@ -1,10 +1,9 @@
 """A real Dask cluster, on the loopback interface."""
 
+import itertools
 import json
 import os
 import signal
-import threading
-import time
 
 import numpy as np
 import pytest
@@ -14,6 +13,8 @@ from typer.testing import CliRunner
 import pollsim as ps
 from pollsim.cli import app
 from pollsim.studies.output import to_dict
+from pollsim.studies.sweeps import processes
+from pollsim.studies.sweeps.store import Store
 from tests.examples import pair
 from tests.studies.common import QUICK, assert_same, stored
 
@@ -21,8 +22,8 @@ distributed = pytest.importorskip("distributed")
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGKILL")
-def test_a_cluster_gives_the_same_numbers_although_a_worker_is_killed(tmp_path, simulated):
-    grid, path, killed_at = {"load": np.linspace(0.1, 0.3, 100).tolist()}, tmp_path / "study.db", []
+def test_a_cluster_gives_the_same_numbers_although_a_worker_is_killed(tmp_path, simulated, monkeypatch):
+    grid, path = {"load": np.linspace(0.1, 0.3, 60).tolist()}, tmp_path / "study.db"
     study = tmp_path / "study.json"
     study.write_text(json.dumps({"model": pair().to_dict(), "grid": grid, "options": {"customers": 4e4, "seed": 1}}))
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path, "silence_logs": 50}
@@ -37,21 +38,25 @@ def test_a_cluster_gives_the_same_numbers_although_a_worker_is_killed(tmp_path, 
             long = ps.sweep(pair(), {"load": [0.5]}, customers=3e6, seed=1)
         assert len(stream.data) > 1
 
-        victim, over = next(iter(client.run(os.getpid).values())), threading.Event()
+        with parallel_config(backend="dask"), monkeypatch.context() as patch:
+            patch.setattr(processes, "__version__", "0")
+            with pytest.raises(ps.ModelError, match="install 0 there"):
+                ps.sweep(pair(), {"load": [0.1, 0.2]}, customers=4e4)
+            patch.setattr(processes, "_PROBE", "not_installed:__version__")
+            with pytest.raises(ps.ModelError, match="cannot import pollsim"):
+                ps.sweep(pair(), {"load": [0.1, 0.2]}, customers=4e4)
 
-        def kill_halfway():
-            while not over.is_set() and stored(path) < 20:
-                time.sleep(0.01)
-            os.kill(victim, signal.SIGKILL)
-            killed_at.append(stored(path))
+        victim, added, add = next(iter(client.run(os.getpid).values())), itertools.count(), Store.add
 
-        killer = threading.Thread(target=kill_halfway)
-        killer.start()
+        def add_and_kill(*arguments):
+            add(*arguments)
+            if next(added) == 10:
+                os.kill(victim, signal.SIGKILL)
+
+        monkeypatch.setattr(Store, "add", add_and_kill)
         arguments = ["sweep", str(study), "--scheduler", cluster.scheduler_address, "--store", str(path), "--json"]
         done = CliRunner().invoke(app, arguments)
-        over.set()
-        killer.join()
     assert not simulated
-    assert killed_at[0] < stored(path) == 100
+    assert next(added) == stored(path) == 60
     assert json.loads(done.stdout) == to_dict(ps.sweep(pair(), grid, **QUICK))
     assert_same(long, ps.sweep(pair(), {"load": [0.5]}, customers=3e6, seed=1, n_jobs=1))

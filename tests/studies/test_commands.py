@@ -45,6 +45,13 @@ def test_sweep_prints_and_writes_the_frame_of_the_same_call(pollsim):
     assert json.loads(printed) == json.loads(Path("rows.json").read_text()) == to_dict(frame)
 
 
+def test_spelling_changes_nothing(pollsim):
+    respelled = STUDY.replace("[0.2, 2]", "['0.2', 2.0]").replace("seed = 1", "seed = 1.0").replace("4e4", "'40000'")
+    respelled = respelled.replace("load", "Load") + "Controls = 'no'\nmeasures = 'Queue length'"
+    flags = "--no-controls --measures queue_length"
+    assert pollsim("sweep study.toml --json", respelled) == pollsim(f"sweep study.toml --json {flags}")
+
+
 def test_flags_override_the_file_and_warnings_go_to_standard_error(pollsim):
     _, printed, errors = pollsim("sweep study.toml --json --precision 0.001 --max-customers 1e4 --seed 2 --tails 1,2")
     with pytest.warns(ps.SimulationWarning):

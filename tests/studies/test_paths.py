@@ -3,6 +3,7 @@
 import re
 
 import pytest
+from scipy import stats
 
 import pollsim as ps
 from pollsim.studies.sweeps.paths import changed
@@ -26,6 +27,7 @@ K5 = A.replace(policy=ps.Limited(5))
         ({"switchover.mean": 2}, [A.replace(switchover=2)] * 3),
         ({"policy.gated": True}, [A.replace(policy=ps.Limited(2, gated=True))] * 3),
         ({"policy.p": 0.5, "policy": {"type": "bernoulli", "p": 0}}, [A.replace(policy=ps.Bernoulli(0.5))] * 3),
+        ({"service": stats.gamma(2), "service.parameters.a": 3}, [A.replace(service=stats.gamma(3))] * 3),
         ({"queues[0].capacity": 4}, [A.replace(capacity=4), A, A]),
         ({"queues[0].switchover_to.2": 4}, [A.replace(switchover_to={2: 4}), A, A]),
     ],

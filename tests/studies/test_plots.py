@@ -74,3 +74,16 @@ def test_a_command_saves_its_picture_whatever_the_names(tmp_path):
     pair(0.2, name=r"$\nonsense{$").save(tmp_path / "model.toml")
     done = CliRunner().invoke(app, ["run", str(tmp_path / "model.toml"), "--plot", str(tmp_path / "waits.svg")])
     assert (done.exit_code, "<svg" in (tmp_path / "waits.svg").read_text()) == (0, True)
+
+
+@pytest.mark.filterwarnings("ignore::pollsim.SimulationWarning")
+def test_results_with_nothing_to_show_give_empty_pictures():
+    slotted = ps.Model([ps.Queue(ps.Geom(0.1), 1, 1, ps.Limited(2))], "slotted")
+    for draw, result in [
+        (plots.sweep, ps.sweep(pair(), {"load": [2, 3]})),
+        (plots.sweep, ps.sweep(pair(), {"load": [-1]})),
+        (plots.tail, ps.simulate(pair(0.2), tails=1e6, **QUICK)),
+        (plots.accuracy, ps.accuracy(slotted)),
+    ]:
+        ax = draw(result, ax=Figure().add_subplot())
+        assert not np.isfinite(ax.dataLim.intervaly).all() or not ax.dataLim.intervaly.any()

@@ -123,7 +123,7 @@ def test_ctrl_c_keeps_every_finished_point(path, monkeypatch, simulated):
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGKILL")
 def test_a_killed_process_is_resumed_and_leaves_no_workers(path, simulated):
-    grid, study = {"load": np.linspace(0.1, 0.3, 150).tolist()}, path.with_name("study.json")
+    grid, study = {"load": np.linspace(0.1, 0.3, 2000).tolist()}, path.with_name("study.json")
     study.write_text(json.dumps({"model": pair().to_dict(), "grid": grid, "options": {"customers": 4e4}}))
     code = "import joblib; from pollsim.cli import main; joblib.parallel_config(backend='loky'); main()"
     command = [sys.executable, "-c", code, "sweep", study, "--store", path, "--n-jobs", "2"]
@@ -135,12 +135,12 @@ def test_a_killed_process_is_resumed_and_leaves_no_workers(path, simulated):
             process.kill()
         process.communicate(timeout=60)  # the pipe closes only when the workers are gone too
     assert process.returncode == -signal.SIGKILL
-    kept = sql(path, "SELECT point FROM points")
-    frame = sweep(path, grid, seed=None)
-    assert 0 < len(kept) == 150 - len(simulated) < 150
-    loads = sorted(json.loads(point)["load"] for (point,) in kept)[:5]
-    fresh = sweep(None, {"load": loads}, seed=frame.attrs["seed"])
-    assert_same(frame[frame["load"].isin(loads)].reset_index(drop=True), fresh)
+    # The grid is long so that the kill comes in time. Resuming its start shows as much as resuming all of it.
+    kept = {json.loads(point)["load"] for (point,) in sql(path, "SELECT point FROM points")}
+    start = {"load": grid["load"][: grid["load"].index(max(kept)) + 5]}
+    frame = sweep(path, start, seed=None)
+    assert len(simulated) == len(start["load"]) - len(kept)
+    assert_same(frame, sweep(None, start, seed=frame.attrs["seed"]))
 
 
 def test_a_full_disk_stops_the_sweep_and_keeps_what_was_stored(path, monkeypatch, simulated):

@@ -120,7 +120,7 @@ def test_the_progress_bar_counts_points(capsys):
         (pair(), {"load": [0.1]}, {"precison": 0.1}, "did you mean 'precision'?"),
         (pair(), {"load": [0.1]}, {"precision": 5}, "precision: must be between"),
         (pair(), {"load": [0.1]}, {"quantiles": [99]}, "quantiles[0]: must be between"),
-        (pair(), {"load": [0.1]}, {"store": 5}, "store: must be the path of a file"),
+        (pair(), {"load": [0.1]}, {"store": 5}, "store.path: must be the path of a file"),
         (pair(), {"load": []}, {}, "grid.load: is empty"),
         (pair(), {}, {}, "grid: must name what to vary"),
         (pair(), "load", {}, "grid: must be a list of points"),

@@ -1,5 +1,6 @@
 """Running a command's study on a Dask cluster."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -18,6 +19,8 @@ def on_cluster(scheduler: str | None) -> Iterator[None]:
     import distributed
     from joblib import parallel_config
 
+    for name in ("distributed", "distributed.client"):  # they log a traceback for each error that we report
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         if not scheduler.strip():  # Dask would start a cluster of its own
             raise ValueError("the address is empty")

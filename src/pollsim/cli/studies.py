@@ -15,7 +15,7 @@ from pollsim.studies import accuracy as accuracy_study
 from pollsim.studies import heavy_traffic as heavy_traffic_study
 from pollsim.studies import sweeps
 from pollsim.studies.output import to_dict, to_json
-from pollsim.studies.report import Study, tables
+from pollsim.studies.report import MOST_ROWS, Study, tables
 from pollsim.studies.runs import FAILED
 from pollsim.studies.study_file import load_study
 from pollsim.studies.sweeps import report
@@ -43,7 +43,7 @@ def sweep(
             frame = sweeps.sweep(file.model, file.design, store=store, **file.options.overridden(options))
         if (frame["status"] == FAILED).all():
             raise ModelError("every point failed")
-        text = to_json(to_dict(frame)) if json else str(report.table(frame))
+        text = to_json(to_dict(frame)) if json else str(report.table(frame, MOST_ROWS if output else None))
         delivery.deliver(text, lambda: frame, lambda ax: plots.sweep(frame, ax=ax))
 
 

@@ -12,21 +12,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pollsim.errors import ModelError
-from pollsim.model.messages import show
+from pollsim.model.files import as_path
 from pollsim.plain import to_plain
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
-
-
-def as_path(path: object) -> Path:
-    """Read the name of a file."""
-    name = os.fspath(path) if isinstance(path, PathLike) else path
-    if not isinstance(name, str) or not name or "\0" in name:
-        raise ModelError(f"must be the path of a file, got {show(path)}")
-    return Path(name)
 
 
 def require_extra(module: str, extra: str) -> None:

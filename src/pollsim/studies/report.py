@@ -11,7 +11,7 @@ from pollsim.tables import MISSING, Table, number, queue_label
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_ROWS = 60
+MOST_ROWS = 60
 
 
 class Study(ABC):
@@ -31,10 +31,10 @@ class Study(ABC):
     def _tables(self, most_rows: int | None) -> list[Table]: ...
 
     def __repr__(self) -> str:
-        return "\n\n".join(map(str, tables(self, _MOST_ROWS)))
+        return "\n\n".join(map(str, tables(self, MOST_ROWS)))
 
     def _repr_html_(self) -> str:
-        return "".join(table.to_html() for table in tables(self, _MOST_ROWS))
+        return "".join(table.to_html() for table in tables(self, MOST_ROWS))
 
 
 def tables(study: Study, most_rows: int | None = None, with_warnings: bool = True) -> list[Table]:

@@ -1,6 +1,7 @@
 """Study files: a model, the points to take it at, and the options."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -9,10 +10,12 @@ from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from pollsim.errors import ModelError
 from pollsim.model import files
-from pollsim.model.fields import checked, entries
+from pollsim.model.fields import Flag, checked, entries, whole
 from pollsim.model.messages import show
 from pollsim.model.part import Part, require_known, text_keys
+from pollsim.model.spelling import respelled
 from pollsim.model.system import Model, load
+from pollsim.simulation.estimation.measures import MEASURES
 from pollsim.simulation.options import read_seed
 from pollsim.studies.runs import GOAL, Runner
 from pollsim.studies.sweeps.grid import MOST_POINTS, Grid, GridLike
@@ -29,9 +32,18 @@ def _table(value: object) -> dict[str, Any]:
 
 Number = Annotated[Any, WithJsonSchema({"type": "number"})]
 Whole = Annotated[Any, WithJsonSchema({"type": "integer"})]
-Flag = Annotated[Any, WithJsonSchema({"type": "boolean"})]
 Numbers = Annotated[Any, WithJsonSchema({"type": ["number", "array"], "items": {"type": "number"}})]
 Names = Annotated[Any, WithJsonSchema({"type": ["string", "array"], "items": {"type": "string"}})]
+
+
+def _read_seed(value: object) -> object:
+    """As elsewhere in a file, 1.0 and "1" are whole numbers."""
+    return whole(0)(value) if isinstance(value, float | str) else value
+
+
+def _read_measures(value: object) -> object:
+    words = [value] if isinstance(value, str) else value
+    return [respelled(word, ["all", *MEASURES]) for word in words] if isinstance(words, list) else words
 
 
 class Options(Part):
@@ -42,14 +54,14 @@ class Options(Part):
     confidence: Number = None
     replications: Whole = None
     warmup: Whole = None
-    controls: Flag = None
-    measures: Names = None
+    controls: Flag | None = None
+    measures: Annotated[Names, BeforeValidator(_read_measures)] = None
     quantiles: Numbers = None
     tails: Numbers = None
-    allow_unstable: Flag = None
+    allow_unstable: Flag | None = None
     max_customers: Whole = None
     max_seconds: Number = None
-    seed: Whole = None
+    seed: Annotated[Whole, BeforeValidator(_read_seed)] = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -79,6 +91,16 @@ def _with_paths(value: object, depth: int = 0) -> dict[str, Any]:
     return flat
 
 
+def _unquoted(name: str, value: Any) -> Any:
+    """A model reads "0.5" as a number. As text it would give a point another seed, and a picture no scale."""
+    if isinstance(value, str) and not name.endswith("name"):
+        for kind in (int, float):
+            with suppress(ValueError):
+                return kind(value)
+        return {"true": True, "false": False}.get(value.strip().lower(), value)
+    return value
+
+
 def _read_grid(value: object) -> dict[str, Any] | None:
     if value is None:
         return None
@@ -86,6 +108,7 @@ def _read_grid(value: object) -> dict[str, Any] | None:
     for name, values in grid.items():
         if not isinstance(values, list):
             raise ModelError(f"must be a list of values in square brackets, got {show(values)}", [name])
+        grid[name] = [_unquoted(name, item) for item in values]
     Grid(grid)
     return grid
 
@@ -94,6 +117,7 @@ def _read_points(value: object) -> list[dict[str, Any]] | None:
     if value is None:
         return None
     points = [checked(_with_paths, row, index) for index, row in enumerate(entries(value, "tables", MOST_POINTS))]
+    points = [{name: _unquoted(name, item) for name, item in point.items()} for point in points]
     Grid(points)
     return points
 
@@ -131,6 +155,7 @@ class StudyFile(Part):
 def load_study(path: str | PathLike[str]) -> StudyFile:
     """Read a study from a .toml or .json file."""
     fields: dict[str, Any] = checked(_table, files.read(path), "study")
+    fields.pop("$schema", None)  # for an editor
     files.check_format(fields.pop("format", FORMAT), FORMAT)
     if "queues" in fields and "model" not in fields:
         raise ModelError(f'{path}: is a model; a study names one, as in model = "ring.toml", and adds a [grid]')

@@ -16,25 +16,28 @@ from pollsim.studies.runs import FAILED, Outcome, Runner, quietly
 from pollsim.studies.sweeps.grid import Grid, GridLike, Label, ModelLike, label, model_maker
 from pollsim.studies.sweeps.identity import Keys, point_seed
 from pollsim.studies.sweeps.paths import PathError
+from pollsim.studies.sweeps.processes import Task
 from pollsim.studies.sweeps.progress import Advance, progress_bar
 from pollsim.studies.sweeps.store import Store
-from pollsim.studies.sweeps.workers import Task, run_tasks
+from pollsim.studies.sweeps.workers import run_tasks
 from pollsim.version import __version__
 
 # Models are made this many at a time, so that memory holds the results of a large sweep but not its models.
 BLOCK = 5000
 
 StorePath = str | PathLike[str] | None
+Settle = Callable[[Model], Outcome | None]
 
 
 @dataclass
 class Point:
-    """One point of a sweep. It has no model if making one failed."""
+    """One point of a sweep. It has no model if making one failed. `seconds` is a guess at its run's length."""
 
     labels: dict[str, Label]
     seed: int
     model: Model | None
     outcome: Outcome
+    seconds: float = 0.0
 
 
 _NOT_RUN = Outcome(FAILED, "not run")
@@ -69,9 +72,7 @@ class Job:
         self._wrong_path: PathError | None = None
         self._made_any = self._told_of_code = False
 
-    def run(
-        self, take: Callable[[list[Point]], None], settle: Callable[[Model], Outcome | None] = lambda model: None
-    ) -> None:
+    def run(self, take: Callable[[list[Point]], None], settle: Settle = lambda model: None) -> None:
         """Pass the finished points to `take`, in their order and a block at a time.
 
         `settle` may give a model's outcome, and so spare it a simulation.
@@ -86,25 +87,24 @@ class Job:
                         f"differ from those of {__version__}; they stay in it, but are computed again."
                     )
             advance = stack.enter_context(progress_bar(self._grid.size, self._progress))
-            for block in self._blocks():
-                for point in block:
-                    if point.model is not None:
-                        point.outcome = settle(point.model) or _NOT_RUN
+            for block in self._blocks(settle):
                 self._finish(block, store, advance)
                 take(block)
         if self._wrong_path is not None and not self._made_any:
             raise ModelError(f"has a path that leads nowhere: {self._wrong_path}", ["grid"])
 
-    def _blocks(self) -> Iterator[list[Point]]:
-        points = map(self._point, self._grid)
+    def _blocks(self, settle: Settle) -> Iterator[list[Point]]:
+        points = (self._point(values, settle) for values in self._grid)
         while block := list(itertools.islice(points, BLOCK)):
             yield block
 
-    def _point(self, values: dict[str, Any]) -> Point:
+    def _point(self, values: dict[str, Any], settle: Settle) -> Point:
         labels = {name: label(value) for name, value in values.items()}
         point = Point(labels, point_seed(self.seed, labels), None, _NOT_RUN)
         try:
             point.model, self._made_any = self._make(values), True
+            point.outcome = settle(point.model) or _NOT_RUN
+            point.seconds = self.runner.guess_seconds(point.model)
         except Exception as error:
             point.outcome = Outcome.of_error(error)
             if isinstance(error, PathError):
@@ -114,7 +114,7 @@ class Job:
     def _finish(self, block: list[Point], store: Store | None, advance: Advance) -> None:
         keys = {} if store is None else self._look_up(block, store)
         tasks = {
-            number: Task(number, point.model, point.seed, self.runner.guess_seconds(point.model))
+            number: Task(number, point.model, point.seed, point.seconds)
             for number, point in enumerate(block)
             if point.model is not None and point.outcome is _NOT_RUN
         }

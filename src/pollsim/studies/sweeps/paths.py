@@ -82,6 +82,8 @@ def _read_index(text: str) -> int | slice:
 def _apply(value: Any, changes: list[_Change]) -> Any:
     if isinstance(value, Part):
         return _apply_to_part(value, changes)
+    if isinstance(value, tuple) and all(type(item) is tuple and isinstance(item[0], str) for item in value):
+        return _apply_to_table(dict(value), changes)  # an immutable table, such as SciPy's parameters
     if isinstance(value, tuple):
         return _apply_to_items(value, changes)
     if value is None or isinstance(value, Mapping):  # an optional table may be left out

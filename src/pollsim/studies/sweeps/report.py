@@ -6,16 +6,18 @@ from typing import TYPE_CHECKING
 
 from pollsim.studies.report import estimate_cells, interval_header, provenance, queue_cell
 from pollsim.studies.sweeps.frame import cell, measures, parameters
-from pollsim.tables import Table, number
+from pollsim.tables import Table, number, shortened
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def table(frame: pd.DataFrame) -> Table:
+def table(frame: pd.DataFrame, most_rows: int | None = None) -> Table:
     """Return each row's wait with its interval, and the means of the further measures."""
     names = parameters(frame)
     further = ["exact"] * bool(frame["exact"].notna().any()) + measures(frame)[2:]
+    if most_rows is not None and len(frame) > 2 * most_rows:  # or a million rows would be written, and dropped
+        frame = frame.iloc[[*range(most_rows), *range(-most_rows, 0)]]
     rows = [
         [
             *(cell(row[name]) for name in names),
@@ -27,4 +29,4 @@ def table(frame: pd.DataFrame) -> Table:
         for row in frame.to_dict("records")
     ]
     header = [*names, "queue", "mean wait", interval_header(frame), *further, "status"]
-    return Table(header, rows, notes=[provenance(frame)])
+    return Table(header, shortened(rows, most_rows), notes=[provenance(frame)])

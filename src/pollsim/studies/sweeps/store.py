@@ -19,7 +19,6 @@ from pollsim.errors import ModelError
 from pollsim.model import files
 from pollsim.model.fields import checked
 from pollsim.plain import from_plain, to_plain
-from pollsim.studies.output import as_path
 from pollsim.studies.runs import STATUSES, Outcome
 
 FORMAT = 1
@@ -37,7 +36,7 @@ class Store:
     """An open store. A thread writes whatever has finished every tenth of a second, so no run waits for the disk."""
 
     def __init__(self, path: str | PathLike[str]) -> None:
-        self._path = checked(as_path, path, "store")
+        self._path = checked(files.as_path, path, "store")
         self._check_header()
         self._pending: deque[tuple[Any, ...]] = deque()
         self._failure: Exception | None = None

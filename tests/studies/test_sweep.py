@@ -2,6 +2,8 @@
 
 import math
 import re
+import threading
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from joblib import parallel_config
 import pollsim as ps
 from pollsim.studies.sweeps import job
 from pollsim.studies.sweeps.workers import share_workers
+from tests.cases import TOLERANCE
 from tests.examples import assert_agrees, pair
 from tests.studies.common import QUICK, assert_same
 
@@ -100,6 +103,31 @@ def test_beside_an_overloaded_queue_the_others_have_their_waits():
     assert frame["status"].tolist() == ["ok", "unstable"]
     assert frame["wait"][0] < frame["wait"][1] == math.inf
     assert frame["throughput"][1] < 5
+
+
+def test_the_loss_comes_with_a_capacity():
+    single = ps.Model([ps.Queue(ps.Poisson(0.25), ps.Exponential(1), 0, "exhaustive")])
+    frame = ps.sweep(single, {"capacity": [None, 2]}, **QUICK | {"customers": 1e5})
+    # An M/M/1 queue with room for 2 is full for the share ρ²/(1 + ρ + ρ²) of the time.
+    assert abs(frame["loss"][1] - 1 / 21) < TOLERANCE * frame["loss_stderr"][1] < 0.01
+    assert frame["loss"][0] == frame["loss_high"][0] == 0
+
+
+@pytest.mark.filterwarnings("ignore::pollsim.SimulationWarning")
+def test_a_model_of_unknown_stability_has_loads_but_no_shares():
+    model = pair(policy=lambda q, s, c: s < 3)
+    frame = ps.sweep(model, {"load": [0.2, 1.5]}, **QUICK)
+    assert frame["wait"].notna().tolist() == [True, True, False, False]
+    assert "vary load instead" in ps.sweep(model, {"critical_share": 0.5})["reason"][0]
+    with pytest.raises(ps.ModelError, match="critical_load: theory gives none"):
+        ps.heavy_traffic(model)
+
+
+def test_a_model_that_cannot_be_pickled_stays_in_this_process(simulated):
+    lock = threading.Lock()
+    with parallel_config(backend="loky"), warnings.catch_warnings(action="ignore"):
+        frame = ps.sweep(pair(policy=lambda q, s, c: lock.locked()), {"load": [0.1]}, **QUICK | {"n_jobs": 2})
+    assert (len(simulated), frame["wait"].notna().all()) == (1, True)
 
 
 def test_values_that_are_not_numbers_become_text():

@@ -139,6 +139,7 @@ def _columns(result: Result, allow_unstable: bool) -> dict[str, Any]:
     columns |= estimate_columns("overall_wait", result.overall_wait) | {"overall_wait_exact": theory.overall_wait}
     further = {
         **({"throughput": result.throughput} if allow_unstable else {}),
+        **({"loss": result.loss} if any(queue.capacity for queue in result.model.queues) else {}),
         **result.measures,
         **{f"quantile_{show(level)}": estimate for level, estimate in result.quantiles.items()},
         **{f"tail_{show(level)}": estimate for level, estimate in result.tails.items()},

@@ -17,7 +17,8 @@ from pollsim.version import __version__
 if TYPE_CHECKING:
     import pandas as pd
 
-_OTHER_COLUMNS = ("queue", "name", "status", "reason", "seed")
+_LOSS = ("loss", "loss_stderr", "loss_low", "loss_high")
+_OTHER_COLUMNS = ("queue", "name", "status", "reason", "seed", *_LOSS)
 _WORDS = {FAILED: "failed", UNCONVERGED: "did not converge", UNSTABLE: "were unstable"}
 
 
@@ -78,6 +79,10 @@ class Rows:
             columns[name] = np.concatenate(parts)
             if name == "exact":
                 columns |= {key: for_each_row(self._points[key]) for key in ("status", "reason")}
+        if "loss" in columns:  # beside points with a capacity, those without lose nobody
+            lossless = np.isnan(columns["loss"]) & ~np.isnan(columns["wait"])
+            for name in _LOSS:
+                columns[name][lossless] = 0
         columns["customers"] = np.nan_to_num(columns.pop("customers")).astype(np.int64)
         columns |= {key: for_each_row(self._points[key]) for key in (LOAD, "seed") if key not in names}
         frame = pd.DataFrame(columns, copy=False)

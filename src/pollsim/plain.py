@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 def to_plain(value: Any) -> Any:
     """Turn dataclasses, arrays and numbers into dictionaries, lists and JSON's values."""
+    if isinstance(value, float):  # first, since a large sweep has millions
+        return float(value) if math.isfinite(value) else None if math.isnan(value) else str(value)
     if is_dataclass(value):
         return {field.name: to_plain(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, dict):
@@ -18,8 +20,6 @@ def to_plain(value: Any) -> Any:
         return to_plain(value.tolist())
     if isinstance(value, list | tuple):
         return [to_plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
     return value
 
 

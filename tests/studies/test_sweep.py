@@ -30,6 +30,7 @@ def test_a_row_for_each_point_and_queue_with_the_exact_waits():
     exact = np.concatenate([ps.analyze(pair(load, switchover=switchover)).wait for switchover, load in points])
     np.testing.assert_allclose(frame["exact"], exact)
     assert_agrees(ps.Estimate.of(*(frame[name] for name in ("wait", "stderr", "low", "high"))), exact)
+    assert frame["overall_wait_exact"][0] == pytest.approx(ps.analyze(pair(0.2, switchover=0.1)).overall_wait)
     assert set(frame["status"]) == {"ok"}
     assert frame.attrs == {"seed": 1, "confidence": 0.95, "version": ps.__version__}
 

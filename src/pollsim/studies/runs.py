@@ -22,6 +22,7 @@ from pollsim.simulation.results.result import Result
 from pollsim.simulation.run import DEFAULT_BUDGET
 from pollsim.simulation.simulate import simulate
 from pollsim.theory.analysis import Analysis
+from pollsim.theory.exact import exact_waits, overall_wait
 
 OK, UNCONVERGED, UNSTABLE, FAILED = STATUSES = "ok", "unconverged", "unstable", "failed"
 GOAL = ("customers", "precision", "max_customers", "max_seconds")
@@ -134,9 +135,13 @@ def estimate_columns(name: str, estimate: Estimate[Any]) -> dict[str, Any]:
 
 
 def _columns(result: Result, allow_unstable: bool) -> dict[str, Any]:
-    theory = result.theory
-    columns = estimate_columns("wait", result.wait) | {"exact": theory.wait}
-    columns |= estimate_columns("overall_wait", result.overall_wait) | {"overall_wait_exact": theory.overall_wait}
+    # `result.theory` would work out the traffic and the law again, which is a twentieth of a short point's time.
+    run = result._run
+    assert run is not None
+    exact = exact_waits(result.model, run.traffic)
+    columns = estimate_columns("wait", result.wait) | {"exact": exact}
+    columns |= estimate_columns("overall_wait", result.overall_wait)
+    columns["overall_wait_exact"] = overall_wait(run.traffic, exact, run.law)
     further = {
         **({"throughput": result.throughput} if allow_unstable else {}),
         **({"loss": result.loss} if any(queue.capacity for queue in result.model.queues) else {}),

@@ -30,6 +30,7 @@ from pollsim.kernel.general.state cimport (
     System,
 )
 from pollsim.kernel.general.visits cimport is_done, run_chunk
+from pollsim.kernel.state cimport VISITS
 from pollsim.kernel.variates cimport PIECE, InstructionSet, Sampler, TableRow
 
 # The enums and structs of kernel/general/, by name.
@@ -73,6 +74,7 @@ cdef class Engine:
         system.functions = <PolicyFunction *>self._hold(hooks.addresses())
         system.round_time, system.rests, system.horizon = layout.round_time, layout.rests, layout.horizon
         system.patience, system.controlled = layout.patience, layout.controlled
+        system.hurries = layout.observes != VISITS
         system.load, system.observes, system.follows_work = layout.load, layout.observes, layout.follows_work
         system.logs, system.logs_empty_visits, system.log.visit = layout.logs, layout.logs_empty_visits, -1
         bins = layout.bins
@@ -151,6 +153,7 @@ cdef class Engine:
     def follow(self, times, waits, served, waiting, serving):
         """Take a census of every replication from now on, and add it to these arrays, which have one row a queue."""
         cdef Census *census = &self.system.census
+        self.system.hurries &= len(times) == 0
         self.census = times, waits, served, waiting, serving
         census.times, census.count, census.customers = <double *>address(times), len(times), waits.shape[1]
         census.waits, census.served = <double *>address(waits), <double *>address(served)

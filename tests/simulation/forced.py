@@ -1,14 +1,25 @@
 """Runs any model in the general kernel, classical ones too."""
 
+import zlib
+
+import numpy as np
+
+import pollsim as ps
 from pollsim.simulation.estimates import Estimates
 from pollsim.simulation.options import Goal, Settings
 from pollsim.simulation.progress import ProgressBar
 from pollsim.simulation.run import Run
 
 
-def general_run(model, customers, replications=None, warmup=None, *, seed=1, n_jobs=1):
+def general_run(model, customers, replications=None, warmup=None, *, seed=1):
     """Return the run, made without controls, and its estimates."""
     settings = Settings(seed, 0.95, False, replications, warmup, (), (), (), allow_unstable=False)
     run = Run(model, settings, Goal(int(customers), None, None, None), general=True)
-    run.advance(int(customers), n_jobs, ProgressBar(False))
+    run.advance(int(customers), 1, ProgressBar(False))
     return run, Estimates(run)
+
+
+def reference_errors(case, customers):
+    """Return the error of each wait of a reference model, in combined standard errors."""
+    _, estimates = general_run(ps.Model.from_dict(case["model"]), customers, seed=zlib.crc32(case["name"].encode()))
+    return (estimates.wait.mean - case["wait"]) / np.hypot(estimates.wait.stderr, case["stderr"])

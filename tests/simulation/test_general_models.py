@@ -2,7 +2,6 @@
 
 import ctypes
 import math
-import zlib
 
 import numpy as np
 import pytest
@@ -14,7 +13,7 @@ from pollsim.simulation.estimation.controls import controls_of
 from pollsim.simulation.planning.outlook import Outlook
 from tests.cases import MIXED, TOLERANCE
 from tests.examples import assert_agrees, pair
-from tests.simulation.forced import general_run
+from tests.simulation.forced import general_run, reference_errors
 
 STATION = ps.Queue(ps.Poisson(0.08), ps.Exponential(1), 0.1, "exhaustive")
 
@@ -91,9 +90,7 @@ def test_a_finite_buffer_bounds_the_wait_under_a_heavy_tail():
 
 @pytest.mark.parametrize("case", MIXED[::6], ids=lambda case: case["name"])
 def test_classical_models_get_their_reference_waits(case):
-    _, estimates = general_run(ps.Model.from_dict(case["model"]), 5e5, seed=zlib.crc32(case["name"].encode()))
-    errors = (estimates.wait.mean - case["wait"]) / np.hypot(estimates.wait.stderr, case["stderr"])
-    assert np.abs(errors).max() < TOLERANCE
+    assert np.abs(reference_errors(case, 5e5)).max() < TOLERANCE
 
 
 def test_every_measure_agrees_with_the_lockstep_kernel():

@@ -7,7 +7,7 @@
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
-from .state cimport System
+from .state cimport Rule, System
 
 
 cdef inline double work_estimate(const System *system) noexcept nogil:
@@ -19,6 +19,10 @@ cdef inline void add_surprise(System *system, double surprise) noexcept nogil:
     if system.controlled:
         system.server.surprise += surprise
         system.server.weighted_surprise += work_estimate(system) * surprise
+
+
+cdef inline double batch_surprise(const Rule *rule, double size, double gap) noexcept nogil:
+    return rule.service.mean * (size - rule.batch.mean) - rule.load * (gap - rule.interarrival.mean)
 
 
 cdef inline void weigh_lines(System *system) noexcept nogil:

@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, ceil
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free, malloc
 
-from .control cimport add_surprise
+from .control cimport add_surprise, batch_surprise
 from .draws cimport draw
 from .hooks cimport check_interrupt, refuse_line, refuse_memory
 from .records cimport note_arrival
@@ -74,9 +74,11 @@ cdef inline int admit(System *system, int64_t queue, double time) except -1 nogi
     cdef double size, gap
     while line.due <= time:
         size, gap = draw(system, &rule.batch), draw(system, &rule.interarrival)
-        add_surprise(system, rule.service.mean * (size - rule.batch.mean) - rule.load * (gap - rule.interarrival.mean))
-        system.server.owed += rule.load * gap
-        while size > 0:
+        if system.controlled:
+            add_surprise(system, batch_surprise(rule, size, gap))
+            system.server.owed += rule.load * gap
+        arrive(system, queue, line.due)
+        while size > 1:
             arrive(system, queue, line.due)
             size -= 1
         schedule(rule, line, gap if rule.dated else line.undelayed + gap)

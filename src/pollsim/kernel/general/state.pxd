@@ -64,7 +64,7 @@ cdef struct Stop:
     Source following              # the next stop
     Source switchover
     int64_t pairs                 # where its switchovers by the next stop begin in System.pairs, or -1
-    int64_t onward                # the next stop, if that and the time to it are fixed and this is not stop 0; else -1
+    int64_t onward                # the next stop, if that and the time to it are fixed and no gate closes here; else -1
 
 
 cdef struct Customer:
@@ -116,7 +116,7 @@ cdef struct Server:
     int64_t waiting               # at all queues, of those let in
     double earliest               # no batch that is not yet let in comes before this
     double work, owed             # sums over the queues of mean service * present, and of load * undelayed
-    int64_t idle_rounds           # rounds of the route begun since the last service
+    int64_t idle_polls            # since the last service
     double skipped                # empty rounds of the route, since the sums were collected
     double surprise, weighted_surprise  # the input control's sums
     double work_square            # when they were last collected
@@ -169,7 +169,8 @@ cdef struct System:
     const Source *pairs
     const PolicyFunction *functions  # NULL for one in Python
     double round_time             # of the whole route, if empty rounds can be skipped
-    int64_t patience              # how many empty rounds to make before looking whether to skip
+    int64_t patience              # how many idle polls to make before looking whether to rest or skip
+    bint hurries                  # whether nobody watches the empty visits
     bint rests                    # whether there are no switchovers, so that an idle server waits
     double horizon                # the clock is set back to 0 when it passes this
     double load

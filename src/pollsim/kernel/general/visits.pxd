@@ -12,6 +12,10 @@ from .records cimport note_departure, note_poll, note_progress, note_service
 from .state cimport LEAVING, POLLING, SERVING, Account, Customer, Line, Rule, Server, Stop, System, unlikely
 
 
+cdef enum:
+    MOST_PASSED = 256
+
+
 cdef inline int poll(System *system, int64_t queue) except -1 nogil:
     cdef Server *server = &system.server
     cdef Line *line = &system.lines[queue]
@@ -45,7 +49,7 @@ cdef inline int serve(System *system, int64_t queue) except -1 nogil:
     account.served += 1
     account.pairs += 2 * server.visit.served
     system.counted += 1
-    server.idle_rounds = 0
+    server.idle_polls = 0
     if unlikely(system.observes):
         note_service(system, queue, &customer, wait)
 
@@ -69,31 +73,31 @@ cdef inline int serve(System *system, int64_t queue) except -1 nogil:
 
 cdef inline int64_t pass_empty_stops(System *system) noexcept nogil:
     """Do what `poll` and `switch_over` would, in a tight loop, since most visits find nobody. Return their number."""
-    cdef const Stop *stop = &system.stops[system.server.stop]
     cdef int64_t index = system.server.stop, passed = 0
     cdef double now = system.server.now
-    while (stop.onward >= 0) & (system.lines[stop.queue].due > now) & (system.lines[stop.queue].present == 0):
+    cdef const Stop *stop = &system.stops[index]
+    cdef const Line *line = &system.lines[stop.queue]
+    while now < (-INFINITY if line.present else line.due) and stop.onward >= 0 and passed < MOST_PASSED:
         system.accounts[stop.queue].cycles += 1
         now += stop.switchover.scale
         index, passed = stop.onward, passed + 1
         stop = &system.stops[index]
+        line = &system.lines[stop.queue]
     system.server.stop, system.server.now = index, now
     return passed
 
 
 cdef inline int64_t approach(System *system) except -1 nogil:
-    """Bring the server to the next polling instant that needs attention, and return the steps that this took."""
+    """Bring the server to the next polling instant that needs attention, and return the stops that it passed."""
     cdef Server *server = &system.server
-    cdef int64_t steps = 0
-    if unlikely(system.rests) and server.waiting == 0:
-        pass_idle_time(system)
-    if system.observes != VISITS and system.census.next_time == INFINITY:
-        steps = pass_empty_stops(system)
+    cdef int64_t passed = 0
     # To look whether the whole system is empty is slower than a round that finds somebody.
-    server.idle_rounds += server.stop == 0
-    if unlikely(server.idle_rounds > system.patience) and server.stop == 0 and server.waiting == 0:
+    if unlikely(server.idle_polls >= system.patience) and server.waiting == 0:
         pass_idle_time(system)
-    return steps
+    if system.hurries:
+        passed = pass_empty_stops(system)
+    server.idle_polls += passed + 1
+    return passed
 
 
 cdef inline bint is_done(const System *system, int64_t customers) noexcept nogil:

@@ -54,7 +54,7 @@ class GeneralLayout:
         supplied: For each stream that Python supplies, its distribution or its values, and its place in the input.
         functions: The custom policies, each once.
         round_time: The time of an empty round of the route if those are to be skipped, else 0.
-        patience: How many empty rounds to make before looking whether to skip.
+        patience: How many idle polls to make before looking whether to rest or skip.
         rests: Whether there are no switchovers, so that an idle server waits.
         known_stable: Whether theory says that no queue grows without bound.
         follows_work: Whether to integrate the work over the switchovers.
@@ -161,6 +161,7 @@ class GeneralLayout:
         rests = route.instant and not saturated.any()
         observes = Observes.VISITS if logs else min(observes, Observes.CUSTOMERS) if rests else observes
         skips = route.round_time > 0 and (not logs_empty_visits if logs else observes < Observes.VISITS)
+        is_light = traffic.batch_rate.sum() * traffic.total_switchover < 0.3
         # Up to the horizon, the clock resolves a billionth of the times that make up a wait. Given dates fix the clock.
         horizon = 2**23 * time_scale(traffic) * ticks if traffic.load else math.inf
         return cls(
@@ -176,11 +177,7 @@ class GeneralLayout:
             supplied=sources.external,
             functions=list(distinct.values()),
             round_time=route.round_time if skips else 0.0,
-            patience=_UNLIMITED
-            if not skips
-            else 0
-            if traffic.batch_rate.sum() * traffic.total_switchover < 0.2
-            else 16,
+            patience=0 if rests or (skips and is_light) else 16 * len(route.stops) if skips else _UNLIMITED,
             rests=rests,
             phased=any(model.each(_keeps_phase)),
             known_stable=is_stable(traffic),

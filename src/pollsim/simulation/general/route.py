@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsim.model.distributions import Discrete, Distribution
+from pollsim.model.policies import GloballyGated
 from pollsim.model.routing import MarkovRouting, RandomRouting, TableRouting
 from pollsim.model.system import Model
 from pollsim.simulation.general.sources import SOURCE, Source, Sources, constant
@@ -66,7 +67,8 @@ class Stops:
 
         table, pair_table = np.array([(*stop, -1) for stop in stops], STOP), np.array(pairs, SOURCE)
         plain = (table["following"]["stream"] < 0) & (table["switchover"]["stream"] < 0) & (table["pairs"] < 0)
-        table["onward"][1:] = np.where(plain, table["following"]["scale"], -1)[1:]
+        plain[0] &= not isinstance(model.queues[0].policy, GloballyGated)
+        table["onward"] = np.where(plain, table["following"]["scale"], -1)
         times = np.concatenate([table["switchover"], pair_table])
         fixed = bool((times["stream"] < 0).all())
         repeats = fixed and not isinstance(routing, RandomRouting | MarkovRouting)

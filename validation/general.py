@@ -35,7 +35,7 @@ CASES = {
 
 
 def coverage(name):
-    """Coverage is worst in short runs, so use the shortest that gives no warning. The plan is the same for all seeds."""
+    """Coverage is worst in short runs, so use the shortest without a warning. Its plan holds for all seeds."""
     model, solved = CASES[name]
     theory, settings = ps.analyze(solved or model), Settings(0, 0.95, True, None, None, (), (), (), False)
     customers = Run(model, settings, Goal(1, None, None, None)).lengths.shortest // 2

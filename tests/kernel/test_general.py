@@ -55,14 +55,13 @@ def test_every_customer_and_visit_matches(kind, data, empty_visits, steps, seed)
 @settings(max_examples=25)
 @given(model=general_models("slotted"))
 def test_lean_loops_skipping_moving_and_rebasing_change_nothing(model):
-    watched = GeneralRun(model, layout_of(model, logs=True, logs_empty_visits=True), 80)
-    # Those who are lost count towards the end of a run only once somebody has looked.
-    lean = GeneralRun(model, replace(layout_of(model), patience=watched.layout.patience), 80)
+    lean = GeneralRun(model, layout_of(model), 80)
     pieces = GeneralRun(model, replace(layout_of(model), horizon=3.0), 80, steps=9, moves=True)
+    np.testing.assert_equal(pieces.sums, lean.sums)
+    # Those who are lost count towards the end of a run once somebody has looked, so the runs could end apart.
+    model = model.replace(queues=[queue.replace(capacity=None) for queue in model.queues])
+    lean, watched = (GeneralRun(model, layout_of(model, logs=on, logs_empty_visits=on), 80) for on in (False, True))
     np.testing.assert_equal(lean.sums, {name: watched.sums[name] for name in lean.sums})
-    np.testing.assert_equal(pieces.sums, GeneralRun(model, layout_of(model), 80).sums)
-    if not any(queue.capacity for queue in model.queues):
-        np.testing.assert_equal(pieces.sums, lean.sums)
 
 
 def twin_sums(twin, run, queue):

@@ -147,6 +147,11 @@ def test_a_python_function_is_remembered_and_a_compiled_one_gives_the_same():
     assert native.wait == python.wait
 
 
+def test_a_compiled_function_cannot_reach_other_processes_and_says_so():
+    with parallel_config("loky"), pytest.raises(ps.ModelError, match="is compiled, so it cannot be sent"):
+        ps.simulate(ring(2, load=0.1, policy=compiled(one_limited)), customers=1e5, n_jobs=2)
+
+
 def test_a_function_is_asked_about_states_of_any_size():
     model = ring(1, policy=lambda q, s, c: c - s > 7 or c < 30_000)
     assert ps.trace(model, 40_000, waiting=40_000, seed=1).visits["served"][0] == 40_000 - 7

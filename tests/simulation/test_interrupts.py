@@ -9,6 +9,7 @@ from scipy import stats
 import pollsim as ps
 from pollsim.simulation.engine.group import Group
 from pollsim.simulation.engine.monitor import Monitor
+from pollsim.simulation.general.group import GeneralGroup
 from tests.examples import pair
 
 
@@ -21,6 +22,8 @@ ENDLESS = {
     "busy": pair(),
     "one huge visit": ps.Model([ps.Queue(ps.Poisson(0.5), 1, 1e10, "exhaustive")]),
     "empty visits": pair(1e-6),
+    "general, busy": pair(order="lcfs"),
+    "general, a function": pair(policy=lambda q, s, c: 1 / s),
     "slow SciPy": pair(service=OnlyDensity(a=0, b=1)()),
 }
 
@@ -36,10 +39,11 @@ def _ctrl_c_interrupts():
 @pytest.mark.parametrize("n_jobs", [1, 2])
 @pytest.mark.parametrize("name", ENDLESS)
 def test_an_interrupt_ends_the_run_and_its_workers(name, n_jobs, monkeypatch):
-    checks, check, advance, running = iter(range(10**9)), Monitor.check, Group.advance, []
+    group = Group if ENDLESS[name].is_classical else GeneralGroup
+    checks, check, advance, running = iter(range(10**9)), Monitor.check, group.advance, []
 
     def interrupt_soon(monitor):
-        if next(checks) == 4:
+        if running and next(checks) == 4:
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
         check(monitor)
 
@@ -51,8 +55,15 @@ def test_an_interrupt_ends_the_run_and_its_workers(name, n_jobs, monkeypatch):
             ended.set()
 
     monkeypatch.setattr(Monitor, "check", interrupt_soon)
-    monkeypatch.setattr(Group, "advance", advance_watched)
+    monkeypatch.setattr(group, "advance", advance_watched)
     with pytest.raises(KeyboardInterrupt):
         ps.simulate(ENDLESS[name], customers=1e15, n_jobs=n_jobs)
     assert running
     assert all(ended.wait(timeout=60) for ended in running)
+
+
+def test_a_flood_of_losses_within_one_switchover_can_be_interrupted(monkeypatch):
+    checks = iter(range(10**9))
+    monkeypatch.setattr(Monitor, "check", lambda _: next(checks) == 1 and signal.raise_signal(signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt):
+        ps.transient(ps.Model([ps.Queue(ps.Renewal(1), 1, 1e14, "gated", capacity=1)]), times=1e14)

@@ -75,7 +75,9 @@ class Run:
         self.layout = self._lay_out()
         feasibility.require_few_switchovers(self.overload.remaining, self.layout)
         self.cost = feasibility.cost_per_customer(self.overload.remaining, self.layout)
-        if not self.outlook:
+        if self.outlook:
+            self.cost *= self.outlook.slowdown
+        else:
             feasibility.require_short_cycles(self.traffic, self.overload, settings.replications or 16, goal.allowance)
 
         budget = self.budget(goal)

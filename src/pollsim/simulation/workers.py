@@ -1,7 +1,10 @@
 """Spreading groups of replications over joblib's workers."""
 
+import pickle
 from collections.abc import Sequence
 from typing import Protocol, TypeVar
+
+import cloudpickle
 
 from pollsim.simulation.engine.monitor import Monitor
 
@@ -49,8 +52,10 @@ def advance_all(
             if group is not groups[index]:  # from another process, whose progress we could not see
                 monitor.advance(group.served - before[index])
             advanced.append(group)
-    except BaseException:
+    except BaseException as error:
         monitor.stop()
+        if isinstance(error, pickle.PicklingError):
+            cloudpickle.dumps(groups[0])  # loky hides the reason, which may be a compiled policy's clear error
         raise
     return advanced
 

@@ -16,6 +16,7 @@ from pollsim.theory.traffic import Array
 
 # The kernel returns after this many services and empty visits, some 30 ms, so that Ctrl-C is seen.
 CHUNK_STEPS = 2**20
+_CALL = 10  # a call of a Python function takes as long as so many customers
 
 Key = NDArray[np.uint64]
 
@@ -49,8 +50,13 @@ class Bench:
 
     def __init__(self, layout: GeneralLayout, monitor: Monitor) -> None:
         self.layout, self._monitor, self._may_grow = layout, monitor, layout.may_grow
-        self._hooks = Hooks(layout, monitor)
+        self._hooks, self._counted = Hooks(layout, monitor), 0
         self.engine = _general.Engine(layout, self._hooks, instruction_set())
+
+    @property
+    def slowdown(self) -> float:
+        """How many times longer a customer has taken for the calls of Python functions. No clock is read."""
+        return 1 + _CALL * self._hooks.calls / max(self._counted, 1)
 
     def take_up(self, replication: Replication) -> None:
         """Begin a replication, or go on with it."""
@@ -70,6 +76,7 @@ class Bench:
             self._monitor.advance(more)
             counted += more
         self._replication.age += counted
+        self._counted += counted
         return counted
 
     def skip(self, customers: int) -> int:

@@ -20,12 +20,13 @@ class Hooks:
 
     Attributes:
         key: That of the replication at work, which the engine sets.
+        calls: How often a Python function has been called.
     """
 
     key: NDArray[np.uint64]
 
     def __init__(self, layout: GeneralLayout, monitor: Monitor) -> None:
-        self._layout, self._monitor = layout, monitor
+        self._layout, self._monitor, self.calls = layout, monitor, 0
         self._pieces: dict[int, Array] = {}
         self._functions = [
             layout.functions[number].function if number >= 0 else None for number in layout.rules["function"]
@@ -57,11 +58,14 @@ class Hooks:
     def probability(self, queue: int, waiting: int, served: int, found: int) -> float:
         """Call a queue's Python function, and check its answer."""
         self._monitor.check()
+        self.calls += 1
         try:
             value = self._functions[queue](waiting, served, found)  # type: ignore[misc]
         except Exception as error:  # a user's function can raise anything
             call = self._call(queue, (waiting, served, found))
             raise ModelError(f"{call} raised {type(error).__name__}: {error}", ["queues", queue, "policy"]) from error
+        if type(value) in (float, int, bool) and 0 <= value <= 1:
+            return float(value)
         try:
             number = float(value) if isinstance(value, bool | np.bool_) else finite(value)
         except ModelError:

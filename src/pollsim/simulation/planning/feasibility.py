@@ -95,8 +95,8 @@ def cost_per_customer(traffic: Traffic, layout: Layout | GeneralLayout) -> float
     """Return the rough time that a customer takes to simulate, relative to one of a busy system in lockstep."""
     if isinstance(layout, GeneralLayout):
         drawn = (supply for supply, _ in layout.supplied.values() if isinstance(supply, FromSciPy))
-        polls = _general_polls(traffic, layout) * (0.5 + 0.01 * len(traffic.rate) * layout.follows_work)
-        return 2 + layout.observes + polls + 2 * bool(layout.functions) + _cost_of_scipy(drawn)
+        poll = (0.3 if layout.round_time or layout.rests else 2) + 0.05 * len(traffic.rate) * layout.follows_work
+        return 4 + layout.observes + poll * _general_polls(traffic, layout) + _cost_of_scipy(drawn)
     polls = _polls_per_customer(traffic)
     if layout.skips or layout.rests:
         polls = min(polls, 2 * len(traffic.rate))

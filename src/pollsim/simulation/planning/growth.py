@@ -17,7 +17,7 @@ def require_no_growth(bench: Bench, suspect: Replication, ceiling: float, most: 
     replication, doublings = copy(suspect), 0
     bench.take_up(replication)
     backlogs = first = bench.backlogs()
-    while doublings < 2 or (backlogs.sum() < ceiling and 2 * replication.age < most):
+    while doublings < 2 or (backlogs.sum() < ceiling and 2 * replication.age * bench.slowdown < most):
         before = backlogs.sum()
         bench.skip(replication.age)
         backlogs, doublings = bench.backlogs(), doublings + 1

@@ -34,6 +34,7 @@ class Outlook:
         overload: The queues that grow without bound, if that is allowed.
         lengths: The scales of the run.
         doubts: Reasons to distrust those.
+        slowdown: How many times longer a customer takes for the calls of Python functions.
         alarm: The backlog above which a replication is followed, to see whether it has run away.
         ceiling: The backlog at which it is given up.
         most: The age at which it is given up.
@@ -42,6 +43,7 @@ class Outlook:
     overload: Overload
     lengths: Lengths
     doubts: tuple[str, ...] = ()
+    slowdown: float = 1.0
     alarm: float = math.inf
     ceiling: float = math.inf
     most: float = math.inf
@@ -119,6 +121,7 @@ class Outlook:
             Overload(overloaded, remaining, pilot.throughput * layout.ticks if overloaded.any() else offered),
             lengths,
             doubts=() if pilot.settled else (doubt,),
+            slowdown=pilot.slowdown,
             alarm=math.inf if layout.known_stable else 4 * pilot.backlog + 100,
             ceiling=ceiling,
             most=most / 2,

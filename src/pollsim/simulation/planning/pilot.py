@@ -31,6 +31,7 @@ class Pilot:
         wait: The longest of the mean waits, in ticks.
         throughput: The customers served or lost in a tick.
         backlog: The most that any replication had waiting, at queues without a capacity.
+        slowdown: How many times longer a customer took for the calls of Python functions.
     """
 
     window: int
@@ -40,6 +41,7 @@ class Pilot:
     wait: float
     throughput: float
     backlog: int
+    slowdown: float
 
     @classmethod
     def run(cls, bench: Bench, warmup: int, ceiling: float, most: float) -> Self:
@@ -58,7 +60,7 @@ class Pilot:
             drifts = backlogs.mean() > max(1.6 * before, _DRIFTING * backlogs.std(ddof=1))
             if drifts and not (settled or bench.layout.known_stable):
                 require_no_growth(bench, replications[backlogs.argmax()], ceiling, most / 2)
-            if (settled and window >= warmup) or 4 * window * REPLICATIONS > most:
+            if (settled and window >= warmup) or 4 * window * REPLICATIONS * bench.slowdown > most:
                 break
             window, doubled = 2 * window, doubled or not settled
 
@@ -73,6 +75,7 @@ class Pilot:
             wait=float(np.max(level * time / np.maximum(served, 1))),
             throughput=counted / time,
             backlog=int(backlogs.max()),
+            slowdown=bench.slowdown,
         )
 
 

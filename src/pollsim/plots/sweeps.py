@@ -43,9 +43,8 @@ def sweep(
     others = [name for name in names if name != x and frame[name].nunique(dropna=False) > 1]
     others = others if x in names else [name for name in others if not _sets_load(frame, name, others)]
     lines = len(frame[[*others, "queue"]].drop_duplicates())
-    y = y or (
-        "wait" if queue is not None or lines <= max(6, lines // max(frame["queue"].nunique(), 1)) else "overall_wait"
-    )
+    is_crowded = queue is None and lines > 6 and frame["queue"].nunique() > 1
+    y = y or ("overall_wait" if is_crowded else "wait")
     by_queue = y != "overall_wait" and frame["queue"].nunique() > 1
     frame = frame if by_queue else frame.drop_duplicates(names)
 

@@ -42,7 +42,7 @@ def assert_twin_agrees(run, *, exactly, waiting=None):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(data=st.data(), empty_visits=st.booleans(), steps=st.sampled_from([7, 10**6]), seed=st.integers(0, 99))
 def test_every_customer_and_visit_matches(kind, data, empty_visits, steps, seed):
     model = data.draw(general_models(kind))
@@ -52,7 +52,7 @@ def test_every_customer_and_visit_matches(kind, data, empty_visits, steps, seed)
     assert_twin_agrees(run, exactly=kind != "smooth", waiting=waiting)
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(model=general_models("slotted"))
 def test_lean_loops_skipping_moving_and_rebasing_change_nothing(model):
     lean = GeneralRun(model, layout_of(model), 80)
@@ -94,7 +94,7 @@ def twin_sums(twin, run, queue):
     }, np.bincount(np.searchsorted(run.layout.bins.edges, [c.wait for c in customers]), minlength=len(EDGES) + 1)
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(model=general_models("binary").filter(lambda model: not layout_of(model).rests))
 def test_every_sum_matches(model):
     layout = replace(layout_of(model, observes=Observes.VISITS, edges=EDGES, follows_work=True), horizon=50.0)

@@ -201,6 +201,12 @@ class TestGrowth:
         result = ps.simulate(self.vacations(0.47), precision=0.05, seed=1)
         assert_agrees(result.wait, ps.analyze(self.vacations(0.47, ps.Limited(1))).wait)
 
+    def test_long_cycles_that_are_still_filling_are_no_alarm(self, monkeypatch):
+        monkeypatch.setattr("pollsim.simulation.planning.outlook._TO_JUDGE_STABILITY", 1e4)
+        model = ring(1, load=0.99, switchover=300, service=1, policy=lambda q, s, c: s < c)
+        with pytest.warns(ps.SimulationWarning):
+            assert not ps.simulate(model, customers=1e3, warmup=0, seed=1).converged
+
     def test_a_rare_runaway_that_the_pilot_missed_is_caught(self, monkeypatch):
         planned, plan = [], Outlook.of
         monkeypatch.setattr(Outlook, "of", lambda *arguments: planned.append(plan(*arguments)) or planned[0])

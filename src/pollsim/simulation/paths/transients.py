@@ -34,6 +34,8 @@ if TYPE_CHECKING:
 _BLOCKS = 64
 _MOST_ESTIMATES, _MOST_REPLICATIONS, _MOST_CHUNKS = 2**18, 10**9, 2**8
 _KEYS_AT_ONCE = 4096
+_COST = 5  # of a customer, relative to one in the lockstep kernel
+_WORTH_THREADS = 200  # customers; a shorter replication spends most of its time in Python, which threads cannot share
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -136,11 +138,9 @@ def transient(
     ends = [int(replications) * index // parts for index in range(parts + 1)]
     blocks = [_Block(layout, seed, first, count, moments) for first in ends[:-1]]
     sizes = [end - first for first, end in itertools.pairwise(ends)]
-    # Short replications spend most of their time in Python, where threads only get in each other's way.
-    length = len(model.queues) * count + sum(model.each(lambda queue: queue.arrivals.customer_rate)) * moments.max(
-        initial=0
-    )
-    work = 5 * replications * length * (length > 200)
+    rate = sum(model.each(lambda queue: queue.arrivals.customer_rate))
+    length = len(model.queues) * count + rate * moments.max(initial=0)
+    work = _COST * replications * length if length > _WORTH_THREADS else 0
     blocks = advance_all(blocks, sizes, work, options.read_n_jobs(n_jobs), Monitor())
 
     waits, served, queued, serving = (np.array(sums) for sums in zip(*(block.sums for block in blocks), strict=True))

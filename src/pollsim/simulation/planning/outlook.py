@@ -14,7 +14,7 @@ from pollsim.simulation.general.bench import Bench, Replication
 from pollsim.simulation.general.layout import GeneralLayout
 from pollsim.simulation.options import Goal
 from pollsim.simulation.planning import feasibility
-from pollsim.simulation.planning.growth import require_no_growth
+from pollsim.simulation.planning.growth import Watch
 from pollsim.simulation.planning.lengths import Lengths
 from pollsim.simulation.planning.overload import Overload
 from pollsim.simulation.planning.pilot import REPLICATIONS, Pilot
@@ -36,8 +36,7 @@ class Outlook:
         doubts: Reasons to distrust those.
         slowdown: How many times longer a customer takes for the calls of Python functions.
         alarm: The backlog above which a replication is followed, to see whether it has run away.
-        ceiling: The backlog at which it is given up.
-        most: The age at which it is given up.
+        watch: How far it is followed; None if the model is known to be stable.
     """
 
     overload: Overload
@@ -45,8 +44,7 @@ class Outlook:
     doubts: tuple[str, ...] = ()
     slowdown: float = 1.0
     alarm: float = math.inf
-    ceiling: float = math.inf
-    most: float = math.inf
+    watch: Watch | None = None
 
     @classmethod
     def of(cls, model: Model, traffic: Traffic, goal: Goal, allow_unstable: bool, controlled: bool) -> Self:
@@ -66,9 +64,8 @@ class Outlook:
                 queue = int(error.place[1])
                 if not allow_unstable:
                     raise
-                if not isinstance(model.queues[queue].policy, Limited | Bernoulli | TimeLimited) or math.isinf(
-                    traffic.limit[queue]
-                ):
+                is_limited = isinstance(model.queues[queue].policy, Limited | Bernoulli | TimeLimited)
+                if not is_limited or traffic.unlimited[queue]:
                     cure = "allow_unstable helps here only under limited, Bernoulli or time-limited service"
                     raise UnstableError(f"{error.problem}; {cure}", error.place) from None
                 overloaded[queue] = True
@@ -79,8 +76,8 @@ class Outlook:
     def require_no_growth(self, layout: GeneralLayout, replications: list[Replication]) -> None:
         """Raise UnstableError if a replication has run away, though none of the pilot's did."""
         longest = max(replications, key=lambda replication: replication.backlog)
-        if longest.backlog > self.alarm:
-            require_no_growth(Bench(layout, Monitor()), longest, self.ceiling, self.most)
+        if self.watch and longest.backlog > self.alarm:
+            self.watch.require_no_growth(Bench(layout, Monitor()), longest)
 
     @classmethod
     def _from_pilot(cls, model: Model, traffic: Traffic, goal: Goal, overloaded: Mask) -> Self:
@@ -101,8 +98,8 @@ class Outlook:
         if layout.known_stable and 2 * REPLICATIONS * least.warmup > most:  # the run will say that it is too short
             return cls(Overload(overloaded, remaining, offered), least)
 
-        ceiling = max(_LEAST_CEILING, 20 * offered * least.wait)
-        pilot = Pilot.run(Bench(layout, Monitor()), least.warmup, ceiling, most)
+        watch = Watch(max(_LEAST_CEILING, 20 * offered * least.wait), least.warmup, most / 2)
+        pilot = Pilot.run(Bench(layout, Monitor()), least.warmup, most, watch)
         # The measured time is within about a third. A window settles at 5 to 20 of them, or just after a long drift.
         relaxation, drift = 1.5 * pilot.relaxation, pilot.window * pilot.doubled * (1 if pilot.settled else 4)
         lag = 2 * pilot.throughput * pilot.wait  # those being served tell of the queue as it was a wait ago
@@ -122,9 +119,8 @@ class Outlook:
             lengths,
             doubts=() if pilot.settled else (doubt,),
             slowdown=pilot.slowdown,
-            alarm=math.inf if layout.known_stable else 4 * pilot.backlog + 100,
-            ceiling=ceiling,
-            most=most / 2,
+            alarm=4 * pilot.backlog + 100,
+            watch=None if layout.known_stable else watch,
         )
 
 

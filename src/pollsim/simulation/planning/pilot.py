@@ -7,7 +7,7 @@ import numpy as np
 
 from pollsim import _general
 from pollsim.simulation.general.bench import Bench, Replication, new_sums, replication_keys
-from pollsim.simulation.planning.growth import require_no_growth
+from pollsim.simulation.planning.growth import Watch
 from pollsim.theory.traffic import Array
 
 REPLICATIONS, _PIECES = 16, 8
@@ -44,22 +44,22 @@ class Pilot:
     slowdown: float
 
     @classmethod
-    def run(cls, bench: Bench, warmup: int, ceiling: float, most: float) -> Self:
+    def run(cls, bench: Bench, warmup: int, most: float, watch: Watch) -> Self:
         """Double the window, from `warmup` on, until it is settled or about `most` customers are spent.
 
-        Raise UnstableError if a queue grows steadily to `ceiling`, or for as long as it can be followed.
+        Raise UnstableError if a queue grows steadily for as long as the `watch` follows it.
         """
         keys = replication_keys(np.random.SeedSequence(0, spawn_key=(0,)), 0, REPLICATIONS)
         replications = [Replication(key) for key in keys]
         window, doubled = max(min(warmup, int(most / REPLICATIONS / 64)), _SHORTEST_WINDOW), False
         while True:
             before = np.mean([replication.backlog for replication in replications])
-            levels, served, time, counted = _observe(bench, replications, window, ceiling, most)
+            levels, served, time, counted = _observe(bench, replications, window, watch)
             backlogs = np.array([replication.backlog for replication in replications])
             settled = _is_settled(levels, served)
             drifts = backlogs.mean() > max(1.6 * before, _DRIFTING * backlogs.std(ddof=1))
             if drifts and not (settled or bench.layout.known_stable):
-                require_no_growth(bench, replications[backlogs.argmax()], ceiling, most / 2)
+                watch.require_no_growth(bench, replications[backlogs.argmax()])
             if (settled and window >= warmup) or 4 * window * REPLICATIONS * bench.slowdown > most:
                 break
             window, doubled = 2 * window, doubled or not settled
@@ -80,7 +80,7 @@ class Pilot:
 
 
 def _observe(
-    bench: Bench, replications: list[Replication], window: int, ceiling: float, most: float
+    bench: Bench, replications: list[Replication], window: int, watch: Watch
 ) -> tuple[Array, Array, float, int]:
     """Return the mean queue lengths by replication, piece and queue, the numbers served, the time and the customers."""
     layout = bench.layout
@@ -96,8 +96,8 @@ def _observe(
         np.divide(areas, totals[:, :1], out=rows, where=stable & (totals[:, :1] > 0))
         served += accounts[:, :, _SERVED].sum(axis=0)
         time += totals[:, 0].sum()
-        if replication.backlog > ceiling and not layout.known_stable:  # one alone can run away
-            require_no_growth(bench, replication, ceiling, most / 2)
+        if replication.backlog > watch.ceiling and not layout.known_stable:  # one alone can run away
+            watch.require_no_growth(bench, replication)
     return levels, served, time, counted
 
 

@@ -30,7 +30,7 @@ MODELS = {
     "random routing": lambda: RING.replace(routing=ps.RandomRouting([0.1] * 10)),
     "Python function": lambda: ring_with(policy=exhaustive),
     "compiled function": lambda: ring_with(policy=compiled(exhaustive)),
-    # States seldom recur at this load, so the Python function is called for most customers.
+    # Visits are longer at this load, so the Python function has more states to be asked about.
     "Python function, load 0.98": lambda: ring_with(policy=exhaustive).with_load(0.98),
     "compiled function, load 0.98": lambda: ring_with(policy=compiled(exhaustive)).with_load(0.98),
 }

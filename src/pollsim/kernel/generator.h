@@ -18,22 +18,25 @@ typedef void Uniforms(Generator *restrict generator, double *restrict out, int c
 
 #define ROTATE(bits, places) ((bits) << (places) | (bits) >> (64 - (places)))
 
+/* One step waits for the last, so two vectors take turns where there are two. More would not fit the registers. */
 #define DEFINE_UNIFORMS(name, bytes, attributes)                                                        \
     attributes static void name(Generator *restrict generator, double *restrict out, int count) {       \
         typedef uint64_t Words VECTOR(bytes);                                                           \
         typedef double Numbers VECTOR(bytes);                                                           \
-        for (int first = 0; first < GENERATORS; first += sizeof(Words) / 8) {                           \
-            Words *home[4];                                                                             \
+        enum { WIDTH = sizeof(Words) / 8, TURNS = WIDTH < GENERATORS ? 2 : 1 };                         \
+        for (int first = 0; first < GENERATORS; first += TURNS * WIDTH) {                               \
+            Words a[TURNS], b[TURNS], c[TURNS], d[TURNS], *home[4];                                     \
             EACH(word, 4) home[word] = (Words *)&generator->state[word][first];                         \
-            Words a = *home[0], b = *home[1], c = *home[2], d = *home[3];                               \
-            for (int start = first; start < count; start += GENERATORS) {                               \
+            EACH(i, TURNS) a[i] = home[0][i], b[i] = home[1][i], c[i] = home[2][i], d[i] = home[3][i];  \
+            for (int start = first; start < count; start += GENERATORS) EACH(i, TURNS) {                \
                 union { Words bits; Numbers value; } result;                                            \
-                result.bits = (a + d) >> 12 | 0x3ff0000000000000u;                                      \
-                *(Numbers *)(out + start) = result.value - (1 - 0x1p-53);                               \
-                Words shifted = b << 17;                                                                \
-                c ^= a, d ^= b, b ^= c, a ^= d, c ^= shifted, d = ROTATE(d, 45);                        \
+                result.bits = (a[i] + d[i]) >> 12 | 0x3ff0000000000000u;                                \
+                ((Numbers *)(out + start))[i] = result.value - (1 - 0x1p-53);                           \
+                Words shifted = b[i] << 17;                                                             \
+                c[i] ^= a[i], d[i] ^= b[i], b[i] ^= c[i], a[i] ^= d[i], c[i] ^= shifted;                \
+                d[i] = ROTATE(d[i], 45);                                                                \
             }                                                                                           \
-            *home[0] = a, *home[1] = b, *home[2] = c, *home[3] = d;                                     \
+            EACH(i, TURNS) home[0][i] = a[i], home[1][i] = b[i], home[2][i] = c[i], home[3][i] = d[i];  \
         }                                                                                               \
     }
 

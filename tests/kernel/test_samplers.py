@@ -69,6 +69,38 @@ def test_the_cases_cover_every_family():
     assert {*streams.samplers()["family"], _core.FAMILIES["external"]} == set(_core.FAMILIES.values())
 
 
+@pytest.mark.parametrize(
+    "frozen",
+    [
+        stats.expon(scale=3),
+        stats.gamma(2.5, scale=0.4),
+        stats.gamma(2, scale=3),
+        stats.erlang(3, scale=2),
+        stats.chi2(3, scale=2),
+        stats.lognorm(0.7, scale=2),
+        stats.weibull_min(1.5, scale=2),
+        stats.pareto(3.5, scale=2),
+        stats.uniform(1, 2),
+    ],
+    ids=lambda frozen: frozen.dist.name,
+)
+def test_scipy_s_names_for_our_families_are_drawn_by_the_kernel(frozen):
+    doubled = ps.Queue(ps.Poisson(1), frozen, 0, "gated").service.with_mean(2 * frozen.mean())
+    assert stats.kstest(draw(doubled, COUNT // 8) / 2, frozen.cdf).pvalue > LEVEL
+
+
+def test_scipy_s_geometric_is_ours():
+    service = ps.Queue(ps.Poisson(1), stats.geom(0.25), 0, "gated").service
+    np.testing.assert_array_equal(draw(service, 1000), draw(ps.Geometric(4), 1000))
+
+
+@pytest.mark.parametrize("frozen", [stats.expon(1, 2), stats.geom(0.5, loc=1), stats.weibull_min(2000)])
+def test_scipy_draws_what_only_resembles_our_families(frozen):
+    streams = Streams()
+    stream, _ = streams.add("service", ps.Queue(ps.Poisson(1), frozen, 0, "gated").service)
+    assert stream in streams.external
+
+
 def test_a_constant_is_exact():
     assert set(draw(ps.Constant(0.1), 1000)) == {0.1}
 

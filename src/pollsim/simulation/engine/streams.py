@@ -9,6 +9,7 @@ from pollsim import _core
 from pollsim.model import distributions as laws
 from pollsim.model.distributions import Distribution
 from pollsim.simulation.engine.lattice import in_ticks
+from pollsim.simulation.engine.own_families import own_family
 
 SAMPLER = np.dtype([("family", np.int64), ("first", np.float64), ("second", np.float64)])
 TABLE_ROW = np.dtype([("share", np.float64), ("value", np.float64), ("alias", np.float64)])
@@ -78,6 +79,8 @@ class Streams:
                 return "table", 1, start, len(values)
             case laws.Recorded():
                 law.refuse()
+            case laws.FromSciPy() if own := own_family(law):
+                return self._describe(own, ticks)
             case laws.FromSciPy():
                 return "external", ticks, len(self._described), 0
         raise TypeError(f"the kernel has no sampler for {law!r}")

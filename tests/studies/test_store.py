@@ -76,9 +76,9 @@ def test_every_field_of_a_model_is_in_its_key():
     changes += [{"policy": policy} for policy in ("gated", "exhaustive", ps.Limited(1), ps.Decrementing(1))]
     changes += [{"switchover": time} for time in (stats.gamma(2), stats.gamma(3), *histograms)]
     models = [pair(), pair().replace(routing={"type": "table", "order": [0, 1, 0]}), *(pair(**c) for c in changes)]
-    keys = [Keys({}, "1").of(model, seed=1) for model in models]
+    keys = [Keys({}).of(model, seed=1) for model in models]
     assert len(set(keys) - {None}) == len(models)
-    assert Keys({}, "1").of(pair(switchover=stats.rv_histogram(([1, 3], [0, 1, 2]))()), seed=1) == keys[-1]
+    assert Keys({}).of(pair(switchover=stats.rv_histogram(([1, 3], [0, 1, 2]))()), seed=1) == keys[-1]
 
 
 def test_a_model_with_code_is_never_stored(path, simulated):
@@ -95,7 +95,7 @@ def test_a_model_with_code_is_never_stored(path, simulated):
     with pytest.warns(ps.SimulationWarning, match="your own code are not stored"):
         frame = sweep(path, {"load": [0.1]}, pair(switchover=Ramp(a=0, b=1)()))
     assert (frame["status"][0], stored(path)) == ("ok", 0)
-    assert Keys({}, "1").of(pair(policy=lambda q, s, c: 0.5), seed=1) is None
+    assert Keys({}).of(pair(policy=lambda q, s, c: 0.5), seed=1) is None
 
 
 def test_without_a_seed_the_same_call_resumes(path, simulated):
@@ -184,7 +184,7 @@ def test_a_locked_store_is_refused(path, monkeypatch):
 def test_several_writers_make_one_store_with_one_seed(path):
     def write(number):
         with store.Store(path) as opened:
-            opened.add(str(number), "1", {}, 0, {}, job.Outcome("ok"))
+            opened.add(str(number), {}, 0, {}, job.Outcome("ok"))
             return opened.default_seed(number)
 
     with ThreadPoolExecutor(6) as pool:
@@ -224,13 +224,10 @@ def test_a_damaged_row_is_computed_again(path, columns):
     assert_same(sweep(path), first)
 
 
-def test_the_first_format_is_still_read_and_another_releases_points_are_not_taken(path, monkeypatch, simulated):
+def test_the_first_format_is_still_read_and_its_points_name_their_release(path, simulated):
     shutil.copy(ROOT / "tests" / "stored" / "store-format-1.db", path)
-    ((version, columns),) = sql(path, """SELECT version, columns FROM points WHERE point = '{"load":0.1}'""")
-    monkeypatch.setattr(job, "__version__", version)
-    assert sweep(path, seed=None)["wait"][:2].tolist() == json.loads(columns)["wait"]
-    assert not simulated
-    monkeypatch.setattr(job, "__version__", "99")
-    with pytest.warns(ps.SimulationWarning, match="computed again"):
-        sweep(path, seed=None)
-    assert (len(simulated), stored(path)) == (3, 6)
+    sql(path, "UPDATE points SET version = '0.0.1'")
+    ((columns,),) = sql(path, """SELECT columns FROM points WHERE point = '{"load":0.1}'""")
+    frame = sweep(path, seed=None)
+    assert frame["wait"][:2].tolist() == json.loads(columns)["wait"]
+    assert (set(frame["version"]), simulated) == ({"0.0.1"}, [])

@@ -23,6 +23,7 @@ from pollsim.simulation.run import DEFAULT_BUDGET
 from pollsim.simulation.simulate import simulate
 from pollsim.theory.analysis import Analysis
 from pollsim.theory.exact import exact_waits, overall_wait
+from pollsim.version import __version__
 
 OK, UNCONVERGED, UNSTABLE, FAILED = STATUSES = "ok", "unconverged", "unstable", "failed"
 GOAL = ("customers", "precision", "max_customers", "max_seconds")
@@ -53,11 +54,13 @@ class Outcome:
         status: One of STATUSES.
         reason: Why it is not OK.
         columns: Numbers by the name of their column: one for each queue, or one for all.
+        version: The release that made it.
     """
 
     status: str
     reason: str = ""
     columns: dict[str, Any] = field(default_factory=dict)
+    version: str = __version__
 
     @classmethod
     def of_error(cls, error: Exception) -> Self:

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _LOSS = ("loss", "loss_stderr", "loss_low", "loss_high")
-_OTHER_COLUMNS = ("queue", "name", "status", "reason", "seed", *_LOSS)
+_OTHER_COLUMNS = ("queue", "name", "status", "reason", "seed", "version", *_LOSS)
+_FACTS = ("status", "reason", "seed", "version", LOAD, "rows")
 _WORDS = {FAILED: "failed", UNCONVERGED: "did not converge", UNSTABLE: "were unstable"}
 
 
@@ -31,7 +32,7 @@ class Rows:
                 raise ModelError(f"{show(name)} is a column of the results; give it another name", ["grid"])
         self._job = job
         self._labels: list[tuple[Any, ...]] = []
-        self._points: dict[str, list[Any]] = {key: [] for key in ("status", "reason", "seed", LOAD, "rows")}
+        self._points: dict[str, list[Any]] = {key: [] for key in _FACTS}
         self._queues: list[int | None] = []
         self._names: list[str | None] = []
         self._numbers: list[dict[str, Any]] = []
@@ -44,7 +45,8 @@ class Rows:
         for point, count in zip(block, counts, strict=True):
             model, outcome = point.model, point.outcome
             self._labels.append(tuple(point.labels.values()))
-            facts = outcome.status, outcome.reason, point.seed, np.nan if model is None else model.load, count
+            load = np.nan if model is None else model.load
+            facts = outcome.status, outcome.reason, point.seed, outcome.version, load, count
             for column, fact in zip(self._points.values(), facts, strict=True):
                 column.append(fact)
             self._queues += [None] if model is None else range(count)
@@ -84,7 +86,7 @@ class Rows:
             for name in _LOSS:
                 columns[name][lossless] = 0
         columns["customers"] = np.nan_to_num(columns.pop("customers")).astype(np.int64)
-        columns |= {key: for_each_row(self._points[key]) for key in (LOAD, "seed") if key not in names}
+        columns |= {key: for_each_row(self._points[key]) for key in (LOAD, "seed", "version") if key not in names}
         frame = pd.DataFrame(columns, copy=False)
         if (overloaded := np.isinf(columns["wait"])).any():
             frame.loc[overloaded, ["status", "reason"]] = [UNSTABLE, "this queue is overloaded"]

@@ -22,11 +22,11 @@ def point_seed(seed: int, labels: Mapping[str, Label]) -> int:
 
 
 class Keys:
-    """Makes a key of all that a point's numbers depend on. Parts that its models share are read once."""
+    """Makes a key of a point's model, seed and options. Parts that its models share are read once."""
 
-    def __init__(self, options: Mapping[str, Any], version: str) -> None:
+    def __init__(self, options: Mapping[str, Any]) -> None:
         # Unset options, and fields at their defaults, are left out, so that adding one changes no key.
-        self._context = _digest([version, sorted(item for item in options.items() if item[1] is not None)])
+        self._context = _digest(sorted(item for item in options.items() if item[1] is not None))
         self._known: dict[int, tuple[Part, str]] = {}
 
     def of(self, model: Model, seed: int) -> str | None:

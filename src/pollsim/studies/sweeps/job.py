@@ -20,7 +20,6 @@ from pollsim.studies.sweeps.processes import Task
 from pollsim.studies.sweeps.progress import Advance, progress_bar
 from pollsim.studies.sweeps.store import Store
 from pollsim.studies.sweeps.workers import run_tasks
-from pollsim.version import __version__
 
 # Models are made this many at a time, so that memory holds the results of a large sweep but not its models.
 BLOCK = 5000
@@ -79,13 +78,8 @@ class Job:
         """
         with ExitStack() as stack:
             store = None if self._store_path is None else stack.enter_context(Store(self._store_path))
-            if store is not None:
-                self.seed = self.seed if self._seed_given else store.default_seed(self.seed)
-                if (versions := store.versions()) and __version__ not in versions:
-                    _warn(
-                        f"The store's points were made by pollsim {', '.join(sorted(versions))}, whose numbers may "
-                        f"differ from those of {__version__}; they stay in it, but are computed again."
-                    )
+            if store is not None and not self._seed_given:
+                self.seed = store.default_seed(self.seed)
             advance = stack.enter_context(progress_bar(self._grid.size, self._progress))
             for block in self._blocks(settle):
                 self._finish(block, store, advance)
@@ -126,18 +120,19 @@ class Job:
                 point.outcome = outcome
                 # A failure may not last: memory can come free.
                 if store is not None and number in keys and outcome.status != FAILED:
-                    store.add(keys[number], __version__, point.labels, point.seed, self.runner.options, outcome)
+                    store.add(keys[number], point.labels, point.seed, self.runner.options, outcome)
                 advance(1, len(tasks) * tasks[number].seconds / total)
 
     def _look_up(self, block: list[Point], store: Store) -> dict[int, str]:
         """Give the stored points their outcomes, and return the keys of the others."""
-        keys, missing = Keys(self.runner.options, __version__), {}
+        keys, missing = Keys(self.runner.options), {}
         for number, point in enumerate(block):
             if point.model is None or point.outcome is not _NOT_RUN:
                 continue
             if (key := keys.of(point.model, point.seed)) is None:
                 if not self._told_of_code:
-                    _warn("Models that hold your own code are not stored, since a change to it could not be seen.")
+                    problem = "Models that hold your own code are not stored, since a change to it could not be seen."
+                    warnings.warn(problem, SimulationWarning, stacklevel=2)
                 self._told_of_code = True
             elif (found := store.find(key, len(point.model.queues))) is not None:
                 point.outcome = found
@@ -146,7 +141,3 @@ class Job:
         if missing:
             store.require_writable()
         return missing
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, SimulationWarning, stacklevel=2)

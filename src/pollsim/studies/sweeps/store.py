@@ -75,19 +75,16 @@ class Store:
                 connection.execute("INSERT OR IGNORE INTO settings VALUES ('seed', ?)", [str(drawn)])
         return int(self._read(query)[0][0])
 
-    def versions(self) -> set[str]:
-        """Return the releases that made the stored points."""
-        return {str(version) for (version,) in self._read("SELECT DISTINCT version FROM points")}
-
     def find(self, key: str, queues: int) -> Outcome | None:
         """Return the outcome kept under a key. A damaged one counts as missing."""
-        for status, reason, text in self._read("SELECT status, reason, columns FROM points WHERE key = ?", key):
+        query = "SELECT status, reason, columns, version FROM points WHERE key = ?"
+        for status, reason, text, version in self._read(query, key):
             try:
                 columns = {name: from_plain(value) for name, value in json.loads(text).items()}
             except (AttributeError, OverflowError, RecursionError, TypeError, ValueError):
                 return None
             if status in STATUSES and all(column.shape in ((), (queues,)) for column in columns.values()):
-                return Outcome(status, str(reason), columns)
+                return Outcome(status, str(reason), columns, str(version))
         return None
 
     def require_writable(self) -> None:
@@ -95,14 +92,12 @@ class Store:
         with self._transaction() as connection:
             connection.execute(f"PRAGMA user_version = {FORMAT}")
 
-    def add(
-        self, key: str, version: str, point: Mapping[str, Any], seed: int, options: Mapping[str, Any], outcome: Outcome
-    ) -> None:
+    def add(self, key: str, point: Mapping[str, Any], seed: int, options: Mapping[str, Any], outcome: Outcome) -> None:
         """Keep a finished point, or raise what kept earlier ones from being written."""
         if self._failure is not None:
             raise self._failure
-        row = key, version, _json(point), seed, _json(options), outcome.status, outcome.reason, _json(outcome.columns)
-        self._pending.append(row)
+        origin = key, outcome.version, _json(point), seed, _json(options)
+        self._pending.append((*origin, outcome.status, outcome.reason, _json(outcome.columns)))
 
     def _check_header(self) -> None:
         """Read it by hand, because SQLite may repair or tidy a file that it opens, and this may be someone else's."""

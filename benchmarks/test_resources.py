@@ -4,12 +4,12 @@ import signal
 import subprocess
 import sys
 import time
-import timeit
 
 import pytest
 
 import pollsim as ps
 from benchmarks.baseline import WORKLOADS
+from benchmarks.racing import best_time
 from benchmarks.workloads import RING
 
 TITLE = "Resources"
@@ -17,10 +17,6 @@ TITLE = "Resources"
 
 def python(code, **options):
     return subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True, **options)
-
-
-def best_time(call, rounds=5):
-    return min(timeit.repeat(call, number=1, repeat=rounds))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
@@ -46,6 +42,16 @@ def test_two_cores(report):
     )
     report(TITLE, {"What": "Two cores against one", "Measured": f"{min(one) / min(two):.2f} times"})
     assert min(two) < min(one)
+
+
+def test_time_is_linear_in_customers(report):
+    def nanoseconds(customers):
+        return 1e9 * best_time(lambda: ps.simulate(RING, customers=customers, n_jobs=1), 2) / customers
+
+    costs = [nanoseconds(customers) for customers in (1e7, 1e8, 1e9)]
+    measured = ", ".join(f"{cost:.1f}" for cost in costs)
+    report(TITLE, {"What": "A customer in runs of 10^7, 10^8 and 10^9", "Measured": f"{measured} ns"})
+    assert costs[-1] < 2 * costs[0]
 
 
 def test_many_queues(report):

@@ -1,71 +1,57 @@
-"""Customers a second on one core, beside the Numba loop and SimPy.
-
-The machine's speed drifts, so the peer and pollsim take turns, and each is judged by its best round.
-"""
+"""Customers a second on one core, beside the Numba loop and SimPy."""
 
 import math
-import time
 from statistics import geometric_mean
 
-import numpy as np
 import pytest
 
 import pollsim as ps
 from benchmarks import simpy_ring
-from benchmarks.baseline import WORKLOADS, compile_loop
+from benchmarks.baseline import WORKLOADS
+from benchmarks.limit import variates_alone
+from benchmarks.racing import CUSTOMERS, numba_loop, race, row
 from benchmarks.workloads import COMPARABLE, RING, VARIATIONS
+from pollsim import _core
 
-CUSTOMERS, ROUNDS = 50_000_000, 5
+WIDEST_FIRST = list(reversed(_core.INSTRUCTION_SETS))
 RATIOS = {}
 
 
-def race(benchmark, model, peer, peer_customers, customers=CUSTOMERS, **options):
-    """Return the result, and the speeds of pollsim and of the peer in millions of customers a second."""
-    peer_times = []
-
-    def time_peer():
-        started = time.perf_counter()
-        peer(peer_customers)
-        peer_times.append(time.perf_counter() - started)
-
-    def simulate():
-        return ps.simulate(model, customers=customers, n_jobs=1, **options)
-
-    result = benchmark.pedantic(simulate, setup=time_peer, rounds=ROUNDS)
-    speeds = customers / benchmark.stats["min"] / 1e6, peer_customers / min(peer_times) / 1e6
-    benchmark.extra_info.update(pollsim=speeds[0], peer=speeds[1], ratio=speeds[0] / speeds[1])
-    return result, *speeds
-
-
-def numba_loop(workload):
-    loop, generator = compile_loop(workload), np.random.Generator(np.random.SFC64(1))
-    loop(1000, generator)
-    return lambda customers: loop(customers, generator)
-
-
-def row(name, ours, theirs, peer="Numba"):
-    return {"Workload": name, "pollsim": f"{ours:.0f}", peer: f"{theirs:.3g}", "Ratio": f"{ours / theirs:.2f}"}
-
-
-@pytest.mark.parametrize("name", [*WORKLOADS, *COMPARABLE])
-def test_beside_the_numba_loop(name, benchmark, report):
+def race_numba(benchmark, name):
+    """Return the ratio and the table's row, having checked that both simulated the same thing."""
     workload = (WORKLOADS | COMPARABLE)[name]
-    loop, peer_customers = numba_loop(workload), 1_000_000 if name == "light" else 20_000_000
-    result, ours, theirs = race(benchmark, ps.Model.from_dict(workload), loop, peer_customers)
-    report("The eight workloads" if name in WORKLOADS else "Other workloads", row(name, ours, theirs))
-    RATIOS[name] = ours / theirs
+    model, loop = ps.Model.from_dict(workload), numba_loop(workload)
+    peer_customers = 500_000 if name == "light" else 15_000_000
+    result, ours, theirs = race(benchmark, model, loop, peer_customers)
     waits, served = loop(peer_customers)
     spread = result.uncontrolled_overall_wait.stderr * math.sqrt(1 + CUSTOMERS / peer_customers)
     assert waits.sum() / served.sum() == pytest.approx(result.overall_wait.mean, abs=5 * spread)
-    assert ours > theirs
+    return ours / theirs, row(name, ours, theirs) | {"Limit": f"{variates_alone(model):.0f}"}
 
 
-def test_the_geometric_mean(report):
-    if not RATIOS.keys() >= WORKLOADS.keys():
+@pytest.mark.parametrize("name", WORKLOADS)
+@pytest.mark.parametrize("instructions", WIDEST_FIRST)
+def test_the_eight_workloads(instructions, name, benchmark, report, monkeypatch):
+    monkeypatch.setenv("POLLSIM_INSTRUCTIONS", instructions)
+    RATIOS[instructions, name], columns = race_numba(benchmark, name)
+    report(f"The eight workloads, {instructions}", columns)
+    assert RATIOS[instructions, name] > 1
+
+
+@pytest.mark.parametrize("instructions", WIDEST_FIRST)
+def test_the_geometric_mean(instructions, report):
+    if any((instructions, name) not in RATIOS for name in WORKLOADS):
         pytest.skip("needs all eight workloads")
-    mean = geometric_mean(RATIOS[name] for name in WORKLOADS)
-    report("The eight workloads", {"Workload": "geometric mean", "Ratio": f"{mean:.2f}"})
-    assert mean >= 1.5
+    mean = geometric_mean(RATIOS[instructions, name] for name in WORKLOADS)
+    report(f"The eight workloads, {instructions}", {"Workload": "geometric mean", "Ratio": f"{mean:.2f}"})
+    assert mean >= (2 if instructions == "portable" else 3)
+
+
+@pytest.mark.parametrize("name", COMPARABLE)
+def test_other_workloads(name, benchmark, report):
+    ratio, columns = race_numba(benchmark, name)
+    report("Other workloads", columns)
+    assert ratio > 1
 
 
 @pytest.mark.parametrize("name", VARIATIONS)

@@ -1,7 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNEL := setup.py src/pollsim/_core.pyx $(wildcard src/pollsim/kernel/*)
+CYTHON := $(wildcard src/pollsim/*.pyx src/pollsim/kernel/*.pxd src/pollsim/kernel/general/*.pxd)
+KERNEL := setup.py $(CYTHON) $(wildcard src/pollsim/kernel/*.[ch])
 
 .PHONY: demo test lint bench validate clean
 
@@ -14,7 +15,7 @@ test: $(VENV)/built $(VENV)/has-test
 lint: $(VENV)/built $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(abspath $(BIN)):$$PATH" cython-lint src/pollsim/_core.pyx src/pollsim/kernel/*.pxd
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON)
 	$(BIN)/mypy --strict src
 
 bench: $(VENV)/built $(VENV)/has-test $(VENV)/has-bench
@@ -24,10 +25,12 @@ validate: $(VENV)/built
 	$(BIN)/python -m validation.reference
 	$(BIN)/python -m validation.savings
 	$(BIN)/python -m validation.measures
+	$(BIN)/python -m validation.general
+	$(BIN)/python -m validation.heavy_traffic
 	$(BIN)/python -m validation.coverage
 
 clean:
-	rm -rf $(VENV) build src/*.egg-info src/pollsim/_core.c src/pollsim/_core*.so
+	rm -rf $(VENV) build src/*.egg-info src/pollsim/*.c src/pollsim/*.so
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pollsim needs Python 3.11+; set PYTHON=")'

@@ -11,6 +11,8 @@ KERNEL = Path("src/pollsim/kernel")
 # Every instruction set must round alike, so there is no fused multiply-add, fast-math or -march=native.
 # The last two flags change no value; they let sqrt and floor be vectorised.
 GCC_FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+# Python builds with -fwrapv, under which the compiler cannot count the turns of many loops.
+GCC_FLAGS += ["-fno-wrapv"]
 # The service loop is specialised by inlining it with constant flags, which compilers otherwise decline.
 GCC_FLAGS += ["-DCYTHON_INLINE=__inline__ __attribute__((always_inline))"]
 MSVC_FLAGS = ["/O2", "/fp:strict", "/std:c11"]

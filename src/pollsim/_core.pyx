@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
-from pollsim.kernel.lanes cimport MOST_LANES, lane_operations
+from pollsim.kernel.lanes cimport MOST_LANES, Account, lane_operations
 from pollsim.kernel.lines cimport new_node
 from pollsim.kernel.noise cimport weigh_heads
 from pollsim.kernel.state cimport (
@@ -14,7 +14,6 @@ from pollsim.kernel.state cimport (
     GUIDE_SHIFT,
     INTERARRIVAL,
     SECTIONS,
-    Account,
     Line,
     Node,
     Observed,
@@ -111,11 +110,11 @@ cdef extern from *:
 # The main loop is inlined into both. The declaration above compiles the second for AVX2, whose
 # three-operand and bit instructions shorten the service loop.
 cdef int64_t run_portable(void *system, int64_t customers, int64_t steps) except -1 nogil:
-    return run_chunk(<System *>system, customers, steps)
+    return run_chunk(<System *>system, customers, steps, False)
 
 
 cdef int64_t run_wide "run_wide"(void *system, int64_t customers, int64_t steps) except -1 nogil:
-    return run_chunk(<System *>system, customers, steps)
+    return run_chunk(<System *>system, customers, steps, True)
 
 
 cdef class Engine:
@@ -142,6 +141,7 @@ cdef class Engine:
         self.memory = {
             "server": zeros(sizeof(Server)),
             "heads": zeros(cells * sizeof(double)),
+            "batch_left": zeros(cells * sizeof(int64_t)),
             "accounts": zeros(cells * sizeof(Account)),
             "lines": zeros((self.layout.rules["lines"].max() + 1) * system.width * sizeof(Line)),
             "observed": zeros(cells * sizeof(Observed) * (self.layout.observes > 0)),
@@ -156,7 +156,8 @@ cdef class Engine:
         for index in range(len(samplers)):
             system.streams[index].sampler, system.streams[index].capacity = samplers[index], capacities[index]
             seed_generator(&system.streams[index].generator, &key[0], index)
-        self.memory["heads"].view(np.float64)[:] = np.inf
+        for lane in range(system.width):
+            system.server.now[lane], system.server.gate[lane] = 0 if lane < system.lanes else NAN, INFINITY
         for index in range(system.size):
             system.server.at, rule = index, &system.rules[index]
             for lane in range(system.lanes):
@@ -166,7 +167,7 @@ cdef class Engine:
                 record(system, INTERARRIVAL, lane, system.heads[cell])
                 size = take(&system.supply, &system.streams[rule.streams[BATCH]]) if rule.streams[BATCH] >= 0 else 1
                 record(system, BATCH, lane, size)
-                system.accounts[cell].batch_left = <int64_t>size
+                system.batch_left[cell] = <int64_t>size
                 if rule.lines >= 0:
                     line = &system.lines[rule.lines * system.width + lane]
                     if not system.server.free_nodes:
@@ -245,8 +246,8 @@ cdef class Engine:
         cdef int64_t index, capacity
         system.rules, system.supply.table = &rules[0], &table[0]
         system.cycle, system.skips, system.rests = self.layout.cycle, self.layout.skips, self.layout.rests
-        for index in range(system.width):
-            system.cycles[index], system.horizons[index] = system.cycle, horizon
+        for index in range(MOST_LANES):
+            system.cycles[index], system.horizons[index], system.infinities[index] = system.cycle, horizon, INFINITY
         system.supply.owner, system.supply.draw_external, system.add_nodes = <void *>self, draw_external, add_nodes
         system.phased = self.layout.phased
         system.controlled, system.load = self.layout.controlled, self.layout.load
@@ -258,6 +259,7 @@ cdef class Engine:
         system.histogram = <int64_t *>address(self.memory["histogram"])
         system.server = <Server *>address(self.memory["server"])
         system.heads = <double *>address(self.memory["heads"])
+        system.batch_left = <int64_t *>address(self.memory["batch_left"])
         system.accounts = <Account *>address(self.memory["accounts"])
         system.lines = <Line *>address(self.memory["lines"])
         system.nodes = <Node *>address(self.memory["nodes"])

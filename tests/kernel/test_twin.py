@@ -46,7 +46,10 @@ def test_every_wait_matches(kind, data, lanes, steps, seed):
 @given(data=st.data(), lanes=LANES)
 def test_the_untraced_loops_give_the_same_sums(kind, data, lanes):
     model = data.draw(models(kind))
-    traced, lean = (KernelRun(model, layout_of(model), lanes, 60 * lanes, traced=on) for on in (True, False))
+    layout = layout_of(model)
+    traced, lean = (KernelRun(model, layout, lanes, 60 * lanes, traced=on) for on in (True, False))
+    unneeded = (layout.rules["streams"][:, _core.ROLES.index("batch")] >= 0) & (layout.rules["limited"] == 0)
+    traced.sums["pairs"][:, unneeded] = 0
     np.testing.assert_equal(lean.sums, traced.sums)
 
 
@@ -72,10 +75,20 @@ def test_cycles_and_time_match(model):
 
 
 def test_scipy_variates_are_used_like_any_others():
-    arrivals = ps.Renewal(stats.lognorm(1, scale=8), batch=stats.poisson(1, loc=1))
-    queue = ps.Queue(arrivals, stats.gamma(2, scale=0.5), stats.Uniform(a=0, b=1), "gated")
+    arrivals = ps.Renewal(stats.invgauss(1, scale=13), batch=stats.poisson(1, loc=1))
+    queue = ps.Queue(arrivals, stats.triang(0.5, scale=2), stats.Uniform(a=0, b=1), "gated")
     model = ps.Model([queue, queue.replace(policy=ps.Decrementing(2))])
     assert_twin_agrees(KernelRun(model, layout_of(model), 13, 5000), exactly=False)
+
+
+@pytest.mark.parametrize("policy", ["exhaustive", "gated", ps.Limited(150), ps.Limited(70, gated=True)], ids=str)
+@pytest.mark.parametrize("batch", [1, ps.Discrete([2, 64, 65, 200], [0.25] * 4)], ids=["singly", "in batches"])
+def test_visits_and_batches_that_take_several_turns(policy, batch):
+    queue = ps.Queue(ps.Geom(0.3 / ps.Geom(1, batch).batch.mean, batch), ps.Discrete([1, 2], [0.9, 0.1]), 30, policy)
+    model = ps.Model([queue, queue.replace(switchover=40), queue.replace(switchover=0, policy="exhaustive")], "slotted")
+    run = KernelRun(model, layout_of(model), 8, 40_000, steps=500)
+    assert (run.sums["pairs"].sum(axis=0) > 40 * run.sums["served"].sum(axis=0)).all()
+    assert_twin_agrees(run, exactly=True)
 
 
 def test_a_long_line_outgrows_its_first_storage():

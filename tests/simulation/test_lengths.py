@@ -59,7 +59,7 @@ def test_an_astronomical_warm_up_is_cut_short_and_says_so():
 def test_the_run_itself_shows_a_warm_up_that_theory_underrated(monkeypatch):
     monkeypatch.setattr(Lengths, "of", lambda *_: Lengths(wait=1, relaxation=1, warmup=30, shortest=1))
     with pytest.warns(ps.SimulationWarning, match="still rising after the warm-up"):
-        ps.simulate(pair(0.95), customers=1e6, seed=1)
+        ps.simulate(pair(0.95), customers=8e6, replications=1024, seed=1)
 
 
 @pytest.mark.parametrize("controls", [False, True])

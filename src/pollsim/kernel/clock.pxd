@@ -16,14 +16,15 @@ cdef inline int switch_over(System *system, const Rule *rule) except -1 nogil:
     """Add a switchover of random length in every lane."""
     cdef Stream *stream = &system.streams[rule.streams[SWITCHOVER]]
     cdef const double *lengths = upcoming(&system.supply, stream)
-    cdef double scale = rule.scales[SWITCHOVER]
+    cdef double scale = rule.scales[SWITCHOVER], surprise
     cdef int lane
     if system.controlled:
         for lane in range(system.lanes):
-            add_surprise(system, lane, system.load * (scale * lengths[lane] - rule.means[SWITCHOVER]))
+            surprise = system.load * (scale * lengths[lane] - rule.means[SWITCHOVER])
+            add_surprise(system, lane, system.server.now[lane], surprise)
     if system.observes == VISITS:
-        system.vectors.add_scaled(system.server.switched, lengths, scale, system.lanes)
-    system.vectors.add_scaled(system.server.now, lengths, scale, system.lanes)
+        system.vectors.add_scaled(system.server.switched, lengths, scale, system.width)
+    system.vectors.add_scaled(system.server.now, lengths, scale, system.width)
     stream.position += system.lanes
     if system.trace != NULL:
         for lane in range(system.lanes):
@@ -36,12 +37,12 @@ cdef inline void end_cycle(System *system) noexcept nogil:
     cdef Server *server = system.server
     server.cycles += 1
     if system.cycle > 0:
-        system.vectors.add_scaled(server.now, system.cycles, 1, system.lanes)
+        system.vectors.add_scaled(server.now, system.cycles, 1, system.width)
     if system.phased and (system.skips or system.rests):
         hold_leaders(system)
     if system.skips:
-        system.vectors.skip_cycles(server.now, server.skipped, system.heads, system.size, system.cycle, system.lanes,
-                                   system.width, server.held)
+        system.vectors.skip_cycles(server.now, server.skipped, system.heads, system.size, system.cycle, system.width,
+                                   server.held)
     if system.vectors.at_most(system.horizons, server.now, system.width):
         rebase(system)
 
@@ -88,7 +89,7 @@ cdef inline void rebase(System *system) noexcept nogil:
     cdef Server *server = system.server
     cdef int64_t queue, lane, row
     for queue in range(system.size):
-        system.vectors.add_scaled(system.heads + queue * system.width, server.now, -1, system.lanes)
+        system.vectors.add_scaled(system.heads + queue * system.width, server.now, -1, system.width)
         row = system.rules[queue].lines
         if row >= 0:
             for lane in range(system.lanes):

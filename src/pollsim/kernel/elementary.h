@@ -13,6 +13,9 @@
 #define LN2_TAIL 0x1.f473de6af278fp-30
 #define PI 0x1.921fb54442d18p+1
 
+#define LESSER(a, b) ((a) < (b) ? (a) : (b))
+#define GREATER(a, b) ((a) > (b) ? (a) : (b))
+
 INLINE uint64_t bits_of(double value) {
     uint64_t bits;
     memcpy(&bits, &value, sizeof bits);

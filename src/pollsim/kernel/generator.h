@@ -8,17 +8,10 @@
 /* Writes `count` values, a multiple of GENERATORS. They are midpoints of 2^52 equal cells, so never 0 or 1. */
 typedef void Uniforms(Generator *restrict generator, double *restrict out, int count);
 
-/* Explicit vectors: left to itself GCC keeps the state in memory (60% slower), and Clang stays
- * scalar. Without the extension, a vector is a single number. */
-#if defined(__GNUC__)
-#define VECTOR(bytes) __attribute__((vector_size(bytes), aligned(8), may_alias))
-#else
-#define VECTOR(bytes)
-#endif
-
 #define ROTATE(bits, places) ((bits) << (places) | (bits) >> (64 - (places)))
 
-/* One step waits for the last, so two vectors take turns where there are two. More would not fit the registers. */
+/* Left to itself GCC keeps the state in memory (60% slower), and Clang stays scalar. One step waits for the last, so two
+ * vectors take turns; more would not fit the registers. */
 #define DEFINE_UNIFORMS(name, bytes, attributes)                                                        \
     attributes static void name(Generator *restrict generator, double *restrict out, int count) {       \
         typedef uint64_t Words VECTOR(bytes);                                                           \

@@ -9,8 +9,8 @@ InstructionSet widest_instruction_set(void);
 
 #if defined(__GNUC__) && defined(__x86_64__)
 #define HAS_AVX 1
-#define FOR_AVX2 __attribute__((target("avx2,bmi,bmi2")))
-#define FOR_AVX512 __attribute__((target("avx512f,avx512dq,bmi,bmi2")))
+#define FOR_AVX2 __attribute__((target("avx2,bmi,bmi2,popcnt")))
+#define FOR_AVX512 __attribute__((target("avx512f,avx512dq,bmi,bmi2,popcnt")))
 #else
 #define HAS_AVX 0
 #endif
@@ -18,8 +18,19 @@ InstructionSet widest_instruction_set(void);
 /* Inlined code takes the instruction set of its caller; that is how one source serves them all. */
 #if defined(__GNUC__)
 #define INLINE static inline __attribute__((always_inline))
+#define COLD __attribute__((cold))
 #else
 #define INLINE static __forceinline
+#define COLD
+#endif
+
+/* Explicit vectors, for where compilers do not find them. Without the extension, a vector is a single number. */
+#if defined(__GNUC__)
+#define VECTOR(bytes) __attribute__((vector_size(bytes), aligned(8), may_alias))
+#define ALL_BITS_IF(comparison) (Words)(comparison)
+#else
+#define VECTOR(bytes)
+#define ALL_BITS_IF(comparison) (0 - (Words)(comparison))
 #endif
 
 #define EACH(i, count) for (int i = 0; i < (count); i++)

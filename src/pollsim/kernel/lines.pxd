@@ -7,7 +7,7 @@ from libc.stdint cimport int64_t, uint64_t
 
 from .lanes cimport MOST_LANES, first_lane
 from .noise cimport add_surprise, batch_surprise
-from .state cimport BATCH, INTERARRIVAL, Account, Line, Node, Rule, Server, System
+from .state cimport BATCH, INTERARRIVAL, Line, Node, Rule, Server, System
 from .streams cimport Stream, upcoming
 from .trace cimport record
 
@@ -68,7 +68,7 @@ cdef inline int count_round(System *system, const Rule *rule, uint64_t *lanes) e
         record(system, INTERARRIVAL, lane, interval)
         record(system, BATCH, lane, size)
         if system.controlled:
-            add_surprise(system, lane, batch_surprise(rule, interval, size))
+            add_surprise(system, lane, system.server.now[lane], batch_surprise(rule, interval, size))
         line = &system.lines[rule.lines * system.width + lane]
         line.present += system.nodes[line.last].size
         line.next_time += interval
@@ -86,28 +86,30 @@ cdef inline int count_round(System *system, const Rule *rule, uint64_t *lanes) e
 cdef inline void leave_line(System *system, const Rule *rule, int64_t lane) noexcept nogil:
     """Take out the customer just served."""
     cdef Line *line = &system.lines[rule.lines * system.width + lane]
-    cdef Account *account = &system.accounts[system.server.at * system.width + lane]
+    cdef int64_t *batch_left = &system.batch_left[system.server.at * system.width + lane]
     cdef double *head = &system.heads[system.server.at * system.width + lane]
     line.present -= 1
-    account.batch_left -= 1
-    if account.batch_left == 0 and not rule.saturated:
+    batch_left[0] -= 1
+    if batch_left[0] == 0 and not rule.saturated:
         drop_first(system, line)
-        system.server.weighted_heads[lane] += rule.load * (system.nodes[line.first].time - head[0])
-        head[0], account.batch_left = system.nodes[line.first].time, system.nodes[line.first].size
+        if system.controlled:
+            system.server.weighted_heads[lane] += rule.load * (system.nodes[line.first].time - head[0])
+        head[0], batch_left[0] = system.nodes[line.first].time, system.nodes[line.first].size
 
 
-cdef inline uint64_t lanes_going_on(System *system, const Rule *rule, uint64_t served,
-                                    const double *gates) noexcept nogil:
+cdef inline uint64_t lanes_going_on(System *system, const Rule *rule, uint64_t served) noexcept nogil:
     """Return the lanes whose visit may go on after a round, once those who came during it are counted."""
     cdef Server *server = system.server
     cdef const Line *lines = system.lines + rule.lines * system.width
     cdef const double *heads = system.heads + server.at * system.width
     cdef uint64_t staying = 0
+    cdef bint due
     cdef int64_t lane
     while served:
         lane = first_lane(served)
         served &= served - 1
-        staying |= <uint64_t>((heads[lane] <= gates[lane]) & (lines[lane].present > server.floor[lane])) << lane
+        due = heads[lane] <= min(server.now[lane], server.gate[lane])
+        staying |= <uint64_t>(due & (lines[lane].present > server.floor[lane])) << lane
     return staying
 
 

@@ -9,9 +9,9 @@ from libc.stdint cimport int64_t
 from .state cimport BATCH, INTERARRIVAL, SERVICE, Rule, System
 
 
-cdef inline void add_surprise(System *system, int64_t lane, double surprise) noexcept nogil:
+cdef inline void add_surprise(System *system, int64_t lane, double now, double surprise) noexcept nogil:
     """Call it before the clock or a head moves by the variate."""
-    cdef double work = system.load * system.server.now[lane] - system.server.weighted_heads[lane]
+    cdef double work = system.load * now - system.server.weighted_heads[lane]
     system.server.surprise[lane] += surprise
     system.server.weighted_surprise[lane] += work * surprise
 
@@ -28,4 +28,4 @@ cdef inline void weigh_heads(System *system) noexcept nogil:
     for queue in range(system.size):
         if system.rules[queue].load > 0:
             system.vectors.add_scaled(system.server.weighted_heads, system.heads + queue * system.width,
-                                      system.rules[queue].load, system.lanes)
+                                      system.rules[queue].load, system.width)

@@ -4,30 +4,32 @@ from libc.math cimport ceil
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
+from .bins cimport find_bin
 from .lanes cimport MOST_LANES
 from .lines cimport count_present
-from .state cimport GUIDE_SHIFT, SECTIONS, SERVICE, Bins, Line, Node, Observed, Rule, Server, System
+from .state cimport MOST_PENDING, SECTIONS, SERVICE, Line, Node, Observed, Rule, Server, System
 
 
 cdef inline void observe_service(System *system, int64_t lane, double wait, double service) noexcept nogil:
-    cdef Observed *observed = &system.observed[system.server.at * system.width + lane]
-    cdef int64_t row = system.server.at * SECTIONS + lane % SECTIONS
+    cdef Server *server = system.server
+    cdef Observed *observed = &system.observed[server.at * system.width + lane]
+    cdef int64_t row = server.at * SECTIONS + (lane & (SECTIONS - 1))
     observed.wait_square += wait * wait
     observed.service += service
     observed.work += service * (wait + service / 2)
     if system.bins.count:
-        system.histogram[row * system.bins.count + find_bin(&system.bins, wait)] += 1
+        server.pending[server.pending_length] = row * system.bins.count + find_bin(&system.bins, wait)
+        server.pending_length += 1
+        if server.pending_length == MOST_PENDING:
+            count_pending(system)
 
 
-cdef inline int64_t find_bin(const Bins *bins, double wait) noexcept nogil:
-    """Doubles are ordered like their bits, so the leading ones index a guide to the edges. Bisection was far slower."""
-    cdef int64_t bits
-    memcpy(&bits, &wait, sizeof(double))
-    cdef int64_t found = bins.guide[min(max((bits >> GUIDE_SHIFT) - bins.first_key, 0), bins.last_key)]
-    found += bins.edges[found] < wait  # the one step that is often needed, without a branch
-    while bins.edges[found] < wait:
-        found += 1
-    return found
+cdef inline void count_pending(System *system) noexcept nogil:
+    """Histograms outgrow the cache. In a loop of their own, the misses overlap."""
+    cdef int64_t index
+    for index in range(system.server.pending_length):
+        system.histogram[system.server.pending[index]] += 1
+    system.server.pending_length = 0
 
 
 cdef inline int observe_poll(System *system, const Rule *rule) except -1 nogil:

@@ -8,9 +8,6 @@
 #include "generator.h"
 #include "variates.h"
 
-#define LESSER(a, b) ((a) < (b) ? (a) : (b))
-#define GREATER(a, b) ((a) > (b) ? (a) : (b))
-
 /* A sum of four exponentials, cut at three uniform points, falls into four independent exponentials. That takes seven
  * uniforms but only one logarithm. Two cuts can coincide, so a value can be 0. */
 INLINE void fill_exponential(Uniforms *uniforms, Generator *generator, double *restrict out) {

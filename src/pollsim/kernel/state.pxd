@@ -8,7 +8,7 @@
 
 from libc.stdint cimport int64_t, uint64_t
 
-from .lanes cimport MOST_LANES, LaneOperations
+from .lanes cimport MOST_LANES, Account, LaneOperations
 from .streams cimport Stream, Supply
 
 
@@ -23,6 +23,7 @@ cdef enum:
 
 cdef enum:
     SECTIONS = 16  # lanes share this many histograms a queue
+    MOST_PENDING = 128
     GUIDE_SHIFT = 44  # leaves 256 keys an octave
 
 
@@ -35,19 +36,11 @@ cdef struct Rule:
     int64_t limit                 # the most that a visit serves
     int64_t decrement             # k under decrementing service, else 0
     double continuing             # p under Bernoulli service
+    int64_t limited               # whether any of those three can end a visit
     int64_t gated
     int64_t in_slots              # Poisson arrivals, which count as coming at the end of their slot
-    int64_t paired                # whether to sum Account.pairs
     int64_t saturated             # overloaded: its head stays at -infinity, so somebody always waits
     int64_t lines                 # the number of its row of Lines, or -1 if it needs none
-
-
-cdef struct Account:
-    # One queue in one lane. The sums cover one chunk; chunks are added up outside, which keeps their precision.
-    double wait
-    double served
-    double pairs                  # Z(Z - 1)/2 over the visits, Z being the number that a visit serves
-    int64_t batch_left            # customers of the head's batch who have not been served
 
 
 cdef struct Observed:
@@ -83,7 +76,7 @@ cdef struct Node:
 
 cdef struct Server:
     double now[MOST_LANES]
-    double gate[MOST_LANES]       # when the visit began
+    double gate[MOST_LANES]       # when the visit began if it is `gated`, or else infinity
     int64_t floor[MOST_LANES]     # the number present at which the visit ends: 0, unless it is decrementing
     int64_t last[MOST_LANES]      # the queue last served, where a server without switchovers rests
     double cycles                 # that all lanes made together in this chunk
@@ -98,15 +91,19 @@ cdef struct Server:
     int64_t at                    # the queue being visited, or else the next to be polled
     uint64_t held                 # the lanes that must not skip ahead in this cycle
     uint64_t polled, active       # the lanes that found a customer there, and those still serving
-    int64_t round                 # how many each of the latter has served in this visit
+    int64_t round                 # how many each of the latter has served in this visit, or how many batches
+    double served_here[MOST_LANES]  # in the second case, how many customers
+    bint gated
     bint between_cycles
     int64_t free_node, free_nodes  # the first of the unused nodes, and their number
     int64_t trace_length
+    int64_t pending[MOST_PENDING]  # the counts of the histogram that are yet to be raised
+    int64_t pending_length
 
 
 cdef struct System:
     int64_t size
-    int lanes, width              # `width` is `lanes` rounded up to whole vectors; nobody arrives in the spare lanes
+    int lanes, width              # `width` is `lanes` rounded up to whole vectors; the spare lanes' clocks are NaN
     const Rule *rules
     double cycle                  # the constant switchover time of a cycle
     bint skips                    # whether to look for empty cycles to skip
@@ -114,6 +111,7 @@ cdef struct System:
     bint rests                    # whether an idle server's place matters: no switchovers, and arrivals that can tie
     double cycles[MOST_LANES]     # `cycle` in every lane
     double horizons[MOST_LANES]   # the clocks are set back to 0 when one passes this
+    double infinities[MOST_LANES]
     bint controlled               # whether to sum the input control
     double load
     int observes
@@ -122,6 +120,7 @@ cdef struct System:
     int64_t *histogram            # [queue, section, bin]
     Server *server
     double *heads                 # [queue, lane]
+    int64_t *batch_left           # [queue, lane]: customers of the head's batch who have not been served
     Account *accounts             # [queue, lane]
     Line *lines
     Node *nodes

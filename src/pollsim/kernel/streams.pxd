@@ -1,27 +1,25 @@
-# Buffered streams of variates.
-#
-# All lanes, and all queues whose distributions differ only in scale, draw from one stream. They stay independent,
-# because each variate is used once, and who gets it is settled before it is looked at.
+# Drawing from the buffered streams; streams.h describes them.
 
 from libc.stdint cimport int64_t
-from libc.string cimport memmove
 
 from .lanes cimport MOST_LANES
-from .variates cimport CONSTANT, EXTERNAL, Generator, InstructionSet, Sampler, TableRow, fill_variates
+from .variates cimport Generator, InstructionSet, Sampler, TableRow
 
 
-cdef struct Stream:
-    double *values            # room for MOST_LANES that were left over, then `capacity` fresh ones
-    int64_t position, end, capacity
-    Sampler sampler
-    Generator generator
+cdef extern from "streams.h" nogil:
+    ctypedef struct Stream:
+        double *values
+        int64_t position, end, capacity
+        Sampler sampler
+        Generator generator
 
+    ctypedef struct Supply:
+        InstructionSet instructions
+        const TableRow *table
+        void *owner
+        int64_t (*draw_external)(void *owner, Stream *stream, double *out) except -1 nogil
 
-cdef struct Supply:
-    InstructionSet instructions
-    const TableRow *table
-    void *owner
-    int64_t (*draw_external)(void *owner, Stream *stream, double *out) except -1 nogil
+    int refill(const Supply *supply, Stream *stream) except -1
 
 
 cdef inline const double *upcoming(const Supply *supply, Stream *stream) except NULL nogil:
@@ -40,19 +38,3 @@ cdef inline double take(const Supply *supply, Stream *stream) except -1 nogil:
     cdef double value = upcoming(supply, stream)[0]
     stream.position += 1
     return value
-
-
-cdef inline int refill(const Supply *supply, Stream *stream) except -1 nogil:
-    cdef int64_t left = stream.end - stream.position
-    cdef double *fresh = stream.values + MOST_LANES
-    if stream.sampler.family == CONSTANT and stream.end:  # the values are still there
-        stream.position = MOST_LANES
-        return 0
-    memmove(fresh - left, stream.values + stream.position, left * sizeof(double))
-    stream.position, stream.end = MOST_LANES - left, MOST_LANES
-    if stream.sampler.family == EXTERNAL:
-        stream.end += supply.draw_external(supply.owner, stream, fresh)
-    else:
-        fill_variates(supply.instructions, &stream.sampler, supply.table, &stream.generator, fresh, stream.capacity)
-        stream.end += stream.capacity
-    return 0

@@ -6,11 +6,9 @@ from libc.string cimport memcpy
 from .clock cimport end_cycle, rebase, rest, switch_over
 from .lanes cimport first_lane
 from .lines cimport count_present
-from .observer cimport observe_departure, observe_poll
+from .observer cimport count_pending, observe_departure, observe_poll
 from .rounds cimport serve_rounds
-from .state cimport COIN, SWITCHOVER, VISITS, Rule, Server, System
-from .streams cimport Stream, upcoming
-from .trace cimport record
+from .state cimport SWITCHOVER, VISITS, Rule, Server, System
 
 
 cdef inline int open_visit(System *system, const Rule *rule) except -1 nogil:
@@ -18,8 +16,9 @@ cdef inline int open_visit(System *system, const Rule *rule) except -1 nogil:
     cdef uint64_t left = server.active
     cdef int64_t lane, present
     server.round = 0
-    if rule.gated:
-        memcpy(server.gate, server.now, system.width * sizeof(double))
+    if rule.gated or server.gated:
+        memcpy(server.gate, &server.now[0] if rule.gated else &system.infinities[0], system.width * sizeof(double))
+        server.gated = rule.gated
     if rule.lines >= 0:
         count_present(system, rule, left)
         while left:
@@ -30,27 +29,10 @@ cdef inline int open_visit(System *system, const Rule *rule) except -1 nogil:
     return 0
 
 
-cdef inline int toss_coins(System *system, const Rule *rule) except -1 nogil:
-    """Under Bernoulli service, let each lane that could go on do so with probability p."""
-    cdef Stream *stream = &system.streams[rule.streams[COIN]]
-    cdef const double *coins = upcoming(&system.supply, stream)
-    cdef uint64_t left = system.server.active, staying = 0
-    cdef int64_t tossed = 0, lane
-    while left:
-        lane = first_lane(left)
-        left &= left - 1
-        staying |= <uint64_t>(coins[tossed] < rule.continuing) << lane
-        record(system, COIN, lane, coins[tossed])
-        tossed += 1
-    stream.position += tossed
-    system.server.active = staying
-    return 0
-
-
-cdef inline int64_t run_chunk(System *system, int64_t customers, int64_t steps) except -1 nogil:
+cdef inline int64_t run_chunk(System *system, int64_t customers, int64_t steps, bint wide) except -1 nogil:
     """Run to the end of the cycle in which `customers` more are served, or for about `steps` steps if that is sooner.
 
-    Return the number served.
+    Return the number served. `wide` is a constant: whether the caller is compiled for AVX2.
     """
     cdef Server *server = system.server
     cdef const Rule *rule
@@ -65,14 +47,10 @@ cdef inline int64_t run_chunk(System *system, int64_t customers, int64_t steps) 
             server.active = server.polled
             if server.active:
                 open_visit(system, rule)
-        while server.active and served < steps:
-            served += serve_rounds(system, rule)
-            if server.round == rule.limit:
-                server.active = 0
-            elif rule.streams[COIN] >= 0:
-                toss_coins(system, rule)
         if server.active:
-            break
+            served += serve_rounds(system, rule, steps - served, wide)
+            if server.active:
+                break
 
         steps -= 2
         if system.observes == VISITS:
@@ -90,5 +68,6 @@ cdef inline int64_t run_chunk(System *system, int64_t customers, int64_t steps) 
             if served >= customers:
                 server.between_cycles = True
                 break
+    count_pending(system)
     rebase(system)
     return served

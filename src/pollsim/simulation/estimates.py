@@ -52,11 +52,10 @@ class Estimates:
         wait, served = (self._sums[name][:, stable].sum(axis=1) for name in ("wait", "served"))
         early_wait, early_served = (sums[:, stable].sum(axis=1) for sums in self._run.sums(early=True).values())
         rise = Statistic.ratio(wait - early_wait, served - early_served) - Statistic.ratio(early_wait, early_served)
-        estimate = rise.estimate(self._confidence)
         # Fixed schedules have next to no error, so a rise too small to matter must not count.
-        return (
-            float(estimate.mean / estimate.stderr) if estimate.mean > 0.01 * wait.sum() / max(served.sum(), 1) else 0.0
-        )
+        if not rise.value > 0.01 * wait.sum() / max(served.sum(), 1):
+            return 0.0
+        return float(rise.value / rise.estimate(self._confidence).stderr)
 
     def fields(self) -> dict[str, Any]:
         """Return every estimate, by its name in `Result`."""

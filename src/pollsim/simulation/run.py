@@ -24,7 +24,7 @@ from pollsim.simulation.planning.lengths import Lengths, choose_replications, mo
 from pollsim.simulation.planning.outlook import Outlook
 from pollsim.simulation.planning.overload import Overload
 from pollsim.simulation.progress import ProgressBar
-from pollsim.simulation.workers import advance_all
+from pollsim.simulation.workers import WORTH_SPREADING, advance_all
 from pollsim.theory.law import conservation_law
 from pollsim.theory.traffic import Traffic
 
@@ -87,6 +87,9 @@ class Run:
         # Near the critical load the proper warm-up is astronomical; then the result says that it was cut short.
         affordable = max(budget, int(_ALWAYS_AFFORDABLE / self.cost)) if goal.customers else budget // 2
         proper = replications * self.lengths.warmup
+        # A run too short for a second core is faster with all its lanes together.
+        is_short = goal.customers is not None and (goal.customers + proper) * self.cost < WORTH_SPREADING
+        self._least_groups = 1 if is_short else 2
         self._form_groups(replications, min(proper, affordable) if settings.warmup is None else settings.warmup)
 
     def restart(self, replications: int, warmup: int) -> None:
@@ -164,7 +167,7 @@ class Run:
 
     def _form_groups(self, replications: int, warmup: int) -> None:
         # The split depends on the replications alone, never on the workers, so that a seed fixes the result.
-        lanes = _split(replications, [1] * max(2, math.ceil(replications / self._group_size)))
+        lanes = _split(replications, [1] * max(self._least_groups, math.ceil(replications / self._group_size)))
         sections = max(_SECTIONS, len(lanes)) if self.outlook else _core.HISTOGRAM_SECTIONS * len(lanes)
         feasibility.require_small_histograms(self.layout, sections)
         parts = zip(accumulate(lanes, initial=0), lanes, _split(warmup, lanes), strict=False)
@@ -194,14 +197,12 @@ class Run:
                 follows_work="switchover_workload" in self.settings.measures,
                 overloaded=self.overload.queues,
             )
-        law_uses_visits = self.law is not None and self.law.uses_visits
         return Layout.of(
             self.model,
             self.traffic,
             controlled=self.controlled and self.law is None,
             observes=max(needs),
             edges=self.edges,
-            paired="served_factorial_moment" in self.settings.measures or law_uses_visits,
             overloaded=self.overload.queues,
         )
 

@@ -30,9 +30,9 @@ RULE = np.dtype(
         ("limit", np.int64),
         ("decrement", np.int64),
         ("continuing", np.float64),
+        ("limited", np.int64),
         ("gated", np.int64),
         ("in_slots", np.int64),
-        ("paired", np.int64),
         ("saturated", np.int64),
         ("lines", np.int64),
     ]
@@ -102,26 +102,28 @@ class Layout:
         controlled: bool = False,
         observes: Observes = Observes.NOTHING,
         edges: ArrayLike = (),
-        paired: Mask | bool = True,
         overloaded: Mask | bool = False,
     ) -> Self:
-        """Lay out a model that has arrivals.
-
-        Z(Z − 1) is summed over the visits to the `paired` queues. The `overloaded` ones start with an endless line.
-        """
+        """Lay out a model that has arrivals. The `overloaded` queues start with an endless line."""
         # A server without switchovers rests instead of making empty visits; its cycles are only the kernel's.
         idles = traffic.total_switchover == 0 and not np.any(overloaded)
         observes = min(observes, Observes.CUSTOMERS) if idles else observes
         lumps = observes < Observes.VISITS
         exact_ticks = lattice.ticks_per_unit(model)
         ticks, streams = exact_ticks or 1.0, Streams()
-        rules = np.array(model.each(lambda queue: _rule(queue, model.slotted, streams, ticks, lumps)), RULE)
-        rules["limit"] = np.minimum(traffic.limit, _UNLIMITED)
-        rules["limit"][traffic.geometric_limit] = _UNLIMITED
+        rules = np.zeros(len(model.queues), RULE)
+        rules["streams"], rules["scales"], rules["means"] = np.transpose(
+            model.each(lambda queue: _draws(queue, streams, ticks, lumps)), (2, 0, 1)
+        )
+        rules["load"], rules["lines"] = traffic.queue_load, -1
+        rules["continuing"] = model.each(_continuing)
+        rules["limit"] = np.where(traffic.geometric_limit, _UNLIMITED, np.minimum(traffic.limit, _UNLIMITED))
+        rules["limited"] = ~traffic.unlimited
         rules["gated"] = traffic.gated
-        rules["paired"], rules["saturated"] = paired, overloaded
+        rules["saturated"] = overloaded
         stable = rules["saturated"] == 0
-        rules["in_slots"] &= stable  # an infinite wait has no whole number of slots
+        if model.slotted:  # an infinite wait has no whole number of slots
+            rules["in_slots"] = stable & model.each(lambda queue: isinstance(queue.arrivals, Poisson))
         decrementing = np.isfinite(traffic.decrement) & traffic.used
         rules["decrement"][decrementing] = traffic.decrement[decrementing]
         counted = decrementing | (traffic.used & stable & (not lumps))
@@ -141,7 +143,7 @@ class Layout:
             starts=Starts.of(model, exact_ticks, reached[:-1]),
             cycle=float(reached[-1]),
             skips=bool(constant.all()) and not rests and cycles_often_empty,
-            phased=any(model.each(_keeps_phase)),
+            phased=any(model.each(keeps_phase)),
             rests=rests,
             # Up to the horizon, the clock resolves a billionth of the times that make up a wait.
             horizon=min(2**23 * time_scale(traffic) * ticks, lattice.EXACT_CLOCK if exact_ticks else math.inf),
@@ -159,34 +161,36 @@ def time_scale(traffic: Traffic) -> float:
     return traffic.total_switchover + service if traffic.total_switchover else service / traffic.load
 
 
-def _rule(queue: Queue, slotted: bool, streams: Streams, ticks: float, lumps: bool) -> tuple[object, ...]:
-    """Fill in the fields that do not come straight from the model's traffic."""
-    arrivals, policy = queue.arrivals, queue.policy
-    continuing = policy.p if isinstance(policy, Bernoulli) else 1.0
+def _continuing(queue: Queue) -> float:
+    return queue.policy.p if isinstance(queue.policy, Bernoulli) else 1.0
+
+
+def _draws(queue: Queue, streams: Streams, ticks: float, lumps: bool) -> list[tuple[int, float, float]]:
+    """Return the stream, the scale and the mean of the variates in each role."""
+    arrivals = queue.arrivals
     laws: dict[str, tuple[Distribution, float]] = {}
     if arrivals.batch_rate > 0:
-        laws = {"interarrival": (_interarrival(queue), ticks), "service": (queue.service, ticks)}
+        laws = {"interarrival": (interarrival_of(queue), ticks), "service": (queue.service, ticks)}
         if arrivals.batch.mean > 1:
             laws["batch"] = arrivals.batch, 1.0
-        if 0 < continuing < 1:
+        if 0 < _continuing(queue) < 1:
             laws["coin"] = Uniform(low=0, high=1), 1.0
     if not (lumps and queue.switchover.is_constant):
         laws["switchover"] = queue.switchover, ticks
-    roles = [
+    return [
         (*streams.add(role, *laws[role]), laws[role][0].mean * laws[role][1]) if role in laws else (-1, 0, 1)
         for role in _core.ROLES
     ]
-    in_slots = slotted and isinstance(arrivals, Poisson)
-    return *zip(*roles, strict=True), queue.load, 0, 0, continuing, 0, in_slots, 0, 0, -1
 
 
-def _keeps_phase(queue: Queue) -> bool:
-    """A period with a jitter of over a tenth of it forgets its phase within a few arrivals."""
+def keeps_phase(queue: Queue) -> bool:
+    """Tell whether arrivals keep their phase. A jitter of over a tenth of the period loses it within a few."""
     jittered = isinstance(queue.arrivals, Renewal) and queue.arrivals.interarrival_scv < 0.01
     return jittered or lattice.has_fixed_gaps(queue)
 
 
-def _interarrival(queue: Queue) -> Distribution:
+def interarrival_of(queue: Queue) -> Distribution:
+    """Return the time between two batches, at a queue that has arrivals."""
     if isinstance(queue.arrivals, Renewal):
         return queue.arrivals.interarrival
     family = Geometric if isinstance(queue.arrivals, Geom) else Exponential

@@ -80,7 +80,7 @@ MEASURES = {
     "intervisit": _per_visit(Observes.CUSTOMERS, _intervisit),
     "intervisit_variance": _variance_per_visit("intervisit", _intervisit),
     "served": _per_visit(Observes.NOTHING, lambda sums: sums["served"]),
-    "served_factorial_moment": _per_visit(Observes.NOTHING, lambda sums: sums["pairs"]),
+    "served_factorial_moment": _per_visit(Observes.CUSTOMERS, lambda sums: sums["pairs"]),
     "workload": _per_customer(lambda sums: ratio(sums["work"].sum(axis=1), sums["time"])),
     "switchover_workload": Measure(Observes.VISITS, _switchover_workload, needs_cycles=True, diverges=True),
 }

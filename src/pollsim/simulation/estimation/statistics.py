@@ -73,13 +73,10 @@ class Statistic:
         """Return the ratio of two sums. Pooling first avoids the bias of a mean of short runs' ratios."""
         denominators = denominators.reshape(denominators.shape + (1,) * (numerators.ndim - denominators.ndim))
         with np.errstate(invalid="ignore", divide="ignore"):
-            mean = denominators.mean(axis=0)
-            value = numerators.mean(axis=0) / mean
-            return cls(
-                value,
-                (numerators - value * denominators) / mean,
-                np.count_nonzero(denominators, axis=0) + np.zeros_like(value),
-            )
+            total = denominators.sum(axis=0)
+            value = numerators.sum(axis=0) / total
+            influence = (numerators - value * denominators) * (len(numerators) / total)
+        return cls(value, influence, (denominators != 0).sum(axis=0) + np.zeros(np.shape(value)))
 
     def weighted_sum(self, weights: Array) -> "Statistic":
         """Return Σ weights·value over the queues, leaving out those that had nothing to measure."""
@@ -110,9 +107,9 @@ class Statistic:
         interval by 0.74·skewness/√replications of its half-width; this widens it by as much on both sides.
         """
         with np.errstate(invalid="ignore", divide="ignore"):
-            squares = np.sum(self.influence**2, axis=0)
+            squares = (self.influence**2).sum(axis=0)
             units = self.influence / np.sqrt(squares)
-            allowance = 1 + 0.74 * np.where(squares > 0, np.abs(np.sum(units * units * units, axis=0)), 0)
+            allowance = 1 + 0.74 * np.where(squares > 0, np.abs((units * units * units).sum(axis=0)), 0)
             variance = squares * allowance**2 * self.witnesses / (self.witnesses - 1)
         return interval(self.value, variance / len(self.influence) ** 2, self.witnesses - 1, confidence)
 

@@ -18,7 +18,7 @@ from pollsim.model.queue import Queue
 from pollsim.model.system import Model
 from pollsim.simulation.engine import lattice
 from pollsim.simulation.engine.bins import Bins
-from pollsim.simulation.engine.layout import Observes, _interarrival, _keeps_phase, time_scale
+from pollsim.simulation.engine.layout import Observes, interarrival_of, keeps_phase, time_scale
 from pollsim.simulation.engine.starts import Starts
 from pollsim.simulation.general.route import Stops
 from pollsim.simulation.general.sources import SOURCE, Source, Sources, constant
@@ -179,7 +179,7 @@ class GeneralLayout:
             round_time=route.round_time if skips else 0.0,
             patience=0 if rests or (skips and is_light) else 16 * len(route.stops) if skips else _UNLIMITED,
             rests=rests,
-            phased=any(model.each(_keeps_phase)),
+            phased=any(model.each(keeps_phase)),
             known_stable=is_stable(traffic),
             horizon=math.inf if given else min(horizon, lattice.EXACT_CLOCK if exact_ticks else math.inf),
             controlled=controlled,
@@ -209,7 +209,7 @@ def _describe(
     laws: dict[str, tuple[Distribution, float]] = dict.fromkeys(_DRAWN, (_NOTHING, 1.0))
     laws["service"] = queue.service, ticks
     if arrivals.batch_rate > 0:
-        laws |= {"interarrival": (_interarrival(queue), ticks), "batch": (arrivals.batch, 1.0)}
+        laws |= {"interarrival": (interarrival_of(queue), ticks), "batch": (arrivals.batch, 1.0)}
     if queue.order == "random":
         laws["pick"] = _UNIFORM, 1.0
     gated = isinstance(policy, policies.Gated) or getattr(policy, "gated", False)

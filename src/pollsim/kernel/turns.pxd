@@ -86,7 +86,8 @@ cdef inline double serve_customer(Visit *visit, int64_t lane, double *now, doubl
 
 cdef inline double next_head(Visit *visit, int64_t lane, double now, double head, int64_t left) noexcept nogil:
     """Return the head after a service: the same if any of its batch are `left`, or else the next batch's time."""
-    cdef int64_t ends = left == 0, drawn = visit.drawn if visit.flags & BATCHED else visit.served - 1  # one counter less
+    cdef int64_t ends = left == 0
+    cdef int64_t drawn = visit.drawn if visit.flags & BATCHED else visit.served - 1  # which saves a register
     cdef double interval = visit.interval_scale * ends * visit.intervals[drawn], size = 1
     if visit.flags & BATCHED:  # by arithmetic, since a branch on the end of a batch would be mispredicted
         size = visit.sizes[drawn]

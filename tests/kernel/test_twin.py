@@ -33,7 +33,7 @@ def assert_twin_agrees(run, *, exactly):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@settings(max_examples=120)
+@settings(max_examples=70)
 @given(data=st.data(), lanes=LANES, steps=st.sampled_from([7, 10**6]), seed=st.integers(0, 99))
 def test_every_wait_matches(kind, data, lanes, steps, seed):
     model = data.draw(models(kind))

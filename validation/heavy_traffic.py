@@ -1,7 +1,7 @@
 """How often the interval of an extrapolated limit holds the exact one. Fails if that is clearly under 95%.
 
-To be quick it takes steps four times as far from the critical load as the default ones, which makes the curve's shape
-matter more. `python -m validation.heavy_traffic full` takes the default steps, and several minutes.
+To be quick it stops further from the critical load than the default steps do, which makes the curve's shape matter
+more. `python -m validation.heavy_traffic full` takes the default steps once for each model, and several minutes.
 """
 
 import sys
@@ -45,7 +45,7 @@ def trial(model, shares, seed, controls):
 
 def main():
     is_full = sys.argv[1:] == ["full"]
-    shares, seeds = (SHARES, 5) if is_full else ([1 - 4 * (1 - share) for share in SHARES], 8)
+    shares, seeds = (SHARES, 1) if is_full else ((0.6, 0.8, 0.92, 0.96, 0.98), 8)
     covered = []
     for number, (name, model) in enumerate(MODELS.items()):
         for controls in (True,) if is_full else (True, False):

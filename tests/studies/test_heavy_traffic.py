@@ -31,7 +31,9 @@ def noisy(values, stderr, generator):
 )
 def test_the_interval_covers_the_limit_of_a_known_curve(curve, crossover, noise):
     generator = np.random.default_rng(1)
-    limits = [extrapolate(GAPS, noisy(curve(GAPS), np.full(5, noise), generator), crossover) for _ in range(200)]
+    limits = [
+        extrapolate(GAPS, noisy(curve(GAPS), np.full(len(GAPS), noise), generator), crossover) for _ in range(200)
+    ]
     assert np.mean([limit.low <= 2 <= limit.high for limit in limits]) >= 0.95 - 3 * np.sqrt(0.95 * 0.05 / 200)
     # Nor may it be wider than the way from the last step, which would make it no better than that step.
     assert np.median([limit.half_width for limit in limits]) < abs(curve(GAPS[-1]) - 2) + 4 * noise

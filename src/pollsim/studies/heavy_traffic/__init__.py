@@ -16,6 +16,7 @@ from pollsim.model.messages import show
 from pollsim.model.system import Model
 from pollsim.simulation.estimation.statistics import Estimate
 from pollsim.simulation.options import read_levels
+from pollsim.simulation.run import DEFAULT_BUDGET
 from pollsim.studies.heavy_traffic import known
 from pollsim.studies.heavy_traffic.extrapolation import extrapolate
 from pollsim.studies.heavy_traffic.result import HeavyTraffic
@@ -29,8 +30,9 @@ from pollsim.theory.traffic import Array
 
 __all__ = ["HeavyTraffic", "heavy_traffic"]
 
-# A step's length grows as 1/(1 − share)²: 0.999 would take twenty times as long as all of these.
-SHARES = (0.9, 0.95, 0.98, 0.99, 0.995)
+SHARES = (0.9, 0.98, 0.99, 0.995, 0.998, 0.999)
+# A step's length grows as 1/(1 − share)², and the last of those needs more than `simulate` allows by default.
+_BUDGET = 10 * DEFAULT_BUDGET
 _read_share = between(0.01, 1 - 1e-9, "0.99 asks for 99% of the critical load")
 
 
@@ -65,6 +67,8 @@ def heavy_traffic(
     def at(critical_share: float) -> Model:
         return model.with_load(critical_share * critical)
 
+    if model.is_classical and all(options.get(key) is None for key in ("customers", "max_customers", "max_seconds")):
+        options["max_customers"] = _BUDGET
     job = Job(at, {CRITICAL_SHARE: steps}, options, store, seed, n_jobs, progress)
     points: list[Point] = []
     job.run(points.extend)

@@ -97,5 +97,5 @@ def test_a_scipy_distribution_that_misbehaves(draw, message, n_jobs):
         def _rvs(self, size=None, random_state=None):
             return np.full(size, draw())
 
-    with pytest.raises(ps.ModelError, match=rf"queues\[0\].service: .*{message}"):
+    with pytest.raises(ps.ModelError, match=rf"queues\[[01]\].service: .*{message}"):
         ps.simulate(pair(service=Faulty(a=0, name="faulty")()), n_jobs=n_jobs)

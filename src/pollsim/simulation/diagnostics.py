@@ -68,6 +68,8 @@ def _imprecise(run: Run, goal: Goal, precision: float, estimates: Estimates) -> 
     with np.errstate(invalid="ignore", divide="ignore"):
         reached = estimates.wait.half_width[index] / estimates.wait.mean[index]
     state = f"is at ±{100 * reached:.2g}%" if precision < reached < np.inf else "has had too few customers to tell"
+    if each.max() <= run.counted:
+        state = "seems to be there, but the run is too short for this load to trust that"
     budget = " or ".join(name for name in ("max_customers", "max_seconds") if getattr(goal, name)) or "max_customers"
     if run.layout.phased:
         budget += " and replications (the phases of fixed schedules differ only from one to the next)"

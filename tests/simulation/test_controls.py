@@ -86,5 +86,7 @@ def test_the_regression_is_least_squares_with_the_jackknife_variance():
     statistic, *columns = (Statistic.ratio(values, np.ones(40)) for values in (target, *controls.T))
     estimate = Regression([*columns, columns[0]]).estimate(statistic, statistic.estimate(0.95), 0.95)
     assert estimate.mean == pytest.approx(intercept)
-    assert estimate.stderr == pytest.approx(np.linalg.norm(np.subtract(without, intercept)))
+    shifts = np.subtract(without, intercept)
+    jackknife = np.linalg.norm(shifts)
+    assert estimate.stderr == pytest.approx(jackknife * (1 + 0.74 * abs(np.sum(shifts**3)) / jackknife**3))
     assert estimate.half_width == pytest.approx(stats.t(37).ppf(0.975) * estimate.stderr)

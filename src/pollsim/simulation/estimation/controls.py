@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pollsim.simulation.engine.group import Sums
-from pollsim.simulation.estimation.statistics import ROUNDING, Estimate, Statistic, interval
+from pollsim.simulation.estimation.statistics import ROUNDING, Estimate, Statistic, interval, sum_of_squares
 from pollsim.theory.law import Law
 from pollsim.theory.traffic import Array
 
@@ -76,7 +76,7 @@ class Regression:
                 mean, residuals = mean - slope * unit.value, residuals - slope * column
                 weights, leverage = weights - unit.value * column, leverage + column**2
             # The jackknife's variance. It allows for the fitted slopes, and for busier replications being noisier.
-            variance = np.sum((weights * residuals / (1 - leverage)) ** 2, axis=0)
+            variance = sum_of_squares(weights * residuals / (1 - leverage))
         controlled = interval(mean, variance, target.witnesses - 1 - len(self._basis), confidence)
         usable = (target.witnesses >= max(LEAST_WITNESSES, replications / 2)) & np.isfinite(variance)
         return Estimate.of(*(np.where(usable, part, vars(plain)[name]) for name, part in vars(controlled).items()))

@@ -101,17 +101,22 @@ class Statistic:
         return Statistic(self.value**2, 2 * self.value * self.influence, self.witnesses)
 
     def estimate(self, confidence: float) -> Estimate[Any]:
-        """Return Student's interval, with an allowance for skewness in the standard error.
-
-        A run that missed the rare long waits has both a low mean and a low spread. Edgeworth's expansion moves a 95%
-        interval by 0.74·skewness/√replications of its half-width; this widens it by as much on both sides.
-        """
+        """Return Student's interval."""
         with np.errstate(invalid="ignore", divide="ignore"):
-            squares = (self.influence**2).sum(axis=0)
-            units = self.influence / np.sqrt(squares)
-            allowance = 1 + 0.74 * np.where(squares > 0, np.abs((units * units * units).sum(axis=0)), 0)
-            variance = squares * allowance**2 * self.witnesses / (self.witnesses - 1)
+            variance = sum_of_squares(self.influence) * self.witnesses / (self.witnesses - 1)
         return interval(self.value, variance / len(self.influence) ** 2, self.witnesses - 1, confidence)
+
+
+def sum_of_squares(errors: Array) -> Array:
+    """Sum over the replications, with an allowance for skewness. Errors of 0 need `np.errstate`.
+
+    A run that missed the rare long waits has both a low mean and a low spread. Edgeworth's expansion moves a 95%
+    interval by 0.74·skewness/√replications of its half-width; this widens it by as much on both sides.
+    """
+    squares = (errors**2).sum(axis=0)
+    units = errors / np.sqrt(squares)
+    allowance = 1 + 0.74 * np.where(squares > 0, np.abs((units * units * units).sum(axis=0)), 0)
+    return np.asarray(squares * allowance**2)
 
 
 def rare_share(events: Array, totals: Array, confidence: float) -> Estimate[Any]:

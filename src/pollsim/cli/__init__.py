@@ -8,7 +8,7 @@ import typer
 
 from pollsim.cli.analyze import analyze
 from pollsim.cli.run import run
-from pollsim.cli.studies import accuracy, heavy_traffic, sweep
+from pollsim.cli.studies import accuracy, compare, heavy_traffic, sweep
 from pollsim.errors import ModelError
 from pollsim.studies.output import MissingExtraError
 from pollsim.tables import printable
@@ -17,7 +17,7 @@ from pollsim.version import __version__
 BAD_INPUT, INTERRUPTED = 2, 130
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (run, analyze, sweep, heavy_traffic, accuracy):
+for command in (run, analyze, sweep, compare, heavy_traffic, accuracy):
     app.command()(command)
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -64,6 +65,11 @@ def simulates(command: Callable[..., None]) -> Callable[..., None]:
 def listed(text: str) -> list[Any]:
     """Split a flag's value at commas and spaces."""
     return text.replace(",", " ").split()
+
+
+def index_or_name(text: str) -> int | str:
+    """Read digits as a position, and anything else as a name."""
+    return int(text) if re.fullmatch(r"\s*(0|[1-9][0-9]{0,8})\s*", text) else text.strip()
 
 
 def open_model(path: str, total_load: float | None) -> Model:

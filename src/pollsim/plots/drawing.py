@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 QueuesLike = int | str | Iterable[int | str] | None
 THEORY: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1, "zorder": 3}
-MOST_IN_LEGEND = 14
+MOST_IN_LEGEND, MOST_LABELS = 14, 20
 _FIGURE: dict[str, Any] = {"figsize": (7.5, 4.5), "layout": "constrained"}
 
 
@@ -62,10 +62,17 @@ def literal(text: str) -> str:
     return (text if len(text) <= 60 else f"{text[:57]}...").replace("$", r"\$")
 
 
-def label_places(ax: Axes, labels: Sequence[str]) -> None:
-    """Label the places 0, 1, ... of the horizontal axis, at a slant if the labels are long."""
+def label_places(ax: Axes, labels: Sequence[str], places: Sequence[float] | None = None) -> None:
+    """Label places of the horizontal axis, by default 0, 1, ..., at a slant if the labels are long."""
     slant: dict[str, Any] = {"rotation": 25, "ha": "right"} if sum(map(len, labels)) > 60 else {}
-    ax.set_xticks(range(len(labels)), list(map(literal, labels)), **slant)
+    ax.set_xticks(places or range(len(labels)), list(map(literal, labels)), **slant)
+
+
+def mark_overloaded(ax: Axes, place: float, colour: Any = None) -> None:
+    """Write a word where an infinite value would be."""
+    ax.text(
+        place, 0.5, "overloaded", transform=ax.get_xaxis_transform(), rotation=90, ha="center", va="center", c=colour
+    )
 
 
 def legend(ax: Axes, lines: Sequence[tuple[Any, str]], marks: Mapping[str, Any]) -> None:

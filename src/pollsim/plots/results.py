@@ -17,15 +17,13 @@ from pollsim.theory.assumptions import NotApplicableError
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_LABELS = 20
-
 
 def waits(result: Result, *, ax: Axes | None = None) -> Axes:
     """Draw each queue's mean wait with its interval, and the exact waits or else the approximations."""
     drawing.require(result, Result, "result", "simulate")
     ax, wait, theory = drawing.axes(ax), result.wait, result.theory
     places = np.arange(len(wait.mean))
-    few = len(places) <= _MOST_LABELS
+    few = len(places) <= drawing.MOST_LABELS
     style: dict[str, Any] = {"markersize": 4, "capsize": 4} if few else {"markersize": 2, "elinewidth": 0.5}
     drawn = ax.errorbar(places, finite(wait.mean), bars(wait.mean, wait.low, wait.high), fmt="o", **style)
     entries: dict[str, Any] = {f"simulated, {100 * result.confidence:g}% interval": drawn}
@@ -36,7 +34,7 @@ def waits(result: Result, *, ax: Axes | None = None) -> Axes:
             (line,) = ax.plot(places, finite(found.wait), marker, fillstyle="none", markersize=7 if few else 3)
             entries[name + " (upper bound)" * found.is_upper_bound] = line
     for place in places[np.isinf(wait.mean)]:
-        ax.text(place, 0.5, "overloaded", transform=ax.get_xaxis_transform(), rotation=90, ha="center", va="center")
+        drawing.mark_overloaded(ax, place)
     if few:
         labels = [queue_label(index, queue.name) for index, queue in enumerate(result.model.queues)]
         drawing.label_places(ax, labels)

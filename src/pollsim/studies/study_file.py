@@ -152,13 +152,13 @@ class StudyFile(Part):
         return self.grid or self.points or ()
 
 
-def load_study(path: str | PathLike[str]) -> StudyFile:
-    """Read a study from a .toml or .json file."""
+def load_study(path: str | PathLike[str], if_model: str = "a study names one") -> StudyFile:
+    """Read a study from a .toml or .json file. `if_model` begins the cure for a file that is a model instead."""
     fields: dict[str, Any] = checked(_table, files.read(path), "study")
     fields.pop("$schema", None)  # for an editor
     files.check_format(fields.pop("format", FORMAT), FORMAT)
     if "queues" in fields and "model" not in fields:
-        raise ModelError(f'{path}: is a model; a study names one, as in model = "ring.toml", and adds a [grid]')
+        raise ModelError(f'{path}: is a model; {if_model}, as in model = "ring.toml", and adds a [grid]')
     if misplaced := fields.keys() & Options.model_fields.keys():
         raise ModelError("belongs in the table [options]", [min(misplaced)])
     require_known(fields, list(StudyFile.model_fields))

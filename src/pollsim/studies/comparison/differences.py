@@ -1,0 +1,134 @@
+"""Paired differences, with their intervals."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsim.simulation.estimation.controls import Regression
+from pollsim.simulation.estimation.statistics import ROUNDING, Estimate, Statistic
+from pollsim.studies.comparison.samples import Quantity, Sample
+from pollsim.studies.comparison.variants import counterparts
+from pollsim.theory.traffic import Array, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Difference:
+    """One measure of a variant against the baseline's: numbers, or arrays with an entry for each of its queues.
+
+    Attributes:
+        absolute: The variant's less the baseline's.
+        relative: That over the baseline's.
+        variance_reduction: The variance of the difference between independent runs, over that of `absolute`.
+        scale: The larger of the two values.
+        exact: Where nothing but rounding is left of the error, for a reason of theory.
+        unpaired: Where too few replications differed to tell the error of a difference.
+    """
+
+    absolute: Estimate[Any]
+    relative: Estimate[Any]
+    variance_reduction: Array
+    scale: Array
+    exact: Mask
+    unpaired: Mask
+
+
+class Pair:
+    """A variant and the baseline, replication by replication."""
+
+    def __init__(self, variant: Sample, baseline: Sample) -> None:
+        self._variant, self._baseline, self._confidence = variant, baseline, baseline.result.confidence
+        self._queues = counterparts(variant.result.model, baseline.result.model)
+        self._regression = Regression(baseline.controls + variant.controls)
+
+    def difference(self, measure: str) -> Difference:
+        """Estimate the difference in one measure."""
+        own, base = self._variant.quantities[measure], self._baseline.quantities[measure]
+        by_queue = bool(np.ndim(own.estimate.mean))
+        base = _at(base, self._queues) if by_queue else base
+        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            scale = np.maximum(np.abs(own.estimate.mean), np.abs(base.estimate.mean))
+            floor = 4 * ROUNDING * scale
+            absolute, relative = apart = _independent(own.estimate, base.estimate)
+            bounded, rare = np.isfinite(absolute.stderr), ~self._often_differ(by_queue)
+            exact = np.zeros_like(bounded)
+            if self._variant is self._baseline:
+                exact = np.isfinite(scale)
+                absolute = Estimate.of(*[np.where(exact, 0, np.nan)] * 4)
+                relative = Estimate.of(*[np.where(exact & (scale > 0), 0, np.nan)] * 4)
+            elif own.statistic and base.statistic:
+                paired = self._paired(own, base, own.statistic, base.statistic)
+                absolute, relative = (_where(bounded & ~rare, *both) for both in zip(paired, apart, strict=True))
+                noisy = np.maximum(
+                    *(each.estimate(self._confidence).stderr for each in (own.statistic, base.statistic))
+                )
+                exact = bounded & (absolute.stderr <= floor) & (noisy > floor) & own.takes_controls
+                absolute, relative = _rounded(absolute, floor, exact), _rounded(relative, floor / scale, exact)
+            before = np.asarray(apart[0].stderr)
+            saving = np.where(before <= floor, 1, np.where(exact, np.inf, (before / absolute.stderr) ** 2))
+        unpaired = bounded & rare & ~exact & (before > floor)
+        return Difference(absolute, relative, np.where(bounded, saving, np.nan), scale, exact, unpaired)
+
+    def _paired(self, own: Quantity, base: Quantity, mine: Statistic, theirs: Statistic) -> list[Estimate[Any]]:
+        def estimate(statistic: Statistic) -> Estimate[Any]:
+            plain = statistic.estimate(self._confidence)
+            return self._regression.estimate(statistic, plain, self._confidence) if own.takes_controls else plain
+
+        gap = mine - theirs
+        absolute, level = estimate(gap), estimate(Statistic(theirs.value, theirs.influence, gap.witnesses)).mean
+        # Linearised at the controlled values. At the plain ones, an exact ratio would keep an error of second order.
+        ratio = np.divide(absolute.mean, level)
+        error = estimate(Statistic(0 * ratio, (gap.influence - ratio * theirs.influence) / level, gap.witnesses))
+        error_of_bins = (own.slack + np.abs(1 + ratio) * base.slack) / np.abs(level)
+        return [
+            _around(absolute.mean, absolute.stderr, absolute.half_width + own.slack + base.slack),
+            _around(np.where(np.isfinite(ratio), ratio, np.nan), error.stderr, error.half_width + error_of_bins),
+        ]
+
+    def _often_differ(self, by_queue: bool) -> Mask:
+        """Variants that part only in rare states, such as a full buffer, may not have parted in this run at all."""
+        own, base = self._variant.sums["wait"], self._baseline.sums["wait"]
+        own, base = (own, base[:, self._queues]) if by_queue else (own.sum(axis=1), base.sum(axis=1))
+        often: Mask = np.mean(~np.isclose(own, base, rtol=10 * ROUNDING, atol=0), axis=0) >= 0.5
+        return often
+
+
+def _at(quantity: Quantity, queues: NDArray[np.int64]) -> Quantity:
+    """Pick these queues, with NaN for -1."""
+
+    def pick(values: Any) -> Any:
+        return np.where(queues >= 0, values[..., queues], np.nan) if np.ndim(values) else values
+
+    statistic = quantity.statistic and Statistic(*map(pick, vars(quantity.statistic).values()))
+    estimate = Estimate.of(*map(pick, vars(quantity.estimate).values()))
+    return Quantity(estimate, statistic, quantity.takes_controls, pick(quantity.slack))
+
+
+def _independent(own: Estimate[Any], base: Estimate[Any]) -> tuple[Estimate[Any], Estimate[Any]]:
+    """Return the absolute and the relative difference as if the runs had nothing in common."""
+
+    def combined(mean: Array, factor: Any, level: Any) -> Estimate[Any]:
+        low = mean - np.hypot(own.mean - own.low, factor * (base.high - base.mean)) / level
+        high = mean + np.hypot(own.high - own.mean, factor * (base.mean - base.low)) / level
+        stderr = np.where(np.isfinite(mean), np.hypot(own.stderr, factor * base.stderr) / level, np.nan)
+        return Estimate.of(mean, stderr, *(np.where(np.isfinite(mean), end, mean) for end in (low, high)))
+
+    ratio = np.where((base.mean != 0) & np.isfinite(base.mean), np.divide(own.mean, base.mean), np.nan)
+    relative = combined(ratio - 1, ratio, np.abs(base.mean))
+    unbounded = _around(relative.mean, np.inf, np.inf)  # a baseline that may be 0 puts no bound on a ratio
+    return combined(np.subtract(own.mean, base.mean), 1, 1), _where(np.isinf(relative.stderr), unbounded, relative)
+
+
+def _rounded(estimate: Estimate[Any], floor: Array, exact: Mask) -> Estimate[Any]:
+    """A difference is rounded as its terms are, however small it is itself."""
+    mean = np.where(np.abs(estimate.mean) <= floor, 0, estimate.mean)
+    return _where(exact, _around(mean, floor / 2, floor), estimate)
+
+
+def _around(mean: Any, stderr: Any, half_width: Any) -> Estimate[Any]:
+    return Estimate.of(mean, stderr + 0 * mean, mean - half_width, mean + half_width)
+
+
+def _where(condition: Mask, chosen: Estimate[Any], other: Estimate[Any]) -> Estimate[Any]:
+    return Estimate.of(*(np.where(condition, part, vars(other)[name]) for name, part in vars(chosen).items()))

@@ -1,0 +1,103 @@
+"""A comparison as tables."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pollsim.model.messages import show
+from pollsim.simulation.results.result import Result
+from pollsim.studies.comparison.differences import Difference
+from pollsim.studies.comparison.samples import OVERALL_WAIT, WAIT
+from pollsim.studies.comparison.variants import counterparts
+from pollsim.studies.report import estimate_cells, interval_header, provenance, queue_cell
+from pollsim.studies.runs import UNSTABLE
+from pollsim.tables import MISSING, Table, number, shortened
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Differences = dict[str, dict[str, Difference]]
+
+
+def tables(
+    frame: pd.DataFrame, baseline: str, results: dict[str, Result], differences: Differences, most_rows: int | None
+) -> list[Table]:
+    """Return each variant's own estimates, and then the differences."""
+    interval, variants = interval_header(frame), {name: place for place, name in enumerate(frame["variant"].unique())}
+    measures = {name: max(place, 1) for place, name in enumerate(frame["measure"].unique())}  # both waits go together
+    rows = sorted(frame.to_dict("records"), key=lambda row: (measures[row["measure"]], variants[row["variant"]]))
+    has_more = len(measures) > 2
+    places = ["variant", *["measure"] * has_more, "queue"]
+
+    def place(row: dict[Any, Any]) -> list[str]:
+        measure = WAIT if row["measure"] == OVERALL_WAIT else row["measure"]
+        return [row["variant"], *[measure] * has_more, "all" if row["queue"] is None else queue_cell(row)]
+
+    own = [
+        [*place(row), *_own_cells(row)] for row in rows if row["status"] != UNSTABLE or row["measure"] == OVERALL_WAIT
+    ]
+    rows = [row for row in rows if row["variant"] != baseline and row["status"] != UNSTABLE]
+    known = any(math.isfinite(row["difference_exact"]) for row in rows)
+    gaps = [
+        [*place(row), *_difference_cells(row, differences), *[number(row["difference_exact"])] * known] for row in rows
+    ]
+    return [
+        Table([*places, "estimate" if has_more else "mean wait", interval], shortened(own, most_rows), "Each variant"),
+        Table(
+            [*places, "difference", interval, "in %", interval, "saving", *["by theory"] * known],
+            shortened(gaps, most_rows),
+            f"Differences from {baseline}, on common random numbers",
+            [*_notes(baseline, results, differences), provenance(frame)],
+        ),
+    ]
+
+
+def _own_cells(row: dict[Any, Any]) -> list[str]:
+    return [UNSTABLE, MISSING] if row["status"] == UNSTABLE else _cells(row, "mean", "", 1)
+
+
+def _cells(row: dict[Any, Any], name: str, prefix: str, factor: float) -> list[str]:
+    mean, low, high = (factor * row[key] for key in (name, f"{prefix}low", f"{prefix}high"))
+    is_unbounded = math.isfinite(mean) and row[f"{prefix}stderr"] == math.inf
+    return [number(mean, 3), "too few seen"] if is_unbounded else estimate_cells(mean, low, high)
+
+
+def _difference_cells(row: dict[Any, Any], differences: Differences) -> list[str]:
+    found = differences[row["variant"]][row["measure"]]
+    at = () if row["queue"] is None else row["queue"]
+    if found.exact[at]:
+        return [number(row["difference"], 6), "exact", number(100 * row["relative_difference"], 4), "exact", MISSING]
+    saving = row["variance_reduction"]
+    saved = f"{saving:,.{int(saving < 10)}f}" if math.isfinite(saving) else MISSING
+    return [
+        *_cells(row, "difference", "difference_", 1),
+        *_cells(row, "relative_difference", "relative_difference_", 100),
+        "unpaired" if found.unpaired[at] else saved,
+    ]
+
+
+def _notes(baseline: str, results: dict[str, Result], differences: Differences) -> list[str]:
+    base, notes = results[baseline], []
+    others = {name: result for name, result in results.items() if name != baseline}
+    for name, result in others.items():
+        queues = counterparts(result.model, base.model)
+        if result is base:
+            notes.append(f"{show(name)} is the same model as the baseline.")
+        elif differences[name][OVERALL_WAIT].exact:
+            notes.append(f"The conservation laws fix the overall difference of {show(name)}, so it is exact.")
+        if ((queues >= 0) & (queues != np.arange(len(queues)))).any():
+            notes.append(f"The queues of {show(name)} are matched by name, but share random numbers by position.")
+        elif len(queues) != len(base.model.queues):
+            notes.append(f"{show(name)} has another number of queues than the baseline; they are matched by position.")
+    if any(found.unpaired.any() for name in others for found in differences[name].values()):
+        notes.append(
+            "Unpaired: the waits were the same in most replications, so the interval is that of separate runs."
+        )
+    return [
+        *notes,
+        "The saving is how many times longer separate runs must be to give the difference as precisely.",
+        f"{base.replications:,} replications and {base.customers:,} customers for each variant.",
+    ]

@@ -1,0 +1,116 @@
+"""What a comparison gives back."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pollsim.errors import ModelError, UnstableError
+from pollsim.model.fields import checked
+from pollsim.model.messages import show, unknown
+from pollsim.model.system import Model
+from pollsim.simulation.estimation.statistics import Estimate
+from pollsim.simulation.results.result import Result
+from pollsim.studies import output
+from pollsim.studies.comparison import report
+from pollsim.studies.comparison.differences import Difference
+from pollsim.studies.comparison.samples import OVERALL_WAIT, WAIT
+from pollsim.studies.comparison.variants import counterparts, read_name
+from pollsim.studies.report import Study
+from pollsim.studies.runs import OK, UNCONVERGED, UNSTABLE, estimate_columns
+from pollsim.tables import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Study):
+    """Variants that ran on common random numbers, and their paired differences from a baseline.
+
+    Attributes:
+        models: The variants, by name.
+        baseline: The name of the one that the others are compared with.
+        results: The `Result` of each variant that is stable.
+        converged: False if the precision was not reached, or any of those has a warning.
+        warnings: The reasons why not, and the unstable variants.
+        seed: The seed, given or drawn.
+    """
+
+    models: dict[str, Model]
+    baseline: str
+    results: dict[str, Result]
+    converged: bool
+    warnings: tuple[str, ...]
+    seed: int
+    _estimates: dict[str, dict[str, Estimate[Any]]]
+    _differences: dict[str, dict[str, Difference]]
+
+    def difference(self, variant: str | int, measure: str = WAIT) -> Estimate[Any]:
+        """Return a variant's measure less the baseline's, at each of its queues or for the whole system.
+
+        Args:
+            variant: Its name, or its position.
+            measure: "wait", "overall_wait", or another in the frame, such as "loss", "sojourn" or "quantile_0.99".
+        """
+        return self._find(variant, measure).absolute
+
+    def relative_difference(self, variant: str | int, measure: str = WAIT) -> Estimate[Any]:
+        """Return that difference as a share of the baseline's value; NaN where that is 0."""
+        return self._find(variant, measure).relative
+
+    def variance_reduction(self, variant: str | int, measure: str = WAIT) -> Any:
+        """Return how many times longer independent runs must be to give that difference as precisely."""
+        return self._find(variant, measure).variance_reduction[()].copy()
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each measure, variant and queue. A measure of the whole system has no queue."""
+        import pandas as pd
+
+        base = self.results[self.baseline]
+        measures = self._estimates[self.baseline]
+        frame = pd.DataFrame([row for measure in measures for name in self.models for row in self._rows(name, measure)])
+        frame = frame[[*(column for column in frame if column != "status"), "status"]].astype({"queue": "Int64"})
+        frame = frame if frame["name"].notna().any() else frame.drop(columns="name")
+        frame.attrs.update(version=base.version, seed=self.seed, confidence=base.confidence)
+        return frame
+
+    def to_dict(self) -> dict[str, Any]:
+        names = "baseline", "converged", "warnings"
+        return output.to_dict(self.to_frame(), **{name: getattr(self, name) for name in names})
+
+    def _tables(self, most_rows: int | None) -> list[Table]:
+        return report.tables(self.to_frame(), self.baseline, self.results, self._differences, most_rows)
+
+    def _find(self, variant: object, measure: object) -> Difference:
+        name = checked(lambda value: read_name(value, list(self.models)), variant, "variant")
+        if name not in self.results:
+            raise UnstableError(f"{show(name)} is unstable, so it has no differences", ["variant"])
+        if not isinstance(measure, str) or measure not in self._differences[name]:
+            raise ModelError(unknown("measure", measure, list(self._differences[name])), ["measure"])
+        return self._differences[name][measure]
+
+    def _rows(self, name: str, measure: str) -> Iterator[dict[str, Any]]:
+        columns, status = {}, UNSTABLE
+        if name in self.results:
+            found = self._differences[name][measure]
+            columns = vars(self._estimates[name][measure]) | estimate_columns("difference", found.absolute)
+            columns |= {"difference_exact": self._by_theory(name, measure)}
+            columns |= estimate_columns("relative_difference", found.relative)
+            columns |= {"variance_reduction": np.nan if name == self.baseline else found.variance_reduction}
+            status = OK if self.converged else UNCONVERGED
+        by_queue = np.ndim(self._estimates[self.baseline][measure].mean)
+        places: Any = enumerate(queue.name for queue in self.models[name].queues) if by_queue else [(None, None)]
+        for queue, queue_name in places:
+            numbers = {key: float(value[queue] if np.ndim(value) else value) for key, value in columns.items()}
+            yield {"measure": measure, "variant": name, "queue": queue, "name": queue_name, **numbers, "status": status}
+
+    def _by_theory(self, name: str, measure: str) -> Any:
+        own, base = self.results[name].theory, self.results[self.baseline].theory
+        queues = counterparts(self.models[name], self.models[self.baseline])
+        with np.errstate(invalid="ignore"):
+            waits = np.where(queues >= 0, own.wait - base.wait[queues], np.nan)
+        return {WAIT: waits, OVERALL_WAIT: own.overall_wait - base.overall_wait}.get(measure, np.nan)

@@ -87,3 +87,23 @@ def test_ctrl_c_exits_with_130():
             process.kill()
     assert (process.returncode, output) == (130, b"")
     assert b"Traceback" not in errors
+
+
+def test_ctrl_c_while_the_commands_are_imported_exits_with_130():
+    code = """
+import signal, sys
+from pollsim.cli import main
+
+def interrupt(event, arguments):
+    if event == "import" and arguments[0] == "typer":
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt:  # as some compiled modules do
+            raise ImportError
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.addaudithook(interrupt)
+main()
+"""
+    done = subprocess.run([sys.executable, "-c", code, "--version"], capture_output=True, check=False)
+    assert (done.returncode, done.stdout, done.stderr) == (130, b"", b"")

@@ -8,6 +8,8 @@ import pandas as pd
 
 # Long enough to converge at the light loads that these tests use.
 QUICK = {"customers": 4e4, "seed": 1, "n_jobs": 1}
+HEAD = 'model = "pair.toml"\n'
+STUDY = HEAD + "[grid]\nload = [0.2, 2]\n[options]\ncustomers = 4e4\nseed = 1\n"
 
 assert_same = partial(pd.testing.assert_frame_equal, check_exact=True)
 

@@ -1,6 +1,12 @@
+import sys
+from pathlib import Path
+
 import pytest
 
+from pollsim.cli import main
 from pollsim.studies.runs import Runner
+from tests.examples import pair
+from tests.studies.common import STUDY
 
 
 @pytest.fixture
@@ -9,3 +15,19 @@ def simulated(monkeypatch):
     models, run = [], Runner.run
     monkeypatch.setattr(Runner, "run", lambda self, model, *rest: models.append(model) or run(self, model, *rest))
     return models
+
+
+@pytest.fixture
+def pollsim(tmp_path, monkeypatch, capsys):
+    """Run the command in this process, in a folder with a model and a study."""
+
+    def run(line, study=STUDY):
+        Path("study.toml").write_text(study)
+        monkeypatch.setattr(sys, "argv", ["pollsim", *line.split()])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return ended.value.code, *capsys.readouterr()
+
+    monkeypatch.chdir(tmp_path)
+    pair().save("pair.toml")
+    return run

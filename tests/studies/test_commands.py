@@ -4,36 +4,18 @@ import csv
 import json
 import re
 import sys
+import tomllib
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import pollsim as ps
-from pollsim.cli import main
+from pollsim.model.schema import json_schema
 from pollsim.studies.output import to_dict, write_rows
-from pollsim.studies.study_file import StudyFile, load_study
+from pollsim.studies.study_file import load_study
 from tests.examples import ROOT, pair
-from tests.studies.common import QUICK, assert_same
-
-HEAD = 'model = "pair.toml"\n'
-STUDY = HEAD + "[grid]\nload = [0.2, 2]\n[options]\ncustomers = 4e4\nseed = 1\n"
-
-
-@pytest.fixture
-def pollsim(tmp_path, monkeypatch, capsys):
-    """Run the command in this process, in a folder with a model and a study."""
-
-    def run(line, study=STUDY):
-        Path("study.toml").write_text(study)
-        monkeypatch.setattr(sys, "argv", ["pollsim", *line.split()])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code, *capsys.readouterr()
-
-    monkeypatch.chdir(tmp_path)
-    pair().save("pair.toml")
-    return run
+from tests.studies.common import HEAD, QUICK, STUDY, assert_same
 
 
 def test_sweep_prints_and_writes_the_frame_of_the_same_call(pollsim):
@@ -109,9 +91,110 @@ def test_the_first_format_is_still_read():
     assert study.options.overridden({}) == {"precision": 0.05, "quantiles": [0.9], "controls": False, "seed": 7}
 
 
-def test_a_study_file_has_a_schema():
-    schema = StudyFile.model_json_schema()
-    assert (schema["required"], list(schema["properties"])) == (["model"], list(StudyFile.model_fields))
+def test_the_schemas_take_the_examples_and_refuse_mistakes(pollsim):
+    jsonschema = pytest.importorskip("jsonschema")
+    model, study = (json.loads(pollsim(line)[1]) for line in ("schema", "schema study"))
+    assert model == json_schema()
+    check = jsonschema.Draft202012Validator(study).is_valid
+    for path in [*(ROOT / "examples").glob("*.toml"), ROOT / "tests" / "stored" / "study-format-1.toml"]:
+        data = tomllib.loads(path.read_text())
+        assert check(data) == ("model" in data)
+    good = {"model": pair().to_dict(), "grid": {"load": [0.5]}}
+    mistakes = [{"model": {"queues": [{}]}}, {"points": [{}]}, {"grid": {"load": 1}}, {"options": {"sed": 1}}]
+    assert [check(good | change) for change in [{}, *mistakes]] == [True] + [False] * 4
+
+
+def test_the_starter_runs_and_replaces_a_file_only_if_asked(pollsim):
+    before = Path("pair.toml").read_text()
+    status, _, errors = pollsim("starter pair.toml")
+    assert (status, "--force" in errors, Path("pair.toml").read_text()) == (2, True, before)
+    assert (
+        pollsim("starter new.toml")[0] == pollsim("starter pair.toml --force")[0] == pollsim("analyze new.toml")[0] == 0
+    )
+    assert Path("new.toml").read_text() == Path("pair.toml").read_text() == pollsim("starter")[1]
+
+
+def test_compare_takes_model_files_or_a_study(pollsim):
+    pair(policy="gated").save("gated.csv")
+    flags = "--load 0.3 --customers 4e4 --seed 1 --json --output rows.json"
+    models = {"pair": ps.load("pair.toml").with_load(0.3), "gated": ps.load("gated.csv").with_load(0.3)}
+    expected = ps.compare(models, baseline="gated", **QUICK)
+    assert json.loads(pollsim(f"compare pair.toml gated.csv --baseline gated.csv {flags}")[1]) == expected.to_dict()
+    assert json.loads(Path("rows.json").read_text()) == to_dict(expected.to_frame())
+    status, printed, errors = pollsim("compare study.toml")
+    assert (status, "Differences from load=0.2" in printed) == (0, True)
+    assert errors.startswith("warning: 'load=2' has no steady state")
+
+
+def test_general_policies_routes_capacities_and_orders_work_from_files(pollsim):
+    study = f"""{HEAD}
+        options = {{ customers = 1e5, seed = 1, replications = 16 }}
+        [[points]]
+        policy = {{ type = "binomial", p = 0.5 }}
+        routing = {{ type = "random", probabilities = [0.5, 0.5] }}
+        "queues[0].capacity" = 1000
+        order = "lcfs"
+        [[points]]
+        policy = {{ type = "time-limited", limit = 2 }}
+        routing = {{ type = "table", order = [0, 1, 0] }}
+        "queues[0].capacity" = 2
+        order = "random"
+    """
+    pair(0.2).save("pair.toml")
+    swept = pd.DataFrame(json.loads(pollsim("sweep study.toml --json", study)[1])["rows"])
+    compared = pd.DataFrame(json.loads(pollsim("compare study.toml --json", study)[1])["rows"])
+    for name, prefix in ("wait", ""), ("loss", "loss_"):
+        rows = compared[compared["measure"] == name].reset_index()
+        rows = rows if name == "wait" else rows[2:3]
+        error = (rows["stderr"] ** 2 + swept[f"{prefix}stderr"][rows.index].astype(float) ** 2) ** 0.5
+        assert ((rows["mean"] - swept[name][rows.index]).abs() < 4 * error).all()
+    assert swept["loss"][0] == 0 < swept["loss"][2]
+
+
+def test_a_trace_is_written_and_replayed(pollsim):
+    flags = "--customers 30 --waiting bridge=3 --server-at 1 --seed 1"
+    trace = ps.trace(pair(), 30, waiting=[3, 0], server_at=1, seed=1)
+    assert pollsim(f"trace pair.toml {flags} --output customers.csv --visits visits.csv") == (0, f"{trace}\n", "")
+    assert_same(pd.read_csv("visits.csv"), trace.visits, check_exact=False)
+    Path("switchovers.csv").write_text("queue;switchover\n" + "bridge;0,5\n1;2\n" * 100)
+    printed = pollsim("replay pair.toml customers.csv --switchovers switchovers.csv --server-at 1 --json")[1]
+    replayed = ps.replay(pair(), trace.customers, switchovers=[[0.5] * 100, [2] * 100], server_at=1)
+    for key, frame in ("rows", replayed.customers), ("visits", replayed.visits):
+        assert_same(pd.DataFrame(json.loads(printed)[key]), frame)
+
+
+def test_transient_is_a_command(pollsim):
+    printed = pollsim(
+        "transient pair.toml --customers 2 --times 0:0.3:0.1,5 --waiting 2,0 --replications 64 --seed 1 --json"
+    )
+    expected = ps.transient(pair(), customers=2, times=[0, 0.1, 0.2, 0.3, 5], waiting=[2, 0], replications=64, seed=1)
+    assert json.loads(printed[1])["rows"] == to_dict(expected.to_frame())["rows"]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("compare pair.toml", "is a model; give further models"),
+        ("compare ring.csv", "is a model; give further models"),
+        ("compare pair.toml pair.toml", "is given twice"),
+        ("compare pair.toml other.toml", "other.toml: cannot be read"),
+        ("compare study.toml --load 0.5", "load: is for model files"),
+        ("compare study.toml --baseline 1", "choose another baseline"),
+        ("trace pair.toml --waiting 1,2,3", "waiting: must have an entry for each queue"),
+        ("trace pair.toml --waiting bridge=1,2", "waiting: must name each queue once"),
+        ("trace pair.toml --server-at bridg", "did you mean 'bridge'"),
+        ("trace pair.toml --output a.csv --visits a.csv", "visits: a.csv: would replace another file"),
+        ("replay pair.toml times.csv --output ./times.csv", "would replace another file"),
+        ("transient pair.toml", "nothing to estimate"),
+        ("transient pair.toml --times 0:10", "times: must be a time, or a range"),
+        ("transient pair.toml --times 5:1:1", "times: must rise"),
+        ("starter model.json", "must end in one of .toml"),
+    ],
+)
+def test_bad_input_to_the_other_commands(pollsim, line, message):
+    status, printed, errors = pollsim(line)
+    assert (status, printed) == (2, "")
+    assert message in errors
 
 
 def test_text_stays_text_in_a_spreadsheet(tmp_path):

@@ -70,6 +70,36 @@ def test_accuracy(ax):
     assert legend(ax) == ["half, mean 50.0%", "bound violated"]
 
 
+def test_comparison(ax):
+    with pytest.warns(ps.SimulationWarning):
+        study = ps.compare({"old": pair(0.2), "new": pair(0.2, policy="gated"), "full": pair(2)}, **QUICK)
+    plots.comparison(study, relative=True, ax=ax)
+    both = [*study.relative_difference("new").mean, study.relative_difference("new", "overall_wait").mean]
+    assert shows(ax, np.arange(3) - 0.125, 100 * np.array(both))
+    assert legend(ax) == ["new", "full (unstable)"]
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["0 bridge", "1", "all"]
+
+
+def test_timeline(ax):
+    model = pair(switchover=0.5, capacity=2)
+    plots.timeline(ps.replay(model, [[0], [0.1, 0.3, 0.4]], [[1], [2, 2, 2]]), ax=ax)
+    assert legend(ax) == ["switchover", "service", "waiting (up to 2)", "arrival", "lost"]
+    moves, *_, services, _, _ = ax.collections
+    assert [segment.tolist() for segment in moves.get_segments()] == [[[1, 0], [1.5, 1]]]
+    assert [tuple(path.get_extents().intervalx) for path in services.get_paths()] == [(1.5, 3.5), (3.5, 5.5)]
+    assert [line.get_xdata().tolist() for line in ax.lines] == [[0, 0.1, 0.3], [0.4]]
+    with pytest.raises(ps.ModelError, match="start: must be before the trace ends"):
+        plots.timeline(ps.trace(model, 5), start=1e9, ax=ax)
+
+
+def test_transient(ax):
+    result = ps.transient(pair(), times=[0, 5], customers=1, replications=64, seed=1)
+    plots.transient(result, "number_present", queue="bridge", ax=ax)
+    assert shows(ax, [0, 5], result.number_present.mean[0])
+    rate = pair().queues[0].arrivals.rate
+    assert ax.lines[1].get_ydata()[0] == pytest.approx(rate * (ps.analyze(pair()).wait[0] + 1))
+
+
 def test_a_command_saves_its_picture_whatever_the_names(tmp_path):
     pair(0.2, name=r"$\nonsense{$").save(tmp_path / "model.toml")
     done = CliRunner().invoke(app, ["run", str(tmp_path / "model.toml"), "--plot", str(tmp_path / "waits.svg")])

@@ -10,10 +10,16 @@ from typer import Argument, Option
 
 from pollsim.model.system import Model, load
 
-ModelFile = Annotated[str, Argument(metavar="MODEL", help="A model file, TOML or JSON.", show_default=False)]
+ModelFile = Annotated[
+    str,
+    Argument(metavar="MODEL", help="A model file: TOML, JSON, or CSV with a row for each queue.", show_default=False),
+]
 Load = Annotated[float | None, Option(help="Scale all arrival rates to this total load.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
 Plot = Annotated[str | None, Option(metavar="FILE", help="Draw the result, as .png, .pdf or .svg.")]
+Output = Annotated[str | None, Option(metavar="FILE", help="Write the rows, as .csv, .json or .parquet.")]
+Seed = Annotated[int | None, Option(help="Fixes the result.", show_default="drawn and printed")]
+NJobs = Annotated[int | None, Option(help="The number of workers.", show_default="all cores")]
 
 _LISTS = ("measures", "quantiles", "tails")
 _SIMULATION: dict[str, Any] = {
@@ -36,8 +42,8 @@ _SIMULATION: dict[str, Any] = {
     ],
     "max_customers": Annotated[float | None, Option(help="Give up on the precision after this many.")],
     "max_seconds": Annotated[float | None, Option(help="Give up on the precision after this long.")],
-    "seed": Annotated[int | None, Option(help="Fixes the result.", show_default="drawn and printed")],
-    "n_jobs": Annotated[int | None, Option(help="The number of workers.", show_default="all cores")],
+    "seed": Seed,
+    "n_jobs": NJobs,
     "progress": Annotated[
         bool | None, Option("--progress/--no-progress", help="Show a progress bar.", show_default="on a terminal")
     ],

@@ -14,11 +14,11 @@ from pollsim.studies.runs import quietly
 @simulates
 def run(model: ModelFile, load: Load = None, json: Json = False, plot: Plot = None, **options: Any) -> None:
     """Simulate a model, and print each queue's mean wait with its confidence interval."""
-    delivery = Delivery(plot)
+    delivery = Delivery(plot, [model])
     with quietly():
         result = simulate(open_model(model, load), **options)
     text = result.to_json() if json else report.as_text(replace(result, warnings=()))
     draw = plots.tail if result.tails or result.quantiles else plots.waits
-    delivery.deliver(text, result.to_frame, lambda ax: draw(result, ax=ax))
+    delivery.deliver(text, lambda ax: draw(result, ax=ax))
     for warning in result.warnings:
         print_warning(warning)

@@ -4,7 +4,7 @@ import json
 import os
 import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -75,20 +75,28 @@ def require_no_code(data: dict[str, Any]) -> None:
 
 
 def write_text(path: str | PathLike[str], text: str, most_bytes: int = limits.FILE_BYTES) -> None:
-    """Write a whole file or, on any failure, leave the old one as it was."""
+    """Write a whole file, if it is small enough to be read back."""
     file, content = as_path(path), text.encode()
     if len(content) > most_bytes:
         raise ModelError(f"{file}: would be larger than the {most_bytes >> 20} MB that can be read back")
+    try:
+        write_whole(file, lambda draft: draft.write_bytes(content))
+    except OSError as error:
+        raise ModelError(str(error)) from None
+
+
+def write_whole(file: Path, write: Callable[[Path], object]) -> None:
+    """Have `write` make a draft, and put that in the file's place. On any failure the old file stays as it was."""
     target = Path(os.path.realpath(file))  # Path.resolve raises RuntimeError on a loop of links
-    draft = target.parent / f".{uuid.uuid4().hex}.tmp"
+    draft = target.parent / f".{uuid.uuid4().hex}{file.suffix[:10]}"  # a writer may go by the suffix
     try:
         try:
-            draft.write_bytes(content)
+            write(draft)
             os.replace(draft, target)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise ModelError(f"{file}: cannot be written: {error.strerror}") from None
+        raise OSError(f"{file}: cannot be written: {error.strerror or error}") from None
 
 
 def check_format(found: object, newest: int) -> None:

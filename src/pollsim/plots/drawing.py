@@ -10,8 +10,9 @@ import numpy as np
 
 from pollsim.errors import ModelError
 from pollsim.model.fields import checked, entries, whole
+from pollsim.model.files import write_whole
 from pollsim.model.messages import unknown
-from pollsim.studies.output import check_target, require_extra, write_whole
+from pollsim.studies.output import check_target, require_extra
 from pollsim.tables import printable, queue_label
 
 if TYPE_CHECKING:
@@ -75,12 +76,16 @@ def mark_overloaded(ax: Axes, place: float, colour: Any = None) -> None:
     )
 
 
-def legend(ax: Axes, lines: Sequence[tuple[Any, str]], marks: Mapping[str, Any]) -> None:
+def legend(ax: Axes, lines: Sequence[tuple[Any, str]], marks: Mapping[str, Any], outside: bool = False) -> None:
     """Name the lines and the other marks. Of many lines, whose colours are then a scale, some are named."""
     entries = [lines[round(index)] for index in np.linspace(0, len(lines) - 1, min(len(lines), MOST_IN_LEGEND))]
     if entries := entries + [(artist, name) for name, artist in marks.items()]:
-        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if len(entries) > 6 else {}
-        ax.legend(*zip(*entries, strict=True), fontsize="small", **place)
+        place: dict[str, Any] = (
+            {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if outside or len(entries) > 6 else {}
+        )
+        # Matplotlib before 3.10 drops a label that starts with an underscore.
+        names = [" " * name.startswith("_") + name for _, name in entries]
+        ax.legend([artist for artist, _ in entries], names, fontsize="small", **place)
 
 
 def colours(count: int) -> list[Any]:

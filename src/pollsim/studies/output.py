@@ -5,14 +5,14 @@ from __future__ import annotations
 import importlib
 import json
 import os
-import uuid
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pollsim.errors import ModelError
-from pollsim.model.files import as_path
+from pollsim.model.csv_tables import as_text_cell
+from pollsim.model.files import as_path, write_whole
 from pollsim.plain import to_plain
 
 if TYPE_CHECKING:
@@ -46,19 +46,6 @@ def check_target(path: object, suffixes: Collection[str]) -> Path:
     return file
 
 
-def write_whole(file: Path, write: Callable[[Path], object]) -> None:
-    """Have `write` make a draft, and put that in the file's place. On any failure the old file stays as it was."""
-    target = Path(os.path.realpath(file))
-    draft = target.parent / f".{uuid.uuid4().hex}{file.suffix}"
-    try:
-        write(draft)
-        os.replace(draft, target)
-    except OSError as error:
-        raise OSError(f"{file}: cannot be written: {error.strerror or error}") from None
-    finally:
-        draft.unlink(missing_ok=True)
-
-
 def check_output(path: object) -> Path:
     """Check the name of a file for `write_rows`."""
     file = check_target(path, _WRITERS)
@@ -89,8 +76,8 @@ def _write_json(frame: pd.DataFrame, file: Path) -> None:
 
 
 def _write_csv(frame: pd.DataFrame, file: Path) -> None:
-    texts = {name: frame[name].astype(object).map(_not_a_formula) for name in _text_columns(frame)}
-    frame.assign(**texts).rename(columns=_not_a_formula).to_csv(file, index=False)
+    texts = {name: frame[name].astype(object).map(_cell) for name in _text_columns(frame)}
+    frame.assign(**texts).rename(columns=_cell).to_csv(file, index=False)
 
 
 def _write_parquet(frame: pd.DataFrame, file: Path) -> None:
@@ -102,10 +89,8 @@ def _text_columns(frame: pd.DataFrame) -> list[str]:
     return [name for name in frame.columns if frame[name].dtype.kind not in "biuf"]
 
 
-def _not_a_formula(value: Any) -> Any:
-    """A spreadsheet would run a cell that starts with one of these."""
-    is_formula = isinstance(value, str) and (value.lstrip()[:1] in tuple("=+-@") or value[:1] in ("\t", "\r"))
-    return f"'{value}" if is_formula else value
+def _cell(value: Any) -> Any:
+    return as_text_cell(value) if isinstance(value, str) else value
 
 
 _WRITERS = {".csv": _write_csv, ".json": _write_json, ".parquet": _write_parquet}

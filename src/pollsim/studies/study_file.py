@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from pollsim.errors import ModelError
-from pollsim.model import files
-from pollsim.model.fields import Flag, checked, entries, whole
+from pollsim.model import files, schema
+from pollsim.model.fields import Flag, Schema, checked, entries, whole
 from pollsim.model.messages import show
 from pollsim.model.part import Part, require_known, text_keys
 from pollsim.model.spelling import respelled
@@ -152,16 +152,34 @@ class StudyFile(Part):
         return self.grid or self.points or ()
 
 
+def json_schema() -> Schema:
+    """Return the JSON Schema of a study file in the standard spelling, with that of a model inside it."""
+    study, model = StudyFile.model_json_schema(), schema.json_schema()
+    header = {"$schema": model.pop("$schema")}
+    study["$defs"] |= model.pop("$defs") | {"model": model}
+    study["properties"]["model"]["anyOf"] = [{"type": "string"}, {"$ref": "#/$defs/model"}]
+    study["properties"]["$schema"] = {"type": "string"}
+    # A key with dots is a table in a table to TOML.
+    study["properties"]["grid"]["anyOf"][0]["additionalProperties"] = {"type": ["array", "object"]}
+    return header | study | {"title": "pollsim study", "oneOf": [{"required": ["grid"]}, {"required": ["points"]}]}
+
+
 def load_study(path: str | PathLike[str], if_model: str = "a study names one") -> StudyFile:
     """Read a study from a .toml or .json file. `if_model` begins the cure for a file that is a model instead."""
+    if files.as_path(path).suffix.lower() in (".csv", ".tsv"):
+        raise _not_a_study(path, if_model)
     fields: dict[str, Any] = checked(_table, files.read(path), "study")
     fields.pop("$schema", None)  # for an editor
     files.check_format(fields.pop("format", FORMAT), FORMAT)
     if "queues" in fields and "model" not in fields:
-        raise ModelError(f'{path}: is a model; {if_model}, as in model = "ring.toml", and adds a [grid]')
+        raise _not_a_study(path, if_model)
     if misplaced := fields.keys() & Options.model_fields.keys():
         raise ModelError("belongs in the table [options]", [min(misplaced)])
     require_known(fields, list(StudyFile.model_fields))
     if isinstance(name := fields.get("model"), str):
         fields["model"] = checked(load, Path(path).parent / name, "model")
     return StudyFile(**fields)
+
+
+def _not_a_study(path: object, cure: str) -> ModelError:
+    return ModelError(f'{path}: is a model; {cure}, as in model = "ring.toml", and adds a [grid]')

@@ -37,7 +37,9 @@ def tables(
         return [row["variant"], *[measure] * has_more, "all" if row["queue"] is None else queue_cell(row)]
 
     own = [
-        [*place(row), *_own_cells(row)] for row in rows if row["status"] != UNSTABLE or row["measure"] == OVERALL_WAIT
+        [*place(row), *_own_cells(row, results)]
+        for row in rows
+        if row["status"] != UNSTABLE or row["measure"] == OVERALL_WAIT
     ]
     rows = [row for row in rows if row["variant"] != baseline and row["status"] != UNSTABLE]
     known = any(math.isfinite(row["difference_exact"]) for row in rows)
@@ -55,8 +57,13 @@ def tables(
     ]
 
 
-def _own_cells(row: dict[Any, Any]) -> list[str]:
-    return [UNSTABLE, MISSING] if row["status"] == UNSTABLE else _cells(row, "mean", "", 1)
+def _own_cells(row: dict[Any, Any], results: dict[str, Result]) -> list[str]:
+    if row["status"] == UNSTABLE:
+        return [UNSTABLE, MISSING]
+    result = results[row["variant"]]
+    saving = result.overall_variance_reduction if row["queue"] is None else result.variance_reduction[row["queue"]]
+    is_exact = row["measure"] in (WAIT, OVERALL_WAIT) and saving == math.inf
+    return [number(row["mean"], 6), "exact"] if is_exact else _cells(row, "mean", "", 1)
 
 
 def _cells(row: dict[Any, Any], name: str, prefix: str, factor: float) -> list[str]:
@@ -96,8 +103,9 @@ def _notes(baseline: str, results: dict[str, Result], differences: Differences) 
         notes.append(
             "Unpaired: the waits were the same in most replications, so the interval is that of separate runs."
         )
+    saving = "The saving is how many times longer separate runs must be to give the difference as precisely"
     return [
         *notes,
-        "The saving is how many times longer separate runs must be to give the difference as precisely.",
+        saving + ("; control variates leave less to save." if base.controls else "."),
         f"{base.replications:,} replications and {base.customers:,} customers for each variant.",
     ]

@@ -61,9 +61,9 @@ def _listed(variants: object) -> list[tuple[str, Model]]:
     keys = [cell(label(key)) for key in variants] if isinstance(variants, Mapping) else []
     given = list(variants.values()) if isinstance(variants, Mapping) else variants
     models = checked(lambda value: entries(value, "models", MOST_VARIANTS), given, "variants")
-    for place, model in zip(keys or range(len(models)), models, strict=True):
+    for place, model in enumerate(models):
         if not isinstance(model, Model):
-            raise ModelError(f"must be a Model, got {show(model)}", ["variants", place])
+            raise ModelError(f"must be a Model, got {show(model)}", ["variants", keys[place] if keys else place])
     return list(zip(keys or map(str, range(len(models))), models, strict=True))
 
 

@@ -1,0 +1,55 @@
+"""`pollsim compare`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from pollsim import plots
+from pollsim.cli.delivery import Delivery, plain_warnings
+from pollsim.cli.options import Json, Load, Output, Plot, index_or_name, open_model, simulates
+from pollsim.errors import ModelError
+from pollsim.model.fields import checked
+from pollsim.studies import comparison
+from pollsim.studies.study_file import load_study
+from pollsim.studies.sweeps.paths import LOAD
+
+
+@simulates
+def compare(
+    files: Annotated[
+        list[str], Argument(metavar="FILE...", help="Several model files (TOML, JSON or CSV), or one study file.")
+    ],
+    baseline: Annotated[
+        str | None, Option(help="The variant to compare with, by name or position.", show_default="the first")
+    ] = None,
+    load: Load = None,
+    output: Output = None,
+    json: Json = False,
+    plot: Plot = None,
+    **options: Any,
+) -> None:
+    """Run variants on the same arrivals and services, and print how each differs from a baseline."""
+    delivery = Delivery(plot, files, output=output)
+    names = _names(files) if len(files) > 1 else {}
+    chosen = baseline and (names.get(baseline) or index_or_name(baseline))
+    with plain_warnings():
+        if names:
+            read = partial(open_model, total_load=load)
+            models = {name: checked(read, file, "variants", name) for file, name in names.items()}
+            result = comparison.compare(models, baseline=chosen, **options)
+        else:
+            study = load_study(files[0], if_model="give further models to compare it with, or a study that names it")
+            if load is not None:
+                raise ModelError("is for model files; in a study, put it in the grid", [LOAD])
+            result = comparison.compare(study.model, study.design, baseline=chosen, **study.options.overridden(options))
+        delivery.deliver_study(result, json, plots.comparison)
+
+
+def _names(files: list[str]) -> dict[str, str]:
+    """Name each model after its file: without folder and suffix, if that tells them apart."""
+    if len(set(files)) < len(files):
+        raise ModelError(f"{max(files, key=files.count)}: is given twice; drop one")
+    stems = [Path(file).stem for file in files]
+    return dict(zip(files, stems if len(set(stems)) == len(files) else files, strict=True))

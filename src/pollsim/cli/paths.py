@@ -1,0 +1,151 @@
+"""`pollsim trace`, `pollsim replay` and `pollsim transient`."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from pollsim import plots
+from pollsim.cli.delivery import Delivery
+from pollsim.cli.options import Json, Load, ModelFile, NJobs, Output, Plot, Seed, index_or_name, listed, open_model
+from pollsim.errors import ModelError
+from pollsim.model.fields import checked, non_negative, positive, whole
+from pollsim.model.messages import show
+from pollsim.simulation import paths
+from pollsim.studies.output import to_dict, to_json
+from pollsim.version import __version__
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_STEPS = 100_000
+
+Waiting = Annotated[str, Option(help="Customers present at time 0: 5 at every queue, 20,0,0 or bridge=20.")]
+ServerAt = Annotated[str | None, Option(metavar="QUEUE", help="The queue polled at time 0, by index or name.")]
+EmptyVisits = Annotated[bool, Option(help="Record the visits that serve nobody.")]
+Visits = Annotated[str | None, Option(metavar="FILE", help="Write the visits, as --output does the customers.")]
+
+
+def trace(
+    model: ModelFile,
+    customers: Annotated[float, Option(help="How many to record, over all queues.")] = 100,
+    load: Load = None,
+    waiting: Waiting = "0",
+    server_at: ServerAt = None,
+    empty_visits: EmptyVisits = True,
+    seed: Seed = None,
+    output: Output = None,
+    visits: Visits = None,
+    json: Json = False,
+    plot: Plot = None,
+) -> None:
+    """Record one random history: the first customers, and the visits that serve them."""
+    delivery = Delivery(plot, [model], output=output, visits=visits)
+    start = _start(waiting, server_at)
+    _deliver(
+        delivery, paths.trace(open_model(model, load), customers, empty_visits=empty_visits, seed=seed, **start), json
+    )
+
+
+def replay(
+    model: ModelFile,
+    arrivals: Annotated[
+        str, Argument(metavar="ARRIVALS", help="A CSV file with the columns queue, arrival and, if known, service.")
+    ],
+    switchovers: Annotated[
+        str | None, Option(metavar="FILE", help="A CSV file with the columns queue and switchover.")
+    ] = None,
+    server_at: ServerAt = None,
+    empty_visits: EmptyVisits = True,
+    seed: Seed = None,
+    output: Output = None,
+    visits: Visits = None,
+    json: Json = False,
+    plot: Plot = None,
+) -> None:
+    """Run a model's policies and route on your own times. Those that you do not give are drawn."""
+    delivery = Delivery(plot, [model, arrivals, switchovers], output=output, visits=visits)
+    result = paths.replay(
+        open_model(model, None),
+        arrivals,
+        switchovers=switchovers,
+        server_at=server_at and index_or_name(server_at),
+        empty_visits=empty_visits,
+        seed=seed,
+    )
+    _deliver(delivery, result, json)
+
+
+def transient(
+    model: ModelFile,
+    customers: Annotated[float, Option(help="Find the mean wait of each queue's first so many customers.")] = 0,
+    times: Annotated[str, Option(help="When to count the queues: 0,10,50, or first:last:step.")] = "",
+    load: Load = None,
+    waiting: Waiting = "0",
+    server_at: ServerAt = None,
+    replications: Annotated[float, Option(help="The number of independent runs.")] = 10_000,
+    confidence: Annotated[float, Option(help="The level of the intervals.")] = 0.95,
+    seed: Seed = None,
+    n_jobs: NJobs = None,
+    output: Output = None,
+    json: Json = False,
+    plot: Plot = None,
+) -> None:
+    """Estimate the wait of the n-th customer and the queue lengths at time t, from a given start."""
+    delivery = Delivery(plot, [model], output=output)
+    result = paths.transient(
+        open_model(model, load),
+        customers=customers,
+        times=[time for item in listed(times) for time in checked(_read_times, item, "times")],
+        replications=replications,
+        confidence=confidence,
+        seed=seed,
+        n_jobs=n_jobs,
+        **_start(waiting, server_at),
+    )
+    frame = _signed(result.to_frame(), result.seed, confidence=result.confidence, replications=result.replications)
+    text = to_json(to_dict(frame)) if json else str(result)
+    delivery.deliver(text, lambda ax: plots.transient(result, ax=ax), output=lambda: frame)
+
+
+def _start(waiting: str, server_at: str | None) -> dict[str, Any]:
+    return {"waiting": checked(_read_waiting, waiting, "waiting"), "server_at": server_at and index_or_name(server_at)}
+
+
+def _read_waiting(text: Any) -> int | list[int] | dict[int | str, int]:
+    if "=" not in text:
+        counts = list(map(whole(0), listed(text)))
+        return counts[0] if len(counts) == 1 else counts
+    pairs = [item.rpartition("=") for item in text.split(",")]
+    by_queue = {index_or_name(queue): whole(0)(count) for queue, _, count in pairs}
+    if "" in by_queue or len(by_queue) < len(pairs):
+        raise ModelError(f"must name each queue once, as in bridge=20,2=5; got {show(text)}")
+    return by_queue
+
+
+def _read_times(text: Any) -> list[float]:
+    if ":" not in text:
+        return [non_negative(text)]
+    if len(parts := text.split(":")) != 3:
+        raise ModelError(f"must be a time, or a range such as 0:100:5 (first, last, step); got {show(text)}")
+    first, last, step = non_negative(parts[0]), non_negative(parts[1]), positive(parts[2])
+    if not 0 <= (steps := (last - first) / step) <= _MOST_STEPS:
+        raise ModelError(
+            f"must rise from its first time to its last in at most {_MOST_STEPS:,} steps, got {show(text)}"
+        )
+    # Rounded, so that 0.1 + 0.2 is the 0.3 at which a constant time may end.
+    return [float(f"{first + index * step:.15g}") for index in range(math.floor(steps + 1e-9) + 1)]
+
+
+def _signed(frame: pd.DataFrame, seed: int, **further: Any) -> pd.DataFrame:
+    """Note on a frame how it was made, for the formats that keep that."""
+    frame.attrs.update(version=__version__, seed=seed, **further)
+    return frame
+
+
+def _deliver(delivery: Delivery, result: paths.Trace, json: bool) -> None:
+    customers, visits = _signed(result.customers, result.seed), _signed(result.visits, result.seed)
+    text = to_json(to_dict(customers, visits=visits.to_dict("records"))) if json else str(result)
+    delivery.deliver(text, lambda ax: plots.timeline(result, ax=ax), output=lambda: customers, visits=lambda: visits)

@@ -8,7 +8,7 @@ from joblib import Parallel, delayed
 
 import pollsim as ps
 
-TRIALS = 50
+TRIALS = 40
 
 
 def ring(*policies, load=0.5, switchover=0.25):

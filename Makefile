@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 CYTHON := $(wildcard src/pollsim/*.pyx src/pollsim/kernel/*.pxd src/pollsim/kernel/general/*.pxd)
 KERNEL := setup.py $(CYTHON) $(wildcard src/pollsim/kernel/*.[ch])
 
-.PHONY: demo test extras lint wheel bench validate clean
+.PHONY: demo test extras lint wheel bench validate sanitize clean
 
 demo: $(VENV)/built
 	$(BIN)/pollsim run examples/token_ring.toml --seed 1
@@ -39,6 +39,17 @@ validate: $(VENV)/built
 	$(BIN)/python -m validation.general
 	$(BIN)/python -m validation.heavy_traffic
 	$(BIN)/python -m validation.coverage
+
+# Needs GCC on Linux. Python is not built with the sanitizers, so their library is loaded first; and it frees little
+# at exit, so leaks are left to the tests. A report ends the process, and would be lost if pytest captured it.
+sanitize: $(VENV)/has-test $(VENV)/built
+	rm -rf build/sanitize
+	CC=gcc POLLSIM_SANITIZE=build/sanitize $(BIN)/pip install --quiet --no-deps --target build/sanitize/site .
+	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0:abort_on_error=1:malloc_context_size=2:hard_rss_limit_mb=4000 \
+		UBSAN_OPTIONS=abort_on_error=1 POLLSIM_SANITIZE=build/sanitize PYTHONPATH=build/sanitize/site \
+		$(BIN)/pytest --quiet --capture=sys tests/kernel \
+		$(patsubst %,tests/simulation/test_%.py,extremes leaks threads interrupts traces transients)
 
 clean:
 	rm -rf $(VENV) build dist src/*.egg-info src/pollsim/*.c src/pollsim/*.so

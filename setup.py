@@ -1,5 +1,6 @@
 """Builds the kernels. Everything else about the package is in pyproject.toml."""
 
+import os
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -14,13 +15,21 @@ GCC_FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trappin
 # Python builds with -fwrapv, under which the compiler cannot count the turns of many loops.
 GCC_FLAGS += ["-fno-wrapv"]
 # The service loop is specialised by inlining it with constant flags, which compilers otherwise decline.
-GCC_FLAGS += ["-DCYTHON_INLINE=__inline__ __attribute__((always_inline))"]
+INLINING = ["-DCYTHON_INLINE=__inline__ __attribute__((always_inline))"]
 MSVC_FLAGS = ["/O2", "/fp:strict", "/std:c11"]
+
+# `make sanitize` names a folder for a checked build, of which no file may get into an ordinary one.
+CHECKED = os.environ.get("POLLSIM_SANITIZE")
+SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+CHECKED_FLAGS = [*SANITIZERS, "-DPOLLSIM_SANITIZE", "-O1", "-g1", "-fno-omit-frame-pointer"]
 
 
 class BuildKernel(build_ext):
     def build_extension(self, extension: Extension) -> None:
-        extension.extra_compile_args = MSVC_FLAGS if self.compiler.compiler_type == "msvc" else GCC_FLAGS
+        if CHECKED:
+            extension.extra_compile_args, extension.extra_link_args = GCC_FLAGS + CHECKED_FLAGS, SANITIZERS
+        else:
+            extension.extra_compile_args = MSVC_FLAGS if self.compiler.compiler_type == "msvc" else GCC_FLAGS + INLINING
         super().build_extension(extension)
 
 
@@ -30,9 +39,10 @@ def kernel(name: str, helpers: list[Path]) -> Extension:
 
 
 kernels = [kernel("_core", sorted(KERNEL.glob("*.c"))), kernel("_general", [KERNEL / "variates.c"])]
-directives = {"language_level": 3, "boundscheck": False, "wraparound": False, "cdivision": True}
+directives = {"language_level": 3, "boundscheck": bool(CHECKED), "wraparound": False, "cdivision": True}
 
 setup(
-    ext_modules=cythonize(kernels, include_path=["src"], compiler_directives=directives),
+    ext_modules=cythonize(kernels, include_path=["src"], compiler_directives=directives, build_dir=CHECKED),
     cmdclass={"build_ext": BuildKernel},
+    options={"build": {"build_base": CHECKED}} if CHECKED else {},
 )

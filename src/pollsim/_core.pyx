@@ -6,6 +6,7 @@ from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
+from pollsim.kernel.guards cimport ALIGNMENT, GUARD, lift_guards, set_guard
 from pollsim.kernel.lanes cimport MOST_LANES, Account, lane_operations
 from pollsim.kernel.lines cimport new_node
 from pollsim.kernel.noise cimport weigh_heads
@@ -80,7 +81,6 @@ INSTRUCTION_SETS = dict([("portable", PORTABLE), ("avx2", AVX2), ("avx512", AVX5
 
 cdef enum:
     MOST_NODES = 1 << 24
-    CACHE_LINE = 64
 
 
 class LineOverflowError(Exception):
@@ -148,7 +148,7 @@ cdef class Engine:
             "histogram": zeros(system.size * SECTIONS * len(self.layout.bins) * sizeof(int64_t)),
             "nodes": zeros(0),
             "streams": zeros(len(samplers) * sizeof(Stream)),
-            "values": zeros((self.layout.capacities.sum() + len(samplers) * MOST_LANES) * sizeof(double)),
+            "values": zeros((self.layout.capacities.sum() + len(samplers) * (MOST_LANES + GUARD)) * sizeof(double)),
             "trace": zeros(trace_length * 4 * sizeof(double)),
         }
         self._link()
@@ -221,7 +221,10 @@ cdef class Engine:
         return self.memory["trace"].view(np.float64).reshape(-1, 4)[:self.system.server.trace_length].copy()
 
     def __reduce__(self):
-        return Engine, (self.layout, self.system.lanes), {name: bytes(part) for name, part in self.memory.items()}
+        lift_guards(address(self.memory["values"]), len(self.memory["values"]))
+        state = {name: bytes(part) for name, part in self.memory.items()}
+        self._link()  # which sets them again
+        return Engine, (self.layout, self.system.lanes), state
 
     def __setstate__(self, state):
         self.memory = {name: zeros(len(content)) for name, content in state.items()}
@@ -268,7 +271,8 @@ cdef class Engine:
         system.streams = <Stream *>address(self.memory["streams"])
         for index, capacity in enumerate(self.layout.capacities):
             system.streams[index].values = values
-            values += MOST_LANES + capacity
+            values += MOST_LANES + capacity + GUARD
+            set_guard(values - GUARD)
         return 0
 
     cdef void _connect(self, InstructionSet instructions, source) noexcept:
@@ -278,8 +282,8 @@ cdef class Engine:
 
 cdef object zeros(Py_ssize_t size):
     """Return bytes that start on a cache line, so that no vector straddles two."""
-    padded = np.zeros(size + CACHE_LINE, np.uint8)
-    cdef Py_ssize_t start = (CACHE_LINE - <size_t>address(padded) % CACHE_LINE) % CACHE_LINE
+    padded = np.zeros(size + ALIGNMENT - 1, np.uint8)
+    cdef Py_ssize_t start = (ALIGNMENT - <size_t>address(padded) % ALIGNMENT) % ALIGNMENT
     return padded[start:start + size]
 
 

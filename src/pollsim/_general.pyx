@@ -30,6 +30,7 @@ from pollsim.kernel.general.state cimport (
     System,
 )
 from pollsim.kernel.general.visits cimport is_done, run_chunk
+from pollsim.kernel.guards cimport GUARD
 from pollsim.kernel.state cimport VISITS
 from pollsim.kernel.variates cimport PIECE, InstructionSet, Sampler, TableRow
 
@@ -80,7 +81,7 @@ cdef class Engine:
         bins = layout.bins
         system.bins.count, system.bins.first_key, system.bins.last_key = len(bins), bins.first_key, len(bins.guide) - 1
         system.bins.edges, system.bins.guide = <double *>address(bins.edges), <int64_t *>address(bins.guide)
-        system.pieces = <double *>self._hold(np.empty(streams * PIECE))
+        system.pieces = <double *>self._hold(np.empty(streams * (PIECE + GUARD)))
         system.streams = <Stream *>self._hold(np.zeros(streams * sizeof(Stream), np.uint8))
         system.lines = <Line *>self._hold(np.zeros(size * sizeof(Line), np.uint8))
         system.accounts = <Account *>self._hold(np.zeros(size * sizeof(Account), np.uint8))

@@ -1,5 +1,6 @@
 # A turn is what one lane does in one round: it serves a customer, or several.
 
+from libc.math cimport trunc
 from libc.stdint cimport int64_t
 
 from .lanes cimport MOST_LANES, add_to_account
@@ -71,7 +72,7 @@ cdef inline double pairs_added(double before, double count) noexcept nogil:
 cdef inline double serve_customer(Visit *visit, int64_t lane, double *now, double head) noexcept nogil:
     """Move the clock on by a service, and return the customer's wait."""
     cdef double service = visit.service_scale * visit.services[visit.served]
-    cdef double wait = <double><int64_t>(now[0] - head) if visit.flags & IN_SLOTS else now[0] - head
+    cdef double wait = trunc(now[0] - head) if visit.flags & IN_SLOTS else now[0] - head
     visit.served += 1
     if visit.flags & CONTROLLED:
         add_surprise(visit.system, lane, now[0], visit.system.load * (service - visit.rule.means[SERVICE]))

@@ -59,6 +59,7 @@ class Run:
         self.controlled = settings.controls and self.traffic.finite_variances
         self.outlook: Outlook | None = None
         self.groups: list[Group | GeneralGroup] = []
+        self._overrun = feasibility.longest_overrun(goal.allowance)
         if general or not model.is_classical:
             self.outlook = Outlook.of(model, self.traffic, goal, settings.allow_unstable, self.controlled)
             self.overload = self.outlook.overload
@@ -180,7 +181,7 @@ class Run:
     ) -> Group | GeneralGroup:
         """Make the group that holds `lanes` of all the `replications`, from number `first` on."""
         if isinstance(self.layout, Layout):
-            return Group(self.layout, np.random.SeedSequence(seed, spawn_key=(index,)), lanes, warmup)
+            return Group(self.layout, np.random.SeedSequence(seed, spawn_key=(index,)), lanes, warmup, self._overrun)
         sections, room = min(max(_SECTIONS * lanes // replications, 1), lanes), _ROOM * lanes // replications
         return GeneralGroup(self.layout, replication_keys(seed, first, lanes), warmup, sections, room)
 

@@ -5,6 +5,7 @@
 
 from libc.stdint cimport int64_t, uint64_t
 
+from ..guards cimport GUARD, set_guard
 from ..variates cimport EXTERNAL, PIECE, Generator, fill_variates, seed_generator
 from .hooks cimport check_interrupt, fetch_piece
 from .state cimport Source, Stream, System, unlikely
@@ -42,11 +43,12 @@ cdef inline int refill(System *system, Stream *stream) except -1 nogil:
 
 cdef inline void make_piece(System *system, Stream *stream) noexcept nogil:
     cdef int64_t word, index = stream - system.streams
-    cdef double *values = system.pieces + index * PIECE
+    cdef double *values = system.pieces + index * (PIECE + GUARD)
     cdef uint64_t[4] key
     cdef Generator generator
     for word in range(4):
         key[word] = system.key[word] ^ system.salts[index]
+    set_guard(values + PIECE)
     seed_generator(&generator, key, stream.piece)
     fill_variates(system.instructions, &system.samplers[index], system.table, &generator, values, PIECE)
     stream.values, stream.length = values, PIECE

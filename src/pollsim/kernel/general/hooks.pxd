@@ -10,6 +10,11 @@ cdef inline int check_interrupt(System *system) except -1 with gil:
     return 0
 
 
+cdef inline int check_losses(System *system, int64_t queue) except -1 with gil:
+    (<object>system.hooks).check_losses(queue, system.counted)
+    return 0
+
+
 cdef inline int fetch_piece(System *system, Stream *stream) except -1 with gil:
     """The hooks keep the array alive until the stream's next one."""
     cdef size_t address

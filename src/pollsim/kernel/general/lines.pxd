@@ -6,7 +6,7 @@ from libc.stdlib cimport free, malloc
 
 from .control cimport add_surprise, batch_surprise
 from .draws cimport draw
-from .hooks cimport check_interrupt, refuse_line, refuse_memory
+from .hooks cimport check_losses, refuse_line, refuse_memory
 from .records cimport note_arrival
 from .state cimport FCFS, LCFS, NO_GATE, Customer, Line, Ring, Rule, Server, System, unlikely
 
@@ -49,8 +49,8 @@ cdef inline int arrive(System *system, int64_t queue, double time) except -1 nog
     if lost:
         system.accounts[queue].lost += 1
         system.counted += 1
-        if system.counted % LOST_BETWEEN_CHECKS == 0:  # fixed schedules draw no variates
-            check_interrupt(system)
+        if system.counted % LOST_BETWEEN_CHECKS == 0:  # one step of a chunk can lose any number
+            check_losses(system, queue)
     else:
         if unlikely(line.present + line.gap == system.rings[queue].size):
             system.grow(system, queue, line.present + line.gap)

@@ -26,14 +26,15 @@ class Group:
     Attributes:
         lanes: The number of replications.
         warmup: The customers to discard, over all of them.
+        overrun: The most to serve beyond a count, waiting for the cycle to end; or that count, if it is more.
         sums: What was added up over the counted customers, by name, with one row a replication.
         counted: The number of those customers.
         discarded: The number served in the warm-up.
         early: The waits and numbers served in the first stretch after the warm-up, by which to check it.
     """
 
-    def __init__(self, layout: Layout, seed: np.random.SeedSequence, lanes: int, warmup: int) -> None:
-        self._layout, self._seed, self.lanes, self.warmup = layout, seed, lanes, warmup
+    def __init__(self, layout: Layout, seed: np.random.SeedSequence, lanes: int, warmup: int, overrun: float) -> None:
+        self._layout, self._seed, self.lanes, self.warmup, self.overrun = layout, seed, lanes, warmup, overrun
         self._external = ExternalStreams(layout, seed)
         self._engine: _core.Engine | None = None  # made by the worker, so that only groups at work hold memory
         self.sums: Sums = {}
@@ -72,6 +73,13 @@ class Group:
                 problem = f"over {error.args[0]:,} batches were waiting at queues whose length must be counted"
                 raise ModelError(f"{problem}; lower the load, the switchover times or the replications") from None
             total += served
+            if not finished and total - customers > max(self.overrun, customers):
+                problem = (
+                    f"one cycle had not ended after {total - customers:.2g} customers, and runs count whole cycles"
+                )
+                raise ModelError(
+                    f"{problem}; lower the load or the rarest long times and batches, or allow more customers"
+                )
             monitor.advance(served)
             for name, values in engine.collect().items():
                 sums[name] = sums[name] + values if name in sums else values

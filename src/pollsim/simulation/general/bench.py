@@ -16,6 +16,7 @@ from pollsim.theory.traffic import Array
 
 # The kernel returns after this many services and empty visits, some 30 ms, so that Ctrl-C is seen.
 CHUNK_STEPS = 2**20
+_MOST_IDLE_CHUNKS = 2**11  # in a row; twice the switchovers that a replay may need
 _CALL = 10  # a call of a Python function takes as long as so many customers
 
 Key = NDArray[np.uint64]
@@ -68,10 +69,15 @@ class Bench:
 
     def run(self, customers: int, accounts: Array, totals: Array) -> int:
         """Go on until at least `customers` more are served or lost, add to the sums, and return how many were."""
-        counted, finished = 0, customers <= 0
+        counted, idle, finished = 0, 0, customers <= 0
         while not finished:
             self._monitor.check()
+            self._hooks.wanted = customers - counted
             more, finished = self.engine.run(customers - counted, CHUNK_STEPS)
+            idle = 0 if more else idle + 1
+            if idle > _MOST_IDLE_CHUNKS:
+                problem = f"the server made {_MOST_IDLE_CHUNKS * CHUNK_STEPS:.2g} visits in a row that served nobody"
+                raise ModelError(f"{problem}; raise the rates, or the least probability of the route or the policies")
             self.engine.collect(accounts, totals)
             self._monitor.advance(more)
             counted += more

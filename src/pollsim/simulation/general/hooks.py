@@ -13,6 +13,7 @@ from pollsim.theory.traffic import Array
 
 # SciPy's pieces double from the first length to the second: short runs stay cheap, and long ones make few calls.
 _FIRST_PIECE, _DOUBLINGS = 256, 4
+_MOST_LOST = 2**30  # in a chunk, beyond the customers that it was to count
 
 
 class Hooks:
@@ -21,12 +22,13 @@ class Hooks:
     Attributes:
         key: That of the replication at work, which the engine sets.
         calls: How often a Python function has been called.
+        wanted: The customers that the present chunk is to count.
     """
 
     key: NDArray[np.uint64]
 
     def __init__(self, layout: GeneralLayout, monitor: Monitor) -> None:
-        self._layout, self._monitor, self.calls = layout, monitor, 0
+        self._layout, self._monitor, self.calls, self.wanted = layout, monitor, 0, 0
         self._pieces: dict[int, Array] = {}
         self._functions = [
             layout.functions[number].function if number >= 0 else None for number in layout.rules["function"]
@@ -35,6 +37,13 @@ class Hooks:
     def check(self) -> None:
         """Raise if the run was interrupted."""
         self._monitor.check()
+
+    def check_losses(self, queue: int, counted: int) -> None:
+        """Raise also if a flood of lost customers shows no sign of ending."""
+        self.check()
+        if counted > self.wanted + _MOST_LOST:
+            problem = f"over {_MOST_LOST:,} customers were lost in one stretch of a replication, each drawn on its own"
+            raise ModelError(f"{problem}; lower the rate, or the longest services and switchovers", ["queues", queue])
 
     def addresses(self) -> NDArray[np.uintp]:
         """Return where each custom policy's function lies in this process, or 0 if it is not compiled."""

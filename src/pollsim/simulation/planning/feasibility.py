@@ -80,6 +80,22 @@ def require_short_cycles(traffic: Traffic, overload: Overload, replications: int
         )
 
 
+def longest_overrun(budget: int) -> float:
+    """Return the customers after which to give up on a cycle. Near a load of 1, a few are vastly above the mean."""
+    return 10 * max(budget, _LONGEST_CYCLE)
+
+
+def require_few_losses(traffic: Traffic, stretches: int, budget: int) -> None:
+    """Refuse a run of so many stretches, each of whole services, if those would lose far more than it is to count."""
+    # A queue that is served too seldom to be met within the run does not lengthen it.
+    most = max(budget, _LONGEST_CYCLE)
+    met = traffic.rate * most > traffic.rate.sum()
+    flood = float(traffic.rate[traffic.buffered].sum() * traffic.service_mean[met].max(initial=0))
+    if flood * stretches > most:
+        problem = f"about {flood:.2g} customers come to the queues with a capacity during one service"
+        raise ModelError(f"{problem}; lower the load, or allow {flood * stretches:.2g} customers", ["queues"])
+
+
 def heavy_tail_warnings(model: Model) -> list[str]:
     """Name the first distribution whose tail gives the estimates an infinite variance."""
     for place, distribution in _causes_of_waiting(model):

@@ -17,7 +17,7 @@ from pollsim.simulation.planning import feasibility
 from pollsim.simulation.planning.growth import Watch
 from pollsim.simulation.planning.lengths import Lengths
 from pollsim.simulation.planning.overload import Overload
-from pollsim.simulation.planning.pilot import REPLICATIONS, Pilot
+from pollsim.simulation.planning.pilot import PIECES, REPLICATIONS, Pilot
 from pollsim.theory.stability import is_stable, require_stable, verdict
 from pollsim.theory.traffic import Mask, Traffic
 
@@ -93,6 +93,7 @@ class Outlook:
         feasibility.require_short_cycles(
             traffic, Overload(overloaded & False, milder, offered), REPLICATIONS, goal.allowance
         )
+        feasibility.require_few_losses(traffic, REPLICATIONS * PIECES, goal.allowance)
         least = Lengths.of(model, milder, offered, controlled=False)
         most = _pilot_budget(goal, feasibility.cost_per_customer(remaining, layout), layout.known_stable)
         if layout.known_stable and 2 * REPLICATIONS * least.warmup > most:  # the run will say that it is too short

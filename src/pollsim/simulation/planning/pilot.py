@@ -10,7 +10,7 @@ from pollsim.simulation.general.bench import Bench, Replication, new_sums, repli
 from pollsim.simulation.planning.growth import Watch
 from pollsim.theory.traffic import Array
 
-REPLICATIONS, _PIECES = 16, 8
+REPLICATIONS, PIECES = 16, 8
 _SHORTEST_WINDOW = 256
 # Von Neumann's ratio is 2 ± 0.2 for independent pieces, 0.5 for a random walk and 0.2 for a trend.
 _INDEPENDENT_IN_ALL, _INDEPENDENT_AT_EACH = 1.4, 1.0
@@ -71,7 +71,7 @@ class Pilot:
             window=window,
             settled=settled,
             doubled=doubled or not settled,
-            relaxation=float(spread.max()) * counted / (REPLICATIONS * _PIECES),
+            relaxation=float(spread.max()) * counted / (REPLICATIONS * PIECES),
             wait=float(np.max(level * time / np.maximum(served, 1))),
             throughput=counted / time,
             backlog=int(backlogs.max()),
@@ -84,13 +84,13 @@ def _observe(
 ) -> tuple[Array, Array, float, int]:
     """Return the mean queue lengths by replication, piece and queue, the numbers served, the time and the customers."""
     layout = bench.layout
-    levels = np.zeros((REPLICATIONS, _PIECES, len(layout.rules)))
+    levels = np.zeros((REPLICATIONS, PIECES, len(layout.rules)))
     served, time, counted, stable = np.zeros(len(layout.rules)), 0.0, 0, layout.rules["saturated"] == 0
     for replication, rows in zip(replications, levels, strict=True):
         bench.take_up(replication)
         bench.skip(window - replication.age)
-        accounts, totals = new_sums(layout, _PIECES)
-        counted += sum(bench.run(window // _PIECES, *sums) for sums in zip(accounts, totals, strict=True))
+        accounts, totals = new_sums(layout, PIECES)
+        counted += sum(bench.run(window // PIECES, *sums) for sums in zip(accounts, totals, strict=True))
         bench.put_aside()
         areas = accounts[:, :, _WAIT] + accounts[:, :, _AGEING]
         np.divide(areas, totals[:, :1], out=rows, where=stable & (totals[:, :1] > 0))
@@ -103,7 +103,7 @@ def _observe(
 
 def _is_settled(levels: Array, served: Array) -> bool:
     # The few customers of a quiet queue make spikes, which say nothing.
-    busy = (served >= REPLICATIONS * _PIECES) | (levels.mean(axis=(0, 1)) >= 1)
+    busy = (served >= REPLICATIONS * PIECES) | (levels.mean(axis=(0, 1)) >= 1)
     in_all = _von_neumann_ratio(levels.sum(axis=2, keepdims=True))
     return bool(in_all[0] >= _INDEPENDENT_IN_ALL and (_von_neumann_ratio(levels)[busy] >= _INDEPENDENT_AT_EACH).all())
 

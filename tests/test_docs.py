@@ -11,7 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 import pollsim as ps
-from pollsim.cli import app
+from pollsim.cli.commands import app
 from pollsim.studies.study_file import load_study
 from tests.examples import ROOT
 
@@ -60,5 +60,16 @@ def test_the_readme_shows_what_the_demo_prints():
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / path if path else page
-        headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+        assert target.exists()
+        headings = re.findall(r"^#+ (.*)", target.read_text(), re.M) if anchor else []
         assert not anchor or anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+def test_the_api_page_has_every_public_name():
+    assert {name for name in ps.__all__ if getattr(ps, name)} <= set(
+        re.findall(r"`(\w+)[`(]", (ROOT / "docs" / "api.md").read_text())
+    )
+
+
+def test_the_readme_lists_every_page():
+    assert all(f"(docs/{page.name})" in PAGES[0].read_text() for page in PAGES[1:])

@@ -45,7 +45,9 @@ class Table:
         body = "".join(_html_row(row, "td") for row in self.rows)
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
         header = _html_row(self.header, "th")
-        return f"<div>{title}<table><thead>{header}</thead><tbody>{body}</tbody></table>{notes}</div>"
+        table = f"<table><thead>{header}</thead><tbody>{body}</tbody></table>"
+        # Without these classes, a notebook typesets a name between dollar signs as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{title}{table}{notes}</div>'
 
 
 def number(value: float, digits: int = 5) -> str:

@@ -37,6 +37,7 @@ validate: $(VENV)/built
 	$(BIN)/python -m validation.savings
 	$(BIN)/python -m validation.measures
 	$(BIN)/python -m validation.general
+	$(BIN)/python -m validation.comparison
 	$(BIN)/python -m validation.heavy_traffic
 	$(BIN)/python -m validation.coverage
 

@@ -6,13 +6,30 @@ import pytest
 
 from tests.examples import ROOT
 
+PACKAGE = ROOT / "src" / "pollsim"
 LAYERS = ["cli", "plots", "studies", "simulation", "theory", "model"]
+KERNELS = {"_core", "_general"}
 
 
-@pytest.mark.parametrize("layer", LAYERS[1:])
-def test_a_layer_imports_none_above_it(layer):
-    source = "".join(path.read_text() for path in (ROOT / "src" / "pollsim" / layer).rglob("*.py"))
-    imported = set(re.findall(r"(?:from|import) pollsim(?:\.| import )(\w+)", source))
+def imported_by(paths):
+    """Return the package's own modules, or else its public names, that these files import."""
+    source = "".join(path.read_text() for path in paths)
+    assert not re.search(r"^\s*(from \.|import pollsim\b)", source, re.M)
+    lists = re.findall(r"from pollsim import (.*)", source)
+    return {*re.findall(r"from pollsim\.(\w+)", source), *(name for line in lists for name in line.split(", "))}
+
+
+def test_every_folder_is_a_layer():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_a_layer_imports_only_those_below_it(layer):
+    allowed = {*LAYERS[LAYERS.index(layer) :], *(path.stem for path in PACKAGE.glob("[a-z]*.py"))}
+    imported = imported_by((PACKAGE / layer).rglob("*.py"))
     assert layer in imported
-    assert imported.isdisjoint(LAYERS[: LAYERS.index(layer)])
-    assert ("_core" in imported) == (layer == "simulation")
+    assert imported - allowed == (KERNELS if layer == "simulation" else set())
+
+
+def test_the_modules_that_all_use_import_no_layer():
+    assert imported_by(PACKAGE.glob("[a-z]*.py")).isdisjoint({*LAYERS, *KERNELS})

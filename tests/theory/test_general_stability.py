@@ -8,11 +8,15 @@ import pytest
 
 import pollsim as ps
 from pollsim import analyze
-from pollsim.theory.stability import require_stable, stability_of
+from pollsim.theory.stability import require_stable
 from pollsim.theory.time_limits import services_within
 from pollsim.theory.traffic import Traffic
 from tests.theory import plain
 from tests.theory.models import ONE_OR_THREE, queue, ring
+
+
+def stability_of(model):
+    return analyze(model).stable
 
 
 def refusal(model):

@@ -1,4 +1,4 @@
-"""One point of a study. This is the studies' only contact with the simulation."""
+"""One point of a study, and what became of it."""
 
 import math
 import warnings

@@ -24,13 +24,8 @@ from pollsim.theory.traffic import Array, Mask, Traffic
 ROUNDING = 1e-12
 
 
-def stability_of(model: Model) -> bool | None:
-    """Tell whether every queue stays finite; None if that is not known."""
-    return verdict(Traffic.of(model))
-
-
 def verdict(traffic: Traffic) -> bool | None:
-    """The same, from a model's traffic."""
+    """Tell whether every queue stays finite; None if that is not known."""
     if not traffic.load < critical_loads(traffic).min() * (1 - ROUNDING):
         return False
     return True if has_exact_conditions(traffic) or _is_stable_at_worst(traffic) else None

@@ -68,10 +68,10 @@ def test_many_queues(report):
 @pytest.mark.filterwarnings("ignore::pollsim.SimulationWarning")
 def test_fixed_costs(report):
     call = best_time(lambda: ps.simulate(RING, customers=100, n_jobs=1), 200)
-    code = "import time; start = time.perf_counter(); import pollsim; print(time.perf_counter() - start)"
+    code = "import time; start = time.perf_counter(); from pollsim import simulate; print(time.perf_counter() - start)"
     loading = min(float(python(code).communicate()[0]) for _ in range(5))
     report(TITLE, {"What": "A call's fixed cost", "Measured": f"{1e3 * call:.1f} ms"})
-    report(TITLE, {"What": "`import pollsim`", "Measured": f"{loading:.2f} s"})
+    report(TITLE, {"What": "`from pollsim import simulate`", "Measured": f"{loading:.2f} s"})
     assert call < 0.01
     assert loading < 1
 

@@ -92,10 +92,9 @@ def test_ctrl_c_exits_with_130():
 def test_ctrl_c_while_the_commands_are_imported_exits_with_130():
     code = """
 import signal, sys
-from pollsim.cli import main
 
 def interrupt(event, arguments):
-    if event == "import" and arguments[0] == "typer":
+    if event == "import" and arguments[0] in ("numpy", "typer"):
         try:
             signal.raise_signal(signal.SIGINT)
         except KeyboardInterrupt:  # as some compiled modules do
@@ -103,6 +102,7 @@ def interrupt(event, arguments):
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 sys.addaudithook(interrupt)
+from pollsim.cli import main
 main()
 """
     done = subprocess.run([sys.executable, "-c", code, "--version"], capture_output=True, check=False)

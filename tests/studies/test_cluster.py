@@ -11,7 +11,7 @@ from joblib import parallel_config
 from typer.testing import CliRunner
 
 import pollsim as ps
-from pollsim.cli import app
+from pollsim.cli.commands import app
 from pollsim.studies.output import to_dict
 from pollsim.studies.sweeps import processes
 from pollsim.studies.sweeps.store import Store

@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 import pollsim as ps
 from pollsim import plots
-from pollsim.cli import app
+from pollsim.cli.commands import app
 from tests.examples import pair
 from tests.studies.common import QUICK
 

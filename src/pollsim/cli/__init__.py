@@ -3,7 +3,6 @@
 import os
 import signal
 import sys
-from typing import Any
 
 INTERRUPTED = 130
 
@@ -21,11 +20,3 @@ def main() -> None:
         dispatch()
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
-
-
-def __getattr__(name: str) -> Any:
-    if name != "app":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from pollsim.cli.commands import app
-
-    return app

@@ -17,7 +17,7 @@ from pollsim.studies import runs
 from pollsim.studies.runs import Outcome, Runner
 from pollsim.version import __version__
 
-_PROBE = "pollsim:__version__"
+_PROBE = "pollsim:simulate"
 
 
 class Task(NamedTuple):

@@ -1,6 +1,7 @@
 """Calls from several threads give the numbers that each gives alone."""
 
 import sys
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -48,3 +49,17 @@ def test_threads_do_not_disturb_each_other():
     with ThreadPoolExecutor(4) as pool:
         together = [[pool.submit(call) for _ in range(copies)] for call in calls()]
     assert [{future.result() for future in futures} for futures in together] == [{answer} for answer in alone]
+
+
+@pytest.mark.usefixtures("_frequent_switches")
+def test_threads_leave_the_warning_filters_as_they_were():
+    def study(seed):
+        model = pair(switchover=stats.fisk(6 + seed))
+        ps.sweep(model, {"load": [0.3, 0.5]}, customers=1e4, seed=seed, n_jobs=1, progress=False)
+
+    study(0)  # imports add filters of their own
+    warnings.simplefilter("error", ps.SimulationWarning)
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(study, range(8)))
+    assert warnings.filters == before

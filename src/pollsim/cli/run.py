@@ -7,8 +7,7 @@ from pollsim import plots
 from pollsim.cli.delivery import Delivery, print_warning
 from pollsim.cli.options import Json, Load, ModelFile, Plot, open_model, simulates
 from pollsim.simulation.results import report
-from pollsim.simulation.simulate import simulate
-from pollsim.studies.runs import quietly
+from pollsim.simulation.simulate import quietly, simulate
 
 
 @simulates

@@ -2,7 +2,9 @@
 
 import copy
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 
 from pollsim.errors import SimulationWarning
@@ -21,6 +23,7 @@ from pollsim.theory.assumptions import read_model
 from pollsim.version import __version__
 
 _read_probability = between(1e-12, 1 - 1e-12, "0.99 asks for the 99th percentile")
+_warns = ContextVar("warns", default=True)
 
 
 def simulate(
@@ -106,6 +109,16 @@ def extend(result: Result, run: Run | None, goal: Goal, n_jobs: object, progress
     return _pursue(run, goal, n_jobs, progress, stacklevel=4)
 
 
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Leave this thread's warnings in their results. Python's filters would silence the other threads too."""
+    token = _warns.set(False)
+    try:
+        yield
+    finally:
+        _warns.reset(token)
+
+
 def _pursue(run: Run, goal: Goal, n_jobs: object, progress: object, stacklevel: int) -> Result:
     workers = options.read_n_jobs(n_jobs)
     with ProgressBar(options.optional(options.flag, progress, "progress")) as bar:
@@ -115,7 +128,7 @@ def _pursue(run: Run, goal: Goal, n_jobs: object, progress: object, stacklevel: 
             run.advance(run.budget(goal), workers, bar)
             estimates = Estimates(run)
     found = doubts(run, goal, estimates)
-    for doubt in found:
+    for doubt in found if _warns.get() else ():
         warnings.warn(doubt, SimulationWarning, stacklevel=stacklevel)
     return Result(
         model=run.model,

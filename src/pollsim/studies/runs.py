@@ -1,15 +1,13 @@
 """One point of a study, and what became of it."""
 
 import math
-import warnings
 from collections.abc import Mapping
-from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self, TypedDict
 
 import numpy as np
 
-from pollsim.errors import ModelError, SimulationWarning, UnstableError
+from pollsim.errors import ModelError, UnstableError
 from pollsim.model.arrivals import Poisson
 from pollsim.model.fields import whole
 from pollsim.model.messages import show
@@ -20,7 +18,7 @@ from pollsim.simulation.estimation.statistics import Estimate
 from pollsim.simulation.options import optional, read_goal, read_replications
 from pollsim.simulation.results.result import Result
 from pollsim.simulation.run import DEFAULT_BUDGET
-from pollsim.simulation.simulate import simulate
+from pollsim.simulation.simulate import quietly, simulate
 from pollsim.theory.analysis import Analysis
 from pollsim.theory.exact import exact_waits, overall_wait
 from pollsim.version import __version__
@@ -100,8 +98,9 @@ class Runner:
         options["allow_unstable"] = bool(given.get("allow_unstable"))
         return cls(options, tuple(_columns(trial, options["allow_unstable"])))
 
+    @quietly()
     def run(self, model: Model, seed: int, n_jobs: int) -> Outcome:
-        """Simulate a point, inside `quietly`. Whatever goes wrong is that point's outcome."""
+        """Simulate a point. Whatever goes wrong is that point's outcome."""
         try:
             if n_jobs == 1:
                 result = simulate(model, seed=seed, n_jobs=1, progress=False, **self.options)
@@ -124,11 +123,6 @@ class Runner:
             needed = 4000 / gap**2 + 10 * len(model.queues) / self.options["precision"] ** 2 / gap if gap > 0 else 0
             customers = min(needed, self.options["max_customers"] or DEFAULT_BUDGET)
         return float(min(0.003 + customers / 1e8, self.options["max_seconds"] or math.inf))
-
-
-def quietly() -> AbstractContextManager[None]:
-    """Silence the warnings of single points, which their outcomes hold."""
-    return warnings.catch_warnings(action="ignore", category=SimulationWarning)
 
 
 def estimate_columns(name: str, estimate: Estimate[Any]) -> dict[str, Any]:

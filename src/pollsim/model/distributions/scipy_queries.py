@@ -1,6 +1,7 @@
 """Questions to a SciPy distribution of either style, asked so that the answer is prompt and can be trusted."""
 
 import math
+import threading
 import warnings
 from typing import Any
 
@@ -15,6 +16,8 @@ _GENERIC = {
     *("UnivariateDistribution", "ContinuousDistribution", "DiscreteDistribution"),
 }
 _LEAST_LOG_DENSITY = -600  # not far below this, a density loses its digits
+# Threads share the warning filters. Two that restored them out of turn would leave every warning off for good.
+_FILTERS = threading.RLock()
 
 
 def is_frozen(source: object) -> bool:
@@ -36,7 +39,7 @@ def is_slow(source: Any) -> bool:
 def ask(source: Any, method: str, *arguments: object, **options: object) -> Any:
     """Call a method without SciPy's warnings."""
     try:
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        with _FILTERS, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             return getattr(source, method)(*arguments, **options)
     except Exception as error:  # a user's subclass can raise anything
         raise ModelError(f"SciPy fails in {method}() of this distribution: {error}; check its parameters") from error

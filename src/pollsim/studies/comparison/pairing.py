@@ -18,11 +18,10 @@ from pollsim.simulation.options import Goal, Settings
 from pollsim.simulation.planning.lengths import most_replications
 from pollsim.simulation.progress import ProgressBar
 from pollsim.simulation.run import Run
-from pollsim.simulation.simulate import _pursue
+from pollsim.simulation.simulate import _pursue, quietly
 from pollsim.simulation.stopping import customers_needed
 from pollsim.studies.comparison.differences import Pair
 from pollsim.studies.comparison.samples import WAIT, Sample
-from pollsim.studies.runs import quietly
 
 
 class Pairing:

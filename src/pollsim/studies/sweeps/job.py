@@ -12,7 +12,7 @@ from pollsim.errors import ModelError, SimulationWarning
 from pollsim.model.fields import checked
 from pollsim.model.system import Model
 from pollsim.simulation.options import flag, optional, read_n_jobs, read_seed
-from pollsim.studies.runs import FAILED, Outcome, Runner, quietly
+from pollsim.studies.runs import FAILED, Outcome, Runner
 from pollsim.studies.sweeps.grid import Grid, GridLike, Label, ModelLike, label, model_maker
 from pollsim.studies.sweeps.identity import Keys, point_seed
 from pollsim.studies.sweeps.paths import PathError
@@ -114,7 +114,7 @@ class Job:
         }
         advance(len(block) - len(tasks), 0)
         total = sum(task.seconds for task in tasks.values())
-        with quietly(), closing(run_tasks(list(tasks.values()), self.runner, self._n_jobs)) as finished:
+        with closing(run_tasks(list(tasks.values()), self.runner, self._n_jobs)) as finished:
             for number, outcome in finished:
                 point = block[number]
                 point.outcome = outcome

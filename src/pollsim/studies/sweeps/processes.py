@@ -11,9 +11,8 @@ from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager, nullcontext
 from typing import Any, NamedTuple
 
-from pollsim.errors import ModelError, SimulationWarning
+from pollsim.errors import ModelError
 from pollsim.model.system import Model
-from pollsim.studies import runs
 from pollsim.studies.runs import Outcome, Runner
 from pollsim.version import __version__
 
@@ -66,8 +65,6 @@ def _run(work: tuple[Task, Runner, int, str]) -> tuple[int, Outcome]:
     task, runner, workers, version = work
     if version != __version__:
         raise ModelError(f"a worker has pollsim {__version__}, whose numbers may differ; install {version} there")
-    # Dask's workers have threads, among which `quietly` is not safe. This lasts, but only for the studies' own calls.
-    warnings.filterwarnings("ignore", category=SimulationWarning, module=runs.__name__)
     return task.number, runner.run(task.model, task.seed, workers)
 
 

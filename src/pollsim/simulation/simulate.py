@@ -127,9 +127,15 @@ def _pursue(run: Run, goal: Goal, n_jobs: object, progress: object, stacklevel: 
         else:
             run.advance(run.budget(goal), workers, bar)
             estimates = Estimates(run)
-    found = doubts(run, goal, estimates)
-    for doubt in found if _warns.get() else ():
+    result = result_of(run, goal, estimates)
+    for doubt in result.warnings if _warns.get() else ():
         warnings.warn(doubt, SimulationWarning, stacklevel=stacklevel)
+    return result
+
+
+def result_of(run: Run, goal: Goal, estimates: Estimates) -> Result:
+    """Report a run as it stands."""
+    found = doubts(run, goal, estimates)
     return Result(
         model=run.model,
         **estimates.fields(),

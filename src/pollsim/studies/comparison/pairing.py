@@ -18,7 +18,7 @@ from pollsim.simulation.options import Goal, Settings
 from pollsim.simulation.planning.lengths import most_replications
 from pollsim.simulation.progress import ProgressBar
 from pollsim.simulation.run import Run
-from pollsim.simulation.simulate import _pursue, quietly
+from pollsim.simulation.simulate import result_of
 from pollsim.simulation.stopping import customers_needed
 from pollsim.studies.comparison.differences import Pair
 from pollsim.studies.comparison.samples import WAIT, Sample
@@ -91,9 +91,9 @@ class Pairing:
         self._counted = math.ceil(max(customers, 1) / self._replications) * self._replications
         samples = {}
         for name, run in list(self._runs.items()):
-            with self._blaming(name), quietly():
+            with self._blaming(name):
                 run.advance(self._counted, n_jobs, bar)
-                samples[name] = Sample.of(run, _pursue(run, Goal(self._counted, None, None, None), 1, False, 1))
+                samples[name] = Sample.of(run, result_of(run, Goal(self._counted, None, None, None), Estimates(run)))
         return samples
 
     def _needs(self, samples: dict[str, Sample], precision: float) -> Iterator[tuple[float, str, int]]:

@@ -88,9 +88,12 @@ class Run:
         # Near the critical load the proper warm-up is astronomical; then the result says that it was cut short.
         affordable = max(budget, int(_ALWAYS_AFFORDABLE / self.cost)) if goal.customers else budget // 2
         proper = replications * self.lengths.warmup
-        # A run too short for a second core is faster with all its lanes together.
+        # A run too short for a second core is faster with all its lanes in one group.
         is_short = goal.customers is not None and (goal.customers + proper) * self.cost < WORTH_SPREADING
         self._least_groups = 1 if is_short else 2
+        if is_short and not (settings.replications or self.outlook or self.layout.phased):
+            replications = min(replications, _core.LANES)
+            proper = replications * self.lengths.warmup
         self._form_groups(replications, min(proper, affordable) if settings.warmup is None else settings.warmup)
 
     def restart(self, replications: int, warmup: int) -> None:

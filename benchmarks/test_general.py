@@ -5,7 +5,7 @@ import pytest
 
 import pollsim as ps
 from benchmarks.baseline import WORKLOADS
-from benchmarks.test_speed import numba_loop, race, row
+from benchmarks.racing import numba_loop, race, row
 from benchmarks.workloads import RING, ring_with
 
 CUSTOMERS = 10_000_000

@@ -10,7 +10,7 @@ demo: $(VENV)/built
 	$(BIN)/pollsim run examples/token_ring.toml --seed 1
 
 test: $(VENV)/built $(VENV)/has-test
-	$(BIN)/pytest --quiet --numprocesses 2
+	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 # With these, no test is skipped.
 extras: $(addprefix $(VENV)/has-,plot cluster parquet peers)
@@ -59,13 +59,19 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pollsim needs Python 3.11+; set PYTHON=")'
 	$(PYTHON) -m venv $(VENV)
 
+# Prints the list of requirements that has these keys in pyproject.toml's [project].
+requirements = $(BIN)/python -c 'import tomllib; \
+	print(*tomllib.load(open("pyproject.toml", "rb"))["project"]$(1), sep="\n")'
+
+# The dependencies are installed while the kernels compile, which saves a third of the time.
 $(VENV)/built: pyproject.toml $(KERNEL) | $(BIN)/python
-	$(BIN)/pip install --quiet --editable .
+	$(call requirements,["dependencies"]) > $@.txt
+	$(BIN)/pip install --quiet --requirement $@.txt & \
+		$(BIN)/pip install --quiet --no-deps --editable .; status=$$?; wait $$! && exit $$status
 	touch $@
 
-# Installs an extra's requirements alone: asking pip for .[extra] would compile the kernel again.
+# Installs an extra's requirements alone: asking pip for .[extra] would compile the kernels again.
 $(VENV)/has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
-		print(*project["optional-dependencies"]["$*"], sep="\n")' > $@.txt
+	$(call requirements,["optional-dependencies"]["$*"]) > $@.txt
 	$(BIN)/pip install --quiet --requirement $@.txt
 	touch $@

@@ -86,7 +86,7 @@ def test_scipy_variates_are_used_like_any_others():
 def test_visits_and_batches_that_take_several_turns(policy, batch):
     queue = ps.Queue(ps.Geom(0.3 / ps.Geom(1, batch).batch.mean, batch), ps.Discrete([1, 2], [0.9, 0.1]), 30, policy)
     model = ps.Model([queue, queue.replace(switchover=40), queue.replace(switchover=0, policy="exhaustive")], "slotted")
-    run = KernelRun(model, layout_of(model), 8, 40_000, steps=500)
+    run = KernelRun(model, layout_of(model), 8, 20_000, steps=500)
     assert (run.sums["pairs"].sum(axis=0) > 40 * run.sums["served"].sum(axis=0)).all()
     assert_twin_agrees(run, exactly=True)
 

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-cimport cython
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
-from libc.stdlib cimport free
+from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
 from pollsim.kernel.general.books cimport begin, close_books
@@ -45,7 +44,6 @@ ACCOUNTS = (
 TOTALS = ("time", "surprise", "weighted_surprise", "work_square_change")
 
 
-@cython.no_gc_clear  # __dealloc__ reads the rings
 cdef class Engine:
     """A workbench for the replications of one model. It holds one at a time; the others are put aside as bytes."""
 
@@ -85,7 +83,10 @@ cdef class Engine:
         system.streams = <Stream *>self._hold(np.zeros(streams * sizeof(Stream), np.uint8))
         system.lines = <Line *>self._hold(np.zeros(size * sizeof(Line), np.uint8))
         system.accounts = <Account *>self._hold(np.zeros(size * sizeof(Account), np.uint8))
-        system.rings = <Ring *>self._hold(np.zeros(size * sizeof(Ring), np.uint8))
+        # Not held like the others: __dealloc__ reads it, and the garbage collector may have emptied that list by then.
+        system.rings = <Ring *>calloc(size, sizeof(Ring))
+        if system.rings == NULL:
+            raise MemoryError
         system.size = size
         self.count_into(np.zeros((size, len(bins)), np.int64))
 
@@ -93,6 +94,7 @@ cdef class Engine:
         cdef int64_t queue
         for queue in range(self.system.size):
             free(self.system.rings[queue].customers)
+        free(self.system.rings)
         free(self.system.memo.entries)
         free(self.system.log.rows)
 

@@ -5,6 +5,7 @@ import gc
 import itertools
 import sys
 import warnings
+import weakref
 from unittest.mock import patch
 
 import pytest
@@ -12,6 +13,9 @@ from scipy import stats
 
 import pollsim as ps
 from pollsim.simulation.engine.monitor import Monitor
+from pollsim.simulation.general.bench import Bench, Replication, replication_keys
+from pollsim.simulation.general.layout import GeneralLayout
+from pollsim.theory.traffic import Traffic
 from tests.examples import pair
 from tests.simulation.extremes import SANITIZED
 
@@ -80,3 +84,16 @@ def test_runs_leak_nothing():
         growth = allocated() - before
     # Python's own tables and free lists come and go by some kilobytes. The least that a kernel allocates is 192 bytes.
     assert growth < 16_000
+
+
+def test_an_engine_can_be_freed_after_the_collector_has_dropped_its_arrays():
+    """In a cycle, as with an error's traceback, an engine's lists may be emptied before it is freed."""
+    bench = Bench(GeneralLayout.of(REMEMBERED, Traffic.of(REMEMBERED)), Monitor())
+    bench.take_up(Replication(replication_keys(1, 0, 1)[0]))
+    bench.skip(100)
+    (held,) = (referent for referent in gc.get_referents(bench.engine) if isinstance(referent, list))
+    for array in held:
+        array.view("uint8")[:] = 0xAB  # as if its memory had been given to something else
+    freed = weakref.ref(held[0])
+    del bench, held, array
+    assert freed() is None

@@ -4,6 +4,7 @@ import ctypes
 import gc
 import itertools
 import sys
+import threading
 import warnings
 import weakref
 from unittest.mock import patch
@@ -49,10 +50,12 @@ def simulate(model, **options):
 
 
 def interrupt(run, after):
-    checks = itertools.count()
+    checks, thread, original = itertools.count(), threading.current_thread(), Monitor.check
 
-    def check(_):
-        if next(checks) == after:
+    def check(monitor):
+        original(monitor)
+        # A worker of an earlier, interrupted test may still be on its way to a check.
+        if threading.current_thread() is thread and next(checks) == after:
             raise KeyboardInterrupt
 
     with patch.object(Monitor, "check", check), pytest.raises(KeyboardInterrupt):

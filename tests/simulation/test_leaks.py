@@ -3,8 +3,9 @@
 import ctypes
 import gc
 import itertools
+import platform
+import subprocess
 import sys
-import threading
 import warnings
 import weakref
 from unittest.mock import patch
@@ -17,7 +18,7 @@ from pollsim.simulation.engine.monitor import Monitor
 from pollsim.simulation.general.bench import Bench, Replication, replication_keys
 from pollsim.simulation.general.layout import GeneralLayout
 from pollsim.theory.traffic import Traffic
-from tests.examples import pair
+from tests.examples import ROOT, pair
 from tests.simulation.extremes import SANITIZED
 
 ROUNDS = 100 if SANITIZED else 2
@@ -38,8 +39,6 @@ def allocated():
         function = library["__sanitizer_get_current_allocated_bytes"]
         function.restype = ctypes.c_size_t
         return function() + objects
-    if not hasattr(library, "mallinfo2"):
-        pytest.skip("needs the GNU C library")
     library.mallinfo2.restype = Usage
     usage = library.mallinfo2()
     return usage.uordblks + usage.hblkhd + objects
@@ -50,12 +49,10 @@ def simulate(model, **options):
 
 
 def interrupt(run, after):
-    checks, thread, original = itertools.count(), threading.current_thread(), Monitor.check
+    checks = itertools.count()
 
-    def check(monitor):
-        original(monitor)
-        # A worker of an earlier, interrupted test may still be on its way to a check.
-        if threading.current_thread() is thread and next(checks) == after:
+    def check(_):
+        if next(checks) == after:
             raise KeyboardInterrupt
 
     with patch.object(Monitor, "check", check), pytest.raises(KeyboardInterrupt):
@@ -77,16 +74,23 @@ def ten_runs():
     simulate(pair(capacity=2), tails=1)
 
 
-def test_runs_leak_nothing():
+def growth():
     with warnings.catch_warnings(action="ignore", category=ps.SimulationWarning):
         for _ in range(1 + ROUNDS // 5):  # imports and caches
             ten_runs()
         before = allocated()
         for _ in range(ROUNDS):
             ten_runs()
-        growth = allocated() - before
+        return allocated() - before
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="needs the GNU C library")
+def test_runs_leak_nothing():
+    # In a process of its own, since other tests' threads would allocate too, and could take the interrupts.
+    code = "from tests.simulation.test_leaks import growth; print(growth())"
+    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, stdout=subprocess.PIPE, check=True)
     # Python's own tables and free lists come and go by some kilobytes. The least that a kernel allocates is 192 bytes.
-    assert growth < 16_000
+    assert int(done.stdout) < 16_000
 
 
 def test_an_engine_can_be_freed_after_the_collector_has_dropped_its_arrays():

@@ -100,7 +100,8 @@ def test_an_engine_can_be_freed_after_the_collector_has_dropped_its_arrays():
     bench.skip(100)
     (held,) = (referent for referent in gc.get_referents(bench.engine) if isinstance(referent, list))
     for array in held:
-        array.view("uint8")[:] = 0xAB  # as if its memory had been given to something else
+        if array.dtype == "uint8":  # the structs; the variates have guards that may not be written
+            array[:] = 0xAB  # as if its memory had been given to something else
     freed = weakref.ref(held[0])
     del bench, held, array
     assert freed() is None

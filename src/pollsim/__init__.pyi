@@ -1,5 +1,5 @@
 from . import plots
-from .errors import ModelError, SimulationWarning, UnstableError
+from .errors import ModelError, NotApplicableError, SimulationWarning, UnstableError
 from .model.arrivals import Geom, Poisson, Renewal
 from .model.distributions import (
     Constant,
@@ -39,7 +39,6 @@ from .studies.heavy_traffic import HeavyTraffic, heavy_traffic
 from .studies.sweeps import sweep
 from .theory.analysis import Analysis, analyze
 from .theory.approximations import approximate
-from .theory.assumptions import NotApplicableError
 from .version import __version__
 
 __all__ = [

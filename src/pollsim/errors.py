@@ -1,5 +1,7 @@
 """What pollsim raises and warns with."""
 
+import importlib
+import warnings
 from collections.abc import Iterable
 from typing import Self
 
@@ -31,8 +33,31 @@ class UnstableError(ModelError):
     """A queue of the model grows without bound, so there is no steady state to estimate."""
 
 
+class NotApplicableError(ModelError):
+    """The model is valid, but breaks an assumption of the result that was asked for."""
+
+
+class MissingExtraError(ImportError):
+    """An optional library is not installed."""
+
+
 class SimulationWarning(UserWarning):
     """A result is less trustworthy, or less precise, than was asked for."""
+
+
+def warn_caller(doubts: Iterable[str], depth: int = 1) -> None:
+    """Issue each doubt at the user's line. `depth` is the number of our own functions between that and this one."""
+    for doubt in doubts:
+        warnings.warn(doubt, SimulationWarning, stacklevel=depth + 2)
+
+
+def require_extra(module: str, extra: str) -> None:
+    """Say what to install if an optional library is missing."""
+    try:
+        importlib.import_module(module)
+    except ImportError:
+        cure = f'in a clone of pollsim, pip install ".[{extra}]"'
+        raise MissingExtraError(f"{module} is needed for this; {cure}") from None
 
 
 def format_place(place: Place) -> str:

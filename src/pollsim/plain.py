@@ -1,11 +1,20 @@
 """Numbers in strict JSON, which has neither NaN nor infinity: NaN is null, and infinity is the text "inf"."""
 
+from __future__ import annotations
+
+import json
 import math
 from dataclasses import fields, is_dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+
+from pollsim.arrays import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ROWS_FORMAT = 1
 
 
 def to_plain(value: Any) -> Any:
@@ -23,6 +32,20 @@ def to_plain(value: Any) -> Any:
     return value
 
 
-def from_plain(value: Any) -> NDArray[np.float64]:
+def rows_to_plain(frame: pd.DataFrame, **further: Any) -> dict[str, Any]:
+    """Return a frame as JSON's values: how it was made, anything further, and its `rows`."""
+    plain: dict[str, Any] = to_plain(
+        {"format": ROWS_FORMAT, **frame.attrs, **further, "rows": frame.to_dict("records")}
+    )
+    return plain
+
+
+def to_json(plain: dict[str, Any]) -> str:
+    """Write JSON's values, one key a line."""
+    lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in plain.items())
+    return "{\n" + ",\n".join(lines) + "\n}"
+
+
+def from_plain(value: Any) -> Array:
     """Read back a number, or nested lists of numbers."""
     return np.array(value, dtype=np.float64)

@@ -44,7 +44,7 @@ def test_a_saved_model_loads_equal(model, suffix, tmp_path):
 
 @pytest.mark.parametrize("model", STORABLE)
 def test_the_repr_is_code_that_makes_the_model(model):
-    names = vars(ps) | {"scipy": sys.modules["scipy"], "inf": float("inf")}
+    names = {name: getattr(ps, name) for name in ps.__all__} | {"scipy": sys.modules["scipy"], "inf": float("inf")}
     assert eval(repr(model), names) == model
 
 

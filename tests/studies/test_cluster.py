@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 import pollsim as ps
 from pollsim.cli.commands import app
-from pollsim.studies.output import to_dict
+from pollsim.plain import rows_to_plain
 from pollsim.studies.sweeps import processes
 from pollsim.studies.sweeps.store import Store
 from tests.examples import pair
@@ -58,5 +58,5 @@ def test_a_cluster_gives_the_same_numbers_although_a_worker_is_killed(tmp_path, 
         done = CliRunner().invoke(app, arguments)
     assert not simulated
     assert next(added) == stored(path) == 60
-    assert json.loads(done.stdout) == to_dict(ps.sweep(pair(), grid, **QUICK))
+    assert json.loads(done.stdout) == rows_to_plain(ps.sweep(pair(), grid, **QUICK))
     assert_same(long, ps.sweep(pair(), {"load": [0.5]}, customers=3e6, seed=1, n_jobs=1))

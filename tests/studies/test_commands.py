@@ -12,7 +12,8 @@ import pytest
 
 import pollsim as ps
 from pollsim.model.schema import json_schema
-from pollsim.studies.output import to_dict, write_rows
+from pollsim.plain import rows_to_plain
+from pollsim.studies.output import write_rows
 from pollsim.studies.study_file import load_study
 from tests.examples import ROOT, pair
 from tests.studies.common import HEAD, QUICK, STUDY, assert_same
@@ -24,7 +25,7 @@ def test_sweep_prints_and_writes_the_frame_of_the_same_call(pollsim):
     assert (status, errors, table.count("unstable"), table.count("bridge")) == (0, "", 2, 2)
     assert_same(pd.read_csv("rows.csv").fillna({"reason": ""}), frame, check_exact=False, rtol=1e-12)
     printed = pollsim("sweep study.toml --json --output rows.json")[1]
-    assert json.loads(printed) == json.loads(Path("rows.json").read_text()) == to_dict(frame)
+    assert json.loads(printed) == json.loads(Path("rows.json").read_text()) == rows_to_plain(frame)
 
 
 def test_spelling_changes_nothing(pollsim):
@@ -38,7 +39,7 @@ def test_flags_override_the_file_and_warnings_go_to_standard_error(pollsim):
     _, printed, errors = pollsim("sweep study.toml --json --precision 0.001 --max-customers 1e4 --seed 2 --tails 1,2")
     with pytest.warns(ps.SimulationWarning):
         frame = ps.sweep(pair(), {"load": [0.2, 2]}, precision=0.001, max_customers=1e4, seed=2, tails=[1, 2])
-    assert json.loads(printed) == to_dict(frame)
+    assert json.loads(printed) == rows_to_plain(frame)
     assert re.fullmatch(r"warning: 1 of 2 points did not converge\. .*\n", errors)
 
 
@@ -120,7 +121,7 @@ def test_compare_takes_model_files_or_a_study(pollsim):
     models = {"pair": ps.load("pair.toml").with_load(0.3), "gated": ps.load("gated.csv").with_load(0.3)}
     expected = ps.compare(models, baseline="gated", **QUICK)
     assert json.loads(pollsim(f"compare pair.toml gated.csv --baseline gated.csv {flags}")[1]) == expected.to_dict()
-    assert json.loads(Path("rows.json").read_text()) == to_dict(expected.to_frame())
+    assert json.loads(Path("rows.json").read_text()) == rows_to_plain(expected.to_frame())
     status, printed, errors = pollsim("compare study.toml")
     assert (status, "Differences from load=0.2" in printed) == (0, True)
     assert errors.startswith("warning: 'load=2' has no steady state")
@@ -168,7 +169,7 @@ def test_transient_is_a_command(pollsim):
         "transient pair.toml --customers 2 --times 0:0.3:0.1,5 --waiting 2,0 --replications 64 --seed 1 --json"
     )
     expected = ps.transient(pair(), customers=2, times=[0, 0.1, 0.2, 0.3, 5], waiting=[2, 0], replications=64, seed=1)
-    assert json.loads(printed[1])["rows"] == to_dict(expected.to_frame())["rows"]
+    assert json.loads(printed[1])["rows"] == rows_to_plain(expected.to_frame())["rows"]
 
 
 @pytest.mark.parametrize(

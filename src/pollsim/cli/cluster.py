@@ -4,9 +4,8 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from pollsim.errors import ModelError
+from pollsim.errors import ModelError, require_extra
 from pollsim.model.messages import show
-from pollsim.studies.output import require_extra
 
 
 @contextmanager

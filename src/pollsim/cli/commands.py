@@ -12,8 +12,7 @@ from pollsim.cli.files import schema, starter
 from pollsim.cli.paths import replay, trace, transient
 from pollsim.cli.run import run
 from pollsim.cli.studies import accuracy, heavy_traffic, sweep
-from pollsim.errors import ModelError
-from pollsim.studies.output import MissingExtraError
+from pollsim.errors import MissingExtraError, ModelError
 from pollsim.tables import printable
 from pollsim.version import __version__
 

@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING
 
 from pollsim.errors import ModelError, SimulationWarning
 from pollsim.model.fields import checked
+from pollsim.plain import to_json
 from pollsim.plots import drawing
 from pollsim.studies import report
-from pollsim.studies.output import check_output, to_json, write_rows
+from pollsim.studies.output import check_output, write_rows
 from pollsim.studies.report import Study
 from pollsim.tables import printable
 

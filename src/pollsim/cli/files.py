@@ -9,10 +9,9 @@ from typer import Argument, Option
 
 from pollsim.errors import ModelError
 from pollsim.model import schema as model_schema
-from pollsim.model.files import write_whole
+from pollsim.model.files import check_target, write_whole
 from pollsim.model.starter import starter_model
 from pollsim.studies import study_file
-from pollsim.studies.output import check_target
 
 
 class Kind(StrEnum):

@@ -13,8 +13,8 @@ from pollsim.cli.options import Json, Load, ModelFile, NJobs, Output, Plot, Seed
 from pollsim.errors import ModelError
 from pollsim.model.fields import checked, non_negative, positive, whole
 from pollsim.model.messages import show
+from pollsim.plain import rows_to_plain, to_json
 from pollsim.simulation import paths
-from pollsim.studies.output import to_dict, to_json
 from pollsim.version import __version__
 
 if TYPE_CHECKING:
@@ -106,7 +106,7 @@ def transient(
         **_start(waiting, server_at),
     )
     frame = _signed(result.to_frame(), result.seed, confidence=result.confidence, replications=result.replications)
-    text = to_json(to_dict(frame)) if json else str(result)
+    text = to_json(rows_to_plain(frame)) if json else str(result)
     delivery.deliver(text, lambda ax: plots.transient(result, ax=ax), output=lambda: frame)
 
 
@@ -147,5 +147,5 @@ def _signed(frame: pd.DataFrame, seed: int, **further: Any) -> pd.DataFrame:
 
 def _deliver(delivery: Delivery, result: paths.Trace, json: bool) -> None:
     customers, visits = _signed(result.customers, result.seed), _signed(result.visits, result.seed)
-    text = to_json(to_dict(customers, visits=visits.to_dict("records"))) if json else str(result)
+    text = to_json(rows_to_plain(customers, visits=visits.to_dict("records"))) if json else str(result)
     delivery.deliver(text, lambda ax: plots.timeline(result, ax=ax), output=lambda: customers, visits=lambda: visits)

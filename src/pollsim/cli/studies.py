@@ -10,10 +10,10 @@ from pollsim.cli.delivery import Delivery, plain_warnings
 from pollsim.cli.options import Json, ModelFile, Output, Plot, listed, simulates
 from pollsim.errors import ModelError
 from pollsim.model.system import load
+from pollsim.plain import rows_to_plain, to_json
 from pollsim.studies import accuracy as accuracy_study
 from pollsim.studies import heavy_traffic as heavy_traffic_study
 from pollsim.studies import sweeps
-from pollsim.studies.output import to_dict, to_json
 from pollsim.studies.report import MOST_ROWS
 from pollsim.studies.runs import FAILED
 from pollsim.studies.study_file import load_study
@@ -41,7 +41,7 @@ def sweep(
             frame = sweeps.sweep(file.model, file.design, store=store, **file.options.overridden(options))
         if (frame["status"] == FAILED).all():
             raise ModelError("every point failed")
-        text = to_json(to_dict(frame)) if json else str(report.table(frame, MOST_ROWS if output else None))
+        text = to_json(rows_to_plain(frame)) if json else str(report.table(frame, MOST_ROWS if output else None))
         delivery.deliver(text, lambda ax: plots.sweep(frame, ax=ax), output=lambda: frame)
 
 

@@ -11,8 +11,8 @@ from functools import cached_property
 from os import PathLike
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pollsim.arrays import Array
 from pollsim.errors import ModelError
 from pollsim.model import files
 from pollsim.model.decoding import UNKNOWN_CODE_PAGE, is_undecoded
@@ -71,7 +71,7 @@ class CsvTable:
                 return float(cell.replace(number["gap"] or " ", "").replace(",", "."))
         return self.text(row, column)
 
-    def numbers(self, column: str) -> NDArray[np.float64]:
+    def numbers(self, column: str) -> Array:
         """Return a column of finite numbers. It may end before the others do, but may have no gaps."""
         if column not in self.columns:
             raise ModelError(f"{self.path}: has no column {show(column)}; it has {show(list(self.columns))}")

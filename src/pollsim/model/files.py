@@ -4,7 +4,7 @@ import json
 import os
 import re
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -97,6 +97,17 @@ def write_whole(file: Path, write: Callable[[Path], object]) -> None:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise OSError(f"{file}: cannot be written: {error.strerror or error}") from None
+
+
+def check_target(path: object, suffixes: Collection[str]) -> Path:
+    """Refuse a file that could not be written, before the work whose result it is to hold."""
+    file = as_path(path)
+    if file.suffix.lower() not in suffixes:
+        raise ModelError(f"{file}: the name must end in one of {', '.join(suffixes)}")
+    folder = os.path.dirname(os.path.realpath(file))
+    if os.path.isdir(file) or not os.path.isdir(folder) or not os.access(folder, os.W_OK):
+        raise ModelError(f"{file}: cannot be written; it must be a file in a folder that exists and is writable")
+    return file
 
 
 def check_format(found: object, newest: int) -> None:

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BeforeValidator, SerializeAsAny
 
+from pollsim.arrays import Mask
 from pollsim.errors import ModelError
 from pollsim.model import limits
 from pollsim.model.fields import accepts, checked, list_of, probability, require_sum_of_one, schema_of, whole
@@ -107,9 +107,9 @@ def require_one_each(items: tuple[Any, ...], count: int, what: str) -> None:
         raise ModelError(f"must have {what} for each queue, {count} in all; got {len(items)}")
 
 
-def _reached(moves: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _reached(moves: Mask) -> Mask:
     """Find the queues to which the moves lead from queue 0."""
-    reached: NDArray[np.bool_] = np.arange(len(moves)) == 0
+    reached: Mask = np.arange(len(moves)) == 0
     newest = reached
     while newest.any():
         newest = moves[newest].any(axis=0) & ~reached

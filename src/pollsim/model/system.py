@@ -163,6 +163,14 @@ def load(path: str | PathLike[str]) -> Model:
     return queue_table.read(path, Model.from_dict) if queue_table.is_table(path) else Model.from_dict(files.read(path))
 
 
+def read_model(model: object) -> Model:
+    """Refuse anything but a model."""
+    if not isinstance(model, Model):
+        cure = "make one with Model(queues), Model.from_dict(data) or load(path)"
+        raise ModelError(f"must be a Model, got {show(model)}; {cure}", ["model"])
+    return model
+
+
 class _Verbatim(str):
     def __repr__(self) -> str:
         return self

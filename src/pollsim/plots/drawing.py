@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pollsim.errors import ModelError
+from pollsim.errors import ModelError, require_extra
 from pollsim.model.fields import checked, entries, whole
-from pollsim.model.files import write_whole
+from pollsim.model.files import check_target, write_whole
 from pollsim.model.messages import unknown
-from pollsim.studies.output import check_target, require_extra
 from pollsim.tables import printable, queue_label
 
 if TYPE_CHECKING:

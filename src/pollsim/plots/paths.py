@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pollsim.arrays import Array
 from pollsim.errors import ModelError
 from pollsim.model.fields import checked, non_negative
 from pollsim.model.messages import show, unknown
@@ -16,7 +17,6 @@ from pollsim.plots.drawing import THEORY, QueuesLike, finite
 from pollsim.simulation.paths import Trace, Transient
 from pollsim.tables import queue_label
 from pollsim.theory.analysis import Analysis
-from pollsim.theory.traffic import Array
 
 if TYPE_CHECKING:
     import pandas as pd

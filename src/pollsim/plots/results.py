@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pollsim.errors import ModelError
+from pollsim.errors import ModelError, NotApplicableError
 from pollsim.plots import drawing
 from pollsim.plots.drawing import THEORY, QueuesLike, bars, finite
 from pollsim.simulation.results.result import Result
 from pollsim.tables import queue_label
-from pollsim.theory.assumptions import NotApplicableError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

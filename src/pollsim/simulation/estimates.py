@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from pollsim.arrays import Array
 from pollsim.simulation.estimation.controls import Regression, controls_of, law_left_side
 from pollsim.simulation.estimation.measures import MEASURES, Measure
 from pollsim.simulation.estimation.statistics import Estimate, Statistic, rare_share
 from pollsim.simulation.run import Run
-from pollsim.theory.traffic import Array
 
 
 class Estimates:

@@ -9,7 +9,7 @@ from functools import partial
 
 from pollsim.errors import SimulationWarning
 from pollsim.model.fields import between, checked, non_negative, whole
-from pollsim.model.system import Model
+from pollsim.model.system import Model, read_model
 from pollsim.simulation import options
 from pollsim.simulation.diagnostics import doubts
 from pollsim.simulation.estimates import Estimates
@@ -19,7 +19,6 @@ from pollsim.simulation.progress import ProgressBar
 from pollsim.simulation.results.result import Result
 from pollsim.simulation.run import Run
 from pollsim.simulation.stopping import run_to_precision
-from pollsim.theory.assumptions import read_model
 from pollsim.version import __version__
 
 _read_probability = between(1e-12, 1 - 1e-12, "0.99 asks for the 99th percentile")

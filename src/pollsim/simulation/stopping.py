@@ -5,11 +5,11 @@ import time
 
 import numpy as np
 
+from pollsim.arrays import Array
 from pollsim.simulation.estimates import Estimates
 from pollsim.simulation.options import Goal
 from pollsim.simulation.progress import ProgressBar
 from pollsim.simulation.run import Run
-from pollsim.theory.traffic import Array
 
 # However narrow its interval looks, a queue needs this many batches before it is believed.
 _LEAST_BATCHES = 1000

@@ -11,8 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
+from pollsim.arrays import Array
 from pollsim.theory import assumptions
-from pollsim.theory.traffic import Array, Traffic
+from pollsim.theory.traffic import Traffic
 
 # Time grows as N³ and memory as N²: this many take seconds and some 200 MB.
 MOST_QUEUES = 1000

@@ -9,16 +9,16 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim.errors import ModelError
+from pollsim.arrays import Array
+from pollsim.errors import ModelError, NotApplicableError
 from pollsim.model.fields import checked, whole
 from pollsim.model.messages import unknown
-from pollsim.model.system import Model
+from pollsim.model.system import Model, read_model
 from pollsim.plain import to_plain
 from pollsim.theory import assumptions
 from pollsim.theory.approximations import METHODS, waits_by
 from pollsim.theory.approximations.baba import WeightedSum
 from pollsim.theory.approximations.method import Method
-from pollsim.theory.assumptions import NotApplicableError
 from pollsim.theory.cycle import Cycle
 from pollsim.theory.exact import exact_losses, explain_waits, overall_wait
 from pollsim.theory.heavy_traffic import heavy_traffic_limits
@@ -26,7 +26,7 @@ from pollsim.theory.law import Law, require_law
 from pollsim.theory.light_traffic import LightTraffic
 from pollsim.theory.report import Report
 from pollsim.theory.stability import ROUNDING, critical_loads, knows_critical_load, verdict, why_inexact
-from pollsim.theory.traffic import Array, Traffic
+from pollsim.theory.traffic import Traffic
 from pollsim.theory.variances import Variances
 from pollsim.theory.wait_distribution import WaitDistribution
 
@@ -42,7 +42,7 @@ _RESULTS = (
 
 def analyze(model: Model) -> "Analysis":
     """Return what theory says about `model`. An unstable model is reported, not refused."""
-    return Analysis(assumptions.read_model(model))
+    return Analysis(read_model(model))
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,31 +2,19 @@
 
 import numpy as np
 
-from pollsim.errors import ModelError
+from pollsim.arrays import Mask
+from pollsim.errors import NotApplicableError
 from pollsim.model.distributions import Distribution
-from pollsim.model.messages import show
 from pollsim.model.routing import MarkovRouting, RandomRouting
 from pollsim.model.system import Model
 from pollsim.theory.route import cyclic_switchovers
 from pollsim.theory.stability import verdict, why_inexact
-from pollsim.theory.traffic import Mask, Traffic
-
-
-class NotApplicableError(ModelError):
-    """The model is valid, but breaks an assumption of the result that was asked for."""
+from pollsim.theory.traffic import Traffic
 
 
 def refusal(reason: str) -> NotApplicableError:
     """Return the error that gives `reason`."""
     return NotApplicableError(f"does not apply, because {reason}")
-
-
-def read_model(model: object) -> Model:
-    """Refuse anything but a model."""
-    if not isinstance(model, Model):
-        cure = "make one with Model(queues), Model.from_dict(data) or load(path)"
-        raise ModelError(f"must be a Model, got {show(model)}; {cure}", ["model"])
-    return model
 
 
 def require(holds: object, reason: str) -> None:

@@ -6,8 +6,9 @@ from typing import Self
 
 import numpy as np
 
+from pollsim.arrays import Array, Mask
 from pollsim.theory.stability import ROUNDING, cycles_needed, has_exact_conditions, switchover_share, verdict
-from pollsim.theory.traffic import Array, Mask, Traffic
+from pollsim.theory.traffic import Traffic
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,17 +4,18 @@ import math
 
 import numpy as np
 
+from pollsim.arrays import Array, Mask
+from pollsim.errors import NotApplicableError
 from pollsim.model.system import Model
 from pollsim.theory import assumptions
 from pollsim.theory.ages import Ages
-from pollsim.theory.assumptions import NotApplicableError
 from pollsim.theory.cycle import Cycle, without_overloaded
 from pollsim.theory.finite_buffer import FiniteBuffer
 from pollsim.theory.global_gate import globally_gated_waits
 from pollsim.theory.law import Law, require_law
 from pollsim.theory.resting import resting_shares
 from pollsim.theory.stability import has_exact_conditions, verdict
-from pollsim.theory.traffic import Array, Mask, Traffic
+from pollsim.theory.traffic import Traffic
 
 
 def exact_waits(model: Model, traffic: Traffic) -> Array:

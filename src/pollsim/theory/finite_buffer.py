@@ -6,10 +6,11 @@ from typing import Self
 
 import numpy as np
 
+from pollsim.arrays import Array
 from pollsim.model.distributions import Distribution, Erlang, Exponential, Gamma, Hyperexponential, Tabulated
 from pollsim.model.system import Model
 from pollsim.theory import assumptions
-from pollsim.theory.traffic import Array, Traffic
+from pollsim.theory.traffic import Traffic
 
 # Time grows as the square of the capacity, and as its product with the values of a tabulated service.
 MOST_CAPACITY = 10_000

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from pollsim.theory.traffic import Array, Traffic
+from pollsim.arrays import Array
+from pollsim.theory.traffic import Traffic
 
 
 def globally_gated_waits(traffic: Traffic) -> Array:

@@ -5,13 +5,14 @@ from typing import TypeVar
 
 import numpy as np
 
+from pollsim.arrays import Array
 from pollsim.model.arrivals import Geom, Renewal
 from pollsim.model.distributions import Geometric
 from pollsim.model.queue import Queue
 from pollsim.model.system import Model
 from pollsim.theory import assumptions
 from pollsim.theory.stability import critical_loads
-from pollsim.theory.traffic import Array, Traffic
+from pollsim.theory.traffic import Traffic
 
 Values = TypeVar("Values", float, Array)
 

@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pollsim.errors import NotApplicableError
 from pollsim.theory import assumptions
-from pollsim.theory.assumptions import NotApplicableError
 from pollsim.theory.transforms import Points
 
 _DAMPING = 10  # later periods leak in by exp(−20), and rounding grows by exp(10)

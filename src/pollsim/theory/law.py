@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pollsim.arrays import Array, Mask
+from pollsim.errors import NotApplicableError
 from pollsim.theory import assumptions
-from pollsim.theory.assumptions import NotApplicableError
 from pollsim.theory.global_gate import time_since_gate
-from pollsim.theory.traffic import Array, Mask, Traffic
+from pollsim.theory.traffic import Traffic
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pollsim.arrays import Array
 from pollsim.tables import Table, number, queue_label, shortened
-from pollsim.theory.traffic import Array
 
 if TYPE_CHECKING:
     from pollsim.theory.analysis import Analysis

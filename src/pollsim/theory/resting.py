@@ -6,9 +6,10 @@ served first. So, unlike all else about the mean waits, this depends on whole di
 
 import numpy as np
 
+from pollsim.arrays import Array
 from pollsim.model.system import Model
 from pollsim.theory.branching import Branching
-from pollsim.theory.traffic import Array, Traffic
+from pollsim.theory.traffic import Traffic
 
 _BUDGET = 1e7  # about a second: every simulation of such a model asks for its exact waits
 

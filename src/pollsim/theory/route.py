@@ -9,15 +9,13 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pollsim.arrays import Array
 from pollsim.errors import ModelError
 from pollsim.model import limits
 from pollsim.model.distributions import Distribution
 from pollsim.model.routing import MarkovRouting, RandomRouting, TableRouting
 from pollsim.model.system import Model
-
-Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)

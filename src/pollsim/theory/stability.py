@@ -15,10 +15,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from pollsim.arrays import Array, Mask
 from pollsim.errors import UnstableError
 from pollsim.model.policies import Bernoulli, Decrementing, TimeLimited
 from pollsim.model.system import Model
-from pollsim.theory.traffic import Array, Mask, Traffic
+from pollsim.theory.traffic import Traffic
 
 # Loads of 0.7, 0.2 and 0.1 sum to just under 1 in floating point, yet they mean a load of 1.
 ROUNDING = 1e-12

@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pollsim.arrays import Array, Mask
 from pollsim.model.arrivals import Arrivals, Renewal
 from pollsim.model.distributions import Erlang, Exponential, Gamma, Geometric, Hyperexponential, Weibull
 from pollsim.model.policies import (
@@ -25,9 +25,6 @@ from pollsim.model.queue import Queue
 from pollsim.model.system import Model
 from pollsim.theory.route import Chain, Route
 from pollsim.theory.time_limits import services_within
-
-Array = NDArray[np.float64]
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)

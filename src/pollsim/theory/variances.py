@@ -5,9 +5,10 @@ from typing import Self
 
 import numpy as np
 
+from pollsim.arrays import Array
 from pollsim.theory import assumptions
 from pollsim.theory.ages import Ages
-from pollsim.theory.traffic import Array, Traffic
+from pollsim.theory.traffic import Traffic
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pollsim.arrays import Array
 from pollsim.errors import ModelError
 from pollsim.model.distributions import Geometric, Tabulated
 from pollsim.model.messages import show
@@ -15,7 +16,7 @@ from pollsim.theory.branching import Branching
 from pollsim.theory.exact import exact_waits
 from pollsim.theory.inversion import Inverse
 from pollsim.theory.route import cyclic_switchovers
-from pollsim.theory.traffic import Array, Traffic
+from pollsim.theory.traffic import Traffic
 from pollsim.theory.transforms import Points, transform_of
 
 _BUDGET = 2e8  # for each call: some twenty seconds

@@ -7,9 +7,9 @@ from functools import cache, cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BeforeValidator, InstanceOf, PlainSerializer, model_validator
 
+from pollsim.arrays import Array
 from pollsim.errors import ModelError
 from pollsim.model import limits
 from pollsim.model.distributions import scipy_queries as queries
@@ -90,7 +90,7 @@ class FromSciPy(Distribution):
         """Whether SciPy must solve an equation for each variate, which takes milliseconds."""
         return queries.is_slow(self._source)
 
-    def sample(self, count: int, generator: np.random.Generator) -> NDArray[np.float64]:
+    def sample(self, count: int, generator: np.random.Generator) -> Array:
         """Draw `count` variates."""
         if queries.is_frozen(self._source):
             values = self._source.rvs(size=count, random_state=generator)

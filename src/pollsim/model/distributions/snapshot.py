@@ -27,6 +27,13 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(value)
 
 
+class _LibrariesOnly(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        if module.partition(".")[0] not in ("builtins", "collections", "copyreg", "numpy", "scipy"):
+            raise pickle.UnpicklingError(module)
+        return super().find_class(module, name)
+
+
 def _without_caches(distribution: object) -> dict[str, Any]:
     """An object is the same distribution after it has been asked for its mean."""
     kind = type(distribution)
@@ -52,6 +59,14 @@ class Snapshot:
     def restore(self) -> Any:
         """Return a fresh copy of the object."""
         return pickle.loads(self._pickled)
+
+    def as_data(self) -> bytes | None:
+        """Return bytes that fix the object if it is made of SciPy's own classes; None if it holds the user's code."""
+        try:
+            _LibrariesOnly(io.BytesIO(self._pickled)).load()
+        except pickle.UnpicklingError:
+            return None
+        return self._pickled
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Snapshot) and self._pickled == other._pickled

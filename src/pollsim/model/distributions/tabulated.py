@@ -5,15 +5,15 @@ from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import model_validator
 
+from pollsim.arrays import Array
 from pollsim.errors import ModelError
 from pollsim.model.distributions.base import Distribution
 from pollsim.model.fields import Probabilities, Values, checked, magnitude, require_sum_of_one, snapped
 from pollsim.model.messages import show
 
-Table = tuple[NDArray[np.float64], NDArray[np.float64]]
+Table = tuple[Array, Array]
 
 
 class Tabulated(Distribution):
@@ -105,7 +105,7 @@ class Empirical(Tabulated):
 class _Merged:
     """The distinct values and their probabilities, as arrays that nobody can change."""
 
-    def __init__(self, values: NDArray[np.float64], weights: NDArray[np.float64]) -> None:
+    def __init__(self, values: Array, weights: Array) -> None:
         self.values, positions = np.unique(values[weights > 0], return_inverse=True)
         merged = np.bincount(positions, weights[weights > 0])
         self.probabilities = merged / merged.sum()

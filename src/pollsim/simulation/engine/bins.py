@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsim import _core
-from pollsim.theory.traffic import Array
+from pollsim.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from pollsim import _core
+from pollsim.arrays import Array
 from pollsim.errors import ModelError, Place
 from pollsim.model import limits
 from pollsim.model.distributions import FromSciPy
 from pollsim.model.messages import show
 from pollsim.simulation.engine.layout import Layout
 from pollsim.simulation.engine.monitor import Monitor
-from pollsim.theory.traffic import Array
 
 Source = Callable[[int], Array]
 

@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsim import _core
+from pollsim.arrays import Array
 from pollsim.errors import ModelError
 from pollsim.simulation.engine.external import ExternalStreams, Source
 from pollsim.simulation.engine.instructions import instruction_set
 from pollsim.simulation.engine.layout import Layout
 from pollsim.simulation.engine.monitor import Monitor
-from pollsim.theory.traffic import Array
 
 # The kernel returns after about this many services and switchovers, some 30 ms, so that Ctrl-C is seen.
 CHUNK_STEPS = 2**22

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from pollsim.arrays import Array
 from pollsim.model.arrivals import Renewal
 from pollsim.model.destinations import labelled
 from pollsim.model.distributions import Distribution, Tabulated
@@ -24,7 +25,7 @@ EXACT_CLOCK = 2.0**38
 _ROUNDING = 1e-15
 
 
-def ticks_per_unit(model: Model, given: Sequence[NDArray[np.float64]] = ()) -> float | None:
+def ticks_per_unit(model: Model, given: Sequence[Array] = ()) -> float | None:
     """Return the ticks in the model's unit of time, or None if no arrival or time limit can tie with a decision.
 
     Times that are `given` in place of the model's are fixed times too.
@@ -41,13 +42,13 @@ def ticks_per_unit(model: Model, given: Sequence[NDArray[np.float64]] = ()) -> f
     return float(ticks)
 
 
-def in_ticks(times: ArrayLike, ticks: float) -> NDArray[np.float64]:
+def in_ticks(times: ArrayLike, ticks: float) -> Array:
     """Convert times to ticks, making whole those that miss a whole number by rounding alone."""
     scaled = np.multiply(times, ticks, dtype=np.float64)
     return np.where(np.abs(scaled - np.rint(scaled)) <= _ROUNDING * scaled, np.rint(scaled), scaled)
 
 
-def atoms(distribution: Distribution) -> NDArray[np.float64]:
+def atoms(distribution: Distribution) -> Array:
     """Return values that have a positive probability: all of them, or for whole numbers without end, 1."""
     if isinstance(distribution, Tabulated):
         return distribution.table()[0]
@@ -63,7 +64,7 @@ def _can_tie(queue: Queue) -> bool:
     return has_fixed_gaps(queue) or (isinstance(queue.policy, TimeLimited) and len(atoms(queue.service)) > 0)
 
 
-def _fixed_times(queue: Queue) -> list[NDArray[np.float64]]:
+def _fixed_times(queue: Queue) -> list[Array]:
     times = [atoms(queue.service), atoms(queue.switchover)]
     times += [atoms(time) for _, time in labelled(queue.switchover_to)]
     if isinstance(queue.policy, TimeLimited):
@@ -73,7 +74,7 @@ def _fixed_times(queue: Queue) -> list[NDArray[np.float64]]:
     return times
 
 
-def _refine(ticks: int, values: NDArray[np.float64]) -> int:
+def _refine(ticks: int, values: Array) -> int:
     """Return a multiple of `ticks` that makes `values` whole. Values with no short fraction tie with nothing."""
     finer = ticks
     while len(fractional := values[in_ticks(values, finer) % 1 != 0]):

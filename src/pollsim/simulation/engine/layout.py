@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pollsim import _core
+from pollsim.arrays import Mask
 from pollsim.model.arrivals import Geom, Poisson, Renewal
 from pollsim.model.distributions import Distribution, Exponential, FromSciPy, Geometric, Uniform
 from pollsim.model.policies import Bernoulli
@@ -18,7 +19,7 @@ from pollsim.simulation.engine import lattice
 from pollsim.simulation.engine.bins import Bins
 from pollsim.simulation.engine.starts import Starts
 from pollsim.simulation.engine.streams import TABLE_ROW, Streams
-from pollsim.theory.traffic import Mask, Traffic
+from pollsim.theory.traffic import Traffic
 
 # The struct Rule of kernel/state.pxd, which says what the fields mean.
 RULE = np.dtype(
@@ -37,7 +38,7 @@ RULE = np.dtype(
         ("lines", np.int64),
     ]
 )
-_UNLIMITED = 2**62
+UNLIMITED = 2**62
 
 
 class Observes(IntEnum):
@@ -117,7 +118,7 @@ class Layout:
         )
         rules["load"], rules["lines"] = traffic.queue_load, -1
         rules["continuing"] = model.each(_continuing)
-        rules["limit"] = np.where(traffic.geometric_limit, _UNLIMITED, np.minimum(traffic.limit, _UNLIMITED))
+        rules["limit"] = np.where(traffic.geometric_limit, UNLIMITED, np.minimum(traffic.limit, UNLIMITED))
         rules["limited"] = ~traffic.unlimited
         rules["gated"] = traffic.gated
         rules["saturated"] = overloaded

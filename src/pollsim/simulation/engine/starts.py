@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
+from pollsim.arrays import Array
 from pollsim.model.arrivals import Geom, Renewal
 from pollsim.model.queue import Queue
 from pollsim.model.system import Model
 from pollsim.simulation.engine import lattice
-from pollsim.theory.traffic import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from pollsim.arrays import Array
 from pollsim.simulation.engine.group import Sums
 from pollsim.simulation.estimation.statistics import ROUNDING, Estimate, Statistic, interval, sum_of_squares
 from pollsim.theory.law import Law
-from pollsim.theory.traffic import Array
 
 # With fewer replications, fitting the coefficients costs more than it can be trusted to save.
 LEAST_WITNESSES = 12

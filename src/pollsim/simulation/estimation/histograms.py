@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pollsim.arrays import Array
 from pollsim.simulation.estimation.statistics import Estimate, Statistic, rare_share, student_quantile
-from pollsim.theory.traffic import Array
 
 RESOLUTION = 0.005  # a bin's width, relative to its waits
 _BELOW, _ABOVE = 2.0**-18, 2.0**14  # the range of the bins, relative to a rough guess at the mean wait

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pollsim.arrays import Array
 from pollsim.errors import ModelError
 from pollsim.model.fields import entries
 from pollsim.model.messages import unknown
 from pollsim.simulation.engine.group import Sums
 from pollsim.simulation.engine.layout import Observes
 from pollsim.simulation.estimation.statistics import Statistic
-from pollsim.theory.traffic import Array
 
 ratio = Statistic.ratio
 

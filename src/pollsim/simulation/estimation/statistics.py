@@ -6,7 +6,7 @@ from typing import Any, Generic, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pollsim.theory.traffic import Array
+from pollsim.arrays import Array
 
 Value = TypeVar("Value", float, Array)
 

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsim import _general
+from pollsim.arrays import Array
 from pollsim.errors import ModelError
 from pollsim.simulation.engine.instructions import instruction_set
 from pollsim.simulation.engine.layout import Observes
 from pollsim.simulation.engine.monitor import Monitor
 from pollsim.simulation.general.hooks import Hooks
 from pollsim.simulation.general.layout import GeneralLayout
-from pollsim.theory.traffic import Array
 
 # The kernel returns after this many services and empty visits, some 30 ms, so that Ctrl-C is seen.
 CHUNK_STEPS = 2**20

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsim import _general
+from pollsim.arrays import Array
 from pollsim.simulation.engine.group import Sums
 from pollsim.simulation.engine.monitor import Monitor
 from pollsim.simulation.general.bench import Bench, Key, Replication, new_sums
 from pollsim.simulation.general.layout import GeneralLayout
-from pollsim.theory.traffic import Array
 
 # Small groups can use more cores, but each learns a Python function's values for itself.
 GROUP_SIZE = 8

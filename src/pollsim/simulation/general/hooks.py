@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from pollsim.arrays import Array
 from pollsim.errors import ModelError, UnstableError
 from pollsim.model.fields import finite
 from pollsim.model.messages import show
 from pollsim.simulation.engine.external import SLOW_PIECE, draw_checked
 from pollsim.simulation.engine.monitor import Monitor
 from pollsim.simulation.general.layout import GeneralLayout
-from pollsim.theory.traffic import Array
 
 # SciPy's pieces double from the first length to the second: short runs stay cheap, and long ones make few calls.
 _FIRST_PIECE, _DOUBLINGS = 256, 4

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pollsim import _general
+from pollsim.arrays import Array, Mask
 from pollsim.errors import Place
 from pollsim.model import policies
 from pollsim.model.arrivals import Poisson
@@ -18,12 +19,12 @@ from pollsim.model.queue import Queue
 from pollsim.model.system import Model
 from pollsim.simulation.engine import lattice
 from pollsim.simulation.engine.bins import Bins
-from pollsim.simulation.engine.layout import Observes, interarrival_of, keeps_phase, time_scale
+from pollsim.simulation.engine.layout import UNLIMITED, Observes, interarrival_of, keeps_phase, time_scale
 from pollsim.simulation.engine.starts import Starts
 from pollsim.simulation.general.route import Stops
 from pollsim.simulation.general.sources import SOURCE, Source, Sources, constant
 from pollsim.theory.stability import is_stable
-from pollsim.theory.traffic import Array, Mask, Traffic
+from pollsim.theory.traffic import Traffic
 
 # The structs Rule and Start of kernel/general/state.pxd, which says what the fields mean.
 _DRAWN = ("interarrival", "batch", "service", "coin", "pick", "trials")
@@ -34,7 +35,6 @@ RULE = np.dtype(
     + [(name, np.int64) for name in _WHOLE]
 )
 START = np.dtype([("fixed", np.float64), ("uniform", np.float64), ("grain", np.float64), ("waiting", np.int64)])
-_UNLIMITED = 2**62
 _UNIFORM, _NOTHING = Uniform.model_construct(low=0.0, high=1.0), Constant.model_construct(value=0.0)
 
 # Times that stand in for a model's, by queue and by "arrivals", "services" or "switchovers".
@@ -96,7 +96,7 @@ class GeneralLayout:
     @property
     def may_grow(self) -> Mask:
         """Whether each queue stores all of its arrivals, however many wait."""
-        unbounded: Mask = (self.rules["capacity"] == _UNLIMITED) & (self.rules["saturated"] == 0)
+        unbounded: Mask = (self.rules["capacity"] == UNLIMITED) & (self.rules["saturated"] == 0)
         return unbounded
 
     @classmethod
@@ -177,7 +177,7 @@ class GeneralLayout:
             supplied=sources.external,
             functions=list(distinct.values()),
             round_time=route.round_time if skips else 0.0,
-            patience=0 if rests or (skips and is_light) else 16 * len(route.stops) if skips else _UNLIMITED,
+            patience=0 if rests or (skips and is_light) else 16 * len(route.stops) if skips else UNLIMITED,
             rests=rests,
             phased=any(model.each(keeps_phase)),
             known_stable=is_stable(traffic),
@@ -219,11 +219,11 @@ def _describe(
         "continuing": 1.0,
         "time_limit": math.inf,
         "function": -1,
-        "limit": _UNLIMITED,
-        "decrement": _UNLIMITED,
+        "limit": UNLIMITED,
+        "decrement": UNLIMITED,
         "gate": _general.GATES.index(gate),
         "order": _general.ORDERS.index(queue.order),
-        "capacity": queue.capacity or _UNLIMITED,
+        "capacity": queue.capacity or UNLIMITED,
         "in_slots": slotted and isinstance(arrivals, Poisson),
     }
     match policy:

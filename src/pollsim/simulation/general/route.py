@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from pollsim.arrays import Array
 from pollsim.model.distributions import Discrete, Distribution
 from pollsim.model.policies import GloballyGated
 from pollsim.model.routing import MarkovRouting, RandomRouting, TableRouting
 from pollsim.model.system import Model
 from pollsim.simulation.general.sources import SOURCE, Source, Sources, constant
-from pollsim.theory.traffic import Array
 
 # The struct Stop of kernel/general/state.pxd.
 STOP = np.dtype(

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsim import _core
+from pollsim.arrays import Array
 from pollsim.errors import Place
 from pollsim.model.distributions import Distribution, FromSciPy
 from pollsim.model.fields import checked
 from pollsim.simulation.engine.external import place_of
 from pollsim.simulation.engine.lattice import in_ticks
 from pollsim.simulation.engine.streams import SAMPLER, TABLE_ROW, Streams
-from pollsim.theory.traffic import Array
 
 # A stream's identity holds its role's position here, so add new roles at the end.
 ROLES = ("interarrival", "batch", "service", "switchover", "coin", "pick", "trials", "route", "phase")

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pollsim.arrays import Array
 from pollsim.errors import ModelError
 from pollsim.model import limits
 from pollsim.model.csv_tables import read_table
@@ -17,7 +18,6 @@ from pollsim.model.fields import checked, finite, non_negative
 from pollsim.model.messages import show
 from pollsim.model.system import Model
 from pollsim.simulation.paths.start import by_queue, read_queue
-from pollsim.theory.traffic import Array
 
 _COLUMNS = {"arrivals": "arrival", "services": "service", "switchovers": "switchover"}
 

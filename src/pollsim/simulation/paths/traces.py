@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pollsim import _general
+from pollsim.arrays import Array
 from pollsim.errors import ModelError
 from pollsim.model.fields import checked, whole
-from pollsim.model.system import Model
+from pollsim.model.system import Model, read_model
 from pollsim.simulation import options
 from pollsim.simulation.engine.monitor import Monitor
 from pollsim.simulation.general.bench import Bench, Replication, replication_keys
@@ -21,8 +22,7 @@ from pollsim.simulation.general.layout import GeneralLayout, Given
 from pollsim.simulation.paths.given import read_given
 from pollsim.simulation.paths.start import lay_out_start, read_server_at
 from pollsim.tables import Table, number, queue_label, shortened
-from pollsim.theory.assumptions import read_model
-from pollsim.theory.traffic import Array, Traffic
+from pollsim.theory.traffic import Traffic
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pollsim.arrays import Array
 from pollsim.errors import ModelError
 from pollsim.model.fields import checked, list_of, non_negative, whole
-from pollsim.model.system import Model
+from pollsim.model.system import Model, read_model
 from pollsim.simulation import options
 from pollsim.simulation.engine.lattice import in_ticks
 from pollsim.simulation.engine.layout import Observes
@@ -24,8 +25,6 @@ from pollsim.simulation.paths.start import lay_out_start
 from pollsim.simulation.results.report import cells
 from pollsim.simulation.workers import advance_all
 from pollsim.tables import Table, number, queue_label, shortened
-from pollsim.theory.assumptions import read_model
-from pollsim.theory.traffic import Array
 
 if TYPE_CHECKING:
     import pandas as pd

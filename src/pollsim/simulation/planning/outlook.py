@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from pollsim.arrays import Mask
 from pollsim.errors import UnstableError
 from pollsim.model.policies import Bernoulli, Limited, TimeLimited
 from pollsim.model.system import Model
@@ -19,7 +20,7 @@ from pollsim.simulation.planning.lengths import Lengths
 from pollsim.simulation.planning.overload import Overload
 from pollsim.simulation.planning.pilot import PIECES, REPLICATIONS, Pilot
 from pollsim.theory.stability import is_stable, require_stable, verdict
-from pollsim.theory.traffic import Mask, Traffic
+from pollsim.theory.traffic import Traffic
 
 # A pilot's budgets, in customers of a busy system in the lockstep kernel, which serves about 1e8 a second.
 _ALWAYS_AFFORDABLE, _TO_JUDGE_STABILITY, _SPEED = 3e7, 1e9, 1e8

@@ -6,11 +6,12 @@ from typing import Self
 
 import numpy as np
 
+from pollsim.arrays import Mask
 from pollsim.errors import UnstableError
 from pollsim.model.system import Model
 from pollsim.theory.cycle import Cycle, without_overloaded
 from pollsim.theory.stability import is_stable, require_stable
-from pollsim.theory.traffic import Mask, Traffic
+from pollsim.theory.traffic import Traffic
 
 
 @dataclass(frozen=True, eq=False)

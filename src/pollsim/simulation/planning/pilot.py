@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from pollsim import _general
+from pollsim.arrays import Array
 from pollsim.simulation.general.bench import Bench, Replication, new_sums, replication_keys
 from pollsim.simulation.planning.growth import Watch
-from pollsim.theory.traffic import Array
 
 REPLICATIONS, PIECES = 16, 8
 _SHORTEST_WINDOW = 256

@@ -10,15 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pollsim.arrays import Array
 from pollsim.model import files
 from pollsim.model.system import Model
+from pollsim.plain import to_json
 from pollsim.simulation.estimation.controls import variance_reduction
 from pollsim.simulation.estimation.statistics import Estimate
 from pollsim.simulation.options import read_goal
 from pollsim.simulation.results import report, result_format
 from pollsim.simulation.run import Run
 from pollsim.theory.analysis import Analysis
-from pollsim.theory.traffic import Array
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -124,7 +125,7 @@ class Result:
 
     def to_json(self) -> str:
         """Return `to_dict` as strict JSON."""
-        return result_format.dumps(self.to_dict())
+        return to_json(self.to_dict())
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write `to_json` to a file, which `Result.load` reads."""

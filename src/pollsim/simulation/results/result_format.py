@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
@@ -30,12 +29,6 @@ def encode(result: Result) -> dict[str, Any]:
     names = [field.name for field in fields(result) if field.name != "model" and not field.name.startswith("_")]
     model = result.model.replace(queues=result.model.each(Part.without_code)).to_dict(compact=True)
     return {"format": FORMAT, **{name: to_plain(getattr(result, name)) for name in names}, "model": model}
-
-
-def dumps(data: dict[str, Any]) -> str:
-    """Write one key a line."""
-    lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in data.items())
-    return "{\n" + ",\n".join(lines) + "\n}"
 
 
 def decode(data: object) -> dict[str, Any]:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Unpack
 
 import numpy as np
 
-from pollsim.errors import ModelError, SimulationWarning
+from pollsim.errors import ModelError, warn_caller
 from pollsim.model.fields import checked, entries
 from pollsim.model.messages import show
 from pollsim.model.system import Model
@@ -76,8 +75,7 @@ def accuracy(
         raise ModelError(f"there is nothing to score. {' '.join(rows.doubts(FAILED, UNSTABLE))}", ["models"])
     doubts = rows.doubts(FAILED, UNCONVERGED)
     doubts += [f"The method {show(name)} failed, first with: {error}" for name, error in chosen.errors.items()]
-    for doubt in doubts:
-        warnings.warn(doubt, SimulationWarning, stacklevel=2)
+    warn_caller(doubts)
     frame = scores.scored(rows.frame(), rows.point_of_row, chosen.names, answers)
     summary = scores.summary(frame, chosen.names, count)
     return Accuracy(summary, count, tuple(doubts), job.seed, frame.reset_index(drop=True))

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pollsim.errors import ModelError
+from pollsim.arrays import Array
+from pollsim.errors import ModelError, NotApplicableError
 from pollsim.model.fields import checked, entries, text
 from pollsim.model.messages import show, unknown
 from pollsim.model.system import Model
 from pollsim.studies.runs import Outcome
 from pollsim.theory.approximations import METHODS, MethodLike, approximate, as_method
-from pollsim.theory.assumptions import NotApplicableError
-from pollsim.theory.traffic import Array, Traffic
+from pollsim.theory.traffic import Traffic
 
 UPPER, LOWER = "upper", "lower"
 MethodsLike = MethodLike | Iterable[MethodLike] | Mapping[str, MethodLike]

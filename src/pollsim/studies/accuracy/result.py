@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from pollsim.studies import output
+from pollsim.plain import rows_to_plain
 from pollsim.studies.report import Study, estimate_cells, interval_header, provenance, queue_cell
 from pollsim.studies.sweeps.frame import describe, parameters
 from pollsim.tables import MISSING, Table, number, shortened
@@ -45,7 +45,7 @@ class Accuracy(Study):
 
     def to_dict(self) -> dict[str, Any]:
         summary = self.summary.to_dict("index")
-        return output.to_dict(self._frame, models=self.models, summary=summary, warnings=self.warnings)
+        return rows_to_plain(self._frame, models=self.models, summary=summary, warnings=self.warnings)
 
     def _tables(self, most_rows: int | None) -> list[Table]:
         frame = self._frame

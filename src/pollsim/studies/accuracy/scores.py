@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pollsim.arrays import Array, Mask
 from pollsim.simulation.estimation.statistics import student_quantile
 from pollsim.studies.accuracy.methods import LOWER, UPPER, Answer
 from pollsim.studies.runs import OK
 from pollsim.studies.sweeps.paths import LOAD
-from pollsim.theory.traffic import Array, Mask
 
 if TYPE_CHECKING:
     import pandas as pd

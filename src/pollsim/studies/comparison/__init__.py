@@ -1,10 +1,9 @@
 """Variants of a model on common random numbers."""
 
-import warnings
 from dataclasses import fields
 from typing import Any, TypeVar, Unpack
 
-from pollsim.errors import SimulationWarning
+from pollsim.errors import warn_caller
 from pollsim.model.fields import checked
 from pollsim.model.messages import show
 from pollsim.model.system import Model
@@ -72,8 +71,7 @@ def compare(
     unstable = {name: pairing.unstable[first[name]] for name in models if name not in samples}
     doubts = [f"{show(name)} has no steady state, and is left out: {reason}." for name, reason in unstable.items()]
     doubts += pairing.warnings + _doubts(ran)
-    for doubt in doubts:
-        warnings.warn(doubt, SimulationWarning, stacklevel=2)
+    warn_caller(doubts)
     measures = _measures(models, samples)
     pairs = {name: Pair(sample, samples[base]) for name, sample in samples.items()}
     return Comparison(

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pollsim.arrays import Array, Mask
 from pollsim.simulation.estimation.controls import Regression
 from pollsim.simulation.estimation.statistics import ROUNDING, Estimate, Statistic
 from pollsim.studies.comparison.samples import Quantity, Sample
 from pollsim.studies.comparison.variants import counterparts
-from pollsim.theory.traffic import Array, Mask
 
 
 @dataclass(frozen=True, eq=False)

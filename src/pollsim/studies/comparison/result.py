@@ -12,9 +12,9 @@ from pollsim.errors import ModelError, UnstableError
 from pollsim.model.fields import checked
 from pollsim.model.messages import show, unknown
 from pollsim.model.system import Model
+from pollsim.plain import rows_to_plain
 from pollsim.simulation.estimation.statistics import Estimate
 from pollsim.simulation.results.result import Result
-from pollsim.studies import output
 from pollsim.studies.comparison import report
 from pollsim.studies.comparison.differences import Difference
 from pollsim.studies.comparison.samples import OVERALL_WAIT, WAIT
@@ -80,7 +80,7 @@ class Comparison(Study):
 
     def to_dict(self) -> dict[str, Any]:
         names = "baseline", "converged", "warnings"
-        return output.to_dict(self.to_frame(), **{name: getattr(self, name) for name in names})
+        return rows_to_plain(self.to_frame(), **{name: getattr(self, name) for name in names})
 
     def _tables(self, most_rows: int | None) -> list[Table]:
         return report.tables(self.to_frame(), self.baseline, self.results, self._differences, most_rows)

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from pollsim.arrays import Array
 from pollsim.model.messages import show
 from pollsim.simulation.engine.group import Sums
 from pollsim.simulation.estimation.controls import controls_of
@@ -12,7 +13,6 @@ from pollsim.simulation.estimation.measures import MEASURES
 from pollsim.simulation.estimation.statistics import Estimate, Statistic, student_quantile
 from pollsim.simulation.results.result import Result
 from pollsim.simulation.run import Run
-from pollsim.theory.traffic import Array
 
 WAIT, OVERALL_WAIT = "wait", "overall_wait"
 

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterable
 from functools import partial
 from typing import Unpack
 
 import numpy as np
 
-from pollsim.errors import ModelError, SimulationWarning
+from pollsim.arrays import Array
+from pollsim.errors import ModelError, warn_caller
 from pollsim.model.fields import between, checked, positive
 from pollsim.model.messages import show
-from pollsim.model.system import Model
+from pollsim.model.system import Model, read_model
 from pollsim.simulation.estimation.statistics import Estimate
 from pollsim.simulation.options import read_levels
 from pollsim.simulation.run import DEFAULT_BUDGET
@@ -25,8 +25,6 @@ from pollsim.studies.sweeps.frame import Rows
 from pollsim.studies.sweeps.job import Job, Point, StorePath
 from pollsim.studies.sweeps.paths import CRITICAL_SHARE
 from pollsim.theory.analysis import Analysis
-from pollsim.theory.assumptions import read_model
-from pollsim.theory.traffic import Array
 
 __all__ = ["HeavyTraffic", "heavy_traffic"]
 
@@ -90,8 +88,7 @@ def heavy_traffic(
     frame = frame.assign(**columns, limit_exact=exact[queue])
 
     found = _doubts(points, gaps[usable], crossover)
-    for doubt in found:
-        warnings.warn(doubt, SimulationWarning, stacklevel=2)
+    warn_caller(found)
     return HeavyTraffic(model, critical, steps, scaled, usable, limit, exact, tuple(found), job.seed, frame)
 
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from pollsim.arrays import Array
 from pollsim.simulation.estimation.statistics import Estimate
-from pollsim.theory.traffic import Array
 
 _MOST_STEPS = 5
 

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from pollsim.arrays import Array
 from pollsim.errors import ModelError
 from pollsim.model.system import Model
 from pollsim.theory.analysis import Analysis
 from pollsim.theory.stability import critical_loads
-from pollsim.theory.traffic import Array, Traffic
+from pollsim.theory.traffic import Traffic
 
 _TIE = 1e-9
 _TINY_GAP = 1e-8

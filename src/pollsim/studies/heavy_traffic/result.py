@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pollsim.arrays import Array, Mask
 from pollsim.model.system import Model
+from pollsim.plain import rows_to_plain
 from pollsim.simulation.estimation.statistics import Estimate
-from pollsim.studies import output
 from pollsim.studies.report import Study, estimate_cells, interval_header, provenance, queue_cell
 from pollsim.studies.sweeps.frame import cell
 from pollsim.studies.sweeps.paths import CRITICAL_SHARE, LOAD
 from pollsim.tables import Table, number, queue_label, shortened
-from pollsim.theory.traffic import Array, Mask
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,7 +58,7 @@ class HeavyTraffic(Study):
 
     def to_dict(self) -> dict[str, Any]:
         names = "critical_load", "shares", "limit", "exact_limit", "converged", "warnings"
-        return output.to_dict(self._frame, **{name: getattr(self, name) for name in names})
+        return rows_to_plain(self._frame, **{name: getattr(self, name) for name in names})
 
     def _tables(self, most_rows: int | None) -> list[Table]:
         interval = interval_header(self._frame)

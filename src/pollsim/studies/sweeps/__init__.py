@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import TYPE_CHECKING, Unpack
 
-from pollsim.errors import SimulationWarning
+from pollsim.errors import warn_caller
 from pollsim.studies.runs import FAILED, UNCONVERGED, RunOptions
 from pollsim.studies.sweeps.frame import Rows
 from pollsim.studies.sweeps.grid import GridLike, ModelLike
@@ -48,6 +47,5 @@ def sweep(
     job = Job(model, grid, options, store, seed, n_jobs, progress)
     rows = Rows(job)
     job.run(rows.add)
-    for doubt in rows.doubts(FAILED, UNCONVERGED):
-        warnings.warn(doubt, SimulationWarning, stacklevel=2)
+    warn_caller(rows.doubts(FAILED, UNCONVERGED))
     return rows.frame()

@@ -1,9 +1,7 @@
 """A point's seed, and the key under which a store keeps its result. A change here orphans every stored row."""
 
 import hashlib
-import io
 import json
-import pickle
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,8 +9,6 @@ from pollsim.model.distributions.snapshot import Snapshot
 from pollsim.model.part import Part
 from pollsim.model.system import Model
 from pollsim.studies.sweeps.grid import Label
-
-_LIBRARIES = ("builtins", "collections", "copyreg", "numpy", "scipy")
 
 
 def point_seed(seed: int, labels: Mapping[str, Label]) -> int:
@@ -47,8 +43,8 @@ class Keys:
             return {key: self._describe(value[key]) for key in sorted(value)}
         if type(value) is tuple:  # not a subclass: a compiled function comes as one
             return [self._describe(item) for item in value]
-        if isinstance(value, Snapshot):
-            return hashlib.sha256(_library_pickle(value)).hexdigest()
+        if isinstance(value, Snapshot) and (data := value.as_data()) is not None:
+            return hashlib.sha256(data).hexdigest()
         raise _HoldsCodeError
 
     def _digest_part(self, part: Part) -> str:
@@ -59,19 +55,6 @@ class Keys:
 
 class _HoldsCodeError(Exception):
     pass
-
-
-class _LibrariesOnly(pickle.Unpickler):
-    def find_class(self, module: str, name: str) -> Any:
-        if module.partition(".")[0] not in _LIBRARIES:
-            raise _HoldsCodeError
-        return super().find_class(module, name)
-
-
-def _library_pickle(snapshot: Snapshot) -> bytes:
-    """A SciPy object that is made of SciPy's own classes is only data."""
-    _LibrariesOnly(io.BytesIO(snapshot._pickled)).load()
-    return snapshot._pickled
 
 
 def _one_spelling(value: Label) -> Label:

@@ -1,14 +1,13 @@
 """Taking a sweep from its points to their outcomes, through the store."""
 
 import itertools
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
-from pollsim.errors import ModelError, SimulationWarning
+from pollsim.errors import ModelError, warn_caller
 from pollsim.model.fields import checked
 from pollsim.model.system import Model
 from pollsim.simulation.options import flag, optional, read_n_jobs, read_seed
@@ -132,7 +131,7 @@ class Job:
             if (key := keys.of(point.model, point.seed)) is None:
                 if not self._told_of_code:
                     problem = "Models that hold your own code are not stored, since a change to it could not be seen."
-                    warnings.warn(problem, SimulationWarning, stacklevel=2)
+                    warn_caller([problem], depth=4)
                 self._told_of_code = True
             elif (found := store.find(key, len(point.model.queues))) is not None:
                 point.outcome = found

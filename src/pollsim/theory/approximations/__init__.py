@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pollsim.errors import ModelError
+from pollsim.arrays import Array
+from pollsim.errors import ModelError, NotApplicableError
 from pollsim.model.messages import show, unknown
-from pollsim.model.system import Model
+from pollsim.model.system import Model, read_model
 from pollsim.theory import assumptions
 from pollsim.theory.approximations.baba import BABA
 from pollsim.theory.approximations.fuhrmann_wang import FUHRMANN_WANG
 from pollsim.theory.approximations.interpolation import INTERPOLATION
 from pollsim.theory.approximations.method import Method
-from pollsim.theory.assumptions import NotApplicableError
 from pollsim.theory.stability import require_stable, verdict
-from pollsim.theory.traffic import Array, Traffic
+from pollsim.theory.traffic import Traffic
 
 METHODS = {method.name: method for method in (BABA, FUHRMANN_WANG, INTERPOLATION)}
 MethodLike = str | Callable[..., ArrayLike]
@@ -35,7 +35,7 @@ def approximate(model: Model, method: MethodLike, **options: Any) -> Array:
         NotApplicableError: The model breaks an assumption of the method. The message says which.
         UnstableError: The model has no steady state.
     """
-    traffic, chosen = Traffic.of(assumptions.read_model(model)), as_method(method)
+    traffic, chosen = Traffic.of(read_model(model)), as_method(method)
     for key in options:
         if isinstance(method, str) and key not in chosen.options:
             problem = unknown("option", key, chosen.options) if chosen.options else f"{method!r} takes no options"

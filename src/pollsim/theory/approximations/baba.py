@@ -5,11 +5,12 @@ from typing import Self
 
 import numpy as np
 
+from pollsim.arrays import Array
 from pollsim.model.system import Model
 from pollsim.theory import assumptions
 from pollsim.theory.approximations.method import Method
 from pollsim.theory.law import policy_free_terms, work_left_behind
-from pollsim.theory.traffic import Array, Traffic
+from pollsim.theory.traffic import Traffic
 
 
 @dataclass(frozen=True, eq=False)

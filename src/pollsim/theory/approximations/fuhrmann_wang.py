@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from pollsim.arrays import Array
 from pollsim.model.system import Model
 from pollsim.theory import assumptions
 from pollsim.theory.approximations.method import Method
 from pollsim.theory.law import require_law
-from pollsim.theory.traffic import Array, Traffic
+from pollsim.theory.traffic import Traffic
 
 
 def _waits(model: Model, traffic: Traffic) -> Array:

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from pollsim.arrays import Array
 from pollsim.model.fields import checked, whole
 from pollsim.model.system import Model
 from pollsim.theory import assumptions
 from pollsim.theory.approximations.method import Method
 from pollsim.theory.heavy_traffic import vacation_limit
-from pollsim.theory.traffic import Array, Traffic
+from pollsim.theory.traffic import Traffic
 
 # Each queue needs 2^(N − 1) vacation models: this many take about a second.
 MOST_QUEUES = 20

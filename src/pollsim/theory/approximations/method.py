@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from pollsim.arrays import Array
 from pollsim.model.system import Model
-from pollsim.theory.traffic import Array, Traffic
+from pollsim.theory.traffic import Traffic
 
 
 def _never(model: Model, traffic: Traffic) -> bool:

@@ -9,9 +9,9 @@ from joblib import Parallel, delayed
 
 import pollsim as ps
 from pollsim.simulation.estimates import Estimates
+from pollsim.simulation.kernels import GeneralRun
 from pollsim.simulation.options import Goal, Settings
 from pollsim.simulation.progress import ProgressBar
-from pollsim.simulation.run import Run
 from tests.cases import MIXED, TOLERANCE
 from tests.simulation.forced import reference_errors
 
@@ -38,8 +38,8 @@ def coverage(name):
     """Coverage is worst in short runs, so use the shortest without a warning. Its plan holds for all seeds."""
     model, solved = CASES[name]
     theory, settings = ps.analyze(solved or model), Settings(0, 0.95, True, None, None, (), (), (), False)
-    customers = Run(model, settings, Goal(1, None, None, None)).lengths.shortest // 2
-    run, covered = Run(model, settings, Goal(customers, None, None, None)), []
+    customers = GeneralRun(model, settings, Goal(1, None, None, None)).lengths.shortest // 2
+    run, covered = GeneralRun(model, settings, Goal(customers, None, None, None)), []
     plan = run.replications, run.planned_warmup
     for index in range(RUNS):
         run.settings = replace(settings, seed=(zlib.crc32(name.encode()) << 20) + index)

@@ -3,10 +3,12 @@
 import html
 import math
 import textwrap
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-MISSING = "-"
+MISSING, NO_SPREAD = "-", "no spread"
+MOST_ROWS = 60
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,10 @@ class Table:
         notes = "\n".join(textwrap.fill(printable(note), 100) for note in self.notes)
         return "\n\n".join(part for part in (printable(self.title), "\n".join(lines), notes) if part)
 
+    def with_notes(self, *notes: str) -> "Table":
+        """Return the table with more paragraphs below it."""
+        return replace(self, notes=[*self.notes, *notes])
+
     def to_html(self) -> str:
         """Return the table as a notebook shows it."""
         title = f"<p><b>{html.escape(self.title)}</b></p>" if self.title else ""
@@ -50,9 +56,43 @@ class Table:
         return f'<div class="tex2jax_ignore mathjax_ignore">{title}{table}{notes}</div>'
 
 
+class Printed(ABC):
+    """A result that prints as tables, shortened if they are long, and with any `warnings` below the last."""
+
+    @abstractmethod
+    def _tables(self, most_rows: int | None) -> list[Table]: ...
+
+    def __repr__(self) -> str:
+        return joined(self._tables_shown())
+
+    def _repr_html_(self) -> str:
+        return "".join(table.to_html() for table in self._tables_shown())
+
+    def _tables_shown(self) -> list[Table]:
+        *others, last = self._tables(MOST_ROWS)
+        return [*others, last.with_notes(*(f"Warning: {warning}" for warning in getattr(self, "warnings", ())))]
+
+
+def joined(tables: Sequence[Table]) -> str:
+    """Return tables as one text."""
+    return "\n\n".join(map(str, tables))
+
+
 def number(value: float, digits: int = 5) -> str:
     """Write a number to `digits` significant digits, and NaN as a dash."""
     return MISSING if math.isnan(value) else f"{value:.{digits}g}"
+
+
+def estimate_cells(mean: float, low: float, high: float) -> list[str]:
+    """Write an estimate and its interval, to two digits of the half-width."""
+    if not math.isfinite(high - low):
+        return [number(mean, 3), MISSING]
+    size, half_width = max(abs(low), abs(high)), (high - low) / 2
+    if half_width <= 1e-7 * size:
+        return [number(mean, 6), NO_SPREAD]
+    places = 1 - math.floor(math.log10(half_width))
+    form = f"z.{max(places, 0)}f" if 1e-3 <= size < 1e9 else f".{max(places + math.floor(math.log10(size)), 0)}e"
+    return [f"{mean:{form}}", f"{low:{form}} to {high:{form}}"]
 
 
 def queue_label(index: int, name: str | None) -> str:

@@ -6,15 +6,15 @@ import numpy as np
 
 import pollsim as ps
 from pollsim.simulation.estimates import Estimates
+from pollsim.simulation.kernels import GeneralRun
 from pollsim.simulation.options import Goal, Settings
 from pollsim.simulation.progress import ProgressBar
-from pollsim.simulation.run import Run
 
 
 def general_run(model, customers, replications=None, warmup=None, *, seed=1):
     """Return the run, made without controls, and its estimates."""
     settings = Settings(seed, 0.95, False, replications, warmup, (), (), (), allow_unstable=False)
-    run = Run(model, settings, Goal(int(customers), None, None, None), general=True)
+    run = GeneralRun(model, settings, Goal(int(customers), None, None, None))
     run.advance(int(customers), 1, ProgressBar(False))
     return run, Estimates(run)
 

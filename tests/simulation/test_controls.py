@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 import pollsim as ps
-from pollsim.simulation.estimation.controls import Regression, controls_of
+from pollsim.simulation.estimates import Estimates
+from pollsim.simulation.estimation.controls import Regression
 from pollsim.simulation.estimation.statistics import Statistic
 from tests.cases import MIXED, TOLERANCE
 from tests.examples import assert_agrees, pair
@@ -14,7 +15,7 @@ from tests.examples import assert_agrees, pair
 @pytest.mark.parametrize("case", MIXED, ids=lambda case: case["name"])
 def test_controls_have_mean_zero_and_keep_the_estimates_right(case):
     result = ps.simulate(ps.Model.from_dict(case["model"]), customers=3e6, seed=1)
-    controls = controls_of(result._run.law, result._run.sums())
+    controls = Estimates(result._run).controls
     assert controls
     for control in controls:
         estimate = control.estimate(0.95)

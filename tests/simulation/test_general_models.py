@@ -9,7 +9,7 @@ from joblib import parallel_config
 from scipy import LowLevelCallable
 
 import pollsim as ps
-from pollsim.simulation.estimation.controls import controls_of
+from pollsim.simulation.estimates import Estimates
 from pollsim.simulation.planning.outlook import Outlook
 from tests.cases import MIXED, TOLERANCE
 from tests.examples import assert_agrees, pair
@@ -110,7 +110,7 @@ def test_the_input_control_has_mean_zero_under_losses_and_still_saves():
     queues = [STATION.replace(policy=ps.TimeLimited(2), order="lcfs"), STATION.replace(capacity=2), STATION]
     model = ps.Model(queues, routing=ps.RandomRouting([0.5, 0.2, 0.3])).with_load(0.85)
     result = ps.simulate(model, customers=1e6, seed=1)
-    controls = [control.estimate(0.95) for control in controls_of(result._run.law, result._run.sums())]
+    controls = [control.estimate(0.95) for control in Estimates(result._run).controls]
     assert len(controls) == 3
     assert all(abs(control.mean) < TOLERANCE * control.stderr for control in controls)
     assert result.overall_variance_reduction > 2
@@ -241,6 +241,6 @@ def test_very_light_traffic_is_skipped_or_refused():
 
 
 def test_memory_is_bounded(monkeypatch):
-    monkeypatch.setattr("pollsim.simulation.run._ROOM", 1000)
+    monkeypatch.setattr("pollsim.simulation.kernels._ROOM", 1000)
     with pytest.raises(ps.ModelError, match=r"queues\[0\]: \d+ customers were waiting .* no memory for more; lower"):
         ps.simulate(ring(1, load=3, capacity=200), customers=1e5, seed=1)

@@ -138,6 +138,13 @@ def test_extending_continues_the_same_replications():
         np.testing.assert_allclose(extended.wait.mean, whole.wait.mean, rtol=1e-9)
 
 
+def test_a_stored_result_of_fixed_schedules_can_take_more_replications():
+    coarse = ps.simulate(ps.Model([ps.Queue(ps.Renewal(4), 1, 0.5, "gated")] * 2), precision=0.2, seed=1)
+    fine = ps.Result.from_dict(coarse.to_dict()).extend(precision=0.05, max_customers=1e7)
+    assert fine.converged
+    assert fine.replications > coarse.replications
+
+
 def test_an_infinite_mean_wait_is_named():
     with pytest.raises(ps.ModelError, match=r"queues\[0\].service: Pareto.*infinite variance, so the mean wait is inf"):
         ps.simulate(pair(service=ps.Pareto(1, 1.9)))

@@ -91,6 +91,12 @@ def test_a_result_survives_strict_json_and_pickle(tmp_path):
         assert (str(copy), copy.to_dict()) == (str(full()), full().to_dict())
 
 
+def test_json_is_not_written_under_another_name(tmp_path):
+    with pytest.raises(ps.ModelError, match=r"must end in \.json"):
+        full().save(tmp_path / "result.csv")
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_result_of_format_1_opens():
     path = ROOT / "tests" / "stored" / "result-format-1.json"
     stored, result = json.loads(path.read_text()), ps.Result.load(path)

@@ -57,7 +57,7 @@ def test_the_frame_the_table_and_the_workers():
     result, threaded = (ps.transient(pair(), customers=3, times=5, replications=200, seed=1, n_jobs=n) for n in (1, 2))
     frame = result.to_frame()
     assert frame.equals(threaded.to_frame())
-    assert list(frame) == ["measure", "queue", "number", "time", "mean", "stderr", "low", "high"]
+    assert list(frame) == ["measure", "queue", "name", "number", "time", "mean", "stderr", "low", "high"]
     assert frame.query("measure == 'wait' and queue == 1 and number == 2")["high"].item() == result.wait.high[1, 2]
     assert len(str(result).splitlines()) == 4 + len(frame)
 

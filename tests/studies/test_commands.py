@@ -115,13 +115,21 @@ def test_the_starter_runs_and_replaces_a_file_only_if_asked(pollsim):
     assert Path("new.toml").read_text() == Path("pair.toml").read_text() == pollsim("starter")[1]
 
 
+def test_run_writes_its_rows_or_a_result_that_loads(pollsim):
+    expected = ps.simulate(pair(), customers=1e5, seed=1)
+    for name in ("rows.csv", "result.json"):
+        assert pollsim(f"run pair.toml --customers 1e5 --seed 1 --output {name}")[0] == 0
+    assert ps.Result.load("result.json").to_dict() == expected.to_dict()
+    assert pd.read_csv("rows.csv")["high"].tolist() == pytest.approx(expected.wait.high)
+
+
 def test_compare_takes_model_files_or_a_study(pollsim):
     pair(policy="gated").save("gated.csv")
     flags = "--load 0.3 --customers 4e4 --seed 1 --json --output rows.json"
     models = {"pair": ps.load("pair.toml").with_load(0.3), "gated": ps.load("gated.csv").with_load(0.3)}
     expected = ps.compare(models, baseline="gated", **QUICK)
     assert json.loads(pollsim(f"compare pair.toml gated.csv --baseline gated.csv {flags}")[1]) == expected.to_dict()
-    assert json.loads(Path("rows.json").read_text()) == rows_to_plain(expected.to_frame())
+    assert json.loads(Path("rows.json").read_text()) == expected.to_dict()
     status, printed, errors = pollsim("compare study.toml")
     assert (status, "Differences from load=0.2" in printed) == (0, True)
     assert errors.startswith("warning: 'load=2' has no steady state")
@@ -169,7 +177,7 @@ def test_transient_is_a_command(pollsim):
         "transient pair.toml --customers 2 --times 0:0.3:0.1,5 --waiting 2,0 --replications 64 --seed 1 --json"
     )
     expected = ps.transient(pair(), customers=2, times=[0, 0.1, 0.2, 0.3, 5], waiting=[2, 0], replications=64, seed=1)
-    assert json.loads(printed[1])["rows"] == rows_to_plain(expected.to_frame())["rows"]
+    assert json.loads(printed[1])["rows"] == expected.to_dict()["rows"]
 
 
 @pytest.mark.parametrize(

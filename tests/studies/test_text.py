@@ -11,8 +11,9 @@ import pytest
 
 import pollsim as ps
 from pollsim import plots
+from pollsim.cli.delivery import as_text
 from pollsim.studies.output import write_rows
-from pollsim.studies.sweeps import report
+from pollsim.studies.sweeps.report import SweepReport
 from tests.examples import pair
 
 # A formula to a spreadsheet, markup to Rich, a tag to a notebook, and bad mathematics to Matplotlib.
@@ -52,7 +53,7 @@ def case(name):
 @pytest.mark.parametrize("kind", REPORTS)
 def test_in_a_terminal_and_a_notebook(kind):
     result, texts, _ = case(kind)
-    table = report.table(result, None) if hasattr(result, "columns") else result
+    table = as_text(SweepReport(result, None), json=False) if hasattr(result, "columns") else result
     page = result._repr_html_()
     for text in texts:
         assert text in str(table)

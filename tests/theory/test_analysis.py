@@ -11,6 +11,7 @@ from pollsim import analyze
 from pollsim.model.arrivals import Arrivals
 from pollsim.model.policies import Policy, RecordedPolicy
 from pollsim.model.routing import Routing
+from pollsim.tables import MOST_ROWS
 from tests.cases import MIXED
 from tests.theory.models import queue, ring, unequal
 
@@ -52,7 +53,7 @@ def test_unequal_queues_show_babas_sum():
 
 
 def test_long_tables_are_cut():
-    assert len(str(analyze(ring(2000, "gated"))).splitlines()) < 200
+    assert len(str(analyze(ring(2000, "gated"))).splitlines()) < 4 * MOST_ROWS
 
 
 def test_anything_but_a_model_is_refused():

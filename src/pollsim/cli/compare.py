@@ -31,7 +31,7 @@ def compare(
     **options: Any,
 ) -> None:
     """Run variants on the same arrivals and services, and print how each differs from a baseline."""
-    delivery = Delivery(plot, files, output=output)
+    delivery = Delivery(json, plot, files, output=output)
     names = _names(files) if len(files) > 1 else {}
     chosen = baseline and (names.get(baseline) or index_or_name(baseline))
     with plain_warnings():
@@ -44,7 +44,7 @@ def compare(
             if load is not None:
                 raise ModelError("is for model files; in a study, put it in the grid", [LOAD])
             result = comparison.compare(study.model, study.design, baseline=chosen, **study.options.overridden(options))
-        delivery.deliver_study(result, json, plots.comparison)
+        delivery.deliver(result, plots.comparison, output=result.to_frame)
 
 
 def _names(files: list[str]) -> dict[str, str]:

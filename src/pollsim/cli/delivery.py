@@ -7,28 +7,36 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
 
 from pollsim.errors import ModelError, SimulationWarning
 from pollsim.model.fields import checked
+from pollsim.model.files import write_whole
 from pollsim.plain import to_json
 from pollsim.plots import drawing
-from pollsim.studies import report
 from pollsim.studies.output import check_output, write_rows
-from pollsim.studies.report import Study
-from pollsim.tables import printable
+from pollsim.tables import Table, joined, printable
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.axes import Axes
+
+
+class Shown(Protocol):
+    """A result that a command can print."""
+
+    def to_dict(self) -> dict[str, Any]: ...
+
+    def _tables(self, most_rows: int | None) -> list[Table]: ...
 
 
 class Delivery:
     """The files that a command is to write. They are checked first, so that no work is lost to a wrong name."""
 
-    def __init__(self, plot: str | None, inputs: Iterable[str | None], **tables: str | None) -> None:
+    def __init__(self, json: bool, plot: str | None, inputs: Iterable[str | None], **tables: str | None) -> None:
         """`inputs` are the files that the command reads, and `tables` those for rows, by the name of their flag."""
-        self._plot = None if plot is None else checked(drawing.check_file, plot, "plot")
+        self._json, self._plot = json, None if plot is None else checked(drawing.check_file, plot, "plot")
         self._tables = {flag: checked(check_output, file, flag) for flag, file in tables.items() if file is not None}
         taken = {os.path.realpath(file) for file in inputs if file}
         for flag, file in self._tables.items():
@@ -36,29 +44,33 @@ class Delivery:
                 raise ModelError(f"{file}: would replace another file of this command; choose another name", [flag])
             taken.add(target)
 
-    def deliver(self, text: str, draw: Callable[[Axes], object], **tables: Callable[[], pd.DataFrame]) -> None:
-        """Write the rows, print the text and draw the picture. Each is tried although another failed."""
+    def deliver(self, result: Shown, draw: Callable[..., object], **tables: Callable[[], pd.DataFrame]) -> None:
+        """Write the rows, print the result and draw it. Each is tried although another failed."""
         with ExitStack() as steps:  # runs them from the last to the first
             if self._plot is not None:
-                steps.callback(drawing.save, draw, self._plot)
-            steps.callback(print, text, flush=True)
+                steps.callback(drawing.save, lambda ax: draw(result, ax=ax), self._plot)
+            steps.callback(lambda: print(as_text(result, self._json), flush=True))
             for flag, file in self._tables.items():
-                steps.callback(lambda rows, file: write_rows(rows(), file), tables[flag], file)
-
-    def deliver_study(self, study: Study, json: bool, draw: Callable[..., object]) -> None:
-        """Deliver a study, whose warnings have been printed already."""
-        text = to_json(study.to_dict()) if json else "\n\n".join(map(str, report.tables(study, with_warnings=False)))
-        self.deliver(text, lambda ax: draw(study, ax=ax), output=study.to_frame)
+                is_whole = flag == "output" and file.suffix.lower() == ".json"
+                steps.callback(partial(_write_json, result) if is_whole else partial(_write_rows, tables[flag]), file)
 
 
-def print_warning(message: str) -> None:
-    """Print a warning as one line on standard error."""
-    print(f"warning: {printable(message)}", file=sys.stderr)
+def as_text(result: Shown, json: bool) -> str:
+    """Return a result as JSON, or as its tables in full. Its warnings have been printed already."""
+    return to_json(result.to_dict()) if json else joined(result._tables(None))
+
+
+def _write_json(result: Shown, file: Path) -> None:
+    write_whole(file, lambda draft: draft.write_text(as_text(result, json=True) + "\n"))
+
+
+def _write_rows(rows: Callable[[], pd.DataFrame], file: Path) -> None:
+    write_rows(rows(), file)
 
 
 @contextmanager
 def plain_warnings() -> Iterator[None]:
-    """Print Python's warnings in that way, as they come."""
+    """Print each of Python's warnings as one line on standard error."""
     with warnings.catch_warnings(action="always", category=SimulationWarning):
-        warnings.showwarning = lambda message, *_, **__: print_warning(str(message))
+        warnings.showwarning = lambda message, *_, **__: print(f"warning: {printable(str(message))}", file=sys.stderr)
         yield

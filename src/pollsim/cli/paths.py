@@ -1,9 +1,7 @@
 """`pollsim trace`, `pollsim replay` and `pollsim transient`."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -13,19 +11,14 @@ from pollsim.cli.options import Json, Load, ModelFile, NJobs, Output, Plot, Seed
 from pollsim.errors import ModelError
 from pollsim.model.fields import checked, non_negative, positive, whole
 from pollsim.model.messages import show
-from pollsim.plain import rows_to_plain, to_json
 from pollsim.simulation import paths
-from pollsim.version import __version__
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _MOST_STEPS = 100_000
 
 Waiting = Annotated[str, Option(help="Customers present at time 0: 5 at every queue, 20,0,0 or bridge=20.")]
 ServerAt = Annotated[str | None, Option(metavar="QUEUE", help="The queue polled at time 0, by index or name.")]
 EmptyVisits = Annotated[bool, Option(help="Record the visits that serve nobody.")]
-Visits = Annotated[str | None, Option(metavar="FILE", help="Write the visits, as --output does the customers.")]
+Visits = Annotated[str | None, Option(metavar="FILE", help="Write the visits, as .csv, .json or .parquet.")]
 
 
 def trace(
@@ -42,11 +35,9 @@ def trace(
     plot: Plot = None,
 ) -> None:
     """Record one random history: the first customers, and the visits that serve them."""
-    delivery = Delivery(plot, [model], output=output, visits=visits)
+    delivery = Delivery(json, plot, [model], output=output, visits=visits)
     start = _start(waiting, server_at)
-    _deliver(
-        delivery, paths.trace(open_model(model, load), customers, empty_visits=empty_visits, seed=seed, **start), json
-    )
+    _deliver(delivery, paths.trace(open_model(model, load), customers, empty_visits=empty_visits, seed=seed, **start))
 
 
 def replay(
@@ -66,7 +57,7 @@ def replay(
     plot: Plot = None,
 ) -> None:
     """Run a model's policies and route on your own times. Those that you do not give are drawn."""
-    delivery = Delivery(plot, [model, arrivals, switchovers], output=output, visits=visits)
+    delivery = Delivery(json, plot, [model, arrivals, switchovers], output=output, visits=visits)
     result = paths.replay(
         open_model(model, None),
         arrivals,
@@ -75,7 +66,7 @@ def replay(
         empty_visits=empty_visits,
         seed=seed,
     )
-    _deliver(delivery, result, json)
+    _deliver(delivery, result)
 
 
 def transient(
@@ -94,7 +85,7 @@ def transient(
     plot: Plot = None,
 ) -> None:
     """Estimate the wait of the n-th customer and the queue lengths at time t, from a given start."""
-    delivery = Delivery(plot, [model], output=output)
+    delivery = Delivery(json, plot, [model], output=output)
     result = paths.transient(
         open_model(model, load),
         customers=customers,
@@ -105,9 +96,7 @@ def transient(
         n_jobs=n_jobs,
         **_start(waiting, server_at),
     )
-    frame = _signed(result.to_frame(), result.seed, confidence=result.confidence, replications=result.replications)
-    text = to_json(rows_to_plain(frame)) if json else str(result)
-    delivery.deliver(text, lambda ax: plots.transient(result, ax=ax), output=lambda: frame)
+    delivery.deliver(result, plots.transient, output=result.to_frame)
 
 
 def _start(waiting: str, server_at: str | None) -> dict[str, Any]:
@@ -139,13 +128,5 @@ def _read_times(text: Any) -> list[float]:
     return [float(f"{first + index * step:.15g}") for index in range(math.floor(steps + 1e-9) + 1)]
 
 
-def _signed(frame: pd.DataFrame, seed: int, **further: Any) -> pd.DataFrame:
-    """Note on a frame how it was made, for the formats that keep that."""
-    frame.attrs.update(version=__version__, seed=seed, **further)
-    return frame
-
-
-def _deliver(delivery: Delivery, result: paths.Trace, json: bool) -> None:
-    customers, visits = _signed(result.customers, result.seed), _signed(result.visits, result.seed)
-    text = to_json(rows_to_plain(customers, visits=visits.to_dict("records"))) if json else str(result)
-    delivery.deliver(text, lambda ax: plots.timeline(result, ax=ax), output=lambda: customers, visits=lambda: visits)
+def _deliver(delivery: Delivery, result: paths.Trace) -> None:
+    delivery.deliver(result, plots.timeline, output=lambda: result.customers, visits=lambda: result.visits)

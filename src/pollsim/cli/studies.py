@@ -10,14 +10,13 @@ from pollsim.cli.delivery import Delivery, plain_warnings
 from pollsim.cli.options import Json, ModelFile, Output, Plot, listed, simulates
 from pollsim.errors import ModelError
 from pollsim.model.system import load
-from pollsim.plain import rows_to_plain, to_json
 from pollsim.studies import accuracy as accuracy_study
 from pollsim.studies import heavy_traffic as heavy_traffic_study
 from pollsim.studies import sweeps
-from pollsim.studies.report import MOST_ROWS
 from pollsim.studies.runs import FAILED
 from pollsim.studies.study_file import load_study
-from pollsim.studies.sweeps import report
+from pollsim.studies.sweeps.report import SweepReport
+from pollsim.tables import MOST_ROWS
 
 StudyFile = Annotated[str, Argument(metavar="STUDY", help="A study file, TOML or JSON.", show_default=False)]
 Store = Annotated[str | None, Option(metavar="FILE", help="Keep finished points here, and compute only the missing.")]
@@ -35,14 +34,14 @@ def sweep(
     **options: Any,
 ) -> None:
     """Simulate a model at many points, and print a row for each point and queue."""
-    delivery, file = Delivery(plot, [study, store], output=output), load_study(study)
+    delivery, file = Delivery(json, plot, [study, store], output=output), load_study(study)
     with plain_warnings():
         with on_cluster(scheduler):
             frame = sweeps.sweep(file.model, file.design, store=store, **file.options.overridden(options))
         if (frame["status"] == FAILED).all():
             raise ModelError("every point failed")
-        text = to_json(rows_to_plain(frame)) if json else str(report.table(frame, MOST_ROWS if output else None))
-        delivery.deliver(text, lambda ax: plots.sweep(frame, ax=ax), output=lambda: frame)
+        shown = SweepReport(frame, MOST_ROWS if output else None)
+        delivery.deliver(shown, lambda _, ax: plots.sweep(frame, ax=ax), output=lambda: frame)
 
 
 @simulates
@@ -60,13 +59,13 @@ def heavy_traffic(
     **options: Any,
 ) -> None:
     """Step towards the critical load, and print the scaled waits with their extrapolated limit."""
-    delivery, opened = Delivery(plot, [model, store], output=output), load(model)
+    delivery, opened = Delivery(json, plot, [model, store], output=output), load(model)
     with plain_warnings():
         with on_cluster(scheduler):
             result = heavy_traffic_study.heavy_traffic(
                 opened, listed(shares), critical_load=critical_load, store=store, **options
             )
-        delivery.deliver_study(result, json, plots.heavy_traffic)
+        delivery.deliver(result, plots.heavy_traffic, output=result.to_frame)
 
 
 @simulates
@@ -81,10 +80,10 @@ def accuracy(
     **options: Any,
 ) -> None:
     """Score the approximations at the points of a study, against exact values or simulation."""
-    delivery, file = Delivery(plot, [study, store], output=output), load_study(study)
+    delivery, file = Delivery(json, plot, [study, store], output=output), load_study(study)
     with plain_warnings():
         with on_cluster(scheduler):
             result = accuracy_study.accuracy(
                 file.model, file.design, methods=listed(methods), store=store, **file.options.overridden(options)
             )
-        delivery.deliver_study(result, json, plots.accuracy)
+        delivery.deliver(result, plots.accuracy, output=result.to_frame)

@@ -10,6 +10,7 @@ from pollsim.errors import ModelError
 from pollsim.model.messages import unknown
 from pollsim.plots import drawing
 from pollsim.plots.drawing import THEORY, QueuesLike, bars, finite
+from pollsim.simulation.results.columns import part_names
 from pollsim.studies.runs import UNCONVERGED
 from pollsim.studies.sweeps.frame import cell, describe, measures, parameters
 from pollsim.studies.sweeps.paths import LOAD
@@ -111,15 +112,14 @@ def positions(column: pd.Series[Any], ax: Axes) -> Any:
 
 
 def _draw_line(ax: Axes, rows: pd.DataFrame, y: str, colour: Any, joined: bool) -> dict[str, Any]:
-    prefix = "" if y == "wait" else f"{y}_"
-    x, mean, low, high = (finite(rows[name]) for name in ("_x", y, f"{prefix}low", f"{prefix}high"))
+    x, mean, _, low, high = (finite(rows[name]) for name in ("_x", *part_names(y)))
     drawn: dict[str, Any] = {}
     if joined:
         ax.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0)
         (drawn["line"],) = ax.plot(x, mean, color=colour, marker="o" if len(x) <= 40 else "", markersize=4)
     else:
         drawn["line"] = ax.errorbar(x, mean, bars(mean, low, high), fmt="o", color=colour, markersize=4)
-    if np.isfinite(exact := finite(rows.get(f"{prefix}exact", np.nan))).any():
+    if np.isfinite(exact := finite(rows.get("exact" if y == "wait" else f"{y}_exact", np.nan))).any():
         alone = not joined or not np.isfinite(exact[1:] + exact[:-1]).any()
         marks: dict[str, Any] = {"linestyle": "", "marker": "_", "markersize": 12} if alone else {}
         (drawn["exact"],) = ax.plot(x, exact, **THEORY | marks)

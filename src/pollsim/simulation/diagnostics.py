@@ -16,9 +16,7 @@ _CERTAIN = 1 - 1e-7  # the means of short stretches are skewed, so a lower level
 
 def doubts(run: Run, goal: Goal, estimates: Estimates) -> list[str]:
     """Return a sentence for each way in which the result falls short."""
-    found = feasibility.heavy_tail_warnings(run.model)
-    if run.outlook:
-        found += [*run.outlook.doubts, *_unfinished(run, estimates)]
+    found = [*feasibility.heavy_tail_warnings(run.model), *run.doubts, *_unfinished(run, estimates)]
     proper = run.replications * run.lengths.warmup
     if run.discarded < proper / 2:
         cure = "allow more customers" if run.settings.warmup is None else "raise warmup, or leave it out"
@@ -50,8 +48,9 @@ def doubts(run: Run, goal: Goal, estimates: Estimates) -> list[str]:
 
 def _unfinished(run: Run, estimates: Estimates) -> list[str]:
     """Mean waits allow for those who are still waiting, but the distribution is that of the served."""
-    settings, share = run.settings, estimates.unfinished_share()
-    if share.max() < _UNFINISHED or not (settings.quantiles or settings.tails or "wait_variance" in settings.measures):
+    if not (run.settings.quantiles or run.settings.tails or "wait_variance" in run.settings.measures):
+        return []
+    if (share := estimates.unfinished_share()).max() < _UNFINISHED:
         return []
     return [
         f"At queues[{share.argmax()}], the order of service left some customers waiting for most of the run "
@@ -61,7 +60,7 @@ def _unfinished(run: Run, estimates: Estimates) -> list[str]:
 
 
 def _imprecise(run: Run, goal: Goal, precision: float, estimates: Estimates) -> list[str]:
-    each = customers_needed(run, estimates, precision)
+    each = customers_needed(run, estimates, estimates.wait, precision)
     index, needed = int(each.argmax()), max(each.max(), run.lengths.shortest)
     if needed <= run.counted:
         return []

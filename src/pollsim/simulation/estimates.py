@@ -6,19 +6,28 @@ from typing import Any
 import numpy as np
 
 from pollsim.arrays import Array
-from pollsim.simulation.estimation.controls import Regression, controls_of, law_left_side
+from pollsim.simulation.estimation.controls import Regression, input_controls, law_left_side
 from pollsim.simulation.estimation.measures import MEASURES, Measure
-from pollsim.simulation.estimation.statistics import Estimate, Statistic, rare_share
+from pollsim.simulation.estimation.statistics import Estimate, Statistic, rare_share, where
 from pollsim.simulation.run import Run
 
 
 class Estimates:
-    """What a run has measured so far, worked out when asked for. `Result` describes the attributes."""
+    """What a run has measured so far, worked out when asked for. `Result` describes most attributes.
+
+    Attributes:
+        sums: Those of the run, with one row a replication.
+        controls: The control variates in use.
+    """
 
     def __init__(self, run: Run) -> None:
         self._run, self._confidence = run, run.settings.confidence
-        self._sums = sums = run.sums()
-        self._regression = Regression(controls_of(run.law, sums) if run.settings.controls else [])
+        self.sums = sums = run.sums()
+        self._left_side, self.controls = None, input_controls(sums)
+        if run.law is not None:
+            self._left_side = law_left_side(run.law, sums)
+            self.controls = [self._left_side + -run.law.rhs] * run.settings.controls
+        self._regression = Regression(self.controls)
         self.served = sums["served"].sum(axis=0).astype(np.int64)
         self.queue_customers = (
             self.served + sums["lost"].sum(axis=0).astype(np.int64) if "lost" in sums else self.served
@@ -27,29 +36,29 @@ class Estimates:
 
     @cached_property
     def throughput(self) -> Estimate[Array]:
-        return Statistic.ratio(self._sums["served"], self._sums["time"]).estimate(self._confidence)
+        return Statistic.ratio(self.sums["served"], self.sums["time"]).estimate(self._confidence)
 
     @cached_property
     def loss(self) -> Estimate[Array]:
         buffered, nobody = self._run.traffic.buffered, np.where(self.queue_customers > 0, 0.0, np.nan)
+        lossless = Estimate.of(*[nobody] * 4)
         if not buffered.any():
-            return Estimate.of(*[nobody] * 4)
-        lost = self._sums["lost"]
-        parts = vars(rare_share(lost, lost + self._sums["served"], self._confidence)).values()
-        return Estimate.of(*(np.where(buffered, part, nobody) for part in parts))
+            return lossless
+        lost = self.sums["lost"]
+        return where(buffered, rare_share(lost, lost + self.sums["served"], self._confidence), lossless)
 
     def unfinished_share(self) -> Array:
         """Return the share of each queue's waiting that belongs to customers whom its order has left waiting."""
-        if "ageing" not in self._sums:
+        if "ageing" not in self.sums:
             return np.zeros(len(self.served))
-        ageing, wait = (self._sums[name].sum(axis=0) for name in ("ageing", "wait"))
+        ageing, wait = (self.sums[name].sum(axis=0) for name in ("ageing", "wait"))
         share: Array = np.divide(ageing, wait, where=wait > 0, out=np.zeros_like(wait))
         return share
 
     def warmup_shortfall(self) -> float:
         """Return by how many standard errors the waits just after the warm-up lie below the later ones."""
         stable = ~self._run.overload.queues
-        wait, served = (self._sums[name][:, stable].sum(axis=1) for name in ("wait", "served"))
+        wait, served = (self.sums[name][:, stable].sum(axis=1) for name in ("wait", "served"))
         early_wait, early_served = (sums[:, stable].sum(axis=1) for sums in self._run.sums(early=True).values())
         rise = Statistic.ratio(wait - early_wait, served - early_served) - Statistic.ratio(early_wait, early_served)
         # Fixed schedules have next to no error, so a rise too small to matter must not count.
@@ -59,7 +68,7 @@ class Estimates:
 
     def fields(self) -> dict[str, Any]:
         """Return every estimate, by its name in `Result`."""
-        run, sums, settings = self._run, self._sums, self._run.settings
+        run, sums, settings = self._run, self.sums, self._run.settings
         plain, overall = self._both(Statistic.ratio(sums["wait"].sum(axis=1), sums["served"].sum(axis=1)))
         quantiles, tails = {}, {}
         if settings.quantiles or settings.tails:
@@ -73,7 +82,7 @@ class Estimates:
             "overall_wait": overall,
             "uncontrolled_wait": self.uncontrolled_wait,
             "uncontrolled_overall_wait": plain,
-            "law_lhs": None if run.law is None else law_left_side(run.law, sums).estimate(self._confidence),
+            "law_lhs": self._left_side and self._left_side.estimate(self._confidence),
             "throughput": self.throughput,
             "loss": self.loss,
             "measures": {name: self._measure(MEASURES[name]) for name in settings.measures},
@@ -88,7 +97,7 @@ class Estimates:
 
     def _measure(self, measure: Measure) -> Estimate[Any]:
         with np.errstate(invalid="ignore"):  # the sums of an overloaded queue are infinite
-            statistic = measure.statistic(self._sums)
+            statistic = measure.statistic(self.sums)
         if measure.needs_cycles and self._run.overload.remaining.total_switchover == 0:
             return Estimate.of(*[np.full_like(statistic.value, np.nan)] * 4)
         _, estimate = self._both(statistic)
@@ -97,6 +106,5 @@ class Estimates:
     def _endless(self, estimate: Estimate[Any]) -> Estimate[Any]:
         """Make an estimate infinite at the overloaded queues or, if it is the whole system's, if there are any."""
         overloaded = self._run.overload.queues
-        where = overloaded if np.ndim(estimate.mean) else overloaded.any()
-        parts = zip((np.inf, np.nan, np.inf, np.inf), vars(estimate).values(), strict=True)
-        return Estimate.of(*(np.where(where, endless, part) for endless, part in parts))
+        endless = Estimate.of(np.inf, np.nan, np.inf, np.inf)
+        return where(overloaded if np.ndim(estimate.mean) else overloaded.any(), endless, estimate)

@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -10,11 +11,13 @@ import numpy as np
 
 from pollsim.errors import ModelError
 from pollsim.model import limits
-from pollsim.model.fields import between, checked, entries, positive, whole
+from pollsim.model.fields import between, checked, entries, non_negative, positive, whole
 from pollsim.model.messages import show
+from pollsim.simulation.estimation.measures import read_measures
 
-DEFAULT_PRECISION = 0.01
+DEFAULT_PRECISION, DEFAULT_CONFIDENCE = 0.01, 0.95
 _MOST_LEVELS = 1000
+_read_probability = between(1e-12, 1 - 1e-12, "0.99 asks for the 99th percentile")
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,32 @@ def read_goal(customers: object, precision: object, max_customers: object, max_s
     )
 
 
+def read_settings(
+    seed: object,
+    *,
+    confidence: object = DEFAULT_CONFIDENCE,
+    replications: object = None,
+    warmup: object = None,
+    controls: object = True,
+    measures: object = (),
+    quantiles: object = (),
+    tails: object = (),
+    allow_unstable: object = False,
+) -> Settings:
+    """Check the other options that bear on the numbers."""
+    return Settings(
+        seed=read_seed(seed),
+        confidence=read_confidence(confidence),
+        controls=checked(flag, controls, "controls"),
+        replications=optional(whole(2, limits.REPLICATIONS), replications, "replications"),
+        warmup=optional(whole(0), warmup, "warmup"),
+        measures=checked(read_measures, measures, "measures"),
+        quantiles=checked(partial(read_levels, read=_read_probability), quantiles, "quantiles"),
+        tails=checked(partial(read_levels, read=non_negative), tails, "tails"),
+        allow_unstable=checked(flag, allow_unstable, "allow_unstable"),
+    )
+
+
 def read_levels(value: object, read: Callable[[object], float]) -> tuple[float, ...]:
     """Read a number or a list of numbers, in rising order and each once."""
     if value is None or (isinstance(value, list | tuple) and not value):
@@ -75,15 +104,6 @@ def read_confidence(value: object) -> float:
     """Check a confidence level."""
     confidence: float = checked(between(0.01, 1 - 1e-12, "0.95 asks for 95%"), value, "confidence")
     return confidence
-
-
-def read_replications(value: object, queues: int) -> int | None:
-    """Check the number of replications. An interval needs two."""
-    replications: int | None = optional(whole(2, limits.REPLICATIONS), value, "replications")
-    if replications is not None and replications * queues > limits.REPLICATED_QUEUES:
-        most = limits.REPLICATED_QUEUES // queues
-        raise ModelError(f"must be at most {most:,} with {queues:,} queues, got {replications:,}", ["replications"])
-    return replications
 
 
 def read_seed(value: object) -> int:
@@ -101,6 +121,12 @@ def read_n_jobs(value: object) -> int | None:
     if n_jobs == 0:
         raise ModelError("must not be 0; give a number of workers, or -1 for all cores", ["n_jobs"])
     return n_jobs
+
+
+def read_progress(value: object) -> bool | None:
+    """Check whether a progress bar is wanted. None leaves it to the run."""
+    wanted: bool | None = optional(flag, value, "progress")
+    return wanted
 
 
 def flag(value: object) -> bool:

@@ -1,9 +1,13 @@
 """A simulation in progress: its groups of replications, and how they were planned."""
 
+import copy
 import math
 import time
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -15,13 +19,11 @@ from pollsim.simulation.engine.layout import Layout, Observes
 from pollsim.simulation.engine.monitor import Monitor
 from pollsim.simulation.estimation.histograms import Histogram, choose_edges
 from pollsim.simulation.estimation.measures import MEASURES
-from pollsim.simulation.general.bench import replication_keys
-from pollsim.simulation.general.group import GROUP_SIZE, GeneralGroup
+from pollsim.simulation.general.group import GeneralGroup
 from pollsim.simulation.general.layout import GeneralLayout
 from pollsim.simulation.options import Goal, Settings
 from pollsim.simulation.planning import feasibility
 from pollsim.simulation.planning.lengths import Lengths, choose_replications, most_replications
-from pollsim.simulation.planning.outlook import Outlook
 from pollsim.simulation.planning.overload import Overload
 from pollsim.simulation.progress import ProgressBar
 from pollsim.simulation.workers import WORTH_SPREADING, advance_all
@@ -32,8 +34,6 @@ from pollsim.theory.traffic import Traffic
 DEFAULT_BUDGET = 4e9
 _ALWAYS_AFFORDABLE = 3e7
 _PILOT = 3e5
-# Of all replications of the general kernel together: the sections of the histograms, and the customers who may wait.
-_SECTIONS, _ROOM = 32, 2**25
 
 # The kernel sums in ticks. These sums are times, or products of two.
 _TIME_POWERS = dict.fromkeys(["wait", "ageing", "time", "service"], 1) | dict.fromkeys(
@@ -41,65 +41,62 @@ _TIME_POWERS = dict.fromkeys(["wait", "ageing", "time", "service"], 1) | dict.fr
 )
 
 
-class Run:
-    """All replications of one simulation.
-
-    With `general`, a classical model too runs in the general kernel. There, replication r of any two models with one
-    seed draws the same variates for each queue and role; with equal `replications` and `warmup`, and advanced to the
-    same counts, the rows of their `sums` are paired.
+class Run(ABC):
+    """All replications of one simulation. A subclass for each kernel says how they are planned and grouped.
 
     Attributes:
         controlled: Whether controls were asked for, and there are any.
         cost: The rough time that a customer takes, relative to one in a busy system.
-        outlook: The plan of a run in the general kernel; None in the lockstep one.
+        doubts: Reasons to distrust the plan.
     """
 
-    def __init__(self, model: Model, settings: Settings, goal: Goal, *, general: bool = False) -> None:
+    group_size: ClassVar[int]
+    doubts: tuple[str, ...] = ()
+    layout: Layout | GeneralLayout
+    groups: Sequence[Group | GeneralGroup]
+
+    def __init__(self, model: Model, settings: Settings, goal: Goal) -> None:
+        feasibility.require_few_replications(settings.replications or 1, len(model.queues))
         self.model, self.settings, self.traffic = model, settings, Traffic.of(model)
         self.controlled = settings.controls and self.traffic.finite_variances
-        self.outlook: Outlook | None = None
-        self.groups: list[Group | GeneralGroup] = []
-        self._overrun = feasibility.longest_overrun(goal.allowance)
-        if general or not model.is_classical:
-            self.outlook = Outlook.of(model, self.traffic, goal, settings.allow_unstable, self.controlled)
-            self.overload = self.outlook.overload
-        else:
-            self.overload = Overload.of(model, self.traffic, settings.allow_unstable)
-            feasibility.require_measurable(model, self.traffic)
-        self.law = conservation_law(self.traffic)
+        self.overload, self.lengths = self._survey(goal)
         self.controlled = self.controlled and not self.overload.queues.any()
-        if self.outlook:
-            self.lengths = self.outlook.lengths
-        else:
-            self.lengths = Lengths.of(model, self.overload.remaining, self.overload.throughput, self.controlled)
+        self.law = conservation_law(self.traffic)
         self.edges = choose_edges(self.lengths.wait, model.slotted, settings.quantiles, settings.tails)
-        self.layout = self._lay_out()
+        needs = [MEASURES[name].observes for name in settings.measures]
+        self.layout = self._lay_out(
+            controlled=self.controlled and self.law is None,
+            observes=max([*needs, Observes.CUSTOMERS if len(self.edges) else Observes.NOTHING]),
+            edges=self.edges,
+            overloaded=self.overload.queues,
+        )
         feasibility.require_few_switchovers(self.overload.remaining, self.layout)
-        self.cost = feasibility.cost_per_customer(self.overload.remaining, self.layout)
-        if self.outlook:
-            self.cost *= self.outlook.slowdown
-        else:
-            feasibility.require_short_cycles(self.traffic, self.overload, settings.replications or 16, goal.allowance)
+        self.cost = self._cost()
 
         budget = self.budget(goal)
         if goal.max_seconds:
             budget = min(budget, math.ceil(goal.max_seconds * self.measure_speed()))
         replications = settings.replications or self._choose_replications(goal, budget)
+        # A run too short for a second core is faster with all its lanes in one group.
+        length = (goal.customers or math.inf) + replications * self.lengths.warmup
+        self._least_groups = 1 if length * self.cost < WORTH_SPREADING else 2
+        if self._least_groups == 1 and not settings.replications:
+            replications = self._fit_short_run(replications)
         # Near the critical load the proper warm-up is astronomical; then the result says that it was cut short.
         affordable = max(budget, int(_ALWAYS_AFFORDABLE / self.cost)) if goal.customers else budget // 2
-        proper = replications * self.lengths.warmup
-        # A run too short for a second core is faster with all its lanes in one group.
-        is_short = goal.customers is not None and (goal.customers + proper) * self.cost < WORTH_SPREADING
-        self._least_groups = 1 if is_short else 2
-        if is_short and not (settings.replications or self.outlook or self.layout.phased):
-            replications = min(replications, _core.LANES)
-            proper = replications * self.lengths.warmup
-        self._form_groups(replications, min(proper, affordable) if settings.warmup is None else settings.warmup)
+        warmup = min(replications * self.lengths.warmup, affordable)
+        self._form_groups(replications, warmup if settings.warmup is None else settings.warmup)
 
     def restart(self, replications: int, warmup: int) -> None:
         """Begin again with so many replications and so much warm-up in all, without planning anew."""
-        self.settings = replace(self.settings, replications=replications, warmup=warmup)
+        self.settings = replace(self.settings, replications=replications)
         self._form_groups(replications, warmup)
+
+    def fork(self) -> Self:
+        """Return a copy that can go on while this run stays as it is."""
+        other = copy.copy(self)
+        other.groups = copy.deepcopy(self.groups, {id(self.layout): self.layout})
+        return other
 
     @property
     def replications(self) -> int:
@@ -137,11 +134,11 @@ class Run:
         if not self.layout.phased or self.settings.replications or self.settings.warmup is not None or self.layout.bins:
             return
         first, most = self.groups[0], min(limits.REPLICATIONS, most_replications(len(self.model.queues)))
-        start, size = self.replications, self._group_size
+        start, size = self.replications, self.group_size
         end = start + int(min(factor * start, most) - start) // size * size
         warmup = first.warmup * size // first.lanes
-        for lane in range(start, end, size):
-            self.groups.append(self._new_group(self.settings.seed, len(self.groups), lane, size, warmup, end))
+        places = enumerate(range(start, end, size), len(self.groups))
+        self.groups = [*self.groups, *(self._new_group(self.settings.seed, *at, size, warmup, end) for at in places)]
 
     def advance(self, customers: int, n_jobs: int | None, bar: ProgressBar) -> None:
         """Go on until at least `customers` have been counted in all."""
@@ -149,9 +146,6 @@ class Run:
         bar.expect(more)
         counts = _split(customers, [group.lanes for group in self.groups])
         self.groups = advance_all(self.groups, counts, more * self.cost, n_jobs, Monitor(bar.advance))
-        if self.outlook and isinstance(self.layout, GeneralLayout):
-            general = (group for group in self.groups if isinstance(group, GeneralGroup))
-            self.outlook.require_no_growth(self.layout, [each for group in general for each in group.replications])
 
     def sums(self, early: bool = False) -> Sums:
         """Return the sums of all groups, or those of their first stretch, with one row a replication."""
@@ -165,50 +159,38 @@ class Run:
         """Return the counted waits of all groups."""
         return Histogram(np.concatenate([group.histogram for group in self.groups]), self.edges, self.model.slotted)
 
-    @property
-    def _group_size(self) -> int:
-        return GROUP_SIZE if self.outlook else _core.LANES
+    @abstractmethod
+    def _survey(self, goal: Goal) -> tuple[Overload, Lengths]:
+        """Find the overloaded queues and the scales of the run, or refuse the model."""
 
-    def _form_groups(self, replications: int, warmup: int) -> None:
-        # The split depends on the replications alone, never on the workers, so that a seed fixes the result.
-        lanes = _split(replications, [1] * max(self._least_groups, math.ceil(replications / self._group_size)))
-        sections = max(_SECTIONS, len(lanes)) if self.outlook else _core.HISTOGRAM_SECTIONS * len(lanes)
-        feasibility.require_small_histograms(self.layout, sections)
-        parts = zip(accumulate(lanes, initial=0), lanes, _split(warmup, lanes), strict=False)
-        self.groups = [
-            self._new_group(self.settings.seed, index, *part, replications) for index, part in enumerate(parts)
-        ]
+    @abstractmethod
+    def _lay_out(self, **options: Any) -> Layout | GeneralLayout: ...
 
+    @abstractmethod
+    def _sections(self, groups: int) -> int:
+        """Return the sections of the histograms of so many groups."""
+
+    @abstractmethod
     def _new_group(
         self, seed: int, index: int, first: int, lanes: int, warmup: int, replications: int
     ) -> Group | GeneralGroup:
         """Make the group that holds `lanes` of all the `replications`, from number `first` on."""
-        if isinstance(self.layout, Layout):
-            return Group(self.layout, np.random.SeedSequence(seed, spawn_key=(index,)), lanes, warmup, self._overrun)
-        sections, room = min(max(_SECTIONS * lanes // replications, 1), lanes), _ROOM * lanes // replications
-        return GeneralGroup(self.layout, replication_keys(seed, first, lanes), warmup, sections, room)
 
-    def _lay_out(self) -> Layout | GeneralLayout:
-        needs = [MEASURES[name].observes for name in self.settings.measures]
-        needs.append(Observes.CUSTOMERS if len(self.edges) else Observes.NOTHING)
-        if self.outlook:
-            return GeneralLayout.of(
-                self.model,
-                self.traffic,
-                controlled=self.controlled and self.law is None,
-                observes=max(needs),
-                edges=self.edges,
-                follows_work="switchover_workload" in self.settings.measures,
-                overloaded=self.overload.queues,
-            )
-        return Layout.of(
-            self.model,
-            self.traffic,
-            controlled=self.controlled and self.law is None,
-            observes=max(needs),
-            edges=self.edges,
-            overloaded=self.overload.queues,
-        )
+    def _cost(self) -> float:
+        return feasibility.cost_per_customer(self.overload.remaining, self.layout)
+
+    def _fit_short_run(self, replications: int) -> int:
+        """Return the replications of a run that is too short for a second core."""
+        return replications
+
+    def _form_groups(self, replications: int, warmup: int) -> None:
+        # The split depends on the replications alone, never on the workers, so that a seed fixes the result.
+        lanes = _split(replications, [1] * max(self._least_groups, math.ceil(replications / self.group_size)))
+        feasibility.require_small_histograms(self.layout, self._sections(len(lanes)))
+        parts = zip(accumulate(lanes, initial=0), lanes, _split(warmup, lanes), strict=False)
+        self.groups = [
+            self._new_group(self.settings.seed, index, *part, replications) for index, part in enumerate(parts)
+        ]
 
     def _choose_replications(self, goal: Goal, budget: int) -> int:
         queues, warmup = len(self.model.queues), self.lengths.warmup

@@ -1,28 +1,12 @@
 """The call that users make."""
 
-import copy
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-from functools import partial
+from collections.abc import Iterable
 
-from pollsim.errors import SimulationWarning
-from pollsim.model.fields import between, checked, non_negative, whole
+from pollsim.errors import warn_caller
 from pollsim.model.system import Model, read_model
-from pollsim.simulation import options
-from pollsim.simulation.diagnostics import doubts
-from pollsim.simulation.estimates import Estimates
-from pollsim.simulation.estimation.measures import read_measures
-from pollsim.simulation.options import Goal, Settings
-from pollsim.simulation.progress import ProgressBar
-from pollsim.simulation.results.result import Result
-from pollsim.simulation.run import Run
-from pollsim.simulation.stopping import run_to_precision
-from pollsim.version import __version__
-
-_read_probability = between(1e-12, 1 - 1e-12, "0.99 asks for the 99th percentile")
-_warns = ContextVar("warns", default=True)
+from pollsim.simulation.kernels import plan_run
+from pollsim.simulation.options import DEFAULT_CONFIDENCE, read_goal, read_n_jobs, read_progress, read_settings
+from pollsim.simulation.results.result import Result, finish
 
 
 def simulate(
@@ -30,7 +14,7 @@ def simulate(
     *,
     customers: float | None = None,
     precision: float | None = None,
-    confidence: float = 0.95,
+    confidence: float = DEFAULT_CONFIDENCE,
     replications: int | None = None,
     warmup: float | None = None,
     controls: bool = True,
@@ -71,82 +55,19 @@ def simulate(
     Warns:
         SimulationWarning: If the precision was not reached, or the intervals are in doubt.
     """
-    model = read_model(model)
-    goal = options.read_goal(customers, precision, max_customers, max_seconds)
-    settings = Settings(
-        seed=options.read_seed(seed),
-        confidence=options.read_confidence(confidence),
-        controls=checked(options.flag, controls, "controls"),
-        replications=options.read_replications(replications, len(model.queues)),
-        warmup=options.optional(whole(0), warmup, "warmup"),
-        measures=checked(read_measures, measures, "measures"),
-        quantiles=checked(partial(options.read_levels, read=_read_probability), quantiles, "quantiles"),
-        tails=checked(partial(options.read_levels, read=non_negative), tails, "tails"),
-        allow_unstable=checked(options.flag, allow_unstable, "allow_unstable"),
+    model, goal = read_model(model), read_goal(customers, precision, max_customers, max_seconds)
+    settings = read_settings(
+        seed,
+        confidence=confidence,
+        replications=replications,
+        warmup=warmup,
+        controls=controls,
+        measures=measures,
+        quantiles=quantiles,
+        tails=tails,
+        allow_unstable=allow_unstable,
     )
-    return _pursue(Run(model, settings, goal), goal, n_jobs, progress, stacklevel=3)
-
-
-def extend(result: Result, run: Run | None, goal: Goal, n_jobs: object, progress: object) -> Result:
-    """Take a copy of a result's run further. If the run is gone, start it again from the seed."""
-    if run is None:
-        settings = Settings(
-            seed=result.seed,
-            confidence=result.confidence,
-            controls=result.controls,
-            replications=result.replications,
-            warmup=None,
-            measures=tuple(result.measures),
-            quantiles=tuple(result.quantiles),
-            tails=tuple(result.tails),
-            allow_unstable=True,
-        )
-        run = Run(result.model, settings, goal)
-    else:
-        run = copy.copy(run)
-        run.groups = copy.deepcopy(run.groups, {id(run.layout): run.layout})
-    return _pursue(run, goal, n_jobs, progress, stacklevel=4)
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Leave this thread's warnings in their results. Python's filters would silence the other threads too."""
-    token = _warns.set(False)
-    try:
-        yield
-    finally:
-        _warns.reset(token)
-
-
-def _pursue(run: Run, goal: Goal, n_jobs: object, progress: object, stacklevel: int) -> Result:
-    workers = options.read_n_jobs(n_jobs)
-    with ProgressBar(options.optional(options.flag, progress, "progress")) as bar:
-        if goal.precision is not None:
-            estimates = run_to_precision(run, goal, goal.precision, workers, bar)
-        else:
-            run.advance(run.budget(goal), workers, bar)
-            estimates = Estimates(run)
-    result = result_of(run, goal, estimates)
-    for doubt in result.warnings if _warns.get() else ():
-        warnings.warn(doubt, SimulationWarning, stacklevel=stacklevel)
+    workers, shows_progress = read_n_jobs(n_jobs), read_progress(progress)
+    result = finish(plan_run(model, settings, goal), goal, workers, shows_progress)
+    warn_caller(result.warnings)
     return result
-
-
-def result_of(run: Run, goal: Goal, estimates: Estimates) -> Result:
-    """Report a run as it stands."""
-    found = doubts(run, goal, estimates)
-    return Result(
-        model=run.model,
-        **estimates.fields(),
-        customers=run.counted,
-        warmup=run.discarded,
-        replications=run.replications,
-        confidence=run.settings.confidence,
-        precision=goal.precision,
-        controls=run.settings.controls,
-        converged=not found,
-        warnings=tuple(found),
-        seed=run.settings.seed,
-        version=__version__,
-        _run=run,
-    )

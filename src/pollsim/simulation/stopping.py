@@ -1,12 +1,15 @@
-"""Running to a precision."""
+"""Running to a length or to a precision."""
 
 import math
 import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
 
 import numpy as np
 
 from pollsim.arrays import Array
 from pollsim.simulation.estimates import Estimates
+from pollsim.simulation.estimation.statistics import Estimate
 from pollsim.simulation.options import Goal
 from pollsim.simulation.progress import ProgressBar
 from pollsim.simulation.run import Run
@@ -15,41 +18,105 @@ from pollsim.simulation.run import Run
 _LEAST_BATCHES = 1000
 
 
-def run_to_precision(run: Run, goal: Goal, precision: float, n_jobs: int | None, bar: ProgressBar) -> Estimates:
-    """Extend the replications, in stages, until every queue's interval is narrow enough or the budget is spent."""
-    budget = run.budget(goal)
-    most = max(budget - run.planned_warmup, 1)
-    started, served_before = time.monotonic(), run.counted + run.discarded
-    target = min(run.lengths.shortest // 3, most)  # a pilot: too short to stop at
-    if goal.max_seconds:
-        target = min(target, run.counted + math.ceil(goal.max_seconds * run.measure_speed() / 4))
-    while True:
-        run.advance(target, n_jobs, bar)
-        estimates = Estimates(run)
-        needed = float(np.max(customers_needed(run, estimates, precision)))
-        enough = max(needed, run.lengths.shortest)
-        if run.counted >= min(enough, most):
-            return estimates
-        # Nobody chose the default budget, so do not spend all of it on a run that is going to fall far short.
-        if not (goal.max_customers or goal.max_seconds) and enough > 10 * most and run.counted > most / 20:
-            return estimates
-        # Aim well past the need. Looks at an interval that is nearly narrow enough would stop on a lucky one.
-        aim = max(1.4 * needed, run.lengths.shortest)
-        target = math.ceil(min(aim, 10 * run.counted, most))
+class Stages(ABC):
+    """Takes one run, or several of one length, to a goal."""
+
+    def __init__(self, goal: Goal, n_jobs: int | None, bar: ProgressBar) -> None:
+        self._goal, self._n_jobs, self._bar = goal, n_jobs, bar
+
+    def reach_goal(self) -> None:
+        """Count the customers asked for; or go on until every interval is narrow enough, or the budget is spent."""
+        goal = self._goal
+        if goal.precision is None:
+            self._advance(goal.allowance)
+            return
+        started, served_before = time.monotonic(), self._served
+        target = min(self._shortest // 3, self._most)  # a pilot: too short to stop at
         if goal.max_seconds:
-            spent = time.monotonic() - started
-            speed = (run.counted + run.discarded - served_before) / spent
-            if spent > 0.9 * goal.max_seconds:
-                return estimates
-            target = min(target, run.counted + math.ceil(speed * (goal.max_seconds - spent)))
-        if run.counted >= run.lengths.shortest and 2 * target < most:
-            run.widen(target / run.counted)
-            most = max(budget - run.planned_warmup, 1)
+            seconds_each = sum(1 / run.measure_speed() for run in self._runs())
+            target = min(target, self._counted + math.ceil(goal.max_seconds / seconds_each / 4))
+        while True:
+            self._advance(target)
+            needed, counted, most = self._needed(goal.precision), self._counted, self._most
+            enough = max(needed, self._shortest)
+            if counted >= min(enough, most):
+                return
+            # Nobody chose the default budget, so do not spend all of it on a run that is going to fall far short.
+            if not (goal.max_customers or goal.max_seconds) and enough > 10 * most and counted > most / 20:
+                return
+            # Aim well past the need. Looks at an interval that is nearly narrow enough would stop on a lucky one.
+            target = math.ceil(min(max(1.4 * needed, self._shortest), 10 * counted, most))
+            if goal.max_seconds:
+                if (spent := time.monotonic() - started) > 0.9 * goal.max_seconds:
+                    return
+                speed = (self._served - served_before) / spent
+                target = min(target, counted + math.ceil(speed * (goal.max_seconds - spent)))
+            if counted >= self._shortest:
+                self._widen(target)
+
+    @abstractmethod
+    def _runs(self) -> Iterable[Run]: ...
+
+    @abstractmethod
+    def _advance(self, customers: int) -> None:
+        """Go on until each run has counted so many in all."""
+
+    @abstractmethod
+    def _needed(self, precision: float) -> float:
+        """Return the customers that each run must count, as far as the latest stage tells."""
+
+    @abstractmethod
+    def _widen(self, target: int) -> None:
+        """Take more replications for the next stage, if nothing else averages out the phases of fixed schedules."""
+
+    @property
+    def _counted(self) -> int:
+        return min(run.counted for run in self._runs())
+
+    @property
+    def _served(self) -> int:
+        return min(run.counted + run.discarded for run in self._runs())
+
+    @property
+    def _shortest(self) -> int:
+        return max(run.lengths.shortest for run in self._runs())
+
+    @property
+    def _most(self) -> int:
+        return max(min(run.budget(self._goal) - run.planned_warmup for run in self._runs()), 1)
 
 
-def customers_needed(run: Run, estimates: Estimates, precision: float) -> Array:
-    """Return how many customers the run must count, in all, for each queue to reach the precision."""
-    traffic, wait = run.overload.remaining, estimates.wait
+class SingleRun(Stages):
+    """The stages of one simulation.
+
+    Attributes:
+        estimates: Those of the latest stage.
+    """
+
+    estimates: Estimates
+
+    def __init__(self, run: Run, goal: Goal, n_jobs: int | None, bar: ProgressBar) -> None:
+        super().__init__(goal, n_jobs, bar)
+        self._run = run
+
+    def _runs(self) -> Iterable[Run]:
+        return [self._run]
+
+    def _advance(self, customers: int) -> None:
+        self._run.advance(customers, self._n_jobs, self._bar)
+        self.estimates = Estimates(self._run)
+
+    def _needed(self, precision: float) -> float:
+        return float(customers_needed(self._run, self.estimates, self.estimates.wait, precision).max())
+
+    def _widen(self, target: int) -> None:
+        if 2 * target < self._most:
+            self._run.widen(target / self._counted)
+
+
+def customers_needed(run: Run, estimates: Estimates, wait: Estimate[Array], precision: float) -> Array:
+    """Return how many customers the run must count, in all, for each queue's `wait` to reach the precision."""
+    traffic = run.overload.remaining
     with np.errstate(invalid="ignore", divide="ignore"):
         # A wait of 0 every time is right for some fixed schedules, or without room to wait. Else it is bad luck.
         no_room = traffic.total_switchover == 0 and traffic.capacity[traffic.used].sum() == 1

@@ -2,23 +2,18 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self, TypedDict
 
-import numpy as np
-
 from pollsim.errors import ModelError, UnstableError
-from pollsim.model.arrivals import Poisson
-from pollsim.model.fields import whole
-from pollsim.model.messages import show
 from pollsim.model.part import require_known
-from pollsim.model.queue import Queue
 from pollsim.model.system import Model
-from pollsim.simulation.estimation.statistics import Estimate
-from pollsim.simulation.options import optional, read_goal, read_replications
-from pollsim.simulation.results.result import Result
-from pollsim.simulation.run import DEFAULT_BUDGET
-from pollsim.simulation.simulate import quietly, simulate
+from pollsim.simulation.kernels import plan_run
+from pollsim.simulation.options import Goal, Settings, read_goal, read_settings
+from pollsim.simulation.results.columns import estimate_columns, further_estimates, level_name, part_names
+from pollsim.simulation.results.result import Result, finish
+from pollsim.simulation.run import DEFAULT_BUDGET, Run
 from pollsim.theory.analysis import Analysis
 from pollsim.theory.exact import exact_waits, overall_wait
 from pollsim.version import __version__
@@ -70,82 +65,69 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Runner:
-    """Runs points with one set of options.
+    """Runs points with one set of options. Each point has a seed of its own."""
 
-    Attributes:
-        options: Those for `simulate`, checked, complete and in one spelling.
-        columns: The names of the numbers that every point gives.
-    """
-
-    options: dict[str, Any]
-    columns: tuple[str, ...]
+    settings: Settings
+    goal: Goal
 
     @classmethod
-    def of(cls, given: Mapping[str, Any]) -> Self:
+    def of(cls, given: Mapping[str, Any], seed: object) -> Self:
         """Check the options once, so that a mistake in them does not become a failure of every point."""
         require_known(given, list(RunOptions.__annotations__))
-        options = asdict(read_goal(*map(given.get, GOAL)))
-        options["replications"] = read_replications(given.get("replications"), queues=1)
-        options["warmup"] = optional(whole(0), given.get("warmup"), "warmup")
-        # The shortest of runs has `simulate` read the other options, and shows which estimates they ask for.
-        others = {key: value for key, value in given.items() if key not in options}
-        with quietly():
-            trial = simulate(
-                Model([Queue(Poisson(0.5), 1, 1, "gated")]), customers=1, n_jobs=1, progress=False, **others
-            )
-        options |= {key: getattr(trial, key) for key in ("confidence", "controls")}
-        options |= {key: list(getattr(trial, key)) for key in ("measures", "quantiles", "tails")}
-        options["allow_unstable"] = bool(given.get("allow_unstable"))
-        return cls(options, tuple(_columns(trial, options["allow_unstable"])))
+        goal = read_goal(*map(given.get, GOAL))
+        return cls(read_settings(seed, **{key: value for key, value in given.items() if key not in GOAL}), goal)
 
-    @quietly()
+    @cached_property
+    def options(self) -> dict[str, Any]:
+        """The keywords for `simulate`, without the seed: complete, and in one spelling."""
+        return {key: value for key, value in (vars(self.goal) | vars(self.settings)).items() if key != "seed"}
+
+    @cached_property
+    def columns(self) -> list[str]:
+        """The names of the numbers that every point gives."""
+        settings = self.settings
+        further = [
+            *["throughput"] * settings.allow_unstable,
+            *settings.measures,
+            *(level_name("quantile", level) for level in settings.quantiles),
+            *(level_name("tail", time) for time in settings.tails),
+        ]
+        waits = [*part_names("wait"), "exact", *part_names("overall_wait"), "overall_wait_exact"]
+        return [*waits, *(column for name in further for column in part_names(name)), "customers"]
+
     def run(self, model: Model, seed: int, n_jobs: int) -> Outcome:
         """Simulate a point. Whatever goes wrong is that point's outcome."""
         try:
+            run = plan_run(model, replace(self.settings, seed=seed), self.goal)
             if n_jobs == 1:
-                result = simulate(model, seed=seed, n_jobs=1, progress=False, **self.options)
+                result = finish(run, self.goal, n_jobs, progress=False)
             else:
                 from joblib import parallel_config
 
-                with parallel_config(n_jobs=n_jobs):  # as a keyword, it would wake the workers for a short run too
-                    result = simulate(model, seed=seed, progress=False, **self.options)
-            columns = _columns(result, self.options["allow_unstable"])
+                with parallel_config(n_jobs=n_jobs):  # given to the run, it would wake the workers for a short one too
+                    result = finish(run, self.goal, None, progress=False)
+            columns = _columns(run, result)
         except Exception as error:
             return Outcome.of_error(error)
         return Outcome(OK if result.converged else UNCONVERGED, " ".join(result.warnings), columns)
 
     def guess_seconds(self, model: Model) -> float:
         """Guess how long a point takes on one core. It shares out the work, and never changes a number."""
-        customers = self.options["customers"]
-        if customers is None:
+        goal = self.goal
+        customers: float = goal.allowance
+        if goal.precision is not None:
             gap = 1 - model.load / Analysis(model).critical_load
             gap = 0.1 if math.isnan(gap) else gap
-            needed = 4000 / gap**2 + 10 * len(model.queues) / self.options["precision"] ** 2 / gap if gap > 0 else 0
-            customers = min(needed, self.options["max_customers"] or DEFAULT_BUDGET)
-        return float(min(0.003 + customers / 1e8, self.options["max_seconds"] or math.inf))
+            needed = 4000 / gap**2 + 10 * len(model.queues) / goal.precision**2 / gap if gap > 0 else 0
+            customers = min(needed, goal.max_customers or DEFAULT_BUDGET)
+        return min(0.003 + customers / 1e8, goal.max_seconds or math.inf)
 
 
-def estimate_columns(name: str, estimate: Estimate[Any]) -> dict[str, Any]:
-    """Name the parts of an estimate as `Result.to_frame` does."""
-    prefix = "" if name == "wait" else f"{name}_"
-    return {name if part == "mean" else prefix + part: value for part, value in vars(estimate).items()}
-
-
-def _columns(result: Result, allow_unstable: bool) -> dict[str, Any]:
+def _columns(run: Run, result: Result) -> dict[str, Any]:
     # `result.theory` would work out the traffic and the law again, which is a twentieth of a short point's time.
-    run = result._run
-    assert run is not None
-    exact = exact_waits(result.model, run.traffic)
-    columns = estimate_columns("wait", result.wait) | {"exact": exact}
-    columns |= estimate_columns("overall_wait", result.overall_wait)
-    columns["overall_wait_exact"] = overall_wait(run.traffic, exact, run.law)
-    further = {
-        **({"throughput": result.throughput} if allow_unstable else {}),
-        **({"loss": result.loss} if any(queue.capacity for queue in result.model.queues) else {}),
-        **result.measures,
-        **{f"quantile_{show(level)}": estimate for level, estimate in result.quantiles.items()},
-        **{f"tail_{show(level)}": estimate for level, estimate in result.tails.items()},
-    }
-    for name, estimate in further.items():
+    exact = exact_waits(run.model, run.traffic)
+    columns = {"exact": exact, "overall_wait_exact": overall_wait(run.traffic, exact, run.law)}
+    columns |= estimate_columns("wait", result.wait) | estimate_columns("overall_wait", result.overall_wait)
+    for name, estimate in further_estimates(result, with_throughput=run.settings.allow_unstable).items():
         columns |= estimate_columns(name, estimate)
-    return columns | {"customers": np.asarray(result.queue_customers)}
+    return columns | {"customers": result.queue_customers}

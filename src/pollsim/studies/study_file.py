@@ -16,7 +16,6 @@ from pollsim.model.part import Part, require_known, text_keys
 from pollsim.model.spelling import respelled
 from pollsim.model.system import Model, load
 from pollsim.simulation.estimation.measures import MEASURES
-from pollsim.simulation.options import read_seed
 from pollsim.studies.runs import GOAL, Runner
 from pollsim.studies.sweeps.grid import MOST_POINTS, Grid, GridLike
 
@@ -65,8 +64,7 @@ class Options(Part):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        read_seed(self.seed)
-        Runner.of(self.model_dump(exclude_none=True, exclude={"seed"}))
+        Runner.of(self.model_dump(exclude_none=True, exclude={"seed"}), self.seed)
         return self
 
     def overridden(self, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from pollsim.model.fields import checked, whole
 from pollsim.model.messages import unknown
 from pollsim.model.system import Model, read_model
 from pollsim.plain import to_plain
+from pollsim.tables import Printed, Table
 from pollsim.theory import assumptions
 from pollsim.theory.approximations import METHODS, waits_by
 from pollsim.theory.approximations.baba import WeightedSum
@@ -32,7 +33,6 @@ from pollsim.theory.wait_distribution import WaitDistribution
 
 Result = TypeVar("Result")
 
-_MOST_ROWS = 40
 _RESULTS = (
     *("load", "stable", "critical_load", "bottleneck", "queue_load", "queue_stable", "margin"),
     *("cycle", "visit", "intervisit", "served", "loss", "wait", "overall_wait"),
@@ -54,7 +54,7 @@ class Approximation:
     source: str
 
 
-class Analysis:
+class Analysis(Printed):
     """The theory of one model. Each result is worked out when first read; arrays have one entry a queue.
 
     A result whose assumptions fail is NaN or None, and `reasons` says why.
@@ -216,11 +216,8 @@ class Analysis:
         results = {name: to_plain(getattr(self, name)) for name in (*_RESULTS, "reasons")}
         return results | {"law": self.law and self.law.to_dict()}
 
-    def __repr__(self) -> str:
-        return str(Report(self, _MOST_ROWS))
-
-    def _repr_html_(self) -> str:
-        return "".join(table.to_html() for table in Report(self, _MOST_ROWS).tables())
+    def _tables(self, most_rows: int | None) -> list[Table]:
+        return Report(self, most_rows).tables()
 
     @cached_property
     def _cycle(self) -> Cycle:

@@ -24,9 +24,6 @@ class Report:
     analysis: "Analysis"
     most_rows: int | None
 
-    def __str__(self) -> str:
-        return "\n\n".join(map(str, self.tables()))
-
     def tables(self) -> list[Table]:
         """Return the tables of the results that apply. The last one ends with the reasons for the others."""
         tables = [self._stability(), self._waits(), *self._law(), *self._variances()]
@@ -36,7 +33,7 @@ class Report:
         reasons = [f"{', '.join(group)}: {reason}." for reason, group in names.items()]
         last = tables.pop()
         gap = [""] if last.notes and reasons else []
-        return [*tables, Table(last.header, last.rows, last.title, [*last.notes, *gap, *reasons])]
+        return [*tables, last.with_notes(*gap, *reasons)]
 
     def _stability(self) -> Table:
         analysis = self.analysis

@@ -6,7 +6,7 @@ import numpy as np
 
 from pollsim.arrays import Array
 from pollsim.simulation.engine.group import Sums
-from pollsim.simulation.estimation.statistics import ROUNDING, Estimate, Statistic, interval, sum_of_squares
+from pollsim.simulation.estimation.statistics import ROUNDING, Estimate, Statistic, interval, sum_of_squares, where
 from pollsim.theory.law import Law
 
 # With fewer replications, fitting the coefficients costs more than it can be trusted to save.
@@ -23,14 +23,10 @@ def law_left_side(law: Law, sums: Sums) -> Statistic:
     return waits + Statistic.ratio(sums["pairs"], sums["cycles"]).weighted_sum(law.visit_weights * law.uses_visits)
 
 
-def controls_of(law: Law | None, sums: Sums) -> list[Statistic]:
-    """Return the error of the law or, if the kernel summed it instead, the input control."""
-    if "surprise" in sums:
-        customers = sums["served"].sum(axis=1)
-        return [
-            Statistic.ratio(sums[name], customers) for name in ("weighted_surprise", "surprise", "work_square_change")
-        ]
-    return [] if law is None else [law_left_side(law, sums) + -law.rhs]
+def input_controls(sums: Sums) -> list[Statistic]:
+    """Return the controls that the kernel sums for a model without a law, if it did."""
+    names = ("weighted_surprise", "surprise", "work_square_change")
+    return [Statistic.ratio(sums[name], sums["served"].sum(axis=1)) for name in names if name in sums]
 
 
 def variance_reduction(plain: Estimate[Any], controlled: Estimate[Any]) -> Array:
@@ -79,4 +75,4 @@ class Regression:
             variance = sum_of_squares(weights * residuals / (1 - leverage))
         controlled = interval(mean, variance, target.witnesses - 1 - len(self._basis), confidence)
         usable = (target.witnesses >= max(LEAST_WITNESSES, replications / 2)) & np.isfinite(variance)
-        return Estimate.of(*(np.where(usable, part, vars(plain)[name]) for name, part in vars(controlled).items()))
+        return where(usable, controlled, plain)

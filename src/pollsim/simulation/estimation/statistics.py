@@ -54,6 +54,11 @@ class Estimate(Generic[Value]):
         return pairs is not None and all(np.array_equal(mine, theirs, equal_nan=True) for mine, theirs in pairs)
 
 
+def where(condition: ArrayLike, chosen: Estimate[Any], other: Estimate[Any]) -> Estimate[Any]:
+    """Take each entry from one of two estimates."""
+    return Estimate.of(*(np.where(condition, part, vars(other)[name]) for name, part in vars(chosen).items()))
+
+
 @dataclass(frozen=True, eq=False)
 class Statistic:
     """A smooth function of sums pooled over the replications, linearised for its error (the delta method).

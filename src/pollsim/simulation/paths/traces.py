@@ -15,14 +15,16 @@ from pollsim.arrays import Array
 from pollsim.errors import ModelError
 from pollsim.model.fields import checked, whole
 from pollsim.model.system import Model, read_model
+from pollsim.plain import rows_to_plain
 from pollsim.simulation import options
 from pollsim.simulation.engine.monitor import Monitor
 from pollsim.simulation.general.bench import Bench, Replication, replication_keys
 from pollsim.simulation.general.layout import GeneralLayout, Given
 from pollsim.simulation.paths.given import read_given
 from pollsim.simulation.paths.start import lay_out_start, read_server_at
-from pollsim.tables import Table, number, queue_label, shortened
+from pollsim.tables import Printed, Table, number, queue_label, shortened
 from pollsim.theory.traffic import Traffic
+from pollsim.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,7 +38,7 @@ _ARRIVAL, _SERVICE, _VISIT = map(_general.EVENTS.index, ("arrival", "service", "
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trace:
+class Trace(Printed):
     """What happened to each customer, and at each visit.
 
     Attributes:
@@ -53,13 +55,11 @@ class Trace:
     visits: pd.DataFrame
     seed: int
 
-    def __repr__(self) -> str:
-        return str(self._table())
+    def to_dict(self) -> dict[str, Any]:
+        """Return the customers as `rows`, and the `visits`, as JSON's values: NaN becomes None."""
+        return rows_to_plain(self.customers, visits=self.visits.to_dict("records"))
 
-    def _repr_html_(self) -> str:
-        return self._table().to_html()
-
-    def _table(self) -> Table:
+    def _tables(self, most_rows: int | None) -> list[Table]:
         size = len(self.model.queues)
         grouped = self.customers.groupby("queue")
         counts = (grouped.size(), grouped["wait"].count(), grouped["lost"].sum())
@@ -68,9 +68,9 @@ class Trace:
             list(map(number, waits.reindex(range(size)))) for waits in (grouped["wait"].mean(), grouped["wait"].max())
         ]
         labels = [queue_label(index, queue.name) for index, queue in enumerate(self.model.queues)]
-        rows = shortened([list(row) for row in zip(labels, *columns, strict=True)], 60)
+        rows = shortened([list(row) for row in zip(labels, *columns, strict=True)], most_rows)
         title = f"{len(self.customers):,} customers and {len(self.visits):,} visits, seed {self.seed}"
-        return Table(["queue", "arrived", "served", "lost", "mean wait", "longest"], rows, title)
+        return [Table(["queue", "arrived", "served", "lost", "mean wait", "longest"], rows, title)]
 
 
 def trace(
@@ -170,7 +170,10 @@ def _record(model: Model, layout: GeneralLayout, count: int, available: float, s
             customers[name.removesuffix("s")][queue == index] = values
     customers |= {"start": start / ticks, "end": (start + arrivals[:, 4]) / ticks, "wait": wait / ticks, "lost": lost}
     log = log if pending else log[: rows.max()]
-    return Trace(model, pd.DataFrame(customers), pd.DataFrame(_visits(log[log[:, 0] == _VISIT], ticks)), seed)
+    frames = pd.DataFrame(customers), pd.DataFrame(_visits(log[log[:, 0] == _VISIT], ticks))
+    for frame in frames:
+        frame.attrs.update(version=__version__, seed=seed)
+    return Trace(model, *frames, seed)
 
 
 def _service_rows(log: Array, arrivals: Array) -> NDArray[np.int64]:

@@ -14,6 +14,7 @@ from pollsim.arrays import Array
 from pollsim.errors import ModelError
 from pollsim.model.fields import checked, list_of, non_negative, whole
 from pollsim.model.system import Model, read_model
+from pollsim.plain import rows_to_plain
 from pollsim.simulation import options
 from pollsim.simulation.engine.lattice import in_ticks
 from pollsim.simulation.engine.layout import Observes
@@ -24,7 +25,8 @@ from pollsim.simulation.general.layout import GeneralLayout
 from pollsim.simulation.paths.start import lay_out_start
 from pollsim.simulation.results.report import cells
 from pollsim.simulation.workers import advance_all
-from pollsim.tables import Table, number, queue_label, shortened
+from pollsim.tables import Printed, Table, number, queue_label, shortened
+from pollsim.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +40,7 @@ _WORTH_THREADS = 200  # customers; a shorter replication spends most of its time
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Transient:
+class Transient(Printed):
     """Means over replications that all begin alike. Each estimate has one row a queue.
 
     Attributes:
@@ -72,29 +74,31 @@ class Transient:
             number, time = (column, blank) if name == "wait" else (blank, self.times[column])
             parts = {part: values.ravel() for part, values in vars(estimate).items()}
             frames.append(pd.DataFrame({"measure": name, "queue": queue, "number": number, "time": time, **parts}))
-        return pd.concat(frames, ignore_index=True).astype({"number": "Int64"})
+        frame = pd.concat(frames, ignore_index=True).astype({"number": "Int64"})
+        if any(names := [queue.name for queue in self.model.queues]):
+            frame.insert(2, "name", np.array(names, object)[frame["queue"]])
+        frame.attrs.update(version=__version__, seed=self.seed, confidence=self.confidence)
+        return frame
 
-    def __repr__(self) -> str:
-        return str(self._table())
-
-    def _repr_html_(self) -> str:
-        return self._table().to_html()
+    def to_dict(self) -> dict[str, Any]:
+        """Return those rows as JSON's values: NaN becomes None."""
+        return rows_to_plain(self.to_frame(), replications=self.replications)
 
     def _estimates(self) -> dict[str, Estimate[Array]]:
         estimates = {"wait": self.wait, "queue_length": self.queue_length, "number_present": self.number_present}
         return {name: estimate for name, estimate in estimates.items() if estimate.mean.size}
 
-    def _table(self) -> Table:
-        rows, most = [], 20
+    def _tables(self, most_rows: int | None) -> list[Table]:
+        rows, most = [], most_rows and most_rows // 3
         for name, estimate in self._estimates().items():
             places, part = list(np.ndindex(estimate.mean.shape)), []
-            for queue, column in places if len(places) <= most else [*places[:most], *places[-most:]]:
+            for queue, column in places if most is None or len(places) <= most else [*places[:most], *places[-most:]]:
                 where = f"customer {column}" if name == "wait" else f"time {number(float(self.times[column]), 6)}"
                 label = queue_label(queue, self.model.queues[queue].name)
                 part.append([name, label, where, *cells(estimate[queue, column])])
             rows += shortened(part, most)
         header = ["measure", "queue", "at", "estimate", f"{100 * self.confidence:g}% interval", "±"]
-        return Table(header, rows, f"{self.replications:,} replications, seed {self.seed}")
+        return [Table(header, rows, f"{self.replications:,} replications, seed {self.seed}")]
 
 
 def transient(
@@ -105,7 +109,7 @@ def transient(
     waiting: int | Sequence[int] | Mapping[Any, int] = 0,
     server_at: int | str | None = None,
     replications: float = 10_000,
-    confidence: float = 0.95,
+    confidence: float = options.DEFAULT_CONFIDENCE,
     seed: int | None = None,
     n_jobs: int | None = None,
 ) -> Transient:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from pollsim.errors import ModelError, Place, format_place
+from pollsim.model import limits
 from pollsim.model.destinations import labelled
 from pollsim.model.distributions import Distribution, FromSciPy
 from pollsim.model.queue import Queue
@@ -57,6 +58,12 @@ def require_few_switchovers(traffic: Traffic, layout: Layout | GeneralLayout) ->
     if layout.draws_switchovers and len(layout.rules) * start > _MOST_SWITCHOVERS * traffic.total_switchover > 0:
         problem = f"the server would make too many switchovers before {start:g}, when the first customer comes"
         raise ModelError(f"{problem}; make it earlier", ["queues", first, "arrivals", "first_arrival"])
+
+
+def require_few_replications(replications: int, queues: int) -> None:
+    """Refuse replications that would fill the memory."""
+    if replications > (most := limits.REPLICATED_QUEUES // queues):
+        raise ModelError(f"must be at most {most:,} with {queues:,} queues, got {replications:,}", ["replications"])
 
 
 def require_small_histograms(layout: Layout | GeneralLayout, sections: int) -> None:

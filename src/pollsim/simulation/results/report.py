@@ -1,33 +1,26 @@
-"""A result as a table and as a frame."""
+"""A result as tables."""
 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pollsim.model.messages import show
 from pollsim.simulation.estimation.statistics import Estimate
-from pollsim.tables import MISSING, Table, number, queue_label, shortened
+from pollsim.simulation.results.columns import further_estimates
+from pollsim.tables import MISSING, NO_SPREAD, Table, estimate_cells, number, queue_label, shortened
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from pollsim.simulation.results.result import Result
 
 
-def as_text(result: Result, most_rows: int | None = None) -> str:
-    """Return all tables of a result."""
-    return "\n\n".join(map(str, tables(result, most_rows)))
-
-
-def tables(result: Result, most_rows: int | None = None) -> list[Table]:
+def tables(result: Result, most_rows: int | None) -> list[Table]:
     """Return the table of waits, and one of the further measures if there are any."""
     labels = [queue_label(index, queue.name) for index, queue in enumerate(result.model.queues)]
     columns = [f"{100 * result.confidence:g}% interval", "±"]
     rows = []
-    for name, estimate in _further(result).items():
+    for name, estimate in further_estimates(result).items():
         if np.ndim(estimate.mean):
             each = [[name, label, *cells(estimate[index])] for index, label in enumerate(labels)]
             rows += shortened(each, most_rows and most_rows // 3)
@@ -72,33 +65,7 @@ def _notes(result: Result) -> list[str]:
     if result.law_lhs is not None and result.theory.law is not None:
         mean, interval, _ = cells(result.law_lhs)
         notes.append(f"Pseudo-conservation law: measured {mean} ({interval}), exact {result.theory.law.rhs:.6g}.")
-    return notes + [f"Warning: {warning}" for warning in result.warnings]
-
-
-def _further(result: Result) -> dict[str, Estimate[Any]]:
-    """The estimates besides the mean waits, by the name of their row or column."""
-    return {
-        **({"throughput": result.throughput} if np.isinf(result.wait.mean).any() else {}),
-        **({"loss": result.loss} if any(queue.capacity for queue in result.model.queues) else {}),
-        **result.measures,
-        **{f"quantile_{show(level)}": estimate for level, estimate in result.quantiles.items()},
-        **{f"tail_{show(level)}": estimate for level, estimate in result.tails.items()},
-    }
-
-
-def frame(result: Result) -> pd.DataFrame:
-    """Return one row a queue."""
-    import pandas as pd
-
-    wait, names = result.wait, [queue.name for queue in result.model.queues]
-    columns: dict[str, Any] = {"queue": np.arange(len(names))}
-    if any(name is not None for name in names):
-        columns["name"] = names
-    columns |= {"wait": wait.mean, "stderr": wait.stderr, "low": wait.low, "high": wait.high}
-    columns["customers"] = result.queue_customers
-    for name, estimate in _further(result).items():
-        columns |= {name if part == "mean" else f"{name}_{part}": value for part, value in vars(estimate).items()}
-    return pd.DataFrame(columns)
+    return notes
 
 
 def cells(estimate: Estimate[float], exact: bool = False) -> list[str]:
@@ -108,20 +75,8 @@ def cells(estimate: Estimate[float], exact: bool = False) -> list[str]:
         return [number(mean), MISSING, MISSING]
     if not math.isfinite(half_width + estimate.stderr):
         return [number(mean, 3), "too few seen", MISSING]
-    if half_width <= 1e-8 * abs(mean):
-        return [number(mean, 6), "exact" if exact else "no spread", "0%"]
-    places = 1 - math.floor(math.log10(half_width))
-    mean_text, low, high = (
-        _rounded(value, places, abs(mean) + half_width) for value in (mean, estimate.low, estimate.high)
-    )
-    return [mean_text, f"{low} to {high}", f"{_rounded_share(half_width / abs(mean))}%" if mean else MISSING]
-
-
-def _rounded(value: float, places: int, size: float) -> str:
-    if 1e-3 <= size < 1e9:
-        return f"{value:.{max(places, 0)}f}"
-    return f"{value:.{max(places + math.floor(math.log10(size)), 0)}e}"
-
-
-def _rounded_share(share: float) -> str:
-    return np.format_float_positional(100 * share, precision=2, fractional=False, trim="-")
+    mean_text, interval = estimate_cells(mean, estimate.low, estimate.high)
+    if interval == NO_SPREAD:
+        return [mean_text, "exact" if exact else interval, "0%"]
+    share = mean and np.format_float_positional(100 * half_width / abs(mean), precision=2, fractional=False, trim="-")
+    return [mean_text, interval, f"{share}%" if mean else MISSING]

@@ -11,22 +11,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsim.arrays import Array
+from pollsim.errors import ModelError, warn_caller
 from pollsim.model import files
 from pollsim.model.system import Model
 from pollsim.plain import to_json
+from pollsim.simulation.diagnostics import doubts
+from pollsim.simulation.engine.layout import keeps_phase
+from pollsim.simulation.estimates import Estimates
 from pollsim.simulation.estimation.controls import variance_reduction
 from pollsim.simulation.estimation.statistics import Estimate
-from pollsim.simulation.options import read_goal
-from pollsim.simulation.results import report, result_format
+from pollsim.simulation.kernels import plan_run
+from pollsim.simulation.options import Goal, Settings, read_goal, read_n_jobs, read_progress
+from pollsim.simulation.progress import ProgressBar
+from pollsim.simulation.results import columns, report, result_format
 from pollsim.simulation.run import Run
+from pollsim.simulation.stopping import SingleRun
+from pollsim.tables import Printed, Table
 from pollsim.theory.analysis import Analysis
+from pollsim.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Printed):
     """The estimates of one simulation, and all that is needed to repeat it.
 
     Attributes:
@@ -110,14 +119,17 @@ class Result:
 
         The arguments are those of `simulate`. A result that was stored or pickled starts again from its seed.
         """
-        from pollsim.simulation.simulate import extend
-
         precision = self.precision if customers is None and precision is None else precision
-        return extend(self, self._run, read_goal(customers, precision, max_customers, max_seconds), n_jobs, progress)
+        goal = read_goal(customers, precision, max_customers, max_seconds)
+        workers, shows_progress = read_n_jobs(n_jobs), read_progress(progress)
+        run = plan_run(self.model, self._settings(), goal) if self._run is None else self._run.fork()
+        result = finish(run, goal, workers, shows_progress)
+        warn_caller(result.warnings)
+        return result
 
     def to_frame(self) -> pd.DataFrame:
         """Return a pandas frame with one row a queue."""
-        return report.frame(self)
+        return columns.frame(self)
 
     def to_dict(self) -> dict[str, Any]:
         """Return everything as JSON's values: NaN becomes None, and infinity the text "inf"."""
@@ -128,7 +140,9 @@ class Result:
         return to_json(self.to_dict())
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write `to_json` to a file, which `Result.load` reads."""
+        """Write `to_json` to a .json file, which `Result.load` reads."""
+        if files.as_path(path).suffix.lower() != ".json":
+            raise ModelError(f"{path}: the name must end in .json; `to_frame` gives the rows for other formats")
         files.write_text(path, self.to_json() + "\n", result_format.MOST_BYTES)
 
     @classmethod
@@ -145,8 +159,39 @@ class Result:
         # The kernel's state has a meaning only in the build that made it.
         return {field.name: getattr(self, field.name) for field in fields(self)} | {"_run": None}
 
-    def __repr__(self) -> str:
-        return report.as_text(self, most_rows=60)
+    def _settings(self) -> Settings:
+        # Only more replications make fixed schedules more precise, so their number is left free.
+        replications = None if any(self.model.each(keeps_phase)) else self.replications
+        asked = tuple(self.measures), tuple(self.quantiles), tuple(self.tails)
+        return Settings(self.seed, self.confidence, self.controls, replications, None, *asked, allow_unstable=True)
 
-    def _repr_html_(self) -> str:
-        return "".join(table.to_html() for table in report.tables(self, most_rows=60))
+    def _tables(self, most_rows: int | None) -> list[Table]:
+        return report.tables(self, most_rows)
+
+
+def finish(run: Run, goal: Goal, n_jobs: int | None, progress: bool | None) -> Result:
+    """Take a run to its goal. The warnings are in the result, and are not issued."""
+    with ProgressBar(progress) as bar:
+        stages = SingleRun(run, goal, n_jobs, bar)
+        stages.reach_goal()
+    return result_of(run, goal, stages.estimates)
+
+
+def result_of(run: Run, goal: Goal, estimates: Estimates) -> Result:
+    """Report a run as it stands."""
+    found = doubts(run, goal, estimates)
+    return Result(
+        model=run.model,
+        **estimates.fields(),
+        customers=run.counted,
+        warmup=run.discarded,
+        replications=run.replications,
+        confidence=run.settings.confidence,
+        precision=goal.precision,
+        controls=run.settings.controls,
+        converged=not found,
+        warnings=tuple(found),
+        seed=run.settings.seed,
+        version=__version__,
+        _run=run,
+    )

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from pollsim.plain import rows_to_plain
-from pollsim.studies.report import Study, estimate_cells, interval_header, provenance, queue_cell
+from pollsim.studies.report import interval_header, provenance, queue_cell
 from pollsim.studies.sweeps.frame import describe, parameters
-from pollsim.tables import MISSING, Table, number, shortened
+from pollsim.tables import MISSING, Printed, Table, estimate_cells, number, shortened
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Accuracy(Study):
+class Accuracy(Printed):
     """How far approximations lie from the true mean waits. An error is approximation/wait − 1.
 
     Attributes:
@@ -35,6 +35,11 @@ class Accuracy(Study):
     _frame: pd.DataFrame
 
     @property
+    def converged(self) -> bool:
+        """Whether there is no warning."""
+        return not self.warnings
+
+    @property
     def violations(self) -> pd.DataFrame:
         """The rows of `to_frame` in which a bound lies on the wrong side, beyond doubt."""
         return self._frame[self._frame["violated"]]
@@ -44,8 +49,9 @@ class Accuracy(Study):
         return self._frame.copy()
 
     def to_dict(self) -> dict[str, Any]:
-        summary = self.summary.to_dict("index")
-        return rows_to_plain(self._frame, models=self.models, summary=summary, warnings=self.warnings)
+        """Return everything as JSON's values: NaN becomes None, and infinity the text "inf"."""
+        further = {name: getattr(self, name) for name in ("models", "converged", "warnings")}
+        return rows_to_plain(self._frame, summary=self.summary.to_dict("index"), **further)
 
     def _tables(self, most_rows: int | None) -> list[Table]:
         frame = self._frame
@@ -67,8 +73,7 @@ class Accuracy(Study):
         tables = [Table(header, rows, f"Relative errors over {self.models:,} model{'s' * (self.models != 1)}")]
         for title, cases in {"Worst cases": frame.loc[worst], "Violated bounds": self.violations}.items():
             tables += [_cases(cases, title, most_rows)] if len(cases) else []
-        last = tables.pop()
-        return [*tables, Table(last.header, last.rows, last.title, [provenance(frame)])]
+        return [*tables[:-1], tables[-1].with_notes(provenance(frame))]
 
 
 def _cases(frame: pd.DataFrame, title: str, most_rows: int | None) -> Table:

@@ -1,13 +1,12 @@
 """Variants of a model on common random numbers."""
 
-from dataclasses import fields
-from typing import Any, TypeVar, Unpack
+from typing import Unpack
 
 from pollsim.errors import warn_caller
 from pollsim.model.fields import checked
 from pollsim.model.messages import show
 from pollsim.model.system import Model
-from pollsim.simulation.options import Goal, Settings, flag, optional, read_n_jobs, read_replications, read_seed
+from pollsim.simulation.options import read_n_jobs, read_progress
 from pollsim.simulation.progress import ProgressBar
 from pollsim.studies.comparison.differences import Pair
 from pollsim.studies.comparison.pairing import Pairing
@@ -18,8 +17,6 @@ from pollsim.studies.runs import Runner, RunOptions
 from pollsim.studies.sweeps.grid import GridLike
 
 __all__ = ["Comparison", "compare"]
-
-_Options = TypeVar("_Options", Goal, Settings)
 
 
 def compare(
@@ -55,22 +52,21 @@ def compare(
     base: str = next(iter(models))
     if baseline is not None:
         base = checked(lambda value: read_name(value, list(models)), baseline, "baseline")
-    read = Runner.of(options).options | {"seed": read_seed(seed)}
-    read_replications(read["replications"], max(len(model.queues) for model in models.values()))
-    workers, shows_progress = read_n_jobs(n_jobs), optional(flag, progress, "progress")
+    runner, workers, shows_progress = Runner.of(options, seed), read_n_jobs(n_jobs), read_progress(progress)
 
     # Equal models are run once, under the first of their names.
     names = [base, *models]
     first = {name: next(other for other in names if models[other] == models[name]) for name in names}
     distinct = {name: models[name] for name in first.values()}
-    pairing = Pairing(distinct, base, _filled(Settings, read), _filled(Goal, read))
     with ProgressBar(shows_progress) as bar:
-        ran = pairing.run(workers, bar)
+        pairing = Pairing(distinct, base, runner.settings, runner.goal, workers, bar)
+        pairing.reach_goal()
+    ran, shortfall = pairing.samples, pairing.shortfall()
 
     samples = {name: ran[first[name]] for name in models if first[name] in ran}
     unstable = {name: pairing.unstable[first[name]] for name in models if name not in samples}
     doubts = [f"{show(name)} has no steady state, and is left out: {reason}." for name, reason in unstable.items()]
-    doubts += pairing.warnings + _doubts(ran)
+    doubts += shortfall + _doubts(ran)
     warn_caller(doubts)
     measures = _measures(models, samples)
     pairs = {name: Pair(sample, samples[base]) for name, sample in samples.items()}
@@ -78,18 +74,12 @@ def compare(
         models=models,
         baseline=base,
         results={name: sample.result for name, sample in samples.items()},
-        converged=not pairing.warnings and all(sample.result.converged for sample in ran.values()),
+        converged=not shortfall and all(sample.result.converged for sample in ran.values()),
         warnings=tuple(doubts),
-        seed=read["seed"],
+        seed=runner.settings.seed,
         _estimates={name: {key: samples[name].quantities[key].estimate for key in measures} for name in samples},
         _differences={name: {key: pair.difference(key) for key in measures} for name, pair in pairs.items()},
     )
-
-
-def _filled(kind: type[_Options], options: dict[str, Any]) -> _Options:
-    values: dict[str, Any] = {field.name: options[field.name] for field in fields(kind)}
-    values |= {name: tuple(value) for name, value in values.items() if isinstance(value, list)}
-    return kind(**values)
 
 
 def _doubts(samples: dict[str, Sample]) -> list[str]:

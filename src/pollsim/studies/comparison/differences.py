@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pollsim.arrays import Array, Mask
 from pollsim.simulation.estimation.controls import Regression
-from pollsim.simulation.estimation.statistics import ROUNDING, Estimate, Statistic
+from pollsim.simulation.estimation.statistics import ROUNDING, Estimate, Statistic, where
 from pollsim.studies.comparison.samples import Quantity, Sample
 from pollsim.studies.comparison.variants import counterparts
 
@@ -40,7 +40,7 @@ class Pair:
     def __init__(self, variant: Sample, baseline: Sample) -> None:
         self._variant, self._baseline, self._confidence = variant, baseline, baseline.result.confidence
         self._queues = counterparts(variant.result.model, baseline.result.model)
-        self._regression = Regression(baseline.controls + variant.controls)
+        self._regression = Regression(baseline.estimates.controls + variant.estimates.controls)
 
     def difference(self, measure: str) -> Difference:
         """Estimate the difference in one measure."""
@@ -59,7 +59,7 @@ class Pair:
                 relative = Estimate.of(*[np.where(exact & (scale > 0), 0, np.nan)] * 4)
             elif own.statistic and base.statistic:
                 paired = self._paired(own, base, own.statistic, base.statistic)
-                absolute, relative = (_where(bounded & ~rare, *both) for both in zip(paired, apart, strict=True))
+                absolute, relative = (where(bounded & ~rare, *both) for both in zip(paired, apart, strict=True))
                 noisy = np.maximum(
                     *(each.estimate(self._confidence).stderr for each in (own.statistic, base.statistic))
                 )
@@ -88,7 +88,7 @@ class Pair:
 
     def _often_differ(self, by_queue: bool) -> Mask:
         """Variants that part only in rare states, such as a full buffer, may not have parted in this run at all."""
-        own, base = self._variant.sums["wait"], self._baseline.sums["wait"]
+        own, base = self._variant.estimates.sums["wait"], self._baseline.estimates.sums["wait"]
         own, base = (own, base[:, self._queues]) if by_queue else (own.sum(axis=1), base.sum(axis=1))
         often: Mask = np.mean(~np.isclose(own, base, rtol=10 * ROUNDING, atol=0), axis=0) >= 0.5
         return often
@@ -117,18 +117,14 @@ def _independent(own: Estimate[Any], base: Estimate[Any]) -> tuple[Estimate[Any]
     ratio = np.where((base.mean != 0) & np.isfinite(base.mean), np.divide(own.mean, base.mean), np.nan)
     relative = combined(ratio - 1, ratio, np.abs(base.mean))
     unbounded = _around(relative.mean, np.inf, np.inf)  # a baseline that may be 0 puts no bound on a ratio
-    return combined(np.subtract(own.mean, base.mean), 1, 1), _where(np.isinf(relative.stderr), unbounded, relative)
+    return combined(np.subtract(own.mean, base.mean), 1, 1), where(np.isinf(relative.stderr), unbounded, relative)
 
 
 def _rounded(estimate: Estimate[Any], floor: Array, exact: Mask) -> Estimate[Any]:
     """A difference is rounded as its terms are, however small it is itself."""
     mean = np.where(np.abs(estimate.mean) <= floor, 0, estimate.mean)
-    return _where(exact, _around(mean, floor / 2, floor), estimate)
+    return where(exact, _around(mean, floor / 2, floor), estimate)
 
 
 def _around(mean: Any, stderr: Any, half_width: Any) -> Estimate[Any]:
     return Estimate.of(mean, stderr + 0 * mean, mean - half_width, mean + half_width)
-
-
-def _where(condition: Mask, chosen: Estimate[Any], other: Estimate[Any]) -> Estimate[Any]:
-    return Estimate.of(*(np.where(condition, part, vars(other)[name]) for name, part in vars(chosen).items()))

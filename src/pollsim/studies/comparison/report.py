@@ -12,9 +12,9 @@ from pollsim.simulation.results.result import Result
 from pollsim.studies.comparison.differences import Difference
 from pollsim.studies.comparison.samples import OVERALL_WAIT, WAIT
 from pollsim.studies.comparison.variants import counterparts
-from pollsim.studies.report import estimate_cells, interval_header, provenance, queue_cell
+from pollsim.studies.report import interval_header, provenance, queue_cell
 from pollsim.studies.runs import UNSTABLE
-from pollsim.tables import MISSING, Table, number, shortened
+from pollsim.tables import MISSING, Table, estimate_cells, number, shortened
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,21 +14,21 @@ from pollsim.model.messages import show, unknown
 from pollsim.model.system import Model
 from pollsim.plain import rows_to_plain
 from pollsim.simulation.estimation.statistics import Estimate
+from pollsim.simulation.results.columns import estimate_columns
 from pollsim.simulation.results.result import Result
 from pollsim.studies.comparison import report
 from pollsim.studies.comparison.differences import Difference
 from pollsim.studies.comparison.samples import OVERALL_WAIT, WAIT
 from pollsim.studies.comparison.variants import counterparts, read_name
-from pollsim.studies.report import Study
-from pollsim.studies.runs import OK, UNCONVERGED, UNSTABLE, estimate_columns
-from pollsim.tables import Table
+from pollsim.studies.runs import OK, UNCONVERGED, UNSTABLE
+from pollsim.tables import Printed, Table
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Study):
+class Comparison(Printed):
     """Variants that ran on common random numbers, and their paired differences from a baseline.
 
     Attributes:
@@ -79,6 +79,7 @@ class Comparison(Study):
         return frame
 
     def to_dict(self) -> dict[str, Any]:
+        """Return everything as JSON's values: NaN becomes None, and infinity the text "inf"."""
         names = "baseline", "converged", "warnings"
         return rows_to_plain(self.to_frame(), **{name: getattr(self, name) for name in names})
 

@@ -6,12 +6,12 @@ from typing import Any, Self
 import numpy as np
 
 from pollsim.arrays import Array
-from pollsim.model.messages import show
-from pollsim.simulation.engine.group import Sums
-from pollsim.simulation.estimation.controls import controls_of
+from pollsim.simulation.estimates import Estimates
 from pollsim.simulation.estimation.measures import MEASURES
 from pollsim.simulation.estimation.statistics import Estimate, Statistic, student_quantile
-from pollsim.simulation.results.result import Result
+from pollsim.simulation.options import Goal
+from pollsim.simulation.results.columns import level_name
+from pollsim.simulation.results.result import Result, result_of
 from pollsim.simulation.run import Run
 
 WAIT, OVERALL_WAIT = "wait", "overall_wait"
@@ -39,14 +39,14 @@ class Sample:
     """A variant's result, with the replications behind it."""
 
     result: Result
-    sums: Sums
-    controls: list[Statistic]
+    estimates: Estimates
     quantities: dict[str, Quantity]
 
     @classmethod
-    def of(cls, run: Run, result: Result) -> Self:
-        """Take the sums of a run, as it stood when it gave this result."""
-        sums, ratio = run.sums(), Statistic.ratio
+    def of(cls, run: Run, goal: Goal) -> Self:
+        """Take a run as it stands."""
+        estimates = Estimates(run)
+        result, sums, ratio = result_of(run, goal, estimates), estimates.sums, Statistic.ratio
         wait, served, lost = sums["wait"], sums["served"], sums["lost"]
         with np.errstate(invalid="ignore"):  # the sums of an overloaded queue are infinite
             quantities = {
@@ -59,7 +59,7 @@ class Sample:
                 quantities[name] = Quantity(estimate, MEASURES[name].statistic(sums), True)
         if result.quantiles or result.tails:
             quantities |= _of_histograms(run, result)
-        return cls(result, sums, controls_of(run.law, sums) if result.controls else [], quantities)
+        return cls(result, estimates, quantities)
 
 
 def _of_histograms(run: Run, result: Result) -> dict[str, Quantity]:
@@ -77,5 +77,5 @@ def _of_histograms(run: Run, result: Result) -> dict[str, Quantity]:
             influence = share.influence * np.nan_to_num(estimate.stderr / share.estimate(result.confidence).stderr)
             slack = estimate.half_width - estimate.stderr * student_quantile(share.witnesses - 1, result.confidence)
         statistic = None if result.model.slotted else Statistic(estimate.mean, influence, share.witnesses)
-        found[f"quantile_{show(level)}"] = Quantity(estimate, statistic, slack=np.fmax(slack, 0))
-    return found | {f"tail_{show(time)}": Quantity(tail, share_beyond(time)) for time, tail in result.tails.items()}
+        found[level_name("quantile", level)] = Quantity(estimate, statistic, slack=np.fmax(slack, 0))
+    return found | {level_name("tail", time): Quantity(tail, share_beyond(time)) for time, tail in result.tails.items()}

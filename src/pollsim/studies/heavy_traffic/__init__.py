@@ -16,11 +16,12 @@ from pollsim.model.messages import show
 from pollsim.model.system import Model, read_model
 from pollsim.simulation.estimation.statistics import Estimate
 from pollsim.simulation.options import read_levels
+from pollsim.simulation.results.columns import estimate_columns, part_names
 from pollsim.simulation.run import DEFAULT_BUDGET
 from pollsim.studies.heavy_traffic import known
 from pollsim.studies.heavy_traffic.extrapolation import extrapolate
 from pollsim.studies.heavy_traffic.result import HeavyTraffic
-from pollsim.studies.runs import FAILED, OK, RunOptions, estimate_columns
+from pollsim.studies.runs import FAILED, OK, RunOptions
 from pollsim.studies.sweeps.frame import Rows
 from pollsim.studies.sweeps.job import Job, Point, StorePath
 from pollsim.studies.sweeps.paths import CRITICAL_SHARE
@@ -110,9 +111,7 @@ def _critical_load(model: Model, given: object) -> float:
 
 def _scaled_waits(points: list[Point], gaps: Array, queues: int) -> Estimate[Array]:
     missing = np.full(queues, np.nan)
-    parts = (
-        [point.outcome.columns.get(name, missing) for point in points] for name in ("wait", "stderr", "low", "high")
-    )
+    parts = ([point.outcome.columns.get(name, missing) for point in points] for name in part_names("wait"))
     return Estimate.of(*(gaps[:, np.newaxis] * np.array(part) for part in parts))
 
 

@@ -11,17 +11,17 @@ from pollsim.arrays import Array, Mask
 from pollsim.model.system import Model
 from pollsim.plain import rows_to_plain
 from pollsim.simulation.estimation.statistics import Estimate
-from pollsim.studies.report import Study, estimate_cells, interval_header, provenance, queue_cell
+from pollsim.studies.report import interval_header, provenance, queue_cell
 from pollsim.studies.sweeps.frame import cell
 from pollsim.studies.sweeps.paths import CRITICAL_SHARE, LOAD
-from pollsim.tables import Table, number, queue_label, shortened
+from pollsim.tables import Printed, Table, estimate_cells, number, queue_label, shortened
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class HeavyTraffic(Study):
+class HeavyTraffic(Printed):
     """The scaled waits, (1 − load/critical load)·wait, on the way to the critical load.
 
     Attributes:
@@ -57,6 +57,7 @@ class HeavyTraffic(Study):
         return self._frame.copy()
 
     def to_dict(self) -> dict[str, Any]:
+        """Return everything as JSON's values: NaN becomes None, and infinity the text "inf"."""
         names = "critical_load", "shares", "limit", "exact_limit", "converged", "warnings"
         return rows_to_plain(self._frame, **{name: getattr(self, name) for name in names})
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from pollsim.errors import ModelError
 from pollsim.model.messages import show
+from pollsim.simulation.results.columns import part_names
 from pollsim.studies.runs import FAILED, UNCONVERGED, UNSTABLE
 from pollsim.studies.sweeps.job import Job, Point
 from pollsim.studies.sweeps.paths import LOAD
@@ -17,7 +18,7 @@ from pollsim.version import __version__
 if TYPE_CHECKING:
     import pandas as pd
 
-_LOSS = ("loss", "loss_stderr", "loss_low", "loss_high")
+_LOSS = part_names("loss")
 _OTHER_COLUMNS = ("queue", "name", "status", "reason", "seed", "version", *_LOSS)
 _FACTS = ("status", "reason", "seed", "version", LOAD, "rows")
 _WORDS = {FAILED: "failed", UNCONVERGED: "did not converge", UNSTABLE: "were unstable"}
@@ -90,7 +91,7 @@ class Rows:
         frame = pd.DataFrame(columns, copy=False)
         if (overloaded := np.isinf(columns["wait"])).any():
             frame.loc[overloaded, ["status", "reason"]] = [UNSTABLE, "this queue is overloaded"]
-        confidence = self._job.runner.options["confidence"]
+        confidence = self._job.runner.settings.confidence
         frame.attrs = {"version": __version__, "seed": self._job.seed, "confidence": confidence}
         return frame
 

@@ -10,7 +10,7 @@ from typing import Any
 from pollsim.errors import ModelError, warn_caller
 from pollsim.model.fields import checked
 from pollsim.model.system import Model
-from pollsim.simulation.options import flag, optional, read_n_jobs, read_seed
+from pollsim.simulation.options import read_n_jobs, read_progress
 from pollsim.studies.runs import FAILED, Outcome, Runner
 from pollsim.studies.sweeps.grid import Grid, GridLike, Label, ModelLike, label, model_maker
 from pollsim.studies.sweeps.identity import Keys, point_seed
@@ -63,9 +63,9 @@ class Job:
         self._grid: Grid = checked(Grid, grid, "grid")
         self.names = self._grid.names
         self._make = model_maker(model, self.names)
-        self.runner = Runner.of(options)
-        self.seed, self._seed_given = read_seed(seed), seed is not None
-        self._n_jobs, self._progress = read_n_jobs(n_jobs), optional(flag, progress, "progress")
+        self.runner = Runner.of(options, seed)
+        self.seed, self._seed_given = self.runner.settings.seed, seed is not None
+        self._n_jobs, self._progress = read_n_jobs(n_jobs), read_progress(progress)
         self._store_path = store
         self._wrong_path: PathError | None = None
         self._made_any = self._told_of_code = False

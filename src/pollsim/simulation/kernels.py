@@ -1,0 +1,91 @@
+"""A run in each of the two kernels, and the choice between them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pollsim import _core
+from pollsim.model.system import Model
+from pollsim.simulation.engine.group import Group
+from pollsim.simulation.engine.layout import Layout
+from pollsim.simulation.general.bench import replication_keys
+from pollsim.simulation.general.group import GROUP_SIZE, GeneralGroup
+from pollsim.simulation.general.layout import GeneralLayout
+from pollsim.simulation.options import Goal, Settings
+from pollsim.simulation.planning import feasibility
+from pollsim.simulation.planning.lengths import Lengths
+from pollsim.simulation.planning.outlook import Outlook
+from pollsim.simulation.planning.overload import Overload
+from pollsim.simulation.progress import ProgressBar
+from pollsim.simulation.run import Run
+
+# Of all replications of the general kernel together: the sections of the histograms, and the customers who may wait.
+_SECTIONS, _ROOM = 32, 2**25
+
+
+def plan_run(model: Model, settings: Settings, goal: Goal) -> Run:
+    """Return a run that has not begun, in the faster kernel if the model allows."""
+    return (LockstepRun if model.is_classical else GeneralRun)(model, settings, goal)
+
+
+class LockstepRun(Run):
+    """A run of a classical model, planned by formulas alone."""
+
+    group_size = _core.LANES
+    layout: Layout
+
+    def _survey(self, goal: Goal) -> tuple[Overload, Lengths]:
+        overload = Overload.of(self.model, self.traffic, self.settings.allow_unstable)
+        feasibility.require_measurable(self.model, self.traffic)
+        feasibility.require_short_cycles(self.traffic, overload, self.settings.replications or 16, goal.allowance)
+        self._overrun = feasibility.longest_overrun(goal.allowance)
+        controlled = self.controlled and not overload.queues.any()
+        return overload, Lengths.of(self.model, overload.remaining, overload.throughput, controlled)
+
+    def _lay_out(self, **options: Any) -> Layout:
+        return Layout.of(self.model, self.traffic, **options)
+
+    def _sections(self, groups: int) -> int:
+        return _core.HISTOGRAM_SECTIONS * groups
+
+    def _new_group(self, seed: int, index: int, first: int, lanes: int, warmup: int, replications: int) -> Group:
+        return Group(self.layout, np.random.SeedSequence(seed, spawn_key=(index,)), lanes, warmup, self._overrun)
+
+    def _fit_short_run(self, replications: int) -> int:
+        return replications if self.layout.phased else min(replications, self.group_size)
+
+
+class GeneralRun(Run):
+    """A run of any model, planned with a pilot where formulas do not tell.
+
+    Replication r of any two models with one seed draws the same variates for each queue and role. With equal
+    replications and warm-up, and advanced to the same counts, the rows of their `sums` are paired.
+    """
+
+    group_size = GROUP_SIZE
+    layout: GeneralLayout
+    groups: Sequence[GeneralGroup]
+
+    def advance(self, customers: int, n_jobs: int | None, bar: ProgressBar) -> None:
+        super().advance(customers, n_jobs, bar)
+        self._outlook.require_no_growth(self.layout, [each for group in self.groups for each in group.replications])
+
+    def _survey(self, goal: Goal) -> tuple[Overload, Lengths]:
+        self._outlook = Outlook.of(self.model, self.traffic, goal, self.settings.allow_unstable, self.controlled)
+        self.doubts = self._outlook.doubts
+        return self._outlook.overload, self._outlook.lengths
+
+    def _lay_out(self, **options: Any) -> GeneralLayout:
+        follows_work = "switchover_workload" in self.settings.measures
+        return GeneralLayout.of(self.model, self.traffic, follows_work=follows_work, **options)
+
+    def _cost(self) -> float:
+        return super()._cost() * self._outlook.slowdown
+
+    def _sections(self, groups: int) -> int:
+        return max(_SECTIONS, groups)
+
+    def _new_group(self, seed: int, index: int, first: int, lanes: int, warmup: int, replications: int) -> GeneralGroup:
+        sections, room = min(max(_SECTIONS * lanes // replications, 1), lanes), _ROOM * lanes // replications
+        return GeneralGroup(self.layout, replication_keys(seed, first, lanes), warmup, sections, room)

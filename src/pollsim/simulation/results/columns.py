@@ -1,0 +1,57 @@
+"""The names of a result's estimates, as columns of a frame."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pollsim.model.messages import show
+from pollsim.simulation.estimation.statistics import Estimate
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pollsim.simulation.results.result import Result
+
+
+def level_name(kind: str, level: float) -> str:
+    """Name a "quantile" or a "tail"."""
+    return f"{kind}_{show(level)}"
+
+
+def part_names(name: str) -> list[str]:
+    """Return the columns of an estimate's mean, standard error and interval."""
+    return [name, *(part if name == "wait" else f"{name}_{part}" for part in ("stderr", "low", "high"))]
+
+
+def estimate_columns(name: str, estimate: Estimate[Any]) -> dict[str, Any]:
+    """Return the parts of an estimate by their columns."""
+    return dict(zip(part_names(name), vars(estimate).values(), strict=True))
+
+
+def further_estimates(result: Result, with_throughput: bool = False) -> dict[str, Estimate[Any]]:
+    """Return the estimates besides the mean waits. Throughputs and losses count only if not all are served."""
+    return {
+        **({"throughput": result.throughput} if with_throughput or np.isinf(result.wait.mean).any() else {}),
+        **({"loss": result.loss} if any(queue.capacity for queue in result.model.queues) else {}),
+        **result.measures,
+        **{level_name("quantile", level): estimate for level, estimate in result.quantiles.items()},
+        **{level_name("tail", time): estimate for time, estimate in result.tails.items()},
+    }
+
+
+def frame(result: Result) -> pd.DataFrame:
+    """Return one row a queue, with how they were made in `attrs`."""
+    import pandas as pd
+
+    names = [queue.name for queue in result.model.queues]
+    columns: dict[str, Any] = {"queue": np.arange(len(names))}
+    if any(name is not None for name in names):
+        columns["name"] = names
+    columns |= estimate_columns("wait", result.wait) | {"customers": result.queue_customers}
+    for name, estimate in further_estimates(result).items():
+        columns |= estimate_columns(name, estimate)
+    rows = pd.DataFrame(columns)
+    rows.attrs.update(version=result.version, seed=result.seed, confidence=result.confidence)
+    return rows

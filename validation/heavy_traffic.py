@@ -38,8 +38,8 @@ def trial(model, shares, seed, controls):
     """Return whether each known limit is covered, and the half-width as a share of the largest limit."""
     with warnings.catch_warnings(action="ignore", category=ps.SimulationWarning):
         study = ps.heavy_traffic(model, shares, precision=0.05, controls=controls, seed=seed, n_jobs=1)
-    known = ~np.isnan(study.exact_limit)
-    limit, exact = study.limit[known], study.exact_limit[known]
+    known = ~np.isnan(study.limit_exact)
+    limit, exact = study.limit[known], study.limit_exact[known]
     return np.mean((limit.low <= exact) & (exact <= limit.high)), limit.half_width.max() / study.limit.mean.max()
 
 

@@ -98,3 +98,24 @@ def test_a_refused_save_leaves_the_old_file(tmp_path):
     with pytest.raises(ps.ModelError, match=r"must end in \.toml or \.json"):
         ps.Model([queue()]).save(tmp_path / "a.yaml")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_file_that_is_replaced_keeps_its_permissions(tmp_path):
+    (path := tmp_path / "model.toml").touch(mode=0o600)
+    ps.load(STORED / "model-format-1.toml").save(path)
+    assert path.stat().st_mode & 0o777 == 0o600
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[queues]\nservice = 1", r"start each queue with \[\[queues\]\]"),
+        ("[[queues]]\ntime = 'slotted'", r"queues\[0\].time: holds for the whole model; in TOML, move it above"),
+        ("model = 'ring.toml'\n[grid]", "not a model but a study; give it to pollsim sweep"),
+        ("format = 1\nwait = 2", "not a model but a stored result; Result.load"),
+    ],
+)
+def test_a_common_slip_gets_its_cure(text, message, tmp_path):
+    (tmp_path / "model.toml").write_text(text)
+    with pytest.raises(ps.ModelError, match=message):
+        ps.load(tmp_path / "model.toml")

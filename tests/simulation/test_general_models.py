@@ -174,6 +174,13 @@ def test_a_faulty_function_is_named_with_its_state(policy, message):
         ps.simulate(ps.Model([STATION, STATION.replace(policy=policy)]).with_load(0.8))
 
 
+@pytest.mark.parametrize("chance", [0.5, 0.95])
+def test_a_function_that_tosses_its_own_coin_is_refused(chance):
+    coins = np.random.default_rng(1)
+    with pytest.raises(ps.ModelError, match=r"policy: .* returned both \d and \d, but it must depend on these alone"):
+        ps.simulate(ring(1, load=0.3, policy=lambda q, s, c: coins.random() < chance), customers=1e5, seed=1)
+
+
 def test_a_stored_result_shows_its_function_but_cannot_run_it():
     result = ps.simulate(ring(2, load=0.3, policy=one_limited), customers=1e5, seed=1)
     loaded = ps.Result.from_dict(result.to_dict())

@@ -83,7 +83,7 @@ def test_a_replay_worked_by_hand():
     model = ps.Model([queue, queue.replace(name="far", order="lcfs")])
     trace = ps.replay(model, [[0, 0.1, 0.2, 0.3], [0.3, 0.4]], {0: [0.3, 0.5, 9, 0.7], "far": [0.2, 0.1]})
     # The third finds the queue full. The fourth comes as a service ends, and the sixth as the server does.
-    assert trace.customers.fillna(-1).to_numpy().tolist() == [
+    assert trace.customers.drop(columns="name").fillna(-1).to_numpy().tolist() == [
         [0, 0, 0.0, 0.3, 0.0, 0.3, 0.0, False],
         [0, 1, 0.1, 0.5, 0.8, 1.3, 0.7, False],
         [0, 2, 0.2, 9.0, -1, -1, -1, True],
@@ -91,7 +91,7 @@ def test_a_replay_worked_by_hand():
         [1, 0, 0.3, 0.2, 0.5, 0.7, 0.2, False],
         [1, 1, 0.4, 0.1, 0.4, 0.5, 0.0, False],
     ]
-    assert trace.visits.fillna(-1).to_numpy().tolist() == [
+    assert trace.visits.drop(columns="name").fillna(-1).to_numpy().tolist() == [
         [0, 0.0, 0.3, 1, 1, 2, 0.1],
         [1, 0.4, 0.7, 2, 2, 0, 0.1],
         [0, 0.8, 2.0, 2, 2, 0, -1],
@@ -185,3 +185,17 @@ def test_slots_and_capacities_bind_the_input_too():
         ps.replay(ps.Model([ps.Queue(ps.Geom(0.1), 1, 1, "gated")], "slotted"), [1, 1.5])
     with pytest.raises(ps.ModelError, match=r"waiting\[0\]: must be at most the queue's capacity, 2; got 3"):
         ps.trace(pair(capacity=2), waiting=3)
+
+
+@pytest.mark.parametrize("name", ["service", "Service", "service_time", "Service Times"])
+def test_a_column_of_services_is_found_under_its_usual_names(name, tmp_path):
+    log = pd.DataFrame({"Queue": [0, 1], "Arrival time": [0, 1], name: [10, 20]})
+    log.to_csv(tmp_path / "log.csv", index=False)
+    for source in (log, tmp_path / "log.csv"):
+        assert ps.replay(pair(), source).customers["service"].tolist() == [10, 20]
+
+
+def test_services_are_not_drawn_in_silence_beside_a_column_that_may_hold_them():
+    with pytest.warns(ps.SimulationWarning, match=r"drawn from the model, and \['duration'\] is not read") as caught:
+        ps.replay(pair(), pd.DataFrame({"queue": [0], "arrival": [0], "duration": [10]}))
+    assert caught[0].filename == __file__

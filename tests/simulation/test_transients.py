@@ -75,3 +75,19 @@ def test_the_frame_the_table_and_the_workers():
 def test_bad_options_are_refused(options, message):
     with pytest.raises(ps.ModelError, match=message):
         ps.transient(pair(), **options)
+
+
+@pytest.mark.parametrize(
+    ("gap", "time"),
+    [
+        (ps.Exponential(2), "continuous"),
+        (ps.Erlang(3, 2), "continuous"),
+        (ps.Hyperexponential(2, 10), "continuous"),
+        (ps.Constant(2), "continuous"),
+        (ps.Discrete([1, 5], [0.75, 0.25]), "slotted"),
+    ],
+)
+def test_a_renewal_stream_has_its_rate_from_the_start(gap, time):
+    times = np.array([1, 3, 8])
+    result = ps.transient(ps.Model([ps.Queue(ps.Renewal(gap), 100, 0, "gated")], time), times=times, seed=1)
+    assert_agrees(result.number_present[0], times / 2)

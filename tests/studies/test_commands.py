@@ -234,3 +234,22 @@ def test_a_failed_write_leaves_the_old_file_and_still_prints(pollsim, monkeypatc
     assert (status, "bridge" in printed, Path("rows.csv").read_text()) == (1, True, "old")
     assert "rows.csv: cannot be written: No space" in errors
     assert len(list(tmp_path.iterdir())) == 3
+
+
+@pytest.mark.parametrize("command", ["sweep", "compare", "accuracy"])
+def test_the_model_that_a_study_names_is_not_written_over(pollsim, command):
+    pair().save("pair.json")
+    status, _, errors = pollsim(f"{command} study.toml --output pair.json", STUDY.replace("pair.toml", "pair.json"))
+    assert (status, ps.load("pair.json")) == (2, pair())
+    assert "would replace another file" in errors
+
+
+def test_a_repeated_flag_adds_to_its_list(pollsim):
+    printed = pollsim("run pair.toml --customers 1e5 --replications 1e2 --quantiles 0.5,0.7 --quantiles 0.9 --json")[1]
+    assert list(json.loads(printed)["quantiles"]) == ["0.5", "0.7", "0.9"]
+
+
+def test_a_number_that_is_both_an_index_and_a_name_is_refused(pollsim):
+    ps.Model([queue.replace(name=name) for queue, name in zip(pair().queues, "12", strict=True)]).save("pair.toml")
+    assert "is both an index and the name of queue 0" in pollsim("trace pair.toml --waiting 1=20")[2]
+    assert json.loads(pollsim("trace pair.toml --server-at 2 --json")[1])["visits"][0]["queue"] == 1

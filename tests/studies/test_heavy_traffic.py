@@ -44,7 +44,7 @@ def test_a_study_finds_the_limit_of_the_theory():
     exact = [gap * ps.analyze(pair(1 - gap)).wait for gap in (0.2, 0.1, 0.05)]
     assert_agrees(study.scaled_wait, np.array(exact))
     assert_agrees(study.limit, ps.analyze(pair()).heavy_traffic)
-    np.testing.assert_array_equal(study.exact_limit, ps.analyze(pair()).heavy_traffic)
+    np.testing.assert_array_equal(study.limit_exact, ps.analyze(pair()).heavy_traffic)
     frame = study.to_frame()
     assert frame["scaled_wait"].tolist() == study.scaled_wait.mean.ravel().tolist()
     assert frame["limit_high"].tolist() == study.limit.high.tolist() * 3

@@ -164,3 +164,31 @@ def test_bad_input_is_refused_before_any_work(model, grid, options, message, sim
     with pytest.raises(ps.ModelError, match=re.escape(message)):
         ps.sweep(model, grid, **options)
     assert not simulated
+
+
+def test_values_that_read_alike_are_told_apart():
+    first, second = ((lambda q, s, c, k=k: s < k) for k in (1, 5))
+    samples = [ps.Empirical([*[1] * 20, last]) for last in (1, 2, 1)]
+    frame = ps.sweep(pair(0.2), {"policy": [first, second, first], "switchover": samples}, **QUICK | {"customers": 8e4})
+    assert frame["policy"].unique().tolist() == ["<lambda>", "<lambda> #2"]
+    assert frame["switchover"].nunique() == 2
+    assert frame["seed"].nunique() == 4
+
+
+def test_a_function_that_takes_any_keyword_cannot_swallow_a_change():
+    frame = ps.sweep(lambda **given: pair(given["load"]), {"load": [0.2], "switchover.mean": [2]}, **QUICK)
+    assert frame["exact"].min() > 2
+    with pytest.warns(ps.SimulationWarning, match=r"load: went to the function's \*\*keywords"):
+        assert set(ps.sweep(lambda **_: pair(), {"load": [0.2]}, **QUICK)["status"]) == {"failed"}
+
+
+@pytest.mark.parametrize("grid", [pd.DataFrame({"capacity": [None, 2]}), {"capacity": [math.inf, 2]}])
+def test_an_empty_or_infinite_capacity_is_none(grid, simulated):
+    ps.sweep(pair(0.2), grid, **QUICK)
+    assert {model.queues[0].capacity for model in simulated} == {None, 2}
+
+
+def test_columns_have_round_names_and_results_their_own_keys():
+    level = np.linspace(0.1, 0.9, 9)[2]
+    result = ps.simulate(pair(0.2), quantiles=level, **QUICK)
+    assert result.to_frame()["quantile_0.3"].tolist() == result.quantiles[level].mean.tolist()

@@ -151,7 +151,7 @@ def test_own_function():
 @pytest.mark.parametrize(
     ("method", "options", "message"),
     [
-        ("fuhrmann_wang", {}, "method: .*did you mean 'fuhrmann-wang'"),
+        ("fuhrman-wang", {}, "method: .*did you mean 'fuhrmann-wang'"),
         (3, {}, "method: must be 'baba'.* got 3"),
         ("baba", {"degree": 2}, "degree: 'baba' takes no options"),
         ("interpolation", {"degre": 2}, "degre: .*did you mean 'degree'"),

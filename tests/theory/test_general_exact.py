@@ -103,7 +103,7 @@ def test_a_cyclic_route_uses_only_the_time_to_the_next_queue():
     model = unequal(3, 0.6)
     detour = changed(model, switchover=9, switchover_to=[0.5] * 3)
     assert analyze(detour).to_dict() == analyze(model).to_dict()
-    assert analyze(detour).wait_distribution().tail(2) == analyze(model).wait_distribution().tail(2)
+    assert analyze(detour).wait_distribution(0).tail(2) == analyze(model).wait_distribution(0).tail(2)
 
 
 def test_the_order_of_service_changes_only_the_distribution():

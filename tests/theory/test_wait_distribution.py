@@ -52,7 +52,7 @@ def test_quantiles_match_simulation(model):
 @quick
 @given(models(UNLIMITED, most=3, slotted=False))
 def test_the_transforms_slope_is_the_exact_mean(model):
-    wait = analyze(model).wait_distribution()
+    wait = analyze(model).wait_distribution(0)
     step = 1e-5 / wait.mean
     value = wait.transform(1j * step)
     assert -value.imag / step == pytest.approx(wait.mean, rel=1e-5)
@@ -105,7 +105,7 @@ def test_shapes_and_names():
 )
 def test_refusals(model, reason):
     with pytest.raises(NotApplicableError, match=reason):
-        analyze(model).wait_distribution().cdf(1)
+        analyze(model).wait_distribution(0).cdf(1)
 
 
 def test_a_near_jump_is_refused_rather_than_smoothed():
@@ -117,14 +117,15 @@ def test_a_near_jump_is_refused_rather_than_smoothed():
 def test_work_is_bounded(monkeypatch):
     monkeypatch.setattr(wait_distribution, "_BUDGET", 1e4)
     with pytest.raises(NotApplicableError, match="too long"):
-        analyze(unequal(3, 0.9)).wait_distribution().cdf(1)
+        analyze(unequal(3, 0.9)).wait_distribution(0).cdf(1)
 
 
 @pytest.mark.parametrize(
     ("ask", "message"),
     [
         (lambda analysis: analysis.wait_distribution(2), "queue: .*got 2"),
-        (lambda analysis: analysis.wait_distribution("a"), "queue: no queue has a name"),
+        (lambda analysis: analysis.wait_distribution("a"), "queue: unknown queue 'a'"),
+        (lambda _: analyze(unequal(3, 0.9)).wait_distribution(), "queue: is needed, since the queues are not all"),
         (lambda analysis: analysis.wait_distribution().quantile(95), "level: must be from 0 to 0.999999, got 95"),
         (lambda analysis: analysis.wait_distribution().cdf("soon"), "time: must be a number"),
         (lambda analysis: analysis.wait_distribution().cdf(np.nan), "time: must be a number, got nan"),

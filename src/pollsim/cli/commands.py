@@ -2,12 +2,14 @@
 
 import os
 import sys
-from typing import Annotated, Any
+from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
 from pollsim.cli.analyze import analyze
 from pollsim.cli.compare import compare
+from pollsim.cli.delivery import plain_warnings
 from pollsim.cli.files import schema, starter
 from pollsim.cli.paths import replay, trace, transient
 from pollsim.cli.run import run
@@ -18,17 +20,24 @@ from pollsim.version import __version__
 
 BAD_INPUT = 2
 
-_GROUPS: dict[str, list[Any]] = {
-    "One model": [run, analyze],
-    "Studies": [compare, sweep, heavy_traffic, accuracy],
-    "From a given start": [trace, replay, transient],
-    "Files": [starter, schema],
+_COMMANDS: dict[Callable[..., None], str] = {
+    run: "Simulate a model.",
+    analyze: "Print what theory says about a model.",
+    compare: "Compare variants on common random numbers.",
+    sweep: "Simulate a model at many points.",
+    heavy_traffic: "Extrapolate the scaled waits to the critical load.",
+    accuracy: "Score the approximations.",
+    trace: "Record one random history.",
+    replay: "Run a model on your own times.",
+    transient: "Follow the mean waits and queues from a given start.",
+    starter: "Write a commented model file to start from.",
+    schema: "Print the JSON Schema of a model or study file.",
 }
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for group, commands in _GROUPS.items():
-    for command in commands:
-        app.command(rich_help_panel=group)(command)
+# Rich's boxes leave the help of a flag a third of an 80-column line, and cut its default short.
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command, summary in _COMMANDS.items():
+    app.command(short_help=summary)(command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -39,9 +48,11 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _introduce(
+    context: typer.Context,
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Simulate polling systems, and compare with the known theory."""
+    context.with_resource(plain_warnings())
 
 
 def dispatch() -> None:

@@ -1,5 +1,6 @@
 """`pollsim compare`."""
 
+import re
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,8 +8,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from pollsim import plots
-from pollsim.cli.delivery import Delivery, plain_warnings
-from pollsim.cli.options import Json, Load, Output, Plot, index_or_name, open_model, simulates
+from pollsim.cli.delivery import Delivery
+from pollsim.cli.options import Json, Load, Output, Plot, open_model, simulates
 from pollsim.errors import ModelError
 from pollsim.model.fields import checked
 from pollsim.studies import comparison
@@ -33,18 +34,23 @@ def compare(
     """Run variants on the same arrivals and services, and print how each differs from a baseline."""
     delivery = Delivery(json, plot, files, output=output)
     names = _names(files) if len(files) > 1 else {}
-    chosen = baseline and (names.get(baseline) or index_or_name(baseline))
-    with plain_warnings():
-        if names:
-            read = partial(open_model, total_load=load)
-            models = {name: checked(read, file, "variants", name) for file, name in names.items()}
-            result = comparison.compare(models, baseline=chosen, **options)
-        else:
-            study = load_study(files[0], if_model="give further models to compare it with, or a study that names it")
-            if load is not None:
-                raise ModelError("is for model files; in a study, put it in the grid", [LOAD])
-            result = comparison.compare(study.model, study.design, baseline=chosen, **study.options.overridden(options))
-        delivery.deliver(result, plots.comparison, output=result.to_frame)
+    chosen = baseline and (names.get(baseline) or _position_or_name(baseline))
+    if names:
+        read = partial(open_model, total_load=load)
+        models = {name: checked(read, file, "variants", name) for file, name in names.items()}
+        result = comparison.compare(models, baseline=chosen, **options)
+    else:
+        study = load_study(
+            files[0], delivery.spare, if_model="give further models to compare it with, or a study that names it"
+        )
+        if load is not None:
+            raise ModelError("is for model files; in a study, put it in the grid", [LOAD])
+        result = comparison.compare(study.model, study.design, baseline=chosen, **study.options.overridden(options))
+    delivery.deliver(result, plots.comparison, output=result.to_frame)
+
+
+def _position_or_name(text: str) -> int | str:
+    return int(text) if re.fullmatch(r"\s*(0|[1-9][0-9]{0,8})\s*", text) else text.strip()
 
 
 def _names(files: list[str]) -> dict[str, str]:

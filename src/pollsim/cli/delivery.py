@@ -38,11 +38,16 @@ class Delivery:
         """`inputs` are the files that the command reads, and `tables` those for rows, by the name of their flag."""
         self._json, self._plot = json, None if plot is None else checked(drawing.check_file, plot, "plot")
         self._tables = {flag: checked(check_output, file, flag) for flag, file in tables.items() if file is not None}
-        taken = {os.path.realpath(file) for file in inputs if file}
-        for flag, file in self._tables.items():
-            if (target := os.path.realpath(file)) in taken:
-                raise ModelError(f"{file}: would replace another file of this command; choose another name", [flag])
-            taken.add(target)
+        for file in filter(None, inputs):
+            self.spare(file)
+        for flag, written in self._tables.items():
+            self.spare(written, but=flag)
+
+    def spare(self, file: str | Path, but: str = "") -> None:
+        """Refuse to write rows over this file, under any flag `but` one."""
+        for flag, written in self._tables.items():
+            if flag != but and os.path.realpath(written) == os.path.realpath(file):
+                raise ModelError(f"{written}: would replace another file of this command; choose another name", [flag])
 
     def deliver(self, result: Shown, draw: Callable[..., object], **tables: Callable[[], pd.DataFrame]) -> None:
         """Write the rows, print the result and draw it. Each is tried although another failed."""

@@ -2,8 +2,7 @@
 
 import functools
 import inspect
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -30,15 +29,19 @@ _SIMULATION: dict[str, Any] = {
         float | None, Option(help="Run until every queue has this relative half-width.", show_default="0.01")
     ],
     "confidence": Annotated[float | None, Option(help="The level of the intervals.", show_default="0.95")],
-    "replications": Annotated[int | None, Option(help="The number of independent runs.")],
+    "replications": Annotated[float | None, Option(help="The number of independent runs.")],
     "warmup": Annotated[float | None, Option(help="Discard this many customers first, in all.")],
     "controls": Annotated[
         bool | None,
         Option("--controls/--no-controls", help="Narrow the intervals with control variates.", show_default="on"),
     ],
-    "measures": Annotated[str | None, Option(help="Further measures, such as sojourn,cycle_variance; or all.")],
-    "quantiles": Annotated[str | None, Option(help="Quantiles of the wait, such as 0.5,0.99.")],
-    "tails": Annotated[str | None, Option(help="Times t at which to estimate P(wait > t), such as 10,50.")],
+    "measures": Annotated[
+        list[str] | None, Option(metavar="LIST", help="Further measures, such as sojourn,cycle_variance; or all.")
+    ],
+    "quantiles": Annotated[list[str] | None, Option(metavar="LIST", help="Quantiles of the wait, such as 0.5,0.99.")],
+    "tails": Annotated[
+        list[str] | None, Option(metavar="LIST", help="Times t at which to estimate P(wait > t), such as 10,50.")
+    ],
     "allow_unstable": Annotated[
         bool | None, Option("--allow-unstable", help="Run although some queues are overloaded.")
     ],
@@ -70,14 +73,9 @@ def simulates(command: Callable[..., None]) -> Callable[..., None]:
     return with_options
 
 
-def listed(text: str) -> list[Any]:
-    """Split a flag's value at commas and spaces."""
-    return text.replace(",", " ").split()
-
-
-def index_or_name(text: str) -> int | str:
-    """Read digits as a position, and anything else as a name."""
-    return int(text) if re.fullmatch(r"\s*(0|[1-9][0-9]{0,8})\s*", text) else text.strip()
+def listed(texts: Iterable[str] | None) -> list[Any]:
+    """Split a flag's values, of which there are several if it is repeated, at commas and spaces."""
+    return " ".join(texts or ()).replace(",", " ").split()
 
 
 def open_model(path: str, total_load: float | None) -> Model:

@@ -7,15 +7,19 @@ from typer import Argument, Option
 
 from pollsim import plots
 from pollsim.cli.delivery import Delivery
-from pollsim.cli.options import Json, Load, ModelFile, NJobs, Output, Plot, Seed, index_or_name, listed, open_model
+from pollsim.cli.options import Json, Load, ModelFile, NJobs, Output, Plot, Seed, listed, open_model
 from pollsim.errors import ModelError
 from pollsim.model.fields import checked, non_negative, positive, whole
 from pollsim.model.messages import show
+from pollsim.model.system import Model, names_of
 from pollsim.simulation import paths
+from pollsim.simulation.options import DEFAULT_CONFIDENCE
 
 _MOST_STEPS = 100_000
 
-Waiting = Annotated[str, Option(help="Customers present at time 0: 5 at every queue, 20,0,0 or bridge=20.")]
+Waiting = Annotated[
+    list[str] | None, Option(metavar="LIST", help="Customers present at time 0: 5 at every queue, 20,0,0 or bridge=20.")
+]
 ServerAt = Annotated[str | None, Option(metavar="QUEUE", help="The queue polled at time 0, by index or name.")]
 EmptyVisits = Annotated[bool, Option(help="Record the visits that serve nobody.")]
 Visits = Annotated[str | None, Option(metavar="FILE", help="Write the visits, as .csv, .json or .parquet.")]
@@ -25,7 +29,7 @@ def trace(
     model: ModelFile,
     customers: Annotated[float, Option(help="How many to record, over all queues.")] = 100,
     load: Load = None,
-    waiting: Waiting = "0",
+    waiting: Waiting = None,
     server_at: ServerAt = None,
     empty_visits: EmptyVisits = True,
     seed: Seed = None,
@@ -36,8 +40,9 @@ def trace(
 ) -> None:
     """Record one random history: the first customers, and the visits that serve them."""
     delivery = Delivery(json, plot, [model], output=output, visits=visits)
-    start = _start(waiting, server_at)
-    _deliver(delivery, paths.trace(open_model(model, load), customers, empty_visits=empty_visits, seed=seed, **start))
+    opened = open_model(model, load)
+    start = _start(opened, waiting, server_at)
+    _deliver(delivery, paths.trace(opened, customers, empty_visits=empty_visits, seed=seed, **start))
 
 
 def replay(
@@ -58,11 +63,12 @@ def replay(
 ) -> None:
     """Run a model's policies and route on your own times. Those that you do not give are drawn."""
     delivery = Delivery(json, plot, [model, arrivals, switchovers], output=output, visits=visits)
+    opened = open_model(model, None)
     result = paths.replay(
-        open_model(model, None),
+        opened,
         arrivals,
         switchovers=switchovers,
-        server_at=server_at and index_or_name(server_at),
+        server_at=_read_server_at(opened, server_at),
         empty_visits=empty_visits,
         seed=seed,
     )
@@ -72,12 +78,14 @@ def replay(
 def transient(
     model: ModelFile,
     customers: Annotated[float, Option(help="Find the mean wait of each queue's first so many customers.")] = 0,
-    times: Annotated[str, Option(help="When to count the queues: 0,10,50, or first:last:step.")] = "",
+    times: Annotated[
+        list[str] | None, Option(metavar="LIST", help="When to count the queues: 0,10,50, or first:last:step.")
+    ] = None,
     load: Load = None,
-    waiting: Waiting = "0",
+    waiting: Waiting = None,
     server_at: ServerAt = None,
     replications: Annotated[float, Option(help="The number of independent runs.")] = 10_000,
-    confidence: Annotated[float, Option(help="The level of the intervals.")] = 0.95,
+    confidence: Annotated[float, Option(help="The level of the intervals.")] = DEFAULT_CONFIDENCE,
     seed: Seed = None,
     n_jobs: NJobs = None,
     output: Output = None,
@@ -86,29 +94,35 @@ def transient(
 ) -> None:
     """Estimate the wait of the n-th customer and the queue lengths at time t, from a given start."""
     delivery = Delivery(json, plot, [model], output=output)
+    opened = open_model(model, load)
     result = paths.transient(
-        open_model(model, load),
+        opened,
         customers=customers,
         times=[time for item in listed(times) for time in checked(_read_times, item, "times")],
         replications=replications,
         confidence=confidence,
         seed=seed,
         n_jobs=n_jobs,
-        **_start(waiting, server_at),
+        **_start(opened, waiting, server_at),
     )
     delivery.deliver(result, plots.transient, output=result.to_frame)
 
 
-def _start(waiting: str, server_at: str | None) -> dict[str, Any]:
-    return {"waiting": checked(_read_waiting, waiting, "waiting"), "server_at": server_at and index_or_name(server_at)}
+def _start(model: Model, waiting: list[str] | None, server_at: str | None) -> dict[str, Any]:
+    counts = checked(lambda text: _read_waiting(model, text), ",".join(waiting or ["0"]), "waiting")
+    return {"waiting": counts, "server_at": _read_server_at(model, server_at)}
 
 
-def _read_waiting(text: Any) -> int | list[int] | dict[int | str, int]:
+def _read_server_at(model: Model, text: str | None) -> Any:
+    return text and checked(names_of(model).typed, text.strip(), "server_at")
+
+
+def _read_waiting(model: Model, text: str) -> int | list[int] | dict[int | str, int]:
     if "=" not in text:
-        counts = list(map(whole(0), listed(text)))
+        counts = list(map(whole(0), listed([text])))
         return counts[0] if len(counts) == 1 else counts
-    pairs = [item.rpartition("=") for item in text.split(",")]
-    by_queue = {index_or_name(queue): whole(0)(count) for queue, _, count in pairs}
+    pairs, names = [item.rpartition("=") for item in text.split(",")], names_of(model)
+    by_queue = {names.typed(queue.strip()): whole(0)(count) for queue, _, count in pairs}
     if "" in by_queue or len(by_queue) < len(pairs):
         raise ModelError(f"must name each queue once, as in bridge=20,2=5; got {show(text)}")
     return by_queue

@@ -3,7 +3,7 @@
 from typing import Any
 
 from pollsim import plots
-from pollsim.cli.delivery import Delivery, plain_warnings
+from pollsim.cli.delivery import Delivery
 from pollsim.cli.options import Json, Load, ModelFile, Output, Plot, open_model, simulates
 from pollsim.simulation.simulate import simulate
 
@@ -14,8 +14,5 @@ def run(
 ) -> None:
     """Simulate a model, and print each queue's mean wait with its confidence interval."""
     delivery = Delivery(json, plot, [model], output=output)
-    with plain_warnings():
-        result = simulate(open_model(model, load), **options)
-        delivery.deliver(
-            result, plots.tail if result.tails or result.quantiles else plots.waits, output=result.to_frame
-        )
+    result = simulate(open_model(model, load), **options)
+    delivery.deliver(result, plots.tail if result.tails or result.quantiles else plots.waits, output=result.to_frame)

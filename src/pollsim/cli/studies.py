@@ -6,13 +6,14 @@ from typer import Argument, Option
 
 from pollsim import plots
 from pollsim.cli.cluster import on_cluster
-from pollsim.cli.delivery import Delivery, plain_warnings
+from pollsim.cli.delivery import Delivery
 from pollsim.cli.options import Json, ModelFile, Output, Plot, listed, simulates
 from pollsim.errors import ModelError
 from pollsim.model.system import load
 from pollsim.studies import accuracy as accuracy_study
 from pollsim.studies import heavy_traffic as heavy_traffic_study
 from pollsim.studies import sweeps
+from pollsim.studies.heavy_traffic import SHARES
 from pollsim.studies.runs import FAILED
 from pollsim.studies.study_file import load_study
 from pollsim.studies.sweeps.report import SweepReport
@@ -34,22 +35,25 @@ def sweep(
     **options: Any,
 ) -> None:
     """Simulate a model at many points, and print a row for each point and queue."""
-    delivery, file = Delivery(json, plot, [study, store], output=output), load_study(study)
-    with plain_warnings():
-        with on_cluster(scheduler):
-            frame = sweeps.sweep(file.model, file.design, store=store, **file.options.overridden(options))
-        if (frame["status"] == FAILED).all():
-            raise ModelError("every point failed")
-        shown = SweepReport(frame, MOST_ROWS if output else None)
-        delivery.deliver(shown, lambda _, ax: plots.sweep(frame, ax=ax), output=lambda: frame)
+    delivery = Delivery(json, plot, [study, store], output=output)
+    file = load_study(study, delivery.spare)
+    with on_cluster(scheduler):
+        frame = sweeps.sweep(file.model, file.design, store=store, **file.options.overridden(options))
+    if (frame["status"] == FAILED).all():
+        raise ModelError("every point failed")
+    shown = SweepReport(frame, MOST_ROWS if output else None)
+    delivery.deliver(shown, lambda _, ax: plots.sweep(frame, ax=ax), output=lambda: frame)
 
 
 @simulates
 def heavy_traffic(
     model: ModelFile,
-    shares: Annotated[str, Option(help="The steps, as shares of the critical load.")] = ",".join(
-        map(str, heavy_traffic_study.SHARES)
-    ),
+    shares: Annotated[
+        list[str] | None,
+        Option(
+            metavar="LIST", help="The steps, as shares of the critical load.", show_default=", ".join(map(str, SHARES))
+        ),
+    ] = None,
     critical_load: Annotated[float | None, Option(help="Needed only where theory does not know it.")] = None,
     store: Store = None,
     scheduler: Scheduler = None,
@@ -60,18 +64,20 @@ def heavy_traffic(
 ) -> None:
     """Step towards the critical load, and print the scaled waits with their extrapolated limit."""
     delivery, opened = Delivery(json, plot, [model, store], output=output), load(model)
-    with plain_warnings():
-        with on_cluster(scheduler):
-            result = heavy_traffic_study.heavy_traffic(
-                opened, listed(shares), critical_load=critical_load, store=store, **options
-            )
-        delivery.deliver(result, plots.heavy_traffic, output=result.to_frame)
+    with on_cluster(scheduler):
+        result = heavy_traffic_study.heavy_traffic(
+            opened, listed(shares) if shares else SHARES, critical_load=critical_load, store=store, **options
+        )
+    delivery.deliver(result, plots.heavy_traffic, output=result.to_frame)
 
 
 @simulates
 def accuracy(
     study: StudyFile,
-    methods: Annotated[str, Option(help="The approximations to score, such as baba,interpolation.")] = "all",
+    methods: Annotated[
+        list[str] | None,
+        Option(metavar="LIST", help="The approximations to score, such as baba,interpolation.", show_default="all"),
+    ] = None,
     store: Store = None,
     scheduler: Scheduler = None,
     output: Output = None,
@@ -80,10 +86,10 @@ def accuracy(
     **options: Any,
 ) -> None:
     """Score the approximations at the points of a study, against exact values or simulation."""
-    delivery, file = Delivery(json, plot, [study, store], output=output), load_study(study)
-    with plain_warnings():
-        with on_cluster(scheduler):
-            result = accuracy_study.accuracy(
-                file.model, file.design, methods=listed(methods), store=store, **file.options.overridden(options)
-            )
-        delivery.deliver(result, plots.accuracy, output=result.to_frame)
+    delivery = Delivery(json, plot, [study, store], output=output)
+    file = load_study(study, delivery.spare)
+    with on_cluster(scheduler):
+        result = accuracy_study.accuracy(
+            file.model, file.design, methods=listed(methods or ["all"]), store=store, **file.options.overridden(options)
+        )
+    delivery.deliver(result, plots.accuracy, output=result.to_frame)

@@ -1,6 +1,6 @@
 """Switchover times that depend on the next queue: a list with an entry for each, or a table by index or name."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from numbers import Integral
 from typing import Annotated, Any
 
@@ -10,9 +10,8 @@ from pollsim.errors import ModelError
 from pollsim.model import limits
 from pollsim.model.distributions import Distribution, DistributionLike, as_distribution
 from pollsim.model.fields import accepts, checked, list_of, optional, schema_of, text
-from pollsim.model.messages import show, unknown
-from pollsim.model.routing import require_one_each
-from pollsim.model.spelling import respelled
+from pollsim.model.messages import show
+from pollsim.model.queue_names import QueueNames, with_labels
 
 
 class ByQueue(Mapping[str, Distribution]):
@@ -46,41 +45,19 @@ def labelled(times: Destinations | None) -> list[tuple[str | int, Distribution]]
     return list(times.items()) if isinstance(times, ByQueue) else list(enumerate(times or ()))
 
 
-def indices_by_name(names: Iterable[str | None]) -> dict[str, list[int]]:
-    """Return the queues that bear each name."""
-    named: dict[str, list[int]] = {}
-    for index, name in enumerate(names):
-        if name is not None:
-            named.setdefault(name, []).append(index)
-    return named
-
-
-def resolve(times: Destinations | None, count: int, named: Mapping[str, list[int]]) -> dict[int, Distribution]:
-    """Return the times by the index of the next queue, among `count` queues of which some are `named`."""
+def resolve(times: Destinations | None, names: QueueNames) -> dict[int, Distribution]:
+    """Return the times by the index of the next queue."""
     if times is None:
         return {}
     if not isinstance(times, ByQueue):
-        require_one_each(times, count, "an entry")
-        return dict(enumerate(times))
+        return names.by_queue(times, "times")
     resolved: dict[int, Distribution] = {}
     for key, time in times.items():
-        for index in _queues_called(key, count, named):
+        for index in names.indices(names.typed(key)):
             if index in resolved:
                 raise ModelError(f"gives the time to queue {index} twice; remove {show(key)}")
             resolved[index] = time
     return resolved
-
-
-def _queues_called(key: str, count: int, named: Mapping[str, list[int]]) -> list[int]:
-    by_index = [int(key)] if key.strip().isdecimal() and int(key) < count else []
-    key = key if by_index or key.strip()[1:].isdecimal() else respelled(key, named)  # -1 is not the name '1'
-    if by_index and named.get(key, by_index) != by_index:
-        problem = f"{show(key)} is both an index and the name of queue {named[key][0]}"
-        raise ModelError(f"{problem}; give a list with an entry for each queue, or rename the queue")
-    if not by_index and key not in named:
-        problem = unknown("queue", key, named) if named else f"unknown queue {show(key)}"
-        raise ModelError(f"{problem}; give a queue's name, or an index from 0 to {count - 1}")
-    return by_index or named[key]
 
 
 _list = list_of(as_distribution, "times, one for each queue, or a table of them", limits.QUEUES)
@@ -89,7 +66,7 @@ _TABLE = {"type": "object", "additionalProperties": schema_of(as_distribution)}
 
 @accepts({"anyOf": [schema_of(_list), _TABLE]})
 def _read(value: object) -> Destinations | None:
-    if not isinstance(value, Mapping):
+    if not isinstance(value := with_labels(value), Mapping):
         return _list(value)
     times: dict[str, Distribution] = {}
     for given, time in value.items():

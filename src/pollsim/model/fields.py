@@ -63,6 +63,11 @@ def finite(value: object) -> float:
     return number + 0.0  # turns -0.0 into 0.0
 
 
+def is_infinity(value: object) -> bool:
+    """Tell whether a value is infinity, as a number or as the text that stands for it in JSON and CSV."""
+    return isinstance(value, float | str) and str(value).strip().lower() in ("inf", "infinity")
+
+
 @accepts(_range(0, limits.LARGEST_NUMBER))
 def non_negative(value: object) -> float:
     """Read a time or a rate that may be 0."""
@@ -209,6 +214,5 @@ Positive = Annotated[float, BeforeValidator(positive)]
 Probability = Annotated[float, BeforeValidator(probability)]
 Flag = Annotated[bool, BeforeValidator(_trimmed_flag)]
 Text = Annotated[str, BeforeValidator(text)]
-Count = Annotated[int, BeforeValidator(whole())]
 Values = Annotated[tuple[float, ...], BeforeValidator(list_of(non_negative, "numbers", limits.TABLE_ENTRIES))]
 Probabilities = Annotated[tuple[float, ...], BeforeValidator(list_of(probability, "numbers", limits.TABLE_ENTRIES))]

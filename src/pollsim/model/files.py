@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import uuid
 from collections.abc import Callable, Collection, Iterator
 from os import PathLike
@@ -92,6 +93,10 @@ def write_whole(file: Path, write: Callable[[Path], object]) -> None:
     try:
         try:
             write(draft)
+            with draft.open("rb+") as stream:  # or a crash of the machine could leave the new name on an empty file
+                os.fsync(stream.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
             os.replace(draft, target)
         finally:
             draft.unlink(missing_ok=True)

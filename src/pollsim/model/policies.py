@@ -8,8 +8,30 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, SerializerFunctionW
 
 from pollsim.errors import ModelError
 from pollsim.model import functions, limits
-from pollsim.model.fields import Count, Flag, Magnitude, Probability, accepts, between, probability, schema_of
+from pollsim.model.fields import (
+    Flag,
+    Magnitude,
+    Probability,
+    accepts,
+    between,
+    is_infinity,
+    probability,
+    schema_of,
+    whole,
+)
 from pollsim.model.part import Part, one_of
+
+_count = whole()
+
+
+@accepts(schema_of(_count))
+def _read_limit(value: object) -> int:
+    if is_infinity(value):
+        raise ModelError("must be finite; for no limit use the policy 'exhaustive' or 'gated', or k = 1e15")
+    return _count(value)
+
+
+Count = Annotated[int, BeforeValidator(_read_limit)]
 
 
 class Policy(Part):

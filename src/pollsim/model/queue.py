@@ -8,12 +8,18 @@ from pollsim.errors import ModelError
 from pollsim.model.arrivals import ArrivalsField, ArrivalsLike, Geom, Renewal, require_positive_mean, require_whole
 from pollsim.model.destinations import DestinationsField, DestinationsLike, labelled
 from pollsim.model.distributions import Distribution, DistributionField, DistributionLike
-from pollsim.model.fields import optional, text, whole
+from pollsim.model.fields import accepts, is_infinity, optional, schema_of, text, whole
 from pollsim.model.messages import show
 from pollsim.model.part import Part, word_among
 from pollsim.model.policies import CLASSICAL, PolicyField, PolicyLike, TimeLimited
 
 Order = Literal["fcfs", "lcfs", "random"]
+_count = whole()
+
+
+@accepts(schema_of(_count))
+def _read_capacity(value: object) -> int | None:
+    return None if is_infinity(value) else _count(value)
 
 
 class Queue(Part):
@@ -36,7 +42,7 @@ class Queue(Part):
     switchover: DistributionField
     policy: PolicyField
     name: Annotated[str | None, BeforeValidator(optional(text))] = None
-    capacity: Annotated[int | None, BeforeValidator(optional(whole()))] = None
+    capacity: Annotated[int | None, BeforeValidator(optional(_read_capacity))] = None
     order: Annotated[Order, word_among(Order)] = "fcfs"
     switchover_to: DestinationsField = None
 

@@ -12,7 +12,9 @@ from pollsim.arrays import Mask
 from pollsim.errors import ModelError
 from pollsim.model import limits
 from pollsim.model.fields import accepts, checked, list_of, probability, require_sum_of_one, schema_of, whole
+from pollsim.model.messages import show
 from pollsim.model.part import Part, one_of
+from pollsim.model.queue_names import require_no_labels, require_one_each
 from pollsim.model.spelling import respelled
 
 _shares = list_of(probability, "probabilities", limits.QUEUES)
@@ -20,6 +22,7 @@ _shares = list_of(probability, "probabilities", limits.QUEUES)
 
 @accepts(schema_of(_shares))
 def _read_shares(value: object) -> tuple[float, ...]:
+    require_no_labels(value)
     shares = _shares(value)
     require_sum_of_one(shares)
     return shares
@@ -30,11 +33,22 @@ _rows = list_of(_read_shares, "rows", math.isqrt(limits.TABLE_ENTRIES))
 
 @accepts(schema_of(_rows))
 def _read_matrix(value: object) -> tuple[tuple[float, ...], ...]:
+    require_no_labels(value)
     rows = _rows(list(np.asarray(value)) if getattr(value, "ndim", 1) == 2 else value)
     for index, row in enumerate(rows):
         if len(row) != len(rows):
             raise ModelError(f"must have {len(rows)} entries, as the matrix has rows; got {len(row)}", [index])
     return rows
+
+
+_index = whole(0, limits.QUEUES)
+
+
+@accepts(schema_of(_index))
+def _read_stop(value: object) -> int:
+    if isinstance(value, str) and value.strip()[:1].isalpha():
+        raise ModelError(f"must be a queue's index, counted from 0, and not its name; got {show(value)}")
+    return _index(value)
 
 
 class Routing(Part):
@@ -49,9 +63,7 @@ class TableRouting(Routing):
     """A polling table: visit the queues in this `order`, and start again."""
 
     type: Literal["table"] = "table"
-    order: Annotated[
-        tuple[int, ...], BeforeValidator(list_of(whole(0, limits.QUEUES), "queue indices", limits.TABLE_ENTRIES))
-    ]
+    order: Annotated[tuple[int, ...], BeforeValidator(list_of(_read_stop, "queue indices", limits.TABLE_ENTRIES))]
 
     if TYPE_CHECKING:
 
@@ -99,12 +111,6 @@ class MarkovRouting(Routing):
             raise ModelError(f"never reaches queue {reached.argmin()} from queue 0; {cure}", ["matrix"])
         if not (returning := _reached(moves.T)).all():
             raise ModelError(f"never returns to queue 0 from queue {returning.argmin()}; {cure}", ["matrix"])
-
-
-def require_one_each(items: tuple[Any, ...], count: int, what: str) -> None:
-    """Refuse a list that is not as long as the list of queues."""
-    if len(items) != count:
-        raise ModelError(f"must have {what} for each queue, {count} in all; got {len(items)}")
 
 
 def _reached(moves: Mask) -> Mask:

@@ -11,19 +11,25 @@ from pydantic import model_validator
 
 from pollsim.errors import ModelError
 from pollsim.model import files, limits, queue_table
-from pollsim.model.destinations import indices_by_name, resolve
+from pollsim.model.destinations import resolve
 from pollsim.model.distributions import Distribution
 from pollsim.model.fields import checked, entries, magnitude, whole
 from pollsim.model.messages import show
 from pollsim.model.part import Part, require_known, text_keys, word_among
 from pollsim.model.policies import CustomPolicy, GloballyGated
 from pollsim.model.queue import Queue, check_time_base
+from pollsim.model.queue_names import QueueNames
 from pollsim.model.routing import Routing, RoutingField, RoutingLike
 from pollsim.model.spelling import plain_value, with_plain_keys
 
 FORMAT = 1
 Time = Literal["continuous", "slotted"]
 Value = TypeVar("Value")
+_OTHER_FILES = {
+    "wait": "a stored result; Result.load reads it, and its `model` is the model",
+    "grid": "a study; give it to pollsim sweep, compare or accuracy",
+    "points": "a study; give it to pollsim sweep, compare or accuracy",
+}
 
 
 class Model(Part):
@@ -76,12 +82,12 @@ class Model(Part):
     @cached_property
     def destinations(self) -> tuple[Mapping[int, Distribution], ...]:
         """Each queue's `switchover_to`, by the index of the next queue."""
-        named = indices_by_name(queue.name for queue in self.queues)
-        return tuple(self.each(lambda queue: resolve(queue.switchover_to, len(self.queues), named)))
+        names = names_of(self)
+        return tuple(self.each(lambda queue: resolve(queue.switchover_to, names)))
 
-    def switchover(self, origin: int, destination: int) -> Distribution:
-        """Return the time to go from one queue to another, or to poll the same one again."""
-        index = whole(0, len(self.queues) - 1)
+    def switchover(self, origin: int | str, destination: int | str) -> Distribution:
+        """Return the time to go from one queue to another, or to poll the same one again; by index or name."""
+        index = names_of(self).index
         start: int = checked(index, origin, "origin")
         return self.destinations[start].get(checked(index, destination, "destination"), self.queues[start].switchover)
 
@@ -122,6 +128,9 @@ class Model(Part):
         fields = text_keys(with_plain_keys(data))
         fields.pop("$schema", None)  # for an editor
         files.check_format(fields.pop("format", FORMAT), FORMAT)
+        for key, cure in _OTHER_FILES.items():
+            if key in fields and "queues" not in fields:
+                raise ModelError(f"this is not a model but {cure}")
         require_known(fields, [*cls._keys(), "format"])
         return cls(**fields)
 
@@ -163,6 +172,11 @@ def load(path: str | PathLike[str]) -> Model:
     return queue_table.read(path, Model.from_dict) if queue_table.is_table(path) else Model.from_dict(files.read(path))
 
 
+def names_of(model: Model) -> QueueNames:
+    """Return the way to find a model's queues."""
+    return QueueNames(queue.name for queue in model.queues)
+
+
 def read_model(model: object) -> Model:
     """Refuse anything but a model."""
     if not isinstance(model, Model):
@@ -180,6 +194,8 @@ def _read_rows(rows: object, slotted: bool) -> tuple[Queue, ...]:
     """Errors name the row as the user wrote it, so rows are checked before their counts are expanded."""
     if isinstance(rows, Queue):
         raise ModelError("must be a list of queues; for a single one, write Model([queue])")
+    if isinstance(rows, Mapping):
+        raise ModelError(f"must be a list of queues, got {show(rows)}; in TOML, start each queue with [[queues]]")
     queues: list[Queue] = []
     first_rows: dict[int, tuple[int, Queue]] = {}
     for index, row in enumerate(entries(rows, "queues", limits.QUEUES)):
@@ -195,10 +211,10 @@ def _read_rows(rows: object, slotted: bool) -> tuple[Queue, ...]:
 
 
 def _check_together(queues: list[Queue], rows: list[tuple[int, Queue]]) -> None:
-    named = indices_by_name(queue.name for queue in queues)
+    names = QueueNames(queue.name for queue in queues)
     gated = [index for index, queue in rows if isinstance(queue.policy, GloballyGated)]
     for index, queue in rows:
-        checked(lambda times: resolve(times, len(queues), named), queue.switchover_to, index, "switchover_to")
+        checked(lambda times: resolve(times, names), queue.switchover_to, index, "switchover_to")
         if gated and not isinstance(queue.policy, GloballyGated):
             problem = f"must be 'globally-gated', as at queue {gated[0]}: one gate closes on all queues"
             raise ModelError(problem, [index, "policy"])
@@ -210,6 +226,8 @@ def _read_row(row: object) -> tuple[Queue, int]:
     if not isinstance(row, Mapping):
         raise ModelError(f"must be a queue, with arrivals, service, switchover and policy; got {show(row)}")
     fields = text_keys(row)
+    if misplaced := fields.keys() & {"time", "routing", "format"}:
+        raise ModelError("holds for the whole model; in TOML, move it above the first [[queues]]", [min(misplaced)])
     require_known(fields, [*Queue.model_fields, "count"])
     count = checked(whole(1, limits.QUEUES), fields.pop("count", 1), "count")
     return Queue(**fields), count

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pollsim.errors import ModelError, require_extra
-from pollsim.model.fields import checked, entries, whole
+from pollsim.model.fields import checked, entries
 from pollsim.model.files import check_target, write_whole
-from pollsim.model.messages import unknown
+from pollsim.model.queue_names import QueueNames
 from pollsim.tables import printable, queue_label
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 QueuesLike = int | str | Iterable[int | str] | None
 THEORY: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1, "zorder": 3}
-MOST_IN_LEGEND, MOST_LABELS = 14, 20
+MOST_IN_LEGEND, MOST_LABELS = 18, 20
 _FIGURE: dict[str, Any] = {"figsize": (7.5, 4.5), "layout": "constrained"}
 
 
@@ -84,7 +84,8 @@ def legend(ax: Axes, lines: Sequence[tuple[Any, str]], marks: Mapping[str, Any],
         )
         # Matplotlib before 3.10 drops a label that starts with an underscore.
         names = [" " * name.startswith("_") + name for _, name in entries]
-        ax.legend([artist for artist, _ in entries], names, fontsize="small", **place)
+        title = f"{MOST_IN_LEGEND} of {len(lines):,} lines" if len(lines) > MOST_IN_LEGEND else None
+        ax.legend([artist for artist, _ in entries], names, title=title, fontsize="small", **place)
 
 
 def colours(count: int) -> list[Any]:
@@ -103,17 +104,11 @@ def queue_name(index: int, name: object) -> str:
 
 def read_queues(queues: QueuesLike, names: Sequence[object]) -> list[int]:
     """Return the indices of the queues given by index or by name; by default, all."""
-
-    def read(queue: object) -> list[int]:
-        if not isinstance(queue, str):
-            return [whole(0, len(names) - 1)(queue)]
-        if queue not in names:
-            raise ModelError(unknown("queue", queue, {name: 0 for name in names if isinstance(name, str)}))
-        return [index for index, name in enumerate(names) if name == queue]
+    find = QueueNames(names).indices
 
     def read_all(value: object) -> list[int]:
         is_one = isinstance(value, str) or not isinstance(value, Iterable)
-        return [index for queue in ([value] if is_one else entries(value, "queues", 10**6)) for index in read(queue)]
+        return [index for queue in ([value] if is_one else entries(value, "queues", 10**6)) for index in find(queue)]
 
     return list(range(len(names))) if queues is None else checked(read_all, queues, "queue")
 

@@ -37,7 +37,7 @@ def heavy_traffic(study: HeavyTraffic, *, queue: QueuesLike = None, ax: Axes | N
             interval = bars(limit.mean, limit.low, limit.high)[:, np.newaxis]
             ax.errorbar(1, limit.mean, interval, fmt="D", markerfacecolor="white", capsize=4, color=colour, zorder=4)
             (extras["extrapolated limit"],) = ax.plot([], [], "D", markerfacecolor="white", color="grey")
-        if np.isfinite(exact := study.exact_limit[index]):
+        if np.isfinite(exact := study.limit_exact[index]):
             extras["limit by theory"] = ax.hlines(exact, 1 - 0.3 * reach, 1 + 0.04 * reach, **THEORY)
         if not used.all():
             (extras["did not converge"],) = ax.plot(shares[~used], mean[~used], "x", color="red", zorder=4)

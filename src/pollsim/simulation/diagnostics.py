@@ -29,6 +29,11 @@ def doubts(run: Run, goal: Goal, estimates: Estimates) -> list[str]:
             f"The waits were still rising after the warm-up (by {shortfall:.0f} standard errors), so they may be too "
             f"low; set warmup to several times {run.discarded:,}."
         )
+    if estimates.unseen.any():
+        found.append(
+            f"Hardly anybody was seen to wait at queues[{estimates.unseen.argmax()}] among {run.counted:,} customers, "
+            "so its mean wait has no interval. It may be 0, or too small for a run of this length to find."
+        )
     if goal.precision is not None:
         return found + _imprecise(run, goal, goal.precision, estimates)
     rare = run.overload.remaining.used & (estimates.served < _FEW_BATCHES * run.traffic.batch_mean)
@@ -60,7 +65,7 @@ def _unfinished(run: Run, estimates: Estimates) -> list[str]:
 
 
 def _imprecise(run: Run, goal: Goal, precision: float, estimates: Estimates) -> list[str]:
-    each = customers_needed(run, estimates, estimates.wait, precision)
+    each = np.where(estimates.unseen, 0, customers_needed(run, estimates, estimates.wait, precision))
     index, needed = int(each.argmax()), max(each.max(), run.lengths.shortest)
     if needed <= run.counted:
         return []

@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from pollsim.arrays import Array
+from pollsim.arrays import Array, Mask
 from pollsim.simulation.estimation.controls import Regression, input_controls, law_left_side
 from pollsim.simulation.estimation.measures import MEASURES, Measure
 from pollsim.simulation.estimation.statistics import Estimate, Statistic, rare_share, where
 from pollsim.simulation.run import Run
+from pollsim.theory.no_waiting import zero_is_credible
+
+_ENOUGH_WITNESSES = 32
 
 
 class Estimates:
@@ -18,6 +21,7 @@ class Estimates:
     Attributes:
         sums: Those of the run, with one row a replication.
         controls: The control variates in use.
+        unseen: The queues at which waiting is possible, but was too seldom seen to give an interval.
     """
 
     def __init__(self, run: Run) -> None:
@@ -32,7 +36,10 @@ class Estimates:
         self.queue_customers = (
             self.served + sums["lost"].sum(axis=0).astype(np.int64) if "lost" in sums else self.served
         )
-        self.uncontrolled_wait, self.wait = self._both(Statistic.ratio(sums["wait"], sums["served"]))
+        self.unseen = _seldom_waited(sums["wait"], sums["served"])
+        if self.unseen.any() and zero_is_credible(run.model, run.traffic, run.replications):
+            self.unseen[:] = False
+        self.uncontrolled_wait, self.wait = self._waits(sums["wait"], sums["served"], self.unseen)
 
     @cached_property
     def throughput(self) -> Estimate[Array]:
@@ -60,6 +67,8 @@ class Estimates:
         stable = ~self._run.overload.queues
         wait, served = (self.sums[name][:, stable].sum(axis=1) for name in ("wait", "served"))
         early_wait, early_served = (sums[:, stable].sum(axis=1) for sums in self._run.sums(early=True).values())
+        if _seldom_waited(early_wait, early_served):  # then the stretch shows no spread, whatever its mean
+            return 0.0
         rise = Statistic.ratio(wait - early_wait, served - early_served) - Statistic.ratio(early_wait, early_served)
         # Fixed schedules have next to no error, so a rise too small to matter must not count.
         if not rise.value > 0.01 * wait.sum() / max(served.sum(), 1):
@@ -69,7 +78,8 @@ class Estimates:
     def fields(self) -> dict[str, Any]:
         """Return every estimate, by its name in `Result`."""
         run, sums, settings = self._run, self.sums, self._run.settings
-        plain, overall = self._both(Statistic.ratio(sums["wait"].sum(axis=1), sums["served"].sum(axis=1)))
+        wait, served = sums["wait"].sum(axis=1), sums["served"].sum(axis=1)
+        plain, overall = self._waits(wait, served, self.unseen.any() and _seldom_waited(wait, served))
         quantiles, tails = {}, {}
         if settings.quantiles or settings.tails:
             histogram = run.histogram()
@@ -91,6 +101,13 @@ class Estimates:
             "queue_customers": self.queue_customers,
         }
 
+    def _waits(self, wait: Array, served: Array, unseen: Mask | np.bool_) -> tuple[Estimate[Any], Estimate[Any]]:
+        plain, controlled = self._both(Statistic.ratio(wait, served))
+        if not unseen.any():
+            return plain, controlled
+        unbounded = Estimate.of(plain.mean, np.inf, 0, np.inf)
+        return where(unseen, unbounded, plain), where(unseen, unbounded, controlled)
+
     def _both(self, statistic: Statistic) -> tuple[Estimate[Any], Estimate[Any]]:
         plain = statistic.estimate(self._confidence)
         return plain, self._regression.estimate(statistic, plain, self._confidence)
@@ -108,3 +125,10 @@ class Estimates:
         overloaded = self._run.overload.queues
         endless = Estimate.of(np.inf, np.nan, np.inf, np.inf)
         return where(overloaded if np.ndim(estimate.mean) else overloaded.any(), endless, estimate)
+
+
+def _seldom_waited(wait: Array, served: Array) -> Mask:
+    """Tell where too few replications saw anybody wait for their spread to show the error."""
+    witnesses = np.count_nonzero(served, axis=0)
+    seldom: Mask = np.count_nonzero(wait, axis=0) < np.minimum(witnesses / 2, _ENOUGH_WITNESSES)
+    return seldom

@@ -39,10 +39,10 @@ class Stages(ABC):
             self._advance(target)
             needed, counted, most = self._needed(goal.precision), self._counted, self._most
             enough = max(needed, self._shortest)
-            if counted >= min(enough, most):
-                return
             # Nobody chose the default budget, so do not spend all of it on a run that is going to fall far short.
-            if not (goal.max_customers or goal.max_seconds) and enough > 10 * most and counted > most / 20:
+            if not (goal.max_customers or goal.max_seconds) and enough > 10 * most:
+                most //= 20
+            if counted >= min(enough, most):
                 return
             # Aim well past the need. Looks at an interval that is nearly narrow enough would stop on a lucky one.
             target = math.ceil(min(max(1.4 * needed, self._shortest), 10 * counted, most))
@@ -118,13 +118,10 @@ def customers_needed(run: Run, estimates: Estimates, wait: Estimate[Array], prec
     """Return how many customers the run must count, in all, for each queue's `wait` to reach the precision."""
     traffic = run.overload.remaining
     with np.errstate(invalid="ignore", divide="ignore"):
-        # A wait of 0 every time is right for some fixed schedules, or without room to wait. Else it is bad luck.
-        no_room = traffic.total_switchover == 0 and traffic.capacity[traffic.used].sum() == 1
-        can_be_zero = traffic.slotted or no_room or not (traffic.memoryless & traffic.used).any()
-        excess = np.where((wait.half_width == 0) & can_be_zero, 0, wait.half_width / (precision * np.abs(wait.mean)))
+        excess = np.where(wait.half_width == 0, 0, wait.half_width / (precision * np.abs(wait.mean)))
         for_batches = _LEAST_BATCHES * run.overload.throughput * traffic.batch_mean / traffic.rate
         needed = np.maximum(np.where(np.isfinite(excess), excess**2, 10) * run.counted, for_batches)
-    needed = np.where(traffic.used, needed, 0)
+    needed = np.where(estimates.unseen, np.inf, np.where(traffic.used, needed, 0))
     if (overloaded := run.overload.queues).any():  # all that they have to estimate is their throughput
         throughput = estimates.throughput[overloaded]
         needed[overloaded] = (throughput.half_width / (precision * throughput.mean)) ** 2 * run.counted

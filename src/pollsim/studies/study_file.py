@@ -1,6 +1,6 @@
 """Study files: a model, the points to take it at, and the options."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from pollsim.errors import ModelError
-from pollsim.model import files, schema
+from pollsim.model import files, queue_table, schema
 from pollsim.model.fields import Flag, Schema, checked, entries, whole
 from pollsim.model.messages import show
 from pollsim.model.part import Part, require_known, text_keys
@@ -162,9 +162,14 @@ def json_schema() -> Schema:
     return header | study | {"title": "pollsim study", "oneOf": [{"required": ["grid"]}, {"required": ["points"]}]}
 
 
-def load_study(path: str | PathLike[str], if_model: str = "a study names one") -> StudyFile:
-    """Read a study from a .toml or .json file. `if_model` begins the cure for a file that is a model instead."""
-    if files.as_path(path).suffix.lower() in (".csv", ".tsv"):
+def load_study(
+    path: str | PathLike[str], note: Callable[[Path], None] = lambda file: None, if_model: str = "a study names one"
+) -> StudyFile:
+    """Read a study from a .toml or .json file, and `note` any model file that it names.
+
+    `if_model` begins the cure for a file that is a model instead.
+    """
+    if queue_table.is_table(path):
         raise _not_a_study(path, if_model)
     fields: dict[str, Any] = checked(_table, files.read(path), "study")
     fields.pop("$schema", None)  # for an editor
@@ -175,7 +180,8 @@ def load_study(path: str | PathLike[str], if_model: str = "a study names one") -
         raise ModelError("belongs in the table [options]", [min(misplaced)])
     require_known(fields, list(StudyFile.model_fields))
     if isinstance(name := fields.get("model"), str):
-        fields["model"] = checked(load, Path(path).parent / name, "model")
+        note(file := Path(path).parent / name)
+        fields["model"] = checked(load, file, "model")
     return StudyFile(**fields)
 
 

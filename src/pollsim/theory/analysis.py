@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 
 from pollsim.arrays import Array
 from pollsim.errors import ModelError, NotApplicableError
-from pollsim.model.fields import checked, whole
-from pollsim.model.messages import unknown
-from pollsim.model.system import Model, read_model
+from pollsim.model.fields import checked
+from pollsim.model.system import Model, names_of, read_model
 from pollsim.plain import to_plain
 from pollsim.tables import Printed, Table
 from pollsim.theory import assumptions
@@ -30,9 +29,11 @@ from pollsim.theory.stability import ROUNDING, critical_loads, knows_critical_lo
 from pollsim.theory.traffic import Traffic
 from pollsim.theory.variances import Variances
 from pollsim.theory.wait_distribution import WaitDistribution
+from pollsim.version import __version__
 
 Result = TypeVar("Result")
 
+FORMAT = 1
 _RESULTS = (
     *("load", "stable", "critical_load", "bottleneck", "queue_load", "queue_stable", "margin"),
     *("cycle", "visit", "intervisit", "served", "loss", "wait", "overall_wait"),
@@ -192,29 +193,25 @@ class Analysis(Printed):
             getattr(self, name)
         return {name: self._reasons[name] for name in (*_RESULTS, *METHODS) if name in self._reasons}
 
-    def wait_distribution(self, queue: int | str = 0) -> WaitDistribution:
-        """Return the distribution of the wait at the queue with this index or name.
+    def wait_distribution(self, queue: int | str | None = None) -> WaitDistribution:
+        """Return the distribution of the wait at the queue with this index or name, which equal queues need not.
 
         Raises:
             NotApplicableError: Unless time is continuous, arrivals are Poisson, service is exhaustive or gated, the
                 route is cyclic, no buffer is finite, this queue is served in order of arrival, the model is stable
                 and every distribution has a known transform.
         """
-        names = [queue.name for queue in self.model.queues]
-        if not isinstance(queue, str):
-            index = checked(whole(0, len(names) - 1), queue, "queue")
-        elif queue in names:
-            index = names.index(queue)
-        else:
-            choices = dict.fromkeys(name for name in names if name is not None)
-            problem = unknown("queue", queue, choices) if choices else "no queue has a name; give an index"
-            raise ModelError(problem, ["queue"])
+        if queue is None and not assumptions.is_symmetric(self.model, self._traffic):
+            raise ModelError("is needed, since the queues are not all alike; give an index or a name", ["queue"])
+        index = (
+            int(self._traffic.used.argmax()) if queue is None else checked(names_of(self.model).index, queue, "queue")
+        )
         return WaitDistribution(self.model, self._traffic, index)
 
     def to_dict(self) -> dict[str, Any]:
         """Return every result in a form fit for strict JSON: NaN becomes None, and infinity the text "inf"."""
         results = {name: to_plain(getattr(self, name)) for name in (*_RESULTS, "reasons")}
-        return results | {"law": self.law and self.law.to_dict()}
+        return {"format": FORMAT, "version": __version__} | results | {"law": self.law and self.law.to_dict()}
 
     def _tables(self, most_rows: int | None) -> list[Table]:
         return Report(self, most_rows).tables()

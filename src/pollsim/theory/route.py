@@ -89,7 +89,7 @@ def cyclic_switchovers(model: Model) -> list[Distribution]:
 def _over_table(model: Model, order: tuple[int, ...]) -> tuple[Array, Array, Array]:
     moves: list[list[tuple[float, float, float]]] = [[] for _ in model.queues]
     for (origin, destination), count in Counter(zip(order, order[1:] + order[:1], strict=True)).items():
-        time = model.switchover(origin, destination)
+        time = model.destinations[origin].get(destination, model.queues[origin].switchover)
         moves[origin].append((count, time.mean, time.variance))
     means, variances = np.array([_mixture(*np.array(rows).T) for rows in moves]).T
     return np.bincount(order).astype(float), means, variances

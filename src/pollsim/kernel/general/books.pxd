@@ -29,6 +29,10 @@ cdef inline int begin(System *system, const Start *starts, int64_t stop, const S
             first = draw(system, &rule.interarrival)
         elif start.grain:
             first = ceil(first / start.grain) * start.grain
+        if start.lead:
+            first -= start.lead
+            while first <= 0:
+                first += draw(system, &rule.interarrival)
         schedule(rule, &system.lines[queue], first)
         system.lines[queue].busy_until = -INFINITY
         for _ in range(start.waiting):

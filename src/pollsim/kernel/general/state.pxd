@@ -53,8 +53,8 @@ cdef struct Rule:
 
 cdef struct Start:
     # One queue at time 0. Its first batch comes at `fixed` + `uniform` * U, rounded up to a multiple of `grain`, or
-    # after an ordinary interarrival time if `fixed` is negative.
-    double fixed, uniform, grain
+    # after an ordinary interarrival time if `fixed` is negative. A `lead` moves the whole stream back by so much.
+    double fixed, uniform, grain, lead
     int64_t waiting
 
 

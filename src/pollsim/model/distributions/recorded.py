@@ -7,12 +7,12 @@ from pydantic import BeforeValidator, PlainSerializer
 
 from pollsim.errors import ModelError
 from pollsim.model.distributions.base import Distribution
-from pollsim.model.fields import Magnitude, non_negative
+from pollsim.model.fields import Magnitude, is_infinity, non_negative
 from pollsim.plain import to_plain
 
 Unbounded = Annotated[
     float,
-    BeforeValidator(lambda value: math.inf if str(value) == "inf" else non_negative(value)),
+    BeforeValidator(lambda value: math.inf if is_infinity(value) else non_negative(value)),
     PlainSerializer(to_plain),
 ]
 

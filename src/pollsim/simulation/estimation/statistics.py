@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pollsim.arrays import Array
+from pollsim.errors import ModelError
 
 Value = TypeVar("Value", float, Array)
 
@@ -47,6 +48,8 @@ class Estimate(Generic[Value]):
 
     def __getitem__(self, index: Any) -> "Estimate[Any]":
         """Return the estimate at one queue, or at a slice of them."""
+        if isinstance(index, str):
+            raise ModelError(f"an estimate takes a queue's index, got {index!r}; `to_frame` has the queues' names")
         return self.of(*(np.asarray(part)[index] for part in (self.mean, self.stderr, self.low, self.high)))
 
     def __eq__(self, other: object) -> bool:

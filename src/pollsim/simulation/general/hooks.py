@@ -13,6 +13,7 @@ from pollsim.simulation.general.layout import GeneralLayout
 
 # SciPy's pieces double from the first length to the second: short runs stay cheap, and long ones make few calls.
 _FIRST_PIECE, _DOUBLINGS = 256, 4
+_STATES_REPEATED, _REPEATS = 32, 8
 _MOST_LOST = 2**30  # in a chunk, beyond the customers that it was to count
 
 
@@ -21,7 +22,7 @@ class Hooks:
 
     Attributes:
         key: That of the replication at work, which the engine sets.
-        calls: How often a Python function has been called.
+        calls: For how many states a Python function has been asked.
         wanted: The customers that the present chunk is to count.
     """
 
@@ -67,21 +68,15 @@ class Hooks:
     def probability(self, queue: int, waiting: int, served: int, found: int) -> float:
         """Call a queue's Python function, and check its answer."""
         self._monitor.check()
-        self.calls += 1
-        try:
-            value = self._functions[queue](waiting, served, found)  # type: ignore[misc]
-        except Exception as error:  # a user's function can raise anything
-            call = self._call(queue, (waiting, served, found))
-            raise ModelError(f"{call} raised {type(error).__name__}: {error}", ["queues", queue, "policy"]) from error
-        if type(value) in (float, int, bool) and 0 <= value <= 1:
-            return float(value)
-        try:
-            number = float(value) if isinstance(value, bool | np.bool_) else finite(value)
-        except ModelError:
-            number = -1
-        if isinstance(value, str) or not 0 <= number <= 1:
-            raise self.bad_probability(queue, (waiting, served, found), value)
-        return number
+        state, self.calls = (waiting, served, found), self.calls + 1
+        answer = self._ask(queue, state)
+        # The kernel remembers answers, so it would toss a function's own coin once and for all.
+        for _ in range(_REPEATS if self.calls <= _STATES_REPEATED else self.calls % _STATES_REPEATED == 0):
+            if (again := self._ask(queue, state)) != answer:
+                problem = f"{self._call(queue, state)} returned both {show(answer)} and {show(again)}"
+                cure = "it must depend on these alone; return a probability, and leave the coin to pollsim"
+                raise ModelError(f"{problem}, but {cure}", ["queues", queue, "policy"])
+        return answer
 
     def bad_probability(self, queue: int, state: tuple[int, int, int], value: object) -> ModelError:
         """Describe an answer that is no probability."""
@@ -101,6 +96,22 @@ class Hooks:
         """Describe a trace that outgrew the memory allowed."""
         cure = "set empty_visits=False, or " * self._layout.logs_empty_visits + "take fewer customers"
         return ModelError(f"the trace would hold over {rows:,} arrivals, services and visits; {cure}")
+
+    def _ask(self, queue: int, state: tuple[int, int, int]) -> float:
+        try:
+            value = self._functions[queue](*state)  # type: ignore[misc]
+        except Exception as error:  # a user's function can raise anything
+            problem = f"{self._call(queue, state)} raised {type(error).__name__}: {error}"
+            raise ModelError(problem, ["queues", queue, "policy"]) from error
+        if type(value) in (float, int, bool) and 0 <= value <= 1:
+            return float(value)
+        try:
+            number = float(value) if isinstance(value, bool | np.bool_) else finite(value)
+        except ModelError:
+            number = -1
+        if isinstance(value, str) or not 0 <= number <= 1:
+            raise self.bad_probability(queue, state, value)
+        return number
 
     def _call(self, queue: int, state: tuple[int, int, int]) -> str:
         return "{!r} at q={}, s={}, c={}".format(self._layout.functions[self._layout.rules["function"][queue]], *state)

@@ -34,7 +34,7 @@ RULE = np.dtype(
     + [(name, np.float64) for name in ("load", "continuing", "time_limit")]
     + [(name, np.int64) for name in _WHOLE]
 )
-START = np.dtype([("fixed", np.float64), ("uniform", np.float64), ("grain", np.float64), ("waiting", np.int64)])
+START = np.dtype([*((name, np.float64) for name in ("fixed", "uniform", "grain", "lead")), ("waiting", np.int64)])
 _UNIFORM, _NOTHING = Uniform.model_construct(low=0.0, high=1.0), Constant.model_construct(value=0.0)
 
 # Times that stand in for a model's, by queue and by "arrivals", "services" or "switchovers".
@@ -116,10 +116,12 @@ class GeneralLayout:
         server_at: int | None = None,
         given: Given | None = None,
         moments: ArrayLike = (),
+        stationary: bool = False,
     ) -> Self:
         """Lay out a model that starts with `waiting` customers at each queue, and the server about to poll one.
 
         Somebody always waits at the `overloaded` queues. Events can tie exactly with the further `moments`.
+        Renewal streams are `stationary` from time 0 on, if no warm-up is to make them so.
         """
         given, size = given or {}, len(model.queues)
         fixed_times = [np.asarray(times, np.float64) for times in (*given.values(), moments) if np.size(times)]
@@ -142,6 +144,8 @@ class GeneralLayout:
         saturated = np.broadcast_to(overloaded, size)
         starts = Starts.of(model, exact_ticks, np.zeros(size))
         first_arrivals = _first_arrivals(starts, saturated, waiting)
+        if stationary:
+            first_arrivals["lead"] = first_arrivals["uniform"] * model.each(_gaps_to_settle)
         rows = []
         for index, (laws, fields) in enumerate(model.each(lambda queue: _describe(queue, model.slotted, ticks))):
             row = fields | {role: sources.add(index, role, *law) for role, law in laws.items()}
@@ -199,6 +203,12 @@ def _first_arrivals(starts: Starts, saturated: Mask, waiting: ArrayLike) -> NDAr
     table["uniform"], table["grain"] = starts.uniform[:, 0], starts.grain[:, 0]
     table["waiting"] = np.where(saturated, 1, waiting)
     return table
+
+
+def _gaps_to_settle(queue: Queue) -> int:
+    """Return the mean gaps after which a renewal stream has forgotten its start. A periodic one need not."""
+    scv = queue.arrivals.interarrival_scv
+    return math.ceil(min(20 * (1 + scv), 1000)) if scv else 0
 
 
 def _describe(

@@ -1,6 +1,6 @@
 """The user's own times, from arrays, frames or CSV files."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
@@ -11,18 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsim.arrays import Array
-from pollsim.errors import ModelError
+from pollsim.errors import ModelError, warn_caller
 from pollsim.model import limits
-from pollsim.model.csv_tables import read_table
-from pollsim.model.fields import checked, finite, non_negative
+from pollsim.model.fields import checked, non_negative
 from pollsim.model.messages import show
-from pollsim.model.system import Model
-from pollsim.simulation.paths.start import by_queue, read_queue
-
-_COLUMNS = {"arrivals": "arrival", "services": "service", "switchovers": "switchover"}
-
-# Makes the error about the value in some row of the input.
-Blame = Callable[[str, int], ModelError]
+from pollsim.model.system import Model, names_of
+from pollsim.simulation.paths.time_tables import COLUMNS, Blame, TimeTable, numbers
 
 
 @dataclass(frozen=True)
@@ -69,10 +63,10 @@ def _from_arrays(model: Model, name: str, value: Any) -> dict[tuple[int, str], _
             raise ModelError(f"must hold a list of times for each of the {len(model.queues):,} queues", [name])
         value = [value]
     found = {}
-    for queue, times in checked(lambda value: by_queue(value, model, "lists of times"), value, name).items():
+    for queue, times in checked(lambda value: names_of(model).by_queue(value, "lists of times"), value, name).items():
         if times is not None:
             blame = partial(_blame_entry, (name, queue))
-            found[queue, name] = _Times(checked(_numbers, times, name, queue), blame)
+            found[queue, name] = _Times(checked(numbers, times, name, queue), blame)
     return found
 
 
@@ -80,72 +74,31 @@ def _blame_entry(place: tuple[str | int, ...], problem: str, row: int) -> ModelE
     return ModelError(problem, [*place, row])
 
 
-def _numbers(value: Any) -> Array:
-    if (
-        isinstance(value, str | bytes | Mapping | set)
-        or not hasattr(value, "__len__")
-        or getattr(value, "ndim", 1) != 1
-    ):
-        raise ModelError(f"must be a list of times, got {show(value)}")
-    kind = getattr(getattr(value, "dtype", None), "kind", "O")
-    if kind in "mM":
-        raise ModelError("must be numbers, not dates or durations; give the time since the start, in the model's unit")
-    if kind in "fiu" and not np.ma.is_masked(value):
-        return np.array(value, np.float64)
-    return np.array([checked(finite, item, index) for index, item in enumerate(value)], np.float64)
-
-
 def _from_table(model: Model, name: str, optional: str | None, source: Any) -> dict[tuple[int, str], _Times]:
     """Split the rows of a file or a frame by their queue."""
-    if hasattr(source, "columns"):
-        header, count = list(source.columns), len(source)
-        numbers: Callable[[str], Array] = lambda column: checked(_numbers, source[column], column)  # noqa: E731
-        labels = list(source["queue"]) if "queue" in header else []
-
-        def blame(column: str, problem: str, row: int) -> ModelError:
-            return ModelError(problem, [column, row])
-    else:
-        table = read_table(source, ["queue", *_COLUMNS.values()])
-        header, count, numbers = list(table.columns), len(table.lines), table.numbers
-        first_rows = {cell: row for row, cell in reversed(list(enumerate(table.columns.get("queue", []))))}
-        meanings = {cell: table.value(row, "queue") for cell, row in first_rows.items()}
-        labels = [meanings[cell] for cell in table.columns.get("queue", [])]
-
-        def blame(column: str, problem: str, row: int) -> ModelError:
-            return table.error(problem, row, column)
-
-    for column in [_COLUMNS[name]] + ["queue"] * (len(model.queues) > 1):
-        if column not in header:
-            raise ModelError(f"must have a column {column!r}; it has {show(header)}")
-    queues = _queue_numbers(labels, model, partial(blame, "queue")) if labels else np.zeros(count, np.int64)
+    table = TimeTable(source)
+    table.require(COLUMNS[name])
+    queues, count, blame = table.queues(names_of(model)), table.count, table.blame
+    if optional and COLUMNS[optional] not in table.columns and table.unread:
+        problem = f"The table of {name} has no column {COLUMNS[optional]!r}, so the {optional} are drawn from the model"
+        warn_caller([f"{problem}, and {show(table.unread)} is not read. Rename or drop it."], depth=4)
     order = np.argsort(queues, kind="stable")
     found = {}
-    for key in [name, *([optional] if optional and _COLUMNS[optional] in header else [])]:
-        values = numbers(_COLUMNS[key])
+    for key in [name, *([optional] if optional and COLUMNS[optional] in table.columns else [])]:
+        values = table.numbers(COLUMNS[key])
         # The last visit of a trace has no switchover yet.
         length = len(values) - (key == "switchovers" and len(values) == count > 0 and bool(np.isnan(values[-1])))
         if length < count and key != "switchovers":
-            raise blame(_COLUMNS[key], "is empty; fill it in", length)
+            raise blame(COLUMNS[key], "is empty; fill it in", length)
         kept = order[order < length]
         for rows in np.split(kept, np.flatnonzero(np.diff(queues[kept])) + 1) if length else []:
-            blame_row = partial(_blame_row, name, partial(blame, _COLUMNS[key]), rows)
+            blame_row = partial(_blame_row, name, partial(blame, COLUMNS[key]), rows)
             found[int(queues[rows[0]]), key] = _Times(values[rows], blame_row)
     return found
 
 
 def _blame_row(name: str, blame: Blame, rows: NDArray[np.intp], problem: str, index: int) -> ModelError:
     return blame(problem, int(rows[index])).within(name)
-
-
-def _queue_numbers(labels: list[Any], model: Model, blame: Blame) -> NDArray[np.int64]:
-    known: dict[Any, int] = {}
-    for row, label in enumerate(labels):
-        if label not in known:
-            try:
-                known[label] = read_queue(label, model)
-            except ModelError as error:
-                raise blame(error.problem, row) from None
-    return np.array([known[label] for label in labels], np.int64)
 
 
 def _checked_times(times: _Times, name: str, slotted: bool) -> Array:

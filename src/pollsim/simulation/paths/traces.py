@@ -22,6 +22,7 @@ from pollsim.simulation.general.bench import Bench, Replication, replication_key
 from pollsim.simulation.general.layout import GeneralLayout, Given
 from pollsim.simulation.paths.given import read_given
 from pollsim.simulation.paths.start import lay_out_start, read_server_at
+from pollsim.simulation.results.columns import add_names
 from pollsim.tables import Printed, Table, number, queue_label, shortened
 from pollsim.theory.traffic import Traffic
 from pollsim.version import __version__
@@ -172,6 +173,7 @@ def _record(model: Model, layout: GeneralLayout, count: int, available: float, s
     log = log if pending else log[: rows.max()]
     frames = pd.DataFrame(customers), pd.DataFrame(_visits(log[log[:, 0] == _VISIT], ticks))
     for frame in frames:
+        add_names(frame, model)
         frame.attrs.update(version=__version__, seed=seed)
     return Trace(model, *frames, seed)
 

@@ -23,6 +23,7 @@ from pollsim.simulation.estimation.statistics import Estimate, Statistic
 from pollsim.simulation.general.bench import CHUNK_STEPS, Bench, replication_keys
 from pollsim.simulation.general.layout import GeneralLayout
 from pollsim.simulation.paths.start import lay_out_start
+from pollsim.simulation.results.columns import add_names
 from pollsim.simulation.results.report import cells
 from pollsim.simulation.workers import advance_all
 from pollsim.tables import Printed, Table, number, queue_label, shortened
@@ -75,8 +76,7 @@ class Transient(Printed):
             parts = {part: values.ravel() for part, values in vars(estimate).items()}
             frames.append(pd.DataFrame({"measure": name, "queue": queue, "number": number, "time": time, **parts}))
         frame = pd.concat(frames, ignore_index=True).astype({"number": "Int64"})
-        if any(names := [queue.name for queue in self.model.queues]):
-            frame.insert(2, "name", np.array(names, object)[frame["queue"]])
+        add_names(frame, self.model)
         frame.attrs.update(version=__version__, seed=self.seed, confidence=self.confidence)
         return frame
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pollsim.model.messages import show
+from pollsim.model.system import Model
 from pollsim.simulation.estimation.statistics import Estimate
 
 if TYPE_CHECKING:
@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 
 def level_name(kind: str, level: float) -> str:
-    """Name a "quantile" or a "tail"."""
-    return f"{kind}_{show(level)}"
+    """Name a "quantile" or a "tail". Rounded, so that the third of np.linspace(0.1, 0.9, 9) is 0.3."""
+    return f"{kind}_{level:.15g}"
 
 
 def part_names(name: str) -> list[str]:
@@ -41,17 +41,22 @@ def further_estimates(result: Result, with_throughput: bool = False) -> dict[str
     }
 
 
+def add_names(frame: pd.DataFrame, model: Model) -> None:
+    """Put the column `name` after a frame's `queue`, if any queue has one."""
+    if any(queue.name is not None for queue in model.queues):
+        names = np.array([queue.name for queue in model.queues], object)
+        frame.insert(list(frame).index("queue") + 1, "name", names[frame["queue"]])
+
+
 def frame(result: Result) -> pd.DataFrame:
     """Return one row a queue, with how they were made in `attrs`."""
     import pandas as pd
 
-    names = [queue.name for queue in result.model.queues]
-    columns: dict[str, Any] = {"queue": np.arange(len(names))}
-    if any(name is not None for name in names):
-        columns["name"] = names
+    columns: dict[str, Any] = {"queue": np.arange(len(result.model.queues))}
     columns |= estimate_columns("wait", result.wait) | {"customers": result.queue_customers}
     for name, estimate in further_estimates(result).items():
         columns |= estimate_columns(name, estimate)
     rows = pd.DataFrame(columns)
+    add_names(rows, result.model)
     rows.attrs.update(version=result.version, seed=result.seed, confidence=result.confidence)
     return rows

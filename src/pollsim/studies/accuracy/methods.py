@@ -51,7 +51,7 @@ class Methods:
                 self.errors.setdefault(name, Outcome.of_error(error).reason)
                 continue
             if not np.isnan(wait).all():
-                is_bound = isinstance(method, str) and METHODS[method].is_upper_bound(model, Traffic.of(model))
+                is_bound = isinstance(method, str) and as_method(method).is_upper_bound(model, Traffic.of(model))
                 found[name] = Answer(wait, self._bounds.get(name, UPPER if is_bound else ""))
         return found
 

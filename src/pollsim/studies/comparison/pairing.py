@@ -59,7 +59,7 @@ class Pairing(Stages):
         if (precision := self._goal.precision) is None:
             return []
         needed, name, queue = max(self._needs(precision))
-        if (needed := max(needed, self._shortest)) <= self._counted:
+        if not self._counted < (needed := max(needed, self._shortest)) < math.inf:  # else that variant says why
             return []
         budget = "max_seconds" if self._goal.max_seconds else "max_customers"
         return [

@@ -12,7 +12,8 @@ from pollsim.model.fields import checked, entries, whole
 from pollsim.model.messages import show, unknown
 from pollsim.model.system import Model
 from pollsim.studies.sweeps.frame import cell
-from pollsim.studies.sweeps.grid import Grid, GridLike, ModelLike, label, model_maker
+from pollsim.studies.sweeps.grid import Grid, GridLike, ModelLike, model_maker
+from pollsim.studies.sweeps.labels import Labels, label
 
 MOST_VARIANTS = 1000  # all are in memory at once
 
@@ -21,6 +22,8 @@ VariantsLike = Mapping[str, Model] | Iterable[Model] | ModelLike
 
 def read_variants(variants: VariantsLike, grid: GridLike | None) -> dict[str, Model]:
     """Return two or more models by name."""
+    if isinstance(grid, Model):
+        raise ModelError("must be one list or dictionary of models, as in compare([first, second])", ["variants"])
     named = _listed(variants) if grid is None else _at_points(variants, checked(Grid, grid, "grid"))
     if len(named) < 2:
         raise ModelError(f"must be at least two to compare, got {len(named)}", ["variants" if grid is None else "grid"])
@@ -32,10 +35,10 @@ def read_variants(variants: VariantsLike, grid: GridLike | None) -> dict[str, Mo
 
 
 def read_name(value: object, names: list[str]) -> str:
-    """Read a variant's name, or its position. A number that is also a name, as in {1: model, 2: other}, is the name."""
-    if isinstance(value, Real) and cell(value) in names:
-        return cell(value)
-    if isinstance(value, Real):
+    """Read a variant's name, or its position. Where names are numbers, as in {1: model, 2: other}, a number is one."""
+    if isinstance(value, Real) and (cell(value) in names or any(map(str.isdecimal, names))):
+        value = cell(value)
+    elif isinstance(value, Real):
         return names[whole(0, len(names) - 1)(value)]
     if not isinstance(value, str) or value not in names:
         raise ModelError(unknown("variant", value, names))
@@ -72,8 +75,8 @@ def _at_points(model: object, grid: Grid) -> list[tuple[str, Model]]:
         raise ModelError(f"must be one Model or a function if a grid is given, got {show(model)}", ["variants"])
     if grid.size > MOST_VARIANTS:
         raise ModelError(f"must have at most {MOST_VARIANTS:,} points, got {grid.size:,}; sweep so many", ["grid"])
-    make, points = model_maker(model, grid.names), list(grid)
-    cells = [{name: cell(label(value)) for name, value in point.items()} for point in points]
+    make, points, labels = model_maker(model, grid.names), list(grid), Labels()
+    cells = [{name: cell(text) for name, text in labels.of(point).items()} for point in points]
     varied = [name for name in grid.names if len({row[name] for row in cells}) > 1] or grid.names
     names = [", ".join(f"{name}={row[name]}" for name in varied) for row in cells]
     return [(name, checked(make, point, "variants", name)) for name, point in zip(names, points, strict=True)]

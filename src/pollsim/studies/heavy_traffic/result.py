@@ -31,7 +31,7 @@ class HeavyTraffic(Printed):
         scaled_wait: One row a step, and one column a queue.
         step_converged: Whether each step converged. Only those that did count towards the limit.
         limit: Each queue's extrapolated limit; NaN if fewer than two steps converged.
-        exact_limit: The limit by theory; NaN where none is known.
+        limit_exact: The limit by theory; NaN where none is known.
         warnings: The reasons to doubt the limit.
         seed: The seed, given or drawn.
     """
@@ -42,7 +42,7 @@ class HeavyTraffic(Printed):
     scaled_wait: Estimate[Array]
     step_converged: Mask
     limit: Estimate[Array]
-    exact_limit: Array
+    limit_exact: Array
     warnings: tuple[str, ...]
     seed: int
     _frame: pd.DataFrame
@@ -58,7 +58,7 @@ class HeavyTraffic(Printed):
 
     def to_dict(self) -> dict[str, Any]:
         """Return everything as JSON's values: NaN becomes None, and infinity the text "inf"."""
-        names = "critical_load", "shares", "limit", "exact_limit", "converged", "warnings"
+        names = "critical_load", "shares", "limit", "limit_exact", "converged", "warnings"
         return rows_to_plain(self._frame, **{name: getattr(self, name) for name in names})
 
     def _tables(self, most_rows: int | None) -> list[Table]:
@@ -74,12 +74,12 @@ class HeavyTraffic(Printed):
             ]
             for row in self._frame.to_dict("records")
         ]
-        known = not np.isnan(self.exact_limit).all()
+        known = not np.isnan(self.limit_exact).all()
         limits = [
             [
                 queue_label(index, queue.name),
                 *estimate_cells(self.limit.mean[index], self.limit.low[index], self.limit.high[index]),
-                *[number(self.exact_limit[index])] * known,
+                *[number(self.limit_exact[index])] * known,
             ]
             for index, queue in enumerate(self.model.queues)
         ]

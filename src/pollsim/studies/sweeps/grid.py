@@ -7,22 +7,18 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
 from pollsim.errors import ModelError
-from pollsim.model.distributions import as_distribution
-from pollsim.model.distributions.from_scipy import is_scipy
 from pollsim.model.fields import checked, entries, text
 from pollsim.model.messages import show
 from pollsim.model.part import Part, text_keys
 from pollsim.model.system import Model
-from pollsim.studies.sweeps.paths import changed, check_paths
+from pollsim.studies.sweeps.labels import native
+from pollsim.studies.sweeps.paths import changed, check_paths, require_scaled
 
 MOST_POINTS = 10_000_000
 
 ModelLike = Model | Callable[..., Model]
 GridLike = Mapping[str, Any] | Iterable[Any]
-Label = str | int | float | bool | None
 
 
 class Grid:
@@ -34,10 +30,7 @@ class Grid:
     """
 
     def __init__(self, grid: GridLike) -> None:
-        if hasattr(grid, "columns") and hasattr(grid, "to_dict"):
-            if len(set(grid.columns)) < len(grid.columns):
-                raise ModelError(f"has a column twice, among {show(list(grid.columns))}")
-            grid = grid.to_dict("records")
+        grid = _records(grid) if hasattr(grid, "columns") and hasattr(grid, "notna") else grid
         self._axes: list[tuple[Any, ...]] = []
         self._rows: list[tuple[Any, ...]] = []
         if isinstance(grid, Mapping):
@@ -57,7 +50,7 @@ class Grid:
     def _read_row(self, row: object) -> tuple[Any, ...]:
         if not isinstance(row, Mapping) or row.keys() != set(self.names):
             raise ModelError(f"must have the names of the first point ({', '.join(self.names)}), got {show(row)}")
-        return tuple(_native(row[name]) for name in self.names)
+        return tuple(native(row[name]) for name in self.names)
 
 
 def model_maker(model: ModelLike, names: list[str]) -> Callable[[dict[str, Any]], Model]:
@@ -67,7 +60,7 @@ def model_maker(model: ModelLike, names: list[str]) -> Callable[[dict[str, Any]]
         return lambda values: changed(model, values)
     if not callable(model):
         raise ModelError(f"must be a Model, or a function that returns one; got {show(model)}", ["model"])
-    arguments = _arguments(model, names)
+    arguments, unnamed = _arguments(model, names)
     paths = [name for name in names if name not in arguments]
     check_paths(paths)
 
@@ -75,33 +68,16 @@ def model_maker(model: ModelLike, names: list[str]) -> Callable[[dict[str, Any]]
         made = model(**{name: values[name] for name in arguments})
         if not isinstance(made, Model):
             raise ModelError(f"the function must return a Model, got {show(made)}", ["model"])
+        require_scaled(made, {name: values[name] for name in unnamed})
         return changed(made, {name: values[name] for name in paths})
 
     return make
 
 
-def label(value: object) -> Label:
-    """Return a value as a cell of a table. It is the same in every process, since a point's seed comes from it."""
-    if value is None or isinstance(value, str | int | float):
-        return value
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{key} = {label(value[key])}" for key in sorted(value, key=_type_first)) + "}"
-    if isinstance(value, list | tuple | np.ndarray):
-        return f"[{', '.join(str(label(_native(item))) for item in value)}]"
-    if is_scipy(value):
-        try:
-            return repr(as_distribution(value))
-        except ModelError:
-            return type(value).__name__
-    return str(getattr(value, "__name__", None) or re.sub(r" at 0x[0-9a-fA-F]+", "", str(value)))
-
-
-def _type_first(key: object) -> tuple[bool, str]:
-    return key != "type", str(key)
-
-
-def _native(value: object) -> Any:
-    return value.item() if isinstance(value, np.generic | np.ndarray) and value.ndim == 0 else value
+def _records(frame: Any) -> Any:
+    if len(set(frame.columns)) < len(frame.columns):
+        raise ModelError(f"has a column twice, among {show(list(frame.columns))}")
+    return frame.astype(object).where(frame.notna(), None).to_dict("records")  # pandas turns None into NaN
 
 
 def _read_names(table: object) -> list[str]:
@@ -111,23 +87,26 @@ def _read_names(table: object) -> list[str]:
 
 
 def _read_axis(values: object) -> tuple[Any, ...]:
-    values = _native(values)
+    values = native(values)
     if isinstance(values, str | Part) or not isinstance(values, Iterable):
         return (values,)
-    return tuple(map(_native, entries(values, "values", MOST_POINTS)))
+    return tuple(map(native, entries(values, "values", MOST_POINTS)))
 
 
-def _arguments(function: Callable[..., Model], names: list[str]) -> list[str]:
+def _arguments(function: Callable[..., Model], names: list[str]) -> tuple[list[str], list[str]]:
+    """Return the names that a function gets, and those of them that it gets through `**`."""
     try:
         signature = inspect.signature(function)
     except (TypeError, ValueError):  # compiled code
-        return names
+        return names, []
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in signature.parameters.values())
-    arguments = [name for name in names if takes_any or name in signature.parameters]
+    arguments = [
+        name for name in names if name in signature.parameters or (takes_any and not re.search(r"[.\[]", name))
+    ]
     try:
         signature.bind(**dict.fromkeys(arguments))
     except TypeError as error:
         raise ModelError(
             f"has the names {', '.join(names)}, which do not fit the function: {error}", ["grid"]
         ) from None
-    return arguments
+    return arguments, [name for name in arguments if name not in signature.parameters]

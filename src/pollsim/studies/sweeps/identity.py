@@ -8,7 +8,7 @@ from typing import Any
 from pollsim.model.distributions.snapshot import Snapshot
 from pollsim.model.part import Part
 from pollsim.model.system import Model
-from pollsim.studies.sweeps.grid import Label
+from pollsim.studies.sweeps.labels import Label
 
 
 def point_seed(seed: int, labels: Mapping[str, Label]) -> int:

@@ -12,8 +12,9 @@ from pollsim.model.fields import checked
 from pollsim.model.system import Model
 from pollsim.simulation.options import read_n_jobs, read_progress
 from pollsim.studies.runs import FAILED, Outcome, Runner
-from pollsim.studies.sweeps.grid import Grid, GridLike, Label, ModelLike, label, model_maker
+from pollsim.studies.sweeps.grid import Grid, GridLike, ModelLike, model_maker
 from pollsim.studies.sweeps.identity import Keys, point_seed
+from pollsim.studies.sweeps.labels import Label, Labels
 from pollsim.studies.sweeps.paths import PathError
 from pollsim.studies.sweeps.processes import Task
 from pollsim.studies.sweeps.progress import Advance, progress_bar
@@ -61,7 +62,7 @@ class Job:
         progress: bool | None,
     ) -> None:
         self._grid: Grid = checked(Grid, grid, "grid")
-        self.names = self._grid.names
+        self.names, self._labels = self._grid.names, Labels()
         self._make = model_maker(model, self.names)
         self.runner = Runner.of(options, seed)
         self.seed, self._seed_given = self.runner.settings.seed, seed is not None
@@ -92,7 +93,7 @@ class Job:
             yield block
 
     def _point(self, values: dict[str, Any], settle: Settle) -> Point:
-        labels = {name: label(value) for name, value in values.items()}
+        labels = self._labels.of(values)
         point = Point(labels, point_seed(self.seed, labels), None, _NOT_RUN)
         try:
             point.model, self._made_any = self._make(values), True

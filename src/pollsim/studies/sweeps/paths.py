@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from pollsim.model.fields import checked, positive
 from pollsim.model.messages import show, unknown
 from pollsim.model.part import Part
 from pollsim.model.queue import Queue
+from pollsim.model.queue_names import QueueNames
 from pollsim.model.system import Model
 from pollsim.theory.analysis import Analysis
 
@@ -49,6 +50,14 @@ def changed(model: Model, values: Mapping[str, Any]) -> Model:
     if CRITICAL_SHARE in values:
         return model.with_load(checked(positive, values[CRITICAL_SHARE], CRITICAL_SHARE) * _critical_load(model))
     return model.with_load(values[LOAD]) if LOAD in values else model
+
+
+def require_scaled(model: Model, values: Mapping[str, Any]) -> None:
+    """Refuse a model that lacks the load which these values ask for: its function took them, and may not use them."""
+    for name in values.keys() & SCALINGS:
+        if not math.isclose(model.load, changed(model, {name: values[name]}).load, rel_tol=1e-6):
+            problem = f"went to the function's **keywords, but it made a model of load {model.load:.6g}"
+            raise ModelError(f"{problem}; make it a parameter, or drop ** to have the model scaled", [name])
 
 
 def _critical_load(model: Model) -> float:
@@ -107,6 +116,9 @@ def _apply_to_part(part: Part, changes: list[_Change]) -> Part:
         else:
             fields[key] = value
     mean = [fields.pop("mean")] if derived and "mean" in fields else []
+    for key in fields.keys() & deeper.keys():
+        if isinstance(fields[key], str):  # a type alone, such as "limited", needs its parameters at once
+            fields[key] = _apply_to_table({"type": fields[key]}, deeper.pop(key))
     if fields.keys() & deeper.keys():  # a new policy, say, must be read before its k can be set
         part = part.replace(**fields)
     for key, inner in deeper.items():
@@ -116,7 +128,7 @@ def _apply_to_part(part: Part, changes: list[_Change]) -> Part:
 
 
 def _apply_to_items(items: tuple[Any, ...], changes: list[_Change]) -> tuple[Any, ...]:
-    spans = [_span(steps[0], len(items)) for steps, _ in changes]
+    spans = [_span(steps[0], items) for steps, _ in changes]
     # The narrower of two paths has the last word, in whatever order they were given.
     order = sorted(range(len(changes)), key=lambda number: (-len(spans[number]), repr(changes[number].steps)))
     made: dict[tuple[int, ...], Any] = {}  # a queue that repeats stays one object, which keeps the model cheap
@@ -146,9 +158,12 @@ def _replace_item(item: Any, changes: list[_Change], place: str | int) -> Any:
     return checked(partial(_apply, changes=deeper), item, place) if deeper else item
 
 
-def _span(step: Step, count: int) -> range:
+def _span(step: Step, items: tuple[Any, ...]) -> Collection[int]:
+    count = len(items)
     if isinstance(step, str):
-        raise PathError(f"is a list, so write [0] for one entry or [*] for all before {show(step)}")
+        if step in (names := QueueNames(item.name for item in items if isinstance(item, Queue))):
+            return set(names.indices(step))
+        raise PathError(f"is a list, so write [0] for one entry, [*] for all, or a queue's name before {show(step)}")
     span = range(count)[step if isinstance(step, slice) else slice(step, step + 1 or None)]
     if not span:
         raise PathError(f"has no such entry; its indices run from 0 to {count - 1:,}")

@@ -1,6 +1,6 @@
 """Approximate mean waits. To add a method, write its Method and list it in METHODS."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,11 @@ from numpy.typing import ArrayLike
 
 from pollsim.arrays import Array
 from pollsim.errors import ModelError, NotApplicableError
+from pollsim.model.fields import checked
 from pollsim.model.messages import show, unknown
-from pollsim.model.system import Model, read_model
+from pollsim.model.queue_names import with_labels
+from pollsim.model.spelling import respelled
+from pollsim.model.system import Model, names_of, read_model
 from pollsim.theory import assumptions
 from pollsim.theory.approximations.baba import BABA
 from pollsim.theory.approximations.fuhrmann_wang import FUHRMANN_WANG
@@ -57,7 +60,7 @@ def waits_by(method: Method, model: Model, traffic: Traffic, /, **options: Any) 
 def as_method(method: MethodLike) -> Method:
     """Look up a name, or wrap a user's function."""
     if isinstance(method, str):
-        if method not in METHODS:
+        if (method := respelled(method, METHODS)) not in METHODS:
             raise ModelError(unknown("method", method, METHODS), ["method"])
         return METHODS[method]
     if not callable(method):
@@ -66,7 +69,10 @@ def as_method(method: MethodLike) -> Method:
     name = getattr(method, "__name__", type(method).__name__)
 
     def waits(model: Model, traffic: Traffic, /, **options: Any) -> Array:
-        answer, count = method(model, **options), len(model.queues)
+        answer, count = with_labels(method(model, **options)), len(model.queues)
+        if isinstance(answer, Mapping):
+            by_queue = checked(lambda table: names_of(model).by_queue(table, "waits"), answer, "method")
+            answer = [by_queue.get(index, np.nan) for index in range(count)]
         try:
             return np.broadcast_to(np.asarray(answer).astype(float, casting="same_kind"), count)
         except (TypeError, ValueError):

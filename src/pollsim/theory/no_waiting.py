@@ -1,0 +1,44 @@
+"""Where a wait of 0 is certain, and not only usual. No run can tell the two apart."""
+
+import math
+
+from pollsim.model.arrivals import Geom, Renewal
+from pollsim.model.destinations import labelled
+from pollsim.model.policies import Bernoulli, Binomial, CustomPolicy, Exhaustive
+from pollsim.model.queue import Queue
+from pollsim.model.system import Model
+from pollsim.theory.traffic import Traffic
+
+
+def zero_is_credible(model: Model, traffic: Traffic, replications: int) -> bool:
+    """Tell whether replications in which nobody waited have found the true mean. Else it may be bad luck."""
+    has_no_room = traffic.total_switchover == 0 and traffic.capacity[traffic.used].sum() == 1
+    # Twenty replications for each possible history all but surely meet every one.
+    histories = math.prod(model.each(lambda queue: _histories(queue, model.slotted)))
+    has_seen_all = traffic.chain is None and (histories == 1 or 20 * histories <= replications)
+    return has_no_room or has_seen_all or _is_free_in_time(model, traffic)
+
+
+def _is_free_in_time(model: Model, traffic: Traffic) -> bool:
+    """Tell whether a lone queue's server is always there when the next customer comes."""
+    queue, absence = model.queues[traffic.used.argmax()], traffic.total_switchover
+    arrivals = queue.arrivals
+    always_looks = absence == 0 or (traffic.slotted and absence == 1 and not traffic.switchover_variance.any())
+    if traffic.used.sum() > 1 or arrivals.batch.mean > 1 or not always_looks:
+        return False
+    least_gap = arrivals.interarrival.support[0] if isinstance(arrivals, Renewal) else isinstance(arrivals, Geom)
+    return queue.service.support[1] + (0 if isinstance(queue.policy, Exhaustive) else absence) <= least_gap
+
+
+def _histories(queue: Queue, slotted: bool) -> float:
+    """Count the ways in which a queue's own chances can fall: without end, unless only its phase is random."""
+    arrivals, phases = queue.arrivals, 1.0
+    times = [queue.switchover, *(time for _, time in labelled(queue.switchover_to))]
+    if isinstance(arrivals, Renewal):
+        times += [arrivals.interarrival, arrivals.batch, queue.service]
+        if arrivals.first_arrival is None:
+            phases = arrivals.interarrival.mean if slotted else math.inf
+    elif arrivals.batch_rate > 0:
+        return math.inf
+    tosses = isinstance(queue.policy, Bernoulli | Binomial | CustomPolicy)
+    return phases if not tosses and all(time.is_constant for time in times) else math.inf

@@ -31,6 +31,8 @@ def _beside_the_examples(monkeypatch, tmp_path):
 
 @pytest.mark.parametrize("texts", blocks("pycon"))
 def test_python_examples(texts):
+    if not find_spec("matplotlib"):
+        texts = [text for text in texts if "plots" not in text]
     examples = doctest.DocTestParser().get_doctest("\n".join(texts), {}, "page", None, 0)
     assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples).failed == 0
 
@@ -49,6 +51,12 @@ def test_commands():
         commands = [re.sub(r"--plot \S+", "", command) for command in commands]
     assert commands
     assert [CliRunner().invoke(app, shlex.split(command)).exit_code for command in commands] == [0] * len(commands)
+
+
+def test_no_example_is_in_a_form_that_no_test_runs():
+    forms = {(page.name, form) for page in PAGES for form in re.findall(r"^```(\w+)", page.read_text(), re.M)}
+    # tests/studies/test_cluster.py has a cluster, and runs that one.
+    assert {pair for pair in forms if pair[1] not in ("pycon", "toml", "sh", "text")} == {("sweeps.md", "python")}
 
 
 def test_the_readme_shows_what_the_demo_prints():

@@ -1,5 +1,7 @@
 """Imports run one way."""
 
+import ast
+import graphlib
 import re
 
 import pytest
@@ -33,3 +35,26 @@ def test_a_layer_imports_only_those_below_it(layer):
 
 def test_the_modules_that_all_use_import_no_layer():
     assert imported_by(PACKAGE.glob("[a-z]*.py")).isdisjoint({*LAYERS, *KERNELS})
+
+
+def imports_at_run_time(node):
+    """Yield what a module imports, inside functions too, but not for type checkers alone."""
+    if isinstance(node, ast.ImportFrom):
+        yield from ((node.module, alias.name) for alias in node.names)
+    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+        for child in ast.iter_child_nodes(node):
+            yield from imports_at_run_time(child)
+
+
+def test_no_modules_import_each_other():
+    paths = {".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}
+    paths = {name.removesuffix(".__init__"): path for name, path in paths.items()}
+    graph = {
+        name: {
+            f"{module}.{item}" if f"{module}.{item}" in paths else module
+            for module, item in imports_at_run_time(ast.parse(path.read_text()))
+        }
+        for name, path in paths.items()
+    }
+    order = list(graphlib.TopologicalSorter(graph).static_order())  # raises CycleError
+    assert order.index("pollsim.errors") < order.index("pollsim.simulation.simulate") < order.index("pollsim.cli")

@@ -9,6 +9,8 @@ import pytest
 from scipy import LowLevelCallable, stats
 
 import pollsim as ps
+from pollsim.model.functions import address_of
+from pollsim.model.part import without_code
 from tests.model.examples import queue
 
 PAIR = [queue(name="a"), queue(name="b")]
@@ -134,7 +136,7 @@ def test_a_global_gate_needs_a_cyclic_route():
 
 def test_a_python_function_goes_in_a_dictionary_and_a_pickle_but_not_in_a_file(tmp_path):
     model = ps.Model([queue(policy=lambda q, s, c: s / c)])
-    assert (model.queues[0].policy.address, ps.Model.from_dict(model.to_dict())) == (None, model)
+    assert (address_of(model.queues[0].policy.function), ps.Model.from_dict(model.to_dict())) == (None, model)
     assert pickle.loads(pickle.dumps(model)).queues[0].policy.function(1, 1, 4) == 0.25
     with pytest.raises(ps.ModelError, match=r"^queues\[0\].policy: a custom policy is code"):
         model.save(tmp_path / "a.json")
@@ -143,7 +145,7 @@ def test_a_python_function_goes_in_a_dictionary_and_a_pickle_but_not_in_a_file(t
 @pytest.mark.parametrize("wrap", [LowLevelCallable, lambda function: function])
 def test_a_compiled_function_has_an_address_that_stays_in_its_process(wrap):
     model = ps.Model.from_dict(ps.Model([queue(policy=wrap(compiled(*[ctypes.c_int64] * 3)))]).to_dict())
-    assert call(model.queues[0].policy.address) == 0.75
+    assert call(address_of(model.queues[0].policy.function)) == 0.75
     with pytest.raises(ps.ModelError, match="cannot be sent to another process; use threads"):
         pickle.dumps(model)
 
@@ -151,7 +153,7 @@ def test_a_compiled_function_has_an_address_that_stays_in_its_process(wrap):
 def test_a_numba_cfunc():
     numba = pytest.importorskip("numba")
     policy = ps.CustomPolicy(numba.cfunc("float64(int64, int64, int64)")(lambda q, s, c: s / (q + c)))
-    assert call(policy.address) == 0.5
+    assert call(address_of(policy.function)) == 0.5
     with pytest.raises(ps.ModelError, match="has another signature"):
         ps.CustomPolicy(numba.cfunc("int64(int64, int64, int64)")(lambda q, s, c: 1))
 
@@ -159,7 +161,7 @@ def test_a_numba_cfunc():
 def test_a_model_without_its_code_can_be_saved(tmp_path):
     time = stats.Uniform(a=1, b=2)
     model = ps.Model([queue(policy=lambda q, s, c: 1, switchover_to={1: time}), queue(switchover_to=[1, time])])
-    model.without_code().save(tmp_path / "a.json")
+    without_code(model).save(tmp_path / "a.json")
     stored = ps.load(tmp_path / "a.json")
     assert (stored.switchover(0, 1).mean, stored.switchover(1, 1).mean) == (1.5, 1.5)
     with pytest.raises(ps.ModelError, match="<function <lambda>> was only recorded"):

@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import re
 import signal
 
 import numpy as np
@@ -15,7 +16,7 @@ from pollsim.cli.commands import app
 from pollsim.plain import rows_to_plain
 from pollsim.studies.sweeps import processes
 from pollsim.studies.sweeps.store import Store
-from tests.examples import pair
+from tests.examples import ROOT, pair
 from tests.studies.common import QUICK, assert_same, stored
 
 distributed = pytest.importorskip("distributed")
@@ -45,6 +46,11 @@ def test_a_cluster_gives_the_same_numbers_although_a_worker_is_killed(tmp_path, 
             patch.setattr(processes, "_PROBE", "not_installed:__version__")
             with pytest.raises(ps.ModelError, match="cannot import pollsim"):
                 ps.sweep(pair(), {"load": [0.1, 0.2]}, customers=4e4)
+
+        (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "sweeps.md").read_text(), re.S)
+        names = {"ps": ps, "ring": lambda load, k: pair(load, policy=ps.Limited(k))}
+        exec(example.replace("tcp://127.0.0.1:8786", cluster.scheduler_address), names)
+        assert names["frame"]["status"].tolist() == ["ok"] * 8
 
         victim, added, add = next(iter(client.run(os.getpid).values())), itertools.count(), Store.add
 

@@ -117,3 +117,10 @@ def test_results_with_nothing_to_show_give_empty_pictures():
     ]:
         ax = draw(result, ax=Figure().add_subplot())
         assert not np.isfinite(ax.dataLim.intervaly).all() or not ax.dataLim.intervaly.any()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_tail_of_one_point_has_an_axis():
+    result = ps.simulate(pair(policy=ps.Limited(9)), quantiles=0.9, customers=1e5, seed=1)
+    low, high = plots.tail(result, queue=0).get_ylim()
+    assert low < 0.1 < 1 <= high

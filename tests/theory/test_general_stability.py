@@ -8,6 +8,7 @@ import pytest
 
 import pollsim as ps
 from pollsim import analyze
+from pollsim.model.part import without_code
 from pollsim.theory.stability import require_stable
 from pollsim.theory.time_limits import services_within
 from pollsim.theory.traffic import Traffic
@@ -148,7 +149,7 @@ def test_a_refusal_counts_only_the_queues_that_lose_nobody():
 def test_a_custom_policy_is_unknown_below_load_1():
     model = ring(2, lambda q, s, c: 0.5)
     require_stable(model, Traffic.of(model))
-    assert (stability_of(model), stability_of(model.without_code()), stability_of(model.with_load(1))) == (
+    assert (stability_of(model), stability_of(without_code(model)), stability_of(model.with_load(1))) == (
         None,
         None,
         False,

@@ -43,9 +43,8 @@ class Part(BaseModel):
         """Return a copy with some fields changed, checked like a new one."""
         return type(self)(**{key: getattr(self, key) for key in self._keys()} | changes)
 
-    def without_code(self) -> "Part":
-        """Return this part with each SciPy object and function replaced by a record of it, which a file can hold."""
-        changes = {key: _without_code(getattr(self, key)) for key in self._keys()}
+    def _recorded(self) -> "Part":
+        changes = {key: without_code(getattr(self, key)) for key in self._keys()}
         return self if all(new is getattr(self, key) for key, new in changes.items()) else self.replace(**changes)
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
@@ -85,13 +84,14 @@ class Part(BaseModel):
             self.__setattr__(name, None)
 
 
-def _without_code(value: Any) -> Any:
+def without_code(value: Any) -> Any:
+    """Return a part, or a list or table of them, with each SciPy object and function replaced by a record of it."""
     if isinstance(value, Part):
-        return value.without_code()
+        return value._recorded()
     if isinstance(value, Mapping):
-        return {key: _without_code(item) for key, item in value.items()}
+        return {key: without_code(item) for key, item in value.items()}
     if isinstance(value, tuple) and value and isinstance(value[0], Part):
-        records = {key: item.without_code() for key, item in {id(item): item for item in value}.items()}
+        records = {key: item._recorded() for key, item in {id(item): item for item in value}.items()}
         return [records[id(item)] for item in value]
     return value
 

@@ -124,12 +124,7 @@ class CustomPolicy(Policy):
     type: Literal["custom"] = "custom"
     function: Annotated[Any, BeforeValidator(functions.read_function), Field(exclude=True)]
 
-    @property
-    def address(self) -> int | None:
-        """Where the compiled function lies in this process; None for a Python function. Never send it to another."""
-        return functions.address_of(self.function)
-
-    def without_code(self) -> "RecordedPolicy":
+    def _recorded(self) -> "RecordedPolicy":
         return RecordedPolicy(description=functions.describe(self.function))
 
     def __hash__(self) -> int:
@@ -139,7 +134,7 @@ class CustomPolicy(Policy):
         return f"CustomPolicy({functions.describe(self.function)})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if self.address is not None:
+        if functions.address_of(self.function) is not None:
             cure = "use threads, which are the default, or give the policy as a Python function"
             raise ModelError(f"{self!r} is compiled, so it cannot be sent to another process; {cure}")
         return _unpickle_policy, (cloudpickle.dumps(self.function),)  # plain pickle cannot carry a lambda

@@ -55,8 +55,12 @@ class Routing(Part):
     """A route other than the cyclic one. Queues are numbered from 0."""
 
     @abstractmethod
-    def check(self, count: int) -> None:
-        """Refuse a route that does not keep coming back to each of `count` queues."""
+    def _check(self, count: int) -> None: ...
+
+
+def check_route(routing: Routing, count: int) -> None:
+    """Refuse a route that does not keep coming back to each of `count` queues."""
+    routing._check(count)
 
 
 class TableRouting(Routing):
@@ -69,7 +73,7 @@ class TableRouting(Routing):
 
         def __init__(self, order: Iterable[int]) -> None: ...
 
-    def check(self, count: int) -> None:
+    def _check(self, count: int) -> None:
         if (last := max(self.order)) >= count:
             problem = f"must be at most {count - 1}, since queues are numbered from 0; got {last}"
             raise ModelError(problem, ["order", self.order.index(last)])
@@ -87,7 +91,7 @@ class RandomRouting(Routing):
 
         def __init__(self, probabilities: Iterable[float]) -> None: ...
 
-    def check(self, count: int) -> None:
+    def _check(self, count: int) -> None:
         checked(lambda shares: require_one_each(shares, count, "an entry"), self.probabilities, "probabilities")
         if 0 in self.probabilities:
             problem = "is 0, so that queue is never reached; make it positive, or remove the queue"
@@ -104,7 +108,7 @@ class MarkovRouting(Routing):
 
         def __init__(self, matrix: Iterable[Iterable[float]]) -> None: ...
 
-    def check(self, count: int) -> None:
+    def _check(self, count: int) -> None:
         checked(lambda rows: require_one_each(rows, count, "a row"), self.matrix, "matrix")
         moves, cure = np.array(self.matrix) > 0, "every queue must lead to every other"
         if not (reached := _reached(moves)).all():

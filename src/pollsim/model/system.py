@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar, get_args
 
@@ -19,7 +19,7 @@ from pollsim.model.part import Part, require_known, text_keys, word_among
 from pollsim.model.policies import CustomPolicy, GloballyGated
 from pollsim.model.queue import Queue, check_time_base
 from pollsim.model.queue_names import QueueNames
-from pollsim.model.routing import Routing, RoutingField, RoutingLike
+from pollsim.model.routing import Routing, RoutingField, RoutingLike, check_route
 from pollsim.model.spelling import plain_value, with_plain_keys
 
 FORMAT = 1
@@ -68,7 +68,7 @@ class Model(Part):
     @model_validator(mode="after")
     def _check_route(self) -> Self:
         if isinstance(self.routing, Routing):
-            checked(self.routing.check, len(self.queues), "routing")
+            checked(partial(check_route, self.routing), len(self.queues), "routing")
             if isinstance(self.queues[0].policy, GloballyGated):
                 problem = "must be 'cyclic' under globally gated service, whose gate closes once a cycle"
                 raise ModelError(problem, ["routing"])

@@ -17,17 +17,17 @@ from pollsim.plain import to_plain
 from pollsim.tables import Printed, Table
 from pollsim.theory import assumptions
 from pollsim.theory.approximations import METHODS, waits_by
-from pollsim.theory.approximations.baba import WeightedSum
+from pollsim.theory.approximations.baba import WeightedSum, weighted_sum
 from pollsim.theory.approximations.method import Method
 from pollsim.theory.cycle import Cycle
 from pollsim.theory.exact import exact_losses, explain_waits, overall_wait
 from pollsim.theory.heavy_traffic import heavy_traffic_limits
 from pollsim.theory.law import Law, require_law
-from pollsim.theory.light_traffic import LightTraffic
+from pollsim.theory.light_traffic import LightTraffic, expand_light_traffic
 from pollsim.theory.report import Report
 from pollsim.theory.stability import ROUNDING, critical_loads, knows_critical_load, verdict, why_inexact
 from pollsim.theory.traffic import Traffic
-from pollsim.theory.variances import Variances
+from pollsim.theory.variances import Variances, solve_variances
 from pollsim.theory.wait_distribution import WaitDistribution
 from pollsim.version import __version__
 
@@ -162,7 +162,7 @@ class Analysis(Printed):
     @cached_property
     def variances(self) -> Variances | None:
         """The variances of the cycle, the visit, the intervisit time and the numbers found and served."""
-        return self._attempt("variances", Variances.of, self._traffic)
+        return self._attempt("variances", solve_variances, self._traffic)
 
     @cached_property
     def heavy_traffic(self) -> Array:
@@ -173,12 +173,12 @@ class Analysis(Printed):
     @cached_property
     def light_traffic(self) -> LightTraffic | None:
         """A vacation model's mean wait at load 0, and its slope there."""
-        return self._attempt("light_traffic", LightTraffic.of, self._traffic)
+        return self._attempt("light_traffic", expand_light_traffic, self._traffic)
 
     @cached_property
     def weighted_sum(self) -> WeightedSum | None:
         """Baba's bound on a weighted sum of the waits, which for renewal arrivals is an approximation."""
-        return self._attempt("weighted_sum", WeightedSum.of, self._traffic)
+        return self._attempt("weighted_sum", weighted_sum, self._traffic)
 
     @cached_property
     def approximations(self) -> dict[str, Approximation]:

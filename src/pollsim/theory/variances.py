@@ -1,7 +1,6 @@
 """The variances of a cycle's times and numbers under exhaustive and gated service (Takagi 1986, section 4.2)."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -31,24 +30,24 @@ class Variances:
     found: Array
     served: Array
 
-    @classmethod
-    def of(cls, traffic: Traffic) -> Self:
-        """Solve for the variances, or raise NotApplicableError."""
-        assumptions.require_classical(traffic)
-        assumptions.require_memoryless(traffic)
-        assumptions.require_unlimited(traffic)
-        assumptions.require_finite_variances(traffic)
-        assumptions.require_steady_state(traffic)
-        assumptions.require_switchovers(traffic)
-        ages, rate = Ages(traffic), traffic.rate
-        cycle = traffic.total_switchover / (1 - traffic.load)
-        found = cycle * rate * (rate * ages.variance + traffic.dispersion * ages.share)
-        arrivals_in_service = traffic.queue_load * (traffic.queue_load * traffic.service_scv + traffic.dispersion)
-        return cls(
-            cycle=cycle * ages.gap_variance(first_visit=True),
-            departure_cycle=cycle * ages.gap_variance(second_visit=True),
-            visit=cycle * (ages.growth**2 * ages.variance + ages.visit_noise),
-            intervisit=cycle * ages.gap_variance(),
-            found=found,
-            served=np.where(traffic.gated, found, (found + rate * cycle * arrivals_in_service) / ages.share**2),
-        )
+
+def solve_variances(traffic: Traffic) -> Variances:
+    """Solve for the variances, or raise NotApplicableError."""
+    assumptions.require_classical(traffic)
+    assumptions.require_memoryless(traffic)
+    assumptions.require_unlimited(traffic)
+    assumptions.require_finite_variances(traffic)
+    assumptions.require_steady_state(traffic)
+    assumptions.require_switchovers(traffic)
+    ages, rate = Ages(traffic), traffic.rate
+    cycle = traffic.total_switchover / (1 - traffic.load)
+    found = cycle * rate * (rate * ages.variance + traffic.dispersion * ages.share)
+    arrivals_in_service = traffic.queue_load * (traffic.queue_load * traffic.service_scv + traffic.dispersion)
+    return Variances(
+        cycle=cycle * ages.gap_variance(first_visit=True),
+        departure_cycle=cycle * ages.gap_variance(second_visit=True),
+        visit=cycle * (ages.growth**2 * ages.variance + ages.visit_noise),
+        intervisit=cycle * ages.gap_variance(),
+        found=found,
+        served=np.where(traffic.gated, found, (found + rate * cycle * arrivals_in_service) / ages.share**2),
+    )

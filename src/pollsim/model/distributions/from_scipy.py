@@ -197,7 +197,7 @@ class SciPyObject(FromSciPy):
             raise ModelError("a SciPy object cannot come from a file; pass it in Python, or use type 'scipy'")
         return fields
 
-    def without_code(self) -> Recorded:
+    def _recorded(self) -> Recorded:
         return Recorded.of(self)
 
     def _describe(self) -> str:

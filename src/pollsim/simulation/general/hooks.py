@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from pollsim.arrays import Array
 from pollsim.errors import ModelError, UnstableError
 from pollsim.model.fields import finite
+from pollsim.model.functions import address_of
 from pollsim.model.messages import show
 from pollsim.simulation.engine.external import SLOW_PIECE, draw_checked
 from pollsim.simulation.engine.monitor import Monitor
@@ -48,7 +49,7 @@ class Hooks:
 
     def addresses(self) -> NDArray[np.uintp]:
         """Return where each custom policy's function lies in this process, or 0 if it is not compiled."""
-        return np.array([policy.address or 0 for policy in self._layout.functions], np.uintp)
+        return np.array([address_of(policy.function) or 0 for policy in self._layout.functions], np.uintp)
 
     def variates(self, stream: int, piece: int) -> tuple[int, int]:
         """Return the address and the length of a piece of a stream."""

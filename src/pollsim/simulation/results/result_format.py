@@ -12,7 +12,7 @@ from pollsim.errors import ModelError
 from pollsim.model import files
 from pollsim.model.fields import checked
 from pollsim.model.messages import show
-from pollsim.model.part import Part
+from pollsim.model.part import without_code
 from pollsim.model.system import Model
 from pollsim.plain import from_plain, to_plain
 from pollsim.simulation.estimation.statistics import Estimate
@@ -27,7 +27,7 @@ MOST_BYTES = 2**30
 def encode(result: Result) -> dict[str, Any]:
     """Return the public fields of a result as JSON's values."""
     names = [field.name for field in fields(result) if field.name != "model" and not field.name.startswith("_")]
-    model = result.model.replace(queues=result.model.each(Part.without_code)).to_dict(compact=True)
+    model = without_code(result.model).to_dict(compact=True)
     return {"format": FORMAT, **{name: to_plain(getattr(result, name)) for name in names}, "model": model}
 
 

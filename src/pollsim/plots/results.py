@@ -63,7 +63,7 @@ def tail(result: Result, *, queue: QueuesLike = None, ax: Axes | None = None) ->
             (extras["exact"],) = ax.plot(*curve, **THEORY)
         else:
             ax.plot(time[0], chance[0], color=colour, linewidth=1)
-    if ax.dataLim.ymax > 0:
+    if 0 < ax.dataLim.ymax < np.inf:
         ax.update_datalim([(0, 1)])  # a logarithmic axis needs a range, also for a single point
         ax.set_yscale("log")
     ax.set(xlabel="t", ylabel="P(wait > t)")

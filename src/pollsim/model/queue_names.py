@@ -1,6 +1,6 @@
 """A queue, as users point to it: by its index or by its name."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pollsim.errors import ModelError
@@ -13,12 +13,12 @@ from pollsim.model.spelling import respelled
 class QueueNames:
     """The names of some queues, of which several may share one. Anything but text stands for no name."""
 
-    def __init__(self, names: Iterable[object]) -> None:
+    def __init__(self, names: Sequence[object]) -> None:
+        self.count = len(names)
         self._named: dict[str, list[int]] = {}
-        self.count = 0
-        for self.count, name in enumerate(names, 1):
+        for index, name in enumerate(names):
             if isinstance(name, str):
-                self._named.setdefault(name, []).append(self.count - 1)
+                self._named.setdefault(name, []).append(index)
 
     def __contains__(self, name: object) -> bool:
         return respelled(name, self._named) in self._named

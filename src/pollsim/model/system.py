@@ -82,12 +82,11 @@ class Model(Part):
     @cached_property
     def destinations(self) -> tuple[Mapping[int, Distribution], ...]:
         """Each queue's `switchover_to`, by the index of the next queue."""
-        names = names_of(self)
-        return tuple(self.each(lambda queue: resolve(queue.switchover_to, names)))
+        return tuple(self.each(lambda queue: resolve(queue.switchover_to, self._names)))
 
     def switchover(self, origin: int | str, destination: int | str) -> Distribution:
         """Return the time to go from one queue to another, or to poll the same one again; by index or name."""
-        index = names_of(self).index
+        index = self._names.index
         start: int = checked(index, origin, "origin")
         return self.destinations[start].get(checked(index, destination, "destination"), self.queues[start].switchover)
 
@@ -146,6 +145,10 @@ class Model(Part):
         write = queue_table.write if queue_table.is_table(path) else files.write
         write(path, {"format": FORMAT} | self.to_dict(compact=True))
 
+    @cached_property
+    def _names(self) -> QueueNames:
+        return QueueNames([queue.name for queue in self.queues])
+
     def _runs(self) -> Iterator[tuple[Queue, int]]:
         return ((queue, len(list(run))) for queue, run in itertools.groupby(self.queues))
 
@@ -174,7 +177,7 @@ def load(path: str | PathLike[str]) -> Model:
 
 def names_of(model: Model) -> QueueNames:
     """Return the way to find a model's queues."""
-    return QueueNames(queue.name for queue in model.queues)
+    return model._names
 
 
 def read_model(model: object) -> Model:
@@ -211,7 +214,7 @@ def _read_rows(rows: object, slotted: bool) -> tuple[Queue, ...]:
 
 
 def _check_together(queues: list[Queue], rows: list[tuple[int, Queue]]) -> None:
-    names = QueueNames(queue.name for queue in queues)
+    names = QueueNames([queue.name for queue in queues])
     gated = [index for index, queue in rows if isinstance(queue.policy, GloballyGated)]
     for index, queue in rows:
         checked(lambda times: resolve(times, names), queue.switchover_to, index, "switchover_to")

@@ -161,7 +161,7 @@ def _replace_item(item: Any, changes: list[_Change], place: str | int) -> Any:
 def _span(step: Step, items: tuple[Any, ...]) -> Collection[int]:
     count = len(items)
     if isinstance(step, str):
-        if step in (names := QueueNames(item.name for item in items if isinstance(item, Queue))):
+        if step in (names := QueueNames([item.name for item in items if isinstance(item, Queue)])):
             return set(names.indices(step))
         raise PathError(f"is a list, so write [0] for one entry, [*] for all, or a queue's name before {show(step)}")
     span = range(count)[step if isinstance(step, slice) else slice(step, step + 1 or None)]

@@ -36,6 +36,9 @@ def test_a_series_without_labels_is_a_list_and_one_with_indices_a_table():
         (lambda: ps.trace(MODEL, waiting=pd.Series([1, 2], ["db", "db"])), "waiting: has a label twice"),
         (lambda: ps.Estimate(*np.ones((4, 2)))["db"], "takes a queue's index"),
         (lambda: ps.replay(NUMBERED, pd.DataFrame({"queue": [1, 2], "arrival": 0})), "both an index and the name"),
+        (lambda: ps.replay(NUMBERED, pd.DataFrame({"queue": [1, 2], "arrival": 0}, dtype="Int64")), "both an index"),
+        (lambda: ps.replay(NUMBERED, pd.Series({1: [0], 2: [1]})), "both an index and the name"),
+        (lambda: ps.replay(MODEL, "customers.parquet"), "only CSV is read here"),
     ],
 )
 def test_what_could_mean_another_queue_is_refused(use, message):
@@ -43,7 +46,9 @@ def test_what_could_mean_another_queue_is_refused(use, message):
         use()
 
 
-@pytest.mark.parametrize(("column", "queues"), [([1, 3], [0, 2]), ([0, 2], [0, 2]), (["1", "3"], [0, 2])])
+@pytest.mark.parametrize(
+    ("column", "queues"), [([1, 3], [0, 2]), ([0, 2], [0, 2]), (["1", "3"], [0, 2]), (["0", "2"], [0, 2])]
+)
 def test_a_tables_other_numbers_tell_names_from_indices(column, queues, tmp_path):
     log = pd.DataFrame({"queue": column, "arrival": [0, 1]})
     log.to_csv(tmp_path / "log.csv")

@@ -164,3 +164,13 @@ def test_interarrival_times_of_infinite_variance_leave_the_wait_finite():
     busy = brentq(lambda busy: transform(1 - busy) - busy, 0, 0.9)
     model = ps.Model([ps.Queue(ps.Renewal(gaps), ps.Exponential(1), 0, "exhaustive")])
     assert_agrees(ps.simulate(model, customers=3e6, seed=1).overall_wait, busy / (1 - busy))
+
+
+def test_a_stored_result_is_not_extended_to_less_than_it_had():
+    result = ps.simulate(pair(), customers=1e6, seed=1)
+    assert ps.Result.from_dict(result.to_dict()).extend(precision=0.1).customers >= 1e6
+
+
+def test_periodic_arrivals_get_more_replications_with_quantiles_too():
+    model = ps.Model([ps.Queue(ps.Renewal(4), 1, 0.5, "gated")] * 2)
+    assert ps.simulate(model, precision=0.05, quantiles=0.9, max_customers=1e7, seed=1).replications > 128

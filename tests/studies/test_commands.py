@@ -253,3 +253,8 @@ def test_a_number_that_is_both_an_index_and_a_name_is_refused(pollsim):
     ps.Model([queue.replace(name=name) for queue, name in zip(pair().queues, "12", strict=True)]).save("pair.toml")
     assert "is both an index and the name of queue 0" in pollsim("trace pair.toml --waiting 1=20")[2]
     assert json.loads(pollsim("trace pair.toml --server-at 2 --json")[1])["visits"][0]["queue"] == 1
+
+
+def test_a_picture_is_not_written_over_the_store(pollsim):
+    pytest.importorskip("matplotlib")
+    assert "plot: a.png: would replace another file" in pollsim("sweep study.toml --store a.png --plot a.png")[2]

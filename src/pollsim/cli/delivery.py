@@ -44,9 +44,9 @@ class Delivery:
             self.spare(written, but=flag)
 
     def spare(self, file: str | Path, but: str = "") -> None:
-        """Refuse to write rows over this file, under any flag `but` one."""
-        for flag, written in self._tables.items():
-            if flag != but and os.path.realpath(written) == os.path.realpath(file):
+        """Refuse to write over this file, under any flag `but` one."""
+        for flag, written in (self._tables | {"plot": self._plot}).items():
+            if written and flag != but and os.path.realpath(written) == os.path.realpath(file):
                 raise ModelError(f"{written}: would replace another file of this command; choose another name", [flag])
 
     def deliver(self, result: Shown, draw: Callable[..., object], **tables: Callable[[], pd.DataFrame]) -> None:

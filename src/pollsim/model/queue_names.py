@@ -1,6 +1,6 @@
 """A queue, as users point to it: by its index or by its name."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from pollsim.errors import ModelError
@@ -49,11 +49,27 @@ class QueueNames:
             raise ModelError(f"{problem}; give a list with an entry for each queue, or rename the queue")
         return index
 
-    def by_queue(self, value: object, what: str) -> dict[int, Any]:
+    def of_column(self, labels: Iterable[object]) -> Callable[[object], int]:
+        """Return the reader of a table's labels. Queues may be named 1, 2, 3; a 0 or a 3 tells if numbers are those."""
+        texts = {label: str(label).strip().removesuffix(".0") for label in labels}
+        numbers = {label: text for label, text in texts.items() if text.isdecimal() and len(text) < 20}
+        are_indices = all(int(text) < self.count for text in numbers.values())
+        are_names = all(text in self for text in numbers.values())
+
+        def read(label: object) -> int:
+            if label not in numbers:
+                return self.index(label)
+            text = numbers[label]
+            return self.index(int(text) if not are_names else self.typed(text) if are_indices else text)
+
+        return read
+
+    def by_queue(self, value: Any, what: str) -> dict[int, Any]:
         """Read a list with an entry for every queue, or a table by index or name."""
-        if isinstance(value := with_labels(value), Mapping):
-            found = {self.index(key): item for key, item in value.items()}
-            if len(found) < len(value):
+        if isinstance(table := with_labels(value), Mapping):
+            read = self.index if table is value else self.of_column(table)
+            found = {read(key): item for key, item in table.items()}
+            if len(found) < len(table):
                 raise ModelError("gives a queue twice, by its index and by its name; drop one")
             return found
         is_matrix = getattr(value, "ndim", 1) == 2 and not hasattr(value, "columns")

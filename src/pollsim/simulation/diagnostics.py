@@ -10,13 +10,23 @@ from pollsim.simulation.run import Run
 from pollsim.simulation.stopping import customers_needed
 
 _FEW_BATCHES = 100
-_UNFINISHED = 0.02
+_UNFINISHED, _STARVED = 0.02, 0.2  # shares of all waiting
 _CERTAIN = 1 - 1e-7  # the means of short stretches are skewed, so a lower level gives false alarms
 
 
 def doubts(run: Run, goal: Goal, estimates: Estimates) -> list[str]:
     """Return a sentence for each way in which the result falls short."""
-    found = [*feasibility.heavy_tail_warnings(run.model), *run.doubts, *_unfinished(run, estimates)]
+    found = [
+        *feasibility.heavy_tail_warnings(run.model, "wait_variance" in run.settings.measures),
+        *run.doubts,
+        *_unfinished(run, estimates),
+    ]
+    if estimates.beat_share > 0.1:
+        found.append(
+            f"The periodic arrivals repeat their pattern only after {run.schedule.beat:.3g} units of time, and a "
+            "replication is not ten times as long; count more customers, or leave out first_arrival to average over "
+            "all phases."
+        )
     proper = run.replications * run.lengths.warmup
     if run.discarded < proper / 2:
         cure = "allow more customers" if run.settings.warmup is None else "raise warmup, or leave it out"
@@ -52,10 +62,17 @@ def doubts(run: Run, goal: Goal, estimates: Estimates) -> list[str]:
 
 
 def _unfinished(run: Run, estimates: Estimates) -> list[str]:
-    """Mean waits allow for those who are still waiting, but the distribution is that of the served."""
-    if not (run.settings.quantiles or run.settings.tails or "wait_variance" in run.settings.measures):
-        return []
+    """Out of order, mean waits allow for those who are still waiting. All else is about those who were served."""
     if (share := estimates.unfinished_share()).max() < _UNFINISHED:
+        return []
+    in_order = np.array(run.model.each(lambda queue: queue.order == "fcfs"))
+    if (starved := in_order & (share > _STARVED)).any():
+        return [
+            f"At queues[{starved.argmax()}], the server left some customers waiting for most of the run, so the mean "
+            "wait is too low; count more customers, or limit the visits that hold the server."
+        ]
+    share, settings = share * ~in_order, run.settings
+    if share.max() < _UNFINISHED or not (settings.quantiles or settings.tails or "wait_variance" in settings.measures):
         return []
     return [
         f"At queues[{share.argmax()}], the order of service left some customers waiting for most of the run "
@@ -75,7 +92,7 @@ def _imprecise(run: Run, goal: Goal, precision: float, estimates: Estimates) -> 
     if each.max() <= run.counted:
         state = "seems to be there, but the run is too short for this load to trust that"
     budget = " or ".join(name for name in ("max_customers", "max_seconds") if getattr(goal, name)) or "max_customers"
-    if run.layout.phased:
+    if run.schedule.has_free_phases:
         budget += " and replications (the phases of fixed schedules differ only from one to the next)"
     return [
         f"The budget ran out before the precision of ±{100 * precision:.2g}% was reached: queues[{index}] {state}. "

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pollsim.arrays import Array, Mask
-from pollsim.simulation.estimation.controls import Regression, input_controls, law_left_side
+from pollsim.simulation.estimation.controls import Regression, input_controls, law_left_side, variance_reduction
 from pollsim.simulation.estimation.measures import MEASURES, Measure
 from pollsim.simulation.estimation.statistics import Estimate, Statistic, rare_share, where
 from pollsim.simulation.run import Run
@@ -21,6 +21,8 @@ class Estimates:
     Attributes:
         sums: Those of the run, with one row a replication.
         controls: The control variates in use.
+        beat_share: The share of a replication that one beat of a fixed schedule takes.
+        allowance: The share of each queue's estimates by which all replications may err alike.
         unseen: The queues at which waiting is possible, but was too seldom seen to give an interval.
     """
 
@@ -36,8 +38,11 @@ class Estimates:
         self.queue_customers = (
             self.served + sums["lost"].sum(axis=0).astype(np.int64) if "lost" in sums else self.served
         )
+        time = float(sums["time"].sum())
+        self.beat_share = run.schedule.beat * run.replications / time if time else 0.0
+        self.allowance = self.beat_share + run.rare_events.allowance(self.served.astype(float), time)
         self.unseen = _seldom_waited(sums["wait"], sums["served"])
-        if self.unseen.any() and zero_is_credible(run.model, run.traffic, run.replications):
+        if self.unseen.any() and self.beat_share < 0.5 and zero_is_credible(run.model, run.traffic, run.replications):
             self.unseen[:] = False
         self.uncontrolled_wait, self.wait = self._waits(sums["wait"], sums["served"], self.unseen)
 
@@ -55,11 +60,11 @@ class Estimates:
         return where(buffered, rare_share(lost, lost + self.sums["served"], self._confidence), lossless)
 
     def unfinished_share(self) -> Array:
-        """Return the share of each queue's waiting that belongs to customers whom its order has left waiting."""
+        """Return the share of each queue's waiting that belongs to customers who are still waiting."""
         if "ageing" not in self.sums:
             return np.zeros(len(self.served))
         ageing, wait = (self.sums[name].sum(axis=0) for name in ("ageing", "wait"))
-        share: Array = np.divide(ageing, wait, where=wait > 0, out=np.zeros_like(wait))
+        share: Array = np.divide(ageing, np.maximum(wait, ageing), where=ageing > 0, out=np.zeros_like(wait))
         return share
 
     def warmup_shortfall(self) -> float:
@@ -71,7 +76,11 @@ class Estimates:
             return 0.0
         rise = Statistic.ratio(wait - early_wait, served - early_served) - Statistic.ratio(early_wait, early_served)
         # Fixed schedules have next to no error, so a rise too small to matter must not count.
-        if not rise.value > 0.01 * wait.sum() / max(served.sum(), 1):
+        # Nor must what the short stretch may have missed.
+        part = early_served.sum() / max(served.sum(), 1)
+        missed = self._run.rare_events.allowance(self.served * part, self.sums["time"].sum() * part).max()
+        least = 0.01 + missed + (self.beat_share / part if part else 0)
+        if not rise.value > least * wait.sum() / max(served.sum(), 1):
             return 0.0
         return float(rise.value / rise.estimate(self._confidence).stderr)
 
@@ -110,7 +119,26 @@ class Estimates:
 
     def _both(self, statistic: Statistic) -> tuple[Estimate[Any], Estimate[Any]]:
         plain = statistic.estimate(self._confidence)
-        return plain, self._regression.estimate(statistic, plain, self._confidence)
+        controlled = self._regression.estimate(statistic, plain, self._confidence)
+        if not self.allowance.any():
+            return plain, controlled
+        is_exact = np.isinf(variance_reduction(plain, controlled))
+        return self._allowing(plain), where(is_exact, controlled, self._allowing(controlled))
+
+    def slack(self, estimate: Estimate[Any]) -> Array:
+        """Return what the allowance adds to an estimate's half-width."""
+        if self.beat_share > 1:
+            return np.full(np.shape(estimate.mean), np.inf)
+        share = self.allowance
+        if not np.ndim(estimate.mean):
+            share = np.sum(share * self.served) / max(self.served.sum(), 1)
+        return np.asarray(share * np.abs(np.nan_to_num(estimate.mean, posinf=0)))
+
+    def _allowing(self, estimate: Estimate[Any]) -> Estimate[Any]:
+        slack = self.slack(estimate)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            stderr = estimate.stderr + slack * np.fmin(np.divide(estimate.stderr, estimate.half_width), 0.5)
+        return Estimate.of(estimate.mean, stderr, estimate.low - slack, estimate.high + slack)
 
     def _measure(self, measure: Measure) -> Estimate[Any]:
         with np.errstate(invalid="ignore"):  # the sums of an overloaded queue are infinite

@@ -9,7 +9,6 @@ from pollsim import _core
 from pollsim.model.system import Model
 from pollsim.simulation.engine.group import Group
 from pollsim.simulation.engine.layout import Layout
-from pollsim.simulation.general.bench import replication_keys
 from pollsim.simulation.general.group import GROUP_SIZE, GeneralGroup
 from pollsim.simulation.general.layout import GeneralLayout
 from pollsim.simulation.options import Goal, Settings
@@ -36,15 +35,15 @@ class LockstepRun(Run):
     layout: Layout
 
     def _survey(self, goal: Goal) -> tuple[Overload, Lengths]:
-        overload = Overload.of(self.model, self.traffic, self.settings.allow_unstable)
-        feasibility.require_measurable(self.model, self.traffic)
+        overload = Overload.of(self._steady, self.traffic, self.settings.allow_unstable)
+        feasibility.require_measurable(self._steady, self.traffic)
         feasibility.require_short_cycles(self.traffic, overload, self.settings.replications or 16, goal.allowance)
         self._overrun = feasibility.longest_overrun(goal.allowance)
         controlled = self.controlled and not overload.queues.any()
-        return overload, Lengths.of(self.model, overload.remaining, overload.throughput, controlled)
+        return overload, Lengths.of(self._steady, overload.remaining, overload.throughput, controlled)
 
     def _lay_out(self, **options: Any) -> Layout:
-        return Layout.of(self.model, self.traffic, **options)
+        return Layout.of(self._steady, self.traffic, **options)
 
     def _sections(self, groups: int) -> int:
         return _core.HISTOGRAM_SECTIONS * groups
@@ -72,13 +71,13 @@ class GeneralRun(Run):
         self._outlook.require_no_growth(self.layout, [each for group in self.groups for each in group.replications])
 
     def _survey(self, goal: Goal) -> tuple[Overload, Lengths]:
-        self._outlook = Outlook.of(self.model, self.traffic, goal, self.settings.allow_unstable, self.controlled)
+        self._outlook = Outlook.of(self._steady, self.traffic, goal, self.settings.allow_unstable, self.controlled)
         self.doubts = self._outlook.doubts
         return self._outlook.overload, self._outlook.lengths
 
     def _lay_out(self, **options: Any) -> GeneralLayout:
         follows_work = "switchover_workload" in self.settings.measures
-        return GeneralLayout.of(self.model, self.traffic, follows_work=follows_work, **options)
+        return GeneralLayout.of(self._steady, self.traffic, follows_work=follows_work, **options)
 
     def _cost(self) -> float:
         return super()._cost() * self._outlook.slowdown
@@ -88,4 +87,4 @@ class GeneralRun(Run):
 
     def _new_group(self, seed: int, index: int, first: int, lanes: int, warmup: int, replications: int) -> GeneralGroup:
         sections, room = min(max(_SECTIONS * lanes // replications, 1), lanes), _ROOM * lanes // replications
-        return GeneralGroup(self.layout, replication_keys(seed, first, lanes), warmup, sections, room)
+        return GeneralGroup(self.layout, seed, range(first, first + lanes), warmup, sections, room)

@@ -25,6 +25,8 @@ from pollsim.simulation.options import Goal, Settings
 from pollsim.simulation.planning import feasibility
 from pollsim.simulation.planning.lengths import Lengths, choose_replications, most_replications
 from pollsim.simulation.planning.overload import Overload
+from pollsim.simulation.planning.rare_events import RareEvents, rare_event_time
+from pollsim.simulation.planning.schedule import Schedule, with_free_phases
 from pollsim.simulation.progress import ProgressBar
 from pollsim.simulation.workers import WORTH_SPREADING, advance_all
 from pollsim.theory.law import conservation_law
@@ -33,7 +35,8 @@ from pollsim.theory.traffic import Traffic
 # In customers of a busy system, of which a core serves over 100 million a second.
 DEFAULT_BUDGET = 4e9
 _ALWAYS_AFFORDABLE = 3e7
-_PILOT = 3e5
+_PILOT, _ENDLESS = 3e5, 1e30
+_MOST_ADDED_COUNTS = 2**25  # in the histograms of replications that nobody asked for
 
 # The kernel sums in ticks. These sums are times, or products of two.
 _TIME_POWERS = dict.fromkeys(["wait", "ageing", "time", "service"], 1) | dict.fromkeys(
@@ -58,10 +61,16 @@ class Run(ABC):
     def __init__(self, model: Model, settings: Settings, goal: Goal) -> None:
         feasibility.require_few_replications(settings.replications or 1, len(model.queues))
         self.model, self.settings, self.traffic = model, settings, Traffic.of(model)
+        self._steady = with_free_phases(model)
         self.controlled = settings.controls and self.traffic.finite_variances
         self.overload, self.lengths = self._survey(goal)
         self.controlled = self.controlled and not self.overload.queues.any()
         self.law = conservation_law(self.traffic)
+        remaining, throughput = self.overload.remaining, self.overload.throughput
+        self.schedule, self.rare_events = Schedule.of(self._steady, remaining), RareEvents(model, remaining)
+        for_variance = 700 * rare_event_time(model, remaining, power=3) if "wait_variance" in settings.measures else 0
+        shortest = min(throughput * max(1000 * self.schedule.beat, for_variance), _ENDLESS)
+        self.lengths = self.lengths.at_least(min(throughput * self.schedule.settling, _ENDLESS), shortest)
         self.edges = choose_edges(self.lengths.wait, model.slotted, settings.quantiles, settings.tails)
         needs = [MEASURES[name].observes for name in settings.measures]
         self.layout = self._lay_out(
@@ -131,11 +140,16 @@ class Run(ABC):
 
     def widen(self, factor: float) -> None:
         """Multiply the replications, if nothing else averages out the phases of fixed schedules and memory allows."""
-        if not self.layout.phased or self.settings.replications or self.settings.warmup is not None or self.layout.bins:
+        if not self.schedule.has_free_phases or self.settings.replications or self.settings.warmup is not None:
             return
+        factor = math.sqrt(factor) if self.schedule.beat else factor  # fixed phases need longer replications
         first, most = self.groups[0], min(limits.REPLICATIONS, most_replications(len(self.model.queues)))
         start, size = self.replications, self.group_size
         end = start + int(min(factor * start, most) - start) // size * size
+        while (
+            end > start and feasibility.histogram_counts(self.layout, self._sections(end // size)) > _MOST_ADDED_COUNTS
+        ):
+            end = start + (end - start) // 2 // size * size
         warmup = first.warmup * size // first.lanes
         places = enumerate(range(start, end, size), len(self.groups))
         self.groups = [*self.groups, *(self._new_group(self.settings.seed, *at, size, warmup, end) for at in places)]

@@ -31,17 +31,14 @@ class Stages(ABC):
             self._advance(goal.allowance)
             return
         started, served_before = time.monotonic(), self._served
-        target = min(self._shortest // 3, self._most)  # a pilot: too short to stop at
+        target = min(self._shortest // 3, self._worth(self._shortest))  # a pilot: too short to stop at
         if goal.max_seconds:
             seconds_each = sum(1 / run.measure_speed() for run in self._runs())
             target = min(target, self._counted + math.ceil(goal.max_seconds / seconds_each / 4))
         while True:
             self._advance(target)
-            needed, counted, most = self._needed(goal.precision), self._counted, self._most
-            enough = max(needed, self._shortest)
-            # Nobody chose the default budget, so do not spend all of it on a run that is going to fall far short.
-            if not (goal.max_customers or goal.max_seconds) and enough > 10 * most:
-                most //= 20
+            needed, counted = self._needed(goal.precision), self._counted
+            most = self._worth(enough := max(needed, self._shortest))
             if counted >= min(enough, most):
                 return
             # Aim well past the need. Looks at an interval that is nearly narrow enough would stop on a lucky one.
@@ -68,6 +65,11 @@ class Stages(ABC):
     @abstractmethod
     def _widen(self, target: int) -> None:
         """Take more replications for the next stage, if nothing else averages out the phases of fixed schedules."""
+
+    def _worth(self, enough: float) -> int:
+        """Return the most to count. Nobody chose the default budget, so a hopeless run gets only a little of it."""
+        is_hopeless = not (self._goal.max_customers or self._goal.max_seconds) and enough > 10 * self._most
+        return math.ceil(self._most / 20) if is_hopeless else self._most
 
     @property
     def _counted(self) -> int:

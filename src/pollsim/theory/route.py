@@ -4,7 +4,8 @@ No BLAS is used: it rounds differently on each processor, and controlled estimat
 """
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -86,10 +87,42 @@ def cyclic_switchovers(model: Model) -> list[Distribution]:
     return [times.get((index + 1) % len(model.queues), queue.switchover) for index, (queue, times) in pairs]
 
 
+def switchover_counts(model: Model, visits: Array) -> list[tuple[Distribution, float]]:
+    """Return each distinct switchover, with the mean number of times that a cycle makes it."""
+    times: dict[int, Distribution] = {}
+    counts: dict[int, float] = defaultdict(float)
+    for time, count in _moves(model, visits.tolist()):
+        times[id(time)] = time
+        counts[id(time)] += count
+    return [(times[key], count) for key, count in counts.items() if count]
+
+
+def _moves(model: Model, visits: list[float]) -> Iterator[tuple[Distribution, float]]:
+    routing = model.routing
+    if isinstance(routing, TableRouting):
+        for (origin, destination), count in _table_moves(routing.order).items():
+            yield model.switchover(origin, destination), count
+    elif isinstance(routing, RandomRouting | MarkovRouting):
+        rows = routing.matrix if isinstance(routing, MarkovRouting) else [routing.probabilities] * len(visits)
+        # Equal queues on one row are taken together, since each may have a time to every other.
+        origins: dict[tuple[int, int], tuple[int, float]] = {}
+        for index, (queue, row) in enumerate(zip(model.queues, rows, strict=True)):
+            origins[id(queue), id(row)] = index, origins.get((id(queue), id(row)), (0, 0))[1] + visits[index]
+        for index, leaving in origins.values():
+            usual, own = model.queues[index].switchover, model.destinations[index]
+            yield from ((own.get(to, usual), leaving * chance) for to, chance in enumerate(rows[index] if own else [1]))
+    else:
+        yield from ((time, 1) for time in cyclic_switchovers(model))
+
+
+def _table_moves(order: tuple[int, ...]) -> Counter[tuple[int, int]]:
+    return Counter(zip(order, order[1:] + order[:1], strict=True))
+
+
 def _over_table(model: Model, order: tuple[int, ...]) -> tuple[Array, Array, Array]:
     moves: list[list[tuple[float, float, float]]] = [[] for _ in model.queues]
-    for (origin, destination), count in Counter(zip(order, order[1:] + order[:1], strict=True)).items():
-        time = model.destinations[origin].get(destination, model.queues[origin].switchover)
+    for (origin, destination), count in _table_moves(order).items():
+        time = model.switchover(origin, destination)
         moves[origin].append((count, time.mean, time.variance))
     means, variances = np.array([_mixture(*np.array(rows).T) for rows in moves]).T
     return np.bincount(order).astype(float), means, variances

@@ -13,8 +13,14 @@ RESOLUTION = 0.005  # a bin's width, relative to its waits
 _BELOW, _ABOVE = 2.0**-18, 2.0**14  # the range of the bins, relative to a rough guess at the mean wait
 
 
+def edge_of(threshold: float) -> float:
+    """Return the edge that stands for a tail's threshold. A wait of three services of 0.1 must not round past 0.3."""
+    return threshold + min(1e-6 * threshold, 0.01)
+
+
 def choose_edges(guess: float, slotted: bool, quantiles: Sequence[float], tails: Sequence[float]) -> Array:
-    """Return the edges of the bins. Each tail's threshold is one of them, so that its count is exact."""
+    """Return the edges of the bins. Each tail has one of its own, so that its count is exact."""
+    tails = list(map(edge_of, tails))
     if not quantiles:
         return np.unique(np.array(tails, dtype=np.float64))
     # A running product, since NumPy's powers may round differently with the processor's vectors.
@@ -34,7 +40,7 @@ class Histogram:
 
     def tail(self, threshold: float, confidence: float) -> Estimate[Any]:
         """Estimate P(wait > threshold) at each queue."""
-        beyond = self._totals - self._cumulative[:, :, np.searchsorted(self._edges, threshold)]
+        beyond = self._totals - self._cumulative[:, :, np.searchsorted(self._edges, edge_of(threshold))]
         return rare_share(beyond, self._totals, confidence)
 
     def quantile(self, probability: float, confidence: float) -> Estimate[Any]:
@@ -64,7 +70,7 @@ class Histogram:
         """Return the least value that each queue's quantile can have, a best guess within its bin, and the most."""
         probabilities = np.clip(probabilities, -1, 2)
         bins, queues = self._bins(probabilities), np.arange(len(self._pooled))
-        upper = np.append(self._edges, np.inf)[bins]
+        upper = np.append(np.floor(self._edges) if self._slotted else self._edges, np.inf)[bins]
         lower = np.minimum(np.append(0, np.floor(self._edges) + 1 if self._slotted else self._edges)[bins], upper)
         before = np.where(bins > 0, self._pooled[queues, bins - 1], 0)
         with np.errstate(invalid="ignore", divide="ignore"):

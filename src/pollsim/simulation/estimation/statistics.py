@@ -128,10 +128,11 @@ def sum_of_squares(errors: Array) -> Array:
 
 
 def rare_share(events: Array, totals: Array, confidence: float) -> Estimate[Any]:
-    """Estimate the probability of an event that may be rare, such as a long wait or a loss."""
+    """Estimate the probability of an event that may be rare or all but sure, such as a long wait or a loss."""
     estimate = Statistic.ratio(events, totals).estimate(confidence)
     # They come in bursts of unknown size, so a few of them, or none, put no bound on their probability.
-    unsure = (np.count_nonzero(events, axis=0) < len(events) / 2) & ~np.isnan(estimate.mean)
+    witnesses = np.minimum(np.count_nonzero(events, axis=0), np.count_nonzero(totals - events, axis=0))
+    unsure = (witnesses < len(events) / 2) & ~np.isnan(estimate.mean)
     stderr = np.where(unsure, np.inf, estimate.stderr)
     low, high = np.clip(np.where(unsure, [[0], [1]], [estimate.low, estimate.high]), 0, 1)
     return Estimate.of(estimate.mean, stderr, low, high)

@@ -9,11 +9,12 @@ from pollsim import _general
 from pollsim.arrays import Array
 from pollsim.simulation.engine.group import Sums
 from pollsim.simulation.engine.monitor import Monitor
-from pollsim.simulation.general.bench import Bench, Key, Replication, new_sums
+from pollsim.simulation.general.bench import Bench, Replication, new_sums, replication_keys
 from pollsim.simulation.general.layout import GeneralLayout
 
 # Small groups can use more cores, but each learns a Python function's values for itself.
 GROUP_SIZE = 8
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # its multiples fill a range evenly
 
 
 class GeneralGroup:
@@ -26,10 +27,11 @@ class GeneralGroup:
         replications: Their states.
     """
 
-    def __init__(self, layout: GeneralLayout, keys: Key, warmup: int, sections: int, room: int) -> None:
+    def __init__(self, layout: GeneralLayout, seed: int, numbers: range, warmup: int, sections: int, room: int) -> None:
         """The histograms have so many `sections`, and so many customers may wait in all replications together."""
-        self._layout, self.lanes, self.warmup, self._room = layout, len(keys), warmup, room
-        self.replications = [Replication(key) for key in keys]
+        self._layout, self.lanes, self.warmup, self._room = layout, len(numbers), warmup, room
+        self.replications = [Replication(key) for key in replication_keys(seed, numbers.start, self.lanes)]
+        self._warmups = [_staggered(math.ceil(warmup / self.lanes), number) for number in numbers]
         self.histogram: NDArray[np.int64] = np.zeros((sections, len(layout.rules), len(layout.bins)), np.int64)
         self._accounts, self._totals = new_sums(layout, self.lanes)
         self._counts = [0] * self.lanes
@@ -46,7 +48,7 @@ class GeneralGroup:
             bench.take_up(replication)
             if fresh:
                 bench.engine.count_into(np.zeros_like(histogram))
-                self.discarded += bench.skip(warmup)
+                self.discarded += bench.skip(self._warmups[lane])
             bench.engine.count_into(histogram)
             if fresh:
                 self._counts[lane] += bench.run(min(warmup, each // 4) or 1, *sums)
@@ -82,6 +84,14 @@ class GeneralGroup:
         reordered = self._layout.rules["order"] != _general.ORDERS.index("fcfs")
         for name, ageing in ("wait", "ageing"), ("work", "weighted_ageing"):
             if name in sums:
-                sums[ageing] = sums[ageing] * reordered
-                sums[name] = sums[name] + sums[ageing]
+                sums[name] = sums[name] + sums[ageing] * reordered
         return sums
+
+
+def _staggered(warmup: int, number: int) -> int:
+    """Lengthen and shorten the warm-ups in turn, by up to a quarter.
+
+    Of equal length, they would end at the same place in a batch or in a regular cycle, and all err alike.
+    """
+    shift = round(warmup / 4 * ((number // 2 + 1) * _GOLDEN_RATIO % 1))
+    return warmup - shift if number % 2 else warmup + shift

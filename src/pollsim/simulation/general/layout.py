@@ -208,7 +208,7 @@ def _first_arrivals(starts: Starts, saturated: Mask, waiting: ArrayLike) -> NDAr
 def _gaps_to_settle(queue: Queue) -> int:
     """Return the mean gaps after which a renewal stream has forgotten its start. A periodic one need not."""
     scv = queue.arrivals.interarrival_scv
-    return math.ceil(min(20 * (1 + scv), 1000)) if scv else 0
+    return 1000 if math.isinf(scv) else math.ceil(min(20 * (1 + scv), 100_000)) if scv else 0
 
 
 def _describe(

@@ -10,6 +10,7 @@ from pollsim.arrays import Array
 from pollsim.errors import ModelError
 from pollsim.model.csv_tables import read_table
 from pollsim.model.fields import checked, finite
+from pollsim.model.files import as_path
 from pollsim.model.messages import show
 from pollsim.model.queue_names import QueueNames
 from pollsim.model.spelling import plain_key
@@ -33,6 +34,8 @@ class TimeTable:
     """
 
     def __init__(self, source: Any) -> None:
+        if not hasattr(source, "columns") and (suffix := as_path(source).suffix.lower()) in (".json", ".parquet"):
+            raise ModelError(f"{source}: only CSV is read here; save it as that, or read the {suffix} into a frame")
         self._frame, self._file = source, None if hasattr(source, "columns") else read_table(source, _MEANINGS)
         self._header = list((self._file or source).columns)
         self.count = len(self._file.lines if self._file else source)
@@ -71,17 +74,10 @@ class TimeTable:
         cells = self._file.columns[name] if self._file else list(self._frame[name])
         first_rows = {cell: row for row, cell in reversed(list(enumerate(cells)))}
         labels = {cell: self._file.value(row, name) if self._file else cell for cell, row in first_rows.items()}
-        # Queues may be named 1, 2, 3, and a table's numbers be those names. A 0 or a 3 among them tells which they are.
-        texts = {cell: show(label) for cell, label in labels.items() if isinstance(label, float | int)}
-        are_indices = all(text.isdecimal() and int(text) < names.count for text in texts.values())
-        are_names = all(text in names for text in texts.values())
-        found = {}
+        found, meant = {}, names.of_column(labels.values())
         for cell in sorted(first_rows, key=first_rows.__getitem__):
             try:
-                if cell in texts and are_names:
-                    found[cell] = names.index(names.typed(texts[cell]) if are_indices else texts[cell])
-                else:
-                    found[cell] = names.index(labels[cell])
+                found[cell] = meant(labels[cell])
             except ModelError as error:
                 raise self.blame("queue", error.problem, first_rows[cell]) from None
         return np.array([found[cell] for cell in cells], np.int64)

@@ -66,10 +66,14 @@ def require_few_replications(replications: int, queues: int) -> None:
         raise ModelError(f"must be at most {most:,} with {queues:,} queues, got {replications:,}", ["replications"])
 
 
+def histogram_counts(layout: Layout | GeneralLayout, sections: int) -> int:
+    """Return the numbers that so many sections of the histograms hold."""
+    return len(layout.rules) * len(layout.bins) * sections
+
+
 def require_small_histograms(layout: Layout | GeneralLayout, sections: int) -> None:
     """Refuse histograms that would fill the memory."""
-    counts = len(layout.rules) * len(layout.bins) * sections
-    if counts > _MOST_COUNTS:
+    if (counts := histogram_counts(layout, sections)) > _MOST_COUNTS:
         problem = f"the histograms would take {8 * counts / 2**30:.1f} GB, and the limit is {8 * _MOST_COUNTS >> 30} GB"
         raise ModelError(f"{problem}; ask for a few tails instead, or use fewer queues or replications", ["quantiles"])
 
@@ -103,13 +107,17 @@ def require_few_losses(traffic: Traffic, stretches: int, budget: int) -> None:
         raise ModelError(f"{problem}; lower the load, or allow {flood * stretches:.2g} customers", ["queues"])
 
 
-def heavy_tail_warnings(model: Model) -> list[str]:
+def heavy_tail_warnings(model: Model, of_variance: bool) -> list[str]:
     """Name the first distribution whose tail gives the estimates an infinite variance."""
     for place, distribution in _causes_of_waiting(model):
         if distribution.moment(4) == math.inf:
             return [
                 f"{format_place(place)} has an infinite fourth moment. The mean waits are finite, but their estimates "
                 "converge slowly and mostly from below, and the intervals are not valid."
+            ]
+        if of_variance and distribution.moment(6) == math.inf:
+            return [
+                f"{format_place(place)} has an infinite sixth moment, so the intervals of wait_variance are not valid."
             ]
     return []
 

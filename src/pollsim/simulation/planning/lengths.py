@@ -1,21 +1,18 @@
 """How long a model takes to forget its state, and the warm-up and replications that follow from it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from pollsim import _core
 from pollsim.model.arrivals import Renewal
-from pollsim.model.distributions import Distribution
 from pollsim.model.queue import Queue
 from pollsim.model.system import Model
+from pollsim.simulation.planning.rare_events import WILD_SCV, rare_event_time
 from pollsim.theory.stability import switchover_share
 from pollsim.theory.traffic import Traffic
-
-# Stands in for an infinite variance, which would make every length infinite.
-_WILD_SCV = 1000.0
 
 
 @dataclass(frozen=True)
@@ -44,11 +41,17 @@ class Lengths:
         # transients die at a plain exponential rate, but in systems of little variance, whose intervals are narrow.
         warmup = throughput * (3 * diffusion + 10 * drain + late_start) + 20
         relaxation = throughput * (diffusion + drain)
-        shortest = throughput * (1000 * diffusion + 100 * drain + 700 * _rare_event_time(model, traffic)) + 10_000
+        shortest = throughput * (1000 * diffusion + 100 * drain + 700 * rare_event_time(model, traffic)) + 10_000
         # Most of the skewness that spoils a short run's interval goes with the variance that controls remove.
         shortest *= 1 if controlled else 2
         wait = (diffusion + drain) * margin or float(traffic.service_mean.max())
         return cls(wait, relaxation, math.ceil(warmup), math.ceil(shortest))
+
+    def at_least(self, warmup: float, shortest: float) -> Self:
+        """Return these lengths, raised where they are shorter."""
+        return replace(
+            self, warmup=max(self.warmup, math.ceil(warmup)), shortest=max(self.shortest, math.ceil(shortest))
+        )
 
 
 def most_replications(queues: int) -> int:
@@ -80,8 +83,8 @@ def _relaxation_times(traffic: Traffic) -> tuple[float, float, float]:
         return 0.0, 0.0, 1.0
     share = switchover_share(traffic)[used]
     rate, service, margin = traffic.rate[used], traffic.service_mean[used], spare - share
-    dispersion = np.nan_to_num(traffic.dispersion, posinf=_WILD_SCV * traffic.batch_mean.max())[used]
-    service_scv = np.nan_to_num(traffic.service_scv[used], posinf=_WILD_SCV)
+    dispersion = np.nan_to_num(traffic.dispersion, posinf=WILD_SCV * traffic.batch_mean.max())[used]
+    service_scv = np.nan_to_num(traffic.service_scv[used], posinf=WILD_SCV)
     switchover_spread = float(traffic.switchover_variance.sum()) / cycle if cycle else 0.0
 
     cost = service + share / rate
@@ -91,36 +94,6 @@ def _relaxation_times(traffic: Traffic) -> tuple[float, float, float]:
     largest_jump = service * service_scv + cost * (traffic.batch_mean * (1 + traffic.batch_scv))[used]
     drain = max(cycle / spare**2, switchover_spread / spare, np.max(largest_jump / margin))
     return float(diffusion), float(drain), float(margin.min())
-
-
-def _rare_event_time(model: Model, traffic: Traffic) -> float:
-    """Return the time needed to see the rare long services, large batches and long switchovers that cause waiting.
-
-    Each adds its square to the waits, so their sum settles as fast as the ratio of fourth to second moments allows.
-    """
-    second, fourth = np.array(model.each(_work_moments)).sum(axis=0)
-    if traffic.total_switchover:
-        variance = traffic.switchover_variance.sum()
-        spread = sum(model.each(lambda queue: queue.switchover.scv and _fourth_moment(queue.switchover)))
-        second += traffic.total_switchover + variance / traffic.total_switchover
-        fourth += spread / traffic.total_switchover
-    return float(fourth / second**2)
-
-
-def _work_moments(queue: Queue) -> tuple[float, float]:
-    """The second and, roughly, the fourth moment of a batch's work, times the rate of batches."""
-    rate, batch, service = queue.arrivals.batch_rate, queue.arrivals.batch, queue.service
-    if rate == 0:
-        return 0.0, 0.0
-    second = service.mean**2 * (batch.moment(2) + batch.mean * min(service.scv, _WILD_SCV))
-    fourth = _fourth_moment(batch) * service.mean**4 + batch.mean * (_fourth_moment(service) - service.mean**4)
-    return rate * second, rate * fourth
-
-
-def _fourth_moment(distribution: Distribution) -> float:
-    if (moment := distribution.moment(4)) < math.inf:
-        return moment
-    return _WILD_SCV * (distribution.mean**2 * (1 + min(distribution.scv, _WILD_SCV))) ** 2
 
 
 def _first_arrival(queue: Queue) -> float:

@@ -24,7 +24,7 @@ from pollsim.theory.traffic import Traffic
 
 # A pilot's budgets, in customers of a busy system in the lockstep kernel, which serves about 1e8 a second.
 _ALWAYS_AFFORDABLE, _TO_JUDGE_STABILITY, _SPEED = 3e7, 1e9, 1e8
-_LEAST_CEILING = 2**18
+_LEAST_CEILING, _CROWD = 2**18, 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,11 @@ class Outlook:
             return cls(Overload(overloaded, remaining, offered), least)
 
         watch = Watch(max(_LEAST_CEILING, 20 * offered * least.wait), least.warmup, most / 2)
-        pilot = Pilot.run(Bench(layout, Monitor()), least.warmup, most, watch)
+        bench = crowded = Bench(layout, Monitor())
+        # A function may have a second steady state in a long queue, which an empty one seldom reaches.
+        if (waiting := np.where(traffic.custom & traffic.buffered, np.minimum(traffic.capacity, _CROWD), 0)).any():
+            crowded = Bench(GeneralLayout.of(model, traffic, overloaded=overloaded, waiting=waiting), Monitor())
+        pilot = Pilot.run(bench, crowded, least.warmup, most, watch)
         # The measured time is within about a third. A window settles at 5 to 20 of them, or just after a long drift.
         relaxation, drift = 1.5 * pilot.relaxation, pilot.window * pilot.doubled * (1 if pilot.settled else 4)
         lag = 2 * pilot.throughput * pilot.wait  # those being served tell of the queue as it was a wait ago

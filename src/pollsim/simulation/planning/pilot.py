@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from pollsim import _general
-from pollsim.arrays import Array
+from pollsim.arrays import Array, Mask
 from pollsim.simulation.general.bench import Bench, Replication, new_sums, replication_keys
 from pollsim.simulation.planning.growth import Watch
 
@@ -14,6 +14,8 @@ REPLICATIONS, PIECES = 16, 8
 _SHORTEST_WINDOW = 256
 # Von Neumann's ratio is 2 ± 0.2 for independent pieces, 0.5 for a random walk and 0.2 for a trend.
 _INDEPENDENT_IN_ALL, _INDEPENDENT_AT_EACH = 1.4, 1.0
+# The variance between the replications over that within them is 1 ± 0.4 for independent pieces.
+_MOST_APART = 8
 # The mean of a backlog without drift is 1.3 of its standard deviations, and that of a stable one usually less.
 _DRIFTING = 3
 _WAIT, _SERVED, _AGEING = map(_general.ACCOUNTS.index, ("wait", "served", "ageing"))
@@ -44,19 +46,23 @@ class Pilot:
     slowdown: float
 
     @classmethod
-    def run(cls, bench: Bench, warmup: int, most: float, watch: Watch) -> Self:
+    def run(cls, bench: Bench, crowded: Bench, warmup: int, most: float, watch: Watch) -> Self:
         """Double the window, from `warmup` on, until it is settled or about `most` customers are spent.
 
-        Raise UnstableError if a queue grows steadily for as long as the `watch` follows it.
+        Half of the replications start as `crowded` has them. Raise UnstableError if a queue grows steadily for as
+        long as the `watch` follows it.
         """
         keys = replication_keys(np.random.SeedSequence(0, spawn_key=(0,)), 0, REPLICATIONS)
         replications = [Replication(key) for key in keys]
+        for replication in replications[::2] if crowded is not bench else ():
+            crowded.take_up(replication)
+            crowded.put_aside()
         window, doubled = max(min(warmup, int(most / REPLICATIONS / 64)), _SHORTEST_WINDOW), False
         while True:
             before = np.mean([replication.backlog for replication in replications])
             levels, served, time, counted = _observe(bench, replications, window, watch)
             backlogs = np.array([replication.backlog for replication in replications])
-            settled = _is_settled(levels, served)
+            settled = _is_settled(levels, served) and _has_mixed(levels, served, bench.layout.phased)
             drifts = backlogs.mean() > max(1.6 * before, _DRIFTING * backlogs.std(ddof=1))
             if drifts and not (settled or bench.layout.known_stable):
                 watch.require_no_growth(bench, replications[backlogs.argmax()])
@@ -102,10 +108,24 @@ def _observe(
 
 
 def _is_settled(levels: Array, served: Array) -> bool:
-    # The few customers of a quiet queue make spikes, which say nothing.
-    busy = (served >= REPLICATIONS * PIECES) | (levels.mean(axis=(0, 1)) >= 1)
+    busy = _is_busy(levels, served)
     in_all = _von_neumann_ratio(levels.sum(axis=2, keepdims=True))
     return bool(in_all[0] >= _INDEPENDENT_IN_ALL and (_von_neumann_ratio(levels)[busy] >= _INDEPENDENT_AT_EACH).all())
+
+
+def _has_mixed(levels: Array, served: Array, phased: bool) -> bool:
+    """A server that a full buffer holds for long leaves each replication steady, but apart from the others."""
+    level, busy = levels.mean(axis=(0, 1)), _is_busy(levels, served)
+    outlasts_waits = level * PIECES * REPLICATIONS <= np.maximum(served, 1)  # by Little's law, a piece does
+    apart = PIECES * levels.mean(axis=1).var(axis=0, ddof=1)
+    agree = apart <= _MOST_APART * levels.var(axis=1, ddof=1).mean(axis=0) + (0.01 * level) ** 2
+    return bool((outlasts_waits & (agree | phased))[busy].all())
+
+
+def _is_busy(levels: Array, served: Array) -> Mask:
+    # The few customers of a quiet queue make spikes, which say nothing.
+    busy: Mask = (served >= REPLICATIONS * PIECES) | (levels.mean(axis=(0, 1)) >= 0.5)
+    return busy
 
 
 def _von_neumann_ratio(levels: Array) -> Array:

@@ -123,6 +123,8 @@ class Result(Printed):
         goal = read_goal(customers, precision, max_customers, max_seconds)
         workers, shows_progress = read_n_jobs(n_jobs), read_progress(progress)
         run = plan_run(self.model, self._settings(), goal) if self._run is None else self._run.fork()
+        if self._run is None and (goal.customers or 0) < self.customers:  # never less than it had
+            finish(run, Goal(self.customers, None, None, None), workers, shows_progress)
         result = finish(run, goal, workers, shows_progress)
         warn_caller(result.warnings)
         return result

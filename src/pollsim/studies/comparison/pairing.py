@@ -87,14 +87,15 @@ class Pairing(Stages):
         given = self._settings
         is_free = given.replications is None and given.warmup is None and not (given.quantiles or given.tails)
         if is_free and self._phased and not self._goal.max_seconds:
+            factor = (target / self._counted) ** (0.5 if any(run.schedule.beat for run in self._runs()) else 1)
             affordable = (self._most - target) // (2 * self._warmup or 1)
-            wider = min(self._replications * target // self._counted, self._most_replications, affordable)
+            wider = min(int(self._replications * factor), self._most_replications, affordable)
             if wider > self._replications:
                 self._restart(wider)
 
     @property
     def _phased(self) -> bool:
-        return any(run.layout.phased for run in self._runs())
+        return any(run.schedule.has_free_phases for run in self._runs())
 
     def _restart(self, replications: int) -> None:
         self._replications = replications

@@ -1,12 +1,13 @@
 """What one variant has measured, in a form that can be paired with another's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from pollsim.arrays import Array
 from pollsim.simulation.estimates import Estimates
+from pollsim.simulation.estimation.histograms import edge_of
 from pollsim.simulation.estimation.measures import MEASURES
 from pollsim.simulation.estimation.statistics import Estimate, Statistic, student_quantile
 from pollsim.simulation.options import Goal
@@ -25,7 +26,7 @@ class Quantity:
         estimate: As its result gives it.
         statistic: Its error by replication or by section; None if that is not close to linear.
         takes_controls: Whether the controls apply to it.
-        slack: What its half-width holds besides noise: the width of a histogram's bin.
+        slack: What its half-width holds besides noise: the width of a histogram's bin, or the run's allowance.
     """
 
     estimate: Estimate[Any]
@@ -57,6 +58,9 @@ class Sample:
             }
             for name, estimate in result.measures.items():
                 quantities[name] = Quantity(estimate, MEASURES[name].statistic(sums), True)
+        for name, quantity in quantities.items():
+            if quantity.takes_controls:
+                quantities[name] = replace(quantity, slack=estimates.slack(quantity.estimate))
         if result.quantiles or result.tails:
             quantities |= _of_histograms(run, result)
         return cls(result, estimates, quantities)
@@ -78,4 +82,6 @@ def _of_histograms(run: Run, result: Result) -> dict[str, Quantity]:
             slack = estimate.half_width - estimate.stderr * student_quantile(share.witnesses - 1, result.confidence)
         statistic = None if result.model.slotted else Statistic(estimate.mean, influence, share.witnesses)
         found[level_name("quantile", level)] = Quantity(estimate, statistic, slack=np.fmax(slack, 0))
-    return found | {level_name("tail", time): Quantity(tail, share_beyond(time)) for time, tail in result.tails.items()}
+    return found | {
+        level_name("tail", time): Quantity(tail, share_beyond(edge_of(time))) for time, tail in result.tails.items()
+    }

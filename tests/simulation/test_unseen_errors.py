@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pollsim as ps
+from tests.cases import TOLERANCE
 from tests.examples import assert_agrees, pair
 
 QUEUE = ps.Queue(ps.Poisson(0.25), 1, 0.1, "exhaustive")
@@ -86,8 +87,30 @@ def test_the_allowance_is_0_once_they_are_well_seen():
 def test_replications_do_not_all_end_at_one_place_in_a_regular_cycle():
     model = ps.Model([ps.Queue(ps.Poisson(0.1), 1, 2000, "exhaustive"), ps.Queue(ps.Poisson(0.4), 1, 100, "gated")])
     roomy = ps.Model([queue.replace(capacity=10**6) for queue in model.queues])
-    result = ps.simulate(roomy, customers=9e5, replications=256, warmup=2e7, controls=False, seed=1)
-    assert_agrees(result.wait, ps.analyze(model).wait)
+    waits = [ps.simulate(roomy, controls=False, seed=seed).wait for seed in range(4)]
+    errors = np.sum([(wait.mean - ps.analyze(model).wait) / wait.stderr for wait in waits], axis=0) / 2
+    assert np.abs(errors).max() < TOLERANCE
+
+
+@pytest.mark.parametrize("policy", [ps.Limited(1), ps.Decrementing()])
+def test_lanes_that_serve_their_batches_in_step_are_allowed_for(policy):
+    model = ps.Model([QUEUE.replace(arrivals=ps.Poisson(1e-5, 7), policy=policy)])
+    for customers in range(20_000, 20_448, 64):  # each place in a batch
+        result = ps.simulate(model, customers=customers, replications=64, controls=False, seed=1)
+        assert_covers(result.wait, result.theory.wait)
+
+
+def test_a_warm_up_spans_many_batches_however_light_the_traffic():
+    model = ps.Model([QUEUE.replace(arrivals=ps.Poisson(1e-7, 30), order="lcfs")])
+    result = ps.simulate(model, customers=1e5, controls=False, seed=1)
+    assert result.warmup >= 300 * result.replications
+    assert_agrees(result.wait, result.theory.wait)
+
+
+def test_a_wait_is_not_exact_because_the_others_happened_not_to_vary():
+    fixed = ps.Queue(ps.Poisson(3e-8, 30), 1, 0, "exhaustive")
+    result = ps.simulate(ps.Model([fixed, fixed.replace(service=ps.Uniform(1, 2))]), customers=2e5, seed=1)
+    assert_covers(result.wait, result.theory.wait)
 
 
 def holding(rate, capacity):

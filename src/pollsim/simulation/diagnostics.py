@@ -21,7 +21,7 @@ def doubts(run: Run, goal: Goal, estimates: Estimates) -> list[str]:
         *run.doubts,
         *_unfinished(run, estimates),
     ]
-    if estimates.beat_share > 0.1:
+    if estimates.allowance.beat_share > 0.1:
         found.append(
             f"The periodic arrivals repeat their pattern only after {run.schedule.beat:.3g} units of time, and a "
             "replication is not ten times as long; count more customers, or leave out first_arrival to average over "

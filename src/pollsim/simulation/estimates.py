@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pollsim.arrays import Array, Mask
+from pollsim.simulation.allowance import Allowance
 from pollsim.simulation.estimation.controls import Regression, input_controls, law_left_side, variance_reduction
 from pollsim.simulation.estimation.measures import MEASURES, Measure
 from pollsim.simulation.estimation.statistics import Estimate, Statistic, rare_share, where
@@ -21,8 +22,7 @@ class Estimates:
     Attributes:
         sums: Those of the run, with one row a replication.
         controls: The control variates in use.
-        beat_share: The share of a replication that one beat of a fixed schedule takes.
-        allowance: The share of each queue's estimates by which all replications may err alike.
+        allowance: For errors that all replications share.
         unseen: The queues at which waiting is possible, but was too seldom seen to give an interval.
     """
 
@@ -38,12 +38,10 @@ class Estimates:
         self.queue_customers = (
             self.served + sums["lost"].sum(axis=0).astype(np.int64) if "lost" in sums else self.served
         )
-        time = float(sums["time"].sum())
-        self.beat_share = run.schedule.beat * run.replications / time if time else 0.0
-        self.allowance = self.beat_share + run.rare_events.allowance(self.served.astype(float), time)
+        self.allowance = Allowance(run, sums["served"].sum(axis=0), float(sums["time"].sum()))
         self.unseen = _seldom_waited(sums["wait"], sums["served"])
-        if self.unseen.any() and self.beat_share < 0.5 and zero_is_credible(run.model, run.traffic, run.replications):
-            self.unseen[:] = False
+        if self.unseen.any() and self.allowance.beat_share < 0.5:
+            self.unseen &= not zero_is_credible(run.model, run.traffic, run.replications)
         self.uncontrolled_wait, self.wait = self._waits(sums["wait"], sums["served"], self.unseen)
 
     @cached_property
@@ -75,11 +73,9 @@ class Estimates:
         if _seldom_waited(early_wait, early_served):  # then the stretch shows no spread, whatever its mean
             return 0.0
         rise = Statistic.ratio(wait - early_wait, served - early_served) - Statistic.ratio(early_wait, early_served)
-        # Fixed schedules have next to no error, so a rise too small to matter must not count.
-        # Nor must what the short stretch may have missed.
+        # Fixed schedules have next to no error, so a small rise must not count; nor what a short stretch can miss.
         part = early_served.sum() / max(served.sum(), 1)
-        missed = self._run.rare_events.allowance(self.served * part, self.sums["time"].sum() * part).max()
-        least = 0.01 + missed + (self.beat_share / part if part else 0)
+        least = 0.01 + Allowance(self._run, self.served * part, self.sums["time"].sum() * part).shares.max()
         if not rise.value > least * wait.sum() / max(served.sum(), 1):
             return 0.0
         return float(rise.value / rise.estimate(self._confidence).stderr)
@@ -120,25 +116,12 @@ class Estimates:
     def _both(self, statistic: Statistic) -> tuple[Estimate[Any], Estimate[Any]]:
         plain = statistic.estimate(self._confidence)
         controlled = self._regression.estimate(statistic, plain, self._confidence)
-        if not self.allowance.any():
+        if not self.allowance.shares.any():
             return plain, controlled
-        is_exact = np.isinf(variance_reduction(plain, controlled))
-        return self._allowing(plain), where(is_exact, controlled, self._allowing(controlled))
-
-    def slack(self, estimate: Estimate[Any]) -> Array:
-        """Return what the allowance adds to an estimate's half-width."""
-        if self.beat_share > 1:
-            return np.full(np.shape(estimate.mean), np.inf)
-        share = self.allowance
-        if not np.ndim(estimate.mean):
-            share = np.sum(share * self.served) / max(self.served.sum(), 1)
-        return np.asarray(share * np.abs(np.nan_to_num(estimate.mean, posinf=0)))
-
-    def _allowing(self, estimate: Estimate[Any]) -> Estimate[Any]:
-        slack = self.slack(estimate)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            stderr = estimate.stderr + slack * np.fmin(np.divide(estimate.stderr, estimate.half_width), 0.5)
-        return Estimate.of(estimate.mean, stderr, estimate.low - slack, estimate.high + slack)
+        # The controls may also leave no spread by chance, if only one queue's waits varied in this run.
+        law, is_overall = self._run.law, not np.ndim(plain.mean) or self._run.traffic.used.sum() == 1
+        is_exact = bool(law and law.fixes_overall_wait and is_overall) & np.isinf(variance_reduction(plain, controlled))
+        return self.allowance.widened(plain), where(is_exact, controlled, self.allowance.widened(controlled))
 
     def _measure(self, measure: Measure) -> Estimate[Any]:
         with np.errstate(invalid="ignore"):  # the sums of an overloaded queue are infinite

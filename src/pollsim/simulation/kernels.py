@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pollsim import _core
+from pollsim.arrays import Array
 from pollsim.model.system import Model
 from pollsim.simulation.engine.group import Group
 from pollsim.simulation.engine.layout import Layout
@@ -33,6 +34,16 @@ class LockstepRun(Run):
 
     group_size = _core.LANES
     layout: Layout
+
+    def shared_error(self, served: Array) -> Array | float:
+        """Where empty cycles are skipped, the lanes work through equal batches in step, and stop at one place in them.
+
+        Waits rise along a batch, so a part of one is off by less than half of the whole.
+        """
+        if not (self.layout.skips or self.layout.rests):
+            return 0.0
+        in_step = ~self.traffic.unlimited & self.model.each(lambda queue: queue.arrivals.batch.support[0] > 1)
+        return in_step * self.traffic.batch_mean / 2 * self.replications / np.maximum(served, 1)
 
     def _survey(self, goal: Goal) -> tuple[Overload, Lengths]:
         overload = Overload.of(self._steady, self.traffic, self.settings.allow_unstable)
@@ -73,7 +84,9 @@ class GeneralRun(Run):
     def _survey(self, goal: Goal) -> tuple[Overload, Lengths]:
         self._outlook = Outlook.of(self._steady, self.traffic, goal, self.settings.allow_unstable, self.controlled)
         self.doubts = self._outlook.doubts
-        return self._outlook.overload, self._outlook.lengths
+        # The staggered warm-ups must differ by several batches, however light the traffic is.
+        batches = self.traffic.batch_mean[self.traffic.used]
+        return self._outlook.overload, self._outlook.lengths.at_least(10 * batches.max(initial=0), 0)
 
     def _lay_out(self, **options: Any) -> GeneralLayout:
         follows_work = "switchover_workload" in self.settings.measures

@@ -12,6 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from pollsim import _core
+from pollsim.arrays import Array
 from pollsim.model import limits
 from pollsim.model.system import Model
 from pollsim.simulation.engine.group import Group, Sums
@@ -160,6 +161,10 @@ class Run(ABC):
         bar.expect(more)
         counts = _split(customers, [group.lanes for group in self.groups])
         self.groups = advance_all(self.groups, counts, more * self.cost, n_jobs, Monitor(bar.advance))
+
+    def shared_error(self, served: Array) -> Array | float:
+        """Return the share of each queue's estimates by which the kernel's own ways can tilt all replications."""
+        return 0.0
 
     def sums(self, early: bool = False) -> Sums:
         """Return the sums of all groups, or those of their first stretch, with one row a replication."""

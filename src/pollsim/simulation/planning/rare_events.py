@@ -52,7 +52,7 @@ class RareEvents:
         octaves = np.unique(-np.frexp(sizes)[1], return_inverse=True)[1]  # the largest first
         rate, covered, squares = (np.bincount(octaves, frequencies * sizes**power) for power in range(3))
         self._rate, self._covered = np.cumsum(rate), np.cumsum(covered)
-        self._squares, self._total = squares, squares.sum() + cycle
+        self._squares, self._total = squares, squares.sum() + max(cycle - traffic.slotted, 0)
         self._batches = [
             (index, queue.arrivals.batch.table())
             for index, queue in enumerate(model.queues)

@@ -64,6 +64,7 @@ class Pair:
                     *(each.estimate(self._confidence).stderr for each in (own.statistic, base.statistic))
                 )
                 exact = bounded & (absolute.stderr <= floor) & (noisy > floor) & own.takes_controls
+                exact &= own.slack + base.slack == 0
                 absolute, relative = _rounded(absolute, floor, exact), _rounded(relative, floor / scale, exact)
             before = np.asarray(apart[0].stderr)
             saving = np.where(before <= floor, 1, np.where(exact, np.inf, (before / absolute.stderr) ** 2))

@@ -60,7 +60,7 @@ class Sample:
                 quantities[name] = Quantity(estimate, MEASURES[name].statistic(sums), True)
         for name, quantity in quantities.items():
             if quantity.takes_controls:
-                quantities[name] = replace(quantity, slack=estimates.slack(quantity.estimate))
+                quantities[name] = replace(quantity, slack=estimates.allowance.slack(quantity.estimate))
         if result.quantiles or result.tails:
             quantities |= _of_histograms(run, result)
         return cls(result, estimates, quantities)

@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -37,26 +36,28 @@ class RareEvents:
     """What causes waiting, by its size: each octave's rate, and its share of the waits in light traffic."""
 
     def __init__(self, model: Model, traffic: Traffic) -> None:
-        self._traffic = traffic
+        self._traffic, cycle = traffic, traffic.total_switchover
+        switchovers = switchover_counts(model, traffic.visits)
+        sources = [(time, count * max(1 - traffic.load, 0.01) / cycle, 1.0) for time, count in switchovers if cycle]
         rates: dict[int, float] = defaultdict(float)
-        queues = {id(queue): queue for queue in model.queues}
         for queue, rate in zip(model.queues, traffic.rate.tolist(), strict=True):
             rates[id(queue)] += rate
-        parts = [part for key, rate in rates.items() if rate for part in _work(queues[key], rate)]
-        if cycle := traffic.total_switchover:
-            cycles = max(1 - traffic.load, 0.01) / cycle
-            parts += [
-                _events(time, count * cycles) for time, count in switchover_counts(model, traffic.visits) if time.mean
-            ]
-        sizes, frequencies = np.concatenate([np.zeros((2, 0)), *parts], axis=1)
-        octaves = np.unique(-np.frexp(sizes)[1], return_inverse=True)[1]  # the largest first
-        rate, covered, squares = (np.bincount(octaves, frequencies * sizes**power) for power in range(3))
+        for key, queue in {id(queue): queue for queue in model.queues if rates[id(queue)]}.items():
+            sources.append((queue.service, rates[key], 1.0))
+            if (batch := queue.arrivals.batch).mean > 1:
+                sources.append((batch, rates[key] / batch.mean, queue.service.mean))
+        events = {key: _events(source) for key, source in {id(source): source for source, *_ in sources}.items()}
+        parts = (events[id(source)] * [[scale], [rate]] for source, rate, scale in sources)
+        rate, covered, self._squares = _by_octave(*np.concatenate([np.zeros((2, 0)), *parts], axis=1))
         self._rate, self._covered = np.cumsum(rate), np.cumsum(covered)
-        self._squares, self._total = squares, squares.sum() + max(cycle - traffic.slotted, 0)
+        # A customer waits for the rest of one switchover, which is among those events, and then for others.
+        others = cycle and max(cycle - sum(count * time.mean**2 for time, count in switchovers) / cycle, 0)
+        self._total = self._squares.sum() + others - min(cycle, traffic.slotted) * max(1 - traffic.load, 0.01)
+        batches = enumerate(queue.arrivals.batch for queue in model.queues)
         self._batches = [
-            (index, queue.arrivals.batch.table())
-            for index, queue in enumerate(model.queues)
-            if isinstance(queue.arrivals.batch, Tabulated)
+            (index, events[id(batch)])
+            for index, batch in batches
+            if isinstance(batch, Tabulated) and id(batch) in events
         ]
 
     def allowance(self, customers: Array, time: float) -> Array:
@@ -69,7 +70,7 @@ class RareEvents:
         met = np.minimum(time * self._rate, batches[:, np.newaxis] * self._covered)
         missing = (self._squares * _unseen(met)).sum(axis=1)
         for index, (sizes, chances) in self._batches:  # a customer also waits for those ahead in its own batch
-            met = batches[index] * np.cumsum(chances[::-1])[::-1]
+            met = batches[index] * np.cumsum(chances)
             ahead = np.sum(chances * sizes * (sizes - 1) * _unseen(met)) / traffic.batch_mean[index]
             missing[index] += ahead * traffic.service_mean[index]
         if not missing.any():
@@ -83,19 +84,21 @@ def _unseen(met: Array) -> Array:
     return np.where(met < _WELL_SEEN, 3 / np.maximum(met, 3), 0)
 
 
-def _events(distribution: Distribution, rate: float, scale: float = 1.0) -> Array:
-    """Return sizes and their rates. A formula's values count as one size, which keeps their first two moments."""
+def _events(distribution: Distribution) -> Array:
+    """Return falling sizes, and chances that keep the first two moments: one size an octave, or one for a formula."""
     if isinstance(distribution, Tabulated):
-        values, chances = distribution.table()
-        return np.array([values * scale, chances * rate])
+        _, first, second = _by_octave(*distribution.table())
+        return np.array([second / first, first**2 / second])
     spread = 1 + min(distribution.scv, WILD_SCV)
-    return np.array([[distribution.mean * spread * scale], [rate / spread]])
+    return np.array([[distribution.mean * spread], [1 / spread]])
 
 
-def _work(queue: Queue, rate: float) -> Iterator[Array]:
-    yield _events(queue.service, rate)
-    if (batch := queue.arrivals.batch).mean > 1:
-        yield _events(batch, rate / batch.mean, queue.service.mean)
+def _by_octave(sizes: Array, weights: Array) -> list[Array]:
+    """Return the weighted sums of 1, the sizes and their squares, from the largest octave down."""
+    counts = weights * sizes**2 > 0
+    sizes, weights = sizes[counts], weights[counts]
+    octaves = np.unique(-np.frexp(sizes)[1], return_inverse=True)[1]
+    return [np.bincount(octaves, weights * sizes**power).astype(float) for power in range(3)]
 
 
 def _work_moments(queue: Queue, power: int) -> list[float]:

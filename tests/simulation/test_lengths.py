@@ -56,10 +56,12 @@ def test_an_astronomical_warm_up_is_cut_short_and_says_so():
     assert result.warmup < 1e8
 
 
-def test_the_run_itself_shows_a_warm_up_that_theory_underrated(monkeypatch):
+@pytest.mark.parametrize("quiet", [[], [ps.Queue(ps.Poisson(1e-7), 1, 0, "gated")]])
+def test_the_run_itself_shows_a_warm_up_that_theory_underrated(monkeypatch, quiet):
     monkeypatch.setattr(Lengths, "of", lambda *_: Lengths(wait=1, relaxation=1, warmup=30, shortest=1))
-    with pytest.warns(ps.SimulationWarning, match="still rising after the warm-up"):
-        ps.simulate(pair(0.95), customers=8e6, replications=1024, seed=1)
+    with pytest.warns(ps.SimulationWarning) as caught:
+        ps.simulate(ps.Model([*pair(0.95).queues, *quiet]), customers=8e6, replications=1024, seed=1)
+    assert "still rising after the warm-up" in str(caught[0].message)
 
 
 @pytest.mark.parametrize("controls", [False, True])

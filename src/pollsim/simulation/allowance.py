@@ -15,20 +15,19 @@ class Allowance:
     Attributes:
         beat_share: The share of a replication that one beat of a fixed schedule takes.
         shares: The share of each queue's estimates that is allowed.
+        overall_share: That of the whole system's.
     """
 
     def __init__(self, run: Run, served: Array, time: float) -> None:
-        self._served = served
         self.beat_share = run.schedule.beat * run.replications / time if time else 0.0
         self.shares = self.beat_share + run.shared_error(served) + run.rare_events.allowance(served, time)
+        self.overall_share = float(np.sum(self.shares * served) / max(served.sum(), 1))
 
     def slack(self, estimate: Estimate[Any]) -> Array:
         """Return what it adds to the half-width of an estimate, by queue or for the whole system."""
         if self.beat_share > 1:
             return np.full(np.shape(estimate.mean), np.inf)
-        share = (
-            self.shares if np.ndim(estimate.mean) else np.sum(self.shares * self._served) / max(self._served.sum(), 1)
-        )
+        share = self.shares if np.ndim(estimate.mean) else self.overall_share
         return np.asarray(share * np.abs(np.nan_to_num(estimate.mean, posinf=0)))
 
     def widened(self, estimate: Estimate[Any]) -> Estimate[Any]:

@@ -75,7 +75,7 @@ class Estimates:
         rise = Statistic.ratio(wait - early_wait, served - early_served) - Statistic.ratio(early_wait, early_served)
         # Fixed schedules have next to no error, so a small rise must not count; nor what a short stretch can miss.
         part = early_served.sum() / max(served.sum(), 1)
-        least = 0.01 + Allowance(self._run, self.served * part, self.sums["time"].sum() * part).shares.max()
+        least = 0.01 + Allowance(self._run, self.served * part, self.sums["time"].sum() * part).overall_share
         if not rise.value > least * wait.sum() / max(served.sum(), 1):
             return 0.0
         return float(rise.value / rise.estimate(self._confidence).stderr)

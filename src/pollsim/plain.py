@@ -1,7 +1,5 @@
 """Numbers in strict JSON, which has neither NaN nor infinity: NaN is null, and infinity is the text "inf"."""
 
-from __future__ import annotations
-
 import json
 import math
 from dataclasses import fields, is_dataclass
@@ -32,7 +30,7 @@ def to_plain(value: Any) -> Any:
     return value
 
 
-def rows_to_plain(frame: pd.DataFrame, **further: Any) -> dict[str, Any]:
+def rows_to_plain(frame: "pd.DataFrame", **further: Any) -> dict[str, Any]:
     """Return a frame as JSON's values: how it was made, anything further, and its `rows`."""
     plain: dict[str, Any] = to_plain(
         {"format": ROWS_FORMAT, **frame.attrs, **further, "rows": frame.to_dict("records")}

@@ -33,6 +33,14 @@ def test_fixed_phases_are_followed_through_their_whole_beat(model, order):
     assert np.all(wait.half_width > 0)
 
 
+def test_tails_and_throughputs_allow_for_a_beat():
+    model = in_phase([10, 11], 3, 1, "slotted")
+    waits = ps.trace(model, 21_000).customers.groupby("queue")["wait"]
+    result = ps.simulate(model, precision=0.02, tails=1, seed=1)
+    assert_covers(result.tails[1], waits.apply(lambda wait: (wait > 1).mean()).to_numpy())
+    assert_covers(result.throughput, np.array([1 / 10, 1 / 11]))
+
+
 def test_a_beat_too_long_to_follow_is_named():
     with pytest.warns(ps.SimulationWarning) as caught:
         ps.simulate(in_phase([4, np.pi], 1, 0), customers=1e5, seed=1)

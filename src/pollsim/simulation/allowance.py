@@ -30,9 +30,11 @@ class Allowance:
         share = self.shares if np.ndim(estimate.mean) else self.overall_share
         return np.asarray(share * np.abs(np.nan_to_num(estimate.mean, posinf=0)))
 
-    def widened(self, estimate: Estimate[Any]) -> Estimate[Any]:
-        """Return an estimate whose interval and standard error allow for it."""
+    def widened(self, estimate: Estimate[Any], bounds: tuple[float, float] = (-np.inf, np.inf)) -> Estimate[Any]:
+        """Return an estimate whose standard error and interval allow for it, within `bounds`."""
+        if not self.shares.any():
+            return estimate
         slack = self.slack(estimate)
         with np.errstate(invalid="ignore", divide="ignore"):
             stderr = estimate.stderr + slack * np.fmin(np.divide(estimate.stderr, estimate.half_width), 0.5)
-            return Estimate.of(estimate.mean, stderr, estimate.low - slack, estimate.high + slack)
+            return Estimate.of(estimate.mean, stderr, *np.clip([estimate.low - slack, estimate.high + slack], *bounds))

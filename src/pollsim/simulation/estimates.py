@@ -46,7 +46,9 @@ class Estimates:
 
     @cached_property
     def throughput(self) -> Estimate[Array]:
-        return Statistic.ratio(self.sums["served"], self.sums["time"]).estimate(self._confidence)
+        return self.allowance.widened(
+            Statistic.ratio(self.sums["served"], self.sums["time"]).estimate(self._confidence)
+        )
 
     @cached_property
     def loss(self) -> Estimate[Array]:
@@ -55,7 +57,8 @@ class Estimates:
         if not buffered.any():
             return lossless
         lost = self.sums["lost"]
-        return where(buffered, rare_share(lost, lost + self.sums["served"], self._confidence), lossless)
+        share = rare_share(lost, lost + self.sums["served"], self._confidence)
+        return where(buffered, self.allowance.widened(share, (0, 1)), lossless)
 
     def unfinished_share(self) -> Array:
         """Return the share of each queue's waiting that belongs to customers who are still waiting."""
@@ -91,7 +94,10 @@ class Estimates:
             quantiles = {
                 level: self._endless(histogram.quantile(level, self._confidence)) for level in settings.quantiles
             }
-            tails = {level: histogram.tail(level, self._confidence) for level in settings.tails}
+            tails = {
+                level: self.allowance.widened(histogram.tail(level, self._confidence), (0, 1))
+                for level in settings.tails
+            }
         return {
             "wait": self.wait,
             "overall_wait": overall,

@@ -58,11 +58,10 @@ class Sample:
             }
             for name, estimate in result.measures.items():
                 quantities[name] = Quantity(estimate, MEASURES[name].statistic(sums), True)
-        for name, quantity in quantities.items():
-            if quantity.takes_controls:
-                quantities[name] = replace(quantity, slack=estimates.allowance.slack(quantity.estimate))
         if result.quantiles or result.tails:
             quantities |= _of_histograms(run, result)
+        for name, quantity in quantities.items():
+            quantities[name] = replace(quantity, slack=quantity.slack + estimates.allowance.slack(quantity.estimate))
         return cls(result, estimates, quantities)
 
 

@@ -92,11 +92,18 @@ class FromSciPy(Distribution):
 
     def sample(self, count: int, generator: np.random.Generator) -> Array:
         """Draw `count` variates."""
-        if queries.is_frozen(self._source):
-            values = self._source.rvs(size=count, random_state=generator)
+        source, shift = self._without_shift
+        if queries.is_frozen(source):
+            drawn = source.rvs(size=count, random_state=generator)
         else:
-            values = self._source.sample(count, rng=generator)
-        return np.asarray(values, dtype=np.float64).reshape(count) * self.multiplier
+            drawn = source.sample(count, rng=generator)
+        values = (np.asarray(drawn, dtype=np.float64).reshape(count) + shift) * self.multiplier
+        # Like its bounds, SciPy's variates can round to just below 0.
+        return np.where((values < 0) & (values > -1e-12 * self.mean), 0.0, values)
+
+    @cached_property
+    def _without_shift(self) -> tuple[Any, float]:
+        return queries.without_shift(self._source)
 
     def with_mean(self, mean: float) -> Self:
         return self.replace(multiplier=snapped(self.multiplier * self._factor_to(mean)))
@@ -118,7 +125,8 @@ class FromSciPy(Distribution):
 
     def __getstate__(self) -> dict[Any, Any]:
         state = super().__getstate__()
-        return state | {"__dict__": {key: value for key, value in state["__dict__"].items() if key != "_source"}}
+        kept = {key: value for key, value in state["__dict__"].items() if key not in ("_source", "_without_shift")}
+        return state | {"__dict__": kept}
 
 
 def _read_parameter(value: object) -> float:
@@ -227,8 +235,9 @@ def wrap(value: Any) -> Distribution:
         if _is_listed(family) and all(np.ndim(number) == 0 for number in parameters.values()):
             return NamedSciPy(name=family.name, parameters=parameters)
         if queries.is_discrete(value) and high - low < limits.TABLE_ENTRIES:
-            values = low + np.arange(round(high - low) + 1)
-            return Discrete(values=values.tolist(), probabilities=queries.ask(value, "pmf", values))
+            unshifted, shift = queries.without_shift(value)
+            steps = round(low - shift) + np.arange(round(high - low) + 1)
+            return Discrete(values=(steps + shift).tolist(), probabilities=queries.ask(unshifted, "pmf", steps))
     return SciPyObject(snapshot=Snapshot(value))
 
 

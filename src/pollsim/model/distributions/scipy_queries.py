@@ -15,6 +15,7 @@ _GENERIC = {
     *("rv_generic", "rv_continuous", "rv_discrete"),
     *("UnivariateDistribution", "ContinuousDistribution", "DiscreteDistribution"),
 }
+_ROUNDING = 1e-13  # as a share of the median
 _LEAST_LOG_DENSITY = -600  # not far below this, a density loses its digits
 # Threads share the warning filters. Two that restored them out of turn would leave every warning off for good.
 _FILTERS = threading.RLock()
@@ -52,7 +53,20 @@ def support(source: Any) -> tuple[float, float]:
         raise ModelError(f"must be one distribution, got an array of shape {shape}; make each parameter a number")
     if math.isnan(low) or math.isnan(high):
         raise ModelError("SciPy finds this distribution's parameters out of range; see its page in scipy.stats")
-    return float(low), float(high)
+    # A bound is computed as loc + scale·a, which can round to just below a true 0.
+    is_rounded_zero = -math.inf < low < 0 and -low <= _ROUNDING * float(ask(source, "median"))
+    return 0.0 if is_rounded_zero else float(low), float(high)
+
+
+def without_shift(source: Any) -> tuple[Any, float]:
+    """Return a discrete distribution moved back to the whole numbers, and its `loc`; any other as it is, and 0.
+
+    Given a fractional `loc`, SciPy cuts the variates to whole numbers, and rounding makes it miss probabilities.
+    """
+    if not (is_frozen(source) and is_discrete(source)):
+        return source, 0.0
+    shapes, shift, _ = source.dist._parse_args(*source.args, **source.kwds)
+    return (source, 0.0) if float(shift).is_integer() else (ask(source.dist, "freeze", *shapes), float(shift))
 
 
 def mean(source: Any) -> float:
@@ -83,6 +97,7 @@ def tail_index(source: Any) -> float:
     SciPy's formulas and integrals can give a plausible number for a moment that does not exist: 2.36 for the mean of
     invweibull(0.4). The slope of the density far out is a second opinion.
     """
+    source, _ = without_shift(source)
     low, high = support(source)
     if high < math.inf:
         return math.inf
@@ -119,5 +134,6 @@ def _lacks_moments(source: Any) -> bool:
 
 
 def _expect(source: Any, order: int, about: float = 0.0) -> float:
+    source, shift = without_shift(source)
     options = {"maxcount": limits.TABLE_ENTRIES, "chunksize": 4096, "tolerance": 1e-16} if is_discrete(source) else {}
-    return float(ask(source, "expect", lambda value: (value - about) ** order, **options))
+    return float(ask(source, "expect", lambda value: (value + shift - about) ** order, **options))

@@ -3,12 +3,15 @@
 import io
 import pickle
 from functools import cached_property
+from types import BuiltinFunctionType, FunctionType
 from typing import Any
 
 import cloudpickle
 import numpy as np
 
 from pollsim.errors import ModelError
+
+_LIBRARIES = ("builtins", "collections", "copyreg", "numpy", "scipy")
 
 
 def derives_from(value: object, *names: str) -> bool:
@@ -29,9 +32,38 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 class _LibrariesOnly(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
-        if module.partition(".")[0] not in ("builtins", "collections", "copyreg", "numpy", "scipy"):
+        if module.partition(".")[0] not in _LIBRARIES:
             raise pickle.UnpicklingError(module)
         return super().find_class(module, name)
+
+
+class _Outliner(_Pickler):
+    """Writes bytes that identify an object, and refuses any code that is not a library's.
+
+    SciPy makes some classes and functions as it runs, as `make_distribution` does. Cloudpickle gives those a random
+    name in each process, so they are written here as where they were defined and what they hold.
+    """
+
+    def __init__(self, stream: io.BytesIO) -> None:
+        super().__init__(stream)
+        self._seen: dict[object, int] = {}
+
+    def persistent_id(self, value: object) -> object:
+        if not isinstance(value, type | FunctionType | BuiltinFunctionType):
+            return None
+        if (value.__module__ or "builtins").partition(".")[0] not in (*_LIBRARIES, "functools"):
+            raise pickle.PicklingError(value.__module__)
+        if value in self._seen:
+            return self._seen[value]
+        self._seen[value] = len(self._seen)
+        return value.__module__, value.__qualname__, _contents(value) if "<locals>" in value.__qualname__ else None
+
+
+def _contents(made: Any) -> list[Any]:
+    if isinstance(made, type):
+        members = sorted(item for item in vars(made).items() if not item[0].startswith(("__", "_abc")))
+        return [made.__bases__, members]
+    return [made.__code__.co_firstlineno, made.__defaults__, [cell.cell_contents for cell in made.__closure__ or ()]]
 
 
 def _without_caches(distribution: object) -> dict[str, Any]:
@@ -65,8 +97,16 @@ class Snapshot:
         try:
             _LibrariesOnly(io.BytesIO(self._pickled)).load()
         except pickle.UnpicklingError:
-            return None
+            return self._outline()
         return self._pickled
+
+    def _outline(self) -> bytes | None:
+        stream = io.BytesIO()
+        try:
+            _Outliner(stream).dump(self.restore())
+        except pickle.PicklingError:
+            return None
+        return stream.getvalue()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Snapshot) and self._pickled == other._pickled

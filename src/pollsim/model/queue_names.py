@@ -1,13 +1,16 @@
 """A queue, as users point to it: by its index or by its name."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from pollsim.errors import ModelError
 from pollsim.model import limits
-from pollsim.model.fields import entries, whole
+from pollsim.model.fields import entries, finite, whole
 from pollsim.model.messages import show, unknown
 from pollsim.model.spelling import respelled
+
+_INDEX = re.compile(r"0|[1-9][0-9]{0,18}")
 
 
 class QueueNames:
@@ -21,14 +24,13 @@ class QueueNames:
                 self._named.setdefault(name, []).append(index)
 
     def __contains__(self, name: object) -> bool:
-        return respelled(name, self._named) in self._named
+        return isinstance(name, str) and self._meant(name) in self._named
 
     def indices(self, queue: object) -> list[int]:
         """Return the queue that has this index, or all that have this name."""
         if not isinstance(queue, str):
             return [whole(0, self.count - 1)(queue)]
-        name = queue if queue.strip()[1:].isdecimal() else respelled(queue, self._named)  # -1 is not the name '1'
-        if name not in self._named:
+        if (name := self._meant(queue)) not in self._named:
             problem = unknown("queue", queue, self._named) if self._named else f"unknown queue {show(queue)}"
             raise ModelError(f"{problem}; give a queue's name, or an index from 0 to {self.count - 1}")
         return self._named[name]
@@ -42,27 +44,61 @@ class QueueNames:
 
     def typed(self, text: str) -> int | str:
         """Return the index or the name that a text means, where digits could be either."""
+        if self._spells_name(text):
+            return text
         if not (text.strip().isdecimal() and len(text) < 20 and (index := int(text)) < self.count):
             return text
         if (named := self._named.get(text.strip(), [index])) != [index]:
-            problem = f"{show(text)} is both an index and the name of queue {named[0]}"
-            raise ModelError(f"{problem}; give a list with an entry for each queue, or rename the queue")
+            raise _ambiguous(text, named[0])
         return index
 
+    def has_exactly(self, text: str) -> bool:
+        """Tell whether a queue's name is this very text, spaces around it apart."""
+        return text in self._named or text.strip() in self._named
+
     def of_column(self, labels: Iterable[object]) -> Callable[[object], int]:
-        """Return the reader of a table's labels. Queues may be named 1, 2, 3; a 0 or a 3 tells if numbers are those."""
-        texts = {label: str(label).strip().removesuffix(".0") for label in labels}
-        numbers = {label: text for label, text in texts.items() if text.isdecimal() and len(text) < 20}
-        are_indices = all(int(text) < self.count for text in numbers.values())
-        are_names = all(text in self for text in numbers.values())
+        """Return the reader of a table's labels.
+
+        Queues may be named 1, 2, 3, or 01, 02, 03, which a spreadsheet turns into the same. Whether the numbers in a
+        column are names or indices is then settled by its other labels: a 0 is an index, and a 3 is a name. If they
+        could all be either, text that spells a name is that queue, and any other number is refused.
+        """
+        labels = list(labels)
+        spelled = [label for label in labels if isinstance(label, str) and self._spells_name(label)]
+        numbers = {label: number for label in {*labels} - {*spelled} if (number := _as_number(label)) is not None}
+        named: dict[float | None, list[str]] = {}
+        for name in self._named:
+            named.setdefault(_as_number(name), []).append(name)
+        as_indices = sum(number.is_integer() and 0 <= number < self.count for number in numbers.values())
+        as_names = sum(number in named for number in numbers.values())
+        are_names = as_names > as_indices or (as_names == as_indices and bool(spelled))
 
         def read(label: object) -> int:
             if label not in numbers:
                 return self.index(label)
-            text = numbers[label]
-            return self.index(int(text) if not are_names else self.typed(text) if are_indices else text)
+            number, text = numbers[label], show(numbers[label])
+            if as_names < as_indices or (not are_names and number not in named):
+                return self.index(number)
+            if isinstance(label, str) and self.has_exactly(label):
+                return self.index(label)
+            first, *others = named.get(number, [text])
+            if others:
+                raise ModelError(f"{text} may be {show(first)} or {show(others[0])}; give the names as text")
+            if not are_names and number < self.count and self.indices(first) != [number]:
+                raise _ambiguous(text, self.indices(first)[0])
+            return self.index(first)
 
         return read
+
+    def _meant(self, text: str) -> str:
+        """Any spelling will do for a word. But a dash changes a number: -1 is not the name '1', nor 1-2 '12'."""
+        if text in self._named:
+            return text
+        return text.strip() if re.fullmatch(r"[\d\s._-]+", text) else str(respelled(text, self._named))
+
+    def _spells_name(self, text: str) -> bool:
+        """Nobody writes an index as 01 or 1.0 if a queue has that name."""
+        return self.has_exactly(text) and not (_INDEX.fullmatch(text.strip()) and int(text) < self.count)
 
     def by_queue(self, value: Any, what: str) -> dict[int, Any]:
         """Read a list with an entry for every queue, or a table by index or name."""
@@ -76,6 +112,18 @@ class QueueNames:
         items = entries(list(value) if is_matrix else value, what, limits.QUEUES)
         require_one_each(items, self.count, "an entry")
         return dict(enumerate(items))
+
+
+def _as_number(label: object) -> float | None:
+    try:
+        return finite(label)
+    except ModelError:
+        return None
+
+
+def _ambiguous(text: str, named: int) -> ModelError:
+    problem = f"{show(text)} is both an index and the name of queue {named}"
+    return ModelError(f"{problem}; give a list with an entry for each queue, or rename the queue")
 
 
 def require_one_each(items: tuple[Any, ...], count: int, what: str) -> None:

@@ -73,7 +73,9 @@ class TimeTable:
         name = self.columns["queue"]
         cells = self._file.columns[name] if self._file else list(self._frame[name])
         first_rows = {cell: row for row, cell in reversed(list(enumerate(cells)))}
-        labels = {cell: self._file.value(row, name) if self._file else cell for cell, row in first_rows.items()}
+        if self._names_its_indices(first_rows, names):
+            return np.array(cells, np.int64)
+        labels = {cell: self._label(row, names) if self._file else cell for cell, row in first_rows.items()}
         found, meant = {}, names.of_column(labels.values())
         for cell in sorted(first_rows, key=first_rows.__getitem__):
             try:
@@ -81,6 +83,22 @@ class TimeTable:
             except ModelError as error:
                 raise self.blame("queue", error.problem, first_rows[cell]) from None
         return np.array([found[cell] for cell in cells], np.int64)
+
+    def _names_its_indices(self, first_rows: dict[Any, int], names: QueueNames) -> bool:
+        """Tell whether each queue's name stands beside its index, as in the rows of a trace."""
+        if "name" not in self._header:
+            return False
+        given = self._file.columns["name"] if self._file else list(self._frame["name"])
+        return all(
+            str(cell).isdecimal() and given[row] in names and int(cell) in names.indices(given[row])
+            for cell, row in first_rows.items()
+        )
+
+    def _label(self, row: int, names: QueueNames) -> float | str:
+        """A cell that spells a queue's name stays text, even if it looks like a number."""
+        assert self._file is not None
+        text = self._file.text(row, self.columns["queue"])
+        return text if names.has_exactly(text) else self._file.value(row, self.columns["queue"])
 
 
 def numbers(value: Any) -> Array:

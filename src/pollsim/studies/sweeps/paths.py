@@ -73,7 +73,7 @@ def _parse(path: str) -> tuple[Step, ...]:
     text = f".{path.strip()}"
     if _STEP.sub("", text):
         raise ModelError(f"{show(path)} is not a path such as 'policy.k' or 'queues[0].service.mean'")
-    steps = tuple(key or _read_index(dotted or bracketed) for key, dotted, bracketed in _STEP.findall(text))
+    steps = tuple(key or _read_step(dotted, bracketed) for key, dotted, bracketed in _STEP.findall(text))
     if steps[0] in Model.model_fields:
         return steps
     if steps[0] in Queue.model_fields:
@@ -82,7 +82,11 @@ def _parse(path: str) -> tuple[Step, ...]:
     raise ModelError(f"{problem}; give a path such as 'policy.k', or a function that takes this name")
 
 
-def _read_index(text: str) -> int | slice:
+def _read_step(dotted: str, bracketed: str) -> Step:
+    """After a dot, digits such as 01 stay text, since they may be a queue's name."""
+    text = dotted or bracketed
+    if dotted.startswith("0") and dotted != "0":
+        return dotted
     if text == "*" or ":" in text:
         return slice(*(int(end) if end else None for end in text.replace("*", ":").split(":")))
     return int(text)
@@ -160,10 +164,12 @@ def _replace_item(item: Any, changes: list[_Change], place: str | int) -> Any:
 
 def _span(step: Step, items: tuple[Any, ...]) -> Collection[int]:
     count = len(items)
-    if isinstance(step, str):
-        if step in (names := QueueNames([item.name for item in items if isinstance(item, Queue)])):
-            return set(names.indices(step))
+    may_be_name = isinstance(step, str) or (isinstance(step, int) and step >= count)
+    if may_be_name and str(step) in (names := QueueNames([item.name for item in items if isinstance(item, Queue)])):
+        return set(names.indices(str(step)))
+    if isinstance(step, str) and not step.isdecimal():
         raise PathError(f"is a list, so write [0] for one entry, [*] for all, or a queue's name before {show(step)}")
+    step = int(step) if isinstance(step, str) else step
     span = range(count)[step if isinstance(step, slice) else slice(step, step + 1 or None)]
     if not span:
         raise PathError(f"has no such entry; its indices run from 0 to {count - 1:,}")

@@ -9,8 +9,9 @@ import numpy as np
 
 import pollsim as ps
 
-MIXED, PUBLISHED = (
-    json.loads((Path(__file__).parent / "reference" / name).read_text()) for name in ("mixed.json", "published.json")
+CHAINS, MIXED, PUBLISHED = (
+    json.loads((Path(__file__).parent / "reference" / f"{name}.json").read_text())
+    for name in ("chains", "mixed", "published")
 )
 TOLERANCE = 4.5  # standard errors
 

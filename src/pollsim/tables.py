@@ -83,10 +83,18 @@ def number(value: float, digits: int = 5) -> str:
     return MISSING if math.isnan(value) else f"{value:.{digits}g}"
 
 
+def rounded_up(value: float) -> float:
+    """Round a positive number up to two digits, so that whoever follows an advice has enough."""
+    step = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{math.ceil(value / step - 1e-9) * step:.2g}")
+
+
 def estimate_cells(mean: float, low: float, high: float) -> list[str]:
     """Write an estimate and its interval, to two digits of the half-width."""
     if not math.isfinite(high - low):
         return [number(mean, 3), MISSING]
+    if mean == low == 0 < high:  # a bound on something that was never seen
+        return ["0", f"0 to {high:.2g}"]
     size, half_width = max(abs(low), abs(high)), (high - low) / 2
     if half_width <= 1e-7 * size:
         return [number(mean, 6), NO_SPREAD]

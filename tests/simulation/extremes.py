@@ -6,10 +6,11 @@ import warnings
 from contextlib import contextmanager, suppress
 from unittest.mock import patch
 
+from hypothesis import assume
 from hypothesis import strategies as st
 
 import pollsim as ps
-from tests.strategies import POLICIES, build
+from tests.strategies import POLICIES, build, general_models, models
 
 SANITIZED = "POLLSIM_SANITIZE" in os.environ
 HUGE = 10**15
@@ -70,15 +71,29 @@ def plans(draw, general):
     return queues, "slotted" if slotted else "continuous", routing, load
 
 
+@st.composite
+def ordinary_plans(draw, general):
+    """Those of everyday models, which are stable and light enough that nothing may refuse them."""
+    kind = draw(st.sampled_from(["smooth", "slotted", "binary", "decimal"]))
+    model = draw((general_models if general else models)(kind))
+    # On another route a queue may be visited too seldom, unless it has a capacity.
+    assume(ps.analyze(model).stable and model.load < 0.9)
+    return model.queues, model.time, model.routing, None
+
+
+def is_ordinary(plan):
+    return plan[-1] is None
+
+
 def model_of(plan):
     """Return the model, or raise ModelError."""
     *fields, load = plan
-    return ps.Model(*fields).with_load(load)
+    return ps.Model(*fields) if is_ordinary(plan) else ps.Model(*fields).with_load(load)
 
 
 @contextmanager
-def answer_or_refusal():
-    """Let a ModelError pass, with the limits on a run's length lowered; fail a run that does not end."""
+def answer_or_refusal(may_refuse=True):
+    """Let a ModelError pass if it may, with the limits on a run's length lowered; fail a run that does not end."""
 
     def give_up(*_):
         raise AssertionError("the run does not end")
@@ -89,7 +104,10 @@ def answer_or_refusal():
     try:
         for each in patches:
             each.start()
-        with warnings.catch_warnings(action="ignore", category=ps.SimulationWarning), suppress(ps.ModelError):
+        with (
+            warnings.catch_warnings(action="ignore", category=ps.SimulationWarning),
+            suppress(*[ps.ModelError] * may_refuse),
+        ):
             yield
     finally:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)

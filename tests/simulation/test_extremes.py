@@ -1,4 +1,4 @@
-"""Models at the edge of what is allowed give a sound answer or a clear refusal, and nothing else."""
+"""Models at the edge of what is allowed give a sound answer or a clear refusal. Ordinary ones give the answer."""
 
 import numpy as np
 import pytest
@@ -9,7 +9,17 @@ import pollsim as ps
 from pollsim import _core
 from pollsim.simulation.engine.instructions import VARIABLE
 from tests.examples import assert_agrees
-from tests.simulation.extremes import HUGE, SANITIZED, SCALES, WHOLE, answer_or_refusal, model_of, plans
+from tests.simulation.extremes import (
+    HUGE,
+    SANITIZED,
+    SCALES,
+    WHOLE,
+    answer_or_refusal,
+    is_ordinary,
+    model_of,
+    ordinary_plans,
+    plans,
+)
 from tests.simulation.forced import general_run
 
 OPTIONS = st.sampled_from([{}, {"controls": False}, {"measures": "all", "quantiles": 0.5, "tails": 1}])
@@ -25,7 +35,7 @@ def capacities(model):
 
 
 def check_simulation(plan, options, replications):
-    with answer_or_refusal():
+    with answer_or_refusal(may_refuse=not is_ordinary(plan)):
         model = model_of(plan)
         result = ps.simulate(
             model, customers=50_000, replications=replications, allow_unstable=True, seed=1, n_jobs=1, **options
@@ -70,10 +80,28 @@ def test_general_models(plan, options, replications):
     check_simulation(plan, options, replications)
 
 
+@examples(25, 100)
+@given(ordinary_plans(general=False) | ordinary_plans(general=True), OPTIONS)
+def test_ordinary_models_are_answered(plan, options):
+    check_simulation(plan, options, 33)
+
+
+@examples(10, 40)
+@given(ordinary_plans(general=True))
+def test_ordinary_models_are_traced_replayed_and_followed(plan):
+    check_trace(plan, 1)
+    check_replay(plan, [0, 1, 1, 3, 1000])
+    check_transient(plan, 3, 10)
+
+
 @examples(1, 40)
 @given(plans(general=True), WAITING)
 def test_traces(plan, waiting):
-    with answer_or_refusal():
+    check_trace(plan, waiting)
+
+
+def check_trace(plan, waiting):
+    with answer_or_refusal(may_refuse=not is_ordinary(plan)):
         trace = ps.trace(model_of(plan), 50, waiting={0: waiting}, empty_visits=False, seed=1)
         assert len(trace.customers) == 50
         check_history(trace)
@@ -82,7 +110,11 @@ def test_traces(plan, waiting):
 @examples(10, 100)
 @given(plans(general=True), st.lists(SCALES | WHOLE | st.just(0), min_size=1, max_size=20))
 def test_replays(plan, arrivals):
-    with answer_or_refusal():
+    check_replay(plan, arrivals)
+
+
+def check_replay(plan, arrivals):
+    with answer_or_refusal(may_refuse=not is_ordinary(plan)):
         model = ps.Model(*plan[:-1])
         trace = ps.replay(
             model, {0: sorted(arrivals), len(model.queues) - 1: sorted(arrivals)}, empty_visits=False, seed=1
@@ -95,7 +127,11 @@ def test_replays(plan, arrivals):
 @examples(1, 60)
 @given(plans(general=True), st.sampled_from([0, 3]), SCALES)
 def test_transients(plan, customers, time):
-    with answer_or_refusal():
+    check_transient(plan, customers, time)
+
+
+def check_transient(plan, customers, time):
+    with answer_or_refusal(may_refuse=not is_ordinary(plan)):
         model = model_of(plan)
         found = ps.transient(model, customers=customers, times=[0, time], replications=3, seed=1, n_jobs=1)
         assert not np.any((found.wait.mean < 0) | np.isinf(found.wait.mean))

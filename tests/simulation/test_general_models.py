@@ -56,9 +56,10 @@ def test_losses_are_shown_stored_and_honest_when_rare():
     queues = [STATION.replace(capacity=1), STATION.replace(capacity=50), STATION]
     result = ps.simulate(ps.Model(queues), customers=5e4, seed=1)
     assert result.loss.low[0] > 0
-    assert (result.loss.mean[1:].tolist(), result.loss.high[1:].tolist()) == ([0, 0], [1, 0])
+    assert (result.loss.mean[1:].tolist(), result.loss.high[2]) == ([0, 0], 0)
+    assert 3 / result.queue_customers[1] < result.loss.high[1] < 0.001
     assert result.to_frame()["loss_high"].tolist() == result.loss.high.tolist()
-    assert "too few seen" in str(result).partition("loss")[2]
+    assert f"0 to {result.loss.high[1]:.2g}" in str(result).partition("loss")[2]
     assert ps.Result.from_dict(result.to_dict()).loss == result.loss
 
 
@@ -228,7 +229,7 @@ class TestGrowth:
         assert result.wait.mean[0] == np.inf
         assert_agrees(result.wait[1], ps.analyze(twin).wait[1])
         assert_agrees(result.throughput, [2 * 0.92 / 2.2, 0.08])
-        with pytest.raises(ps.UnstableError, match="allow_unstable helps here only under limited"):
+        with pytest.raises(ps.UnstableError, match="allow_unstable helps only where a visit to an endless queue ends"):
             ps.simulate(self.vacations(0.9), allow_unstable=True)
 
     def test_a_pilot_that_cannot_tell_says_so(self, monkeypatch):

@@ -107,10 +107,12 @@ def test_small_slotted_quantiles_stay_exact_beside_huge_times():
     assert result.quantiles[0.6][0] == ps.Estimate(6, 0, 6, 6)
 
 
-def test_what_lies_beyond_the_data_gets_no_interval():
-    result = ps.simulate(pair(), customers=1e5, quantiles=1 - 1e-9, tails=1000, seed=1)
-    assert result.quantiles[1 - 1e-9].high.tolist() == [np.inf] * 2
-    assert (result.tails[1000].mean.tolist(), result.tails[1000].high.tolist()) == ([0, 0], [1, 1])
+def test_what_lies_beyond_the_data_gets_a_bound_or_a_warning():
+    with pytest.warns(ps.SimulationWarning, match=r"quantile_0.999999999 to have an interval at queues\[0\]"):
+        result = ps.simulate(pair(), customers=1e5, quantiles=1 - 1e-9, tails=1000, seed=1)
+    assert (result.quantiles[1 - 1e-9].high.tolist(), result.converged) == ([np.inf] * 2, False)
+    assert (result.tails[1000].mean.tolist(), result.tails[1000].low.tolist()) == ([0, 0], [0, 0])
+    assert np.all((3 / result.queue_customers < result.tails[1000].high) & (result.tails[1000].high < 0.01))
 
 
 @pytest.mark.parametrize("name", MEASURES)

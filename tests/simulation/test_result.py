@@ -120,7 +120,7 @@ def test_a_result_with_a_scipy_object_is_not_lost(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 2}, "format: is 2, but this release reads up to 1; upgrade"),
+        ({"format": 3}, "format: is 3, but this release reads up to 2; upgrade"),
         ({"wait": {"mean": [1]}}, "wait: is damaged"),
         ({"seed": "x"}, "seed: is damaged"),
         ({"model": {"queues": []}}, r"model.queues: is empty"),

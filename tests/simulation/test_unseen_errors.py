@@ -155,9 +155,10 @@ def test_a_wait_that_equals_a_tails_threshold_is_not_beyond_it(capacity):
     assert tails(0.1) == pytest.approx([0.5, 0], abs=0.006)  # but for the 0.4% of batches that find the server busy
 
 
-def test_a_tail_that_is_all_but_1_has_no_interval_either():
+def test_a_tail_that_is_all_but_1_has_a_lower_bound():
     tail = ps.simulate(pair(), tails=1e-6, customers=1e5, seed=1).tails[1e-6]
-    assert tail.stderr.tolist() == [np.inf] * 2
+    assert (tail.stderr.tolist(), tail.high.tolist()) == ([np.inf] * 2, [1, 1])
+    assert np.all((tail.low > 0.99) & (tail.low < 1 - 1e-6))
 
 
 def test_the_variance_of_the_wait_needs_a_longer_run_and_a_sixth_moment():

@@ -258,3 +258,20 @@ def test_a_number_that_is_both_an_index_and_a_name_is_refused(pollsim):
 def test_a_picture_is_not_written_over_the_store(pollsim):
     pytest.importorskip("matplotlib")
     assert "plot: a.png: would replace another file" in pollsim("sweep study.toml --store a.png --plot a.png")[2]
+
+
+@pytest.mark.parametrize(
+    ("flags", "option"),
+    [
+        ("", "precision = { wait = 0.1, quantile_0.99 = 0.05 }"),
+        ("", 'precision = { Wait = 0.1, "quantile_0.99" = "0.05" }'),
+        ("--precision wait=0.1,quantile_0.99=0.05", "customers = 100"),
+        ("--precision 0.1 --precision quantile_0.99=0.05", "precision = 0.5"),
+    ],
+)
+def test_a_precision_for_each_estimate_from_a_file_or_a_flag(pollsim, flags, option):
+    study = f"{HEAD}[grid]\nload = [0.2]\n[options]\nseed = 1\n{option}\n"
+    status, out, _ = pollsim(f"sweep study.toml --json {flags}", study)
+    expected = ps.sweep(pair(), {"load": [0.2]}, precision={"quantile_0.99": 0.05, "wait": 0.1}, seed=1)
+    assert status == 0
+    assert [row["quantile_0.99"] for row in json.loads(out)["rows"]] == expected["quantile_0.99"].tolist()

@@ -124,3 +124,11 @@ def test_a_tail_of_one_point_has_an_axis():
     result = ps.simulate(pair(policy=ps.Limited(9)), quantiles=0.9, customers=1e5, seed=1)
     low, high = plots.tail(result, queue=0).get_ylim()
     assert low < 0.1 < 1 <= high
+
+
+def test_an_estimate_without_an_interval_is_not_drawn_solid(ax):
+    with pytest.warns(ps.SimulationWarning, match="to have an interval"):
+        frame = ps.sweep(pair(), {"load": [0.1, 0.2]}, quantiles=0.99999, **QUICK)
+    plots.sweep(frame, y="quantile_0.99999", queue=0, ax=ax)
+    assert set(frame["status"]) == {"unconverged"}
+    assert {line.get_linestyle() for line in ax.lines if np.isfinite(line.get_ydata()).any()} == {":", "None"}

@@ -231,3 +231,9 @@ def test_the_first_format_is_still_read_and_its_points_name_their_release(path, 
     frame = sweep(path, seed=None)
     assert frame["wait"][:2].tolist() == json.loads(columns)["wait"]
     assert (set(frame["version"]), simulated) == ({"0.0.1"}, [])
+
+
+def test_a_precision_has_one_key_however_it_is_written(path, simulated):
+    for precision in (0.1, {"wait": 0.1}, {"wait": 0.1, "tail_1": 0.2}, {"tail_1.0": 0.2, "wait": 0.1}):
+        sweep(path, {"load": [0.1]}, customers=None, precision=precision)
+    assert len(simulated) == stored(path) == 2

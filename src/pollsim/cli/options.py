@@ -2,12 +2,14 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable, Iterable
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from pollsim.model.system import Model, load
+from pollsim.simulation.estimation.names import WAIT
 
 ModelFile = Annotated[
     str,
@@ -26,7 +28,13 @@ _LISTS = ("measures", "quantiles", "tails")
 _SIMULATION: dict[str, Any] = {
     "customers": Annotated[float | None, Option(help="Count this many customers in all, such as 1e7.")],
     "precision": Annotated[
-        float | None, Option(help="Run until every queue has this relative half-width.", show_default="0.01")
+        list[str] | None,
+        Option(
+            metavar="LIST",
+            help="Run until every queue's wait has this relative half-width; or name the estimates that must, as in "
+            "wait=0.01,loss=0.1,quantile_0.99=0.05.",
+            show_default="0.01",
+        ),
     ],
     "confidence": Annotated[float | None, Option(help="The level of the intervals.", show_default="0.95")],
     "replications": Annotated[float | None, Option(help="The number of independent runs.")],
@@ -61,6 +69,8 @@ def simulates(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def with_options(**arguments: Any) -> None:
         given = {key: value for key, value in arguments.items() if key not in _SIMULATION or value is not None}
+        if "precision" in given:
+            given["precision"] = _precision(given["precision"])
         command(**given | {key: listed(given[key]) for key in _LISTS if key in given})
 
     *own, _ = inspect.signature(command).parameters.values()
@@ -76,6 +86,14 @@ def simulates(command: Callable[..., None]) -> Callable[..., None]:
 def listed(texts: Iterable[str] | None) -> list[Any]:
     """Split a flag's values, of which there are several if it is repeated, at commas and spaces."""
     return " ".join(texts or ()).replace(",", " ").split()
+
+
+def _precision(texts: list[str]) -> str | dict[str, str]:
+    """A number without a name is the wait's. As with any flag, the later of two values holds."""
+    if "=" not in "".join(texts):
+        return texts[-1]
+    items = listed(re.sub(r"\s*=\s*", "=", text) for text in texts)
+    return {name or WAIT: share for name, _, share in (item.rpartition("=") for item in items)}
 
 
 def open_model(path: str, total_load: float | None) -> Model:

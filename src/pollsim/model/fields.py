@@ -20,6 +20,9 @@ Item = TypeVar("Item")
 Reader = TypeVar("Reader", bound=Callable[..., Any])
 Schema = dict[str, Any]
 
+# Two times tie if they differ by less than this share, which covers the rounding of some hundreds of operations.
+TIE = 1e-13
+
 
 def accepts(schema: Schema) -> Callable[[Reader], Reader]:
     """Attach to a reader the JSON Schema of what it takes from a file."""
@@ -156,7 +159,7 @@ def text(value: object) -> str:
 def snapped(number: float) -> float:
     """Undo the rounding of a scaling: 10 slots at twice the rate must be 5, not 4.999999999999999."""
     nearest = round(number, 0)
-    return nearest if abs(number - nearest) < 1e-13 * number else number
+    return nearest if abs(number - nearest) < TIE * number else number
 
 
 def entries(value: object, what: str, most: int) -> tuple[Any, ...]:

@@ -11,8 +11,8 @@ from pollsim.errors import ModelError
 from pollsim.model.messages import unknown
 from pollsim.plots import drawing
 from pollsim.plots.drawing import THEORY, bars, finite
+from pollsim.simulation.estimation.names import OVERALL_WAIT, WAIT
 from pollsim.studies.comparison import Comparison
-from pollsim.studies.comparison.samples import OVERALL_WAIT, WAIT
 from pollsim.studies.report import queue_cell
 
 if TYPE_CHECKING:

@@ -114,16 +114,20 @@ def positions(column: pd.Series[Any], ax: Axes) -> Any:
 def _draw_line(ax: Axes, rows: pd.DataFrame, y: str, colour: Any, joined: bool) -> dict[str, Any]:
     x, mean, _, low, high = (finite(rows[name]) for name in ("_x", *part_names(y)))
     drawn: dict[str, Any] = {}
+    doubtful = (rows["status"] == UNCONVERGED).to_numpy() | (np.isfinite(mean) & np.isnan(high - low))
     if joined:
         ax.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0)
-        (drawn["line"],) = ax.plot(x, mean, color=colour, marker="o" if len(x) <= 40 else "", markersize=4)
+        sound = np.where(doubtful, np.nan, mean)
+        (drawn["line"],) = ax.plot(x, sound, color=colour, marker="o" if len(x) <= 40 else "", markersize=4)
+        if doubtful.any():
+            ax.plot(x, mean, ":", color=colour)
     else:
         drawn["line"] = ax.errorbar(x, mean, bars(mean, low, high), fmt="o", color=colour, markersize=4)
     if np.isfinite(exact := finite(rows.get("exact" if y == "wait" else f"{y}_exact", np.nan))).any():
         alone = not joined or not np.isfinite(exact[1:] + exact[:-1]).any()
         marks: dict[str, Any] = {"linestyle": "", "marker": "_", "markersize": 12} if alone else {}
         (drawn["exact"],) = ax.plot(x, exact, **THEORY | marks)
-    if (doubtful := (rows["status"] == UNCONVERGED).to_numpy()).any():
+    if doubtful.any():
         (drawn["did not converge"],) = ax.plot(x[doubtful], mean[doubtful], "x", color="red", zorder=4)
     return drawn
 

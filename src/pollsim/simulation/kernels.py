@@ -19,6 +19,9 @@ from pollsim.simulation.planning.outlook import Outlook
 from pollsim.simulation.planning.overload import Overload
 from pollsim.simulation.progress import ProgressBar
 from pollsim.simulation.run import Run
+from pollsim.theory.cycle import Cycle
+from pollsim.theory.stability import has_exact_margins, is_stable
+from pollsim.theory.traffic import Traffic
 
 # Of all replications of the general kernel together: the sections of the histograms, and the customers who may wait.
 _SECTIONS, _ROOM = 32, 2**25
@@ -26,11 +29,14 @@ _SECTIONS, _ROOM = 32, 2**25
 
 def plan_run(model: Model, settings: Settings, goal: Goal) -> Run:
     """Return a run that has not begun, in the faster kernel if the model allows."""
-    return (LockstepRun if model.is_classical else GeneralRun)(model, settings, goal)
+    traffic = Traffic.of(model)
+    # Only the general kernel can watch for a queue that grows.
+    in_lockstep = model.is_classical and (is_stable(traffic) or Cycle.of(traffic).is_settled)
+    return (LockstepRun if in_lockstep else GeneralRun)(model, settings, goal, traffic)
 
 
 class LockstepRun(Run):
-    """A run of a classical model, planned by formulas alone."""
+    """A run of a classical model in which theory knows which queues are stable."""
 
     group_size = _core.LANES
     layout: Layout
@@ -51,7 +57,11 @@ class LockstepRun(Run):
         feasibility.require_short_cycles(self.traffic, overload, self.settings.replications or 16, goal.allowance)
         self._overrun = feasibility.longest_overrun(goal.allowance)
         controlled = self.controlled and not overload.queues.any()
-        return overload, Lengths.of(self._steady, overload.remaining, overload.throughput, controlled)
+        if has_exact_margins(self.traffic).all():
+            return overload, Lengths.of(self._steady, overload.remaining, overload.throughput, controlled)
+        outlook = Outlook.of(self._steady, self.traffic, goal, allow_unstable=False, controlled=controlled)
+        self.doubts = outlook.doubts
+        return overload, outlook.lengths
 
     def _lay_out(self, **options: Any) -> Layout:
         return Layout.of(self._steady, self.traffic, **options)

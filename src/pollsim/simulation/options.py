@@ -1,23 +1,34 @@
 """The options of a simulation, checked."""
 
+import re
 import secrets
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from pollsim.errors import ModelError
 from pollsim.model import limits
 from pollsim.model.fields import between, checked, entries, non_negative, positive, whole
-from pollsim.model.messages import show
-from pollsim.simulation.estimation.measures import read_measures
+from pollsim.model.messages import show, unknown
+from pollsim.model.spelling import respelled
+from pollsim.simulation.estimation.histograms import RESOLUTION
+from pollsim.simulation.estimation.measures import MEASURES, read_measures
+from pollsim.simulation.estimation.names import BASIC, QUANTILE, TAIL, WAIT, level_name, levels_named
 
 DEFAULT_PRECISION, DEFAULT_CONFIDENCE = 0.01, 0.95
 _MOST_LEVELS = 1000
 _read_probability = between(1e-12, 1 - 1e-12, "0.99 asks for the 99th percentile")
+_read_share = between(1e-9, 0.999, "0.01 asks for ±1%")
+_read_quantile_share = between(RESOLUTION, 0.999, f"quantiles are read from bins that are {RESOLUTION:.1%} wide")
+_READ_LEVEL = {QUANTILE: _read_probability, TAIL: non_negative}
+
+# A relative half-width for the mean waits, or one for each estimate that is named.
+Precision = float | dict[str, float]
+PrecisionLike = float | Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -25,7 +36,7 @@ class Goal:
     """When a run ends: at `customers`, or else at `precision` or the budget. None leaves a budget to the default."""
 
     customers: int | None
-    precision: float | None
+    precision: Precision | None
     max_customers: int | None
     max_seconds: float | None
 
@@ -33,6 +44,11 @@ class Goal:
     def allowance(self) -> int:
         """The customers that were asked for or allowed; 0 if neither was given."""
         return self.customers or self.max_customers or 0
+
+    @property
+    def targets(self) -> dict[str, float]:
+        """The relative half-width that each estimate must reach, by its name."""
+        return self.precision if isinstance(self.precision, dict) else {WAIT: self.precision} if self.precision else {}
 
 
 @dataclass(frozen=True)
@@ -49,6 +65,18 @@ class Settings:
     tails: tuple[float, ...]
     allow_unstable: bool
 
+    def including(self, goal: Goal) -> Self:
+        """Return these settings with the measures, quantiles and tails that the goal's precision names."""
+        names = list(goal.targets)
+
+        def with_named(kind: str, levels: tuple[float, ...]) -> tuple[float, ...]:
+            known = {level_name(kind, level) for level in levels}
+            return tuple(sorted([*levels, *levels_named(kind, [name for name in names if name not in known])]))
+
+        measures = tuple(name for name in MEASURES if name in self.measures or name in names)
+        quantiles, tails = with_named(QUANTILE, self.quantiles), with_named(TAIL, self.tails)
+        return replace(self, measures=measures, quantiles=quantiles, tails=tails)
+
 
 def read_goal(customers: object, precision: object, max_customers: object, max_seconds: object) -> Goal:
     """Check the options that say how long to run."""
@@ -60,10 +88,42 @@ def read_goal(customers: object, precision: object, max_customers: object, max_s
         precision = DEFAULT_PRECISION
     return Goal(
         optional(whole(), customers, "customers"),
-        optional(between(1e-9, 0.999, "0.01 asks for ±1%"), precision, "precision"),
+        optional(read_precision, precision, "precision"),
         optional(whole(), max_customers, "max_customers"),
         optional(positive, max_seconds, "max_seconds"),
     )
+
+
+def read_precision(value: object) -> Precision:
+    """Read a relative half-width, or a table of them by the names of estimates."""
+    if not isinstance(value, Mapping):
+        return _read_share(value)
+    if not value:
+        raise ModelError("is empty; name an estimate, as in {'wait': 0.01}")
+    targets: dict[str, float] = {}
+    for key, share in _with_whole_names(value):
+        if (name := _read_estimate_name(key)) in targets:
+            raise ModelError(f"names {show(name)} twice; drop one")
+        targets[name] = checked(_read_quantile_share if name.startswith(QUANTILE) else _read_share, share, name)
+    return targets
+
+
+def _with_whole_names(table: Mapping[Any, Any]) -> list[tuple[object, object]]:
+    """TOML reads the key quantile_0.99, unless it is in quotes, as a key 99 in a table quantile_0."""
+    pairs: list[tuple[object, object]] = []
+    for key, item in table.items():
+        is_split = isinstance(item, Mapping) and item
+        pairs += [(f"{key}.{rest}", share) for rest, share in item.items()] if is_split else [(key, item)]
+    return pairs
+
+
+def _read_estimate_name(key: object) -> str:
+    if isinstance(key, str) and (found := re.fullmatch(r"(quantile|tail)[\s_]+(\S+)", key.strip().lower())):
+        return level_name(found[1], checked(_READ_LEVEL[found[1]], found[2], key))
+    if (name := respelled(key, [*BASIC, *MEASURES])) not in (*BASIC, *MEASURES):
+        problem = unknown("estimate", key, [*BASIC, *MEASURES, "quantile_0.99", "tail_10"])
+        raise ModelError(f"{problem} (name it as in a frame: wait, loss, sojourn, quantile_0.99, tail_10, ...)")
+    return str(name)
 
 
 def read_settings(

@@ -16,7 +16,7 @@ from pollsim.arrays import Array
 from pollsim.model import limits
 from pollsim.model.system import Model
 from pollsim.simulation.engine.group import Group, Sums
-from pollsim.simulation.engine.layout import Layout, Observes
+from pollsim.simulation.engine.layout import Layout, Observes, is_periodic
 from pollsim.simulation.engine.monitor import Monitor
 from pollsim.simulation.estimation.histograms import Histogram, choose_edges
 from pollsim.simulation.estimation.measures import MEASURES
@@ -25,12 +25,14 @@ from pollsim.simulation.general.layout import GeneralLayout
 from pollsim.simulation.options import Goal, Settings
 from pollsim.simulation.planning import feasibility
 from pollsim.simulation.planning.lengths import Lengths, choose_replications, most_replications
+from pollsim.simulation.planning.long_gaps import LongGaps
 from pollsim.simulation.planning.overload import Overload
-from pollsim.simulation.planning.rare_events import RareEvents, rare_event_time
+from pollsim.simulation.planning.rare_events import RareEvents, longest_event, rare_event_time
 from pollsim.simulation.planning.schedule import Schedule, with_free_phases
 from pollsim.simulation.progress import ProgressBar
 from pollsim.simulation.workers import WORTH_SPREADING, advance_all
 from pollsim.theory.law import conservation_law
+from pollsim.theory.stability import is_below_critical
 from pollsim.theory.traffic import Traffic
 
 # In customers of a busy system, of which a core serves over 100 million a second.
@@ -59,16 +61,18 @@ class Run(ABC):
     layout: Layout | GeneralLayout
     groups: Sequence[Group | GeneralGroup]
 
-    def __init__(self, model: Model, settings: Settings, goal: Goal) -> None:
+    def __init__(self, model: Model, settings: Settings, goal: Goal, traffic: Traffic | None = None) -> None:
         feasibility.require_few_replications(settings.replications or 1, len(model.queues))
-        self.model, self.settings, self.traffic = model, settings, Traffic.of(model)
+        self.model, self.settings, self.traffic = model, settings, traffic or Traffic.of(model)
         self._steady = with_free_phases(model)
-        self.controlled = settings.controls and self.traffic.finite_variances
+        # At the critical load the work never changes, so the controls would hold nothing but rounding.
+        self.controlled = settings.controls and self.traffic.finite_variances and is_below_critical(self.traffic)
         self.overload, self.lengths = self._survey(goal)
         self.controlled = self.controlled and not self.overload.queues.any()
         self.law = conservation_law(self.traffic)
         remaining, throughput = self.overload.remaining, self.overload.throughput
         self.schedule, self.rare_events = Schedule.of(self._steady, remaining), RareEvents(model, remaining)
+        self.long_gaps = LongGaps(model, remaining)
         for_variance = 700 * rare_event_time(model, remaining, power=3) if "wait_variance" in settings.measures else 0
         shortest = min(throughput * max(1000 * self.schedule.beat, for_variance), _ENDLESS)
         self.lengths = self.lengths.at_least(min(throughput * self.schedule.settling, _ENDLESS), shortest)
@@ -132,6 +136,22 @@ class Run(ABC):
         """Return the customers to count, or else the most to serve."""
         default = limits.WHOLE_NUMBER if goal.max_seconds else math.ceil(DEFAULT_BUDGET / self.cost)
         return goal.customers or goal.max_customers or default
+
+    def most_replications(self) -> int:
+        """Return the most that may be asked for."""
+        most = min(limits.REPLICATIONS, limits.REPLICATED_QUEUES // len(self.model.queues))
+        while not feasibility.has_small_histograms(self.layout, self._sections(math.ceil(most / self.group_size))):
+            most = most * 9 // 10
+        return most
+
+    def burst(self, customers: Array) -> Array:
+        """Return how many of each queue's customers one rare episode may cause to be lost, or to wait long."""
+        traffic = self.overload.remaining
+        if self.schedule.has_free_phases and any(self.model.each(is_periodic)):  # a rare phase lasts a replication
+            return customers / self.replications
+        longest = longest_event(self.model, traffic, float(customers.sum())) / max(1 - traffic.load, 0.1)
+        episode: Array = self.traffic.rate * (self.lengths.relaxation / self.overload.throughput + longest)
+        return episode + self.traffic.batch_mean
 
     def measure_speed(self) -> float:
         """Return the customers that one core serves in a second, from a short run that is thrown away."""
@@ -214,10 +234,10 @@ class Run(ABC):
     def _choose_replications(self, goal: Goal, budget: int) -> int:
         queues, warmup = len(self.model.queues), self.lengths.warmup
         expected, least = float(budget), 16
-        if goal.precision is not None:
+        if goal.targets:
             # Controls take away most of what the relaxation time adds to the variance.
             variance = min(self.lengths.relaxation, 10) if self.controlled else self.lengths.relaxation
-            expected = min(max(self.lengths.shortest, 4 * (1 + variance) / goal.precision**2), budget)
+            expected = min(max(self.lengths.shortest, 4 * (1 + variance) / min(goal.targets.values()) ** 2), budget)
             # Stopping once the interval looks narrow favours a variance that came out low; replications curb that.
             if 2 * _core.LANES * warmup <= budget and most_replications(queues) >= _core.LANES:
                 least = _core.LANES

@@ -5,7 +5,14 @@ from collections.abc import Iterable
 from pollsim.errors import warn_caller
 from pollsim.model.system import Model, read_model
 from pollsim.simulation.kernels import plan_run
-from pollsim.simulation.options import DEFAULT_CONFIDENCE, read_goal, read_n_jobs, read_progress, read_settings
+from pollsim.simulation.options import (
+    DEFAULT_CONFIDENCE,
+    PrecisionLike,
+    read_goal,
+    read_n_jobs,
+    read_progress,
+    read_settings,
+)
 from pollsim.simulation.results.result import Result, finish
 
 
@@ -13,7 +20,7 @@ def simulate(
     model: Model,
     *,
     customers: float | None = None,
-    precision: float | None = None,
+    precision: PrecisionLike | None = None,
     confidence: float = DEFAULT_CONFIDENCE,
     replications: int | None = None,
     warmup: float | None = None,
@@ -34,6 +41,8 @@ def simulate(
         model: The polling system.
         customers: How many customers to count at least, served or lost, over all replications.
         precision: The relative half-width that every queue's mean wait must reach; 0.01 unless `customers` is given.
+            Or a dictionary of them for the estimates that are to govern the run, named as in a frame:
+            {"wait": 0.01, "loss": 0.1, "quantile_0.99": 0.05}. A measure, quantile or tail is then estimated too.
         confidence: The level of the intervals.
         replications: The number of independent runs. By default it grows with the length of the run.
         warmup: How many customers to discard first, over all replications. By default it grows with the load.
@@ -68,6 +77,6 @@ def simulate(
         allow_unstable=allow_unstable,
     )
     workers, shows_progress = read_n_jobs(n_jobs), read_progress(progress)
-    result = finish(plan_run(model, settings, goal), goal, workers, shows_progress)
+    result = finish(plan_run(model, settings.including(goal), goal), goal, workers, shows_progress)
     warn_caller(result.warnings)
     return result

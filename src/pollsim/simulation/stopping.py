@@ -5,17 +5,12 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 
-import numpy as np
-
-from pollsim.arrays import Array
+from pollsim.simulation.diagnostics import customers_to_remove_doubts
 from pollsim.simulation.estimates import Estimates
-from pollsim.simulation.estimation.statistics import Estimate
+from pollsim.simulation.needs import greatest_need
 from pollsim.simulation.options import Goal
 from pollsim.simulation.progress import ProgressBar
 from pollsim.simulation.run import Run
-
-# However narrow its interval looks, a queue needs this many batches before it is believed.
-_LEAST_BATCHES = 1000
 
 
 class Stages(ABC):
@@ -37,7 +32,7 @@ class Stages(ABC):
             target = min(target, self._counted + math.ceil(goal.max_seconds / seconds_each / 4))
         while True:
             self._advance(target)
-            needed, counted = self._needed(goal.precision), self._counted
+            needed, counted = self._needed(), self._counted
             most = self._worth(enough := max(needed, self._shortest))
             if counted >= min(enough, most):
                 return
@@ -59,8 +54,8 @@ class Stages(ABC):
         """Go on until each run has counted so many in all."""
 
     @abstractmethod
-    def _needed(self, precision: float) -> float:
-        """Return the customers that each run must count, as far as the latest stage tells."""
+    def _needed(self) -> float:
+        """Return the customers that each run must count to be precise and free of doubt, by the latest stage."""
 
     @abstractmethod
     def _widen(self, target: int) -> None:
@@ -108,23 +103,10 @@ class SingleRun(Stages):
         self._run.advance(customers, self._n_jobs, self._bar)
         self.estimates = Estimates(self._run)
 
-    def _needed(self, precision: float) -> float:
-        return float(customers_needed(self._run, self.estimates, self.estimates.wait, precision).max())
+    def _needed(self) -> float:
+        need = greatest_need(self._run, self.estimates, self._goal.targets, self.estimates.named)
+        return max(need.customers, customers_to_remove_doubts(self._run, self._goal, self.estimates))
 
     def _widen(self, target: int) -> None:
         if 2 * target < self._most:
             self._run.widen(target / self._counted)
-
-
-def customers_needed(run: Run, estimates: Estimates, wait: Estimate[Array], precision: float) -> Array:
-    """Return how many customers the run must count, in all, for each queue's `wait` to reach the precision."""
-    traffic = run.overload.remaining
-    with np.errstate(invalid="ignore", divide="ignore"):
-        excess = np.where(wait.half_width == 0, 0, wait.half_width / (precision * np.abs(wait.mean)))
-        for_batches = _LEAST_BATCHES * run.overload.throughput * traffic.batch_mean / traffic.rate
-        needed = np.maximum(np.where(np.isfinite(excess), excess**2, 10) * run.counted, for_batches)
-    needed = np.where(estimates.unseen, np.inf, np.where(traffic.used, needed, 0))
-    if (overloaded := run.overload.queues).any():  # all that they have to estimate is their throughput
-        throughput = estimates.throughput[overloaded]
-        needed[overloaded] = (throughput.half_width / (precision * throughput.mean)) ** 2 * run.counted
-    return needed

@@ -9,9 +9,10 @@ from typing import Any, Self, TypedDict
 from pollsim.errors import ModelError, UnstableError
 from pollsim.model.part import require_known
 from pollsim.model.system import Model
+from pollsim.simulation.estimation.names import THROUGHPUT, WAIT, level_name
 from pollsim.simulation.kernels import plan_run
-from pollsim.simulation.options import Goal, Settings, read_goal, read_settings
-from pollsim.simulation.results.columns import estimate_columns, further_estimates, level_name, part_names
+from pollsim.simulation.options import Goal, PrecisionLike, Settings, read_goal, read_settings
+from pollsim.simulation.results.columns import estimate_columns, further_estimates, part_names
 from pollsim.simulation.results.result import Result, finish
 from pollsim.simulation.run import DEFAULT_BUDGET, Run
 from pollsim.theory.analysis import Analysis
@@ -26,7 +27,7 @@ class RunOptions(TypedDict, total=False):
     """The options of `simulate` that a study applies to each of its points."""
 
     customers: float | None
-    precision: float | None
+    precision: PrecisionLike | None
     confidence: float
     replications: int | None
     warmup: float | None
@@ -75,19 +76,22 @@ class Runner:
         """Check the options once, so that a mistake in them does not become a failure of every point."""
         require_known(given, list(RunOptions.__annotations__))
         goal = read_goal(*map(given.get, GOAL))
-        return cls(read_settings(seed, **{key: value for key, value in given.items() if key not in GOAL}), goal)
+        settings = read_settings(seed, **{key: value for key, value in given.items() if key not in GOAL})
+        return cls(settings.including(goal), goal)
 
     @cached_property
     def options(self) -> dict[str, Any]:
         """The keywords for `simulate`, without the seed: complete, and in one spelling."""
-        return {key: value for key, value in (vars(self.goal) | vars(self.settings)).items() if key != "seed"}
+        options = {key: value for key, value in (vars(self.goal) | vars(self.settings)).items() if key != "seed"}
+        targets = dict(sorted(self.goal.targets.items()))
+        return options | {"precision": targets if targets.keys() - {WAIT} else targets.get(WAIT)}
 
     @cached_property
     def columns(self) -> list[str]:
         """The names of the numbers that every point gives."""
         settings = self.settings
         further = [
-            *["throughput"] * settings.allow_unstable,
+            *[THROUGHPUT] * (settings.allow_unstable or THROUGHPUT in self.goal.targets),
             *settings.measures,
             *(level_name("quantile", level) for level in settings.quantiles),
             *(level_name("tail", time) for time in settings.tails),
@@ -115,10 +119,10 @@ class Runner:
         """Guess how long a point takes on one core. It shares out the work, and never changes a number."""
         goal = self.goal
         customers: float = goal.allowance
-        if goal.precision is not None:
+        if goal.targets:
             gap = 1 - model.load / Analysis(model).critical_load
             gap = 0.1 if math.isnan(gap) else gap
-            needed = 4000 / gap**2 + 10 * len(model.queues) / goal.precision**2 / gap if gap > 0 else 0
+            needed = 4000 / gap**2 + 10 * len(model.queues) / min(goal.targets.values()) ** 2 / gap if gap > 0 else 0
             customers = min(needed, goal.max_customers or DEFAULT_BUDGET)
         return min(0.003 + customers / 1e8, goal.max_seconds or math.inf)
 

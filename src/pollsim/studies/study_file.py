@@ -30,6 +30,9 @@ def _table(value: object) -> dict[str, Any]:
 
 
 Number = Annotated[Any, WithJsonSchema({"type": "number"})]
+NumberOrTable = Annotated[
+    Any, WithJsonSchema({"type": ["number", "object"], "additionalProperties": {"type": ["number", "object"]}})
+]
 Whole = Annotated[Any, WithJsonSchema({"type": "integer"})]
 Numbers = Annotated[Any, WithJsonSchema({"type": ["number", "array"], "items": {"type": "number"}})]
 Names = Annotated[Any, WithJsonSchema({"type": ["string", "array"], "items": {"type": "string"}})]
@@ -49,7 +52,7 @@ class Options(Part):
     """The options of `simulate` that fix a study's numbers. They are checked as the keywords are."""
 
     customers: Whole = None
-    precision: Number = None
+    precision: NumberOrTable = None
     confidence: Number = None
     replications: Whole = None
     warmup: Whole = None

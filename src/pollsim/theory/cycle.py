@@ -7,7 +7,14 @@ from typing import Self
 import numpy as np
 
 from pollsim.arrays import Array, Mask
-from pollsim.theory.stability import ROUNDING, cycles_needed, has_exact_conditions, switchover_share, verdict
+from pollsim.theory.stability import (
+    ROUNDING,
+    cycles_needed,
+    has_exact_conditions,
+    has_exact_margins,
+    switchover_share,
+    verdict,
+)
 from pollsim.theory.traffic import Traffic
 
 
@@ -29,6 +36,11 @@ class Cycle:
     known: Mask
     margin: Array
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether it is known which queues stay finite, and how much of the server's time each takes."""
+        return bool(self.known.all()) and not math.isnan(self.mean)
+
     @classmethod
     def of(cls, traffic: Traffic) -> Self:
         """Solve c = s + Σ min(r·c, the mean visit to an endless queue)."""
@@ -37,9 +49,8 @@ class Cycle:
         is_stable, everywhere = verdict(traffic), np.ones_like(used)
         if is_stable and not traffic.buffered.any():
             mean = traffic.total_switchover / (1 - traffic.load)
-            is_exact = ~used | (traffic.least_limit == traffic.limit)
-            return cls(mean, load * mean, everywhere, everywhere, np.where(is_exact, margin, np.nan))
-        if not has_exact_conditions(traffic):
+            return cls(mean, load * mean, everywhere, everywhere, np.where(has_exact_margins(traffic), margin, np.nan))
+        if is_stable is None or not has_exact_conditions(traffic):
             doubtful, unknown = used & ~traffic.buffered & (not is_stable), np.full_like(load, np.nan)
             at_fault = doubtful & (is_stable is False and doubtful.sum() == 1)
             return cls(math.nan, unknown, ~at_fault, ~doubtful | at_fault, unknown)
@@ -59,7 +70,10 @@ class Cycle:
         stable[order[: last + 1]] = False
         margin = spare[last] * (1 - need * mean)
         margin = np.where(stable, margin, np.minimum(margin, 0))
-        return cls(mean, np.minimum(load * mean, full_visit), stable, everywhere, margin)
+        # Beside an overloaded queue, another can be given exactly what its clockwork arrivals ask for.
+        balanced = np.abs(need * mean - 1) <= 1e3 * ROUNDING
+        balanced &= not traffic.work_variance[stable | balanced].any() and not (stable | balanced).all()
+        return cls(mean, np.minimum(load * mean, full_visit), stable | balanced, ~balanced, margin)
 
 
 def without_overloaded(traffic: Traffic, overloaded: Mask) -> Traffic:

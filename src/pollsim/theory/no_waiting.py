@@ -4,6 +4,7 @@ import math
 
 from pollsim.model.arrivals import Geom, Renewal
 from pollsim.model.destinations import labelled
+from pollsim.model.fields import TIE
 from pollsim.model.policies import Bernoulli, Binomial, CustomPolicy, Exhaustive
 from pollsim.model.queue import Queue
 from pollsim.model.system import Model
@@ -27,7 +28,7 @@ def _is_free_in_time(model: Model, traffic: Traffic) -> bool:
     if traffic.used.sum() > 1 or arrivals.batch.mean > 1 or not always_looks:
         return False
     least_gap = arrivals.interarrival.support[0] if isinstance(arrivals, Renewal) else isinstance(arrivals, Geom)
-    return queue.service.support[1] + (0 if isinstance(queue.policy, Exhaustive) else absence) <= least_gap
+    return queue.service.support[1] + (0 if isinstance(queue.policy, Exhaustive) else absence) <= least_gap * (1 + TIE)
 
 
 def _histories(queue: Queue, slotted: bool) -> float:

@@ -4,6 +4,12 @@ The conditions are ρ < 1 and, with c = s/(1 − ρ) the mean cycle, λc < k at 
 Bernoulli queue and λc(1 − r) < k at a decrementing one (Boxma and Groenendijk 1987, Tedijanto 1990). On another route,
 c is the mean time between two visits to the queue. A time limit is a limit k whose mean is known or bounded.
 
+The decrementing condition holds only for memoryless arrivals. Such a visit tends to end in a long gap between arrivals,
+so with any others the number that it serves is known only to be at least k.
+
+At the critical load itself a queue grows by chance, as a random walk does. If the work that arrives leaves nothing to
+chance, it may stay bounded instead.
+
 A queue with a capacity stays finite, but takes an unknown share of the server's time: at least none, and at most its
 load or the longest mean visit that its buffer allows. Between the bounds, stability is unknown.
 """
@@ -27,9 +33,14 @@ ROUNDING = 1e-12
 
 def verdict(traffic: Traffic) -> bool | None:
     """Tell whether every queue stays finite; None if that is not known."""
-    if not traffic.load < critical_loads(traffic).min() * (1 - ROUNDING):
-        return False
+    if not is_below_critical(traffic):
+        return None if may_balance(traffic) else False
     return True if has_exact_conditions(traffic) or _is_stable_at_worst(traffic) else None
+
+
+def is_below_critical(traffic: Traffic) -> bool:
+    """Tell whether no queue's condition is sure to fail."""
+    return bool(traffic.load < critical_loads(traffic).min() * (1 - ROUNDING))
 
 
 def is_stable(traffic: Traffic) -> bool:
@@ -42,19 +53,29 @@ def has_exact_conditions(traffic: Traffic) -> bool:
     return not (traffic.buffered | (traffic.used & (traffic.custom | (traffic.least_limit < traffic.limit)))).any()
 
 
+def has_exact_margins(traffic: Traffic) -> Mask:
+    """Tell at which queues the margin is known, and not only bounded. Without switchovers no limit costs any time."""
+    exact: Mask = ~traffic.used | (traffic.least_limit == traffic.limit) | (traffic.total_switchover == 0)
+    return exact
+
+
 def why_inexact(traffic: Traffic) -> str:
-    """Name a queue that keeps the conditions from being exact."""
+    """Say what keeps the conditions from settling whether the model is stable."""
+    if has_exact_conditions(traffic) or may_balance(traffic):
+        return "the load is exactly critical and the work arrives like clockwork, so the queues may stay bounded"
     if (custom := traffic.custom & traffic.used & ~traffic.buffered).any():
         return f"queues[{custom.argmax()}] has a custom policy"
     if traffic.buffered.any():
         return f"queues[{traffic.buffered.argmax()}] has a finite buffer, so the load that it carries is only bounded"
-    timed = traffic.used & (traffic.least_limit < traffic.limit)
-    return f"the mean number of services within the time limit of queues[{timed.argmax()}] is only bounded"
+    index = int(np.argmax(traffic.used & (traffic.least_limit < traffic.limit)))
+    if traffic.timed[index]:
+        return f"the mean number of services within the time limit of queues[{index}] is only bounded"
+    return f"queues[{index}] has decrementing service and renewal arrivals, so the mean visit to it is only bounded"
 
 
 def cycles_needed(traffic: Traffic) -> Array:
     """Return the least number of cycles in a unit of time with which each queue stays finite."""
-    ending = 1 / traffic.limit + np.maximum(1 - traffic.queue_load, 0) / traffic.decrement
+    ending = 1 / traffic.limit + np.maximum(1 - traffic.queue_load, 0) / _known_decrement(traffic)
     return np.where(traffic.buffered, 0, traffic.rate * ending / traffic.visits)
 
 
@@ -77,7 +98,7 @@ def critical_loads(traffic: Traffic) -> Array:
         return np.ones_like(traffic.rate)
     # The least root of 1 − (1 + a + d)·ρ + d·(r/ρ)·ρ², in the form that does not cancel.
     visits = traffic.rate / traffic.load * traffic.total_switchover / traffic.visits
-    limited, decrementing = visits / traffic.limit, visits / traffic.decrement
+    limited, decrementing = visits / traffic.limit, visits / _known_decrement(traffic)
     linear, quadratic = 1 + limited + decrementing, decrementing * traffic.queue_load / traffic.load
     roots: Array = 2 / linear / (1 + np.sqrt(np.maximum(1 - 4 * quadratic / linear / linear, 0)))
     return np.minimum(roots, 1)
@@ -93,7 +114,12 @@ def knows_critical_load(traffic: Traffic) -> bool:
     if traffic.buffered.any():
         is_limited = np.isfinite(np.minimum(traffic.least_limit, traffic.decrement))
         return bool(_visits_end(traffic)[traffic.buffered].all() and not is_limited[lossless].any())
-    return bool(critical_loads(replace(traffic, limit=traffic.least_limit)).min() == critical_loads(traffic).min())
+    return bool(least_critical_loads(traffic).min() == critical_loads(traffic).min())
+
+
+def least_critical_loads(traffic: Traffic) -> Array:
+    """Return the total load below which each queue's condition is sure to hold, in a model without buffers."""
+    return critical_loads(replace(traffic, limit=traffic.least_limit))
 
 
 def require_stable(model: Model, traffic: Traffic) -> None:
@@ -116,6 +142,23 @@ def require_stable(model: Model, traffic: Traffic) -> None:
     condition = _failed_condition(model, lossless, bottleneck, "at least " * bool(traffic.buffered.any()))
     problem = f"{'' if name is None else f'{name!r} is '}unstable: {condition}"
     raise UnstableError(f"{problem}; {cure}, and has {traffic.load:.6g}", ["queues", bottleneck])
+
+
+def _known_decrement(traffic: Traffic) -> Array:
+    return np.where(traffic.memoryless, traffic.decrement, np.inf)
+
+
+def may_balance(traffic: Traffic) -> bool:
+    """Tell whether the load is exactly critical, with no chance and no lost time that would make a queue grow."""
+    lossless = _lossless(traffic)
+    critical = critical_loads(lossless)
+    if not math.isclose(lossless.load, critical.min(), rel_tol=ROUNDING) or lossless.work_variance[lossless.used].any():
+        return False
+    if traffic.total_switchover == 0:
+        return True
+    if critical.min() == 1:  # no time is left for switching, so the server would have to stay at one queue for good
+        return bool(lossless.used.sum() == 1 and not traffic.gated[lossless.used].any())
+    return not (traffic.geometric_limit[critical.argmin()] or (traffic.cyclic and traffic.switchover_variance.any()))
 
 
 def _lossless(traffic: Traffic) -> Traffic:

@@ -44,14 +44,14 @@ def _exactly(limit: float, service: Distribution) -> float | None:
     if isinstance(service, Exponential):
         return 1 + limit / mean
     if isinstance(service, Geometric):
-        return 1 + (math.ceil(limit) - 1) / mean
+        return 1 + (_starts(limit, 1) - 1) / mean
     if isinstance(service, Hyperexponential):
         (rare, long), (common, short) = service.phases
         return 1 + limit / mean - (service.scv - 1) / 2 * math.expm1(-(rare / short + common / long) * limit)
     if isinstance(service, Erlang | Gamma):
         return _gamma_starts(limit / mean, service.scv)
     if isinstance(service, Tabulated) and service.is_whole and limit <= _MOST_TERMS:
-        return _whole_starts(math.ceil(limit), service)
+        return _whole_starts(int(_starts(limit, 1)), service)
     return None
 
 

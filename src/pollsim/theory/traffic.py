@@ -41,8 +41,8 @@ class Traffic:
         switchover_mean: The mean time to go from each queue to the next, averaged over the route.
         switchover_variance: Its variance.
         visits: The mean number of visits in a cycle: one pass through a table, or N visits of a random route.
-        limit: The mean number that a visit to an endless queue serves: k, 1/(1 − p), or infinity. Under a time limit
-            it may be only an upper bound.
+        limit: The mean number that a visit to an endless queue serves: k, 1/(1 − p), or infinity. Under a time limit,
+            or decrementing service with renewal arrivals, it may be only an upper bound.
         least_limit: The lower bound that goes with it.
         decrement: k under decrementing service, else infinity.
         fraction: p under binomial service, else 1.
@@ -205,6 +205,8 @@ def _describe(queue: Queue, slotted: bool) -> dict[str, float]:
         least_limit = limit = 1 / (1 - policy.p)
     elif isinstance(policy, TimeLimited):
         least_limit, limit = services_within(policy.limit, queue.service)
+    elif isinstance(policy, Decrementing) and not _is_memoryless(arrivals, slotted):
+        least_limit = float(policy.k)
     return {
         "rate": arrivals.customer_rate,
         "batch_mean": arrivals.batch.mean,

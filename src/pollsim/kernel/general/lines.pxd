@@ -8,7 +8,7 @@ from .control cimport add_surprise, batch_surprise
 from .draws cimport draw
 from .hooks cimport check_losses, refuse_line, refuse_memory
 from .records cimport note_arrival
-from .state cimport FCFS, LCFS, NO_GATE, Customer, Line, Ring, Rule, Server, System, unlikely
+from .state cimport FCFS, LCFS, NO_GATE, SERVING, Customer, Line, Ring, Rule, Server, System, unlikely
 
 
 cdef enum:
@@ -77,10 +77,14 @@ cdef inline int admit(System *system, int64_t queue, double time) except -1 nogi
         if system.controlled:
             add_surprise(system, batch_surprise(rule, size, gap))
             system.server.owed += rule.load * gap
-        arrive(system, queue, line.due)
-        while size > 1:
+        if unlikely(rule.saturated):
+            if system.server.stage == SERVING and system.stops[system.server.stop].queue == queue:
+                system.server.visit.quota += <int64_t>size
+        else:
             arrive(system, queue, line.due)
-            size -= 1
+            while size > 1:
+                arrive(system, queue, line.due)
+                size -= 1
         schedule(rule, line, gap if rule.dated else line.undelayed + gap)
     return 0
 

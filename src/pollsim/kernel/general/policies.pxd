@@ -18,7 +18,7 @@ cdef inline bint begins(System *system, int64_t queue) except -1 nogil:
     cdef const Rule *rule = &system.rules[queue]
     cdef Visit *visit = &system.server.visit
     cdef int64_t quota = rule.limit, decrement = rule.decrement
-    visit.gated, visit.spent = visit.found, 0
+    visit.gated, visit.spent, visit.spent_error = visit.found, 0, 0
     if rule.gate == GLOBAL_GATE:
         visit.gated = 0
         while visit.gated < visit.found and place(system, queue, visit.gated).arrival <= system.server.global_gate:
@@ -39,6 +39,12 @@ cdef inline int64_t binomial(System *system, const Rule *rule, int64_t trials) e
         successes += 1
         used += draw(system, &rule.trials)
     return successes
+
+
+cdef inline void spend(Visit *visit, double service) noexcept nogil:
+    """Add a service by Kahan's method, so that any number of them can still tie with a time limit."""
+    cdef double corrected = service - visit.spent_error, spent = visit.spent + corrected
+    visit.spent, visit.spent_error = spent, (spent - visit.spent) - corrected
 
 
 cdef inline bint goes_on(System *system, int64_t queue) except -1 nogil:

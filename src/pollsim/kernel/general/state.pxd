@@ -48,7 +48,8 @@ cdef struct Rule:
     int64_t gate, order, capacity
     int64_t in_slots              # Poisson arrivals, which count as coming at the end of their slot
     int64_t dated                 # whether `interarrival` gives the times themselves
-    int64_t saturated             # overloaded: somebody who has always been there is always waiting
+    int64_t saturated             # overloaded: somebody who has always been there is always waiting. Arrivals are not
+                                  # stored, and are drawn only to lengthen a decrementing visit.
 
 
 cdef struct Start:
@@ -103,7 +104,8 @@ cdef struct Visit:
     int64_t quota                 # it ends when this many are served,
     int64_t floor                 # or only this many wait
     int64_t gated                 # how many of those waiting came before the gate closed
-    double spent
+    double spent                  # the sum of its services
+    double spent_error            # what rounding has added to that sum
 
 
 cdef struct Server:

@@ -7,7 +7,7 @@ from ..state cimport VISITS
 from .clock cimport move_clock, pass_idle_time, rebase, switch_over
 from .control cimport add_surprise
 from .lines cimport admit, arrive, close_gap, take_next
-from .policies cimport begins, goes_on
+from .policies cimport begins, goes_on, spend
 from .records cimport note_departure, note_poll, note_progress, note_service
 from .state cimport LEAVING, POLLING, SERVING, Account, Customer, Line, Rule, Server, Stop, System, unlikely
 
@@ -55,7 +55,7 @@ cdef inline int serve(System *system, int64_t queue) except -1 nogil:
 
     add_surprise(system, system.load * (customer.service - rule.service.mean))
     server.visit.served += 1
-    server.visit.spent += customer.service
+    spend(&server.visit, customer.service)
     line.busy_until = server.now + customer.service
     move_clock(system, line.busy_until)
     admit(system, queue, server.now)

@@ -43,6 +43,11 @@ class Distribution(Part):
         return 0.0, math.inf
 
     @property
+    def tail_index(self) -> float:
+        """The least order of an infinite moment; infinity unless the tail is a power law."""
+        return math.inf
+
+    @property
     def is_constant(self) -> bool:
         """Whether only one value is ever taken."""
         low, high = self.support

@@ -213,6 +213,10 @@ class Pareto(Distribution):
     def support(self) -> tuple[float, float]:
         return self.scale, math.inf
 
+    @property
+    def tail_index(self) -> float:
+        return self.shape
+
     def _moment(self, order: int) -> float:
         return self.scale**order * self.shape / (self.shape - order) if order < self.shape else math.inf
 

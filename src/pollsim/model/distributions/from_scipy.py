@@ -50,7 +50,7 @@ class FromSciPy(Distribution):
         low, high = queries.support(self._source)
         if low < 0:
             raise ModelError(f"must not take negative values, but {self!r} starts at {show(low)}; truncate or shift it")
-        if self.is_slow and queries.is_discrete(self._source) and limits.TABLE_ENTRIES < high - low < math.inf:
+        if self.is_slow and self.is_discrete and limits.TABLE_ENTRIES < high - low < math.inf:
             problem = f"must take at most {limits.TABLE_ENTRIES:,} values, since SciPy sums them one by one"
             raise ModelError(f"{problem}; {self!r} takes {show(high - low + 1)}")
         if not self.support[0] * (1 - 1e-9) <= self.mean < math.inf:
@@ -65,25 +65,30 @@ class FromSciPy(Distribution):
         return low * self.multiplier, high * self.multiplier
 
     @cached_property
-    def _tail_index(self) -> float:
+    def tail_index(self) -> float:
         return queries.tail_index(self._source)
 
     @cached_property
     def mean(self) -> float:
-        return queries.mean(self._source) * self.multiplier if self._tail_index > 1 else math.inf
+        return queries.mean(self._source) * self.multiplier if self.tail_index > 1 else math.inf
 
     @cached_property
     def scv(self) -> float:
         if self.is_constant or self.mean == 0:
             return 0.0
         mean = self.mean / self.multiplier
-        variance = queries.variance(self._source, mean) if self._tail_index > 2 else math.inf
+        variance = queries.variance(self._source, mean) if self.tail_index > 2 else math.inf
         # Where a moment does not exist, SciPy's formulas give NaN or a negative number.
         return variance / mean / mean if variance >= 0 else math.inf
 
     @cached_property
     def is_whole(self) -> bool:
-        return queries.is_discrete(self._source) and self.multiplier.is_integer() and self.support[0].is_integer()
+        return self.is_discrete and self.multiplier.is_integer() and self.support[0].is_integer()
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether the values lie on a lattice, whose step is the multiplier."""
+        return queries.is_discrete(self._source)
 
     @property
     def is_slow(self) -> bool:
@@ -116,7 +121,7 @@ class FromSciPy(Distribution):
         if order <= 2 or self.scv in (0, math.inf):
             return self.mean if order == 1 else self.mean**order * (1 + self.scv)
         if order not in self._higher_moments:  # an integral can take seconds
-            self._higher_moments[order] = queries.moment(self._source, order) if order < self._tail_index else math.inf
+            self._higher_moments[order] = queries.moment(self._source, order) if order < self.tail_index else math.inf
         moment = self._higher_moments[order] * self.multiplier**order
         return moment if moment >= self.mean**order * (1 - 1e-6) else math.inf
 

@@ -8,10 +8,11 @@ from pollsim import _core
 from pollsim.arrays import Array
 from pollsim.errors import ModelError, Place
 from pollsim.model import limits
-from pollsim.model.distributions import FromSciPy
 from pollsim.model.messages import show
+from pollsim.simulation.engine.lattice import in_ticks
 from pollsim.simulation.engine.layout import Layout
 from pollsim.simulation.engine.monitor import Monitor
+from pollsim.simulation.engine.streams import Drawn
 
 Source = Callable[[int], Array]
 
@@ -32,14 +33,15 @@ class ExternalStreams:
         return lambda stream: self._draw(stream, monitor)
 
     def _draw(self, stream: int, monitor: Monitor) -> Array:
-        distribution = self._layout.external[stream]
         if stream not in self._generators:
             seed = np.random.SeedSequence(self._seed.entropy, spawn_key=(*self._seed.spawn_key, stream))
             self._generators[stream], self._counts[stream] = np.random.default_rng(seed), _core.LANES
         count = self._counts[stream]
         # Doubling keeps short runs cheap, and long ones from paying for a call too often.
         self._counts[stream] = min(2 * count, int(self._layout.capacities[stream]))
-        return draw_checked(distribution, count, self._generators[stream], monitor, self._place(stream))
+        return draw_checked(
+            self._layout.external[stream], count, self._generators[stream], monitor, self._place(stream)
+        )
 
     def _place(self, stream: int) -> Place:
         queue, role = np.argwhere(self._layout.rules["streams"] == stream)[0]
@@ -51,10 +53,9 @@ def place_of(queue: int, role: str) -> Place:
     return "queues", queue, *(["arrivals"] if role in ("interarrival", "batch") else []), role
 
 
-def draw_checked(
-    distribution: FromSciPy, count: int, generator: np.random.Generator, monitor: Monitor, place: Place
-) -> Array:
-    """Return `count` variates, a multiple of SLOW_PIECE, and refuse any that the distribution should not give."""
+def draw_checked(drawn: Drawn, count: int, generator: np.random.Generator, monitor: Monitor, place: Place) -> Array:
+    """Return `count` variates in ticks, a multiple of SLOW_PIECE. Refuse any that the distribution should not give."""
+    distribution = drawn.distribution
     piece = SLOW_PIECE if distribution.is_slow else count
     values = np.empty(count)
     for start in range(0, count, piece):
@@ -72,4 +73,4 @@ def draw_checked(
     if not valid.all():
         problem = f"drew {show(values[valid.argmin()])}, which is outside its own support or far too large"
         raise ModelError(problem, place)
-    return values
+    return in_ticks(values, drawn.ticks) if distribution.is_discrete else values * drawn.ticks

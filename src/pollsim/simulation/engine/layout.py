@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 from pollsim import _core
 from pollsim.arrays import Mask
 from pollsim.model.arrivals import Geom, Poisson, Renewal
-from pollsim.model.distributions import Distribution, Exponential, FromSciPy, Geometric, Uniform
+from pollsim.model.distributions import Distribution, Exponential, Geometric, Uniform
 from pollsim.model.policies import Bernoulli
 from pollsim.model.queue import Queue
 from pollsim.model.system import Model
 from pollsim.simulation.engine import lattice
 from pollsim.simulation.engine.bins import Bins
 from pollsim.simulation.engine.starts import Starts
-from pollsim.simulation.engine.streams import TABLE_ROW, Streams
+from pollsim.simulation.engine.streams import TABLE_ROW, Drawn, Streams
 from pollsim.theory.traffic import Traffic
 
 # The struct Rule of kernel/state.pxd, which says what the fields mean.
@@ -76,7 +76,7 @@ class Layout:
     samplers: NDArray[np.void]
     capacities: NDArray[np.int64]
     table: NDArray[np.void]
-    external: dict[int, FromSciPy]
+    external: dict[int, Drawn]
     starts: Starts
     cycle: float
     skips: bool
@@ -185,9 +185,13 @@ def _draws(queue: Queue, streams: Streams, ticks: float, lumps: bool) -> list[tu
 
 
 def keeps_phase(queue: Queue) -> bool:
-    """Tell whether arrivals keep their phase. A jitter of over a tenth of the period loses it within a few."""
-    jittered = isinstance(queue.arrivals, Renewal) and queue.arrivals.interarrival_scv < 0.01
-    return jittered or lattice.has_fixed_gaps(queue)
+    """Tell whether arrivals keep their phase."""
+    return is_periodic(queue) or lattice.has_fixed_gaps(queue)
+
+
+def is_periodic(queue: Queue) -> bool:
+    """Tell whether the gaps are all but equal. A jitter of over a tenth of the period loses the phase within a few."""
+    return isinstance(queue.arrivals, Renewal) and queue.arrivals.interarrival_scv < 0.01
 
 
 def interarrival_of(queue: Queue) -> Distribution:

@@ -1,6 +1,7 @@
 """Distributions as the kernel's streams; kernel/variates.h says what the parameters mean."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,13 @@ TABLE_ROW = np.dtype([("share", np.float64), ("value", np.float64), ("alias", np
 _MOST_PHASES = 12
 
 
+class Drawn(NamedTuple):
+    """A distribution that SciPy draws, and the ticks in its unit."""
+
+    distribution: laws.FromSciPy
+    ticks: float
+
+
 class Streams:
     """Collects a model's streams of variates. Distributions that differ only in scale share one for each role.
 
@@ -27,7 +35,7 @@ class Streams:
     """
 
     def __init__(self) -> None:
-        self.external: dict[int, laws.FromSciPy] = {}
+        self.external: dict[int, Drawn] = {}
         self.table: list[tuple[float, float, float]] = [(1.0, 0.0, 0.0)]  # never empty, so it has an address
         self._described: dict[tuple[Distribution, float], tuple[str, float, float, float]] = {}
         self._streams: dict[tuple[str, str, float, float], int] = {}
@@ -39,7 +47,7 @@ class Streams:
         family, scale, first, second = self._described[distribution, ticks]
         stream = self._streams.setdefault((role, family, first, second), len(self._streams))
         if family == "external" and isinstance(distribution, laws.FromSciPy):
-            self.external[stream] = distribution
+            self.external[stream] = Drawn(distribution, ticks)
         return stream, scale
 
     def samplers(self) -> NDArray[np.void]:
@@ -67,7 +75,7 @@ class Streams:
             case laws.Uniform():
                 return "uniform", law.high * ticks, law.low / law.high, (law.high - law.low) / law.high
             case laws.Geometric():
-                return "geometric", ticks, -1 / math.log1p(-1 / law.mean), 0
+                return "geometric", float(in_ticks(1, ticks)), -1 / math.log1p(-1 / law.mean), 0
             case laws.Weibull():
                 return "weibull", law.scale * ticks, 1 / law.shape, 0
             case laws.Pareto():
@@ -82,7 +90,7 @@ class Streams:
             case laws.FromSciPy() if own := own_family(law):
                 return self._describe(own, ticks)
             case laws.FromSciPy():
-                return "external", ticks, len(self._described), 0
+                return "external", 1, len(self._described), 0
         raise TypeError(f"the kernel has no sampler for {law!r}")
 
 

@@ -1,13 +1,13 @@
 """Quantiles and tail probabilities of the wait, from histograms of fixed size."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pollsim.arrays import Array
-from pollsim.simulation.estimation.statistics import Estimate, Statistic, rare_share, student_quantile
+from pollsim.simulation.estimation.statistics import Estimate, Statistic, is_well_seen, rare_share, student_quantile
 
 RESOLUTION = 0.005  # a bin's width, relative to its waits
 _BELOW, _ABOVE = 2.0**-18, 2.0**14  # the range of the bins, relative to a rough guess at the mean wait
@@ -38,13 +38,16 @@ class Histogram:
         self._totals = self._cumulative[:, :, -1].astype(np.float64)
         self._pooled = self._cumulative.sum(axis=0)
 
-    def tail(self, threshold: float, confidence: float) -> Estimate[Any]:
+    def tail(self, threshold: float, confidence: float, burst: Callable[[], Array]) -> Estimate[Any]:
         """Estimate P(wait > threshold) at each queue."""
         beyond = self._totals - self._cumulative[:, :, np.searchsorted(self._edges, edge_of(threshold))]
-        return rare_share(beyond, self._totals, confidence)
+        return rare_share(beyond, self._totals, confidence, burst)
 
-    def quantile(self, probability: float, confidence: float) -> Estimate[Any]:
-        """Estimate a quantile at each queue by inverting the interval of the distribution function."""
+    def quantile(self, probability: float, confidence: float, allowance: Array | float = 0.0) -> Estimate[Any]:
+        """Estimate a quantile at each queue by inverting the interval of the distribution function.
+
+        The probability of a longer wait may also err by the share `allowance` of itself.
+        """
         levels = np.full(len(self._pooled), probability)
         (_, mean, _), bins = self._invert(levels), self._bins(levels)
         # Take the bin's edge that is further from the tails, where the distribution function still has a spread.
@@ -52,9 +55,8 @@ class Histogram:
         below = np.take_along_axis(self._cumulative, edge, axis=2)[:, :, 0].astype(np.float64)
         share = Statistic.ratio(below, self._totals)
         margin = np.nan_to_num(share.estimate(confidence).half_width, nan=np.inf, posinf=np.inf)
-        # As for tails: too few sections have seen a wait beyond the quantile.
-        beyond = self._totals - below
-        margin[(np.count_nonzero(beyond, axis=0) < len(beyond) / 2) & (bins > 0) & (probability > 0.5)] = np.inf
+        margin += allowance * (1 - probability)
+        margin[~is_well_seen(self._totals - below, self._totals) & (bins > 0) & (probability > 0.5)] = np.inf
         low, smooth_low, _ = self._invert(levels - margin)
         _, smooth_high, high = self._invert(levels + margin)
         with np.errstate(invalid="ignore"):

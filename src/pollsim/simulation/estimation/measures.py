@@ -11,6 +11,7 @@ from pollsim.model.fields import entries
 from pollsim.model.messages import unknown
 from pollsim.simulation.engine.group import Sums
 from pollsim.simulation.engine.layout import Observes
+from pollsim.simulation.estimation.names import THROUGHPUT
 from pollsim.simulation.estimation.statistics import Statistic
 
 ratio = Statistic.ratio
@@ -84,6 +85,11 @@ MEASURES = {
     "workload": _per_customer(lambda sums: ratio(sums["work"].sum(axis=1), sums["time"])),
     "switchover_workload": Measure(Observes.VISITS, _switchover_workload, needs_cycles=True, diverges=True),
 }
+
+
+def over_time(name: str) -> bool:
+    """Tell whether an estimate is a mean over time or over visits, and not over a queue's customers."""
+    return name == THROUGHPUT or (name in MEASURES and name not in ("wait_variance", "sojourn"))
 
 
 def read_measures(value: object) -> tuple[str, ...]:

@@ -1,18 +1,20 @@
 """Estimates and intervals from independent replications."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pollsim.arrays import Array
+from pollsim.arrays import Array, Mask
 from pollsim.errors import ModelError
 
 Value = TypeVar("Value", float, Array)
 
 # The sums behind an estimate are rounded to about this share of it, so no interval claims to be narrower.
 ROUNDING = 1e-10
+_ENOUGH_WITNESSES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,15 +129,43 @@ def sum_of_squares(errors: Array) -> Array:
     return np.asarray(squares * allowance**2)
 
 
-def rare_share(events: Array, totals: Array, confidence: float) -> Estimate[Any]:
-    """Estimate the probability of an event that may be rare or all but sure, such as a long wait or a loss."""
+def is_well_seen(sums: Array, trials: Array) -> Mask:
+    """Tell where enough replications saw something, of those that had `trials`, for their spread to show the error."""
+    enough = np.minimum(np.count_nonzero(trials, axis=0) / 2, _ENOUGH_WITNESSES)
+    seen: Mask = np.count_nonzero(sums, axis=0) >= enough
+    return seen
+
+
+def rare_share(events: Array, totals: Array, confidence: float, burst: Callable[[], Array]) -> Estimate[Any]:
+    """Estimate the probability of an event that may be rare or all but sure, such as a long wait or a loss.
+
+    Where too few replications saw the rarer outcome, there are bounds but no standard error. `burst` then gives the
+    most such outcomes that come together, on average.
+    """
     estimate = Statistic.ratio(events, totals).estimate(confidence)
-    # They come in bursts of unknown size, so a few of them, or none, put no bound on their probability.
-    witnesses = np.minimum(np.count_nonzero(events, axis=0), np.count_nonzero(totals - events, axis=0))
-    unsure = (witnesses < len(events) / 2) & ~np.isnan(estimate.mean)
-    stderr = np.where(unsure, np.inf, estimate.stderr)
-    low, high = np.clip(np.where(unsure, [[0], [1]], [estimate.low, estimate.high]), 0, 1)
-    return Estimate.of(estimate.mean, stderr, low, high)
+    is_common = estimate.mean > 0.5
+    rarer = np.where(is_common, totals - events, events)
+    if (seen := is_well_seen(rarer, totals)).all():
+        return Estimate.of(estimate.mean, estimate.stderr, *np.clip([estimate.low, estimate.high], 0, 1))
+    bounds = _bounds_of_rare_count(rarer, burst(), confidence) / np.maximum(totals.sum(axis=0), 1)
+    ends = np.where(seen, [estimate.low, estimate.high], np.where(is_common, 1 - bounds[::-1], bounds))
+    return Estimate.of(estimate.mean, np.where(seen, estimate.stderr, np.inf), *np.clip(ends, 0, 1))
+
+
+def _bounds_of_rare_count(counts: Array, burst: Array, confidence: float) -> Array:
+    """Return the gamma interval of Fay and Feuer (1997) for a Poisson number of bursts of unequal sizes.
+
+    Its upper end supposes one more burst, as large as the largest. While few have been seen, that may be far larger
+    than any of them.
+    """
+    from scipy.special import gammaincinv
+
+    total, squares = counts.sum(axis=0), (counts**2).sum(axis=0)
+    largest = np.maximum(counts.max(axis=0), burst / (1 + np.count_nonzero(counts, axis=0)))
+    means, variances = np.array([total, total + largest]), np.array([squares, squares + largest**2])
+    levels = np.array([[1 - confidence], [1 + confidence]]) / 2
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.where(means > 0, gammaincinv(means**2 / variances, levels) * variances / means, 0)
 
 
 def student_quantile(freedom: Array, confidence: float) -> Array:

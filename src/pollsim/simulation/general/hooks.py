@@ -61,7 +61,7 @@ class Hooks:
             values = supply
         else:
             seed = np.random.SeedSequence([*np.asarray(self.key).tolist(), int(self._layout.salts[stream]), piece])
-            count = SLOW_PIECE if supply.is_slow else _FIRST_PIECE << min(piece, _DOUBLINGS)
+            count = SLOW_PIECE if supply.distribution.is_slow else _FIRST_PIECE << min(piece, _DOUBLINGS)
             values = draw_checked(supply, count, np.random.default_rng(seed), self._monitor, place)
         self._pieces[stream] = values
         return values.ctypes.data, len(values)

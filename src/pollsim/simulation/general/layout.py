@@ -14,13 +14,15 @@ from pollsim.arrays import Array, Mask
 from pollsim.errors import Place
 from pollsim.model import policies
 from pollsim.model.arrivals import Poisson
-from pollsim.model.distributions import Constant, Distribution, FromSciPy, Geometric, Uniform
+from pollsim.model.distributions import Constant, Distribution, Geometric, Uniform
+from pollsim.model.fields import TIE
 from pollsim.model.queue import Queue
 from pollsim.model.system import Model
 from pollsim.simulation.engine import lattice
 from pollsim.simulation.engine.bins import Bins
 from pollsim.simulation.engine.layout import UNLIMITED, Observes, interarrival_of, keeps_phase, time_scale
 from pollsim.simulation.engine.starts import Starts
+from pollsim.simulation.engine.streams import Drawn
 from pollsim.simulation.general.route import Stops
 from pollsim.simulation.general.sources import SOURCE, Source, Sources, constant
 from pollsim.theory.stability import is_stable
@@ -71,7 +73,7 @@ class GeneralLayout:
     samplers: NDArray[np.void]
     salts: NDArray[np.uint64]
     table: NDArray[np.void]
-    supplied: dict[int, tuple[FromSciPy | Array, Place]]
+    supplied: dict[int, tuple[Drawn | Array, Place]]
     functions: list[policies.CustomPolicy]
     round_time: float
     patience: int
@@ -144,6 +146,7 @@ class GeneralLayout:
         saturated = np.broadcast_to(overloaded, size)
         starts = Starts.of(model, exact_ticks, np.zeros(size))
         first_arrivals = _first_arrivals(starts, saturated, waiting)
+        first_arrivals["fixed"][saturated & np.isinf(traffic.decrement)] = math.inf
         if stationary:
             first_arrivals["lead"] = first_arrivals["uniform"] * model.each(_gaps_to_settle)
         rows = []
@@ -153,6 +156,7 @@ class GeneralLayout:
                 row["function"] = numbers[id(policy.function)]
             if saturated[index]:
                 row |= {"saturated": 1, "gate": _general.GATES.index("none"), "order": 0}
+                row["limit"] = min(row["limit"], row["decrement"])  # the kernel adds those who come during the visit
             if (index, "arrivals") in given:
                 row |= {"interarrival": given_source(index, "arrivals", "interarrival", math.inf), "dated": 1}
                 row["batch"], first_arrivals["fixed"][index] = constant(1), -1
@@ -199,7 +203,7 @@ class GeneralLayout:
 
 def _first_arrivals(starts: Starts, saturated: Mask, waiting: ArrayLike) -> NDArray[np.void]:
     table = np.zeros(len(saturated), START)
-    table["fixed"] = np.where(saturated, math.inf, np.where(starts.exponential[:, 0] > 0, -1, starts.fixed[:, 0]))
+    table["fixed"] = np.where(starts.exponential[:, 0] > 0, -1, starts.fixed[:, 0])
     table["uniform"], table["grain"] = starts.uniform[:, 0], starts.grain[:, 0]
     table["waiting"] = np.where(saturated, 1, waiting)
     return table
@@ -242,7 +246,7 @@ def _describe(
         case policies.Decrementing():
             fields["decrement"] = policy.k
         case policies.TimeLimited():
-            fields["time_limit"] = float(lattice.in_ticks(policy.limit, ticks))
+            fields["time_limit"] = float(lattice.in_ticks(policy.limit, ticks)) * (1 - TIE)
         case policies.Bernoulli():
             fields["continuing"], laws["coin"] = policy.p, (_UNIFORM, 1.0)
         case policies.CustomPolicy():

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from pollsim import _core
 from pollsim.arrays import Array
 from pollsim.errors import Place
-from pollsim.model.distributions import Distribution, FromSciPy
+from pollsim.model.distributions import Distribution
 from pollsim.model.fields import checked
 from pollsim.simulation.engine.external import place_of
 from pollsim.simulation.engine.lattice import in_ticks
-from pollsim.simulation.engine.streams import SAMPLER, TABLE_ROW, Streams
+from pollsim.simulation.engine.streams import SAMPLER, TABLE_ROW, Drawn, Streams
 
 # A stream's identity holds its role's position here, so add new roles at the end.
 ROLES = ("interarrival", "batch", "service", "switchover", "coin", "pick", "trials", "route", "phase")
@@ -41,7 +41,7 @@ class Sources:
     """
 
     def __init__(self) -> None:
-        self.external: dict[int, tuple[FromSciPy | Array, Place]] = {}
+        self.external: dict[int, tuple[Drawn | Array, Place]] = {}
         self._shapes = Streams()  # asked in one role's name for all, since only its samplers are used
         self._described: dict[tuple[int, float], tuple[Distribution, int, float]] = {}
         self._by_shape: dict[tuple[int, str], dict[int, int]] = {}

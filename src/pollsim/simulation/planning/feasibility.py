@@ -8,12 +8,14 @@ import numpy as np
 from pollsim.errors import ModelError, Place, format_place
 from pollsim.model import limits
 from pollsim.model.destinations import labelled
-from pollsim.model.distributions import Distribution, FromSciPy
+from pollsim.model.distributions import Distribution
 from pollsim.model.queue import Queue
 from pollsim.model.system import Model
 from pollsim.simulation.engine.layout import Layout, time_scale
+from pollsim.simulation.engine.streams import Drawn
 from pollsim.simulation.general.layout import GeneralLayout
 from pollsim.simulation.planning.overload import Overload
+from pollsim.tables import rounded_up
 from pollsim.theory.traffic import Traffic
 
 _MOST_SWITCHOVERS = 1e7  # made one at a time, for each batch
@@ -71,6 +73,11 @@ def histogram_counts(layout: Layout | GeneralLayout, sections: int) -> int:
     return len(layout.rules) * len(layout.bins) * sections
 
 
+def has_small_histograms(layout: Layout | GeneralLayout, sections: int) -> bool:
+    """Tell whether so many sections of the histograms are allowed."""
+    return histogram_counts(layout, sections) <= _MOST_COUNTS
+
+
 def require_small_histograms(layout: Layout | GeneralLayout, sections: int) -> None:
     """Refuse histograms that would fill the memory."""
     if (counts := histogram_counts(layout, sections)) > _MOST_COUNTS:
@@ -85,10 +92,8 @@ def require_short_cycles(traffic: Traffic, overload: Overload, replications: int
     cycle = float(overload.throughput + counted) * overload.remaining.total_switchover / (1 - overload.remaining.load)
     if cycle * replications > max(budget, _LONGEST_CYCLE):
         problem = f"about {cycle:.2g} customers come in one cycle, and runs count whole cycles"
-        raise ModelError(
-            f"{problem}; lower the load or the switchovers, or allow {100 * cycle * replications:.2g} customers",
-            ["queues"],
-        )
+        cure = f"lower the load or the switchovers{_or_allow(100 * cycle * replications)}"
+        raise ModelError(f"{problem}; {cure}", ["queues"])
 
 
 def longest_overrun(budget: int) -> float:
@@ -104,7 +109,7 @@ def require_few_losses(traffic: Traffic, stretches: int, budget: int) -> None:
     flood = float(traffic.rate[traffic.buffered].sum() * traffic.service_mean[met].max(initial=0))
     if flood * stretches > most:
         problem = f"about {flood:.2g} customers come to the queues with a capacity during one service"
-        raise ModelError(f"{problem}; lower the load, or allow {flood * stretches:.2g} customers", ["queues"])
+        raise ModelError(f"{problem}; lower the load{_or_allow(flood * stretches)}", ["queues"])
 
 
 def heavy_tail_warnings(model: Model, of_variance: bool) -> list[str]:
@@ -119,13 +124,19 @@ def heavy_tail_warnings(model: Model, of_variance: bool) -> list[str]:
             return [
                 f"{format_place(place)} has an infinite sixth moment, so the intervals of wait_variance are not valid."
             ]
+    # A buffer cuts a batch off, so its tail does not reach the waits; but it is most of the loss.
+    if any(wild := model.each(lambda queue: queue.load > 0 and queue.arrivals.batch.moment(4) == math.inf)):
+        return [
+            f"queues[{wild.index(True)}].arrivals.batch has an infinite fourth moment, so the estimate of its loss "
+            "converges slowly and mostly from below, and that interval is not valid."
+        ]
     return []
 
 
 def cost_per_customer(traffic: Traffic, layout: Layout | GeneralLayout) -> float:
     """Return the rough time that a customer takes to simulate, relative to one of a busy system in lockstep."""
     if isinstance(layout, GeneralLayout):
-        drawn = (supply for supply, _ in layout.supplied.values() if isinstance(supply, FromSciPy))
+        drawn = (supply for supply, _ in layout.supplied.values() if isinstance(supply, Drawn))
         poll = (0.3 if layout.round_time or layout.rests else 2) + 0.05 * len(traffic.rate) * layout.follows_work
         return 4 + layout.observes + poll * _general_polls(traffic, layout) + _cost_of_scipy(drawn)
     polls = _polls_per_customer(traffic)
@@ -135,8 +146,12 @@ def cost_per_customer(traffic: Traffic, layout: Layout | GeneralLayout) -> float
     return 1 + 2 * layout.observes + polls + _cost_of_scipy(layout.external.values())
 
 
-def _cost_of_scipy(distributions: Iterable[FromSciPy]) -> float:
-    draws = sum(1e5 if distribution.is_slow else 2 for distribution in distributions)
+def _or_allow(customers: float) -> str:
+    return f", or allow {rounded_up(customers):g} customers" if customers <= limits.WHOLE_NUMBER else ""
+
+
+def _cost_of_scipy(streams: Iterable[Drawn]) -> float:
+    draws = sum(1e5 if drawn.distribution.is_slow else 2 for drawn in streams)
     return min(draws, 1e5 if draws >= 1e5 else 4)
 
 

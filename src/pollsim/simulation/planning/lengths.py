@@ -39,7 +39,7 @@ class Lengths:
         late_start = max(model.each(_first_arrival))
         # After 3 relaxation times, a reflected Brownian motion that started at 0 is 0.3% short of its mean. The other
         # transients die at a plain exponential rate, but in systems of little variance, whose intervals are narrow.
-        warmup = throughput * (3 * diffusion + 10 * drain + late_start) + 20
+        warmup = throughput * (3 * diffusion + 10 * max(drain, _long_gap(traffic)) + late_start) + 20
         relaxation = throughput * (diffusion + drain)
         shortest = throughput * (1000 * diffusion + 100 * drain + 700 * rare_event_time(model, traffic)) + 10_000
         # Most of the skewness that spoils a short run's interval goes with the variance that controls remove.
@@ -85,15 +85,22 @@ def _relaxation_times(traffic: Traffic) -> tuple[float, float, float]:
     rate, service, margin = traffic.rate[used], traffic.service_mean[used], spare - share
     dispersion = np.nan_to_num(traffic.dispersion, posinf=WILD_SCV * traffic.batch_mean.max())[used]
     service_scv = np.nan_to_num(traffic.service_scv[used], posinf=WILD_SCV)
+    batch_scv = np.nan_to_num(traffic.batch_scv, posinf=WILD_SCV)
     switchover_spread = float(traffic.switchover_variance.sum()) / cycle if cycle else 0.0
 
     cost = service + share / rate
     variance = np.sum(rate * service**2 * (service_scv + dispersion)) + spare * switchover_spread
     own_variance = rate * dispersion * (cost**2 - service**2) + traffic.bernoulli[used] * share * cycle
     diffusion = np.max(2 * (variance + own_variance) / margin**2)
-    largest_jump = service * service_scv + cost * (traffic.batch_mean * (1 + traffic.batch_scv))[used]
+    largest_jump = service * service_scv + cost * (traffic.batch_mean * (1 + batch_scv))[used]
     drain = max(cycle / spare**2, switchover_spread / spare, np.max(largest_jump / margin))
     return float(diffusion), float(drain), float(margin.min())
+
+
+def _long_gap(traffic: Traffic) -> float:
+    """A bursty stream starts with too many arrivals, and takes about one of its long gaps to forget that."""
+    burstiness = np.nan_to_num(traffic.interarrival_scv - 1, posinf=0)[traffic.used]
+    return float(np.max(burstiness / 2 / traffic.batch_rate[traffic.used], initial=0))
 
 
 def _first_arrival(queue: Queue) -> float:

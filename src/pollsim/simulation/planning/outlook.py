@@ -8,7 +8,6 @@ import numpy as np
 
 from pollsim.arrays import Mask
 from pollsim.errors import UnstableError
-from pollsim.model.policies import Bernoulli, Limited, TimeLimited
 from pollsim.model.system import Model
 from pollsim.simulation.engine.monitor import Monitor
 from pollsim.simulation.general.bench import Bench, Replication
@@ -19,7 +18,7 @@ from pollsim.simulation.planning.growth import Watch
 from pollsim.simulation.planning.lengths import Lengths
 from pollsim.simulation.planning.overload import Overload
 from pollsim.simulation.planning.pilot import PIECES, REPLICATIONS, Pilot
-from pollsim.theory.stability import is_stable, require_stable, verdict
+from pollsim.theory.stability import has_exact_margins, is_below_critical, is_stable, require_stable
 from pollsim.theory.traffic import Traffic
 
 # A pilot's budgets, in customers of a busy system in the lockstep kernel, which serves about 1e8 a second.
@@ -54,7 +53,7 @@ class Outlook:
         if not allow_unstable:
             require_stable(model, traffic)
         feasibility.require_measurable(model, traffic)
-        if model.is_classical and is_stable(traffic):
+        if model.is_classical and is_stable(traffic) and has_exact_margins(traffic).all():
             throughput = float(traffic.rate.sum())
             return cls(Overload(overloaded, traffic, throughput), Lengths.of(model, traffic, throughput, controlled))
         while True:
@@ -65,9 +64,9 @@ class Outlook:
                 queue = int(error.place[1])
                 if not allow_unstable:
                     raise
-                is_limited = isinstance(model.queues[queue].policy, Limited | Bernoulli | TimeLimited)
-                if not is_limited or traffic.unlimited[queue]:
-                    cure = "allow_unstable helps here only under limited, Bernoulli or time-limited service"
+                shrinks = np.isfinite(traffic.decrement[queue]) and traffic.queue_load[queue] < 1
+                if not (np.isfinite(traffic.limit[queue]) or shrinks):
+                    cure = "allow_unstable helps only where a visit to an endless queue ends, as it does under a limit"
                     raise UnstableError(f"{error.problem}; {cure}", error.place) from None
                 overloaded[queue] = True
         if not overloaded.any():
@@ -90,7 +89,7 @@ class Outlook:
         )
         layout, offered = GeneralLayout.of(model, traffic, overloaded=overloaded), float(remaining.rate.sum())
         feasibility.require_few_switchovers(remaining, layout)
-        milder = _milder(remaining, keeps_limits=verdict(traffic) is not False)
+        milder = _milder(remaining, keeps_limits=is_below_critical(traffic))
         feasibility.require_short_cycles(
             traffic, Overload(overloaded & False, milder, offered), REPLICATIONS, goal.allowance
         )
@@ -118,7 +117,7 @@ class Outlook:
         doubt = (
             f"The queues had not settled after {2 * pilot.window:,} customers in each replication of a pilot run, so "
             + ("the waits may be too low" if layout.known_stable else "the model may be unstable")
-            + "; lower the load, or allow more customers."
+            + f"; lower the load, or {'raise max_seconds' if goal.max_seconds else 'allow more customers'}."
         )
         return cls(
             Overload(overloaded, remaining, pilot.throughput * layout.ticks if overloaded.any() else offered),

@@ -32,6 +32,18 @@ def rare_event_time(model: Model, traffic: Traffic, power: int = 2) -> float:
     return float(square / mean**2)
 
 
+def longest_event(model: Model, traffic: Traffic, count: float) -> float:
+    """Return the length of a service, a batch's work or a switchover that is exceeded at most once in `count`."""
+
+    def bound(size: Distribution) -> float:  # Markov's inequality
+        return min(size.support[1], *((count * size.moment(order)) ** (1 / order) for order in (1, 2, 4, 8)))
+
+    def at(queue: Queue) -> float:
+        return queue.load and max(bound(queue.service), bound(queue.arrivals.batch) * queue.service.mean)
+
+    return max(*model.each(at), *(bound(time) for time, _ in switchover_counts(model, traffic.visits)))
+
+
 class RareEvents:
     """What causes waiting, by its size: each octave's rate, and its share of the waits in light traffic."""
 

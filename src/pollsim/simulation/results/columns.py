@@ -7,17 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pollsim.model.system import Model
+from pollsim.simulation.estimation.names import level_name
 from pollsim.simulation.estimation.statistics import Estimate
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from pollsim.simulation.results.result import Result
-
-
-def level_name(kind: str, level: float) -> str:
-    """Name a "quantile" or a "tail". Rounded, so that the third of np.linspace(0.1, 0.9, 9) is 0.3."""
-    return f"{kind}_{level:.15g}"
 
 
 def part_names(name: str) -> list[str]:
@@ -32,6 +28,7 @@ def estimate_columns(name: str, estimate: Estimate[Any]) -> dict[str, Any]:
 
 def further_estimates(result: Result, with_throughput: bool = False) -> dict[str, Estimate[Any]]:
     """Return the estimates besides the mean waits. Throughputs and losses count only if not all are served."""
+    with_throughput |= isinstance(result.precision, dict) and "throughput" in result.precision
     return {
         **({"throughput": result.throughput} if with_throughput or np.isinf(result.wait.mean).any() else {}),
         **({"loss": result.loss} if any(queue.capacity for queue in result.model.queues) else {}),

@@ -73,7 +73,7 @@ def cells(estimate: Estimate[float], exact: bool = False) -> list[str]:
     mean, half_width = estimate.mean, estimate.half_width
     if not math.isfinite(mean):
         return [number(mean), MISSING, MISSING]
-    if not math.isfinite(half_width + estimate.stderr):
+    if not math.isfinite(half_width):
         return [number(mean, 3), "too few seen", MISSING]
     mean_text, interval = estimate_cells(mean, estimate.low, estimate.high)
     if interval == NO_SPREAD:

@@ -15,13 +15,13 @@ from pollsim.errors import ModelError, warn_caller
 from pollsim.model import files
 from pollsim.model.system import Model
 from pollsim.plain import to_json
-from pollsim.simulation.diagnostics import doubts
+from pollsim.simulation.diagnostics import doubts, shortfall
 from pollsim.simulation.engine.layout import keeps_phase
 from pollsim.simulation.estimates import Estimates
 from pollsim.simulation.estimation.controls import variance_reduction
 from pollsim.simulation.estimation.statistics import Estimate
 from pollsim.simulation.kernels import plan_run
-from pollsim.simulation.options import Goal, Settings, read_goal, read_n_jobs, read_progress
+from pollsim.simulation.options import Goal, Precision, PrecisionLike, Settings, read_goal, read_n_jobs, read_progress
 from pollsim.simulation.progress import ProgressBar
 from pollsim.simulation.results import columns, report, result_format
 from pollsim.simulation.run import Run
@@ -55,7 +55,7 @@ class Result(Printed):
         warmup: The number discarded before that, over all replications.
         replications: The number of independent runs.
         confidence: The level of the intervals.
-        precision: The relative half-width that was asked for; None for a run of fixed length.
+        precision: The relative half-width that was asked for, or a dictionary of them; None for a run of fixed length.
         controls: Whether control variates were asked for.
         converged: False if the precision was not reached, or there is any other warning.
         warnings: The reasons why not.
@@ -79,7 +79,7 @@ class Result(Printed):
     warmup: int
     replications: int
     confidence: float
-    precision: float | None
+    precision: Precision | None
     controls: bool
     converged: bool
     warnings: tuple[str, ...]
@@ -109,7 +109,7 @@ class Result(Printed):
         self,
         *,
         customers: float | None = None,
-        precision: float | None = None,
+        precision: PrecisionLike | None = None,
         max_customers: float | None = None,
         max_seconds: float | None = None,
         n_jobs: int | None = None,
@@ -117,14 +117,19 @@ class Result(Printed):
     ) -> Result:
         """Continue the same replications to a finer precision, or to more customers in all, and return a new result.
 
-        The arguments are those of `simulate`. A result that was stored or pickled starts again from its seed.
+        The arguments are those of `simulate`. A result that was stored or pickled starts again from its seed, as
+        does one whose new precision names a measure, a quantile or a tail that it lacks.
         """
         precision = self.precision if customers is None and precision is None else precision
         goal = read_goal(customers, precision, max_customers, max_seconds)
         workers, shows_progress = read_n_jobs(n_jobs), read_progress(progress)
-        run = plan_run(self.model, self._settings(), goal) if self._run is None else self._run.fork()
-        if self._run is None and (goal.customers or 0) < self.customers:  # never less than it had
-            finish(run, Goal(self.customers, None, None, None), workers, shows_progress)
+        settings = self._settings() if self._run is None else self._run.settings
+        if self._run is not None and settings.including(goal) == settings:
+            run = self._run.fork()
+        else:
+            run = plan_run(self.model, settings.including(goal), goal)
+            if (goal.customers or 0) < self.customers:  # never less than it had
+                finish(run, Goal(self.customers, None, None, None), workers, shows_progress)
         result = finish(run, goal, workers, shows_progress)
         warn_caller(result.warnings)
         return result
@@ -176,12 +181,12 @@ def finish(run: Run, goal: Goal, n_jobs: int | None, progress: bool | None) -> R
     with ProgressBar(progress) as bar:
         stages = SingleRun(run, goal, n_jobs, bar)
         stages.reach_goal()
-    return result_of(run, goal, stages.estimates)
+    found = doubts(run, goal, stages.estimates, shortfall(run, goal, stages.estimates))
+    return result_of(run, goal.precision, stages.estimates, found)
 
 
-def result_of(run: Run, goal: Goal, estimates: Estimates) -> Result:
+def result_of(run: Run, precision: Precision | None, estimates: Estimates, found: list[str]) -> Result:
     """Report a run as it stands."""
-    found = doubts(run, goal, estimates)
     return Result(
         model=run.model,
         **estimates.fields(),
@@ -189,7 +194,7 @@ def result_of(run: Run, goal: Goal, estimates: Estimates) -> Result:
         warmup=run.discarded,
         replications=run.replications,
         confidence=run.settings.confidence,
-        precision=goal.precision,
+        precision=precision,
         controls=run.settings.controls,
         converged=not found,
         warnings=tuple(found),

@@ -16,11 +16,13 @@ from pollsim.model.part import without_code
 from pollsim.model.system import Model
 from pollsim.plain import from_plain, to_plain
 from pollsim.simulation.estimation.statistics import Estimate
+from pollsim.simulation.options import read_precision
 
 if TYPE_CHECKING:
     from pollsim.simulation.results.result import Result
 
-FORMAT = 1
+# Format 2 allows a table as the precision. A result without one is written as format 1, which more releases read.
+FORMAT = 2
 MOST_BYTES = 2**30
 
 
@@ -28,7 +30,8 @@ def encode(result: Result) -> dict[str, Any]:
     """Return the public fields of a result as JSON's values."""
     names = [field.name for field in fields(result) if field.name != "model" and not field.name.startswith("_")]
     model = without_code(result.model).to_dict(compact=True)
-    return {"format": FORMAT, **{name: to_plain(getattr(result, name)) for name in names}, "model": model}
+    number = FORMAT if isinstance(result.precision, dict) else 1
+    return {"format": number, **{name: to_plain(getattr(result, name)) for name in names}, "model": model}
 
 
 def decode(data: object) -> dict[str, Any]:
@@ -55,7 +58,7 @@ def decode(data: object) -> dict[str, Any]:
         "law_lhs": lambda value: value and _estimate(value),
         "queue_customers": lambda value: np.array(value, dtype=np.int64).reshape(each_queue),
         "confidence": _of_type(float),
-        "precision": lambda value: value and _of_type(float)(value),
+        "precision": lambda value: value and (read_precision if isinstance(value, dict) else _of_type(float))(value),
         "warnings": lambda value: tuple(map(_of_type(str), _of_type(list)(value))),
         "version": _of_type(str),
     }

@@ -39,7 +39,8 @@ def compare(
         n_jobs: The number of workers. By default that of `joblib.parallel_config`, or else all cores.
         progress: Whether to show a progress bar. By default a long run does, if standard error is a terminal.
         options: Those of `simulate`. Numbers of customers are for each variant, and `max_seconds` is for all.
-            `precision` bounds the half-width of each queue's difference, as a share of the larger of the two waits.
+            `precision` bounds the half-width of each queue's difference, as a share of the larger of the two waits;
+            or, as a dictionary, that of the differences in the measures that it names.
 
     Raises:
         UnstableError: If the baseline is unstable. Any other unstable variant is reported as such.
@@ -68,7 +69,7 @@ def compare(
     doubts = [f"{show(name)} has no steady state, and is left out: {reason}." for name, reason in unstable.items()]
     doubts += shortfall + _doubts(ran)
     warn_caller(doubts)
-    measures = _measures(models, samples)
+    measures = _measures(models, samples, runner.goal.targets)
     pairs = {name: Pair(sample, samples[base]) for name, sample in samples.items()}
     return Comparison(
         models=models,
@@ -86,10 +87,10 @@ def _doubts(samples: dict[str, Sample]) -> list[str]:
     return [f"{show(name)}: {doubt}" for name, sample in samples.items() for doubt in sample.result.warnings]
 
 
-def _measures(models: dict[str, Model], samples: dict[str, Sample]) -> list[str]:
-    """Losses and throughputs are shown only if some variant does not serve all who come."""
+def _measures(models: dict[str, Model], samples: dict[str, Sample], targets: dict[str, float]) -> list[str]:
+    """Losses and throughputs are shown only if some variant does not serve all who come, or a precision names them."""
     is_shown = {
         "loss": any(queue.capacity for name in samples for queue in models[name].queues),
         "throughput": any(sample.result.overall_wait.mean == float("inf") for sample in samples.values()),
     }
-    return [name for name in next(iter(samples.values())).quantities if is_shown.get(name, True)]
+    return [name for name in next(iter(samples.values())).quantities if is_shown.get(name, True) or name in targets]

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,15 +13,19 @@ from pollsim.errors import ModelError, UnstableError
 from pollsim.model import limits
 from pollsim.model.messages import show
 from pollsim.model.system import Model
+from pollsim.simulation import advice
+from pollsim.simulation.diagnostics import customers_to_remove_doubts
+from pollsim.simulation.estimation.names import WAIT
 from pollsim.simulation.estimation.statistics import Estimate, where
 from pollsim.simulation.kernels import GeneralRun
+from pollsim.simulation.needs import Need, greatest_need
 from pollsim.simulation.options import Goal, Settings
 from pollsim.simulation.planning.lengths import most_replications
 from pollsim.simulation.progress import ProgressBar
 from pollsim.simulation.run import Run
-from pollsim.simulation.stopping import Stages, customers_needed
+from pollsim.simulation.stopping import Stages
 from pollsim.studies.comparison.differences import Pair
-from pollsim.studies.comparison.samples import WAIT, Sample
+from pollsim.studies.comparison.samples import Sample
 
 
 class Pairing(Stages):
@@ -56,31 +62,38 @@ class Pairing(Stages):
 
     def shortfall(self) -> list[str]:
         """Return a sentence if the precision was not reached."""
-        if (precision := self._goal.precision) is None:
+        if not self._goal.targets:
             return []
-        needed, name, queue = max(self._needs(precision))
-        if not self._counted < (needed := max(needed, self._shortest)) < math.inf:  # else that variant says why
+        need, name = max(self._needs(), key=lambda pair: pair[0].customers)
+        if (needed := max(need.customers, self._shortest)) <= self._counted:
             return []
-        budget = "max_seconds" if self._goal.max_seconds else "max_customers"
+        place = f"for {need.name} " * (need.name != WAIT) + f"at queues[{need.queue}] " * (need.queue is not None)
+        missed = f"The budget ran out before the precision of ±{100 * self._goal.targets[need.name]:.2g}% was reached"
+        if math.isinf(needed):
+            return [f"{missed}, {place}of {show(name)}, which never happened; {advice.to_count_more(self._goal)}."]
         return [
-            f"The budget ran out before the precision of ±{100 * precision:.2g}% was reached, at queues[{queue}] of "
-            f"{show(name)}. That needs about {needed:.2g} customers for each variant, {needed / self._counted:.3g} "
-            f"times as many; raise {budget}{' and replications' * self._phased}, or ask for less."
+            f"{missed}, {place}of {show(name)}. That needs about {needed:.2g} customers for each variant, "
+            f"{needed / self._counted:.3g} times as many; "
+            f"{advice.to_reach_precision(self._by_name[name], self._goal, need, needed)}."
         ]
 
     def _runs(self) -> Iterable[Run]:
         return self._by_name.values()
 
     def _advance(self, customers: int) -> None:
-        length = Goal(math.ceil(max(customers, 1) / self._replications) * self._replications, None, None, None)
+        length = math.ceil(max(customers, 1) / self._replications) * self._replications
         self.samples = {}
         for name, run in list(self._by_name.items()):
             with self._blaming(name):
-                run.advance(length.allowance, self._n_jobs, self._bar)
-                self.samples[name] = Sample.of(run, length)
+                run.advance(length, self._n_jobs, self._bar)
+                self.samples[name] = Sample.of(run, self._goal)
 
-    def _needed(self, precision: float) -> float:
-        return max(self._needs(precision))[0]
+    def _needed(self) -> float:
+        for_doubts = (
+            customers_to_remove_doubts(self._by_name[name], self._goal, sample.estimates)
+            for name, sample in self.samples.items()
+        )
+        return max(*(need.customers for need, _ in self._needs()), *for_doubts)
 
     def _widen(self, target: int) -> None:
         """All variants begin again, so that their replications stay paired."""
@@ -102,18 +115,22 @@ class Pairing(Stages):
         for run in self._runs():
             run.restart(replications, replications * self._warmup)
 
-    def _needs(self, precision: float) -> Iterator[tuple[float, str, int]]:
-        """Yield the customers that each variant needs, with its name and its neediest queue."""
+    def _needs(self) -> Iterator[tuple[Need, str]]:
+        """Yield each variant's need, with its name."""
         for name, sample in self.samples.items():
-            wait = sample.result.wait
-            if len(self.samples) > 1:  # the difference stands in for the wait, wherever there is one
-                gap = Pair(sample, self.samples[self._baseline]).difference(WAIT)
-                half_width = np.asarray(gap.absolute.half_width)
-                with np.errstate(invalid="ignore"):
-                    stand_in = gap.scale, gap.absolute.stderr, gap.scale - half_width, gap.scale + half_width
-                wait = where(np.isfinite(gap.scale), Estimate.of(*stand_in), wait)
-            each = customers_needed(self._by_name[name], sample.estimates, wait, precision)
-            yield float(each.max()), name, int(each.argmax())
+            governing = partial(self._governing, sample, Pair(sample, self.samples[self._baseline]))
+            yield greatest_need(self._by_name[name], sample.estimates, self._goal.targets, governing), name
+
+    def _governing(self, sample: Sample, pair: Pair, measure: str) -> Estimate[Any]:
+        """The difference stands in for a variant's own estimate, wherever there is one."""
+        own = sample.estimates.named(measure)
+        if len(self.samples) == 1:
+            return own
+        gap = pair.difference(measure)
+        half_width = np.asarray(gap.absolute.half_width)
+        with np.errstate(invalid="ignore"):
+            stand_in = Estimate.of(gap.scale, gap.absolute.stderr, gap.scale - half_width, gap.scale + half_width)
+        return where(np.isfinite(gap.scale), stand_in, own)
 
     @contextmanager
     def _blaming(self, name: str) -> Iterator[None]:

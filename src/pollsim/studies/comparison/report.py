@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pollsim.model.messages import show
+from pollsim.simulation.estimation.names import OVERALL_WAIT, WAIT
 from pollsim.simulation.results.result import Result
 from pollsim.studies.comparison.differences import Difference
-from pollsim.studies.comparison.samples import OVERALL_WAIT, WAIT
 from pollsim.studies.comparison.variants import counterparts
 from pollsim.studies.report import interval_header, provenance, queue_cell
 from pollsim.studies.runs import UNSTABLE
@@ -68,7 +68,7 @@ def _own_cells(row: dict[Any, Any], results: dict[str, Result]) -> list[str]:
 
 def _cells(row: dict[Any, Any], name: str, prefix: str, factor: float) -> list[str]:
     mean, low, high = (factor * row[key] for key in (name, f"{prefix}low", f"{prefix}high"))
-    is_unbounded = math.isfinite(mean) and row[f"{prefix}stderr"] == math.inf
+    is_unbounded = math.isfinite(mean) and high - low == math.inf
     return [number(mean, 3), "too few seen"] if is_unbounded else estimate_cells(mean, low, high)
 
 

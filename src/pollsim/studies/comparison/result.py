@@ -13,12 +13,12 @@ from pollsim.model.fields import checked
 from pollsim.model.messages import show, unknown
 from pollsim.model.system import Model
 from pollsim.plain import rows_to_plain
+from pollsim.simulation.estimation.names import OVERALL_WAIT, WAIT
 from pollsim.simulation.estimation.statistics import Estimate
 from pollsim.simulation.results.columns import estimate_columns
 from pollsim.simulation.results.result import Result
 from pollsim.studies.comparison import report
 from pollsim.studies.comparison.differences import Difference
-from pollsim.studies.comparison.samples import OVERALL_WAIT, WAIT
 from pollsim.studies.comparison.variants import counterparts, read_name
 from pollsim.studies.runs import OK, UNCONVERGED, UNSTABLE
 from pollsim.tables import Printed, Table

@@ -6,16 +6,15 @@ from typing import Any, Self
 import numpy as np
 
 from pollsim.arrays import Array
+from pollsim.simulation.diagnostics import doubts
 from pollsim.simulation.estimates import Estimates
 from pollsim.simulation.estimation.histograms import edge_of
-from pollsim.simulation.estimation.measures import MEASURES
+from pollsim.simulation.estimation.measures import MEASURES, over_time
+from pollsim.simulation.estimation.names import OVERALL_WAIT, QUANTILE, WAIT, level_name
 from pollsim.simulation.estimation.statistics import Estimate, Statistic, student_quantile
 from pollsim.simulation.options import Goal
-from pollsim.simulation.results.columns import level_name
 from pollsim.simulation.results.result import Result, result_of
 from pollsim.simulation.run import Run
-
-WAIT, OVERALL_WAIT = "wait", "overall_wait"
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +46,11 @@ class Sample:
     def of(cls, run: Run, goal: Goal) -> Self:
         """Take a run as it stands."""
         estimates = Estimates(run)
-        result, sums, ratio = result_of(run, goal, estimates), estimates.sums, Statistic.ratio
+        result, sums, ratio = (
+            result_of(run, None, estimates, doubts(run, goal, estimates)),
+            estimates.sums,
+            Statistic.ratio,
+        )
         wait, served, lost = sums["wait"], sums["served"], sums["lost"]
         with np.errstate(invalid="ignore"):  # the sums of an overloaded queue are infinite
             quantities = {
@@ -61,7 +64,10 @@ class Sample:
         if result.quantiles or result.tails:
             quantities |= _of_histograms(run, result)
         for name, quantity in quantities.items():
-            quantities[name] = replace(quantity, slack=quantity.slack + estimates.allowance.slack(quantity.estimate))
+            if not name.startswith(QUANTILE):  # whose slack holds the allowance already
+                quantities[name] = replace(
+                    quantity, slack=estimates.allowance.slack(quantity.estimate, over_time(name))
+                )
         return cls(result, estimates, quantities)
 
 

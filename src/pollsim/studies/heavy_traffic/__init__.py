@@ -32,7 +32,8 @@ __all__ = ["HeavyTraffic", "heavy_traffic"]
 SHARES = (0.9, 0.98, 0.99, 0.995, 0.998, 0.999)
 # A step's length grows as 1/(1 − share)², and the last of those needs more than `simulate` allows by default.
 _BUDGET = 10 * DEFAULT_BUDGET
-_read_share = between(0.01, 1 - 1e-9, "0.99 asks for 99% of the critical load")
+_LEAST_GAP = 1e-9
+_read_share = between(0.01, 1 - _LEAST_GAP, "0.99 asks for 99% of the critical load")
 
 
 def heavy_traffic(
@@ -129,6 +130,6 @@ def _doubts(points: list[Point], gaps: Array, crossover: float) -> list[str]:
         cause = f", because another critical load lies only {100 * crossover:.2g}% beyond" if crossover < 0.1 else ""
         found.append(
             f"The steps end too far from the critical load to trust the limit{cause}; add shares up to "
-            f"{1 - 10 ** math.floor(math.log10(enough)):.12g}."
+            f"{1 - max(10 ** math.floor(math.log10(enough)), _LEAST_GAP):.12g}."
         )
     return found

@@ -6,7 +6,7 @@ from pollsim.arrays import Array
 from pollsim.errors import ModelError
 from pollsim.model.system import Model
 from pollsim.theory.analysis import Analysis
-from pollsim.theory.stability import critical_loads
+from pollsim.theory.stability import critical_loads, least_critical_loads
 from pollsim.theory.traffic import Traffic
 
 _TIE = 1e-9
@@ -23,7 +23,7 @@ def exact_limit(model: Model, critical_load: float) -> Array:
             return limit
     if model.is_classical and (traffic := Traffic.of(model)).finite_variances:
         # A queue that stays stable when another fails keeps a finite wait.
-        limit = np.where(traffic.used & (critical_loads(traffic) > critical_load * (1 + _TIE)), 0.0, limit)
+        limit = np.where(traffic.used & (least_critical_loads(traffic) > critical_load * (1 + _TIE)), 0.0, limit)
     return limit
 
 

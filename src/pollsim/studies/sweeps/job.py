@@ -15,6 +15,7 @@ from pollsim.studies.runs import FAILED, Outcome, Runner
 from pollsim.studies.sweeps.grid import Grid, GridLike, ModelLike, model_maker
 from pollsim.studies.sweeps.identity import Keys, point_seed
 from pollsim.studies.sweeps.labels import Label, Labels
+from pollsim.studies.sweeps.outdated import MENDED_IN, may_be_wrong
 from pollsim.studies.sweeps.paths import PathError
 from pollsim.studies.sweeps.processes import Task
 from pollsim.studies.sweeps.progress import Advance, progress_bar
@@ -70,6 +71,7 @@ class Job:
         self._store_path = store
         self._wrong_path: PathError | None = None
         self._made_any = self._told_of_code = False
+        self._outdated = 0
 
     def run(self, take: Callable[[list[Point]], None], settle: Settle = lambda model: None) -> None:
         """Pass the finished points to `take`, in their order and a block at a time.
@@ -86,6 +88,10 @@ class Job:
                 take(block)
         if self._wrong_path is not None and not self._made_any:
             raise ModelError(f"has a path that leads nowhere: {self._wrong_path}", ["grid"])
+        if self._outdated:
+            points = f"{self._outdated:,} stored point{' was' if self._outdated == 1 else 's were'} computed again"
+            cause = f"a fault of the releases before {MENDED_IN} may have made the stored numbers wrong"
+            warn_caller([f"{points}, since {cause}. The store keeps the old rows too."], depth=2)
 
     def _blocks(self, settle: Settle) -> Iterator[list[Point]]:
         points = (self._point(values, settle) for values in self._grid)
@@ -134,10 +140,16 @@ class Job:
                     problem = "Models that hold your own code are not stored, since a change to it could not be seen."
                     warn_caller([problem], depth=4)
                 self._told_of_code = True
-            elif (found := store.find(key, len(point.model.queues))) is not None:
-                point.outcome = found
-            else:
+                continue
+            found = store.find(key, len(point.model.queues))
+            if found is not None and may_be_wrong(point.model, found):
+                key = f"{key}:{MENDED_IN}"  # the new row lies beside the old one
+                found = store.find(key, len(point.model.queues))
+                self._outdated += found is None
+            if found is None:
                 missing[number] = key
+            else:
+                point.outcome = found
         if missing:
             store.require_writable()
         return missing

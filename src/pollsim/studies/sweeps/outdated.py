@@ -1,0 +1,97 @@
+"""Stored points that a fault of an earlier release may have made wrong. docs/upgrading.md lists the faults."""
+
+import re
+
+import numpy as np
+
+from pollsim.model.arrivals import Renewal
+from pollsim.model.destinations import labelled
+from pollsim.model.distributions import FromSciPy
+from pollsim.model.fields import snapped
+from pollsim.model.policies import TimeLimited
+from pollsim.model.queue import Queue
+from pollsim.model.system import Model
+from pollsim.simulation.engine import lattice
+from pollsim.simulation.estimation.measures import over_time
+from pollsim.simulation.planning.feasibility import heavy_tail_warnings
+from pollsim.simulation.planning.long_gaps import LongGaps
+from pollsim.studies.runs import OK, Outcome
+from pollsim.theory.cycle import Cycle
+from pollsim.theory.stability import has_exact_conditions, is_stable, may_balance
+from pollsim.theory.traffic import Traffic
+
+MENDED_IN = "0.2.0"
+
+
+def may_be_wrong(model: Model, outcome: Outcome) -> bool:
+    """Tell whether a stored outcome of this model must be computed again."""
+    if _release(outcome.version) >= _release(MENDED_IN):
+        return False
+    traffic = Traffic.of(model)
+    return (
+        _misjudged_stability(traffic)
+        or _missed_long_gaps(model, traffic, outcome)
+        or _missed_ties(model)
+        or any(model.each(_has_shifted_lattice))
+        or (outcome.status == OK and (_lacks_an_interval(outcome) or bool(heavy_tail_warnings(model, False))))
+    )
+
+
+def _release(version: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d{1,9}", version)[:3]]
+
+
+def _misjudged_stability(traffic: Traffic) -> bool:
+    if is_stable(traffic):
+        return False
+    decrements_blindly = traffic.used & np.isfinite(traffic.decrement) & ~traffic.memoryless
+    is_balanced = may_balance(traffic) or (has_exact_conditions(traffic) and not Cycle.of(traffic).is_settled)
+    return bool(decrements_blindly.any()) or is_balanced
+
+
+def _missed_long_gaps(model: Model, traffic: Traffic, outcome: Outcome) -> bool:
+    """A lone queue's own waits do not depend on its longest gaps."""
+    if "customers" not in outcome.columns or not (traffic.used.sum() > 1 or any(map(over_time, outcome.columns))):
+        return False
+    return bool(LongGaps(model, traffic).has_too_few(outcome.columns["customers"]).any())
+
+
+def _missed_ties(model: Model) -> bool:
+    """Times tied only if they were short decimals or fractions, to 15 digits."""
+    if model.slotted or (ticks := lattice.ticks_per_unit(model)) is None:
+        return False
+    fixed = lattice.fixed_times(model)
+    earlier = lattice.decimal_ticks(fixed)
+
+    def was_missed(times: list[float]) -> bool:
+        scaled = np.multiply(times, earlier)
+        return bool((np.abs(scaled - np.rint(scaled)) > 1e-15 * scaled).any())
+
+    def at_its_limit(queue: Queue) -> bool:
+        if not (isinstance(queue.policy, TimeLimited) and len(services := lattice.atoms(queue.service))):
+            return False
+        can_tie = len(services) > 1 or snapped(queue.policy.limit / services[0]).is_integer()
+        return can_tie and was_missed([queue.policy.limit, *services])
+
+    times = np.concatenate(fixed)
+    at_arrivals = any(model.each(lattice.has_fixed_gaps)) and was_missed(times[lattice.is_whole(times, ticks)].tolist())
+    return at_arrivals or any(model.each(at_its_limit))
+
+
+def _has_shifted_lattice(queue: Queue) -> bool:
+    """SciPy cut the fraction off such a time."""
+    times = [queue.service, queue.switchover, *(time for _, time in labelled(queue.switchover_to))]
+    times += [queue.arrivals.interarrival] if isinstance(queue.arrivals, Renewal) else []
+    lattices = (time for time in times if isinstance(time, FromSciPy) and time.is_discrete)
+    return any(not snapped(time.support[0] / time.multiplier).is_integer() for time in lattices)
+
+
+def _lacks_an_interval(outcome: Outcome) -> bool:
+    """Only a queue that is overloaded has an infinite estimate by right."""
+    columns = outcome.columns
+    overloaded = np.isinf(columns.get("wait", 0))
+    for name in (name for name in columns if name.startswith(("quantile_", "tail_", "loss"))):
+        low, high = columns.get(f"{name}_low", 0), columns.get(f"{name}_high", 0)
+        if np.any(~overloaded & (np.isinf(high) if name.startswith("quantile_") else high - low == 1)):
+            return True
+    return False

@@ -40,6 +40,7 @@ validate: $(VENV)/built
 	$(BIN)/python -m validation.comparison
 	$(BIN)/python -m validation.heavy_traffic
 	$(BIN)/python -m validation.coverage
+	$(BIN)/python -m validation.chains
 
 # Needs GCC on Linux. Python is not built with the sanitizers, so their library is loaded first; and it frees little
 # at exit, so leaks are left to the tests. A report ends the process, and would be lost if pytest captured it.

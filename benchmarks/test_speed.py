@@ -42,9 +42,11 @@ def test_the_eight_workloads(instructions, name, benchmark, report, monkeypatch)
 def test_the_geometric_mean(instructions, report):
     if any((instructions, name) not in RATIOS for name in WORKLOADS):
         pytest.skip("needs all eight workloads")
-    mean = geometric_mean(RATIOS[instructions, name] for name in WORKLOADS)
-    report(f"The eight workloads, {instructions}", {"Workload": "geometric mean", "Ratio": f"{mean:.2f}"})
-    assert mean >= (2 if instructions == "portable" else 3)
+    # The loop makes every empty visit of `light`, and loses by so much there that it would flatter the mean.
+    mean = geometric_mean(RATIOS[instructions, name] for name in WORKLOADS if name != "light")
+    row = {"Workload": "geometric mean, without light", "Ratio": f"{mean:.2f}"}
+    report(f"The eight workloads, {instructions}", row)
+    assert mean >= (1.4 if instructions == "portable" else 2)
 
 
 @pytest.mark.parametrize("name", COMPARABLE)

@@ -1,0 +1,112 @@
+"""How often 95% intervals hold the true wait and loss of models that no formula solves, or that hide their errors.
+
+Prints a table, and fails if any share is clearly under 95%, or if a plain model's is over 98%.
+"""
+
+import sys
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+from joblib import Parallel, delayed
+
+import pollsim as ps
+from tests import chains
+from validation.coverage import HIGHEST, run
+
+RUNS, SEEDS_A_TASK = 500, 25
+ERROR = np.sqrt(0.95 * 0.05 / RUNS)
+
+
+@dataclass(frozen=True)
+class Case:
+    """`wait` is NaN where it is not known; left out, it comes from the Markov chain. Bounds make intervals wider."""
+
+    model: ps.Model
+    options: dict
+    wait: list | None = None
+    has_bounds: bool = False
+
+
+def queue(arrivals, policy, switchover=0.3, **more):
+    arrivals = ps.Poisson(arrivals) if isinstance(arrivals, float) else ps.Renewal(arrivals)
+    return ps.Queue(arrivals, ps.Exponential(1), switchover and ps.Exponential(switchover), policy, **more)
+
+
+def two(first, second, routing="cyclic"):
+    return ps.Model([first, second], routing=routing)
+
+
+def before_priority(arrivals):
+    """The second queue waits for the rest of one service, whatever the first one's arrivals: 0.6/(1 − 0.2)."""
+    return two(queue(0.4, ps.Limited(1), 0).replace(arrivals=arrivals), queue(0.2, "exhaustive", 0))
+
+
+def cases():
+    coarse, limited = {"precision": 0.05}, queue(0.2, ps.Limited(1))
+    small = two(queue(0.3, ps.Limited(3), capacity=10), queue(0.25, "gated", capacity=9))
+    rare = two(*[ps.Queue(ps.Poisson(0.2), ps.Discrete([0.9, 50.9], [0.998, 0.002]), 0.2, "gated")] * 2)
+    periodic = ps.Queue(ps.Renewal(4), 1, 0, "exhaustive")
+    return {
+        "Limits 3 and 1": Case(two(queue(0.4, ps.Limited(3)), limited), coarse),
+        "Bernoulli": Case(two(queue(0.35, ps.Bernoulli(0.6)), queue(0.25, ps.Bernoulli(0.4, gated=True))), coarse),
+        "Erlang gaps, limited": Case(two(queue(ps.Erlang(2, 2.5), ps.Limited(2)), limited), coarse),
+        "Bursty gaps, limited": Case(two(queue(ps.Hyperexponential(4, 3), ps.Limited(2)), limited), coarse),
+        "Bursty gaps, decrementing": Case(ps.Model([queue(ps.Hyperexponential(2.5, 3), ps.Decrementing(), 1)]), coarse),
+        "Polling table": Case(two(queue(0.35, ps.Limited(1), 0.1), limited, ps.TableRouting([0, 1, 0])), coarse),
+        "Random route": Case(two(queue(0.3, ps.Limited(3)), limited, ps.RandomRouting([0.45, 0.55])), coarse),
+        "Buffers": Case(
+            two(queue(0.5, ps.Limited(2), capacity=6), queue(0.3, "gated", capacity=4)), {"precision": {"loss": 0.1}}
+        ),
+        "Small losses, to ±50%": Case(small, {"precision": {"loss": 0.5}}),
+        "Small losses, some dozens seen": Case(small, {"customers": 3e5}, has_bounds=True),
+        "Small losses, hardly any seen": Case(small, {"customers": 3e4}, has_bounds=True),
+        "Periodic arrivals, a fixed phase": Case(
+            before_priority(ps.Renewal(2.5, first_arrival=1)), coarse, [np.nan, 0.75], has_bounds=True
+        ),
+        "Periodic arrivals, random phases": Case(two(periodic, periodic), {"precision": 0.2}, [0.125] * 2),
+        "A service 50 times as long, once in 500": Case(rare, coarse, ps.analyze(rare).wait),
+        **{
+            f"Pareto gaps of shape {shape}": Case(
+                before_priority(ps.Renewal(ps.Pareto(2.5, shape))), options, [np.nan, 0.75], has_bounds=True
+            )
+            for shape, options in {2.5: coarse, 1.6: {"customers": 1e6}, 1.2: {"customers": 1e6}}.items()
+        },
+    }
+
+
+def trials(case, wait, loss, seeds):
+    """Return, for each seed, whether the plain waits, the controlled ones and the losses cover; and the customers."""
+    results = [run(case.model, seed, **case.options) for seed in seeds]
+    pairs = ([(each.uncontrolled_wait, wait), (each.wait, wait), (each.loss, loss)] for each in results)
+    covered = [[(found.low <= exact) & (exact <= found.high) for found, exact in row] for row in pairs]
+    return covered, [each.customers for each in results]
+
+
+def measure(name, case):
+    """Return the usual number of customers, and the coverage at each queue where the true value is known."""
+    solved = chains.solve(case.model.to_dict(), tolerance=1e-5) if case.wait is None else {"wait": case.wait}
+    wait, loss = np.array(solved["wait"]), np.array(solved.get("loss", [0, 0]))
+    seeds = ((zlib.crc32(name.encode()) << 20) + np.arange(RUNS)).reshape(-1, SEEDS_A_TASK).tolist()
+    covered, customers = zip(*Parallel(-1)(delayed(trials)(case, wait, loss, part) for part in seeds), strict=True)
+    plain, controlled, lost = np.concatenate(covered).mean(axis=0)
+    return np.median(customers), [plain[~np.isnan(wait)], controlled[~np.isnan(wait)], lost[loss > 0]]
+
+
+def main():
+    print("| Model | Customers | Wait | with controls | Loss |\n|---|---|---|---|---|")
+    failures = []
+    for name, case in cases().items():
+        if sys.argv[1:] and not any(word in name for word in sys.argv[1:]):
+            continue
+        customers, coverage = measure(name, case)
+        cells = [", ".join(f"{100 * share:.1f}" for share in shares) for shares in coverage]
+        print(f"| {name} | {customers:.1e} | {' | '.join(cells)} |", flush=True)
+        shares = np.concatenate(coverage)
+        if shares.min() < 0.95 - 3 * ERROR or (shares.max() > HIGHEST + ERROR and not case.has_bounds):
+            failures.append(name)
+    sys.exit(f"Failed: {', '.join(failures)}" if failures else 0)
+
+
+if __name__ == "__main__":
+    main()

@@ -110,7 +110,7 @@ def test_a_budget_ends_a_hopeless_run_and_says_what_it_needs():
 
 def test_a_budget_in_seconds_ends_a_hopeless_run():
     with pytest.warns(ps.SimulationWarning, match="budget ran out.*raise max_seconds|warm-up"):
-        assert not ps.simulate(pair(0.9999), precision=1e-6, max_seconds=0.2, seed=1).converged
+        assert not ps.simulate(pair(0.9999), precision=1e-4, max_seconds=0.2, seed=1).converged
 
 
 def test_the_default_budget_is_not_spent_on_a_run_that_will_fall_far_short(monkeypatch):

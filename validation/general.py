@@ -43,7 +43,7 @@ def coverage(name):
     plan = run.replications, run.planned_warmup
     for index in range(RUNS):
         run.settings = replace(settings, seed=(zlib.crc32(name.encode()) << 20) + index)
-        run.restart(*plan)
+        run.restart(*plan, run)
         run.advance(customers, 1, ProgressBar(False))
         estimates = Estimates(run)
         pairs = (estimates.uncontrolled_wait, theory.wait), (estimates.wait, theory.wait), (estimates.loss, theory.loss)

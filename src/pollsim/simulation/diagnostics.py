@@ -10,7 +10,7 @@ from pollsim.simulation import advice
 from pollsim.simulation.estimates import Estimates
 from pollsim.simulation.estimation.names import WAIT
 from pollsim.simulation.estimation.statistics import student_quantile
-from pollsim.simulation.needs import customers_for_batches, greatest_need
+from pollsim.simulation.needs import Need, customers_for_batches, greatest_need
 from pollsim.simulation.options import Goal
 from pollsim.simulation.planning import feasibility
 from pollsim.simulation.run import Run
@@ -51,7 +51,12 @@ def shortfall(run: Run, goal: Goal, estimates: Estimates) -> str | None:
     if not goal.targets:
         return None
     need = greatest_need(run, estimates, goal.targets, estimates.named)
-    if (needed := max(need.customers, run.lengths.shortest)) <= run.counted:
+    return describe_shortfall(run, goal, estimates, need, run.lengths.shortest, "")
+
+
+def describe_shortfall(run: Run, goal: Goal, estimates: Estimates, need: Need, shortest: int, whose: str) -> str | None:
+    """Return a sentence if a run has less than it needs."""
+    if (needed := max(need.customers, shortest)) <= run.counted:
         return None
     precision, place = goal.targets[need.name], "the system" if need.queue is None else f"queues[{need.queue}]"
     if need.customers <= run.counted:
@@ -67,7 +72,7 @@ def shortfall(run: Run, goal: Goal, estimates: Estimates) -> str | None:
     )
     return (
         f"The budget ran out before the precision of ±{100 * precision:.2g}% was reached"
-        f"{'' if need.name == WAIT else f' for {need.name}'}: {place} {state}. "
+        f"{'' if need.name == WAIT else f' for {need.name}'}: {place}{whose} {state}. "
         + (
             f"{length}; {advice.to_reach_precision(run, goal, need, needed)}."
             if math.isfinite(needed)

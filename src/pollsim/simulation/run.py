@@ -5,7 +5,6 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import accumulate, pairwise
 from typing import Any, ClassVar, Self
 
@@ -101,9 +100,9 @@ class Run(ABC):
         warmup = min(replications * self.lengths.warmup, affordable)
         self._form_groups(replications, warmup if settings.warmup is None else settings.warmup)
 
-    def restart(self, replications: int, warmup: int) -> None:
-        """Begin again with so many replications and so much warm-up in all, without planning anew."""
-        self.settings = replace(self.settings, replications=replications)
+    def restart(self, replications: int, warmup: int, like: "Run") -> None:
+        """Begin again with so many replications and so much warm-up in all, grouped `like` another run's."""
+        self._least_groups = like._least_groups
         self._form_groups(replications, warmup)
 
     def fork(self) -> Self:
@@ -159,18 +158,20 @@ class Run(ABC):
         pilot.advance(math.ceil(_PILOT / self.cost), Monitor())
         return pilot.counted / (time.perf_counter() - started)
 
-    def widen(self, factor: float) -> None:
-        """Multiply the replications, if nothing else averages out the phases of fixed schedules and memory allows."""
-        if not self.schedule.has_free_phases or self.settings.replications or self.settings.warmup is not None:
-            return
-        factor = math.sqrt(factor) if self.schedule.beat else factor  # fixed phases need longer replications
-        first, most = self.groups[0], min(limits.REPLICATIONS, most_replications(len(self.model.queues)))
+    def widest(self, factor: float) -> int:
+        """Return the replications that multiplying them by `factor` gives, as far as memory allows."""
+        most = min(limits.REPLICATIONS, most_replications(len(self.model.queues)))
         start, size = self.replications, self.group_size
         end = start + int(min(factor * start, most) - start) // size * size
         while (
             end > start and feasibility.histogram_counts(self.layout, self._sections(end // size)) > _MOST_ADDED_COUNTS
         ):
             end = start + (end - start) // 2 // size * size
+        return end
+
+    def widen(self, end: int) -> None:
+        """Add replications, up to so many in all."""
+        first, start, size = self.groups[0], self.replications, self.group_size
         warmup = first.warmup * size // first.lanes
         places = enumerate(range(start, end, size), len(self.groups))
         self.groups = [*self.groups, *(self._new_group(self.settings.seed, *at, size, warmup, end) for at in places)]

@@ -57,9 +57,16 @@ class Stages(ABC):
     def _needed(self) -> float:
         """Return the customers that each run must count to be precise and free of doubt, by the latest stage."""
 
-    @abstractmethod
     def _widen(self, target: int) -> None:
         """Take more replications for the next stage, if nothing else averages out the phases of fixed schedules."""
+        runs = list(self._runs())
+        is_free = runs[0].settings.replications is None and runs[0].settings.warmup is None
+        if is_free and 2 * target < self._most and any(run.schedule.has_free_phases for run in runs):
+            factor = target / self._counted
+            factor = math.sqrt(factor) if any(run.schedule.beat for run in runs) else factor
+            replications = min(run.widest(factor) for run in runs)
+            for run in runs:
+                run.widen(replications)
 
     def _worth(self, enough: float) -> int:
         """Return the most to count. Nobody chose the default budget, so a hopeless run gets only a little of it."""
@@ -106,7 +113,3 @@ class SingleRun(Stages):
     def _needed(self) -> float:
         need = greatest_need(self._run, self.estimates, self._goal.targets, self.estimates.named)
         return max(need.customers, customers_to_remove_doubts(self._run, self._goal, self.estimates))
-
-    def _widen(self, target: int) -> None:
-        if 2 * target < self._most:
-            self._run.widen(target / self._counted)

@@ -6,7 +6,15 @@ import numpy as np
 
 from pollsim.arrays import Array
 from pollsim.simulation.engine.group import Sums
-from pollsim.simulation.estimation.statistics import ROUNDING, Estimate, Statistic, interval, sum_of_squares, where
+from pollsim.simulation.estimation.statistics import (
+    ROUNDING,
+    Estimate,
+    Statistic,
+    are_enough,
+    interval,
+    sum_of_squares,
+    where,
+)
 from pollsim.theory.law import Law
 
 # With fewer replications, fitting the coefficients costs more than it can be trusted to save.
@@ -74,5 +82,7 @@ class Regression:
             # The jackknife's variance. It allows for the fitted slopes, and for busier replications being noisier.
             variance = sum_of_squares(weights * residuals / (1 - leverage))
         controlled = interval(mean, variance, target.witnesses - 1 - len(self._basis), confidence)
-        usable = (target.witnesses >= max(LEAST_WITNESSES, replications / 2)) & np.isfinite(variance)
+        usable = (
+            (target.witnesses >= LEAST_WITNESSES) & are_enough(target.witnesses, replications) & np.isfinite(variance)
+        )
         return where(usable, controlled, plain)

@@ -131,9 +131,13 @@ def sum_of_squares(errors: Array) -> Array:
 
 def is_well_seen(sums: Array, trials: Array) -> Mask:
     """Tell where enough replications saw something, of those that had `trials`, for their spread to show the error."""
-    enough = np.minimum(np.count_nonzero(trials, axis=0) / 2, _ENOUGH_WITNESSES)
-    seen: Mask = np.count_nonzero(sums, axis=0) >= enough
-    return seen
+    return are_enough(np.count_nonzero(sums, axis=0), np.count_nonzero(trials, axis=0))
+
+
+def are_enough(witnesses: Any, replications: Any) -> Mask:
+    """Tell whether so many of the replications are enough."""
+    enough: Mask = witnesses >= np.minimum(replications / 2, _ENOUGH_WITNESSES)
+    return enough
 
 
 def rare_share(events: Array, totals: Array, confidence: float, burst: Callable[[], Array]) -> Estimate[Any]:

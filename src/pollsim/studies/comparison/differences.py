@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pollsim.arrays import Array, Mask
 from pollsim.simulation.estimation.controls import Regression
-from pollsim.simulation.estimation.statistics import ROUNDING, Estimate, Statistic, where
+from pollsim.simulation.estimation.statistics import ROUNDING, Estimate, Statistic, are_enough, where
 from pollsim.studies.comparison.samples import Quantity, Sample
 from pollsim.studies.comparison.variants import counterparts
 
@@ -91,8 +91,7 @@ class Pair:
         """Variants that part only in rare states, such as a full buffer, may not have parted in this run at all."""
         own, base = self._variant.estimates.sums["wait"], self._baseline.estimates.sums["wait"]
         own, base = (own, base[:, self._queues]) if by_queue else (own.sum(axis=1), base.sum(axis=1))
-        often: Mask = np.mean(~np.isclose(own, base, rtol=10 * ROUNDING, atol=0), axis=0) >= 0.5
-        return often
+        return are_enough(np.sum(~np.isclose(own, base, rtol=10 * ROUNDING, atol=0), axis=0), len(own))
 
 
 def _at(quantity: Quantity, queues: NDArray[np.int64]) -> Quantity:

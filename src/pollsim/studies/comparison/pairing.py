@@ -10,12 +10,9 @@ from typing import Any
 import numpy as np
 
 from pollsim.errors import ModelError, UnstableError
-from pollsim.model import limits
 from pollsim.model.messages import show
 from pollsim.model.system import Model
-from pollsim.simulation import advice
-from pollsim.simulation.diagnostics import customers_to_remove_doubts
-from pollsim.simulation.estimation.names import WAIT
+from pollsim.simulation.diagnostics import customers_to_remove_doubts, describe_shortfall
 from pollsim.simulation.estimation.statistics import Estimate, where
 from pollsim.simulation.kernels import GeneralRun
 from pollsim.simulation.needs import Need, greatest_need
@@ -55,37 +52,29 @@ class Pairing(Stages):
             with self._blaming(name):
                 self._by_name[name] = GeneralRun(model, settings, each)
         slowest = max(self._runs(), key=lambda run: run.lengths.warmup)
-        self._warmup = math.ceil(slowest.planned_warmup / slowest.replications)
+        warmup = math.ceil(slowest.planned_warmup / slowest.replications)
         queues = max(len(model.queues) for model in models.values())
-        self._most_replications = min(most_replications(queues), limits.REPLICATIONS)
-        self._restart(settings.replications or min(slowest.replications, self._most_replications))
+        replications = settings.replications or min(slowest.replications, most_replications(queues))
+        for run in self._runs():
+            run.restart(replications, replications * warmup, slowest)
 
     def shortfall(self) -> list[str]:
         """Return a sentence if the precision was not reached."""
         if not self._goal.targets:
             return []
         need, name = max(self._needs(), key=lambda pair: pair[0].customers)
-        if (needed := max(need.customers, self._shortest)) <= self._counted:
-            return []
-        place = f"for {need.name} " * (need.name != WAIT) + f"at queues[{need.queue}] " * (need.queue is not None)
-        missed = f"The budget ran out before the precision of ±{100 * self._goal.targets[need.name]:.2g}% was reached"
-        if math.isinf(needed):
-            return [f"{missed}, {place}of {show(name)}, which never happened; {advice.to_count_more(self._goal)}."]
-        return [
-            f"{missed}, {place}of {show(name)}. That needs about {needed:.2g} customers for each variant, "
-            f"{needed / self._counted:.3g} times as many; "
-            f"{advice.to_reach_precision(self._by_name[name], self._goal, need, needed)}."
-        ]
+        run, estimates = self._by_name[name], self.samples[name].estimates
+        missed = describe_shortfall(run, self._goal, estimates, need, self._shortest, f" of {show(name)}")
+        return [missed] if missed else []
 
     def _runs(self) -> Iterable[Run]:
         return self._by_name.values()
 
     def _advance(self, customers: int) -> None:
-        length = math.ceil(max(customers, 1) / self._replications) * self._replications
         self.samples = {}
         for name, run in list(self._by_name.items()):
             with self._blaming(name):
-                run.advance(length, self._n_jobs, self._bar)
+                run.advance(customers, self._n_jobs, self._bar)
                 self.samples[name] = Sample.of(run, self._goal)
 
     def _needed(self) -> float:
@@ -94,26 +83,6 @@ class Pairing(Stages):
             for name, sample in self.samples.items()
         )
         return max(*(need.customers for need, _ in self._needs()), *for_doubts)
-
-    def _widen(self, target: int) -> None:
-        """All variants begin again, so that their replications stay paired."""
-        given = self._settings
-        is_free = given.replications is None and given.warmup is None and not (given.quantiles or given.tails)
-        if is_free and self._phased and not self._goal.max_seconds:
-            factor = (target / self._counted) ** (0.5 if any(run.schedule.beat for run in self._runs()) else 1)
-            affordable = (self._most - target) // (2 * self._warmup or 1)
-            wider = min(int(self._replications * factor), self._most_replications, affordable)
-            if wider > self._replications:
-                self._restart(wider)
-
-    @property
-    def _phased(self) -> bool:
-        return any(run.schedule.has_free_phases for run in self._runs())
-
-    def _restart(self, replications: int) -> None:
-        self._replications = replications
-        for run in self._runs():
-            run.restart(replications, replications * self._warmup)
 
     def _needs(self) -> Iterator[tuple[Need, str]]:
         """Yield each variant's need, with its name."""

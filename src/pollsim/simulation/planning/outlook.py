@@ -18,6 +18,7 @@ from pollsim.simulation.planning.growth import Watch
 from pollsim.simulation.planning.lengths import Lengths
 from pollsim.simulation.planning.overload import Overload
 from pollsim.simulation.planning.pilot import PIECES, REPLICATIONS, Pilot
+from pollsim.theory.cycle import Cycle
 from pollsim.theory.stability import has_exact_margins, is_below_critical, is_stable, require_stable
 from pollsim.theory.traffic import Traffic
 
@@ -53,9 +54,11 @@ class Outlook:
         if not allow_unstable:
             require_stable(model, traffic)
         feasibility.require_measurable(model, traffic)
-        if model.is_classical and is_stable(traffic) and has_exact_margins(traffic).all():
-            throughput = float(traffic.rate.sum())
-            return cls(Overload(overloaded, traffic, throughput), Lengths.of(model, traffic, throughput, controlled))
+        is_settled = is_stable(traffic) or Cycle.of(traffic).is_settled
+        if model.is_classical and is_settled and has_exact_margins(traffic).all():
+            overload = Overload.of(model, traffic, allow_unstable)
+            controlled = controlled and not overload.queues.any()
+            return cls(overload, Lengths.of(model, overload.remaining, overload.throughput, controlled))
         while True:
             try:
                 outlook = cls._from_pilot(model, traffic, goal, overloaded)

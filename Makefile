@@ -1,8 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-CYTHON := $(wildcard src/pollsim/*.pyx src/pollsim/kernel/*.pxd src/pollsim/kernel/general/*.pxd)
-KERNEL := setup.py $(CYTHON) $(wildcard src/pollsim/kernel/*.[ch])
+CYTHON := $(wildcard src/pollsim/*.pyx src/pollsim/kernel/*.pxd src/pollsim/kernel/*/*.pxd)
+KERNEL := setup.py $(CYTHON) $(wildcard src/pollsim/kernel/*/*.[ch])
 
 .PHONY: demo test extras lint wheel bench validate sanitize clean
 

@@ -35,10 +35,11 @@ class BuildKernel(build_ext):
 
 def kernel(name: str, helpers: list[Path]) -> Extension:
     sources = [f"src/pollsim/{name}.pyx", *map(str, helpers)]
-    return Extension(f"pollsim.{name}", sources, [str(KERNEL)], depends=sorted(map(str, KERNEL.glob("*.h"))))
+    folders = [str(KERNEL / "common"), str(KERNEL / "lockstep")]
+    return Extension(f"pollsim.{name}", sources, folders, depends=sorted(map(str, KERNEL.glob("*/*.h"))))
 
 
-kernels = [kernel("_core", sorted(KERNEL.glob("*.c"))), kernel("_general", [KERNEL / "variates.c"])]
+kernels = [kernel("_core", sorted(KERNEL.glob("*/*.c"))), kernel("_general", [KERNEL / "common/variates.c"])]
 directives = {"language_level": 3, "boundscheck": bool(CHECKED), "wraparound": False, "cdivision": True}
 
 setup(

@@ -6,8 +6,8 @@ import numpy as np
 
 from benchmarks.racing import best_time
 from pollsim import _core
-from pollsim.simulation.engine.instructions import instruction_set
-from pollsim.simulation.engine.layout import Layout
+from pollsim.backends.instructions import instruction_set
+from pollsim.backends.lockstep.layout import LockstepLayout
 from pollsim.theory.traffic import Traffic
 
 COUNT = 2**14  # enough to outweigh the call, and few enough to stay in the cache
@@ -16,7 +16,10 @@ COUNT = 2**14  # enough to outweigh the call, and few enough to stay in the cach
 def variates_alone(model):
     """Return millions of customers a second."""
     traffic = Traffic.of(model)
-    layout, cycles = Layout.of(model, traffic), np.full(len(model.queues), 1 - traffic.load) / traffic.total_switchover
+    layout, cycles = (
+        LockstepLayout.of(model, traffic),
+        np.full(len(model.queues), 1 - traffic.load) / traffic.total_switchover,
+    )
     rates = {
         "interarrival": traffic.batch_rate,
         "batch": traffic.batch_rate,

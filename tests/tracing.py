@@ -4,14 +4,11 @@ import math
 from collections import Counter
 from fractions import Fraction
 
-import numpy as np
-
 from pollsim import _core
-from pollsim.simulation.engine.external import ExternalStreams
-from pollsim.simulation.engine.group import start_engine
-from pollsim.simulation.engine.instructions import instruction_set
-from pollsim.simulation.engine.layout import Layout
-from pollsim.simulation.engine.monitor import Monitor
+from pollsim.backends.group import Share
+from pollsim.backends.instructions import instruction_set
+from pollsim.backends.lockstep.group import LockstepGroup
+from pollsim.backends.lockstep.layout import LockstepLayout
 from pollsim.theory.traffic import Traffic
 from tests.twin import Twin
 
@@ -19,7 +16,7 @@ TRACE_LENGTH = 400_000
 
 
 def layout_of(model, **options):
-    return Layout.of(model, Traffic.of(model), **options)
+    return LockstepLayout.of(model, Traffic.of(model), **options)
 
 
 class KernelRun:
@@ -27,15 +24,14 @@ class KernelRun:
 
     def __init__(self, model, layout, lanes, customers, *, seed=0, steps=10**6, traced=True, between_chunks=None):
         self.model, self.layout, self.lanes = model, layout, lanes
-        seed = np.random.SeedSequence(seed)
-        source = ExternalStreams(layout, seed).source(Monitor())
-        engine = start_engine(layout, seed, lanes, source, TRACE_LENGTH * traced)
-        finished = False
+        group = LockstepGroup(layout, seed, Share(0, 0, lanes, 0, lanes), 0)
+        group.start(TRACE_LENGTH * traced)
+        kernel, source, finished = group.kernel, group.draw_external, False
         while not finished:
-            served, finished = engine.run(customers, steps, instruction_set(), source)
+            served, finished = kernel.run(customers, steps, instruction_set(), source)
             customers -= served
-            engine = between_chunks(engine) if between_chunks else engine
-        self.sums, self.histogram, self.trace = engine.collect(), engine.histogram(), engine.trace()
+            kernel = between_chunks(kernel) if between_chunks else kernel
+        self.sums, self.histogram, self.trace = kernel.collect(), kernel.histogram(), kernel.trace()
         assert len(self.trace) < TRACE_LENGTH
 
     def events(self, event, lane, queue):

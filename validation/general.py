@@ -8,12 +8,9 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import pollsim as ps
-from pollsim.simulation.estimates import Estimates
-from pollsim.simulation.kernels import GeneralRun
-from pollsim.simulation.options import Goal, Settings
-from pollsim.simulation.progress import ProgressBar
+from pollsim.simulation.result import run
 from tests.cases import MIXED, TOLERANCE
-from tests.simulation.forced import reference_errors
+from tests.simulation.forced import general_plan, reference_errors
 
 RUNS = int(sys.argv[1]) if sys.argv[1:] else 200
 STATION = ps.Queue(ps.Poisson(1), ps.Exponential(1), 0.2, "exhaustive")
@@ -37,16 +34,13 @@ CASES = {
 def coverage(name):
     """Coverage is worst in short runs, so use the shortest without a warning. Its plan holds for all seeds."""
     model, solved = CASES[name]
-    theory, settings = ps.analyze(solved or model), Settings(0, 0.95, True, None, None, (), (), (), False)
-    customers = GeneralRun(model, settings, Goal(1, None, None, None)).lengths.shortest // 2
-    run, covered = GeneralRun(model, settings, Goal(customers, None, None, None)), []
-    plan = run.replications, run.planned_warmup
+    theory, covered = ps.analyze(solved or model), []
+    customers = general_plan(model, 1)[0].scales.shortest // 2
+    plan, goal = general_plan(model, customers)
     for index in range(RUNS):
-        run.settings = replace(settings, seed=(zlib.crc32(name.encode()) << 20) + index)
-        run.restart(*plan, run)
-        run.advance(customers, 1, ProgressBar(False))
-        estimates = Estimates(run)
-        pairs = (estimates.uncontrolled_wait, theory.wait), (estimates.wait, theory.wait), (estimates.loss, theory.loss)
+        settings = replace(plan.settings, seed=(zlib.crc32(name.encode()) << 20) + index)
+        result = run(replace(plan, settings=settings), goal, 1, False)
+        pairs = (result.uncontrolled_wait, theory.wait), (result.wait, theory.wait), (result.loss, theory.loss)
         covered.append([(estimate.low <= exact) & (exact <= estimate.high) for estimate, exact in pairs])
     return customers, np.mean(covered, axis=(0, 2))[: 3 if model.queues[0].capacity else 2]
 

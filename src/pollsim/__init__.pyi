@@ -1,5 +1,6 @@
 from . import plots
 from .errors import ModelError, NotApplicableError, SimulationWarning, UnstableError
+from .estimation.statistics import Estimate
 from .model.arrivals import Geom, Poisson, Renewal
 from .model.distributions import (
     Constant,
@@ -29,9 +30,8 @@ from .model.policies import (
 from .model.queue import Queue
 from .model.routing import MarkovRouting, RandomRouting, TableRouting
 from .model.system import Model, load
-from .simulation.estimation.statistics import Estimate
-from .simulation.paths import Trace, Transient, replay, trace, transient
-from .simulation.results.result import Result
+from .simulation.histories import Trace, Transient, replay, trace, transient
+from .simulation.result import Result
 from .simulation.simulate import simulate
 from .studies.accuracy import Accuracy, accuracy
 from .studies.comparison import Comparison, compare

@@ -4,6 +4,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+STRUCTS: dict[str, dict[str, Any]]
 KEY_SHIFT: int
 LANES: int
 PIECE_LENGTH: int
@@ -23,9 +24,9 @@ def draw(
     instructions: int,
 ) -> NDArray[np.float64]: ...
 
-class LineOverflowError(Exception): ...
+class BacklogOverflowError(Exception): ...
 
-class Engine:
+class Kernel:
     def __init__(self, layout: Any, lanes: int) -> None: ...
     def start(
         self,

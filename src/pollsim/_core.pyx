@@ -1,4 +1,4 @@
-"""The simulation kernel: plain arrays in, sums out. It trusts `simulation.engine` for its input."""
+"""The lockstep kernel: plain arrays in, sums out. It trusts `backends.lockstep` for its input."""
 
 import numpy as np
 
@@ -6,25 +6,9 @@ from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
-from pollsim.kernel.guards cimport ALIGNMENT, GUARD, lift_guards, set_guard
-from pollsim.kernel.lanes cimport MOST_LANES, Account, lane_operations
-from pollsim.kernel.lines cimport new_node
-from pollsim.kernel.noise cimport weigh_heads
-from pollsim.kernel.state cimport (
-    BATCH,
-    GUIDE_SHIFT,
-    INTERARRIVAL,
-    SECTIONS,
-    Line,
-    Node,
-    Observed,
-    Rule,
-    Server,
-    System,
-)
-from pollsim.kernel.streams cimport Stream, take
-from pollsim.kernel.trace cimport record
-from pollsim.kernel.variates cimport (
+from pollsim.kernel.common.guards cimport ALIGNMENT, GUARD, lift_guards, set_guard
+from pollsim.kernel.common.observing cimport GUIDE_SHIFT
+from pollsim.kernel.common.variates cimport (
     AVX2,
     AVX512,
     CONSTANT,
@@ -49,16 +33,26 @@ from pollsim.kernel.variates cimport (
     seed_generator,
     widest_instruction_set,
 )
-from pollsim.kernel.visits cimport run_chunk
+from pollsim.kernel.lockstep.backlogs cimport new_node
+from pollsim.kernel.lockstep.control cimport weigh_heads
+from pollsim.kernel.lockstep.lanes cimport MOST_LANES, Account, lane_operations
+from pollsim.kernel.lockstep.state cimport BATCH, INTERARRIVAL, SECTIONS, Backlog, Node, Observed, Rule, Server, System
+from pollsim.kernel.lockstep.streams cimport Stream, take
+from pollsim.kernel.lockstep.trace cimport record
+from pollsim.kernel.lockstep.visits cimport run_chunk
+
+# Cython turns a struct into a dictionary of its fields. Python makes its dtypes from those, so they cannot differ.
+cdef Rule blank_rule
+cdef Sampler blank_sampler
+cdef TableRow blank_row
+cdef Observed blank_observed
+STRUCTS = {"Rule": blank_rule, "Sampler": blank_sampler, "TableRow": blank_row, "Observed": blank_observed}
 
 LANES = MOST_LANES
 PIECE_LENGTH = PIECE
 ROLES = ("interarrival", "batch", "service", "switchover", "coin")
 EVENTS = (*ROLES, "wait")
-OBSERVED = (
-    "wait_square", "service", "work", "cycle_square", "visit_square", "intervisit_square", "found", "found_square",
-    "left_behind", "switchover_work",
-)
+OBSERVED = tuple(name for name in STRUCTS["Observed"] if name not in ("polled_at", "left_at", "switched"))
 HISTOGRAM_SECTIONS = SECTIONS
 KEY_SHIFT = GUIDE_SHIFT
 FAMILIES = {
@@ -83,13 +77,13 @@ cdef enum:
     MOST_NODES = 1 << 24
 
 
-class LineOverflowError(Exception):
+class BacklogOverflowError(Exception):
     """More batches wait, at queues whose length must be counted, than the kernel will store."""
 
 
 def draw(const Sampler[::1] sampler, const TableRow[::1] table, const uint64_t[::1] key, uint64_t identity,
          int64_t count, InstructionSet instructions):
-    """Return the first `count` variates of one stream, just as an engine with this key gets them."""
+    """Return the first `count` variates of one stream, just as a kernel with this key gets them."""
     cdef Generator generator
     values = np.empty((count // PIECE + 1) * PIECE)
     cdef double[::1] out = values
@@ -117,7 +111,7 @@ cdef int64_t run_wide "run_wide"(void *system, int64_t customers, int64_t steps)
     return run_chunk(<System *>system, customers, steps, True)
 
 
-cdef class Engine:
+cdef class Kernel:
     """Up to LANES replications that run side by side. It can be pickled between calls."""
 
     cdef System system
@@ -136,14 +130,14 @@ cdef class Engine:
         cdef const int64_t[::1] capacities = self.layout.capacities
         cdef int64_t index, lane, cell, cells = system.size * system.width
         cdef const Rule *rule
-        cdef Line *line
+        cdef Backlog *backlog
         cdef double size
         self.memory = {
             "server": zeros(sizeof(Server)),
             "heads": zeros(cells * sizeof(double)),
             "batch_left": zeros(cells * sizeof(int64_t)),
             "accounts": zeros(cells * sizeof(Account)),
-            "lines": zeros((self.layout.rules["lines"].max() + 1) * system.width * sizeof(Line)),
+            "backlogs": zeros((self.layout.rules["backlogs"].max() + 1) * system.width * sizeof(Backlog)),
             "observed": zeros(cells * sizeof(Observed) * (self.layout.observes > 0)),
             "histogram": zeros(system.size * SECTIONS * len(self.layout.bins) * sizeof(int64_t)),
             "nodes": zeros(0),
@@ -168,12 +162,12 @@ cdef class Engine:
                 size = take(&system.supply, &system.streams[rule.streams[BATCH]]) if rule.streams[BATCH] >= 0 else 1
                 record(system, BATCH, lane, size)
                 system.batch_left[cell] = <int64_t>size
-                if rule.lines >= 0:
-                    line = &system.lines[rule.lines * system.width + lane]
+                if rule.backlogs >= 0:
+                    backlog = &system.backlogs[rule.backlogs * system.width + lane]
                     if not system.server.free_nodes:
                         add_nodes(<void *>self)
-                    line.next_time = system.heads[cell]
-                    line.first = line.last = new_node(system, line.next_time, <int64_t>size)
+                    backlog.next_time = system.heads[cell]
+                    backlog.first = backlog.last = new_node(system, backlog.next_time, <int64_t>size)
                 if rule.saturated:
                     system.heads[cell] = -INFINITY
         system.server.at = 0
@@ -188,21 +182,24 @@ cdef class Engine:
         """
         cdef int64_t served
         self._connect(instructions, source)
-        with nogil:
-            served = (run_portable if instructions == PORTABLE else run_wide)(&self.system, customers, steps)
+        try:
+            with nogil:
+                served = (run_portable if instructions == PORTABLE else run_wide)(&self.system, customers, steps)
+        finally:
+            self.source = None  # it belongs to this kernel's group, and a cycle would delay freeing both
         return served, self.system.server.between_cycles
 
     def collect(self):
         """Return the sums since the last call, by name, each with one row a lane."""
         cdef Server *server = self.system.server
         lanes = self.system.lanes
-        sums = self._drain_cells("accounts", ("wait", "served", "pairs"))
-        sums["pairs"] *= 2
+        sums = self._drain_cells("accounts", ("wait", "served", "served_pairs"))
+        sums["served_pairs"] *= 2
         sums["cycles"], sums["time"] = server.cycles + drain(server.skipped, lanes), drain(server.elapsed, lanes)
         server.cycles = 0
         if self.system.controlled:
-            sums["surprise"] = drain(server.surprise, lanes)
-            sums["weighted_surprise"] = drain(server.weighted_surprise, lanes)
+            sums["innovation"] = drain(server.innovation, lanes)
+            sums["weighted_innovation"] = drain(server.weighted_innovation, lanes)
             # The clocks stand at 0, so the work is minus the weighted heads.
             squares = np.square(<double[:lanes]>server.weighted_heads)
             sums["work_square_change"] = squares - drain(server.work_square, lanes)
@@ -224,7 +221,7 @@ cdef class Engine:
         lift_guards(address(self.memory["values"]), len(self.memory["values"]))
         state = {name: bytes(part) for name, part in self.memory.items()}
         self._link()  # which sets them again
-        return Engine, (self.layout, self.system.lanes), state
+        return Kernel, (self.layout, self.system.lanes), state
 
     def __setstate__(self, state):
         self.memory = {name: zeros(len(content)) for name, content in state.items()}
@@ -264,7 +261,7 @@ cdef class Engine:
         system.heads = <double *>address(self.memory["heads"])
         system.batch_left = <int64_t *>address(self.memory["batch_left"])
         system.accounts = <Account *>address(self.memory["accounts"])
-        system.lines = <Line *>address(self.memory["lines"])
+        system.backlogs = <Backlog *>address(self.memory["backlogs"])
         system.nodes = <Node *>address(self.memory["nodes"])
         system.trace = <double *>address(self.memory["trace"])
         system.trace_capacity = len(self.memory["trace"]) // (4 * sizeof(double))
@@ -299,24 +296,24 @@ cdef object drain(double *values, int count):
 
 
 cdef int64_t draw_external(void *owner, Stream *stream, double *out) except -1 with gil:
-    cdef Engine engine = <Engine>owner
-    cdef const double[::1] values = engine.source(stream - engine.system.streams)
+    cdef Kernel kernel = <Kernel>owner
+    cdef const double[::1] values = kernel.source(stream - kernel.system.streams)
     memcpy(out, &values[0], len(values) * sizeof(double))
     return len(values)
 
 
 cdef int add_nodes(void *owner) except -1 with gil:
     """Double the nodes, and put the new ones on the list of those unused."""
-    cdef Engine engine = <Engine>owner
-    cdef Server *server = engine.system.server
-    old = engine.memory["nodes"]
+    cdef Kernel kernel = <Kernel>owner
+    cdef Server *server = kernel.system.server
+    old = kernel.memory["nodes"]
     cdef int64_t index, count = len(old) // sizeof(Node), larger = max(2 * count, 1024)
     if count >= MOST_NODES:
-        raise LineOverflowError(MOST_NODES)
-    engine.memory["nodes"] = zeros(larger * sizeof(Node))
-    engine.memory["nodes"][:len(old)] = old
-    engine._link()
+        raise BacklogOverflowError(MOST_NODES)
+    kernel.memory["nodes"] = zeros(larger * sizeof(Node))
+    kernel.memory["nodes"][:len(old)] = old
+    kernel._link()
     for index in range(larger - 1, count - 1, -1):
-        engine.system.nodes[index].following, server.free_node = server.free_node, index
+        kernel.system.nodes[index].following, server.free_node = server.free_node, index
     server.free_nodes += larger - count
     return 0

@@ -3,13 +3,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+STRUCTS: dict[str, dict[str, Any]]
 ORDERS: tuple[str, ...]
 GATES: tuple[str, ...]
 EVENTS: tuple[str, ...]
 ACCOUNTS: tuple[str, ...]
 TOTALS: tuple[str, ...]
 
-class Engine:
+class Kernel:
     def __init__(self, layout: Any, hooks: Any, instructions: int) -> None: ...
     def start(self, key: NDArray[np.uint64]) -> None: ...
     def run(self, customers: int, steps: int) -> tuple[int, bool]: ...

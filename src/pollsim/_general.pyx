@@ -1,4 +1,4 @@
-"""The general kernel: any model, one replication at a time. It trusts `simulation.general` for its input."""
+"""The general kernel: any model, one replication at a time. It trusts `backends.general` for its input."""
 
 import numpy as np
 
@@ -8,17 +8,19 @@ from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
-from pollsim.kernel.general.books cimport begin, close_books
+from pollsim.kernel.common.guards cimport GUARD
+from pollsim.kernel.common.observing cimport VISITS
+from pollsim.kernel.common.variates cimport PIECE, InstructionSet, Sampler, TableRow
 from pollsim.kernel.general.control cimport work_estimate
 from pollsim.kernel.general.draws cimport draw, refill
-from pollsim.kernel.general.lines cimport admit_all, close_gap, grow, place
+from pollsim.kernel.general.queues cimport admit_all, close_gap, grow, place
 from pollsim.kernel.general.records cimport LOG_WIDTH
 from pollsim.kernel.general.state cimport (
     Account,
     Census,
     Customer,
-    Line,
     PolicyFunction,
+    QueueState,
     Ring,
     Rule,
     Server,
@@ -28,24 +30,24 @@ from pollsim.kernel.general.state cimport (
     Stream,
     System,
 )
+from pollsim.kernel.general.stretches cimport begin, end_stretch
 from pollsim.kernel.general.visits cimport is_done, run_chunk
-from pollsim.kernel.guards cimport GUARD
-from pollsim.kernel.state cimport VISITS
-from pollsim.kernel.variates cimport PIECE, InstructionSet, Sampler, TableRow
 
-# The enums and structs of kernel/general/, by name.
+# The structs and enums of kernel/general/, for Python.
+cdef Rule blank_rule
+cdef Start blank_start
+cdef Stop blank_stop
+cdef Account blank_account
+STRUCTS = {"Rule": blank_rule, "Start": blank_start, "Stop": blank_stop, "Account": blank_account}
+ACCOUNTS = tuple(STRUCTS["Account"])
+TOTALS = ("time", "innovation", "weighted_innovation", "work_square_change")
 ORDERS = ("fcfs", "lcfs", "random")
 GATES = ("none", "own", "global")
 EVENTS = ("arrival", "service", "visit")
-ACCOUNTS = (
-    "wait", "served", "lost", "cycles", "pairs", "ageing", "wait_square", "service", "work", "weighted_ageing",
-    "cycle_square", "visit_square", "intervisit_square", "found", "found_square", "left_behind", "switchover_work",
-)
-TOTALS = ("time", "surprise", "weighted_surprise", "work_square_change")
 
 
-cdef class Engine:
-    """A workbench for the replications of one model. It holds one at a time; the others are put aside as bytes."""
+cdef class Kernel:
+    """Runs the replications of one model, one at a time. The others are paused, and kept as bytes."""
 
     cdef System system
     cdef object layout, hooks
@@ -65,7 +67,7 @@ cdef class Engine:
         self.phase.stream, self.phase.scale, self.phase.mean = layout.phase
         system.rules = <Rule *>records(layout.rules, sizeof(Rule))
         system.stops = <Stop *>records(layout.route.stops, sizeof(Stop))
-        system.pairs = <Source *>records(layout.route.pairs, sizeof(Source))
+        system.by_destination = <Source *>records(layout.route.by_destination, sizeof(Source))
         system.samplers = <Sampler *>records(layout.samplers, sizeof(Sampler))
         system.table, system.instructions = <TableRow *>records(layout.table, sizeof(TableRow)), instructions
         system.salts, system.hooks = <uint64_t *>address(layout.salts), <void *>hooks
@@ -81,7 +83,7 @@ cdef class Engine:
         system.bins.edges, system.bins.guide = <double *>address(bins.edges), <int64_t *>address(bins.guide)
         system.pieces = <double *>self._hold(np.empty(streams * (PIECE + GUARD)))
         system.streams = <Stream *>self._hold(np.zeros(streams * sizeof(Stream), np.uint8))
-        system.lines = <Line *>self._hold(np.zeros(size * sizeof(Line), np.uint8))
+        system.queues = <QueueState *>self._hold(np.zeros(size * sizeof(QueueState), np.uint8))
         system.accounts = <Account *>self._hold(np.zeros(size * sizeof(Account), np.uint8))
         # Not held like the others: __dealloc__ reads it, and the garbage collector may have emptied that list by then.
         system.rings = <Ring *>calloc(size, sizeof(Ring))
@@ -107,7 +109,7 @@ cdef class Engine:
     def run(self, int64_t customers, int64_t steps):
         """Go on until `customers` more are served or lost, or for `steps` steps if that is sooner.
 
-        Return the number served or lost, and whether the end was reached. If so, all who have come are on the books.
+        Return the number served or lost, and whether the end was reached. If so, the sums include every arrival.
         """
         cdef bint done
         self.system.counted = 0
@@ -115,7 +117,7 @@ cdef class Engine:
             run_chunk(&self.system, customers, steps)
             done = is_done(&self.system, customers)
             if done and self.system.server.now < INFINITY:
-                close_books(&self.system)
+                end_stretch(&self.system)
         return self.system.counted, done
 
     def collect(self, account_sums, total_sums):
@@ -132,11 +134,11 @@ cdef class Engine:
                 accounts[queue * columns + column] += (<double *>&system.accounts[queue])[column]
         memset(system.accounts, 0, system.size * sizeof(Account))
         totals[0] += server.elapsed + server.now
-        totals[1] += server.surprise
-        totals[2] += server.weighted_surprise
+        totals[1] += server.innovation
+        totals[2] += server.weighted_innovation
         totals[3] += work_square - server.work_square
         server.elapsed, server.work_square = -server.now, work_square
-        server.skipped = server.surprise = server.weighted_surprise = 0
+        server.skipped = server.innovation = server.weighted_innovation = 0
 
     def count_into(self, histogram):
         """Count the waits from now on into this array, by queue and bin."""
@@ -144,7 +146,7 @@ cdef class Engine:
 
     def waiting(self):
         """Return the number waiting at each queue."""
-        return np.array([self.system.lines[queue].present for queue in range(self.system.size)], np.int64)
+        return np.array([self.system.queues[queue].present for queue in range(self.system.size)], np.int64)
 
     def log(self):
         """Return the rows that kernel/general/records.pxd describes."""
@@ -166,43 +168,43 @@ cdef class Engine:
         """Return the replication as bytes. Collect its sums first."""
         cdef System *system = &self.system
         cdef int64_t queue, position
-        cdef Py_ssize_t lines = system.size * sizeof(Line), streams = self.stream_count * sizeof(Stream)
-        state = bytearray(sizeof(Server) + lines + streams + system.server.waiting * sizeof(Customer))
+        cdef Py_ssize_t queues = system.size * sizeof(QueueState), streams = self.stream_count * sizeof(Stream)
+        state = bytearray(sizeof(Server) + queues + streams + system.server.waiting * sizeof(Customer))
         cdef char *out = state
         close_gap(system, system.stops[system.server.stop].queue)
         memcpy(out, &system.server, sizeof(Server))
-        memcpy(out + sizeof(Server), system.lines, lines)
-        memcpy(out + sizeof(Server) + lines, system.streams, streams)
-        out += sizeof(Server) + lines + streams
+        memcpy(out + sizeof(Server), system.queues, queues)
+        memcpy(out + sizeof(Server) + queues, system.streams, streams)
+        out += sizeof(Server) + queues + streams
         for queue in range(system.size):
-            for position in range(system.lines[queue].present):
+            for position in range(system.queues[queue].present):
                 memcpy(out, place(system, queue, position), sizeof(Customer))
                 out += sizeof(Customer)
         return bytes(state)
 
     def resume(self, key, bytes state):
-        """Take up a replication that any engine of this layout has paused."""
+        """Go on with a replication that any kernel of this layout has paused."""
         cdef System *system = &self.system
         cdef int64_t index, position
-        cdef Py_ssize_t lines = system.size * sizeof(Line), streams = self.stream_count * sizeof(Stream)
+        cdef Py_ssize_t queues = system.size * sizeof(QueueState), streams = self.stream_count * sizeof(Stream)
         cdef const char *content = state
         self._set_key(key)
         memcpy(&system.server, content, sizeof(Server))
-        memcpy(system.lines, content + sizeof(Server), lines)
-        memcpy(system.streams, content + sizeof(Server) + lines, streams)
-        content += sizeof(Server) + lines + streams
+        memcpy(system.queues, content + sizeof(Server), queues)
+        memcpy(system.streams, content + sizeof(Server) + queues, streams)
+        content += sizeof(Server) + queues + streams
         for index in range(self.stream_count):
             system.streams[index].length = 0
         system.census.next_time = INFINITY
         for index in range(system.size):
-            while system.rings[index].size < system.lines[index].present:
+            while system.rings[index].size < system.queues[index].present:
                 system.grow(system, index, 0)
-            for position in range(system.lines[index].present):
+            for position in range(system.queues[index].present):
                 memcpy(place(system, index, position), content, sizeof(Customer))
                 content += sizeof(Customer)
 
     def variates(self, key, source, int64_t count):
-        """Return the first values that a replication draws from a source. This ends the one at work."""
+        """Return the first values that a replication draws from a source. This ends the one that is running."""
         cdef Source chosen = Source(source[0], source[1], source[2])
         self._set_key(key)
         memset(self.system.streams, 0, self.stream_count * sizeof(Stream))

@@ -6,9 +6,9 @@ from fractions import Fraction
 import numpy as np
 
 from pollsim import _general
-from pollsim.simulation.engine.monitor import Monitor
-from pollsim.simulation.general.bench import Bench, new_sums, replication_keys
-from pollsim.simulation.general.layout import GeneralLayout
+from pollsim.backends.general.engine import Engine, new_sums, replication_keys
+from pollsim.backends.general.layout import GeneralLayout
+from pollsim.backends.monitor import Monitor
 from pollsim.theory.traffic import Traffic
 from tests.twin import Twin
 
@@ -39,7 +39,7 @@ class GeneralRun:
         self.waiting, self.log = engine.waiting(), engine.log()
 
     def new_engine(self):
-        return Bench(self.layout, Monitor()).engine
+        return Engine(self.layout, Monitor()).kernel
 
     def events(self, event):
         return self.log[self.log[:, 0] == _general.EVENTS.index(event), 1:]
@@ -77,7 +77,9 @@ class GeneralRun:
                 following = stop["following"]
                 if following["stream"] >= 0 or layout.route.stops["queue"][int(following["scale"])] == destination:
                     source = (
-                        stop["switchover"] if stop["pairs"] < 0 else layout.route.pairs[stop["pairs"] + destination]
+                        stop["switchover"]
+                        if stop["by_destination"] < 0
+                        else layout.route.by_destination[stop["by_destination"] + destination]
                     )
                     assert math.isclose(source["mean"], time.mean * layout.ticks)
                     return take(source)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import pollsim as ps
-from pollsim.simulation.engine.layout import Observes
+from pollsim.backends.layout import Observes
 from tests.kernel.general import GeneralRun, layout_of
 from tests.strategies import general_models
 
@@ -79,7 +79,7 @@ def twin_sums(twin, run, queue):
     switchovers = np.reshape([(left.end, right.start) for left, right in pairwise(polled)], (-1, 2))
     return {
         "cycles": len(visits),
-        "pairs": sum(count * (count - 1) for count in counts),
+        "served_pairs": sum(count * (count - 1) for count in counts),
         "ageing": sum(max(go - come, 0) for come, go in stays) - sum(c.wait for c in customers),
         "wait_square": sum(c.wait**2 for c in customers),
         "service": sum(c.service for c in customers),
@@ -97,7 +97,7 @@ def twin_sums(twin, run, queue):
 @settings(max_examples=15)
 @given(model=general_models("binary").filter(lambda model: not layout_of(model).rests))
 def test_every_sum_matches(model):
-    layout = replace(layout_of(model, observes=Observes.VISITS, edges=EDGES, follows_work=True), horizon=50.0)
+    layout = replace(layout_of(model, observes=Observes.WORK, edges=EDGES), horizon=50.0)
     run = GeneralRun(model, layout, 40, steps=7)
     twin = run.twin()
     while twin.now <= run.sums["time"]:
@@ -112,7 +112,7 @@ def test_every_sum_matches(model):
     assert run.sums["switchover_work"].sum() == pytest.approx(work)
 
 
-def test_scipy_variates_and_long_lines():
+def test_scipy_variates_and_long_queues():
     arrivals = ps.Renewal(stats.lognorm(1, scale=2), batch=stats.poisson(1, loc=1))
     queue = ps.Queue(arrivals, stats.gamma(2, scale=0.1), stats.Uniform(a=0, b=100), "gated", order="lcfs")
     model = ps.Model([queue, queue.replace(policy=ps.Binomial(0.5), order="random")])

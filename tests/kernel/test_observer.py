@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pollsim.simulation.engine.layout import Observes
+from pollsim.backends.layout import Observes
 from tests.strategies import models
 from tests.tracing import KernelRun, layout_of
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 import pollsim as ps
 from pollsim import _core
-from pollsim.simulation.engine.streams import TABLE_ROW, Streams
+from pollsim.backends.streams import TABLE_ROW, Streams
 from tests.model.examples import scipy_equivalent
 
 # Some 500 checks use this level, so a sound generator fails one of them under about one key in 2,000.

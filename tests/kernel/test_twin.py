@@ -29,7 +29,7 @@ def assert_twin_agrees(run, *, exactly):
             assert run.sums["served"][lane, queue] == len(waits)
             assert run.sums["wait"][lane, queue] == pytest.approx(sum(waits), abs=1e-7)
             served = [visit.served for visit in twin.visits if visit.queue == queue]
-            assert run.sums["pairs"][lane, queue] == sum(count * (count - 1) for count in served)
+            assert run.sums["served_pairs"][lane, queue] == sum(count * (count - 1) for count in served)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -49,7 +49,7 @@ def test_the_untraced_loops_give_the_same_sums(kind, data, lanes):
     layout = layout_of(model)
     traced, lean = (KernelRun(model, layout, lanes, 60 * lanes, traced=on) for on in (True, False))
     unneeded = (layout.rules["streams"][:, _core.ROLES.index("batch")] >= 0) & (layout.rules["limited"] == 0)
-    traced.sums["pairs"][:, unneeded] = 0
+    traced.sums["served_pairs"][:, unneeded] = 0
     np.testing.assert_equal(lean.sums, traced.sums)
 
 
@@ -87,11 +87,11 @@ def test_visits_and_batches_that_take_several_turns(policy, batch):
     queue = ps.Queue(ps.Geom(0.3 / ps.Geom(1, batch).batch.mean, batch), ps.Discrete([1, 2], [0.9, 0.1]), 30, policy)
     model = ps.Model([queue, queue.replace(switchover=40), queue.replace(switchover=0, policy="exhaustive")], "slotted")
     run = KernelRun(model, layout_of(model), 8, 20_000, steps=500)
-    assert (run.sums["pairs"].sum(axis=0) > 40 * run.sums["served"].sum(axis=0)).all()
+    assert (run.sums["served_pairs"].sum(axis=0) > 40 * run.sums["served"].sum(axis=0)).all()
     assert_twin_agrees(run, exactly=True)
 
 
-def test_a_long_line_outgrows_its_first_storage():
+def test_a_long_queue_outgrows_its_first_storage():
     model = ps.Model([ps.Queue(ps.Geom(0.5), 1, 3000, ps.Decrementing(4000))], "slotted")
     assert_twin_agrees(KernelRun(model, layout_of(model), 3, 20_000), exactly=True)
 
@@ -102,7 +102,7 @@ def test_each_variate_goes_to_exactly_one_lane(lanes):
     model = ps.Model([queue, queue.replace(policy="decrementing"), queue.replace(policy="gated")])
     layout = layout_of(model)
     run = KernelRun(model, layout, lanes, 20_000, seed=3)
-    key = np.random.PCG64(np.random.SeedSequence(3)).random_raw(4)
+    key = np.random.PCG64(np.random.SeedSequence(3, spawn_key=(0,))).random_raw(4)
     for role, (stream, scale) in enumerate(zip(layout.rules["streams"][0], layout.rules["scales"][0], strict=True)):
         used = run.trace[run.trace[:, 0] == role, 3][3 * lanes if _core.ROLES[role] == "interarrival" else 0 :]
         drawn = _core.draw(layout.samplers[stream : stream + 1], layout.table, key, stream, len(used), 0)

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import pollsim as ps
-from pollsim.model import limits
+from pollsim.checks import limits
 from pollsim.model.distributions import as_distribution
 from tests.model.examples import queue
 

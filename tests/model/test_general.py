@@ -165,4 +165,4 @@ def test_a_model_without_its_code_can_be_saved(tmp_path):
     stored = ps.load(tmp_path / "a.json")
     assert (stored.switchover(0, 1).mean, stored.switchover(1, 1).mean) == (1.5, 1.5)
     with pytest.raises(ps.ModelError, match="<function <lambda>> was only recorded"):
-        stored.queues[0].policy.refuse()
+        ps.trace(stored.replace(queues=[stored.queues[0].replace(switchover_to=None)]))

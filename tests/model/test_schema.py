@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 import pollsim as ps
+from pollsim.cli.starter import starter_model
 from pollsim.model.schema import json_schema
-from pollsim.model.starter import starter_model
 from tests.model.examples import places
 
 SCHEMA = json.loads(json.dumps(json_schema(), allow_nan=False))

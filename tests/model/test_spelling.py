@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import pollsim as ps
-from pollsim.model import files
+from pollsim.io import files
 from tests.model.examples import queue
 
 PLAIN = ps.Model([ps.Queue(ps.Poisson(0.1), 1, 2, ps.Limited(3, gated=True), "True // é\xa0", order="lcfs")], "slotted")

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import pollsim as ps
-from pollsim.model.csv_tables import read_table
+from pollsim.io.csv_tables import read_table
 from tests.model.examples import queue
 
 STORED = Path(__file__).parents[1] / "stored"

@@ -32,15 +32,14 @@ CLASSICAL = st.one_of(
 LOADS = st.sampled_from([0.5, 1e-3, 1e-9, 0.99, 1 - 1e-9, 3, 1e9])
 # The real limits admit runs of minutes.
 _LIMITS = {
-    "planning.feasibility._MOST_SWITCHOVERS": 300,
-    "planning.feasibility._LONGEST_CYCLE": 1e5,
-    "planning.outlook._ALWAYS_AFFORDABLE": 1e5,
-    "planning.outlook._TO_JUDGE_STABILITY": 1e5,
-    "general.hooks._MOST_LOST": 1e6,
-    "general.bench._MOST_IDLE_CHUNKS": 2,
-    "run._ALWAYS_AFFORDABLE": 1e6,
-    "paths.traces._MOST_SWITCHOVERS": 1e5,
-    "paths.transients._MOST_CHUNKS": 2,
+    "checks.limits.POLLS_PER_BATCH": 300,
+    "checks.limits.CYCLE": 1e5,
+    "checks.limits.LOST_AT_ONCE": 1e6,
+    "checks.limits.IDLE_VISITS": 2**21,
+    "checks.limits.REPLAYED_POLLS": 1e5,
+    "checks.limits.TRANSIENT_STEPS": 2**21,
+    "tuning.ALWAYS_AFFORDABLE": 1e5,
+    "tuning.TO_JUDGE_STABILITY": 1e5,
 }
 _ENDLESS = 60  # seconds of processor time
 
@@ -98,7 +97,7 @@ def answer_or_refusal(may_refuse=True):
     def give_up(*_):
         raise AssertionError("the run does not end")
 
-    patches = [patch(f"pollsim.simulation.{name}", value) for name, value in _LIMITS.items()]
+    patches = [patch(f"pollsim.{name}", value) for name, value in _LIMITS.items()]
     previous = signal.signal(signal.SIGVTALRM, give_up)
     signal.setitimer(signal.ITIMER_VIRTUAL, _ENDLESS)
     try:

@@ -5,21 +5,32 @@ import zlib
 import numpy as np
 
 import pollsim as ps
-from pollsim.simulation.estimates import Estimates
-from pollsim.simulation.kernels import GeneralRun
-from pollsim.simulation.options import Goal, Settings
-from pollsim.simulation.progress import ProgressBar
+from pollsim.backends.general.backend import General
+from pollsim.backends.sums import Sums
+from pollsim.estimation.estimates import Estimates
+from pollsim.planning.planner import make_plan
+from pollsim.simulation.options import read_goal, read_settings
+from pollsim.simulation.result import run
+
+
+def general_plan(model, customers, seed=1, **options):
+    goal = read_goal(int(customers), None, None, None)
+    return make_plan(model, read_settings(goal, seed, **options), goal, General), goal
 
 
 def general_run(model, customers, replications=None, warmup=None, *, seed=1):
-    """Return the run, made without controls, and its estimates."""
-    settings = Settings(seed, 0.95, False, replications, warmup, (), (), (), allow_unstable=False)
-    run = GeneralRun(model, settings, Goal(int(customers), None, None, None))
-    run.advance(int(customers), 1, ProgressBar(False))
-    return run, Estimates(run)
+    """Return the result of a run without controls."""
+    return run(
+        *general_plan(model, customers, seed, controls=False, replications=replications, warmup=warmup), 1, False
+    )
+
+
+def estimates_of(result):
+    plan, groups = result._paused
+    return Estimates(plan, Sums.of(groups, plan.backend.layout.ticks))
 
 
 def reference_errors(case, customers):
     """Return the error of each wait of a reference model, in combined standard errors."""
-    _, estimates = general_run(ps.Model.from_dict(case["model"]), customers, seed=zlib.crc32(case["name"].encode()))
-    return (estimates.wait.mean - case["wait"]) / np.hypot(estimates.wait.stderr, case["stderr"])
+    result = general_run(ps.Model.from_dict(case["model"]), customers, seed=zlib.crc32(case["name"].encode()))
+    return (result.wait.mean - case["wait"]) / np.hypot(result.wait.stderr, case["stderr"])

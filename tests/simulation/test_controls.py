@@ -5,17 +5,17 @@ import pytest
 from scipy import stats
 
 import pollsim as ps
-from pollsim.simulation.estimates import Estimates
-from pollsim.simulation.estimation.controls import Regression
-from pollsim.simulation.estimation.statistics import Statistic
+from pollsim.estimation.controls import Regression
+from pollsim.estimation.statistics import Statistic
 from tests.cases import MIXED, TOLERANCE
 from tests.examples import assert_agrees, pair
+from tests.simulation.forced import estimates_of
 
 
 @pytest.mark.parametrize("case", MIXED, ids=lambda case: case["name"])
 def test_controls_have_mean_zero_and_keep_the_estimates_right(case):
     result = ps.simulate(ps.Model.from_dict(case["model"]), customers=3e6, seed=1)
-    controls = Estimates(result._run).controls
+    controls = estimates_of(result).controls
     assert controls
     for control in controls:
         estimate = control.estimate(0.95)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import pollsim as ps
 from pollsim import _core
-from pollsim.simulation.engine.instructions import VARIABLE
+from pollsim.backends.instructions import VARIABLE
 from tests.examples import assert_agrees
 from tests.simulation.extremes import (
     HUGE,
@@ -170,7 +170,7 @@ def test_both_kernels_agree_with_theory(name):
     model = SOLVED[name]
     exact = 1.0 if "huge" in name else ps.analyze(model).wait  # that of exhaustive service
     assert_agrees(ps.simulate(model, customers=1e5, controls=False, seed=1).wait, exact)
-    assert_agrees(general_run(model, 1e5)[1].wait, exact)
+    assert_agrees(general_run(model, 1e5).wait, exact)
 
 
 @pytest.mark.filterwarnings("ignore::pollsim.SimulationWarning")

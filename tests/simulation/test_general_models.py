@@ -9,11 +9,10 @@ from joblib import parallel_config
 from scipy import LowLevelCallable
 
 import pollsim as ps
-from pollsim.simulation.estimates import Estimates
-from pollsim.simulation.planning.outlook import Outlook
+from pollsim.planning.survey import Survey
 from tests.cases import MIXED, TOLERANCE
 from tests.examples import assert_agrees, pair
-from tests.simulation.forced import general_run, reference_errors
+from tests.simulation.forced import estimates_of, general_run, reference_errors
 
 STATION = ps.Queue(ps.Poisson(0.08), ps.Exponential(1), 0.1, "exhaustive")
 
@@ -111,19 +110,21 @@ def test_the_input_control_has_mean_zero_under_losses_and_still_saves():
     queues = [STATION.replace(policy=ps.TimeLimited(2), order="lcfs"), STATION.replace(capacity=2), STATION]
     model = ps.Model(queues, routing=ps.RandomRouting([0.5, 0.2, 0.3])).with_load(0.85)
     result = ps.simulate(model, customers=1e6, seed=1)
-    controls = [control.estimate(0.95) for control in Estimates(result._run).controls]
+    controls = [control.estimate(0.95) for control in estimates_of(result).controls]
     assert len(controls) == 3
     assert all(abs(control.mean) < TOLERANCE * control.stderr for control in controls)
     assert result.overall_variance_reduction > 2
 
 
 def test_replications_of_variants_are_paired():
-    first, second = (general_run(pair(policy=policy), 2e5, 32, 3200)[0].sums() for policy in ("gated", "exhaustive"))
+    first, second = (
+        estimates_of(general_run(pair(policy=policy), 2e5, 32, 3200)).sums for policy in ("gated", "exhaustive")
+    )
     assert np.corrcoef(first["wait"].sum(axis=1), second["wait"].sum(axis=1))[0, 1] > 0.9
     # Neither the grouping nor another queue changes what a replication draws.
     quiet = STATION.replace(arrivals=ps.Poisson(0), switchover=0)
-    run, _ = general_run(ps.Model([*pair(policy="gated").queues, quiet]), 5 * 6250, 5, 5 * 100)
-    np.testing.assert_array_equal(run.sums()["wait"][:, :2], first["wait"][:5])
+    fewer = general_run(ps.Model([*pair(policy="gated").queues, quiet]), 5 * 6250, 5, 5 * 100)
+    np.testing.assert_array_equal(estimates_of(fewer).sums["wait"][:, :2], first["wait"][:5])
 
 
 def test_workers_and_back_ends_change_nothing():
@@ -195,7 +196,7 @@ class TestGrowth:
 
     @pytest.fixture(autouse=True)
     def _low_ceiling(self, monkeypatch):
-        monkeypatch.setattr("pollsim.simulation.planning.outlook._LEAST_CEILING", 2**13)
+        monkeypatch.setattr("pollsim.tuning.LEAST_CEILING", 2**13)
 
     def vacations(self, load, policy=one_limited):
         return ring(1, load=load, switchover=1, policy=policy)
@@ -210,14 +211,14 @@ class TestGrowth:
         assert_agrees(result.wait, ps.analyze(self.vacations(0.47, ps.Limited(1))).wait)
 
     def test_long_cycles_that_are_still_filling_are_no_alarm(self, monkeypatch):
-        monkeypatch.setattr("pollsim.simulation.planning.outlook._TO_JUDGE_STABILITY", 1e4)
+        monkeypatch.setattr("pollsim.tuning.TO_JUDGE_STABILITY", 1e4)
         model = ring(1, load=0.99, switchover=300, service=1, policy=lambda q, s, c: s < c)
         with pytest.warns(ps.SimulationWarning):
             assert not ps.simulate(model, customers=1e3, warmup=0, seed=1).converged
 
     def test_a_rare_runaway_that_the_pilot_missed_is_caught(self, monkeypatch):
-        planned, plan = [], Outlook.of
-        monkeypatch.setattr(Outlook, "of", lambda *arguments: planned.append(plan(*arguments)) or planned[0])
+        planned, plan = [], Survey.of
+        monkeypatch.setattr(Survey, "of", lambda *arguments: planned.append(plan(*arguments)) or planned[0])
         with pytest.raises(ps.UnstableError, match="grew steadily"):
             ps.simulate(self.vacations(0.6, lambda q, s, c: q < 19), customers=2e6, seed=1)
         assert planned
@@ -233,7 +234,7 @@ class TestGrowth:
             ps.simulate(self.vacations(0.9), allow_unstable=True)
 
     def test_a_pilot_that_cannot_tell_says_so(self, monkeypatch):
-        monkeypatch.setattr("pollsim.simulation.planning.outlook._TO_JUDGE_STABILITY", 1e6)
+        monkeypatch.setattr("pollsim.tuning.TO_JUDGE_STABILITY", 1e6)
         with pytest.warns(ps.SimulationWarning) as caught:
             assert not ps.simulate(self.vacations(0.5), customers=1e4, seed=1).converged
         assert "the model may be unstable" in str(caught[0].message)
@@ -249,6 +250,6 @@ def test_very_light_traffic_is_skipped_or_refused():
 
 
 def test_memory_is_bounded(monkeypatch):
-    monkeypatch.setattr("pollsim.simulation.kernels._ROOM", 1000)
+    monkeypatch.setattr("pollsim.checks.limits.WAITING", 1000)
     with pytest.raises(ps.ModelError, match=r"queues\[0\]: \d+ customers were waiting .* no memory for more; lower"):
         ps.simulate(ring(1, load=3, capacity=200), customers=1e5, seed=1)

@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 import pollsim as ps
-from pollsim.simulation.engine.group import Group
-from pollsim.simulation.engine.monitor import Monitor
-from pollsim.simulation.general.group import GeneralGroup
+from pollsim.backends.general.group import GeneralGroup
+from pollsim.backends.lockstep.group import LockstepGroup
+from pollsim.backends.monitor import Monitor
 from tests.examples import pair
 
 
@@ -39,7 +39,7 @@ def _ctrl_c_interrupts():
 @pytest.mark.parametrize("n_jobs", [1, 2])
 @pytest.mark.parametrize("name", ENDLESS)
 def test_an_interrupt_ends_the_run_and_its_workers(name, n_jobs, monkeypatch):
-    group = Group if ENDLESS[name].is_classical else GeneralGroup
+    group = LockstepGroup if ENDLESS[name].is_classical else GeneralGroup
     checks, check, advance, running = iter(range(10**9)), Monitor.check, group.advance, []
 
     def interrupt_soon(monitor):

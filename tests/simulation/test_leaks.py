@@ -14,9 +14,9 @@ import pytest
 from scipy import stats
 
 import pollsim as ps
-from pollsim.simulation.engine.monitor import Monitor
-from pollsim.simulation.general.bench import Bench, Replication, replication_keys
-from pollsim.simulation.general.layout import GeneralLayout
+from pollsim.backends.general.engine import Engine, Replication, replication_keys
+from pollsim.backends.general.layout import GeneralLayout
+from pollsim.backends.monitor import Monitor
 from pollsim.theory.traffic import Traffic
 from tests.examples import ROOT, pair
 from tests.simulation.extremes import SANITIZED
@@ -95,13 +95,13 @@ def test_runs_leak_nothing():
 
 def test_an_engine_can_be_freed_after_the_collector_has_dropped_its_arrays():
     """In a cycle, as with an error's traceback, an engine's lists may be emptied before it is freed."""
-    bench = Bench(GeneralLayout.of(REMEMBERED, Traffic.of(REMEMBERED)), Monitor())
-    bench.take_up(Replication(replication_keys(1, 0, 1)[0]))
-    bench.skip(100)
-    (held,) = (referent for referent in gc.get_referents(bench.engine) if isinstance(referent, list))
+    engine = Engine(GeneralLayout.of(REMEMBERED, Traffic.of(REMEMBERED)), Monitor())
+    engine.resume(Replication(replication_keys(1, 0, 1)[0]))
+    engine.skip(100)
+    (held,) = (referent for referent in gc.get_referents(engine.kernel) if isinstance(referent, list))
     for array in held:
         if array.dtype == "uint8":  # the structs; the variates have guards that may not be written
             array[:] = 0xAB  # as if its memory had been given to something else
     freed = weakref.ref(held[0])
-    del bench, held, array
+    del engine, held, array
     assert freed() is None

@@ -8,7 +8,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import pollsim as ps
-from pollsim.simulation.planning.lengths import Lengths
+from pollsim.planning.scales import Scales
 from tests.examples import assert_agrees, pair
 
 
@@ -58,7 +58,7 @@ def test_an_astronomical_warm_up_is_cut_short_and_says_so():
 
 @pytest.mark.parametrize("quiet", [[], [ps.Queue(ps.Poisson(1e-7), 1, 0, "gated")]])
 def test_the_run_itself_shows_a_warm_up_that_theory_underrated(monkeypatch, quiet):
-    monkeypatch.setattr(Lengths, "of", lambda *_: Lengths(wait=1, relaxation=1, warmup=30, shortest=1))
+    monkeypatch.setattr(Scales, "of", lambda *_: Scales(wait=1, relaxation=1, warmup=30, shortest=1))
     with pytest.warns(ps.SimulationWarning) as caught:
         ps.simulate(ps.Model([*pair(0.95).queues, *quiet]), customers=8e6, replications=1024, seed=1)
     assert "still rising after the warm-up" in str(caught[0].message)
@@ -114,7 +114,7 @@ def test_a_budget_in_seconds_ends_a_hopeless_run():
 
 
 def test_the_default_budget_is_not_spent_on_a_run_that_will_fall_far_short(monkeypatch):
-    monkeypatch.setattr("pollsim.simulation.run.DEFAULT_BUDGET", 1e8)
+    monkeypatch.setattr("pollsim.tuning.DEFAULT_BUDGET", 1e8)
     with pytest.warns(ps.SimulationWarning, match="budget ran out"):
         assert ps.simulate(pair(), precision=1e-6, seed=1).customers < 6e7
 

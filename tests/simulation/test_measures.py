@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import pollsim as ps
-from pollsim.simulation.estimation.histograms import RESOLUTION
-from pollsim.simulation.estimation.measures import MEASURES
+from pollsim.backends.bins import RESOLUTION
+from pollsim.estimation.measures import MEASURES
 from pollsim.theory.traffic import Traffic
 from tests.cases import TOLERANCE
 from tests.examples import assert_agrees, pair
@@ -127,5 +127,5 @@ def test_each_measure_can_be_asked_for_alone(name):
 
 def test_measures_of_customers_leave_the_waits_as_they_are():
     plain = ps.simulate(pair(), customers=3e5, seed=1)
-    assert (plain.measures, plain.quantiles, plain.tails, plain._run.layout.observes) == ({}, {}, {}, 0)
+    assert (plain.measures, plain.quantiles, plain.tails, plain._paused[0].backend.layout.observes) == ({}, {}, {}, 0)
     assert ps.simulate(pair(), customers=3e5, seed=1, measures=["sojourn"], quantiles=0.5).wait == plain.wait

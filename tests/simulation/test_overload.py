@@ -41,7 +41,7 @@ def test_an_overloaded_decrementing_queue_stores_nobody():
     result = ps.simulate(beside(ps.Decrementing(), switchover=3), customers=2e6, allow_unstable=True, seed=1)
     served = 1 / (1 - 0.7)  # one busy period
     assert_agrees(result.throughput, [served / ((6 + served) / 0.8), 0.2])
-    assert len(result._run.groups[0]._engine.__reduce__()[2]["nodes"]) < 100_000
+    assert len(result._paused[1][0].kernel.__reduce__()[2]["nodes"]) < 100_000
 
 
 def test_slotted_overload_without_switchovers():

@@ -43,7 +43,7 @@ def test_waits_that_were_possible_but_not_seen_have_no_interval(model, goal):
 
 
 def test_the_default_budget_is_not_spent_on_them(monkeypatch):
-    monkeypatch.setattr("pollsim.simulation.run.DEFAULT_BUDGET", 1e8)
+    monkeypatch.setattr("pollsim.tuning.DEFAULT_BUDGET", 1e8)
     with pytest.warns(ps.SimulationWarning, match="Hardly anybody"):
         assert 1e6 < ps.simulate(alone(ps.Renewal(30), ps.Exponential(1)), seed=1).customers < 6e6
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 import pollsim as ps
 from pollsim import _core
-from pollsim.simulation.engine.group import Group
+from pollsim.backends.lockstep.group import LockstepGroup
 from tests.examples import pair
 
 MODELS = {
@@ -71,8 +71,10 @@ def test_calls_from_several_threads_do_not_disturb_each_other():
 
 @pytest.mark.parametrize(("configured", "on_main_thread"), [(1, True), (2, False)])
 def test_a_configured_number_of_workers_is_used(configured, on_main_thread, monkeypatch):
-    threads, advance = set(), Group.advance
-    monkeypatch.setattr(Group, "advance", lambda *args: (threads.add(threading.current_thread()), advance(*args)))
+    threads, advance = set(), LockstepGroup.advance
+    monkeypatch.setattr(
+        LockstepGroup, "advance", lambda *args: (threads.add(threading.current_thread()), advance(*args))
+    )
     with parallel_config(n_jobs=configured):
         ps.simulate(pair(), customers=5e6)
     assert (threading.main_thread() in threads) == on_main_thread

@@ -89,7 +89,7 @@ def test_a_rare_move_of_the_route_counts_among_them(by_destination):
 
 def test_the_allowance_is_0_once_they_are_well_seen():
     assert ps.simulate(ps.Model([QUEUE] * 2), seed=1).overall_variance_reduction == np.inf
-    assert not ps.simulate(pair(), seed=1)._run.rare_events.allowance(np.full(2, 1e4), 3e4).any()
+    assert not ps.simulate(pair(), seed=1)._paused[0].rare_events.bias(np.full(2, 1e4), 3e4).any()
 
 
 def test_replications_do_not_all_end_at_one_place_in_a_regular_cycle():
@@ -139,7 +139,7 @@ def test_buffers_that_hold_the_server_are_run_for_many_of_its_visits():
     ids=["held", "bistable"],
 )
 def test_replications_that_stay_apart_are_a_doubt(model, monkeypatch):
-    monkeypatch.setattr("pollsim.simulation.planning.outlook._ALWAYS_AFFORDABLE", 3e6)
+    monkeypatch.setattr("pollsim.tuning.ALWAYS_AFFORDABLE", 3e6)
     with pytest.warns(ps.SimulationWarning) as caught:
         ps.simulate(model, customers=1e5, seed=1)
     assert any("had not settled" in str(each.message) for each in caught)

@@ -8,9 +8,6 @@ import pytest
 
 import pollsim as ps
 from pollsim import analyze
-from pollsim.model.arrivals import Arrivals
-from pollsim.model.policies import Policy, RecordedPolicy
-from pollsim.model.routing import Routing
 from pollsim.tables import MOST_ROWS
 from tests.cases import MIXED
 from tests.theory.models import queue, ring, unequal
@@ -61,18 +58,9 @@ def test_anything_but_a_model_is_refused():
         analyze("ring.toml")
 
 
-def test_theory_knows_every_feature_of_a_model():
-    """A new feature must be read by Traffic, and refused by each result that it breaks, before it is listed here."""
+def test_a_new_field_of_the_model_is_a_feature_that_must_be_covered():
+    """Fields of a queue are features by themselves. One of the whole model must be added to `Model._features`."""
     assert set(ps.Model.model_fields) == {"queues", "time", "routing"}
-    assert set(ps.Queue.model_fields) == {
-        *("arrivals", "service", "switchover", "policy", "name", "capacity", "order", "switchover_to")
-    }
-    assert set(Policy.__subclasses__()) == {
-        *(ps.Exhaustive, ps.Gated, ps.Limited, ps.Decrementing, ps.Bernoulli),
-        *(ps.TimeLimited, ps.Binomial, ps.GloballyGated, ps.CustomPolicy, RecordedPolicy),
-    }
-    assert set(Routing.__subclasses__()) == {ps.TableRouting, ps.RandomRouting, ps.MarkovRouting}
-    assert set(Arrivals.__subclasses__()) == {ps.Poisson, ps.Geom, ps.Renewal}
 
 
 def test_an_analysis_imports_nothing_slow():

@@ -4,8 +4,8 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from pollsim.checks.messages import show
 from pollsim.errors import ModelError, require_extra
-from pollsim.model.messages import show
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from pollsim.cli.analyze import analyze
 from pollsim.cli.compare import compare
 from pollsim.cli.delivery import plain_warnings
 from pollsim.cli.files import schema, starter
-from pollsim.cli.paths import replay, trace, transient
+from pollsim.cli.histories import replay, trace, transient
 from pollsim.cli.run import run
 from pollsim.cli.studies import accuracy, heavy_traffic, sweep
 from pollsim.errors import MissingExtraError, ModelError

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from pollsim import plots
+from pollsim.checks.fields import checked
 from pollsim.cli.delivery import Delivery
 from pollsim.cli.options import Json, Load, Output, Plot, open_model, simulates
 from pollsim.errors import ModelError
-from pollsim.model.fields import checked
 from pollsim.studies import comparison
 from pollsim.studies.study_file import load_study
 from pollsim.studies.sweeps.paths import LOAD

@@ -11,9 +11,9 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
+from pollsim.checks.fields import checked
 from pollsim.errors import ModelError, SimulationWarning
-from pollsim.model.fields import checked
-from pollsim.model.files import write_whole
+from pollsim.io.files import write_whole
 from pollsim.plain import to_json
 from pollsim.plots import drawing
 from pollsim.studies.output import check_output, write_rows

@@ -7,10 +7,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from pollsim.cli.starter import starter_model
 from pollsim.errors import ModelError
+from pollsim.io.files import check_target, write_whole
 from pollsim.model import schema as model_schema
-from pollsim.model.files import check_target, write_whole
-from pollsim.model.starter import starter_model
 from pollsim.studies import study_file
 
 

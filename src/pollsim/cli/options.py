@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from pollsim.estimation.names import WAIT
 from pollsim.model.system import Model, load
-from pollsim.simulation.estimation.names import WAIT
 
 ModelFile = Annotated[
     str,

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, SerializeAsAny
 
+from pollsim.checks import limits
+from pollsim.checks.fields import Magnitude, Probability, accepts, checked, finite, magnitude, optional, snapped
+from pollsim.checks.messages import show
 from pollsim.errors import ModelError
-from pollsim.model import limits
+from pollsim.model.descriptions import Process
 from pollsim.model.distributions import Constant, Distribution, DistributionField, DistributionLike, Tabulated
-from pollsim.model.fields import Magnitude, Probability, accepts, checked, finite, magnitude, optional, snapped
-from pollsim.model.messages import show
-from pollsim.model.part import Part, one_of
+from pollsim.model.part import Part, is_new_kind, one_of
 
 
 def require_whole(distribution: Distribution, unit: str, least: int) -> Distribution:
@@ -84,6 +85,10 @@ class Arrivals(Part):
     def scaled(self, factor: float) -> Self:
         """Return the same process with `factor` times the rate."""
 
+    @abstractmethod
+    def _describe(self) -> Process:
+        """Say when batches come."""
+
 
 class Poisson(Arrivals):
     """M^X: `rate` batches per unit of time. In slotted time, a Poisson number of batches a slot."""
@@ -107,6 +112,9 @@ class Poisson(Arrivals):
     def scaled(self, factor: float) -> Self:
         return self.replace(rate=self.rate * _read_factor(factor))
 
+    def _describe(self) -> Process:
+        return Process(self.type, is_memoryless=True)
+
 
 class Geom(Arrivals):
     """Geom^X: a batch in each slot with probability `p`. Slotted time only."""
@@ -129,6 +137,9 @@ class Geom(Arrivals):
 
     def scaled(self, factor: float) -> Self:
         return self.replace(p=snapped(self.p * _read_factor(factor)))
+
+    def _describe(self) -> Process:
+        return Process(self.type, is_memoryless=True)
 
 
 class Renewal(Arrivals):
@@ -165,15 +176,18 @@ class Renewal(Arrivals):
         first_arrival = self.first_arrival and snapped(self.first_arrival / factor)
         return self.replace(interarrival=interarrival, first_arrival=first_arrival)
 
+    def _describe(self) -> Process:
+        return Process(self.type, gaps=self.interarrival, first_arrival=self.first_arrival)
+
 
 ArrivalsLike = Arrivals | Mapping[str, Any]
 _FORMS = "an arrival process such as { type = 'poisson', rate = 0.1 }"
-KINDS = Poisson | Geom | Renewal
+KINDS = tuple(Arrivals.__subclasses__())
 
 
 @accepts({"$ref": "#/$defs/arrivals"})
 def _as_arrivals(value: object) -> Any:
-    return one_of(KINDS, value, _FORMS)
+    return value if is_new_kind(value, Arrivals) else one_of(KINDS, value, _FORMS)
 
 
 ArrivalsField = Annotated[SerializeAsAny[Arrivals], BeforeValidator(_as_arrivals)]

@@ -5,8 +5,8 @@ import inspect
 import re
 from typing import Any
 
+from pollsim.checks.messages import show
 from pollsim.errors import ModelError
-from pollsim.model.messages import show
 
 _WHOLE = ["int64_t", "npy_int64", "long long"] + ["long"] * (ctypes.sizeof(ctypes.c_long) == 8)
 _C_SIGNATURE = re.compile(r"double ?\({0}, ?{0}, ?{0}\)".format(f"(?:{'|'.join(_WHOLE)})"))

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
+from pollsim.checks.fields import accepts
+from pollsim.checks.messages import show, translate, unknown
+from pollsim.checks.spelling import meaning_of_type, plain_value
 from pollsim.errors import ModelError
-from pollsim.model.fields import accepts
-from pollsim.model.messages import show, translate, unknown
-from pollsim.model.spelling import meaning_of_type, plain_value
 
 # Types that stand for code, or for its trace in a stored result.
 NEVER_WRITTEN = ("scipy-object", "custom", "recorded")
@@ -113,13 +113,18 @@ def text_keys(table: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 @cache
-def _members(union: Any) -> dict[str, Any]:
-    return {member.model_fields["type"].default: member for member in get_args(union)}
+def _by_type(kinds: tuple[type[Part], ...]) -> dict[str, Any]:
+    return {kind.model_fields["type"].default: kind for kind in kinds}
 
 
-def one_of(union: Any, value: object, example: str) -> Any:
-    """Return `value` if it is a member of a union of parts, or else the member that its table describes."""
-    members = _members(union)
+def is_new_kind(value: object, base: type[Part]) -> bool:
+    """Tell whether a part describes itself. One that only inherits a description would pass for its parent."""
+    return isinstance(value, base) and "_describe" in vars(type(value))
+
+
+def one_of(kinds: tuple[type[Part], ...], value: object, example: str) -> Any:
+    """Return `value` if it is of one of these classes, or else the part that its table describes."""
+    members = _by_type(kinds)
     if type(value) in members.values():
         return value
     if not isinstance(value, Mapping):

@@ -1,14 +1,14 @@
 """Service policies: how many customers a visit serves."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, NoReturn
 
 import cloudpickle
 from pydantic import BeforeValidator, Field, SerializeAsAny, SerializerFunctionWrapHandler, model_serializer
 
-from pollsim.errors import ModelError
-from pollsim.model import functions, limits
-from pollsim.model.fields import (
+from pollsim.checks import limits
+from pollsim.checks.fields import (
     Flag,
     Magnitude,
     Probability,
@@ -19,7 +19,10 @@ from pollsim.model.fields import (
     schema_of,
     whole,
 )
-from pollsim.model.part import Part, one_of
+from pollsim.errors import ModelError
+from pollsim.model import functions
+from pollsim.model.descriptions import Discipline
+from pollsim.model.part import Part, is_new_kind, one_of
 
 _count = whole()
 
@@ -37,6 +40,10 @@ Count = Annotated[int, BeforeValidator(_read_limit)]
 class Policy(Part):
     """The rule by which the server ends a visit."""
 
+    @abstractmethod
+    def _describe(self) -> Discipline:
+        """Say what ends a visit."""
+
     @model_serializer(mode="wrap")
     def _shortest(self, as_table: SerializerFunctionWrapHandler) -> Any:
         table = as_table(self)
@@ -48,11 +55,17 @@ class Exhaustive(Policy):
 
     type: Literal["exhaustive"] = "exhaustive"
 
+    def _describe(self) -> Discipline:
+        return Discipline(self.type)
+
 
 class Gated(Policy):
     """Serve those present when the server came. The text "gated" means the same."""
 
     type: Literal["gated"] = "gated"
+
+    def _describe(self) -> Discipline:
+        return Discipline(self.type, "own")
 
 
 class Limited(Policy):
@@ -62,12 +75,18 @@ class Limited(Policy):
     k: Count
     gated: Flag = False
 
+    def _describe(self) -> Discipline:
+        return Discipline(self.type, "own" if self.gated else "none", limit=self.k)
+
 
 class Decrementing(Policy):
     """Serve until `k` fewer are present than when the server came, or none (semi-exhaustive service)."""
 
     type: Literal["decrementing"] = "decrementing"
     k: Count = 1
+
+    def _describe(self) -> Discipline:
+        return Discipline(self.type, decrement=self.k)
 
 
 class Bernoulli(Policy):
@@ -77,6 +96,9 @@ class Bernoulli(Policy):
     p: Probability
     gated: Flag = False
 
+    def _describe(self) -> Discipline:
+        return Discipline(self.type, "own" if self.gated else "none", continuing=self.p)
+
 
 class TimeLimited(Policy):
     """Serve one customer, then start no further service once `limit` has passed since the server came."""
@@ -84,6 +106,9 @@ class TimeLimited(Policy):
     type: Literal["time-limited"] = "time-limited"
     limit: Magnitude
     gated: Flag = False
+
+    def _describe(self) -> Discipline:
+        return Discipline(self.type, "own" if self.gated else "none", time_limit=self.limit)
 
 
 _share = between(limits.SMALLEST_NUMBER, 1)
@@ -103,11 +128,17 @@ class Binomial(Policy):
     p: Annotated[float, BeforeValidator(_read_share)]
     gated: Flag = True
 
+    def _describe(self) -> Discipline:
+        return Discipline(self.type, "own" if self.gated else "none", fraction=self.p)
+
 
 class GloballyGated(Policy):
     """Serve those present when the server last came to queue 0. The text "globally-gated" means the same."""
 
     type: Literal["globally-gated"] = "globally-gated"
+
+    def _describe(self) -> Discipline:
+        return Discipline(self.type, "global")
 
 
 class CustomPolicy(Policy):
@@ -123,6 +154,9 @@ class CustomPolicy(Policy):
 
     type: Literal["custom"] = "custom"
     function: Annotated[Any, BeforeValidator(functions.read_function), Field(exclude=True)]
+
+    def _describe(self) -> Discipline:
+        return Discipline(self.type, custom=self)
 
     def _recorded(self) -> "RecordedPolicy":
         return RecordedPolicy(description=functions.describe(self.function))
@@ -150,19 +184,24 @@ class RecordedPolicy(Policy):
     type: Literal["recorded"] = "recorded"
     description: str
 
-    def refuse(self) -> NoReturn:
-        """Say why it cannot be simulated."""
+    def _describe(self) -> Discipline:
+        return Discipline("custom", custom=self)
+
+    @property
+    def function(self) -> NoReturn:
+        """Say why there is none to simulate with."""
         raise ModelError(f"{self.description} was only recorded with a result; put the function back in its place")
 
 
 PolicyLike = Policy | str | Mapping[str, Any] | Callable[[int, int, int], float]
-CLASSICAL = Exhaustive | Gated | Limited | Decrementing | Bernoulli
-KINDS = CLASSICAL | TimeLimited | Binomial | GloballyGated | CustomPolicy | RecordedPolicy
+KINDS = tuple(Policy.__subclasses__())
 _FORMS = "a policy such as 'gated' or { type = 'limited', k = 3 }"
 
 
 @accepts({"$ref": "#/$defs/policy"})
 def _as_policy(value: object) -> Any:
+    if is_new_kind(value, Policy):
+        return value
     if functions.is_function(value):
         return CustomPolicy(function=functions.read_function(value))
     if not isinstance(value, str):

@@ -4,14 +4,15 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator
 
+from pollsim.checks.fields import accepts, is_infinity, optional, schema_of, text, whole
+from pollsim.checks.messages import show
 from pollsim.errors import ModelError
 from pollsim.model.arrivals import ArrivalsField, ArrivalsLike, Geom, Renewal, require_positive_mean, require_whole
+from pollsim.model.descriptions import CLASSICAL, Discipline, Process
 from pollsim.model.destinations import DestinationsField, DestinationsLike, labelled
 from pollsim.model.distributions import Distribution, DistributionField, DistributionLike
-from pollsim.model.fields import accepts, is_infinity, optional, schema_of, text, whole
-from pollsim.model.messages import show
 from pollsim.model.part import Part, word_among
-from pollsim.model.policies import CLASSICAL, PolicyField, PolicyLike, TimeLimited
+from pollsim.model.policies import PolicyField, PolicyLike, TimeLimited
 
 Order = Literal["fcfs", "lcfs", "random"]
 _count = whole()
@@ -68,8 +69,26 @@ class Queue(Part):
     @property
     def is_classical(self) -> bool:
         """Whether it has one of the five classical policies, unlimited room, FCFS order and a single switchover."""
-        is_plain = self.capacity is None and self.order == "fcfs" and self.switchover_to is None
-        return is_plain and isinstance(self.policy, CLASSICAL)
+        return all(CLASSICAL.has(*feature) for feature in features_of(self))
+
+
+def discipline_of(queue: Queue) -> Discipline:
+    """Return what a queue's policy says of itself."""
+    return queue.policy._describe()
+
+
+def process_of(queue: Queue) -> Process:
+    """Return what its arrival process says of itself."""
+    return queue.arrivals._describe()
+
+
+def features_of(queue: Queue) -> list[tuple[str, str | None]]:
+    """Return the fields that a kernel or a formula must cover, each with the kind of its part."""
+    options = [(key, None) for key, default in _OPTIONS.items() if getattr(queue, key) != default]
+    return [("arrivals", process_of(queue).kind), ("policy", discipline_of(queue).kind), *options]
+
+
+_OPTIONS = {key: each.default for key, each in Queue.model_fields.items() if not each.is_required() and key != "name"}
 
 
 def check_time_base(queue: Queue, slotted: bool) -> None:

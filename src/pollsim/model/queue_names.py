@@ -4,11 +4,11 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+from pollsim.checks import limits
+from pollsim.checks.fields import entries, finite, whole
+from pollsim.checks.messages import show, unknown
+from pollsim.checks.spelling import respelled
 from pollsim.errors import ModelError
-from pollsim.model import limits
-from pollsim.model.fields import entries, finite, whole
-from pollsim.model.messages import show, unknown
-from pollsim.model.spelling import respelled
 
 _INDEX = re.compile(r"0|[1-9][0-9]{0,18}")
 

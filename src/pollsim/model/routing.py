@@ -9,13 +9,14 @@ import numpy as np
 from pydantic import BeforeValidator, SerializeAsAny
 
 from pollsim.arrays import Mask
+from pollsim.checks import limits
+from pollsim.checks.fields import accepts, checked, list_of, probability, require_sum_of_one, schema_of, whole
+from pollsim.checks.messages import show
+from pollsim.checks.spelling import respelled
 from pollsim.errors import ModelError
-from pollsim.model import limits
-from pollsim.model.fields import accepts, checked, list_of, probability, require_sum_of_one, schema_of, whole
-from pollsim.model.messages import show
-from pollsim.model.part import Part, one_of
+from pollsim.model.descriptions import Route
+from pollsim.model.part import Part, is_new_kind, one_of
 from pollsim.model.queue_names import require_no_labels, require_one_each
-from pollsim.model.spelling import respelled
 
 _shares = list_of(probability, "probabilities", limits.QUEUES)
 
@@ -55,12 +56,8 @@ class Routing(Part):
     """A route other than the cyclic one. Queues are numbered from 0."""
 
     @abstractmethod
-    def _check(self, count: int) -> None: ...
-
-
-def check_route(routing: Routing, count: int) -> None:
-    """Refuse a route that does not keep coming back to each of `count` queues."""
-    routing._check(count)
+    def _describe(self, count: int) -> Route:
+        """Say where the server goes among `count` queues, or refuse a route that does not keep visiting each."""
 
 
 class TableRouting(Routing):
@@ -73,12 +70,13 @@ class TableRouting(Routing):
 
         def __init__(self, order: Iterable[int]) -> None: ...
 
-    def _check(self, count: int) -> None:
+    def _describe(self, count: int) -> Route:
         if (last := max(self.order)) >= count:
             problem = f"must be at most {count - 1}, since queues are numbered from 0; got {last}"
             raise ModelError(problem, ["order", self.order.index(last)])
         if missing := set(range(count)) - set(self.order):
             raise ModelError(f"never visits queue {min(missing)}; add it to the table, or remove the queue", ["order"])
+        return Route(self.type, order=self.order)
 
 
 class RandomRouting(Routing):
@@ -91,11 +89,12 @@ class RandomRouting(Routing):
 
         def __init__(self, probabilities: Iterable[float]) -> None: ...
 
-    def _check(self, count: int) -> None:
+    def _describe(self, count: int) -> Route:
         checked(lambda shares: require_one_each(shares, count, "an entry"), self.probabilities, "probabilities")
         if 0 in self.probabilities:
             problem = "is 0, so that queue is never reached; make it positive, or remove the queue"
             raise ModelError(problem, ["probabilities", self.probabilities.index(0)])
+        return Route(self.type, rows=[self.probabilities])
 
 
 class MarkovRouting(Routing):
@@ -108,13 +107,14 @@ class MarkovRouting(Routing):
 
         def __init__(self, matrix: Iterable[Iterable[float]]) -> None: ...
 
-    def _check(self, count: int) -> None:
+    def _describe(self, count: int) -> Route:
         checked(lambda rows: require_one_each(rows, count, "a row"), self.matrix, "matrix")
         moves, cure = np.array(self.matrix) > 0, "every queue must lead to every other"
         if not (reached := _reached(moves)).all():
             raise ModelError(f"never reaches queue {reached.argmin()} from queue 0; {cure}", ["matrix"])
         if not (returning := _reached(moves.T)).all():
             raise ModelError(f"never returns to queue 0 from queue {returning.argmin()}; {cure}", ["matrix"])
+        return Route(self.type, rows=self.matrix)
 
 
 def _reached(moves: Mask) -> Mask:
@@ -128,7 +128,7 @@ def _reached(moves: Mask) -> Mask:
 
 
 RoutingLike = Routing | str | Mapping[str, Any]
-KINDS = TableRouting | RandomRouting | MarkovRouting
+KINDS = tuple(Routing.__subclasses__())
 _FORMS = "'cyclic' or a route such as { type = 'table', order = [0, 1, 0, 2] }"
 
 
@@ -137,7 +137,7 @@ def _as_routing(value: object) -> Any:
     word = value["type"] if isinstance(value, Mapping) and list(value) == ["type"] else value
     if isinstance(word, str) and respelled(word, ["cyclic"]) == "cyclic":
         return "cyclic"
-    return one_of(KINDS, value, _FORMS)
+    return value if is_new_kind(value, Routing) else one_of(KINDS, value, _FORMS)
 
 
 RoutingField = Annotated[SerializeAsAny[Routing | Literal["cyclic"]], BeforeValidator(_as_routing)]

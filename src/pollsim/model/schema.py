@@ -1,12 +1,12 @@
 """The JSON Schema of model files, put together from the readers that check them."""
 
 import copy
-from typing import Any, get_args
 
 from pydantic.fields import FieldInfo
 
-from pollsim.model import arrivals, distributions, limits, policies, routing
-from pollsim.model.fields import Schema, magnitude, schema_of, whole
+from pollsim.checks import limits
+from pollsim.checks.fields import Schema, magnitude, schema_of, whole
+from pollsim.model import arrivals, distributions, policies, routing
 from pollsim.model.part import NEVER_WRITTEN, Part
 from pollsim.model.queue import Queue
 from pollsim.model.system import FORMAT, Model
@@ -37,8 +37,8 @@ def json_schema() -> Schema:
     return copy.deepcopy(header | model | {"$defs": definitions})
 
 
-def _tables(union: Any) -> list[Schema]:
-    return [_table(kind) for kind in get_args(union) if kind.model_fields["type"].default not in NEVER_WRITTEN]
+def _tables(kinds: tuple[type[Part], ...]) -> list[Schema]:
+    return [_table(kind) for kind in kinds if kind.model_fields["type"].default not in NEVER_WRITTEN]
 
 
 def _table(kind: type[Part]) -> Schema:

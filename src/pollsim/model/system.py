@@ -3,28 +3,31 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import model_validator
 
-from pollsim.errors import ModelError
-from pollsim.model import files, limits, queue_table
+from pollsim.checks import limits
+from pollsim.checks.fields import checked, entries, magnitude, whole
+from pollsim.checks.messages import show
+from pollsim.checks.spelling import plain_value, with_plain_keys
+from pollsim.errors import ModelError, Place
+from pollsim.io import files, queue_table
+from pollsim.model.descriptions import CLASSICAL, Coverage, Route
 from pollsim.model.destinations import resolve
 from pollsim.model.distributions import Distribution
-from pollsim.model.fields import checked, entries, magnitude, whole
-from pollsim.model.messages import show
 from pollsim.model.part import Part, require_known, text_keys, word_among
 from pollsim.model.policies import CustomPolicy, GloballyGated
-from pollsim.model.queue import Queue, check_time_base
+from pollsim.model.queue import Queue, check_time_base, features_of
 from pollsim.model.queue_names import QueueNames
-from pollsim.model.routing import Routing, RoutingField, RoutingLike, check_route
-from pollsim.model.spelling import plain_value, with_plain_keys
+from pollsim.model.routing import Routing, RoutingField, RoutingLike
 
 FORMAT = 1
 Time = Literal["continuous", "slotted"]
 Value = TypeVar("Value")
+_COLUMNS = (*Queue.model_fields, "count", *queue_table.OF_THE_MODEL)
 _OTHER_FILES = {
     "wait": "a stored result; Result.load reads it, and its `model` is the model",
     "grid": "a study; give it to pollsim sweep, compare or accuracy",
@@ -68,7 +71,7 @@ class Model(Part):
     @model_validator(mode="after")
     def _check_route(self) -> Self:
         if isinstance(self.routing, Routing):
-            checked(partial(check_route, self.routing), len(self.queues), "routing")
+            checked(route_of, self, "routing")
             if isinstance(self.queues[0].policy, GloballyGated):
                 problem = "must be 'cyclic' under globally gated service, whose gate closes once a cycle"
                 raise ModelError(problem, ["routing"])
@@ -77,7 +80,7 @@ class Model(Part):
     @cached_property
     def is_classical(self) -> bool:
         """Whether routing is cyclic and every queue is classical."""
-        return self.routing == "cyclic" and all(self.each(lambda queue: queue.is_classical))
+        return not uncovered(self, CLASSICAL)
 
     @cached_property
     def destinations(self) -> tuple[Mapping[int, Distribution], ...]:
@@ -142,12 +145,32 @@ class Model(Part):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write this model to a .toml, .json or .csv file, which `pollsim.load` reads."""
-        write = queue_table.write if queue_table.is_table(path) else files.write
-        write(path, {"format": FORMAT} | self.to_dict(compact=True))
+        data = {"format": FORMAT} | self.to_dict(compact=True)
+        if queue_table.is_table(path):
+            queue_table.write(path, data, _COLUMNS)
+        else:
+            files.write(path, data)
 
     @cached_property
     def _names(self) -> QueueNames:
         return QueueNames([queue.name for queue in self.queues])
+
+    @cached_property
+    def _route(self) -> Route:
+        count = len(self.queues)
+        return self.routing._describe(count) if isinstance(self.routing, Routing) else Route("cyclic", range(count))
+
+    @cached_property
+    def _features(self) -> dict[tuple[str, str | None], Place]:
+        places: dict[tuple[str, str | None], Place] = {("routing", self._route.kind): ("routing",)}
+        for index, features in enumerate(self.each(features_of)):
+            for feature in features:
+                places.setdefault(feature, ("queues", index, feature[0]))
+        return places
+
+    def __getstate__(self) -> dict[Any, Any]:
+        # What is cached belongs to this release, and is soon worked out again.
+        return super().__getstate__() | {"__dict__": dict(zip(self._keys(), self._values(), strict=True))}
 
     def _runs(self) -> Iterator[tuple[Queue, int]]:
         return ((queue, len(list(run))) for queue, run in itertools.groupby(self.queues))
@@ -172,12 +195,24 @@ class Model(Part):
 
 def load(path: str | PathLike[str]) -> Model:
     """Read a model from a .toml or .json file, or from a .csv table with a row a queue."""
-    return queue_table.read(path, Model.from_dict) if queue_table.is_table(path) else Model.from_dict(files.read(path))
+    if queue_table.is_table(path):
+        return queue_table.read(path, _COLUMNS, Model.from_dict)
+    return Model.from_dict(files.read(path))
 
 
 def names_of(model: Model) -> QueueNames:
     """Return the way to find a model's queues."""
     return model._names
+
+
+def route_of(model: Model) -> Route:
+    """Return what a model's route says of itself."""
+    return model._route
+
+
+def uncovered(model: Model, coverage: Coverage) -> list[Place]:
+    """Return where a model first uses each thing that lies outside `coverage`."""
+    return [place for feature, place in model._features.items() if not coverage.has(*feature)]
 
 
 def read_model(model: object) -> Model:

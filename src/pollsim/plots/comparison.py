@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pollsim.checks.messages import unknown
 from pollsim.errors import ModelError
-from pollsim.model.messages import unknown
+from pollsim.estimation.names import OVERALL_WAIT, WAIT
 from pollsim.plots import drawing
 from pollsim.plots.drawing import THEORY, bars, finite
-from pollsim.simulation.estimation.names import OVERALL_WAIT, WAIT
 from pollsim.studies.comparison import Comparison
 from pollsim.studies.report import queue_cell
 

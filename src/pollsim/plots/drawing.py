@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pollsim.checks.fields import checked, entries
 from pollsim.errors import ModelError, require_extra
-from pollsim.model.fields import checked, entries
-from pollsim.model.files import check_target, write_whole
+from pollsim.io.files import check_target, write_whole
 from pollsim.model.queue_names import QueueNames
 from pollsim.tables import printable, queue_label
 

@@ -10,7 +10,7 @@ import numpy as np
 from pollsim.errors import ModelError, NotApplicableError
 from pollsim.plots import drawing
 from pollsim.plots.drawing import THEORY, QueuesLike, bars, finite
-from pollsim.simulation.results.result import Result
+from pollsim.simulation.result import Result
 from pollsim.tables import queue_label
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pollsim.checks.messages import unknown
 from pollsim.errors import ModelError
-from pollsim.model.messages import unknown
 from pollsim.plots import drawing
 from pollsim.plots.drawing import THEORY, QueuesLike, bars, finite
 from pollsim.simulation.results.columns import part_names

@@ -3,21 +3,23 @@
 import re
 import secrets
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from numbers import Integral, Real
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
+from pollsim.backends.bins import RESOLUTION
+from pollsim.backends.layout import Observes
+from pollsim.checks import limits
+from pollsim.checks.fields import between, checked, entries, non_negative, positive, whole
+from pollsim.checks.messages import show, unknown
+from pollsim.checks.spelling import respelled
 from pollsim.errors import ModelError
-from pollsim.model import limits
-from pollsim.model.fields import between, checked, entries, non_negative, positive, whole
-from pollsim.model.messages import show, unknown
-from pollsim.model.spelling import respelled
-from pollsim.simulation.estimation.histograms import RESOLUTION
-from pollsim.simulation.estimation.measures import MEASURES, read_measures
-from pollsim.simulation.estimation.names import BASIC, QUANTILE, TAIL, WAIT, level_name, levels_named
+from pollsim.estimation.measures import MEASURES, read_measures
+from pollsim.estimation.names import BASIC, QUANTILE, TAIL, level_name, levels_named
+from pollsim.planning.request import Goal, Precision, Settings
 
 DEFAULT_PRECISION, DEFAULT_CONFIDENCE = 0.01, 0.95
 _MOST_LEVELS = 1000
@@ -26,56 +28,7 @@ _read_share = between(1e-9, 0.999, "0.01 asks for ±1%")
 _read_quantile_share = between(RESOLUTION, 0.999, f"quantiles are read from bins that are {RESOLUTION:.1%} wide")
 _READ_LEVEL = {QUANTILE: _read_probability, TAIL: non_negative}
 
-# A relative half-width for the mean waits, or one for each estimate that is named.
-Precision = float | dict[str, float]
 PrecisionLike = float | Mapping[str, float]
-
-
-@dataclass(frozen=True)
-class Goal:
-    """When a run ends: at `customers`, or else at `precision` or the budget. None leaves a budget to the default."""
-
-    customers: int | None
-    precision: Precision | None
-    max_customers: int | None
-    max_seconds: float | None
-
-    @property
-    def allowance(self) -> int:
-        """The customers that were asked for or allowed; 0 if neither was given."""
-        return self.customers or self.max_customers or 0
-
-    @property
-    def targets(self) -> dict[str, float]:
-        """The relative half-width that each estimate must reach, by its name."""
-        return self.precision if isinstance(self.precision, dict) else {WAIT: self.precision} if self.precision else {}
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The options that stay the same when a run is extended. None leaves one to be chosen."""
-
-    seed: int
-    confidence: float
-    controls: bool
-    replications: int | None
-    warmup: int | None
-    measures: tuple[str, ...]
-    quantiles: tuple[float, ...]
-    tails: tuple[float, ...]
-    allow_unstable: bool
-
-    def including(self, goal: Goal) -> Self:
-        """Return these settings with the measures, quantiles and tails that the goal's precision names."""
-        names = list(goal.targets)
-
-        def with_named(kind: str, levels: tuple[float, ...]) -> tuple[float, ...]:
-            known = {level_name(kind, level) for level in levels}
-            return tuple(sorted([*levels, *levels_named(kind, [name for name in names if name not in known])]))
-
-        measures = tuple(name for name in MEASURES if name in self.measures or name in names)
-        quantiles, tails = with_named(QUANTILE, self.quantiles), with_named(TAIL, self.tails)
-        return replace(self, measures=measures, quantiles=quantiles, tails=tails)
 
 
 def read_goal(customers: object, precision: object, max_customers: object, max_seconds: object) -> Goal:
@@ -127,6 +80,7 @@ def _read_estimate_name(key: object) -> str:
 
 
 def read_settings(
+    goal: Goal,
     seed: object,
     *,
     confidence: object = DEFAULT_CONFIDENCE,
@@ -139,7 +93,7 @@ def read_settings(
     allow_unstable: object = False,
 ) -> Settings:
     """Check the other options that bear on the numbers."""
-    return Settings(
+    settings = Settings(
         seed=read_seed(seed),
         confidence=read_confidence(confidence),
         controls=checked(flag, controls, "controls"),
@@ -149,7 +103,23 @@ def read_settings(
         quantiles=checked(partial(read_levels, read=_read_probability), quantiles, "quantiles"),
         tails=checked(partial(read_levels, read=non_negative), tails, "tails"),
         allow_unstable=checked(flag, allow_unstable, "allow_unstable"),
+        observes=Observes.NOTHING,
     )
+    return including(settings, goal)
+
+
+def including(settings: Settings, goal: Goal) -> Settings:
+    """Return the settings with the measures, quantiles and tails that the goal's precision names."""
+    names = list(goal.targets)
+
+    def with_named(kind: str, levels: tuple[float, ...]) -> tuple[float, ...]:
+        known = {level_name(kind, level) for level in levels}
+        return tuple(sorted([*levels, *levels_named(kind, [name for name in names if name not in known])]))
+
+    measures = tuple(name for name in MEASURES if name in settings.measures or name in names)
+    quantiles, tails = with_named(QUANTILE, settings.quantiles), with_named(TAIL, settings.tails)
+    observes = max([Observes(bool(quantiles or tails)), *(MEASURES[name].observes for name in measures)])
+    return replace(settings, measures=measures, quantiles=quantiles, tails=tails, observes=observes)
 
 
 def read_levels(value: object, read: Callable[[object], float]) -> tuple[float, ...]:

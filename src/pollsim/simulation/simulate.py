@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from pollsim.errors import warn_caller
 from pollsim.model.system import Model, read_model
-from pollsim.simulation.kernels import plan_run
+from pollsim.planning.planner import make_plan
 from pollsim.simulation.options import (
     DEFAULT_CONFIDENCE,
     PrecisionLike,
@@ -13,7 +13,7 @@ from pollsim.simulation.options import (
     read_progress,
     read_settings,
 )
-from pollsim.simulation.results.result import Result, finish
+from pollsim.simulation.result import Result, run
 
 
 def simulate(
@@ -66,6 +66,7 @@ def simulate(
     """
     model, goal = read_model(model), read_goal(customers, precision, max_customers, max_seconds)
     settings = read_settings(
+        goal,
         seed,
         confidence=confidence,
         replications=replications,
@@ -77,6 +78,6 @@ def simulate(
         allow_unstable=allow_unstable,
     )
     workers, shows_progress = read_n_jobs(n_jobs), read_progress(progress)
-    result = finish(plan_run(model, settings.including(goal), goal), goal, workers, shows_progress)
+    result = run(make_plan(model, settings, goal), goal, workers, shows_progress)
     warn_caller(result.warnings)
     return result

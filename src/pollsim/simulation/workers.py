@@ -6,10 +6,8 @@ from typing import Protocol, TypeVar
 
 import cloudpickle
 
-from pollsim.simulation.engine.monitor import Monitor
-
-# Below this much work, in customers of a busy system, waking the workers takes longer than the work.
-WORTH_SPREADING = 2e6
+from pollsim import tuning
+from pollsim.backends.monitor import Monitor
 
 
 class Task(Protocol):
@@ -28,7 +26,7 @@ def advance_all(
     groups: Sequence[AnyGroup], counts: Sequence[int], work: float, n_jobs: int | None, monitor: Monitor
 ) -> list[AnyGroup]:
     """Advance each group to its count. Worker processes return copies, so use the groups that are returned."""
-    if n_jobs == 1 or (n_jobs is None and work < WORTH_SPREADING):
+    if n_jobs == 1 or (n_jobs is None and work < tuning.WORTH_SPREADING):
         return [_advance(group, count, monitor) for group, count in zip(groups, counts, strict=True)]
 
     from joblib import Parallel, delayed

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pollsim.errors import require_extra
-from pollsim.model.csv_tables import as_text_cell
-from pollsim.model.files import check_target, write_whole
+from pollsim.io.csv_tables import as_text_cell
+from pollsim.io.files import check_target, write_whole
 from pollsim.plain import rows_to_plain, to_json
 
 if TYPE_CHECKING:

@@ -6,15 +6,17 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self, TypedDict
 
+from pollsim import tuning
 from pollsim.errors import ModelError, UnstableError
+from pollsim.estimation.names import THROUGHPUT, WAIT, level_name
 from pollsim.model.part import require_known
 from pollsim.model.system import Model
-from pollsim.simulation.estimation.names import THROUGHPUT, WAIT, level_name
-from pollsim.simulation.kernels import plan_run
-from pollsim.simulation.options import Goal, PrecisionLike, Settings, read_goal, read_settings
+from pollsim.planning.plan import Plan
+from pollsim.planning.planner import make_plan
+from pollsim.planning.request import Goal, Settings
+from pollsim.simulation.options import PrecisionLike, read_goal, read_settings
+from pollsim.simulation.result import Result, run
 from pollsim.simulation.results.columns import estimate_columns, further_estimates, part_names
-from pollsim.simulation.results.result import Result, finish
-from pollsim.simulation.run import DEFAULT_BUDGET, Run
 from pollsim.theory.analysis import Analysis
 from pollsim.theory.exact import exact_waits, overall_wait
 from pollsim.version import __version__
@@ -38,6 +40,9 @@ class RunOptions(TypedDict, total=False):
     allow_unstable: bool
     max_customers: float | None
     max_seconds: float | None
+
+
+_OPTIONS = list(RunOptions.__annotations__)
 
 
 @dataclass(frozen=True)
@@ -74,15 +79,14 @@ class Runner:
     @classmethod
     def of(cls, given: Mapping[str, Any], seed: object) -> Self:
         """Check the options once, so that a mistake in them does not become a failure of every point."""
-        require_known(given, list(RunOptions.__annotations__))
+        require_known(given, _OPTIONS)
         goal = read_goal(*map(given.get, GOAL))
-        settings = read_settings(seed, **{key: value for key, value in given.items() if key not in GOAL})
-        return cls(settings.including(goal), goal)
+        return cls(read_settings(goal, seed, **{key: value for key, value in given.items() if key not in GOAL}), goal)
 
     @cached_property
     def options(self) -> dict[str, Any]:
         """The keywords for `simulate`, without the seed: complete, and in one spelling."""
-        options = {key: value for key, value in (vars(self.goal) | vars(self.settings)).items() if key != "seed"}
+        options = {key: value for key, value in (vars(self.goal) | vars(self.settings)).items() if key in _OPTIONS}
         targets = dict(sorted(self.goal.targets.items()))
         return options | {"precision": targets if targets.keys() - {WAIT} else targets.get(WAIT)}
 
@@ -102,15 +106,15 @@ class Runner:
     def run(self, model: Model, seed: int, n_jobs: int) -> Outcome:
         """Simulate a point. Whatever goes wrong is that point's outcome."""
         try:
-            run = plan_run(model, replace(self.settings, seed=seed), self.goal)
+            plan = make_plan(model, replace(self.settings, seed=seed), self.goal)
             if n_jobs == 1:
-                result = finish(run, self.goal, n_jobs, progress=False)
+                result = run(plan, self.goal, n_jobs, progress=False)
             else:
                 from joblib import parallel_config
 
                 with parallel_config(n_jobs=n_jobs):  # given to the run, it would wake the workers for a short one too
-                    result = finish(run, self.goal, None, progress=False)
-            columns = _columns(run, result)
+                    result = run(plan, self.goal, None, progress=False)
+            columns = _columns(plan, result)
         except Exception as error:
             return Outcome.of_error(error)
         return Outcome(OK if result.converged else UNCONVERGED, " ".join(result.warnings), columns)
@@ -118,20 +122,20 @@ class Runner:
     def guess_seconds(self, model: Model) -> float:
         """Guess how long a point takes on one core. It shares out the work, and never changes a number."""
         goal = self.goal
-        customers: float = goal.allowance
+        customers: float = goal.most_customers
         if goal.targets:
             gap = 1 - model.load / Analysis(model).critical_load
             gap = 0.1 if math.isnan(gap) else gap
             needed = 4000 / gap**2 + 10 * len(model.queues) / min(goal.targets.values()) ** 2 / gap if gap > 0 else 0
-            customers = min(needed, goal.max_customers or DEFAULT_BUDGET)
-        return min(0.003 + customers / 1e8, goal.max_seconds or math.inf)
+            customers = min(needed, goal.max_customers or tuning.DEFAULT_BUDGET)
+        return min(0.003 + customers / tuning.SPEED, goal.max_seconds or math.inf)
 
 
-def _columns(run: Run, result: Result) -> dict[str, Any]:
+def _columns(plan: Plan, result: Result) -> dict[str, Any]:
     # `result.theory` would work out the traffic and the law again, which is a twentieth of a short point's time.
-    exact = exact_waits(run.model, run.traffic)
-    columns = {"exact": exact, "overall_wait_exact": overall_wait(run.traffic, exact, run.law)}
+    exact = exact_waits(plan.model, plan.traffic)
+    columns = {"exact": exact, "overall_wait_exact": overall_wait(plan.traffic, exact, plan.law)}
     columns |= estimate_columns("wait", result.wait) | estimate_columns("overall_wait", result.overall_wait)
-    for name, estimate in further_estimates(result, with_throughput=run.settings.allow_unstable).items():
+    for name, estimate in further_estimates(result, with_throughput=plan.settings.allow_unstable).items():
         columns |= estimate_columns(name, estimate)
     return columns | {"customers": result.queue_customers}

@@ -1,15 +1,20 @@
 """The assumptions that results share. Each check raises with the reason why a result does not apply."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from pollsim.arrays import Mask
 from pollsim.errors import NotApplicableError
+from pollsim.model.descriptions import CLASSICAL
 from pollsim.model.distributions import Distribution
-from pollsim.model.routing import MarkovRouting, RandomRouting
-from pollsim.model.system import Model
+from pollsim.model.system import Model, route_of
 from pollsim.theory.route import cyclic_switchovers
 from pollsim.theory.stability import verdict, why_inexact
 from pollsim.theory.traffic import Traffic
+
+# Under these policies, the work that a visit leaves behind is known in terms of the wait.
+LINEAR_LEFTOVERS = (*CLASSICAL.policy, "binomial", "globally-gated")
 
 
 def refusal(reason: str) -> NotApplicableError:
@@ -30,6 +35,11 @@ def require_each(traffic: Traffic, holds: Mask, reason: str) -> None:
         raise refusal(f"queues[{broken.argmax()}] {reason}")
 
 
+def require_known_parts(traffic: Traffic) -> None:
+    """Refuse a model with a part that theory does not know, even at a queue without arrivals."""
+    require(not traffic.unknown, f"theory does not cover {traffic.unknown}")
+
+
 def require_steady_state(traffic: Traffic) -> None:
     """Refuse a model that is not known to be stable."""
     stable = verdict(traffic)
@@ -39,14 +49,15 @@ def require_steady_state(traffic: Traffic) -> None:
 
 
 def require_lossless(traffic: Traffic) -> None:
-    """Refuse finite buffers."""
+    """Refuse finite buffers, and unknown parts, which might lose customers too."""
+    require_known_parts(traffic)
     require_each(traffic, ~traffic.buffered, "has a finite buffer")
 
 
-def require_linear_leftovers(traffic: Traffic) -> None:
-    """Refuse the policies for which the work left behind is not known in terms of the wait."""
-    require_each(traffic, ~traffic.custom, "has a custom policy")
-    require_each(traffic, ~traffic.timed, "has time-limited service")
+def require_policies(traffic: Traffic, kinds: Collection[str]) -> None:
+    """Refuse a policy of any other kind."""
+    kind = traffic.policy[np.argmax(traffic.used & ~(covered := traffic.has_policy(kinds)))]
+    require_each(traffic, covered, "has a custom policy" if kind == "custom" else f"has {kind} service")
 
 
 def require_classical(traffic: Traffic) -> None:
@@ -54,8 +65,7 @@ def require_classical(traffic: Traffic) -> None:
     require_lossless(traffic)
     require(traffic.cyclic, "routing is not cyclic")
     require(not traffic.globally_gated, "service is globally gated")
-    require_linear_leftovers(traffic)
-    require_each(traffic, traffic.fraction == 1, "has binomial service")
+    require_policies(traffic, CLASSICAL.policy)
 
 
 def require_customers(traffic: Traffic) -> None:
@@ -116,7 +126,7 @@ def is_symmetric(model: Model, traffic: Traffic) -> bool:
     used = traffic.used
     if used.sum() <= 1:
         return True
-    if traffic.globally_gated or (traffic.custom | traffic.timed | traffic.buffered)[used].any():
+    if traffic.unknown or (~traffic.has_policy([*CLASSICAL.policy, "binomial"]) | traffic.buffered)[used].any():
         return False
     # An empty queue between two others lengthens one gap in the ring.
     if (traffic.total_switchover > 0 or not traffic.cyclic) and not used.all():
@@ -132,15 +142,14 @@ def is_symmetric(model: Model, traffic: Traffic) -> bool:
 
 def _is_route_symmetric(model: Model) -> bool:
     """Tell whether the route and its times stay the same when each queue takes the place of the next."""
-    routing, count = model.routing, len(model.queues)
-    if routing == "cyclic":
+    route, count = route_of(model), len(model.queues)
+    if route.kind == "cyclic":
         return _all_equal(cyclic_switchovers(model))
-    if isinstance(routing, RandomRouting):
-        rotates = len(set(routing.probabilities)) == 1
-    elif isinstance(routing, MarkovRouting):
-        rotates = all(row[index:] + row[:index] == routing.matrix[0] for index, row in enumerate(routing.matrix))
+    if route.kind == "random":
+        rotates = len(set(route.rows[0])) == 1
     else:
-        return False
+        turned = ((*row[index:], *row[:index]) for index, row in enumerate(route.rows))
+        rotates = route.kind == "markov" and all(row == route.rows[0] for row in turned)
     if not rotates or not _all_equal([queue.switchover for queue in model.queues]):
         return False
     first = model.destinations[0]

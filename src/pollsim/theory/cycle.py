@@ -51,7 +51,10 @@ class Cycle:
             mean = traffic.total_switchover / (1 - traffic.load)
             return cls(mean, load * mean, everywhere, everywhere, np.where(has_exact_margins(traffic), margin, np.nan))
         if is_stable is None or not has_exact_conditions(traffic):
-            doubtful, unknown = used & ~traffic.buffered & (not is_stable), np.full_like(load, np.nan)
+            doubtful, unknown = (
+                used & (~traffic.buffered | bool(traffic.unknown)) & (not is_stable),
+                np.full_like(load, np.nan),
+            )
             at_fault = doubtful & (is_stable is False and doubtful.sum() == 1)
             return cls(math.nan, unknown, ~at_fault, ~doubtful | at_fault, unknown)
 

@@ -28,6 +28,7 @@ def explain_waits(model: Model, traffic: Traffic) -> tuple[Array, str]:
     waits = np.full_like(traffic.rate, np.nan)
     try:
         assumptions.require_customers(traffic)
+        assumptions.require_known_parts(traffic)
         if traffic.buffered.any() and verdict(traffic) is not False:
             waits[traffic.used] = FiniteBuffer.of(model, traffic).wait
             return waits, ""
@@ -37,7 +38,7 @@ def explain_waits(model: Model, traffic: Traffic) -> tuple[Array, str]:
         else:
             overloaded = ~Cycle.of(traffic).stable
             waits[overloaded] = np.inf
-            is_fixed = np.isfinite(traffic.limit) & ~traffic.timed
+            is_fixed = np.isfinite(traffic.limit) & traffic.has_policy(["limited", "bernoulli"])
             is_solvable = traffic.cyclic and has_exact_conditions(traffic) and is_fixed[overloaded].all()
             assumptions.require(is_solvable, "the model is unstable")
             traffic = without_overloaded(traffic, overloaded)
@@ -53,6 +54,7 @@ def explain_waits(model: Model, traffic: Traffic) -> tuple[Array, str]:
 
 def exact_losses(model: Model, traffic: Traffic) -> Array:
     """Return the share of each queue's customers who are lost, or raise NotApplicableError."""
+    assumptions.require_known_parts(traffic)
     loss = FiniteBuffer.of(model, traffic).loss if traffic.buffered.any() else 0.0
     return np.where(traffic.used, loss, np.nan)
 
@@ -74,7 +76,7 @@ def _solve(model: Model, traffic: Traffic, symmetric: bool) -> Array:
         require_law(traffic)
         return np.maximum(globally_gated_waits(traffic), 0)
     if not symmetric:
-        assumptions.require_linear_leftovers(traffic)
+        assumptions.require_policies(traffic, assumptions.LINEAR_LEFTOVERS)
         assumptions.require(traffic.cyclic, "routing is not cyclic, and the queues are not all alike in it")
         assumptions.require_memoryless(traffic)
         assumptions.require_finite_variances(traffic)

@@ -6,9 +6,8 @@ from typing import TypeVar
 import numpy as np
 
 from pollsim.arrays import Array
-from pollsim.model.arrivals import Geom, Renewal
 from pollsim.model.distributions import Geometric
-from pollsim.model.queue import Queue
+from pollsim.model.queue import Queue, process_of
 from pollsim.model.system import Model
 from pollsim.theory import assumptions
 from pollsim.theory.stability import critical_loads
@@ -58,7 +57,5 @@ def _at_critical_load(model: Model, traffic: Traffic) -> Traffic:
 
 
 def _has_geometric_gaps(queue: Queue) -> bool:
-    arrivals = queue.arrivals
-    return isinstance(arrivals, Geom) or (
-        isinstance(arrivals, Renewal) and isinstance(arrivals.interarrival, Geometric)
-    )
+    process = process_of(queue)
+    return process.kind == "geom" or isinstance(process.gaps, Geometric)

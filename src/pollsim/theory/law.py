@@ -79,8 +79,8 @@ def require_law(traffic: Traffic) -> Law:
     """Return the law, or raise NotApplicableError with the reason why there is none."""
     assumptions.require_lossless(traffic)
     if traffic.total_switchover > 0:  # without them the server works while there is work, whatever its rules
-        assumptions.require_linear_leftovers(traffic)
-        assumptions.require(traffic.cyclic or traffic.chain, "the route is a polling table")
+        assumptions.require_policies(traffic, assumptions.LINEAR_LEFTOVERS)
+        assumptions.require(traffic.routing in ("cyclic", "random", "markov"), "the route is a polling table")
     assumptions.require_memoryless(traffic)
     assumptions.require_finite_variances(traffic)
     assumptions.require_steady_state(traffic)

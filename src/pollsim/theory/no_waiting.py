@@ -2,13 +2,13 @@
 
 import math
 
-from pollsim.model.arrivals import Geom, Renewal
+from pollsim.checks.fields import TIE
 from pollsim.model.destinations import labelled
-from pollsim.model.fields import TIE
-from pollsim.model.policies import Bernoulli, Binomial, CustomPolicy, Exhaustive
-from pollsim.model.queue import Queue
+from pollsim.model.queue import Queue, discipline_of, process_of
 from pollsim.model.system import Model
 from pollsim.theory.traffic import Traffic
+
+_WITHOUT_CHANCE = ("exhaustive", "gated", "limited", "decrementing", "time-limited", "globally-gated")
 
 
 def zero_is_credible(model: Model, traffic: Traffic, replications: int) -> bool:
@@ -23,23 +23,23 @@ def zero_is_credible(model: Model, traffic: Traffic, replications: int) -> bool:
 def _is_free_in_time(model: Model, traffic: Traffic) -> bool:
     """Tell whether a lone queue's server is always there when the next customer comes."""
     queue, absence = model.queues[traffic.used.argmax()], traffic.total_switchover
-    arrivals = queue.arrivals
+    process, is_exhaustive = process_of(queue), discipline_of(queue).kind == "exhaustive"
     always_looks = absence == 0 or (traffic.slotted and absence == 1 and not traffic.switchover_variance.any())
-    if traffic.used.sum() > 1 or arrivals.batch.mean > 1 or not always_looks:
+    if traffic.used.sum() > 1 or queue.arrivals.batch.mean > 1 or not always_looks:
         return False
-    least_gap = arrivals.interarrival.support[0] if isinstance(arrivals, Renewal) else isinstance(arrivals, Geom)
-    return queue.service.support[1] + (0 if isinstance(queue.policy, Exhaustive) else absence) <= least_gap * (1 + TIE)
+    least_gap = process.gaps.support[0] if process.gaps else process.kind == "geom"
+    return queue.service.support[1] + (0 if is_exhaustive else absence) <= least_gap * (1 + TIE)
 
 
 def _histories(queue: Queue, slotted: bool) -> float:
     """Count the ways in which a queue's own chances can fall: without end, unless only its phase is random."""
-    arrivals, phases = queue.arrivals, 1.0
+    arrivals, process, phases = queue.arrivals, process_of(queue), 1.0
     times = [queue.switchover, *(time for _, time in labelled(queue.switchover_to))]
-    if isinstance(arrivals, Renewal):
-        times += [arrivals.interarrival, arrivals.batch, queue.service]
-        if arrivals.first_arrival is None:
-            phases = arrivals.interarrival.mean if slotted else math.inf
+    if process.gaps:
+        times += [process.gaps, arrivals.batch, queue.service]
+        if process.first_arrival is None:
+            phases = process.gaps.mean if slotted else math.inf
     elif arrivals.batch_rate > 0:
         return math.inf
-    tosses = isinstance(queue.policy, Bernoulli | Binomial | CustomPolicy)
+    tosses = discipline_of(queue).kind not in _WITHOUT_CHANCE
     return phases if not tosses and all(time.is_constant for time in times) else math.inf

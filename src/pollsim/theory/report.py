@@ -3,15 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pollsim.arrays import Array
 from pollsim.tables import Table, number, queue_label, shortened
-
-if TYPE_CHECKING:
-    from pollsim.theory.analysis import Analysis
+from pollsim.theory.solution import Solution
 
 _VERDICTS = {True: "Stable", False: "Unstable", None: "Stability is not known"}
 _ANSWERS = {True: "yes", False: "no", None: "unknown"}
@@ -21,7 +18,7 @@ _ANSWERS = {True: "yes", False: "no", None: "unknown"}
 class Report:
     """The tables of an analysis, each cut to about `most_rows` queues unless that is None."""
 
-    analysis: "Analysis"
+    analysis: Solution
     most_rows: int | None
 
     def tables(self) -> list[Table]:

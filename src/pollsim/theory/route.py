@@ -5,18 +5,17 @@ No BLAS is used: it rounds differently on each processor, and controlled estimat
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from pollsim.arrays import Array
+from pollsim.checks import limits
 from pollsim.errors import ModelError
-from pollsim.model import limits
 from pollsim.model.distributions import Distribution
-from pollsim.model.routing import MarkovRouting, RandomRouting, TableRouting
-from pollsim.model.system import Model
+from pollsim.model.system import Model, route_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +49,7 @@ class Chain:
 
 
 @dataclass(frozen=True, eq=False)
-class Route:
+class RouteMeans:
     """A route's averages, one entry a queue.
 
     Attributes:
@@ -68,13 +67,13 @@ class Route:
     @classmethod
     def of(cls, model: Model) -> Self:
         """Average over the route of `model`."""
-        routing = model.routing
-        if isinstance(routing, TableRouting):
-            return cls(*_over_table(model, routing.order))
-        if isinstance(routing, RandomRouting):
-            return cls(*_over_random(model, _normalized(routing.probabilities)))
-        if isinstance(routing, MarkovRouting):
-            return cls(*_over_markov(model, _normalized(routing.matrix)))
+        route = route_of(model)
+        if route.kind == "table":
+            return cls(*_over_table(model, route.order))
+        if route.kind == "random":
+            return cls(*_over_random(model, _normalized(route.rows[0])))
+        if route.kind == "markov":
+            return cls(*_over_markov(model, _normalized(route.rows)))
         times = cyclic_switchovers(model)
         known = {key: (time.mean, time.variance) for key, time in {id(time): time for time in times}.items()}
         means, variances = np.array([known[id(time)] for time in times]).T.copy()
@@ -98,12 +97,12 @@ def switchover_counts(model: Model, visits: Array) -> list[tuple[Distribution, f
 
 
 def _moves(model: Model, visits: list[float]) -> Iterator[tuple[Distribution, float]]:
-    routing = model.routing
-    if isinstance(routing, TableRouting):
-        for (origin, destination), count in _table_moves(routing.order).items():
+    route = route_of(model)
+    if route.kind == "table":
+        for (origin, destination), count in _table_moves(route.order).items():
             yield model.switchover(origin, destination), count
-    elif isinstance(routing, RandomRouting | MarkovRouting):
-        rows = routing.matrix if isinstance(routing, MarkovRouting) else [routing.probabilities] * len(visits)
+    elif route.rows:
+        rows = list(route.rows) * (len(visits) // len(route.rows))
         # Equal queues on one row are taken together, since each may have a time to every other.
         origins: dict[tuple[int, int], tuple[int, float]] = {}
         for index, (queue, row) in enumerate(zip(model.queues, rows, strict=True)):
@@ -115,11 +114,11 @@ def _moves(model: Model, visits: list[float]) -> Iterator[tuple[Distribution, fl
         yield from ((time, 1) for time in cyclic_switchovers(model))
 
 
-def _table_moves(order: tuple[int, ...]) -> Counter[tuple[int, int]]:
-    return Counter(zip(order, order[1:] + order[:1], strict=True))
+def _table_moves(order: Sequence[int]) -> Counter[tuple[int, int]]:
+    return Counter(zip(order, [*order[1:], order[0]], strict=True))
 
 
-def _over_table(model: Model, order: tuple[int, ...]) -> tuple[Array, Array, Array]:
+def _over_table(model: Model, order: Sequence[int]) -> tuple[Array, Array, Array]:
     moves: list[list[tuple[float, float, float]]] = [[] for _ in model.queues]
     for (origin, destination), count in _table_moves(order).items():
         time = model.switchover(origin, destination)

@@ -23,7 +23,6 @@ import numpy as np
 
 from pollsim.arrays import Array, Mask
 from pollsim.errors import UnstableError
-from pollsim.model.policies import Bernoulli, Decrementing, TimeLimited
 from pollsim.model.system import Model
 from pollsim.theory.traffic import Traffic
 
@@ -33,6 +32,8 @@ ROUNDING = 1e-12
 
 def verdict(traffic: Traffic) -> bool | None:
     """Tell whether every queue stays finite; None if that is not known."""
+    if traffic.unknown:
+        return None
     if not is_below_critical(traffic):
         return None if may_balance(traffic) else False
     return True if has_exact_conditions(traffic) or _is_stable_at_worst(traffic) else None
@@ -50,7 +51,8 @@ def is_stable(traffic: Traffic) -> bool:
 
 def has_exact_conditions(traffic: Traffic) -> bool:
     """Tell whether each queue's condition is known, and not only bounded."""
-    return not (traffic.buffered | (traffic.used & (traffic.custom | (traffic.least_limit < traffic.limit)))).any()
+    bounded = traffic.buffered | (traffic.used & (traffic.custom | (traffic.least_limit < traffic.limit)))
+    return not (traffic.unknown or bounded.any())
 
 
 def has_exact_margins(traffic: Traffic) -> Mask:
@@ -61,6 +63,8 @@ def has_exact_margins(traffic: Traffic) -> Mask:
 
 def why_inexact(traffic: Traffic) -> str:
     """Say what keeps the conditions from settling whether the model is stable."""
+    if traffic.unknown:
+        return f"theory does not cover {traffic.unknown}"
     if has_exact_conditions(traffic) or may_balance(traffic):
         return "the load is exactly critical and the work arrives like clockwork, so the queues may stay bounded"
     if (custom := traffic.custom & traffic.used & ~traffic.buffered).any():
@@ -68,7 +72,7 @@ def why_inexact(traffic: Traffic) -> str:
     if traffic.buffered.any():
         return f"queues[{traffic.buffered.argmax()}] has a finite buffer, so the load that it carries is only bounded"
     index = int(np.argmax(traffic.used & (traffic.least_limit < traffic.limit)))
-    if traffic.timed[index]:
+    if traffic.policy[index] == "time-limited":
         return f"the mean number of services within the time limit of queues[{index}] is only bounded"
     return f"queues[{index}] has decrementing service and renewal arrivals, so the mean visit to it is only bounded"
 
@@ -107,10 +111,10 @@ def critical_loads(traffic: Traffic) -> Array:
 def knows_critical_load(traffic: Traffic) -> bool:
     """Tell whether the model is stable at every load below the least of its critical loads."""
     lossless = traffic.used & ~traffic.buffered
+    if traffic.unknown or traffic.custom[lossless].any():
+        return False
     if has_exact_conditions(traffic) or not lossless.any():
         return True
-    if traffic.custom[lossless].any():
-        return False
     if traffic.buffered.any():
         is_limited = np.isfinite(np.minimum(traffic.least_limit, traffic.decrement))
         return bool(_visits_end(traffic)[traffic.buffered].all() and not is_limited[lossless].any())
@@ -139,7 +143,7 @@ def require_stable(model: Model, traffic: Traffic) -> None:
         problem = f"unstable: the total load{whose} must be below 1, got {lossless.load:.6g} ({share})"
         raise UnstableError(f"{problem}; {cure}{limited_by}: lower the arrival rates", ["queues"])
     name = model.queues[bottleneck].name
-    condition = _failed_condition(model, lossless, bottleneck, "at least " * bool(traffic.buffered.any()))
+    condition = _failed_condition(lossless, bottleneck, "at least " * bool(traffic.buffered.any()))
     problem = f"{'' if name is None else f'{name!r} is '}unstable: {condition}"
     raise UnstableError(f"{problem}; {cure}, and has {traffic.load:.6g}", ["queues", bottleneck])
 
@@ -191,16 +195,16 @@ def _label(model: Model, index: int) -> str:
     return f"queues[{index}]" + ("" if name is None else f" {name!r}")
 
 
-def _failed_condition(model: Model, traffic: Traffic, index: int, qualifier: str) -> str:
-    policy, limit = model.queues[index].policy, traffic.limit[index]
+def _failed_condition(traffic: Traffic, index: int, qualifier: str) -> str:
+    policy, limit = traffic.policy[index], traffic.limit[index]
     arrivals = traffic.rate[index] * traffic.total_switchover / (1 - traffic.load) / traffic.visits[index]
-    if isinstance(policy, Decrementing):
+    if policy == "decrementing":
         between_visits = arrivals * (1 - traffic.queue_load[index])
-        condition = f"fewer than k = {policy.k} arrivals between visits, got {qualifier}{between_visits:.6g}"
-        return f"decrementing service needs {condition}; raise k or lower the load"
+        condition = f"fewer than k = {traffic.decrement[index]:.0f} arrivals between visits"
+        return f"decrementing service needs {condition}, got {qualifier}{between_visits:.6g}; raise k or lower the load"
     found = f"arrivals {'a cycle' if traffic.cyclic else 'for each visit'}, got {qualifier}{arrivals:.6g}"
-    if isinstance(policy, Bernoulli):
+    if policy == "bernoulli":
         return f"Bernoulli service needs fewer than 1/(1 - p) = {limit:.6g} {found}; raise p or lower the load"
-    if isinstance(policy, TimeLimited):
+    if policy == "time-limited":
         return f"time-limited service needs fewer than {limit:.6g} {found}; raise the limit or lower the load"
     return f"limited service needs fewer than k = {limit:.0f} {found}; raise k or lower the load"

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pollsim.checks.fields import snapped
 from pollsim.model.distributions import (
     Distribution,
     Erlang,
@@ -13,7 +14,6 @@ from pollsim.model.distributions import (
     Hyperexponential,
     Tabulated,
 )
-from pollsim.model.fields import snapped
 
 _MOST_TERMS = 10_000
 

@@ -1,30 +1,30 @@
 """A model's first two moments as arrays, one entry a queue: the input of every formula."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pollsim.arrays import Array, Mask
-from pollsim.model.arrivals import Arrivals, Renewal
+from pollsim.errors import format_place
+from pollsim.model.descriptions import CLASSICAL, Coverage, Process
 from pollsim.model.distributions import Erlang, Exponential, Gamma, Geometric, Hyperexponential, Weibull
-from pollsim.model.policies import (
-    Bernoulli,
-    Binomial,
-    CustomPolicy,
-    Decrementing,
-    Gated,
-    GloballyGated,
-    Limited,
-    RecordedPolicy,
-    TimeLimited,
-)
-from pollsim.model.queue import Queue
-from pollsim.model.system import Model
-from pollsim.theory.route import Chain, Route
+from pollsim.model.queue import Queue, discipline_of, process_of
+from pollsim.model.system import Model, route_of, uncovered
+from pollsim.theory.route import Chain, RouteMeans
 from pollsim.theory.time_limits import services_within
+
+# Theory says nothing of a model with any other part. Each formula narrows this further.
+KNOWN = Coverage(
+    policy=(*CLASSICAL.policy, "time-limited", "binomial", "globally-gated", "custom"),
+    arrivals=("poisson", "geom", "renewal"),
+    routing=("cyclic", "table", "random", "markov"),
+    options=("capacity", "order", "switchover_to"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +48,13 @@ class Traffic:
         fraction: p under binomial service, else 1.
         capacity: K, or infinity.
         gated: Whether a visit serves only customers that it found.
-        timed: Whether a visit has a time limit.
-        custom: Whether the policy is a user's function.
+        policy: The kind of the policy.
         bernoulli: Whether the limit is a geometric number, drawn for each visit.
         memoryless: Whether batches come as a Poisson process or, in slotted time, independently in each slot.
         slotted: Whether time passes in slots.
-        globally_gated: Whether one gate closes on all queues.
-        cyclic: Whether routing is cyclic.
+        routing: The kind of the route.
         chain: The chain of random or Markov routing, if that is the route.
+        unknown: Where the model has a part that theory does not know; empty if it has none.
     """
 
     rate: Array
@@ -73,14 +72,13 @@ class Traffic:
     fraction: Array
     capacity: Array
     gated: Mask
-    timed: Mask
-    custom: Mask
+    policy: NDArray[np.str_]
     bernoulli: Mask
     memoryless: Mask
     slotted: bool
-    globally_gated: bool
-    cyclic: bool
+    routing: str
     chain: Chain | None
+    unknown: str
 
     @classmethod
     def of(cls, model: Model) -> Self:
@@ -89,11 +87,30 @@ class Traffic:
         columns: dict[str, Any] = {key: np.array([row[key] for row in rows]) for key in rows[0]}
         return cls(
             **columns,
-            **vars(Route.of(model)),
+            **vars(RouteMeans.of(model)),
             slotted=model.slotted,
-            globally_gated=isinstance(model.queues[0].policy, GloballyGated),
-            cyclic=model.routing == "cyclic",
+            routing=route_of(model).kind,
+            unknown=" or ".join(map(format_place, uncovered(model, KNOWN))),
         )
+
+    def has_policy(self, kinds: Collection[str]) -> Mask:
+        """Tell which queues have a policy of one of these kinds."""
+        return np.array([kind in kinds for kind in self.policy.tolist()])
+
+    @property
+    def cyclic(self) -> bool:
+        """Whether routing is cyclic."""
+        return self.routing == "cyclic"
+
+    @property
+    def globally_gated(self) -> bool:
+        """Whether one gate closes on all queues."""
+        return bool(self.policy[0] == "globally-gated")
+
+    @cached_property
+    def custom(self) -> Mask:
+        """Whether the policy is a user's function."""
+        return self.has_policy(["custom"])
 
     @cached_property
     def batch_rate(self) -> Array:
@@ -133,12 +150,7 @@ class Traffic:
     @cached_property
     def unlimited(self) -> Mask:
         """Whether service is exhaustive or gated, under whatever name."""
-        return np.isinf(self.limit) & np.isinf(self.decrement) & ~self.has_other_policy
-
-    @cached_property
-    def has_other_policy(self) -> Mask:
-        """Whether the policy is none of the five classical ones."""
-        return self.timed | self.custom | (self.fraction < 1) | self.globally_gated
+        return np.isinf(self.limit) & np.isinf(self.decrement) & self.has_policy(CLASSICAL.policy)
 
     @cached_property
     def buffered(self) -> Mask:
@@ -183,10 +195,9 @@ class Traffic:
         return bool(np.isfinite(self.work_variance + self.switchover_variance).all())
 
 
-def _is_memoryless(arrivals: Arrivals, slotted: bool) -> bool:
-    if not isinstance(arrivals, Renewal):
-        return True
-    gap = arrivals.interarrival
+def _is_memoryless(process: Process, slotted: bool) -> bool:
+    if (gap := process.gaps) is None:
+        return process.is_memoryless
     if slotted:
         return isinstance(gap, Geometric) or gap.support == (1, 1)
     if isinstance(gap, Weibull):
@@ -194,19 +205,17 @@ def _is_memoryless(arrivals: Arrivals, slotted: bool) -> bool:
     return isinstance(gap, Exponential | Erlang | Gamma | Hyperexponential) and gap.scv == 1
 
 
-def _describe(queue: Queue, slotted: bool) -> dict[str, float]:
-    arrivals, policy = queue.arrivals, queue.policy
+def _describe(queue: Queue, slotted: bool) -> dict[str, Any]:
+    arrivals, discipline = queue.arrivals, discipline_of(queue)
+    memoryless = _is_memoryless(process_of(queue), slotted)
     # A queue without arrivals never draws these, so an infinite variance there must not spread.
     used = arrivals.batch_rate > 0
-    least_limit = limit = math.inf
-    if isinstance(policy, Limited):
-        least_limit = limit = float(policy.k)
-    elif isinstance(policy, Bernoulli) and policy.p < 1:
-        least_limit = limit = 1 / (1 - policy.p)
-    elif isinstance(policy, TimeLimited):
-        least_limit, limit = services_within(policy.limit, queue.service)
-    elif isinstance(policy, Decrementing) and not _is_memoryless(arrivals, slotted):
-        least_limit = float(policy.k)
+    least_limit = limit = 1 / (1 - discipline.continuing) if discipline.continuing < 1 else float(discipline.limit)
+    if discipline.time_limit < math.inf:
+        least_limit, limit = services_within(discipline.time_limit, queue.service)
+    if not memoryless:
+        least_limit = min(least_limit, float(discipline.decrement))
+    takes_all = discipline.kind == "binomial" and discipline.fraction == 1
     return {
         "rate": arrivals.customer_rate,
         "batch_mean": arrivals.batch.mean,
@@ -216,12 +225,11 @@ def _describe(queue: Queue, slotted: bool) -> dict[str, float]:
         "service_scv": queue.service.scv if used else 0.0,
         "limit": limit,
         "least_limit": least_limit,
-        "decrement": float(policy.k) if isinstance(policy, Decrementing) else math.inf,
-        "fraction": policy.p if isinstance(policy, Binomial) else 1.0,
+        "decrement": float(discipline.decrement),
+        "fraction": discipline.fraction,
         "capacity": float(queue.capacity or math.inf),
-        "gated": isinstance(policy, Gated | GloballyGated) or getattr(policy, "gated", False),
-        "timed": isinstance(policy, TimeLimited),
-        "custom": isinstance(policy, CustomPolicy | RecordedPolicy),
-        "bernoulli": isinstance(policy, Bernoulli),
-        "memoryless": _is_memoryless(arrivals, slotted),
+        "gated": discipline.gate != "none",
+        "policy": ("exhaustive" if discipline.gate == "none" else "gated") if takes_all else discipline.kind,
+        "bernoulli": discipline.kind == "bernoulli",
+        "memoryless": memoryless,
     }

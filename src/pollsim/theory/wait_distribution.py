@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pollsim.arrays import Array
+from pollsim.checks.messages import show
 from pollsim.errors import ModelError
 from pollsim.model.distributions import Geometric, Tabulated
-from pollsim.model.messages import show
 from pollsim.model.system import Model
 from pollsim.theory import assumptions
 from pollsim.theory.branching import Branching

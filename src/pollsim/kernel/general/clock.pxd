@@ -3,11 +3,11 @@
 from libc.math cimport INFINITY, ceil
 from libc.stdint cimport int64_t
 
-from .control cimport add_surprise, weigh_lines
+from .control cimport add_innovation, weigh_queues
 from .draws cimport draw
-from .lines cimport place
+from .queues cimport place
 from .records cimport note_switchover
-from .state cimport Census, Line, Server, Source, Stop, System, unlikely
+from .state cimport Census, QueueState, Server, Source, Stop, System, unlikely
 
 
 cdef inline int move_clock(System *system, double time) except -1 nogil:
@@ -23,8 +23,8 @@ cdef inline int take_census(System *system) except -1 nogil:
     cdef int64_t queue
     system.admit_all(system, census.next_time)
     for queue in range(system.size):
-        census.waiting[queue * census.count + census.taken] += system.lines[queue].present
-        census.serving[queue * census.count + census.taken] += census.next_time < system.lines[queue].busy_until
+        census.waiting[queue * census.count + census.taken] += system.queues[queue].present
+        census.serving[queue * census.count + census.taken] += census.next_time < system.queues[queue].busy_until
     census.taken += 1
     plan_census(system)
     return 0
@@ -40,10 +40,10 @@ cdef inline int switch_over(System *system) except -1 nogil:
     cdef Server *server = &system.server
     cdef const Stop *stop = &system.stops[server.stop]
     server.stop = <int64_t>draw(system, &stop.following)
-    cdef const Source *source = &stop.switchover if stop.pairs < 0 else &system.pairs[stop.pairs + server.stop]
+    cdef const Source *source = &stop.switchover if stop.by_destination < 0 else &system.by_destination[stop.by_destination + server.stop]
     cdef double length = draw(system, source)
     if source.stream >= 0:
-        add_surprise(system, system.load * (length - source.mean))
+        add_innovation(system, system.load * (length - source.mean))
     if unlikely(system.observes):
         note_switchover(system, length)
         if system.follows_work:
@@ -80,21 +80,21 @@ cdef inline void rebase(System *system) noexcept nogil:
     """Set the clock back to 0: the larger a double, the coarser its steps."""
     cdef Server *server = &system.server
     cdef double now = server.now
-    cdef Line *line
+    cdef QueueState *state
     cdef int64_t queue, position
     for queue in range(system.size):
-        line = &system.lines[queue]
-        for position in range(line.present + line.gap):
+        state = &system.queues[queue]
+        for position in range(state.present + state.gap):
             place(system, queue, position).arrival -= now
-        line.due -= now
-        line.undelayed -= now
-        line.busy_until -= now
-        line.polled_at -= now
-        line.left_at -= now
+        state.due -= now
+        state.undelayed -= now
+        state.busy_until -= now
+        state.polled_at -= now
+        state.left_at -= now
     server.global_gate -= now
     server.earliest -= now
     server.origin += now
     server.elapsed += now
     server.now = 0
-    weigh_lines(system)
+    weigh_queues(system)
     plan_census(system)

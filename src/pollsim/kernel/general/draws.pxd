@@ -5,8 +5,8 @@
 
 from libc.stdint cimport int64_t, uint64_t
 
-from ..guards cimport GUARD, set_guard
-from ..variates cimport EXTERNAL, PIECE, Generator, fill_variates, seed_generator
+from ..common.guards cimport GUARD, set_guard
+from ..common.variates cimport EXTERNAL, PIECE, Generator, fill_variates, seed_generator
 from .hooks cimport check_interrupt, fetch_piece
 from .state cimport Source, Stream, System, unlikely
 

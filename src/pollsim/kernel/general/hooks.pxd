@@ -32,8 +32,8 @@ cdef inline int refuse_probability(System *system, int64_t queue, int64_t waitin
     raise (<object>system.hooks).bad_probability(queue, state, value)
 
 
-cdef inline int refuse_line(System *system, int64_t queue) except -1 with gil:
-    raise (<object>system.hooks).long_line(queue, system.lines[queue].present)
+cdef inline int refuse_queue(System *system, int64_t queue) except -1 with gil:
+    raise (<object>system.hooks).long_queue(queue, system.queues[queue].present)
 
 
 cdef inline int refuse_log(System *system) except -1 with gil:

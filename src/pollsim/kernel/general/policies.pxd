@@ -5,7 +5,7 @@ from libc.stdlib cimport calloc, free
 
 from .draws cimport draw
 from .hooks cimport ask_function, refuse_memory, refuse_probability
-from .lines cimport place
+from .queues cimport place
 from .state cimport GLOBAL_GATE, NO_GATE, Memo, PolicyFunction, Remembered, Rule, System, Visit
 
 
@@ -51,7 +51,7 @@ cdef inline bint goes_on(System *system, int64_t queue) except -1 nogil:
     """Tell whether a visit serves another customer after the one just done."""
     cdef const Rule *rule = &system.rules[queue]
     cdef const Visit *visit = &system.server.visit
-    cdef int64_t waiting = system.lines[queue].present
+    cdef int64_t waiting = system.queues[queue].present
     cdef double coin = draw(system, &rule.coin)  # needed or not, so that variants toss the same one at each service
     if waiting <= visit.floor or visit.served >= visit.quota or visit.spent >= rule.time_limit:
         return False

@@ -4,9 +4,9 @@ from libc.math cimport NAN
 from libc.stdint cimport int64_t
 from libc.stdlib cimport realloc
 
-from ..bins cimport find_bin
+from ..common.observing cimport find_bin
 from .hooks cimport refuse_log, refuse_memory
-from .state cimport Account, Census, Customer, Line, Log, System
+from .state cimport Account, Census, Customer, QueueState, Log, System
 
 
 cdef enum:
@@ -73,18 +73,18 @@ cdef inline int note_service(System *system, int64_t queue, const Customer *cust
 
 cdef inline int note_poll(System *system, int64_t queue, bint serves) except -1 nogil:
     cdef Account *account = &system.accounts[queue]
-    cdef Line *line = &system.lines[queue]
+    cdef QueueState *state = &system.queues[queue]
     cdef double now = system.server.now
     cdef double *row
-    account.cycle_square += (now - line.polled_at) * (now - line.polled_at)
-    account.intervisit_square += (now - line.left_at) * (now - line.left_at)
-    account.found += line.present
-    account.found_square += <double>line.present * line.present
-    line.polled_at, system.log.visit = now, -1
+    account.cycle_square += (now - state.polled_at) * (now - state.polled_at)
+    account.intervisit_square += (now - state.left_at) * (now - state.left_at)
+    account.found += state.present
+    account.found_square += <double>state.present * state.present
+    state.polled_at, system.log.visit = now, -1
     if system.logs and (serves or system.logs_empty_visits):
         system.log.visit = system.log.used
         row = new_row(system, VISIT, queue, now)
-        row[1], row[4] = line.present, NAN
+        row[1], row[4] = state.present, NAN
         note_progress(system, queue)
     return 0
 
@@ -95,14 +95,14 @@ cdef inline void note_progress(System *system, int64_t queue) noexcept nogil:
     if system.log.visit >= 0:
         row = system.log.rows + system.log.visit * LOG_WIDTH + 3
         row[0] = system.server.origin + system.server.now
-        row[2], row[3] = system.server.visit.served, system.lines[queue].present
+        row[2], row[3] = system.server.visit.served, system.queues[queue].present
 
 
 cdef inline void note_departure(System *system, int64_t queue) noexcept nogil:
-    cdef Line *line = &system.lines[queue]
-    line.left_at = system.server.now
-    system.accounts[queue].visit_square += (line.left_at - line.polled_at) * (line.left_at - line.polled_at)
-    system.accounts[queue].left_behind += line.present
+    cdef QueueState *state = &system.queues[queue]
+    state.left_at = system.server.now
+    system.accounts[queue].visit_square += (state.left_at - state.polled_at) * (state.left_at - state.polled_at)
+    system.accounts[queue].left_behind += state.present
 
 
 cdef inline void note_switchover(System *system, double length) noexcept nogil:

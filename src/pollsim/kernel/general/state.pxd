@@ -5,8 +5,8 @@
 
 from libc.stdint cimport int64_t, uint64_t
 
-from ..state cimport Bins
-from ..variates cimport InstructionSet, Sampler, TableRow
+from ..common.observing cimport Bins
+from ..common.variates cimport InstructionSet, Sampler, TableRow
 
 
 cdef extern from * nogil:
@@ -34,7 +34,7 @@ cdef struct Source:
 
 
 cdef struct Rule:
-    # One queue, as `simulation.general.layout` describes it.
+    # One queue, as `backends.general.layout` describes it.
     Source interarrival, batch, service
     Source coin                   # uniform; one for each service, if a visit can end by chance
     Source pick                   # uniform; one for each service in random order
@@ -64,7 +64,7 @@ cdef struct Stop:
     int64_t queue
     Source following              # the next stop
     Source switchover
-    int64_t pairs                 # where its switchovers by the next stop begin in System.pairs, or -1
+    int64_t by_destination        # where its switchovers by the next stop begin in System.by_destination, or -1
     int64_t onward                # the next stop, if that and the time to it are fixed and no gate closes here; else -1
 
 
@@ -73,15 +73,15 @@ cdef struct Customer:
     int64_t number                # among all who came to the queue, from 0
 
 
-cdef struct Line:
-    # One queue. Its customers lie in a ring, from `first` on: `present` of them, and a `gap` (see lines.pxd).
+cdef struct QueueState:
+    # One queue. Its customers lie in a ring, from `first` on: `present` of them, and a `gap` (see queues.pxd).
     double due                    # when the next batch comes
     int64_t present, first, gap
     double undelayed              # `due` before it is put off to the end of a slot
     int64_t arrived
     double busy_until             # the end of its latest service
     double polled_at, left_at
-    double age, weighted_age      # of those waiting when the books were last closed: the sum, and that times service
+    double age, weighted_age      # of those waiting at the end of the last stretch: the sum, and the sum times service
 
 
 cdef struct Ring:
@@ -90,10 +90,10 @@ cdef struct Ring:
 
 
 cdef struct Account:
-    # One queue's sums since they were last collected, in the order of _general.ACCOUNTS.
+    # One queue's sums since they were last collected, which Python gets under these names.
     double wait, served, lost, cycles
-    double pairs                  # Z(Z - 1) over the visits, Z being the number that a visit serves
-    double ageing                 # the change in Line.age
+    double served_pairs           # Z(Z - 1) over the visits, Z being the number that a visit serves
+    double ageing                 # the change in QueueState.age
     # The rest are summed only when observed.
     double wait_square, service, work, weighted_ageing
     double cycle_square, visit_square, intervisit_square, found, found_square, left_behind, switchover_work
@@ -120,7 +120,7 @@ cdef struct Server:
     double work, owed             # sums over the queues of mean service * present, and of load * undelayed
     int64_t idle_polls            # since the last service
     double skipped                # empty rounds of the route, since the sums were collected
-    double surprise, weighted_surprise  # the input control's sums
+    double innovation, weighted_innovation  # the input control's sums
     double work_square            # when they were last collected
 
 
@@ -168,7 +168,7 @@ cdef struct System:
     int64_t size
     const Rule *rules
     const Stop *stops
-    const Source *pairs
+    const Source *by_destination
     const PolicyFunction *functions  # NULL for one in Python
     double round_time             # of the whole route, if empty rounds can be skipped
     int64_t patience              # how many idle polls to make before looking whether to rest or skip
@@ -191,7 +191,7 @@ cdef struct System:
     double *pieces                # room for one of each stream
 
     Server server
-    Line *lines
+    QueueState *queues
     Stream *streams
     Ring *rings
     int64_t stored                # the sizes of the rings together
@@ -206,4 +206,4 @@ cdef struct System:
     int (*refill)(System *system, Stream *stream) except -1 nogil
     int (*grow)(System *system, int64_t queue, int64_t kept) except -1 nogil
     int (*admit_all)(System *system, double time) except -1 nogil
-    void *hooks                   # a simulation.general.hooks.Hooks
+    void *hooks                   # a backends.general.hooks.Hooks

@@ -3,13 +3,13 @@
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
-from ..state cimport VISITS
+from ..common.observing cimport VISITS
 from .clock cimport move_clock, pass_idle_time, rebase, switch_over
-from .control cimport add_surprise
-from .lines cimport admit, arrive, close_gap, take_next
+from .control cimport add_innovation
+from .queues cimport admit, arrive, close_gap, take_next
 from .policies cimport begins, goes_on, spend
 from .records cimport note_departure, note_poll, note_progress, note_service
-from .state cimport LEAVING, POLLING, SERVING, Account, Customer, Line, Rule, Server, Stop, System, unlikely
+from .state cimport LEAVING, POLLING, SERVING, Account, Customer, QueueState, Rule, Server, Stop, System, unlikely
 
 
 cdef enum:
@@ -18,15 +18,15 @@ cdef enum:
 
 cdef inline int poll(System *system, int64_t queue) except -1 nogil:
     cdef Server *server = &system.server
-    cdef Line *line = &system.lines[queue]
+    cdef QueueState *state = &system.queues[queue]
     cdef bint serves = False
-    if line.due <= server.now:
+    if state.due <= server.now:
         admit(system, queue, server.now)
     if queue == 0:
         server.global_gate = server.now
     system.accounts[queue].cycles += 1
-    server.visit.found, server.visit.served = line.present, 0
-    if line.present:
+    server.visit.found, server.visit.served = state.present, 0
+    if state.present:
         serves = begins(system, queue)
     server.stage = SERVING if serves else LEAVING
     if unlikely(system.observes == VISITS):
@@ -40,24 +40,24 @@ cdef inline int serve(System *system, int64_t queue) except -1 nogil:
     """Serve one customer, and decide whether to serve another."""
     cdef Server *server = &system.server
     cdef const Rule *rule = &system.rules[queue]
-    cdef Line *line = &system.lines[queue]
+    cdef QueueState *state = &system.queues[queue]
     cdef Account *account = &system.accounts[queue]
     cdef Customer customer
     take_next(system, queue, &customer)
     cdef double wait = server.now - customer.arrival
     account.wait += wait
     account.served += 1
-    account.pairs += 2 * server.visit.served
+    account.served_pairs += 2 * server.visit.served
     system.counted += 1
     server.idle_polls = 0
     if unlikely(system.observes):
         note_service(system, queue, &customer, wait)
 
-    add_surprise(system, system.load * (customer.service - rule.service.mean))
+    add_innovation(system, system.load * (customer.service - rule.service.mean))
     server.visit.served += 1
     spend(&server.visit, customer.service)
-    line.busy_until = server.now + customer.service
-    move_clock(system, line.busy_until)
+    state.busy_until = server.now + customer.service
+    move_clock(system, state.busy_until)
     admit(system, queue, server.now)
     if unlikely(rule.saturated):
         arrive(system, queue, -INFINITY)
@@ -76,13 +76,13 @@ cdef inline int64_t pass_empty_stops(System *system) noexcept nogil:
     cdef int64_t index = system.server.stop, passed = 0
     cdef double now = system.server.now
     cdef const Stop *stop = &system.stops[index]
-    cdef const Line *line = &system.lines[stop.queue]
-    while now < (-INFINITY if line.present else line.due) and stop.onward >= 0 and passed < MOST_PASSED:
+    cdef const QueueState *state = &system.queues[stop.queue]
+    while now < (-INFINITY if state.present else state.due) and stop.onward >= 0 and passed < MOST_PASSED:
         system.accounts[stop.queue].cycles += 1
         now += stop.switchover.scale
         index, passed = stop.onward, passed + 1
         stop = &system.stops[index]
-        line = &system.lines[stop.queue]
+        state = &system.queues[stop.queue]
     system.server.stop, system.server.now = index, now
     return passed
 
@@ -91,7 +91,7 @@ cdef inline int64_t approach(System *system) except -1 nogil:
     """Bring the server to the next polling instant that needs attention, and return the stops that it passed."""
     cdef Server *server = &system.server
     cdef int64_t passed = 0
-    # To look whether the whole system is empty is slower than a round that finds somebody.
+    # Checking whether the whole system is empty costs more than a round of polls, so it is done only now and then.
     if unlikely(server.idle_polls >= system.patience) and server.waiting == 0:
         pass_idle_time(system)
     if system.hurries:

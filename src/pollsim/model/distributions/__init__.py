@@ -8,6 +8,7 @@ from typing import Annotated, Any, Protocol
 import numpy as np
 from pydantic import BeforeValidator, SerializeAsAny
 
+from pollsim.checks.fields import accepts, magnitude
 from pollsim.model.distributions.base import Distribution
 from pollsim.model.distributions.families import (
     Constant,
@@ -24,7 +25,6 @@ from pollsim.model.distributions.families import (
 from pollsim.model.distributions.from_scipy import FromSciPy, NamedSciPy, SciPyObject, is_scipy, wrap
 from pollsim.model.distributions.recorded import Recorded
 from pollsim.model.distributions.tabulated import Discrete, Empirical, Tabulated
-from pollsim.model.fields import accepts, magnitude
 from pollsim.model.part import one_of
 
 __all__ = [
@@ -52,8 +52,9 @@ __all__ = [
 ]
 
 KINDS = (
-    Constant | Exponential | Erlang | Gamma | Lognormal | Hyperexponential | Uniform | Geometric | Weibull | Pareto
-) | (Discrete | Empirical | NamedSciPy | SciPyObject | Recorded)
+    *(Constant, Exponential, Erlang, Gamma, Lognormal, Hyperexponential, Uniform, Geometric, Weibull, Pareto),
+    *(Discrete, Empirical, NamedSciPy, SciPyObject, Recorded),
+)
 _FORMS = "a number or a distribution such as { type = 'exponential', mean = 1 }"
 
 

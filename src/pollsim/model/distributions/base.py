@@ -4,8 +4,8 @@ import math
 from abc import abstractmethod
 from typing import TYPE_CHECKING
 
+from pollsim.checks.fields import checked, positive, whole
 from pollsim.errors import ModelError
-from pollsim.model.fields import checked, positive, whole
 from pollsim.model.part import Part
 
 

@@ -5,11 +5,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, model_serializer, model_validator
 
+from pollsim.checks import limits
+from pollsim.checks.fields import Magnitude, Positive, between, snapped, whole
+from pollsim.checks.messages import show
 from pollsim.errors import ModelError
-from pollsim.model import limits
 from pollsim.model.distributions.base import Distribution
-from pollsim.model.fields import Magnitude, Positive, between, snapped, whole
-from pollsim.model.messages import show
 
 Variation = Annotated[float, BeforeValidator(between(1e-12, 1e6, "a plain number is a constant"))]
 

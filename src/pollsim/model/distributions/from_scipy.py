@@ -10,17 +10,17 @@ import numpy as np
 from pydantic import BeforeValidator, InstanceOf, PlainSerializer, model_validator
 
 from pollsim.arrays import Array
+from pollsim.checks import limits
+from pollsim.checks.fields import Positive, Text, accepts, checked, finite, magnitude, snapped
+from pollsim.checks.messages import show, unknown
+from pollsim.checks.spelling import respelled
 from pollsim.errors import ModelError
-from pollsim.model import limits
 from pollsim.model.distributions import scipy_queries as queries
 from pollsim.model.distributions.base import Distribution
 from pollsim.model.distributions.recorded import Recorded
 from pollsim.model.distributions.snapshot import Snapshot, derives_from
 from pollsim.model.distributions.tabulated import Discrete
-from pollsim.model.fields import Positive, Text, accepts, checked, finite, magnitude, snapped
-from pollsim.model.messages import show, unknown
 from pollsim.model.part import require_known, text_keys
-from pollsim.model.spelling import respelled
 
 # SciPy sums a series whose length grows with their parameters, in compiled code that Ctrl-C cannot stop.
 _SUMMED_IN_SERIES = ("ncf", "ncx2", "rice")

@@ -5,9 +5,9 @@ from typing import Annotated, Literal, NoReturn, Self
 
 from pydantic import BeforeValidator, PlainSerializer
 
+from pollsim.checks.fields import Magnitude, is_infinity, non_negative
 from pollsim.errors import ModelError
 from pollsim.model.distributions.base import Distribution
-from pollsim.model.fields import Magnitude, is_infinity, non_negative
 from pollsim.plain import to_plain
 
 Unbounded = Annotated[

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from pollsim.checks import limits
 from pollsim.errors import ModelError
-from pollsim.model import limits
 from pollsim.model.distributions.snapshot import derives_from
 
 _GENERIC = {

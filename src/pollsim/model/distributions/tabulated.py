@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import model_validator
 
 from pollsim.arrays import Array
+from pollsim.checks.fields import Probabilities, Values, checked, magnitude, require_sum_of_one, snapped
+from pollsim.checks.messages import show
 from pollsim.errors import ModelError
 from pollsim.model.distributions.base import Distribution
-from pollsim.model.fields import Probabilities, Values, checked, magnitude, require_sum_of_one, snapped
-from pollsim.model.messages import show
 
 Table = tuple[Array, Array]
 

@@ -1,1 +1,1 @@
-"""What a simulation gives back, and how that is shown and stored."""
+"""What a simulation found, and how that is shown and stored."""

@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pollsim.estimation.names import level_name
+from pollsim.estimation.statistics import Estimate
 from pollsim.model.system import Model
-from pollsim.simulation.estimation.names import level_name
-from pollsim.simulation.estimation.statistics import Estimate
+from pollsim.simulation.results.findings import Findings
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from pollsim.simulation.results.result import Result
 
 
 def part_names(name: str) -> list[str]:
@@ -26,7 +25,7 @@ def estimate_columns(name: str, estimate: Estimate[Any]) -> dict[str, Any]:
     return dict(zip(part_names(name), vars(estimate).values(), strict=True))
 
 
-def further_estimates(result: Result, with_throughput: bool = False) -> dict[str, Estimate[Any]]:
+def further_estimates(result: Findings, with_throughput: bool = False) -> dict[str, Estimate[Any]]:
     """Return the estimates besides the mean waits. Throughputs and losses count only if not all are served."""
     with_throughput |= isinstance(result.precision, dict) and "throughput" in result.precision
     return {
@@ -45,7 +44,7 @@ def add_names(frame: pd.DataFrame, model: Model) -> None:
         frame.insert(list(frame).index("queue") + 1, "name", names[frame["queue"]])
 
 
-def frame(result: Result) -> pd.DataFrame:
+def frame(result: Findings) -> pd.DataFrame:
     """Return one row a queue, with how they were made in `attrs`."""
     import pandas as pd
 

@@ -1,21 +1,16 @@
 """A result as tables."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pollsim.simulation.estimation.statistics import Estimate
+from pollsim.estimation.statistics import Estimate
 from pollsim.simulation.results.columns import further_estimates
+from pollsim.simulation.results.findings import Findings
 from pollsim.tables import MISSING, NO_SPREAD, Table, estimate_cells, number, queue_label, shortened
 
-if TYPE_CHECKING:
-    from pollsim.simulation.results.result import Result
 
-
-def tables(result: Result, most_rows: int | None) -> list[Table]:
+def tables(result: Findings, most_rows: int | None) -> list[Table]:
     """Return the table of waits, and one of the further measures if there are any."""
     labels = [queue_label(index, queue.name) for index, queue in enumerate(result.model.queues)]
     columns = [f"{100 * result.confidence:g}% interval", "±"]
@@ -30,7 +25,7 @@ def tables(result: Result, most_rows: int | None) -> list[Table]:
     return [waits, Table(["measure", "queue", "estimate", *columns], rows)] if rows else [waits]
 
 
-def _waits(result: Result, labels: list[str], columns: list[str], most_rows: int | None) -> Table:
+def _waits(result: Findings, labels: list[str], columns: list[str], most_rows: int | None) -> Table:
     model, theory, count = result.model, result.theory, len(labels)
     estimates = [*(result.wait[index] for index in range(count)), result.overall_wait]
     savings = [*result.variance_reduction, result.overall_variance_reduction]
@@ -49,7 +44,7 @@ def _waits(result: Result, labels: list[str], columns: list[str], most_rows: int
     return Table(header, shortened(rows, most_rows), title, _notes(result))
 
 
-def _notes(result: Result) -> list[str]:
+def _notes(result: Findings) -> list[str]:
     notes = [
         f"{result.replications:,} replications, {result.warmup:,} customers of warm-up, seed {result.seed}, "
         f"pollsim {result.version}."

@@ -1,34 +1,30 @@
 """The stored form of a result. Every later release must read each format that was ever written."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from pollsim.checks.fields import checked
+from pollsim.checks.messages import show
 from pollsim.errors import ModelError
-from pollsim.model import files
-from pollsim.model.fields import checked
-from pollsim.model.messages import show
+from pollsim.estimation.statistics import Estimate
+from pollsim.io import files
 from pollsim.model.part import without_code
 from pollsim.model.system import Model
 from pollsim.plain import from_plain, to_plain
-from pollsim.simulation.estimation.statistics import Estimate
 from pollsim.simulation.options import read_precision
-
-if TYPE_CHECKING:
-    from pollsim.simulation.results.result import Result
+from pollsim.simulation.results.findings import Findings
 
 # Format 2 allows a table as the precision. A result without one is written as format 1, which more releases read.
 FORMAT = 2
 MOST_BYTES = 2**30
 
 
-def encode(result: Result) -> dict[str, Any]:
+def encode(result: Findings) -> dict[str, Any]:
     """Return the public fields of a result as JSON's values."""
-    names = [field.name for field in fields(result) if field.name != "model" and not field.name.startswith("_")]
+    names = [field.name for field in fields(Findings) if field.name != "model"]
     model = without_code(result.model).to_dict(compact=True)
     number = FORMAT if isinstance(result.precision, dict) else 1
     return {"format": number, **{name: to_plain(getattr(result, name)) for name in names}, "model": model}

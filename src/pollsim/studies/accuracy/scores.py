@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pollsim.arrays import Array, Mask
-from pollsim.simulation.estimation.statistics import student_quantile
+from pollsim.estimation.statistics import student_quantile
 from pollsim.studies.accuracy.methods import LOWER, UPPER, Answer
 from pollsim.studies.runs import OK
 from pollsim.studies.sweeps.paths import LOAD

@@ -2,16 +2,17 @@
 
 from typing import Unpack
 
+from pollsim.checks.fields import checked
+from pollsim.checks.messages import show
 from pollsim.errors import warn_caller
-from pollsim.model.fields import checked
-from pollsim.model.messages import show
-from pollsim.model.system import Model
+from pollsim.estimation.diagnostics import doubts
+from pollsim.estimation.estimates import Estimates
+from pollsim.estimation.names import BASIC, LOSS, THROUGHPUT
 from pollsim.simulation.options import read_n_jobs, read_progress
-from pollsim.simulation.progress import ProgressBar
+from pollsim.simulation.result import result_of
 from pollsim.studies.comparison.differences import Pair
 from pollsim.studies.comparison.pairing import Pairing
 from pollsim.studies.comparison.result import Comparison
-from pollsim.studies.comparison.samples import Sample
 from pollsim.studies.comparison.variants import VariantsLike, read_name, read_variants
 from pollsim.studies.runs import Runner, RunOptions
 from pollsim.studies.sweeps.grid import GridLike
@@ -59,38 +60,35 @@ def compare(
     names = [base, *models]
     first = {name: next(other for other in names if models[other] == models[name]) for name in names}
     distinct = {name: models[name] for name in first.values()}
-    with ProgressBar(shows_progress) as bar:
-        pairing = Pairing(distinct, base, runner.settings, runner.goal, workers, bar)
-        pairing.reach_goal()
-    ran, shortfall = pairing.samples, pairing.shortfall()
+    pairing = Pairing(distinct, base, runner, workers, shows_progress)
+    pairing.reach_goal()
+    ran, missed = pairing.estimates, pairing.shortfall()
+    results = {name: result_of(pairing, name, None, doubts(each, runner.goal)) for name, each in ran.items()}
 
-    samples = {name: ran[first[name]] for name in models if first[name] in ran}
-    unstable = {name: pairing.unstable[first[name]] for name in models if name not in samples}
-    doubts = [f"{show(name)} has no steady state, and is left out: {reason}." for name, reason in unstable.items()]
-    doubts += shortfall + _doubts(ran)
-    warn_caller(doubts)
-    measures = _measures(models, samples, runner.goal.targets)
-    pairs = {name: Pair(sample, samples[base]) for name, sample in samples.items()}
+    stable = {name: ran[first[name]] for name in models if first[name] in ran}
+    unstable = {name: pairing.unstable[first[name]] for name in models if name not in stable}
+    warnings = [f"{show(name)} has no steady state, and is left out: {reason}." for name, reason in unstable.items()]
+    warnings += [missed] if missed else []
+    warnings += [f"{show(name)}: {doubt}" for name, result in results.items() for doubt in result.warnings]
+    warn_caller(warnings)
+    measures = _measures(list(ran.values()), runner.goal.targets)
+    pairs = {name: Pair(each, stable[base]) for name, each in stable.items()}
     return Comparison(
         models=models,
         baseline=base,
-        results={name: sample.result for name, sample in samples.items()},
-        converged=not shortfall and all(sample.result.converged for sample in ran.values()),
-        warnings=tuple(doubts),
+        results={name: results[first[name]] for name in stable},
+        converged=not missed and all(result.converged for result in results.values()),
+        warnings=tuple(warnings),
         seed=runner.settings.seed,
-        _estimates={name: {key: samples[name].quantities[key].estimate for key in measures} for name in samples},
+        _estimates={name: {key: each.named(key) for key in measures} for name, each in stable.items()},
         _differences={name: {key: pair.difference(key) for key in measures} for name, pair in pairs.items()},
     )
 
 
-def _doubts(samples: dict[str, Sample]) -> list[str]:
-    return [f"{show(name)}: {doubt}" for name, sample in samples.items() for doubt in sample.result.warnings]
-
-
-def _measures(models: dict[str, Model], samples: dict[str, Sample], targets: dict[str, float]) -> list[str]:
+def _measures(variants: list[Estimates], targets: dict[str, float]) -> list[str]:
     """Losses and throughputs are shown only if some variant does not serve all who come, or a precision names them."""
     is_shown = {
-        "loss": any(queue.capacity for name in samples for queue in models[name].queues),
-        "throughput": any(sample.result.overall_wait.mean == float("inf") for sample in samples.values()),
+        LOSS: any(queue.capacity for each in variants for queue in each.plan.model.queues),
+        THROUGHPUT: any(each.plan.overload.queues.any() for each in variants),
     }
-    return [name for name in next(iter(samples.values())).quantities if is_shown.get(name, True) or name in targets]
+    return [name for name in (*BASIC, *variants[0].further) if is_shown.get(name, True) or name in targets]

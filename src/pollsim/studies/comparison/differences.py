@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsim.arrays import Array, Mask
-from pollsim.simulation.estimation.controls import Regression
-from pollsim.simulation.estimation.statistics import ROUNDING, Estimate, Statistic, are_enough, where
-from pollsim.studies.comparison.samples import Quantity, Sample
+from pollsim.estimation.controls import Regression
+from pollsim.estimation.estimates import Estimates, Quantity
+from pollsim.estimation.statistics import ROUNDING, Estimate, Statistic, are_enough, where
 from pollsim.studies.comparison.variants import counterparts
 
 
@@ -37,14 +37,14 @@ class Difference:
 class Pair:
     """A variant and the baseline, replication by replication."""
 
-    def __init__(self, variant: Sample, baseline: Sample) -> None:
-        self._variant, self._baseline, self._confidence = variant, baseline, baseline.result.confidence
-        self._queues = counterparts(variant.result.model, baseline.result.model)
-        self._regression = Regression(baseline.estimates.controls + variant.estimates.controls)
+    def __init__(self, variant: Estimates, baseline: Estimates) -> None:
+        self._variant, self._baseline, self._confidence = variant, baseline, baseline.plan.settings.confidence
+        self._queues = counterparts(variant.plan.model, baseline.plan.model)
+        self._regression = Regression(baseline.controls + variant.controls)
 
     def difference(self, measure: str) -> Difference:
         """Estimate the difference in one measure."""
-        own, base = self._variant.quantities[measure], self._baseline.quantities[measure]
+        own, base = self._variant.quantity(measure), self._baseline.quantity(measure)
         by_queue = bool(np.ndim(own.estimate.mean))
         base = _at(base, self._queues) if by_queue else base
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
@@ -89,7 +89,7 @@ class Pair:
 
     def _often_differ(self, by_queue: bool) -> Mask:
         """Variants that part only in rare states, such as a full buffer, may not have parted in this run at all."""
-        own, base = self._variant.estimates.sums["wait"], self._baseline.estimates.sums["wait"]
+        own, base = self._variant.sums["wait"], self._baseline.sums["wait"]
         own, base = (own, base[:, self._queues]) if by_queue else (own.sum(axis=1), base.sum(axis=1))
         return are_enough(np.sum(~np.isclose(own, base, rtol=10 * ROUNDING, atol=0), axis=0), len(own))
 

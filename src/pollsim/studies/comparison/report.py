@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pollsim.model.messages import show
-from pollsim.simulation.estimation.names import OVERALL_WAIT, WAIT
-from pollsim.simulation.results.result import Result
+from pollsim.checks.messages import show
+from pollsim.estimation.names import OVERALL_WAIT, WAIT
+from pollsim.simulation.result import Result
 from pollsim.studies.comparison.differences import Difference
 from pollsim.studies.comparison.variants import counterparts
 from pollsim.studies.report import interval_header, provenance, queue_cell

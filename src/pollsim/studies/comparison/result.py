@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pollsim.checks.fields import checked
+from pollsim.checks.messages import show, unknown
 from pollsim.errors import ModelError, UnstableError
-from pollsim.model.fields import checked
-from pollsim.model.messages import show, unknown
+from pollsim.estimation.names import OVERALL_WAIT, WAIT
+from pollsim.estimation.statistics import Estimate
 from pollsim.model.system import Model
 from pollsim.plain import rows_to_plain
-from pollsim.simulation.estimation.names import OVERALL_WAIT, WAIT
-from pollsim.simulation.estimation.statistics import Estimate
+from pollsim.simulation.result import Result
 from pollsim.simulation.results.columns import estimate_columns
-from pollsim.simulation.results.result import Result
 from pollsim.studies.comparison import report
 from pollsim.studies.comparison.differences import Difference
 from pollsim.studies.comparison.variants import counterparts, read_name

@@ -9,15 +9,15 @@ from typing import Unpack
 
 import numpy as np
 
+from pollsim import tuning
 from pollsim.arrays import Array
+from pollsim.checks.fields import between, checked, positive
+from pollsim.checks.messages import show
 from pollsim.errors import ModelError, warn_caller
-from pollsim.model.fields import between, checked, positive
-from pollsim.model.messages import show
+from pollsim.estimation.statistics import Estimate
 from pollsim.model.system import Model, read_model
-from pollsim.simulation.estimation.statistics import Estimate
 from pollsim.simulation.options import read_levels
 from pollsim.simulation.results.columns import estimate_columns, part_names
-from pollsim.simulation.run import DEFAULT_BUDGET
 from pollsim.studies.heavy_traffic import known
 from pollsim.studies.heavy_traffic.extrapolation import extrapolate
 from pollsim.studies.heavy_traffic.result import HeavyTraffic
@@ -31,7 +31,7 @@ __all__ = ["HeavyTraffic", "heavy_traffic"]
 
 SHARES = (0.9, 0.98, 0.99, 0.995, 0.998, 0.999)
 # A step's length grows as 1/(1 − share)², and the last of those needs more than `simulate` allows by default.
-_BUDGET = 10 * DEFAULT_BUDGET
+_BUDGET = 10 * tuning.DEFAULT_BUDGET
 _LEAST_GAP = 1e-9
 _read_share = between(0.01, 1 - _LEAST_GAP, "0.99 asks for 99% of the critical load")
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pollsim.arrays import Array
-from pollsim.simulation.estimation.statistics import Estimate
+from pollsim.estimation.statistics import Estimate
 
 _MOST_STEPS = 5
 

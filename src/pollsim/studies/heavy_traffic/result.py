@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pollsim.arrays import Array, Mask
+from pollsim.estimation.statistics import Estimate
 from pollsim.model.system import Model
 from pollsim.plain import rows_to_plain
-from pollsim.simulation.estimation.statistics import Estimate
 from pollsim.studies.report import interval_header, provenance, queue_cell
 from pollsim.studies.sweeps.frame import cell
 from pollsim.studies.sweeps.paths import CRITICAL_SHARE, LOAD

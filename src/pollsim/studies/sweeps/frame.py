@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pollsim.checks.messages import show
 from pollsim.errors import ModelError
-from pollsim.model.messages import show
 from pollsim.simulation.results.columns import part_names
 from pollsim.studies.runs import FAILED, UNCONVERGED, UNSTABLE
 from pollsim.studies.sweeps.job import Job, Point

@@ -7,9 +7,9 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
+from pollsim.checks.fields import checked, entries, text
+from pollsim.checks.messages import show
 from pollsim.errors import ModelError
-from pollsim.model.fields import checked, entries, text
-from pollsim.model.messages import show
 from pollsim.model.part import Part, text_keys
 from pollsim.model.system import Model
 from pollsim.studies.sweeps.labels import native

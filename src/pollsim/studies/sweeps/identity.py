@@ -48,6 +48,8 @@ class Keys:
         raise _HoldsCodeError
 
     def _digest_part(self, part: Part) -> str:
+        if not type(part).__module__.startswith("pollsim."):
+            raise _HoldsCodeError
         fields = sorted(type(part).model_fields.items())
         given = [(key, getattr(part, key)) for key, field in fields if getattr(part, key) != field.default]
         return _digest([getattr(part, "type", None), [(key, self._describe(value)) for key, value in given]])

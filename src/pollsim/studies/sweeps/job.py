@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
+from pollsim.checks.fields import checked
 from pollsim.errors import ModelError, warn_caller
-from pollsim.model.fields import checked
 from pollsim.model.system import Model
 from pollsim.simulation.options import read_n_jobs, read_progress
 from pollsim.studies.runs import FAILED, Outcome, Runner

@@ -4,17 +4,15 @@ import re
 
 import numpy as np
 
-from pollsim.model.arrivals import Renewal
+from pollsim.backends import lattice
+from pollsim.checks.fields import snapped
+from pollsim.estimation.measures import over_time
 from pollsim.model.destinations import labelled
 from pollsim.model.distributions import FromSciPy
-from pollsim.model.fields import snapped
-from pollsim.model.policies import TimeLimited
-from pollsim.model.queue import Queue
+from pollsim.model.queue import Queue, discipline_of, process_of
 from pollsim.model.system import Model
-from pollsim.simulation.engine import lattice
-from pollsim.simulation.estimation.measures import over_time
-from pollsim.simulation.planning.feasibility import heavy_tail_warnings
-from pollsim.simulation.planning.long_gaps import LongGaps
+from pollsim.planning.feasibility import heavy_tail_warnings
+from pollsim.planning.long_gaps import LongGaps
 from pollsim.studies.runs import OK, Outcome
 from pollsim.theory.cycle import Cycle
 from pollsim.theory.stability import has_exact_conditions, is_stable, may_balance
@@ -68,10 +66,11 @@ def _missed_ties(model: Model) -> bool:
         return bool((np.abs(scaled - np.rint(scaled)) > 1e-15 * scaled).any())
 
     def at_its_limit(queue: Queue) -> bool:
-        if not (isinstance(queue.policy, TimeLimited) and len(services := lattice.atoms(queue.service))):
+        limit, services = discipline_of(queue).time_limit, lattice.atoms(queue.service)
+        if limit == np.inf or not len(services):
             return False
-        can_tie = len(services) > 1 or snapped(queue.policy.limit / services[0]).is_integer()
-        return can_tie and was_missed([queue.policy.limit, *services])
+        can_tie = len(services) > 1 or snapped(limit / services[0]).is_integer()
+        return can_tie and was_missed([limit, *services])
 
     times = np.concatenate(fixed)
     at_arrivals = any(model.each(lattice.has_fixed_gaps)) and was_missed(times[lattice.is_whole(times, ticks)].tolist())
@@ -81,8 +80,7 @@ def _missed_ties(model: Model) -> bool:
 def _has_shifted_lattice(queue: Queue) -> bool:
     """SciPy cut the fraction off such a time."""
     times = [queue.service, queue.switchover, *(time for _, time in labelled(queue.switchover_to))]
-    times += [queue.arrivals.interarrival] if isinstance(queue.arrivals, Renewal) else []
-    lattices = (time for time in times if isinstance(time, FromSciPy) and time.is_discrete)
+    lattices = (time for time in [*times, process_of(queue).gaps] if isinstance(time, FromSciPy) and time.is_discrete)
     return any(not snapped(time.support[0] / time.multiplier).is_integer() for time in lattices)
 
 

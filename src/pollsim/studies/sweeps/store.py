@@ -15,9 +15,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
+from pollsim.checks.fields import checked
 from pollsim.errors import ModelError
-from pollsim.model import files
-from pollsim.model.fields import checked
+from pollsim.io import files
 from pollsim.plain import from_plain, to_plain
 from pollsim.studies.runs import STATUSES, Outcome
 

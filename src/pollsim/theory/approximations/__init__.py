@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pollsim.arrays import Array
+from pollsim.checks.fields import checked
+from pollsim.checks.messages import show, unknown
+from pollsim.checks.spelling import respelled
 from pollsim.errors import ModelError, NotApplicableError
-from pollsim.model.fields import checked
-from pollsim.model.messages import show, unknown
 from pollsim.model.queue_names import with_labels
-from pollsim.model.spelling import respelled
 from pollsim.model.system import Model, names_of, read_model
 from pollsim.theory import assumptions
 from pollsim.theory.approximations.baba import BABA

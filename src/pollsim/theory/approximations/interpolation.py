@@ -3,7 +3,7 @@
 import numpy as np
 
 from pollsim.arrays import Array
-from pollsim.model.fields import checked, whole
+from pollsim.checks.fields import checked, whole
 from pollsim.model.system import Model
 from pollsim.theory import assumptions
 from pollsim.theory.approximations.method import Method

@@ -1,0 +1,1 @@
+"""The back end that runs any model, one replication at a time."""

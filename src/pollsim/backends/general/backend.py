@@ -1,0 +1,54 @@
+"""The general kernel as a back end."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from pollsim.backends.general.group import GeneralGroup
+from pollsim.backends.general.layout import COVERED, GeneralLayout
+from pollsim.backends.group import Share
+from pollsim.backends.interface import Backend, all_polls, cost_of_scipy
+from pollsim.backends.streams import Drawn
+from pollsim.model.system import Model
+from pollsim.theory.traffic import Traffic
+
+_SECTIONS = 32  # of the histograms of a whole run
+
+
+@dataclass(frozen=True, eq=False)
+class General(Backend):
+    """Replication r of any two models with one seed draws the same variates for each queue and role.
+
+    So with equal replications and warm-up, and advanced to the same counts, the rows of their sums are paired.
+    """
+
+    covers = COVERED
+    group_size = 8  # small groups can use more cores, but each learns a Python function's values for itself
+    warmup_batches = 10  # the staggered warm-ups must differ by several batches, however light the traffic is
+    layout: GeneralLayout
+
+    @classmethod
+    def of(cls, model: Model, traffic: Traffic, **options: Any) -> Self:
+        return cls(GeneralLayout.of(model, traffic, **options))
+
+    def new_group(self, seed: int, share: Share, allowed: int) -> GeneralGroup:
+        return GeneralGroup(self.layout, seed, share, min(max(_SECTIONS * share.size // share.among, 1), share.size))
+
+    def sections(self, groups: int) -> int:
+        return max(_SECTIONS, groups)
+
+    def polls(self, traffic: Traffic) -> float:
+        """Where idle time is passed over, the polls are those that it takes to find and accept a lone customer."""
+        if self.layout.draws_switchovers or not traffic.used.any():
+            return all_polls(traffic)
+        rate, visits = traffic.rate, traffic.visits
+        search = 2 * visits.sum() * np.sum(rate / visits / traffic.fraction) / rate.sum()
+        return min(float(search), math.inf if self.layout.rests else all_polls(traffic))
+
+    def cost(self, traffic: Traffic) -> float:
+        layout = self.layout
+        drawn = (supply for supply, _ in layout.supplied.values() if isinstance(supply, Drawn))
+        poll = (2 if layout.draws_switchovers else 0.3) + 0.05 * len(traffic.rate) * layout.follows_work
+        return 4 + layout.observes + poll * self.polls(traffic) + cost_of_scipy(drawn)

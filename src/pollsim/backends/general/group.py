@@ -1,0 +1,84 @@
+"""Replications of the general kernel that one core runs in turn."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsim import _general
+from pollsim.arrays import Array
+from pollsim.backends.general.engine import Engine, Replication, new_sums, replication_keys
+from pollsim.backends.general.layout import GeneralLayout
+from pollsim.backends.group import Group, Share
+from pollsim.backends.monitor import Monitor
+from pollsim.checks import limits
+
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # its multiples fill a range evenly
+
+
+class GeneralGroup(Group):
+    """Each replication is a unit.
+
+    Every one counts as many customers as the others, lost ones included. So all cover about the same time, whatever
+    they lose, and the same arrivals as in any variant of the model.
+    """
+
+    def __init__(self, layout: GeneralLayout, seed: int, share: Share, sections: int) -> None:
+        super().__init__(share, units=share.size)
+        self.layout, self.replications = layout, list(map(Replication, replication_keys(seed, share.first, share.size)))
+        self._histogram = np.zeros((sections, len(layout.rules), len(layout.bins)), np.int64)
+        self._accounts, self._totals = new_sums(layout, share.size)
+        self._reordered = layout.rules["order"] != _general.ORDERS.index("fcfs")
+
+    @property
+    def sums(self) -> dict[str, Array]:
+        totals = dict(zip(_general.TOTALS, self._totals.T, strict=True))
+        return self._by_name(self._accounts) | (totals if self.layout.controlled else {"time": totals["time"]})
+
+    @property
+    def histogram(self) -> NDArray[np.int64]:
+        return self._histogram
+
+    def _resume_each(self, monitor: Monitor) -> Iterator[int]:
+        self._engine, waiting = Engine(self.layout, monitor), 0
+        try:
+            for unit, replication in enumerate(self.replications):
+                self._engine.resume(replication)
+                yield unit
+                waiting += int(self._engine.kernel.waiting().sum())
+                if waiting > limits.WAITING * self.share.size // self.share.among:
+                    raise self._engine.crowded()
+                self._engine.pause()
+        finally:
+            del self._engine  # it cannot be pickled
+
+    def _discard(self, unit: int, customers: int) -> int:
+        self._engine.kernel.count_into(np.zeros_like(self._histogram[0]))
+        return self._engine.skip(_staggered(customers, self.share.first + unit))
+
+    def _count(self, unit: int, customers: int) -> int:
+        self._engine.kernel.count_into(self._histogram[unit % len(self._histogram)])
+        return self._engine.run(customers, self._accounts[unit], self._totals[unit])
+
+    def _waits(self, unit: int) -> tuple[Array, Array]:
+        sums = self._by_name(self._accounts[unit : unit + 1])
+        return sums["wait"], sums["served"].copy()
+
+    def _by_name(self, accounts: Array) -> dict[str, Array]:
+        sums = dict(zip(_general.ACCOUNTS, accounts.transpose(2, 0, 1), strict=False))
+        # Out of order, a few customers can wait for longer than any run. So the time spent waiting is summed as it
+        # passes, not when service starts; by Little's law, the mean is the same.
+        for name, ageing in ("wait", "ageing"), ("work", "weighted_ageing"):
+            if name in sums:
+                sums[name] = sums[name] + sums[ageing] * self._reordered
+        return sums
+
+
+def _staggered(warmup: int, number: int) -> int:
+    """Lengthen and shorten the warm-ups in turn, by up to a quarter.
+
+    Of equal length, they would end at the same place in a batch or in a regular cycle, and all err alike.
+    """
+    shift = round(warmup / 4 * ((number // 2 + 1) * _GOLDEN_RATIO % 1))
+    return warmup - shift if number % 2 else warmup + shift

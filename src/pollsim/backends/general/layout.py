@@ -1,0 +1,234 @@
+"""A model as the general kernel's plain arrays."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pollsim import _general
+from pollsim.arrays import Array, Mask
+from pollsim.backends import lattice
+from pollsim.backends.bins import Bins
+from pollsim.backends.general.route import Stops
+from pollsim.backends.general.sources import Source, Sources, constant
+from pollsim.backends.layout import UNLIMITED, Layout, Observes, horizon_of, interarrival_of
+from pollsim.backends.starts import Starts
+from pollsim.backends.streams import Drawn
+from pollsim.backends.structs import dtype_of
+from pollsim.checks.fields import TIE
+from pollsim.errors import ModelError, Place
+from pollsim.model.descriptions import CLASSICAL, Coverage
+from pollsim.model.distributions import Constant, Distribution, Geometric, Uniform
+from pollsim.model.policies import CustomPolicy
+from pollsim.model.queue import Queue, discipline_of, process_of
+from pollsim.model.system import Model, uncovered
+from pollsim.theory.stability import is_stable
+from pollsim.theory.traffic import Traffic
+
+COVERED = Coverage(
+    policy=(*CLASSICAL.policy, "time-limited", "binomial", "globally-gated", "custom"),
+    arrivals=("poisson", "geom", "renewal"),
+    routing=("cyclic", "table", "random", "markov"),
+    options=("capacity", "order", "switchover_to"),
+)
+# kernel/general/state.pxd says what their fields mean.
+RULE, START = dtype_of(_general.STRUCTS["Rule"]), dtype_of(_general.STRUCTS["Start"])
+_DRAWN = ("interarrival", "batch", "service", "coin", "pick", "trials")
+_UNIFORM, _NOTHING = Uniform.model_construct(low=0.0, high=1.0), Constant.model_construct(value=0.0)
+
+# Times that stand in for a model's, by queue and by "arrivals", "services" or "switchovers".
+Given = Mapping[tuple[int, str], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class GeneralLayout(Layout):
+    """What this kernel needs besides.
+
+    Attributes:
+        route: The stops.
+        first_arrivals: How each queue starts.
+        first_stop: Where the server starts.
+        phase: The uniform variates of the first arrivals.
+        salts: What sets each stream's key apart.
+        supplied: For each stream that Python supplies, its distribution or its values, and its place in the input.
+        functions: The custom policies, each once.
+        round_time: The time of an empty round of the route if those are to be skipped, else 0.
+        patience: How many idle polls to make before looking whether to rest or skip.
+        known_stable: Whether theory says that no queue grows without bound.
+        follows_work: Whether to integrate the work over the switchovers.
+        logs: Whether to record each customer and each visit that serves anyone.
+        logs_empty_visits: Whether to record the other visits too.
+    """
+
+    route: Stops
+    first_arrivals: NDArray[np.void]
+    first_stop: int
+    phase: Source
+    salts: NDArray[np.uint64]
+    supplied: dict[int, tuple[Drawn | Array, Place]]
+    functions: list[CustomPolicy]
+    round_time: float
+    patience: int
+    known_stable: bool
+    follows_work: bool
+    logs: bool
+    logs_empty_visits: bool
+
+    @property
+    def may_grow(self) -> Mask:
+        """Whether each queue stores all of its arrivals, however many wait."""
+        unbounded: Mask = (self.rules["capacity"] == UNLIMITED) & (self.rules["saturated"] == 0)
+        return unbounded
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        traffic: Traffic,
+        *,
+        controlled: bool = False,
+        observes: Observes = Observes.NOTHING,
+        edges: ArrayLike = (),
+        overloaded: Mask | bool = False,
+        logs: bool = False,
+        logs_empty_visits: bool = False,
+        waiting: ArrayLike = 0,
+        server_at: int | None = None,
+        given: Given | None = None,
+        moments: ArrayLike = (),
+        stationary: bool = False,
+    ) -> Self:
+        """Lay out a model that starts with `waiting` customers at each queue, and the server about to poll one.
+
+        Somebody always waits at the `overloaded` queues. Events can tie exactly with the further `moments`.
+        Renewal streams are `stationary` from time 0 on, if no warm-up is to make them so.
+        """
+        require_covered(model)
+        given, size = given or {}, len(model.queues)
+        fixed_times = [np.asarray(times, np.float64) for times in (*given.values(), moments) if np.size(times)]
+        exact_ticks = lattice.ticks_per_unit(model, fixed_times)
+        ticks, sources = exact_ticks or 1.0, Sources()
+        functions = model.each(lambda queue: (custom := discipline_of(queue).custom) and (id(custom.function), custom))
+        distinct = dict(filter(None, functions))
+        numbers = {key: number for number, key in enumerate(distinct)}
+
+        @cache
+        def given_source(queue: int, name: str, role: str, *end: float) -> Source:
+            values = np.append(lattice.in_ticks(given[queue, name], ticks), end)
+            return sources.add_given(queue, role, values, (name, queue))
+
+        def leaving(queue: int, time: Distribution) -> Source:
+            if (queue, "switchovers") in given:
+                return given_source(queue, "switchovers", "switchover")
+            return sources.add(queue, "switchover", time, ticks)
+
+        saturated = np.broadcast_to(overloaded, size)
+        starts = Starts.of(model, exact_ticks, np.zeros(size))
+        first_arrivals = _first_arrivals(starts, saturated, waiting)
+        first_arrivals["fixed"][saturated & np.isinf(traffic.decrement)] = math.inf
+        if stationary:
+            first_arrivals["lead"] = first_arrivals["uniform"] * model.each(_gaps_to_settle)
+        rows = []
+        for index, (laws, fields) in enumerate(model.each(lambda queue: _describe(queue, model.slotted, ticks))):
+            row = fields | {role: sources.add(index, role, *law) for role, law in laws.items()}
+            if function := functions[index]:
+                row["function"] = numbers[function[0]]
+            if saturated[index]:
+                row |= {"saturated": 1, "gate": _general.GATES.index("none"), "order": 0}
+                row["limit"] = min(row["limit"], row["decrement"])  # the kernel adds those who come during the visit
+            if (index, "arrivals") in given:
+                row |= {"interarrival": given_source(index, "arrivals", "interarrival", math.inf), "dated": 1}
+                row["batch"], first_arrivals["fixed"][index] = constant(1), -1
+            if (index, "services") in given:
+                row["service"] = given_source(index, "services", "service")
+            rows.append(tuple(row.get(name, 0) for name in RULE.names or ()))
+
+        route = Stops.of(model, sources, leaving)
+        phase = sources.add(0, "phase", _UNIFORM) if first_arrivals["uniform"].any() else constant(0)
+        rests = route.instant and not saturated.any()
+        follows_work = observes == Observes.WORK and not rests
+        observes = Observes.VISITS if logs else min(observes, Observes.CUSTOMERS if rests else Observes.VISITS)
+        skips = route.round_time > 0 and (not logs_empty_visits if logs else observes < Observes.VISITS)
+        is_light = traffic.batch_rate.sum() * traffic.total_switchover < 0.3
+        return cls(
+            rules=np.array(rows, RULE),
+            route=route,
+            starts=starts,
+            first_arrivals=first_arrivals,
+            first_stop=0 if server_at is None else int(np.argmax(route.stops["queue"] == server_at)),
+            phase=phase,
+            samplers=sources.samplers(),
+            salts=sources.salts(),
+            table=sources.table(),
+            supplied=sources.external,
+            functions=list(distinct.values()),
+            round_time=route.round_time if skips else 0.0,
+            patience=0 if rests or (skips and is_light) else 16 * len(route.stops) if skips else UNLIMITED,
+            rests=rests,
+            phased=any(model.each(lattice.keeps_phase)),
+            draws_switchovers=not (skips or rests),
+            known_stable=is_stable(traffic),
+            horizon=math.inf if given else horizon_of(traffic, exact_ticks),  # given dates fix the clock
+            controlled=controlled,
+            load=traffic.load,
+            observes=observes,
+            follows_work=follows_work,
+            logs=logs,
+            logs_empty_visits=logs_empty_visits,
+            bins=Bins.of(lattice.in_ticks(edges, ticks)),
+            ticks=ticks,
+        )
+
+
+def require_covered(model: Model) -> None:
+    """Refuse a part that this kernel cannot run. The other kernel runs fewer."""
+    for place in uncovered(model, COVERED):
+        raise ModelError("is of a kind that no kernel can simulate; use one of those that pollsim has", place)
+
+
+def _first_arrivals(starts: Starts, saturated: Mask, waiting: ArrayLike) -> NDArray[np.void]:
+    table = np.zeros(len(saturated), START)
+    table["fixed"] = np.where(starts.exponential[:, 0] > 0, -1, starts.fixed[:, 0])
+    table["uniform"], table["grain"] = starts.uniform[:, 0], starts.grain[:, 0]
+    table["waiting"] = np.where(saturated, 1, waiting)
+    return table
+
+
+def _gaps_to_settle(queue: Queue) -> int:
+    """Return the mean gaps after which a renewal stream has forgotten its start. A periodic one need not."""
+    scv = queue.arrivals.interarrival_scv
+    return 1000 if math.isinf(scv) else math.ceil(min(20 * (1 + scv), 100_000)) if scv else 0
+
+
+def _describe(
+    queue: Queue, slotted: bool, ticks: float
+) -> tuple[dict[str, tuple[Distribution, float]], dict[str, Any]]:
+    """Return each role's distribution with the factor to its unit, and the other fields of a queue's rule."""
+    arrivals, discipline = queue.arrivals, discipline_of(queue)
+    laws: dict[str, tuple[Distribution, float]] = dict.fromkeys(_DRAWN, (_NOTHING, 1.0))
+    laws["service"] = queue.service, ticks
+    if arrivals.batch_rate > 0:
+        laws |= {"interarrival": (interarrival_of(queue), ticks), "batch": (arrivals.batch, 1.0)}
+    if queue.order == "random":
+        laws["pick"] = _UNIFORM, 1.0
+    if discipline.kind in ("bernoulli", "custom"):
+        laws["coin"] = _UNIFORM, 1.0
+    if discipline.fraction < 1:
+        laws["trials"] = Geometric.model_construct(mean=1 / discipline.fraction), 1.0
+    limit = discipline.time_limit
+    return laws, {
+        "load": queue.load,
+        "continuing": discipline.continuing,
+        "time_limit": float(lattice.in_ticks(limit, ticks)) * (1 - TIE) if limit < math.inf else limit,
+        "function": -1,
+        "limit": min(discipline.limit, UNLIMITED),
+        "decrement": min(discipline.decrement, UNLIMITED),
+        "gate": _general.GATES.index(discipline.gate),
+        "order": _general.ORDERS.index(queue.order),
+        "capacity": queue.capacity or UNLIMITED,
+        "in_slots": slotted and process_of(queue).kind == "poisson",
+    }

@@ -1,0 +1,83 @@
+"""A model's routing and switchovers as the general kernel's stops."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsim import _general
+from pollsim.arrays import Array
+from pollsim.backends.general.sources import SOURCE, Source, Sources, constant
+from pollsim.backends.structs import dtype_of
+from pollsim.model.distributions import Discrete, Distribution
+from pollsim.model.queue import discipline_of
+from pollsim.model.system import Model, route_of
+
+STOP = dtype_of(_general.STRUCTS["Stop"])  # kernel/general/state.pxd says what the fields mean
+
+
+@dataclass(frozen=True, eq=False)
+class Stops:
+    """The route. Times are in ticks.
+
+    Attributes:
+        stops: The entries of the polling table, or else the queues.
+        by_destination: For random routes, the switchovers to every queue from each that has times of its own.
+        visits: The number of stops at each queue.
+        round_time: The time of a round that finds nobody, if it is always the same; else NaN.
+        instant: Whether every switchover that can be made is the constant 0.
+    """
+
+    stops: NDArray[np.void]
+    by_destination: NDArray[np.void]
+    visits: Array
+    round_time: float
+    instant: bool
+
+    @classmethod
+    def of(cls, model: Model, sources: Sources, leaving: Callable[[int, Distribution], Source]) -> Self:
+        """Lay out the route; `leaving(queue, time)` gives the source of a switchover."""
+        size, (_, order, rows) = len(model.queues), route_of(model)
+
+        def switchover(origin: int, destination: int) -> Source:
+            return leaving(origin, model.destinations[origin].get(destination, model.queues[origin].switchover))
+
+        stops: list[tuple[int, Source, Source, int]] = []
+        by_destination: list[Source] = []
+        if rows:
+            choices = [sources.add(index, "route", _choice(row)) for index, row in enumerate(rows)]
+            for queue in range(size):
+                row, following = rows[queue % len(rows)], choices[queue % len(rows)]
+                if model.destinations[queue]:
+                    stops.append((queue, following, constant(0), len(by_destination)))
+                    by_destination += [
+                        switchover(queue, to) if chance else constant(0) for to, chance in enumerate(row)
+                    ]
+                else:
+                    stops.append((queue, following, switchover(queue, queue), -1))
+        else:
+            for index, queue in enumerate(order):
+                after = (index + 1) % len(order)
+                stops.append((queue, constant(after), switchover(queue, order[after]), -1))
+
+        table, moves = np.array([(*stop, -1) for stop in stops], STOP), np.array(by_destination, SOURCE)
+        plain = (table["following"]["stream"] < 0) & (table["switchover"]["stream"] < 0) & (table["by_destination"] < 0)
+        plain[0] &= discipline_of(model.queues[0]).gate != "global"
+        table["onward"] = np.where(plain, table["following"]["scale"], -1)
+        times = np.concatenate([table["switchover"], moves])
+        fixed = bool((times["stream"] < 0).all())
+        repeats = fixed and not rows
+        return cls(
+            stops=table,
+            by_destination=moves,
+            visits=np.bincount(table["queue"]).astype(np.float64),
+            round_time=math.fsum(times["scale"]) if repeats else math.nan,
+            instant=fixed and not times["scale"].any(),
+        )
+
+
+def _choice(probabilities: Sequence[float]) -> Distribution:
+    return Discrete.model_construct(values=tuple(map(float, range(len(probabilities)))), probabilities=probabilities)

@@ -1,0 +1,69 @@
+"""What planning and the driver know of a kernel."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Any, ClassVar, Self
+
+from pollsim.arrays import Array
+from pollsim.backends.group import Group, Share
+from pollsim.backends.layout import Layout
+from pollsim.backends.streams import Drawn
+from pollsim.model.descriptions import Coverage
+from pollsim.model.system import Model
+from pollsim.theory.traffic import Traffic
+
+
+class Backend(ABC):
+    """A model that is laid out for one kernel.
+
+    Attributes:
+        covers: The parts that the kernel can run.
+        group_size: The most replications in a group.
+        warmup_batches: How many of the largest batches a replication must discard at least.
+    """
+
+    covers: ClassVar[Coverage]
+    group_size: ClassVar[int]
+    warmup_batches: ClassVar[int] = 0
+    layout: Layout
+
+    @classmethod
+    @abstractmethod
+    def of(cls, model: Model, traffic: Traffic, **options: Any) -> Self:
+        """Lay out a model. The options are `controlled`, `observes`, the histograms' `edges`, and `overloaded`."""
+
+    @abstractmethod
+    def new_group(self, seed: int, share: Share, allowed: int) -> Group:
+        """Make a group of a run that the user has allowed so many customers, or 0 if that was left open."""
+
+    @abstractmethod
+    def sections(self, groups: int) -> int:
+        """Return the sections of the histograms of so many groups."""
+
+    @abstractmethod
+    def polls(self, traffic: Traffic) -> float:
+        """Return about how many polls for each customer are made one at a time."""
+
+    @abstractmethod
+    def cost(self, traffic: Traffic) -> float:
+        """Return the rough time that a customer takes, relative to one of a busy system in the lockstep kernel."""
+
+    def in_short_run(self, replications: int) -> int:
+        """Return the replications to take, in place of these, if a run is too short for a second core."""
+        return replications
+
+    def shared_error(self, traffic: Traffic, replications: int, served: Array) -> Array | float:
+        """Return the share of each queue's estimates by which the kernel's method can tilt all replications alike."""
+        return 0.0
+
+
+def all_polls(traffic: Traffic) -> float:
+    """Return the polls for each customer, if none is skipped."""
+    customers_per_cycle = float(traffic.rate.sum()) * traffic.total_switchover / max(1 - traffic.load, 1e-3)
+    return float(traffic.visits.sum()) / customers_per_cycle if customers_per_cycle else 2.0 * len(traffic.rate)
+
+
+def cost_of_scipy(streams: Iterable[Drawn]) -> float:
+    """Return what the variates that SciPy draws add to the cost of a customer."""
+    draws = sum(1e5 if drawn.distribution.is_slow else 2 for drawn in streams)
+    return min(draws, 1e5 if draws >= 1e5 else 4)

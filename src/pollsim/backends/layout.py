@@ -1,0 +1,80 @@
+"""What both kernels are told about a model, as plain arrays."""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsim.backends import lattice
+from pollsim.backends.bins import Bins
+from pollsim.backends.starts import Starts
+from pollsim.model.distributions import Distribution, Exponential, Geometric
+from pollsim.model.queue import Queue, process_of
+from pollsim.theory.traffic import Traffic
+
+UNLIMITED = 2**62
+
+
+class Observes(IntEnum):
+    """How much a kernel sums besides the waits. Each level includes those before it, and is slower."""
+
+    NOTHING = 0
+    CUSTOMERS = 1
+    VISITS = 2
+    WORK = 3  # during the switchovers too
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """What every replication of a model shares. Times are in ticks.
+
+    Attributes:
+        rules: Each queue's streams and policy.
+        samplers: The sampler of each stream.
+        table: The alias table of the tabulated ones.
+        starts: The law of the first arrivals.
+        phased: Whether arrivals keep their phase for long or for ever, so that it sets replications apart.
+        rests: Whether there are no switchovers, so that an idle server waits where it is.
+        draws_switchovers: Whether an idle server makes its switchovers one at a time.
+        horizon: The time at which the clock is set back to 0.
+        controlled: Whether to sum the input control.
+        load: The total load.
+        observes: How much to observe besides the waits.
+        bins: The bins of the histograms of waits; none if there are no histograms.
+        ticks: Ticks in the model's unit of time.
+    """
+
+    rules: NDArray[np.void]
+    samplers: NDArray[np.void]
+    table: NDArray[np.void]
+    starts: Starts
+    phased: bool
+    rests: bool
+    draws_switchovers: bool
+    horizon: float
+    controlled: bool
+    load: float
+    observes: Observes
+    bins: Bins
+    ticks: float
+
+
+def time_scale(traffic: Traffic) -> float:
+    """Return the order of the times that make up a wait in light traffic."""
+    service = math.fsum(traffic.queue_load * traffic.service_mean)
+    return traffic.total_switchover + service if traffic.total_switchover else service / traffic.load
+
+
+def horizon_of(traffic: Traffic, exact_ticks: float | None) -> float:
+    """Return the time up to which the clock resolves a billionth of a wait, and counts any exact ticks exactly."""
+    horizon = 2**23 * time_scale(traffic) * (exact_ticks or 1.0) if traffic.load else math.inf
+    return min(horizon, lattice.EXACT_CLOCK if exact_ticks else math.inf)
+
+
+def interarrival_of(queue: Queue) -> Distribution:
+    """Return the time between two batches, at a queue that has arrivals."""
+    if (process := process_of(queue)).gaps:
+        return process.gaps
+    return (Geometric if process.kind == "geom" else Exponential).model_construct(mean=1 / queue.arrivals.batch_rate)

@@ -1,0 +1,58 @@
+"""When the first batch comes to each queue."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from pollsim.arrays import Array
+from pollsim.backends import lattice
+from pollsim.model.queue import Queue, process_of
+from pollsim.model.system import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Starts:
+    """A first arrival, in ticks, is `fixed` + `exponential`·E + `uniform`·U, rounded up to a multiple of `grain`.
+
+    Each field is a column with one row a queue. The kernel keeps each queue's times less its `offset`.
+    """
+
+    fixed: Array
+    exponential: Array
+    uniform: Array
+    grain: Array
+    offset: Array
+
+    @classmethod
+    def of(cls, model: Model, ticks: float | None, offsets: Array) -> Self:
+        """Describe the first arrivals of a model; `ticks` is None if its times need not be exact."""
+        grain = 1.0 if model.slotted else lattice.PHASE_GRAIN if ticks else 0.0
+        rows = np.column_stack([model.each(lambda queue: _describe(queue, ticks or 1.0, grain)), offsets])
+        return cls(*rows.T[:, :, np.newaxis])
+
+    def draw(self, generator: np.random.Generator, lanes: int) -> Array:
+        """Return the first arrivals as the kernel takes them, with one column a replication."""
+        shape = len(self.fixed), lanes
+        times = self.fixed + self.uniform * (1 - generator.random(shape))
+        times += self.exponential * generator.standard_exponential(shape)
+        rounded = self.grain[:, 0] > 0
+        times[rounded] = np.ceil(times[rounded] / self.grain[rounded]) * self.grain[rounded]
+        return times - self.offset
+
+
+def _describe(queue: Queue, ticks: float, grain: float) -> tuple[float, float, float, float]:
+    process, rate = process_of(queue), queue.arrivals.batch_rate
+    if rate == 0:
+        return math.inf, 0, 0, 0
+    if process.kind == "geom":
+        return (1, 0, 0, 0) if rate == 1 else (0, -1 / math.log1p(-rate), 0, 1)
+    if process.gaps is None:
+        return 0, ticks / rate, 0, 0
+    if process.first_arrival is not None:
+        return float(lattice.in_ticks(process.first_arrival, ticks)), 0, 0, 0
+    # A stream on a lattice keeps its phase for ever, so the phase must be uniform over a whole number of its steps.
+    mean, atoms = process.gaps.mean, lattice.atoms(process.gaps)
+    step = atoms[min(int(np.searchsorted(atoms, mean)), len(atoms) - 1)] if len(atoms) else mean
+    return 0, 0, float(lattice.in_ticks(step * max(round(mean / step), 1), ticks)), grain

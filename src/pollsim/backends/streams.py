@@ -1,0 +1,108 @@
+"""Distributions as the kernel's streams; kernel/common/variates.h says what the parameters mean."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsim import _core
+from pollsim.backends.lattice import in_ticks
+from pollsim.backends.own_families import own_family
+from pollsim.backends.structs import dtype_of
+from pollsim.model import distributions as laws
+from pollsim.model.distributions import Distribution
+
+SAMPLER, TABLE_ROW = dtype_of(_core.STRUCTS["Sampler"]), dtype_of(_core.STRUCTS["TableRow"])
+
+# Beyond this, rejection sampling is faster than a product of uniforms.
+_MOST_PHASES = 12
+
+
+class Drawn(NamedTuple):
+    """A distribution that SciPy draws, and the ticks in its unit."""
+
+    distribution: laws.FromSciPy
+    ticks: float
+
+
+class Streams:
+    """Collects a model's streams of variates. Distributions that differ only in scale share one for each role.
+
+    Attributes:
+        external: The distribution of each stream that SciPy must draw.
+        table: The alias table of all tabulated distributions.
+    """
+
+    def __init__(self) -> None:
+        self.external: dict[int, Drawn] = {}
+        self.table: list[tuple[float, float, float]] = [(1.0, 0.0, 0.0)]  # never empty, so it has an address
+        self._described: dict[tuple[Distribution, float], tuple[str, float, float, float]] = {}
+        self._streams: dict[tuple[str, str, float, float], int] = {}
+
+    def add(self, role: str, distribution: Distribution, ticks: float = 1.0) -> tuple[int, float]:
+        """Return the stream to draw from, and the scale that makes its variates `distribution` times `ticks`."""
+        if (distribution, ticks) not in self._described:
+            self._described[distribution, ticks] = self._describe(distribution, ticks)
+        family, scale, first, second = self._described[distribution, ticks]
+        stream = self._streams.setdefault((role, family, first, second), len(self._streams))
+        if family == "external" and isinstance(distribution, laws.FromSciPy):
+            self.external[stream] = Drawn(distribution, ticks)
+        return stream, scale
+
+    def samplers(self) -> NDArray[np.void]:
+        """Return the sampler of each stream."""
+        return np.array([(_core.FAMILIES[family], *parameters) for _, family, *parameters in self._streams], SAMPLER)
+
+    def _describe(self, law: Distribution, ticks: float) -> tuple[str, float, float, float]:
+        """Return the family, the scale and the two parameters."""
+        if law.is_constant:
+            return "constant", 1, float(in_ticks(law.support[0], ticks)), 0
+        mean = law.mean * ticks
+        match law:
+            case laws.Exponential():
+                return "exponential", mean, 0, 0
+            case laws.Erlang() if law.k <= _MOST_PHASES:
+                return "erlang", mean / law.k, law.k, 0
+            case laws.Erlang() | laws.Gamma():
+                return "gamma", mean * law.scv, 1 / law.scv, 0
+            case laws.Lognormal():
+                variance = math.log1p(law.scv)
+                return "lognormal", mean, -variance / 2, math.sqrt(variance)
+            case laws.Hyperexponential():
+                (share, long), (_, short) = law.phases
+                return "hyperexponential", long * ticks, share, short / long
+            case laws.Uniform():
+                return "uniform", law.high * ticks, law.low / law.high, (law.high - law.low) / law.high
+            case laws.Geometric():
+                return "geometric", float(in_ticks(1, ticks)), -1 / math.log1p(-1 / law.mean), 0
+            case laws.Weibull():
+                return "weibull", law.scale * ticks, 1 / law.shape, 0
+            case laws.Pareto():
+                return "pareto", law.scale * ticks, 1 / law.shape, 0
+            case laws.Tabulated():
+                values, probabilities = law.table()
+                start = len(self.table)
+                self.table += _alias_table(in_ticks(values, ticks).tolist(), (probabilities * len(values)).tolist())
+                return "table", 1, start, len(values)
+            case laws.Recorded():
+                law.refuse()
+            case laws.FromSciPy() if own := own_family(law):
+                return self._describe(own, ticks)
+            case laws.FromSciPy():
+                return "external", 1, len(self._described), 0
+        raise TypeError(f"the kernel has no sampler for {law!r}")
+
+
+def _alias_table(values: list[float], shares: list[float]) -> list[tuple[float, float, float]]:
+    """Walker's table by Vose's method; the shares average 1. SciPy builds one too, but does not expose it."""
+    rows = [(1.0, value, value) for value in values]
+    short = [row for row, share in enumerate(shares) if share < 1]
+    tall = [row for row, share in enumerate(shares) if share >= 1]
+    while short and tall:
+        row, donor = short.pop(), tall[-1]
+        rows[row] = shares[row], values[row], values[donor]
+        shares[donor] = (shares[donor] + shares[row]) - 1
+        if shares[donor] < 1:
+            short.append(tall.pop())
+    return rows

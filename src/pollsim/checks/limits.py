@@ -1,0 +1,24 @@
+"""Bounds on input and on runs, far above real use. Within them memory stays modest and no fourth moment overflows."""
+
+QUEUES = 100_000
+MEAN_BATCH = 1_000_000
+TABLE_ENTRIES = 1_000_000
+SERIES_PARAMETER = 10_000
+WHOLE_NUMBER = 10**15
+SMALLEST_NUMBER = 1e-50
+LARGEST_NUMBER = 1e50
+NAME_LENGTH = 200
+FILE_BYTES = 32 * 2**20
+REPLICATIONS = 100_000
+REPLICATED_QUEUES = 2**24
+WORKERS = 100_000
+
+# Bounds on what a run may do, beyond which it would not end in any reasonable time, or would fill the memory.
+CYCLE = 3e8  # customers in one cycle of all replications together, unless more are allowed
+POLLS_PER_BATCH = 1e7  # made one at a time
+REPLAYED_POLLS = 1e9
+IDLE_VISITS = 2**31  # in a row; twice what a replay may need
+TRANSIENT_STEPS = 2**28  # the visits and services of one replication
+LOST_AT_ONCE = 2**30  # beyond the customers that a stretch was to count
+WAITING = 2**25  # in all paused replications together
+HISTOGRAM_COUNTS = 2**27

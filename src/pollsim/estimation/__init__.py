@@ -1,0 +1,1 @@
+"""From a plan and its sums to estimates, intervals and doubts. Nothing here runs anything."""

@@ -1,0 +1,58 @@
+"""Errors that all replications share. Their spread cannot show these, so the intervals are widened by their bounds."""
+
+from typing import Any
+
+import numpy as np
+
+from pollsim.arrays import Array
+from pollsim.estimation.statistics import Estimate
+from pollsim.planning.plan import Plan
+
+
+class Bias:
+    """The bounds for a run that has `served` so many at each queue, of those who `arrived`, in this `time` in all.
+
+    Attributes:
+        beat_share: The share of a replication that one beat of a fixed schedule takes.
+        rate_errors: How far off each stream's measured rate is, if its gaps have a heavy tail.
+        for_gaps: The part of `shares` that is due to those errors.
+        shares: The share of each queue's estimates by which they may err, for means over its customers.
+    """
+
+    def __init__(self, plan: Plan, served: Array, arrived: Array, time: float) -> None:
+        self.beat_share = plan.schedule.beat * plan.replications / time if time else 0.0
+        self.rate_errors = plan.long_gaps.rate_errors(arrived, time)
+        self.for_gaps = plan.long_gaps.bias(self.rate_errors)
+        rare = plan.rare_events.bias(served, time)
+        self.shares = (
+            self.beat_share + plan.backend.shared_error(plan.traffic, plan.replications, served) + rare + self.for_gaps
+        )
+        self._weights = served / max(served.sum(), 1)
+
+    @property
+    def overall_share(self) -> float:
+        """The same for the mean over all customers, in which each queue's weight can err too."""
+        reweighting = np.abs(self.rate_errors) * (1 - self._weights)
+        return float(np.sum((self.shares + reweighting) * self._weights) + np.sum(reweighting * self._weights))
+
+    def slack(self, estimate: Estimate[Any], over_time: bool = False) -> Array:
+        """Return what it adds to the half-width of an estimate, by queue or for the whole system.
+
+        A mean `over_time` or over visits also errs by the long gaps of the queue's own stream.
+        """
+        if self.beat_share > 1:
+            return np.full(np.shape(estimate.mean), np.inf)
+        own = np.abs(self.rate_errors) * over_time
+        share = self.shares + own if np.ndim(estimate.mean) else self.overall_share + own.max()
+        return np.asarray(share * np.abs(np.nan_to_num(estimate.mean, posinf=0)))
+
+    def widened(
+        self, estimate: Estimate[Any], bounds: tuple[float, float] = (-np.inf, np.inf), over_time: bool = False
+    ) -> Estimate[Any]:
+        """Return an estimate whose standard error and interval allow for it, within `bounds`."""
+        if not (self.shares.any() or self.rate_errors.any()):
+            return estimate
+        slack = self.slack(estimate, over_time)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            stderr = estimate.stderr + slack * np.fmin(np.divide(estimate.stderr, estimate.half_width), 0.5)
+            return Estimate.of(estimate.mean, stderr, *np.clip([estimate.low - slack, estimate.high + slack], *bounds))

@@ -1,0 +1,86 @@
+"""Control variates: quantities of the run whose true value is 0, and whose error goes with that of the waits."""
+
+from typing import Any
+
+import numpy as np
+
+from pollsim import tuning
+from pollsim.arrays import Array
+from pollsim.backends.sums import Sums
+from pollsim.estimation.statistics import (
+    ROUNDING,
+    Estimate,
+    Statistic,
+    are_enough,
+    interval,
+    sum_of_squares,
+    where,
+)
+from pollsim.theory.law import Law
+
+
+def law_left_side(law: Law, sums: Sums) -> Statistic:
+    """Return the left side of the pseudo-conservation law, as measured."""
+    if law.fixes_overall_wait:  # in this form the control takes away all of that estimate's error
+        return Statistic.ratio(sums["wait"].sum(axis=1) * law.weights.sum(), sums["served"].sum(axis=1))
+    waits = Statistic.ratio(sums["wait"], sums["served"]).weighted_sum(law.weights)
+    if not law.uses_visits.any():
+        return waits
+    return waits + Statistic.ratio(sums["served_pairs"], sums["cycles"]).weighted_sum(
+        law.visit_weights * law.uses_visits
+    )
+
+
+def input_controls(sums: Sums) -> list[Statistic]:
+    """Return the controls that the kernel sums for a model without a law, if it did."""
+    names = ("weighted_innovation", "innovation", "work_square_change")
+    return [Statistic.ratio(sums[name], sums["served"].sum(axis=1)) for name in names if name in sums]
+
+
+def variance_reduction(plain: Estimate[Any], controlled: Estimate[Any]) -> Array:
+    """Return the ratio of the variances; infinity where the controls left nothing but rounding."""
+    before, after, floor = (
+        np.asarray(plain.stderr),
+        np.asarray(controlled.stderr),
+        2 * ROUNDING * np.abs(controlled.mean),
+    )
+    with np.errstate(invalid="ignore", divide="ignore"):
+        ratio = np.where((after <= floor) & (before > floor), np.inf, (before / after) ** 2)
+    return np.where(before == after, 1, ratio)
+
+
+class Regression:
+    """Least squares on the controls, across the replications."""
+
+    def __init__(self, controls: list[Statistic]) -> None:
+        # Gram-Schmidt by plain sums: a BLAS may round differently with its threads or the processor's vectors.
+        self._basis: list[Statistic] = []
+        for control in controls:
+            value, influence = control.value, control.influence
+            for unit in self._basis:
+                overlap = np.sum(influence * unit.influence)
+                value, influence = value - overlap * unit.value, influence - overlap * unit.influence
+            length = np.sqrt(np.sum(influence**2))
+            # A control that does not vary, or that repeats another, has nothing to teach.
+            if length > 1e-6 * np.sqrt(np.sum(control.influence**2)) and length > 1e-3 * abs(value):
+                self._basis.append(Statistic(value / length, influence / length, control.witnesses))
+
+    def estimate(self, target: Statistic, plain: Estimate[Any], confidence: float) -> Estimate[Any]:
+        """Return the controlled estimate of `target`, or its `plain` one where too few replications saw it."""
+        if not self._basis:
+            return plain
+        replications = len(target.influence)
+        shape = (replications,) + (1,) * target.value.ndim
+        mean, residuals = target.value, target.influence
+        weights, leverage = np.full(shape, 1 / replications), np.full(shape, 1 / replications)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            for unit in self._basis:
+                column = unit.influence.reshape(shape)
+                slope = np.sum(target.influence * column, axis=0)
+                mean, residuals = mean - slope * unit.value, residuals - slope * column
+                weights, leverage = weights - unit.value * column, leverage + column**2
+            # The jackknife's variance. It allows for the fitted slopes, and for busier replications being noisier.
+            variance = sum_of_squares(weights * residuals / (1 - leverage))
+        controlled = interval(mean, variance, target.witnesses - 1 - len(self._basis), confidence)
+        is_fitted = (target.witnesses >= tuning.LEAST_CONTROLLED) & are_enough(target.witnesses, replications)
+        return where(is_fitted & np.isfinite(variance), controlled, plain)

@@ -1,0 +1,177 @@
+"""Reasons to doubt a result."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pollsim import tuning
+from pollsim.estimation import advice
+from pollsim.estimation.estimates import Estimates
+from pollsim.estimation.names import WAIT
+from pollsim.estimation.needs import Need, customers_for_batches
+from pollsim.estimation.statistics import student_quantile
+from pollsim.planning import feasibility
+from pollsim.planning.request import Goal
+from pollsim.tables import rounded_up
+
+
+class Doubt(NamedTuple):
+    """A doubt that more customers can remove, and about how many the run must count for that, in all."""
+
+    text: str
+    customers: float
+
+
+def doubts(estimates: Estimates, goal: Goal, missed: str | None = None) -> list[str]:
+    """Return a sentence for each way in which the result falls short. `missed` is that about the precision."""
+    plan = estimates.plan
+    return [
+        *feasibility.heavy_tail_warnings(plan.model, "wait_variance" in plan.settings.measures),
+        *plan.doubts,
+        *_about_warmup(estimates, goal),
+        *(doubt.text for doubt in _about_what_was_seen(estimates, goal)),
+        *([missed] if missed else [doubt.text for doubt in _about_length(estimates, goal)][:1]),
+    ]
+
+
+def customers_to_remove_doubts(estimates: Estimates, goal: Goal) -> float:
+    """Return the customers to count, in all, before no doubt is left that a longer run would remove."""
+    found = *_about_what_was_seen(estimates, goal), *_about_length(estimates, goal)
+    return max((doubt.customers for doubt in found), default=0)
+
+
+def shortfall(estimates: Estimates, goal: Goal, need: Need, shortest: int, whose: str) -> str | None:
+    """Return a sentence if a run has less than its precision needs, or than the shortest that can be trusted."""
+    plan, sums = estimates.plan, estimates.sums
+    if (needed := max(need.customers, shortest)) <= sums.counted:
+        return None
+    precision, place = goal.targets[need.name], "the system" if need.queue is None else f"queues[{need.queue}]"
+    if need.customers <= sums.counted:
+        state = "seems to be there, but the run is too short for this load to trust that"
+    elif precision < need.reached < math.inf:
+        state = f"is at ±{100 * need.reached:.2g}%"
+        if need.queue is not None and 2 * estimates.bias.for_gaps[need.queue] > need.reached:
+            state += ", mostly because another queue's gaps have so heavy a tail that a run misses the longest"
+    else:
+        state = "has had too few customers to tell" if math.isfinite(needed) else "has not seen it happen once"
+    length = (
+        f"It needs about {needed - sums.counted:.2g} more customers, {needed / sums.counted:.3g} times as many in all"
+    )
+    return (
+        f"The budget ran out before the precision of ±{100 * precision:.2g}% was reached"
+        f"{'' if need.name == WAIT else f' for {need.name}'}: {place}{whose} {state}. "
+        + (
+            f"{length}; {advice.to_reach_precision(plan, goal, need, needed, sums.counted)}."
+            if math.isfinite(needed)
+            else f"Its upper bound may do; else {advice.to_count_more(goal)}."
+        )
+    )
+
+
+def _about_warmup(estimates: Estimates, goal: Goal) -> Iterator[str]:
+    plan, sums = estimates.plan, estimates.sums
+    proper = plan.replications * plan.scales.warmup
+    if sums.discarded < proper / 2:
+        cure = advice.to_count_more(goal) if plan.settings.warmup is None else "raise warmup, or leave it out"
+        yield (
+            f"The warm-up is too short for this load, so the waits may be too low: {sums.discarded:,} customers were "
+            f"discarded, and {plan.replications} replications need about {proper:.2g} in all; "
+            f"{cure if advice.is_allowed(proper) else 'lower the load'}."
+        )
+    elif (rise := estimates.warmup_shortfall()) > student_quantile(np.array(plan.replications - 1), tuning.CERTAIN):
+        yield (
+            f"The waits were still rising after the warm-up (by {rise:.0f} standard errors), so they may be too "
+            f"low; set warmup to several times {sums.discarded:,}."
+        )
+
+
+def _about_what_was_seen(estimates: Estimates, goal: Goal) -> Iterator[Doubt]:
+    plan, sums, more = estimates.plan, estimates.sums, advice.to_count_more(goal)
+    yield from _about_those_still_waiting(estimates, more)
+    if (share := estimates.bias.beat_share) > tuning.LONG_BEAT:
+        needed = sums.counted * share / tuning.LONG_BEAT
+        yield Doubt(
+            f"The periodic arrivals repeat their pattern only after {plan.schedule.beat:.3g} units of time, and a "
+            f"replication is not ten times as long; {f'{more}, or ' * advice.is_allowed(needed)}leave out "
+            "first_arrival to average over all phases.",
+            needed,
+        )
+    elif estimates.unseen.any():
+        yield Doubt(
+            f"Hardly anybody was seen to wait at queues[{estimates.unseen.argmax()}] among {sums.counted:,} customers, "
+            "so its mean wait has no interval. It may be 0, or too small for a run of this length to find.",
+            math.inf,
+        )
+    else:
+        yield from _about_missing_intervals(estimates, more)
+
+
+def _about_missing_intervals(estimates: Estimates, more: str) -> Iterator[Doubt]:
+    plan, sums = estimates.plan, estimates.sums
+    is_busy = estimates.served >= tuning.FEW_BATCHES * plan.traffic.batch_mean  # else the queue has its own doubt
+    for name, estimate in estimates.further.items():
+        is_missing = np.isinf(estimate.high)
+        is_missing &= is_busy & ~plan.overload.queues if np.ndim(is_missing) else not plan.overload.queues.any()
+        if is_missing.any():
+            place = f" at queues[{is_missing.argmax()}]" * bool(np.ndim(is_missing))
+            if np.isinf(np.asarray(estimate.mean)[is_missing]).any():
+                yield Doubt(f"{name}{place} lies beyond the range of the histogram; ask for tails instead.", 0)
+            else:
+                text = f"Too few of the longest waits were seen for {name} to have an interval{place}; {more}."
+                yield Doubt(text, 3 * sums.counted)
+            return
+
+
+def _about_those_still_waiting(estimates: Estimates, more: str) -> Iterator[Doubt]:
+    """Out of order, mean waits allow for those who are still waiting. All else is about those who were served."""
+    if (share := estimates.unfinished_share()).max() < tuning.UNFINISHED:
+        return
+
+    def needed(share: float, most: float) -> float:  # the waiting that has ended grows with the run
+        return estimates.sums.counted * max(share / most * (1 - most) / max(1 - share, 1e-9), 2)
+
+    in_order, settings = (
+        np.array(estimates.plan.model.each(lambda queue: queue.order == "fcfs")),
+        estimates.plan.settings,
+    )
+    starved, passed_over = share * in_order, share * ~in_order
+    if starved.max() > tuning.STARVED:
+        yield Doubt(
+            f"At queues[{starved.argmax()}], the server left some customers waiting for most of the run, so the mean "
+            f"wait is too low; {more}, or limit the visits that hold the server.",
+            needed(starved.max(), tuning.STARVED),
+        )
+    elif passed_over.max() >= tuning.UNFINISHED and (
+        settings.quantiles or settings.tails or "wait_variance" in settings.measures
+    ):
+        yield Doubt(
+            f"At queues[{passed_over.argmax()}], the order of service left some customers waiting for most of the run "
+            f"({passed_over.max():.0%} of all waiting), so the variance, quantiles and tails miss the longest waits; "
+            f"{more}.",
+            needed(passed_over.max(), tuning.UNFINISHED),
+        )
+
+
+def _about_length(estimates: Estimates, goal: Goal) -> Iterator[Doubt]:
+    plan, sums = estimates.plan, estimates.sums
+    more, shortest = advice.to_count_more(goal), plan.scales.shortest
+    or_precision = ", or ask for a precision" * (goal.precision is None)
+    if sums.counted < shortest / 2:
+        cure = f"count at least {rounded_up(shortest):.2g}{or_precision}" if goal.precision is None else more
+        yield Doubt(
+            f"The run is too short for this load, so the intervals may be too narrow: {sums.counted:,} customers were "
+            f"counted; {cure if advice.is_allowed(shortest) else 'no run can be long enough, so change the model'}.",
+            0,  # a run to a precision has its own rule for this
+        )
+    rare = plan.overload.remaining.used & (estimates.served < tuning.FEW_BATCHES * plan.traffic.batch_mean)
+    if rare.any():
+        index, others = int(rare.argmax()), int(rare.sum()) - 1
+        needed = max(customers_for_batches(plan, tuning.FEW_BATCHES).max(), 2 * sums.counted)
+        yield Doubt(
+            f"queues[{index}] had only {estimates.served[index]:,.0f} customers, too few to trust its interval"
+            f"{f' (so had {others:,} more queues)' if others else ''}; "
+            f"{more + or_precision if advice.is_allowed(needed) else 'raise its rate, or set that to 0'}.",
+            needed,
+        )

@@ -1,0 +1,111 @@
+"""The measures, each as a function of a run's sums."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pollsim.arrays import Array
+from pollsim.backends.layout import Observes
+from pollsim.backends.sums import Sums
+from pollsim.checks.fields import entries
+from pollsim.checks.messages import unknown
+from pollsim.errors import ModelError
+from pollsim.estimation.names import LOSS, OVERALL_WAIT, THROUGHPUT, WAIT
+from pollsim.estimation.statistics import Statistic
+
+ratio = Statistic.ratio
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A quantity that a run can estimate.
+
+    Attributes:
+        observes: What the kernel must sum for it.
+        statistic: Its estimator.
+        needs_cycles: Whether it has no meaning for a server that rests instead of cycling.
+        diverges: Whether it is infinite at an overloaded queue.
+    """
+
+    observes: Observes
+    statistic: Callable[[Sums], Statistic]
+    needs_cycles: bool = False
+    diverges: bool = False
+
+
+def _per_customer(statistic: Callable[[Sums], Statistic]) -> Measure:
+    return Measure(Observes.CUSTOMERS, statistic, diverges=True)
+
+
+def _per_visit(observes: Observes, total: Callable[[Sums], Array], diverges: bool = False) -> Measure:
+    return Measure(observes, lambda sums: ratio(total(sums), sums["cycles"]), True, diverges)
+
+
+def _variance_per_visit(name: str, total: Callable[[Sums], Array], diverges: bool = False) -> Measure:
+    def statistic(sums: Sums) -> Statistic:
+        return ratio(sums[f"{name}_square"], sums["cycles"]) - ratio(total(sums), sums["cycles"]).squared()
+
+    return Measure(Observes.VISITS, statistic, True, diverges)
+
+
+def _cycle(sums: Sums) -> Array:
+    return np.broadcast_to(sums["time"][:, np.newaxis], sums["served"].shape)
+
+
+def _intervisit(sums: Sums) -> Array:
+    return _cycle(sums) - sums["service"]
+
+
+def _wait_variance(sums: Sums) -> Statistic:
+    return ratio(sums["wait_square"], sums["served"]) - ratio(sums["wait"], sums["served"]).squared()
+
+
+def _switchover_workload(sums: Sums) -> Statistic:
+    return ratio(sums["switchover_work"].sum(axis=1), sums["time"] - sums["service"].sum(axis=1))
+
+
+BASIC_STATISTICS: dict[str, Callable[[Sums], Statistic]] = {
+    WAIT: lambda sums: ratio(sums["wait"], sums["served"]),
+    OVERALL_WAIT: lambda sums: ratio(sums["wait"].sum(axis=1), sums["served"].sum(axis=1)),
+    THROUGHPUT: lambda sums: ratio(sums["served"], sums["time"]),
+    LOSS: lambda sums: ratio(sums["lost"], sums["lost"] + sums["served"]),
+}
+MEASURES = {
+    "wait_variance": _per_customer(_wait_variance),
+    "sojourn": _per_customer(lambda sums: ratio(sums["wait"] + sums["service"], sums["served"])),
+    "queue_length": Measure(Observes.NOTHING, lambda sums: ratio(sums["wait"], sums["time"]), diverges=True),
+    "number_present": _per_customer(lambda sums: ratio(sums["wait"] + sums["service"], sums["time"])),
+    "utilisation": Measure(Observes.CUSTOMERS, lambda sums: ratio(sums["service"], sums["time"])),
+    "found": _per_visit(Observes.VISITS, lambda sums: sums["found"], diverges=True),
+    "found_variance": _variance_per_visit("found", lambda sums: sums["found"], diverges=True),
+    "left_behind": _per_visit(Observes.VISITS, lambda sums: sums["left_behind"], diverges=True),
+    "cycle": _per_visit(Observes.NOTHING, _cycle),
+    "cycle_variance": _variance_per_visit("cycle", _cycle),
+    "visit": _per_visit(Observes.CUSTOMERS, lambda sums: sums["service"]),
+    "visit_variance": _variance_per_visit("visit", lambda sums: sums["service"]),
+    "intervisit": _per_visit(Observes.CUSTOMERS, _intervisit),
+    "intervisit_variance": _variance_per_visit("intervisit", _intervisit),
+    "served": _per_visit(Observes.NOTHING, lambda sums: sums["served"]),
+    "served_factorial_moment": _per_visit(Observes.CUSTOMERS, lambda sums: sums["served_pairs"]),
+    "workload": _per_customer(lambda sums: ratio(sums["work"].sum(axis=1), sums["time"])),
+    "switchover_workload": Measure(Observes.WORK, _switchover_workload, needs_cycles=True, diverges=True),
+}
+
+
+def over_time(name: str) -> bool:
+    """Tell whether an estimate is a mean over time or over visits, and not over a queue's customers."""
+    return name == THROUGHPUT or (name in MEASURES and name not in ("wait_variance", "sojourn"))
+
+
+def read_measures(value: object) -> tuple[str, ...]:
+    """Read "all", the name of a measure, or a list of names."""
+    if value is None or (isinstance(value, list | tuple | set | frozenset) and not value):
+        return ()
+    if isinstance(value, set | frozenset):
+        value = list(value)
+    names: Iterable[object] = [value] if isinstance(value, str) else entries(value, "names of measures", 1000)
+    for name in names:
+        if not isinstance(name, str) or name not in ("all", *MEASURES):
+            raise ModelError(unknown("measure", name, ["all", *MEASURES]))
+    return tuple(name for name in MEASURES if name in names or "all" in names)

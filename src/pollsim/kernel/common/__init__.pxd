@@ -1,0 +1,1 @@
+# What both kernels use: random variates, histograms, and guards for the sanitizers.

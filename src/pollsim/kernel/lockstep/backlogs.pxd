@@ -1,0 +1,121 @@
+# Counting those present at a queue, where their number is needed.
+#
+# A backlog is a linked list of the batches present, and then the next one to come. Like services, arrivals are counted
+# in rounds over the lanes.
+
+from libc.stdint cimport int64_t, uint64_t
+
+from .lanes cimport MOST_LANES, first_lane
+from .control cimport add_innovation, batch_innovation
+from .state cimport BATCH, INTERARRIVAL, Backlog, Node, Rule, Server, System
+from .streams cimport Stream, upcoming
+from .trace cimport record
+
+
+cdef inline int64_t new_node(System *system, double time, int64_t size) noexcept nogil:
+    """The caller has made sure that one is free."""
+    cdef int64_t index = system.server.free_node
+    system.server.free_node = system.nodes[index].following
+    system.server.free_nodes -= 1
+    system.nodes[index].time, system.nodes[index].size = time, size
+    return index
+
+
+cdef inline void drop_first(System *system, Backlog *backlog) noexcept nogil:
+    cdef int64_t index = backlog.first
+    backlog.first = system.nodes[index].following
+    system.nodes[index].following, system.server.free_node = system.server.free_node, index
+    system.server.free_nodes += 1
+
+
+cdef inline int count_present(System *system, const Rule *rule, uint64_t lanes) except -1 nogil:
+    """In these lanes, count all who have come by now."""
+    cdef Backlog *backlogs = system.backlogs + rule.backlogs * system.width
+    cdef uint64_t left = lanes, due = 0
+    cdef int64_t lane
+    while left:
+        lane = first_lane(left)
+        left &= left - 1
+        due |= <uint64_t>(backlogs[lane].next_time <= system.server.now[lane]) << lane
+    while due:
+        count_round(system, rule, &due)
+    while rule.saturated and lanes:  # the server will never come to these batches
+        lane = first_lane(lanes)
+        lanes &= lanes - 1
+        while backlogs[lane].first != backlogs[lane].last:
+            drop_first(system, &backlogs[lane])
+    return 0
+
+
+cdef inline int count_round(System *system, const Rule *rule, uint64_t *lanes) except -1 nogil:
+    """Count one batch in each of these lanes, draw the next, and keep the lanes in which that has come too."""
+    cdef bint batched = rule.streams[BATCH] >= 0
+    cdef Stream *interval_stream = &system.streams[rule.streams[INTERARRIVAL]]
+    cdef Stream *size_stream = &system.streams[rule.streams[BATCH]] if batched else interval_stream
+    cdef const double *intervals = upcoming(&system.supply, interval_stream)
+    cdef const double *sizes = upcoming(&system.supply, size_stream)
+    cdef Backlog *backlog
+    cdef uint64_t due = lanes[0], still_due = 0
+    cdef int64_t drawn = 0, lane, size, index
+    cdef double interval
+    if system.server.free_nodes < MOST_LANES:
+        system.add_nodes(system.supply.owner)
+    while due:
+        lane = first_lane(due)
+        due &= due - 1
+        interval, size = rule.scales[INTERARRIVAL] * intervals[drawn], <int64_t>sizes[drawn] if batched else 1
+        drawn += 1
+        record(system, INTERARRIVAL, lane, interval)
+        record(system, BATCH, lane, size)
+        if system.controlled:
+            add_innovation(system, lane, system.server.now[lane], batch_innovation(rule, interval, size))
+        backlog = &system.backlogs[rule.backlogs * system.width + lane]
+        backlog.present += system.nodes[backlog.last].size
+        backlog.next_time += interval
+        index = new_node(system, backlog.next_time, size)
+        system.nodes[backlog.last].following = index
+        backlog.last = index
+        still_due |= <uint64_t>(backlog.next_time <= system.server.now[lane]) << lane
+    interval_stream.position += drawn
+    if batched:
+        size_stream.position += drawn
+    lanes[0] = still_due
+    return 0
+
+
+cdef inline void leave_backlog(System *system, const Rule *rule, int64_t lane) noexcept nogil:
+    """Take out the customer just served."""
+    cdef Backlog *backlog = &system.backlogs[rule.backlogs * system.width + lane]
+    cdef int64_t *batch_left = &system.batch_left[system.server.at * system.width + lane]
+    cdef double *head = &system.heads[system.server.at * system.width + lane]
+    backlog.present -= 1
+    batch_left[0] -= 1
+    if batch_left[0] == 0 and not rule.saturated:
+        drop_first(system, backlog)
+        if system.controlled:
+            system.server.weighted_heads[lane] += rule.load * (system.nodes[backlog.first].time - head[0])
+        head[0], batch_left[0] = system.nodes[backlog.first].time, system.nodes[backlog.first].size
+
+
+cdef inline uint64_t lanes_going_on(System *system, const Rule *rule, uint64_t served) noexcept nogil:
+    """Return the lanes whose visit may go on after a round, once those who came during it are counted."""
+    cdef Server *server = system.server
+    cdef const Backlog *backlogs = system.backlogs + rule.backlogs * system.width
+    cdef const double *heads = system.heads + server.at * system.width
+    cdef uint64_t staying = 0
+    cdef bint due
+    cdef int64_t lane
+    while served:
+        lane = first_lane(served)
+        served &= served - 1
+        due = heads[lane] <= min(server.now[lane], server.gate[lane])
+        staying |= <uint64_t>(due & (backlogs[lane].present > server.floor[lane])) << lane
+    return staying
+
+
+cdef inline void rebase_backlog(System *system, Backlog *backlog, double now) noexcept nogil:
+    cdef int64_t index = backlog.first
+    while index != backlog.last:
+        system.nodes[index].time -= now
+        index = system.nodes[index].following
+    system.nodes[index].time = backlog.next_time = backlog.next_time - now

@@ -1,0 +1,120 @@
+# Everything that a group of replications remembers. It can be stopped after any round of services, and resumed.
+#
+# Under first-come-first-served no queue need be stored: its head, the arrival time of the oldest customer not yet
+# served, says whether anyone waits. It may lie in the future. So empty slots cost nothing.
+#
+# Each queue's times are kept less the constant switchover time from queue 0 to it. Waits are the same, and all
+# constant switchovers of a cycle become one step of the clock at its end.
+
+from libc.stdint cimport int64_t, uint64_t
+
+from ..common.observing cimport Bins
+from .lanes cimport MOST_LANES, Account, LaneOperations
+from .streams cimport Stream, Supply
+
+
+cdef enum:
+    INTERARRIVAL, BATCH, SERVICE, SWITCHOVER, COIN, ROLE_COUNT
+
+
+cdef enum:
+    SECTIONS = 16  # lanes share this many histograms a queue
+    MOST_PENDING = 128
+
+
+cdef struct Rule:
+    # One queue, as `backends.lockstep.layout` describes it.
+    int64_t streams[ROLE_COUNT]   # -1 where it has no use for a role
+    double scales[ROLE_COUNT]     # what each stream's variates are multiplied by
+    double means[ROLE_COUNT]      # of the variates, once multiplied
+    double load
+    int64_t limit                 # the most that a visit serves
+    int64_t decrement             # k under decrementing service, else 0
+    double continuing             # p under Bernoulli service
+    int64_t limited               # whether any of those three can end a visit
+    int64_t gated
+    int64_t in_slots              # Poisson arrivals, which count as coming at the end of their slot
+    int64_t saturated             # overloaded: its head stays at -infinity, so somebody always waits
+    int64_t backlogs              # the number of its row of Backlogs, or -1 if it needs none
+
+
+cdef struct Observed:
+    # One queue in one lane: further sums over the chunk, which Python gets under these names.
+    double wait_square, service
+    double work                   # the time integral of the work of the customers served
+    double cycle_square, visit_square, intervisit_square, found, found_square, left_behind
+    double switchover_work        # the integral of the work present, over the switchovers
+    # The last visit.
+    double polled_at, left_at
+    double switched               # Server.switched when it began
+
+
+cdef struct Backlog:
+    # One queue in one lane, where the number present must be known.
+    int64_t present
+    int64_t first, last           # its nodes; the last is the batch that has not been counted
+    double next_time              # when that one comes
+
+
+cdef struct Node:
+    double time
+    int64_t size
+    int64_t following
+
+
+cdef struct Server:
+    double now[MOST_LANES]
+    double gate[MOST_LANES]       # when the visit began if it is `gated`, or else infinity
+    int64_t floor[MOST_LANES]     # the number present at which the visit ends: 0, unless it is decrementing
+    int64_t last[MOST_LANES]      # the queue last served, where a server without switchovers rests
+    double cycles                 # that all lanes made together in this chunk
+    double skipped[MOST_LANES]    # further, empty ones
+    double elapsed[MOST_LANES]    # what the clock was set back by in this chunk
+    double switched[MOST_LANES]   # time spent in switchovers, if visits are observed
+    double weighted_heads[MOST_LANES]
+    double work_square[MOST_LANES]  # when the sums were last collected
+    double lead[MOST_LANES]       # the time set back in all, less that of lane 0
+    double innovation[MOST_LANES]  # this and the next are the input control's sums over the chunk
+    double weighted_innovation[MOST_LANES]
+    int64_t at                    # the queue being visited, or else the next to be polled
+    uint64_t held                 # the lanes that must not skip ahead in this cycle
+    uint64_t polled, active       # the lanes that found a customer there, and those still serving
+    int64_t round                 # how many each of the latter has served in this visit, or how many batches
+    double served_here[MOST_LANES]  # in the second case, how many customers
+    bint gated
+    bint between_cycles
+    int64_t free_node, free_nodes  # the first of the unused nodes, and their number
+    int64_t trace_length
+    int64_t pending[MOST_PENDING]  # the counts of the histogram that are yet to be raised
+    int64_t pending_length
+
+
+cdef struct System:
+    int64_t size
+    int lanes, width              # `width` is `lanes` rounded up to whole vectors; the spare lanes' clocks are NaN
+    const Rule *rules
+    double cycle                  # the constant switchover time of a cycle
+    bint skips                    # whether to look for empty cycles to skip
+    bint phased                   # whether arrivals keep their phase, so that lanes differ for good
+    bint rests                    # whether an idle server's place matters: no switchovers, and arrivals that can tie
+    double cycles[MOST_LANES]     # `cycle` in every lane
+    double horizons[MOST_LANES]   # the clocks are set back to 0 when one passes this
+    double infinities[MOST_LANES]
+    bint controlled               # whether to sum the input control
+    double load
+    int observes
+    Observed *observed            # [queue, lane]
+    Bins bins
+    int64_t *histogram            # [queue, section, bin]
+    Server *server
+    double *heads                 # [queue, lane]
+    int64_t *batch_left           # [queue, lane]: customers of the head's batch who have not been served
+    Account *accounts             # [queue, lane]
+    Backlog *backlogs
+    Node *nodes
+    int (*add_nodes)(void *owner) except -1 nogil
+    Stream *streams
+    Supply supply
+    LaneOperations vectors
+    double *trace                 # NULL, or rows of (event, queue, lane, value)
+    int64_t trace_capacity

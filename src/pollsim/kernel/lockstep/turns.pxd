@@ -1,0 +1,103 @@
+# A turn is what one lane does in one round: it serves a customer, or several.
+
+from libc.math cimport trunc
+from libc.stdint cimport int64_t
+
+from .lanes cimport MOST_LANES, add_to_account
+from .backlogs cimport leave_backlog
+from .control cimport add_innovation, batch_innovation
+from .observer cimport observe_service
+from .state cimport BATCH, INTERARRIVAL, SERVICE
+from .trace cimport WAIT, record
+from .workspace cimport BATCHED, CONTROLLED, IN_SLOTS, COUNTED, WATCHED, Visit
+
+
+cdef enum:
+    LONGEST_TURN = MOST_LANES  # as many variates as a stream promises at once
+
+
+cdef inline bint serve_one(Visit *visit, int64_t lane, double before) noexcept nogil:
+    """Serve the next customer of a lane that has served `before` in this visit. Tell whether it could serve another."""
+    cdef double now = visit.server.now[lane], head = visit.heads[lane]
+    add_to_account(&visit.accounts[lane], serve_customer(visit, lane, &now, head), 1, before, visit.wide)
+    if visit.flags & COUNTED:
+        visit.server.now[lane] = now
+        leave_backlog(visit.system, visit.rule, lane)
+        return True
+    head = next_head(visit, lane, now, head, visit.batch_left[lane] - 1 if visit.flags & BATCHED else 0)
+    return end_turn(visit, lane, now, head)
+
+
+cdef inline bint serve_batch(Visit *visit, int64_t lane, int64_t round) noexcept nogil:
+    """Serve the rest of a batch, as a policy without a limit is bound to."""
+    cdef double now = visit.server.now[lane], head = visit.heads[lane], served_pairs = 0
+    cdef double waits = serve_customer(visit, lane, &now, head)
+    cdef int64_t left = visit.batch_left[lane], count = min(left, LONGEST_TURN), _
+    for _ in range(count - 1):
+        waits += serve_customer(visit, lane, &now, head)
+    if visit.flags & WATCHED:  # no law needs Z(Z - 1) of such visits, and summing it would cost a tenth of the speed
+        visit.server.served_here[lane] *= round > 0
+        served_pairs = pairs_added(visit.server.served_here[lane], count)
+        visit.server.served_here[lane] += count
+    add_to_account(&visit.accounts[lane], waits, count, served_pairs, visit.wide)
+    if count < left:
+        visit.batch_left[lane] -= count
+    else:
+        head = next_head(visit, lane, now, head, 0)
+    return end_turn(visit, lane, now, head)
+
+
+cdef inline bint serve_many(Visit *visit, int64_t lane, double before, int64_t most) noexcept nogil:
+    """Serve up to `most` customers. That costs a mispredicted branch, but nothing goes through memory in between."""
+    cdef double now = visit.server.now[lane], head = visit.heads[lane], gate = visit.server.gate[lane], waits = 0
+    cdef int64_t count = 0
+    while count == 0 or (head <= min(now, gate) and count < most):
+        waits += serve_customer(visit, lane, &now, head)
+        head = next_head(visit, lane, now, head, 0)
+        count += 1
+    add_to_account(&visit.accounts[lane], waits, count, pairs_added(before, count), visit.wide)
+    return end_turn(visit, lane, now, head)
+
+
+cdef inline bint end_turn(Visit *visit, int64_t lane, double now, double head) noexcept nogil:
+    cdef double gate = visit.server.gate[lane]
+    visit.server.now[lane], visit.heads[lane] = now, head
+    return head <= min(now, gate)
+
+
+cdef inline double pairs_added(double before, double count) noexcept nogil:
+    return count * (before + (count - 1) * 0.5)
+
+
+cdef inline double serve_customer(Visit *visit, int64_t lane, double *now, double head) noexcept nogil:
+    """Move the clock on by a service, and return the customer's wait."""
+    cdef double service = visit.service_scale * visit.services[visit.served]
+    cdef double wait = trunc(now[0] - head) if visit.flags & IN_SLOTS else now[0] - head
+    visit.served += 1
+    if visit.flags & CONTROLLED:
+        add_innovation(visit.system, lane, now[0], visit.system.load * (service - visit.rule.means[SERVICE]))
+    if visit.flags & WATCHED:
+        record(visit.system, WAIT, lane, wait)
+        record(visit.system, SERVICE, lane, service)
+        if visit.system.observes:
+            observe_service(visit.system, lane, wait, service)
+    now[0] += service
+    return wait
+
+
+cdef inline double next_head(Visit *visit, int64_t lane, double now, double head, int64_t left) noexcept nogil:
+    """Return the head after a service: the same if any of its batch are `left`, or else the next batch's time."""
+    cdef int64_t ends = left == 0
+    cdef int64_t drawn = visit.drawn if visit.flags & BATCHED else visit.served - 1  # without batches the counts agree
+    cdef double interval = visit.interval_scale * ends * visit.intervals[drawn], size = 1
+    if visit.flags & BATCHED:  # by arithmetic, since a branch on the end of a batch would be mispredicted
+        size = visit.sizes[drawn]
+        visit.batch_left[lane] = left + (<int64_t>size & -ends)
+    visit.drawn = drawn + ends
+    if visit.flags & CONTROLLED:
+        add_innovation(visit.system, lane, now, ends * batch_innovation(visit.rule, interval, size))
+        visit.server.weighted_heads[lane] += visit.rule.load * interval
+    if visit.flags & WATCHED and ends:
+        record(visit.system, INTERARRIVAL, lane, interval)
+        record(visit.system, BATCH, lane, size)
+    return head + interval

@@ -1,0 +1,124 @@
+"""Valid models that cannot be simulated soundly, or not in any reasonable time."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pollsim.backends.interface import Backend
+from pollsim.backends.layout import time_scale
+from pollsim.checks import limits
+from pollsim.errors import ModelError, Place, format_place
+from pollsim.model.destinations import labelled
+from pollsim.model.distributions import Distribution
+from pollsim.model.queue import Queue
+from pollsim.model.system import Model
+from pollsim.planning.overload import Overload
+from pollsim.tables import rounded_up
+from pollsim.theory.traffic import Traffic
+
+_LONGEST_GAP = 2.0**36  # in the times that make up a wait; a double then still resolves 1/100,000 of those
+
+
+def require_measurable(model: Model, traffic: Traffic) -> None:
+    """Refuse a model without customers, with an infinite mean wait, or too lightly loaded to resolve."""
+    if not traffic.used.any():
+        raise ModelError("no queue has arrivals, so nobody waits; give one a positive rate", ["queues"])
+    for place, distribution in _causes_of_waiting(model):
+        # Finite buffers bound the mean wait, by Little's law, and a route may never take a switchover.
+        if distribution.scv == math.inf and not traffic.finite_variances and not traffic.buffered[traffic.used].all():
+            cure = "there is nothing to estimate; use a lighter tail"
+            raise ModelError(f"{distribution!r} has infinite variance, so the mean wait is infinite and {cure}", place)
+    require_resolvable(traffic)
+
+
+def require_resolvable(traffic: Traffic) -> None:
+    """Refuse traffic so light that a wait would be lost in the rounding of the clock."""
+    batch_rate = float(traffic.batch_rate.sum())
+    gap = traffic.used.sum() / batch_rate / time_scale(traffic)
+    if gap > _LONGEST_GAP:
+        problem = f"arrivals are {gap:.2g} times as far apart as a wait is long, which a double cannot resolve"
+        raise ModelError(f"{problem}; raise the rates at least {gap / _LONGEST_GAP:.2g} times", ["queues"])
+
+
+def require_few_switchovers(traffic: Traffic, backend: Backend) -> None:
+    """Refuse a model in which nearly all the time would go into empty visits that cannot be skipped."""
+    layout, batch_rate = backend.layout, float(traffic.batch_rate.sum())
+    switchovers = batch_rate and backend.polls(traffic) * float(traffic.rate.sum()) / batch_rate
+    if switchovers > limits.POLLS_PER_BATCH:
+        problem = f"the server would make {switchovers:.2g} switchovers for each arrival"
+        cure = "they are skipped only if all are constant and no measure needs each visit; or raise the rates"
+        if traffic.chain is not None or traffic.fraction.min() < 1:
+            cure = "none is skipped on a random route or while anybody waits; raise the rates or the least probability"
+        raise ModelError(f"{problem}; {cure}", ["queues"])
+    first, start = int(layout.starts.fixed.argmin()), layout.starts.fixed.min() / layout.ticks
+    if layout.draws_switchovers and len(layout.rules) * start > limits.POLLS_PER_BATCH * traffic.total_switchover > 0:
+        problem = f"the server would make too many switchovers before {start:g}, when the first customer comes"
+        raise ModelError(f"{problem}; make it earlier", ["queues", first, "arrivals", "first_arrival"])
+
+
+def require_few_replications(replications: int, queues: int) -> None:
+    """Refuse replications that would fill the memory."""
+    if replications > (most := limits.REPLICATED_QUEUES // queues):
+        raise ModelError(f"must be at most {most:,} with {queues:,} queues, got {replications:,}", ["replications"])
+
+
+def require_short_cycles(traffic: Traffic, overload: Overload, replications: int, budget: int) -> None:
+    """Refuse a run whose first few cycles would be far longer than all of it was meant to be."""
+    # An overloaded decrementing queue serves few of its arrivals, but must count them all.
+    counted = traffic.rate[overload.queues & np.isfinite(traffic.decrement)].sum()
+    cycle = float(overload.throughput + counted) * overload.remaining.total_switchover / (1 - overload.remaining.load)
+    if cycle * replications > max(budget, limits.CYCLE):
+        problem = f"about {cycle:.2g} customers come in one cycle, and runs count whole cycles"
+        cure = f"lower the load or the switchovers{_or_allow(100 * cycle * replications)}"
+        raise ModelError(f"{problem}; {cure}", ["queues"])
+
+
+def require_few_losses(traffic: Traffic, stretches: int, budget: int) -> None:
+    """Refuse a run of so many stretches, each of whole services, if those would lose far more than it is to count."""
+    # A queue that is served too seldom to be met within the run does not lengthen it.
+    most = max(budget, limits.CYCLE)
+    met = traffic.rate * most > traffic.rate.sum()
+    flood = float(traffic.rate[traffic.buffered].sum() * traffic.service_mean[met].max(initial=0))
+    if flood * stretches > most:
+        problem = f"about {flood:.2g} customers come to the queues with a capacity during one service"
+        raise ModelError(f"{problem}; lower the load{_or_allow(flood * stretches)}", ["queues"])
+
+
+def heavy_tail_warnings(model: Model, of_variance: bool) -> list[str]:
+    """Name the first distribution whose tail gives the estimates an infinite variance."""
+    for place, distribution in _causes_of_waiting(model):
+        if distribution.moment(4) == math.inf:
+            return [
+                f"{format_place(place)} has an infinite fourth moment. The mean waits are finite, but their estimates "
+                "converge slowly and mostly from below, and the intervals are not valid."
+            ]
+        if of_variance and distribution.moment(6) == math.inf:
+            return [
+                f"{format_place(place)} has an infinite sixth moment, so the intervals of wait_variance are not valid."
+            ]
+    # A buffer cuts a batch off, so its tail does not reach the waits; but it is most of the loss.
+    if any(wild := model.each(lambda queue: queue.load > 0 and queue.arrivals.batch.moment(4) == math.inf)):
+        return [
+            f"queues[{wild.index(True)}].arrivals.batch has an infinite fourth moment, so the estimate of its loss "
+            "converges slowly and mostly from below, and that interval is not valid."
+        ]
+    return []
+
+
+def _or_allow(customers: float) -> str:
+    return f", or allow {rounded_up(customers):g} customers" if customers <= limits.WHOLE_NUMBER else ""
+
+
+def _causes_of_waiting(model: Model) -> Iterator[tuple[Place, Distribution]]:
+    first_of_each: dict[int, tuple[int, Queue]] = {}
+    for index, queue in enumerate(model.queues):
+        first_of_each.setdefault(id(queue), (index, queue))
+    for index, queue in first_of_each.values():
+        yield ("queues", index, "switchover"), queue.switchover
+        for key, time in labelled(queue.switchover_to):
+            yield ("queues", index, "switchover_to", key), time
+        if queue.arrivals.batch_rate > 0:
+            yield ("queues", index, "service"), queue.service
+            if queue.capacity is None:
+                yield ("queues", index, "arrivals", "batch"), queue.arrivals.batch

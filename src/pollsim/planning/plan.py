@@ -1,0 +1,83 @@
+"""All that is decided about a run before it begins."""
+
+import math
+import time
+from dataclasses import dataclass
+
+from pollsim import tuning
+from pollsim.arrays import Array
+from pollsim.backends.group import Group, Share
+from pollsim.backends.interface import Backend
+from pollsim.backends.monitor import Monitor
+from pollsim.checks import limits
+from pollsim.model.system import Model
+from pollsim.planning.growth import Watch
+from pollsim.planning.long_gaps import LongGaps
+from pollsim.planning.overload import Overload
+from pollsim.planning.rare_events import RareEvents
+from pollsim.planning.request import Goal, Settings
+from pollsim.planning.scales import Scales
+from pollsim.planning.schedule import Schedule
+from pollsim.theory.law import Law
+from pollsim.theory.traffic import Traffic
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """With its seed, a plan fixes a run's sums at any length. It holds nothing that a run changes.
+
+    Attributes:
+        law: The pseudo-conservation law, if the model has one.
+        controlled: Whether controls were asked for, and there are any.
+        edges: Those of the bins of the histograms.
+        cost: The rough time that a customer takes, relative to one in a busy system.
+        allowed: The customers that the user asked for or allowed; 0 if that was left open.
+        doubts: Reasons to distrust the plan.
+        watch: How to tell a queue that runs away; None if theory knows that none can.
+        least_groups: The groups to make, even if one could hold all replications.
+        shares: How the replications are grouped.
+    """
+
+    model: Model
+    settings: Settings
+    traffic: Traffic
+    law: Law | None
+    overload: Overload
+    scales: Scales
+    schedule: Schedule
+    rare_events: RareEvents
+    long_gaps: LongGaps
+    controlled: bool
+    edges: Array
+    backend: Backend
+    cost: float
+    allowed: int
+    doubts: tuple[str, ...]
+    watch: Watch | None
+    least_groups: int = 1
+    shares: tuple[Share, ...] = ()
+
+    @property
+    def replications(self) -> int:
+        """The number of independent runs."""
+        return sum(share.size for share in self.shares)
+
+    @property
+    def warmup(self) -> int:
+        """The customers that their warm-ups are to discard."""
+        return sum(share.warmup for share in self.shares)
+
+    def budget(self, goal: Goal) -> int:
+        """Return the customers to count, or else the most to serve."""
+        default = limits.WHOLE_NUMBER if goal.max_seconds else math.ceil(tuning.DEFAULT_BUDGET / self.cost)
+        return goal.most_customers or default
+
+    def new_group(self, share: Share) -> Group:
+        """Make a group that has not begun."""
+        return self.backend.new_group(self.settings.seed, share, self.allowed)
+
+    def measure_speed(self) -> float:
+        """Return the customers that one core serves in a second, from a few milliseconds that are thrown away."""
+        group, started = self.new_group(Share(0, 0, 8, 0, 8)), time.perf_counter()
+        group.advance(math.ceil(0.003 * tuning.SPEED / self.cost), Monitor())
+        return group.counted / (time.perf_counter() - started)

@@ -1,0 +1,64 @@
+"""Making a plan."""
+
+from pollsim import tuning
+from pollsim.backends.bins import choose_edges
+from pollsim.backends.general.backend import General
+from pollsim.backends.general.layout import require_covered
+from pollsim.backends.interface import Backend
+from pollsim.backends.lockstep.backend import Lockstep
+from pollsim.model.system import Model, uncovered
+from pollsim.planning import feasibility
+from pollsim.planning.long_gaps import LongGaps
+from pollsim.planning.plan import Plan
+from pollsim.planning.rare_events import RareEvents, rare_event_time
+from pollsim.planning.replications import with_replications
+from pollsim.planning.request import Goal, Settings
+from pollsim.planning.schedule import Schedule, with_free_phases
+from pollsim.planning.survey import Survey, is_settled
+from pollsim.theory.law import conservation_law
+from pollsim.theory.stability import is_below_critical
+from pollsim.theory.traffic import Traffic
+
+_ENDLESS = 1e30  # customers
+
+
+def make_plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend] | None = None) -> Plan:
+    """Plan a run, in the faster kernel if the model allows and none is named. Refuse a model that cannot be run."""
+    require_covered(model)
+    feasibility.require_few_replications(settings.replications or 1, len(model.queues))
+    traffic, steady = Traffic.of(model), with_free_phases(model)
+    kernel = kernel or (Lockstep if not uncovered(model, Lockstep.covers) and is_settled(traffic) else General)
+    # At the critical load the work never changes, so the controls would hold nothing but rounding.
+    controlled = settings.controls and traffic.finite_variances and is_below_critical(traffic)
+    survey, law = Survey.of(steady, traffic, goal, settings, controlled), conservation_law(traffic)
+    overloaded, remaining, throughput = survey.overload
+    controlled = controlled and not overloaded.any()
+
+    schedule, batch = Schedule.of(steady, remaining), traffic.batch_mean[traffic.used].max(initial=0)
+    for_variance = rare_event_time(model, remaining, power=3) if "wait_variance" in settings.measures else 0
+    shortest = max(tuning.SHORTEST_BEATS * schedule.beat, tuning.SHORTEST_RARE_EVENTS * for_variance)
+    warmup = max(throughput * schedule.settling, kernel.warmup_batches * batch)
+    scales = survey.scales.at_least(min(warmup, _ENDLESS), min(throughput * shortest, _ENDLESS))
+    edges = choose_edges(scales.wait, model.slotted, settings.quantiles, settings.tails)
+    options = {"observes": settings.observes, "edges": edges, "overloaded": overloaded}
+    backend = kernel.of(steady, traffic, controlled=controlled and law is None, **options)
+    feasibility.require_few_switchovers(remaining, backend)
+    plan = Plan(
+        model=model,
+        settings=settings,
+        traffic=traffic,
+        law=law,
+        overload=survey.overload,
+        scales=scales,
+        schedule=schedule,
+        rare_events=RareEvents(model, remaining),
+        long_gaps=LongGaps(model, remaining),
+        controlled=controlled,
+        edges=edges,
+        backend=backend,
+        cost=backend.cost(remaining) * survey.slowdown,
+        allowed=goal.most_customers,
+        doubts=survey.doubts,
+        watch=survey.watch,
+    )
+    return with_replications(plan, goal)

@@ -1,0 +1,109 @@
+"""How many replications a plan has, and how they are grouped. Neither depends on the workers."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import accumulate, count, pairwise
+
+from pollsim import tuning
+from pollsim.backends.group import Share
+from pollsim.backends.lockstep.backend import Lockstep
+from pollsim.checks import limits
+from pollsim.errors import ModelError
+from pollsim.planning.plan import Plan
+from pollsim.planning.request import Goal
+
+_LANES = Lockstep.group_size
+# Replications that nobody asked for may hold so many queues, and so many counts of histograms.
+_UNASKED_QUEUES, _UNASKED_COUNTS = 2**21, 2**25
+
+
+def with_replications(plan: Plan, goal: Goal) -> Plan:
+    """Give a plan the replications and the warm-up that suit its goal, unless its settings fix them."""
+    budget, settings = plan.budget(goal), plan.settings
+    if goal.max_seconds:
+        budget = min(budget, math.ceil(goal.max_seconds * plan.measure_speed()))
+    replications = settings.replications or _choose(plan, goal, budget)
+    # A run too short for a second core is faster with all its lanes in one group.
+    is_short = ((goal.customers or math.inf) + replications * plan.scales.warmup) * plan.cost < tuning.WORTH_SPREADING
+    if is_short and not settings.replications:
+        replications = plan.backend.in_short_run(replications)
+    # Near the critical load the proper warm-up is astronomical; then the result says that it was cut short.
+    affordable = max(budget, int(tuning.ALWAYS_AFFORDABLE / plan.cost)) if goal.customers else budget // 2
+    warmup = min(replications * plan.scales.warmup, affordable) if settings.warmup is None else settings.warmup
+    return grouped(plan, replications, warmup, 1 if is_short else 2)
+
+
+def grouped(plan: Plan, replications: int, warmup: int, least_groups: int) -> Plan:
+    """Return the plan with so many replications and so much warm-up in all."""
+    sizes = split(replications, [1] * max(least_groups, math.ceil(replications / plan.backend.group_size)))
+    if (counts := _histogram_counts(plan, len(sizes))) > (most := limits.HISTOGRAM_COUNTS):
+        problem = f"the histograms would take {8 * counts / 2**30:.1f} GB, and the limit is {8 * most >> 30} GB"
+        raise ModelError(f"{problem}; ask for a few tails instead, or use fewer queues or replications", ["quantiles"])
+    parts = zip(count(), accumulate(sizes, initial=0), sizes, split(warmup, sizes), strict=False)
+    return replace(plan, least_groups=least_groups, shares=tuple(Share(*part, replications) for part in parts))
+
+
+def paired(plans: Sequence[Plan]) -> list[Plan]:
+    """Give all plans the replications and the warm-up of the one that needs the longest."""
+    slowest = max(plans, key=lambda plan: plan.scales.warmup)
+    replications = slowest.settings.replications or min(slowest.replications, *map(_most_unasked, plans))
+    warmup = replications * math.ceil(slowest.warmup / slowest.replications)
+    return [grouped(plan, replications, warmup, slowest.least_groups) for plan in plans]
+
+
+def widened(plans: Sequence[Plan], factor: float) -> list[Plan]:
+    """Add groups to plans that are grouped alike, for `factor` times the replications or as many as memory allows."""
+    start, size, first = plans[0].replications, plans[0].backend.group_size, plans[0].shares[0]
+    groups = int(min(factor * start, limits.REPLICATIONS, *map(_most_unasked, plans)) - start) // size
+    while groups > 0 and max(_histogram_counts(plan, start // size + groups) for plan in plans) > _UNASKED_COUNTS:
+        groups //= 2
+    warmup, end = first.warmup * size // first.size, start + groups * size
+    places = enumerate(range(start, end, size), len(plans[0].shares))
+    added = tuple(Share(*place, size, warmup, end) for place in places)
+    return [replace(plan, shares=plan.shares + added) for plan in plans]
+
+
+def most_allowed(plan: Plan) -> int:
+    """Return the most replications that may be asked for."""
+    most = min(limits.REPLICATIONS, limits.REPLICATED_QUEUES // len(plan.model.queues))
+    while _histogram_counts(plan, math.ceil(most / plan.backend.group_size)) > limits.HISTOGRAM_COUNTS:
+        most = most * 9 // 10
+    return most
+
+
+def split(total: int, weights: list[int]) -> list[int]:
+    """Divide a whole number into whole parts, in proportion to the weights."""
+    whole = sum(weights)
+    ends = [total * reached // whole for reached in accumulate(weights, initial=0)]
+    return [end - start for start, end in pairwise(ends)]
+
+
+def _choose(plan: Plan, goal: Goal, budget: int) -> int:
+    """Return a power of two. More replications fill the kernel's lanes and more cores, but each needs a warm-up."""
+    scales, most = plan.scales, _most_unasked(plan)
+    customers, replications = float(budget), tuning.LEAST_REPLICATIONS
+    if goal.targets:
+        # Controls take away most of what the relaxation time adds to the variance.
+        variance = min(scales.relaxation, 10) if plan.controlled else scales.relaxation
+        customers = min(max(scales.shortest, 4 * (1 + variance) / min(goal.targets.values()) ** 2), budget)
+        # Stopping once the interval looks narrow favours a variance that came out low; replications curb that.
+        if 2 * _LANES * scales.warmup <= budget and most >= _LANES:
+            replications = _LANES
+    while replications < 2 * _LANES:
+        if 2 * replications * tuning.COUNTED_PER_DISCARDED * scales.warmup > customers or 2 * replications > most:
+            return replications
+        replications *= 2
+    # Further ones only bring in more cores, so they must cost next to nothing in time and memory.
+    most = 0 if plan.backend.layout.observes else 2**16 // max(len(plan.model.queues), 32)
+    while 2 * replications * max(100 * scales.warmup, 2**17) <= customers and 2 * replications <= most:
+        replications *= 2
+    return replications
+
+
+def _most_unasked(plan: Plan) -> int:
+    return _UNASKED_QUEUES // len(plan.model.queues)
+
+
+def _histogram_counts(plan: Plan, groups: int) -> int:
+    return len(plan.model.queues) * len(plan.backend.layout.bins) * plan.backend.sections(groups)

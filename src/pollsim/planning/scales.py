@@ -1,0 +1,82 @@
+"""How long a model takes to forget its state, and the warm-up and the shortest run that follow from it."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from pollsim import tuning
+from pollsim.model.queue import process_of
+from pollsim.model.system import Model
+from pollsim.planning.rare_events import rare_event_time
+from pollsim.theory.stability import switchover_share
+from pollsim.theory.traffic import Traffic
+
+
+@dataclass(frozen=True)
+class Scales:
+    """The scales of a run. All but the first are numbers of customers.
+
+    Attributes:
+        wait: A rough guess at the longest of the mean waits.
+        relaxation: Those served while the system forgets its state. A run's relative variance is about this over
+            its length.
+        warmup: What each replication should discard.
+        shortest: What a run must count, in all, for the error of its estimates to be close to normal.
+    """
+
+    wait: float
+    relaxation: float
+    warmup: int
+    shortest: int
+
+    @classmethod
+    def of(cls, model: Model, traffic: Traffic, throughput: float, controlled: bool) -> Self:
+        """Work out the scales for stable `traffic` that is served at the rate `throughput`."""
+        diffusion, drain, margin = _relaxation_times(traffic)
+        late_start = max(model.each(lambda queue: process_of(queue).first_arrival or 0.0))
+        warmup = tuning.WARMUP_DIFFUSIONS * diffusion + tuning.WARMUP_DRAINS * max(drain, _long_gap(traffic))
+        warmup = throughput * (warmup + late_start) + tuning.WARMUP_CUSTOMERS
+        shortest = tuning.SHORTEST_DIFFUSIONS * diffusion + tuning.SHORTEST_DRAINS * drain
+        shortest = throughput * (shortest + tuning.SHORTEST_RARE_EVENTS * rare_event_time(model, traffic))
+        shortest = (shortest + tuning.SHORTEST_CUSTOMERS) * (1 if controlled else tuning.WITHOUT_CONTROLS)
+        wait = (diffusion + drain) * margin or float(traffic.service_mean.max())
+        return cls(wait, throughput * (diffusion + drain), math.ceil(warmup), math.ceil(shortest))
+
+    def at_least(self, warmup: float, shortest: float) -> Self:
+        """Return these scales, raised where they are shorter."""
+        return replace(
+            self, warmup=max(self.warmup, math.ceil(warmup)), shortest=max(self.shortest, math.ceil(shortest))
+        )
+
+
+def _relaxation_times(traffic: Traffic) -> tuple[float, float, float]:
+    """Return the time of the slowest random fluctuation, that of the slowest steady drain, and the least margin.
+
+    A queue's backlog is like a Brownian motion whose drift is its margin of stability. Under a limit, each customer
+    also costs a share of a cycle's switchovers.
+    """
+    used, spare, cycle = traffic.used, 1 - traffic.load, traffic.total_switchover
+    if not used.any():
+        return 0.0, 0.0, 1.0
+    share = switchover_share(traffic)[used]
+    rate, service, margin = traffic.rate[used], traffic.service_mean[used], spare - share
+    dispersion = np.nan_to_num(traffic.dispersion, posinf=tuning.WILD_SCV * traffic.batch_mean.max())[used]
+    service_scv = np.nan_to_num(traffic.service_scv[used], posinf=tuning.WILD_SCV)
+    batch_scv = np.nan_to_num(traffic.batch_scv, posinf=tuning.WILD_SCV)
+    switchover_spread = float(traffic.switchover_variance.sum()) / cycle if cycle else 0.0
+
+    cost = service + share / rate
+    variance = np.sum(rate * service**2 * (service_scv + dispersion)) + spare * switchover_spread
+    own_variance = rate * dispersion * (cost**2 - service**2) + traffic.bernoulli[used] * share * cycle
+    diffusion = np.max(2 * (variance + own_variance) / margin**2)
+    largest_jump = service * service_scv + cost * (traffic.batch_mean * (1 + batch_scv))[used]
+    drain = max(cycle / spare**2, switchover_spread / spare, np.max(largest_jump / margin))
+    return float(diffusion), float(drain), float(margin.min())
+
+
+def _long_gap(traffic: Traffic) -> float:
+    """A bursty stream starts with too many arrivals, and takes about one of its long gaps to forget that."""
+    burstiness = np.nan_to_num(traffic.interarrival_scv - 1, posinf=0)[traffic.used]
+    return float(np.max(burstiness / 2 / traffic.batch_rate[traffic.used], initial=0))

@@ -1,0 +1,154 @@
+"""Which queues are overloaded, and the scales of a run: from theory where it knows, and else from a pilot."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from pollsim import tuning
+from pollsim.arrays import Mask
+from pollsim.backends.general.backend import General
+from pollsim.backends.general.engine import Engine
+from pollsim.backends.general.layout import GeneralLayout
+from pollsim.backends.monitor import Monitor
+from pollsim.errors import UnstableError
+from pollsim.model.system import Model
+from pollsim.planning import feasibility
+from pollsim.planning.growth import Watch
+from pollsim.planning.overload import Overload
+from pollsim.planning.pilot import PIECES, REPLICATIONS, Pilot
+from pollsim.planning.request import Goal, Settings
+from pollsim.planning.scales import Scales
+from pollsim.theory.cycle import Cycle
+from pollsim.theory.stability import has_exact_margins, is_below_critical, is_stable, require_stable
+from pollsim.theory.traffic import Traffic
+
+
+def is_settled(traffic: Traffic) -> bool:
+    """Tell whether theory knows which queues are stable."""
+    return is_stable(traffic) or Cycle.of(traffic).is_settled
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What is known of a model before its run. `Plan` describes the attributes left out here.
+
+    Attributes:
+        slowdown: How many times longer a customer takes for the calls of Python functions.
+    """
+
+    overload: Overload
+    scales: Scales
+    doubts: tuple[str, ...] = ()
+    slowdown: float = 1.0
+    watch: Watch | None = None
+
+    @classmethod
+    def of(cls, model: Model, traffic: Traffic, goal: Goal, settings: Settings, controlled: bool) -> Self:
+        """Raise UnstableError if a queue grows without bound, unless that is allowed and leaves others stable."""
+        overloaded, allow_unstable = np.zeros_like(traffic.used), settings.allow_unstable
+        if not allow_unstable:
+            require_stable(model, traffic)
+        feasibility.require_measurable(model, traffic)
+        if model.is_classical and is_settled(traffic) and has_exact_margins(traffic).all():
+            overloaded, remaining, throughput = overload = Overload.of(traffic)
+            replications = settings.replications or tuning.LEAST_REPLICATIONS
+            feasibility.require_short_cycles(traffic, overload, replications, goal.most_customers)
+            return cls(overload, Scales.of(model, remaining, throughput, controlled and not overloaded.any()))
+        while True:
+            try:
+                survey = cls._from_pilot(model, traffic, goal, overloaded)
+                break
+            except UnstableError as error:
+                queue = int(error.place[1])
+                if not allow_unstable:
+                    raise
+                shrinks = np.isfinite(traffic.decrement[queue]) and traffic.queue_load[queue] < 1
+                if not (np.isfinite(traffic.limit[queue]) or shrinks):
+                    cure = "allow_unstable helps only where a visit to an endless queue ends, as it does under a limit"
+                    raise UnstableError(f"{error.problem}; {cure}", error.place) from None
+                overloaded[queue] = True
+        if not overloaded.any():
+            require_stable(model, traffic)  # an overload too slight for the pilot to place
+        return survey
+
+    @classmethod
+    def _from_pilot(cls, model: Model, traffic: Traffic, goal: Goal, overloaded: Mask) -> Self:
+        # To the other queues, a visit to an overloaded one is a switchover of at least one service.
+        remaining = replace(
+            traffic,
+            rate=np.where(overloaded, 0, traffic.rate),
+            switchover_mean=traffic.switchover_mean + overloaded * traffic.service_mean,
+        )
+        backend, offered = General.of(model, traffic, overloaded=overloaded), float(remaining.rate.sum())
+        layout = backend.layout
+        feasibility.require_few_switchovers(remaining, backend)
+        milder = _milder(remaining, keeps_limits=is_below_critical(traffic))
+        feasibility.require_short_cycles(
+            traffic, Overload(overloaded & False, milder, offered), REPLICATIONS, goal.most_customers
+        )
+        feasibility.require_few_losses(traffic, REPLICATIONS * PIECES, goal.most_customers)
+        least = Scales.of(model, milder, offered, controlled=False)
+        most = _pilot_budget(goal, backend.cost(remaining), layout.known_stable)
+        if layout.known_stable and 2 * REPLICATIONS * least.warmup > most:  # the run will say that it is too short
+            return cls(Overload(overloaded, remaining, offered), least)
+
+        watch = Watch(max(tuning.LEAST_CEILING, 20 * offered * least.wait), least.warmup, most / 2)
+        engine = crowded = Engine(layout, Monitor())
+        # A function may have a second steady state in a long queue, which an empty one seldom reaches.
+        waiting = np.where(traffic.custom & traffic.buffered, np.minimum(traffic.capacity, tuning.CROWD), 0)
+        if waiting.any():
+            crowded = Engine(GeneralLayout.of(model, traffic, overloaded=overloaded, waiting=waiting), Monitor())
+        pilot = Pilot.run(engine, crowded, least.warmup, most, watch)
+        relaxation = tuning.PILOT_MARGIN * pilot.relaxation
+        # A window settles when it spans 5 to 20 correlation times, or just after a long drift has ended.
+        drift = pilot.window * pilot.doubled * (1 if pilot.settled else 4)
+        lag = 2 * pilot.throughput * pilot.wait  # those being served tell of the queue as it was a wait ago
+        scales = Scales(
+            wait=pilot.wait / layout.ticks or least.wait,
+            relaxation=max(least.relaxation, relaxation),
+            warmup=math.ceil(
+                max(least.warmup, tuning.WARMUP_DIFFUSIONS * relaxation, tuning.WARMUP_DRIFTS * drift + lag)
+            ),
+            shortest=math.ceil(
+                max(least.shortest, tuning.SHORTEST_CORRELATIONS * relaxation, tuning.SHORTEST_DRIFTS * drift)
+            ),
+        )
+        doubt = (
+            f"The queues had not settled after {2 * pilot.window:,} customers in each replication of a pilot run, so "
+            + ("the waits may be too low" if layout.known_stable else "the model may be unstable")
+            + f"; lower the load, or {'raise max_seconds' if goal.max_seconds else 'allow more customers'}."
+        )
+        return cls(
+            Overload(overloaded, remaining, pilot.throughput * layout.ticks if overloaded.any() else offered),
+            scales,
+            doubts=() if pilot.settled else (doubt,),
+            slowdown=pilot.slowdown,
+            watch=None if layout.known_stable else replace(watch, alarm=4 * pilot.backlog + 100),
+        )
+
+
+def _milder(traffic: Traffic, keeps_limits: bool) -> Traffic:
+    """Return stable traffic that forgets its state no slower: the formulas then give the least that a run needs."""
+    traffic = replace(
+        traffic,
+        switchover_variance=np.where(
+            np.isinf(traffic.switchover_variance), 1000 * traffic.switchover_mean**2, traffic.switchover_variance
+        ),
+    )
+    if keeps_limits and not traffic.buffered.any():
+        return traffic
+    # Those queues whose carried load is not known get at most half of the time that the others leave.
+    unknown = traffic.buffered if keeps_limits else traffic.used
+    spare, asked = 1 - math.fsum(traffic.queue_load[~unknown]), math.fsum(traffic.queue_load[unknown])
+    endless = np.full_like(traffic.limit, np.inf)
+    rate = np.where(unknown, traffic.rate * min(spare / 2 / (asked or 1), 1), traffic.rate)
+    return replace(traffic, rate=rate, limit=endless, least_limit=endless, decrement=endless)
+
+
+def _pilot_budget(goal: Goal, cost: float, known_stable: bool) -> float:
+    if goal.max_seconds:
+        return goal.max_seconds * tuning.SPEED / 4 / cost
+    least = tuning.ALWAYS_AFFORDABLE if known_stable and goal.most_customers else tuning.TO_JUDGE_STABILITY
+    return max(least / cost, goal.most_customers / 4)

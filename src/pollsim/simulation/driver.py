@@ -1,0 +1,134 @@
+"""Taking one plan, or several paired ones, to a length or to a precision."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
+from typing import Any
+
+from pollsim import tuning
+from pollsim.backends.group import Group
+from pollsim.backends.monitor import Monitor
+from pollsim.backends.sums import Sums
+from pollsim.checks.messages import show
+from pollsim.estimation.diagnostics import customers_to_remove_doubts, shortfall
+from pollsim.estimation.estimates import Estimates
+from pollsim.estimation.needs import Need, greatest_need
+from pollsim.estimation.statistics import Estimate
+from pollsim.planning.plan import Plan
+from pollsim.planning.replications import split, widened
+from pollsim.planning.request import Goal
+from pollsim.simulation.progress import ProgressBar
+from pollsim.simulation.workers import advance_all
+
+
+class Driver:
+    """Runs plans in stages, all to the same length. Its attributes are by the name of the plan.
+
+    Attributes:
+        plans: They are replaced if replications are added.
+        groups: The replications so far. Set them beforehand to go on with an earlier run.
+        estimates: Those of the latest stage.
+    """
+
+    def __init__(self, plans: Mapping[str, Plan], goal: Goal, n_jobs: int | None, progress: bool | None) -> None:
+        self.plans, self._goal, self._n_jobs, self._bar = dict(plans), goal, n_jobs, ProgressBar(progress)
+        self.groups: dict[str, Sequence[Group]] = dict.fromkeys(plans, ())
+        self.estimates: dict[str, Estimates] = {}
+
+    def reach_goal(self) -> None:
+        """Count the customers asked for; or go on until every interval is narrow enough, or the budget is spent."""
+        with self._bar:
+            if self._goal.customers:
+                self._advance(self._goal.customers)
+            else:
+                self._reach_precision()
+
+    def shortfall(self) -> str | None:
+        """Return a sentence if the precision was not reached."""
+        if not self._goal.targets:
+            return None
+        need, name = self._greatest_need()
+        return shortfall(self.estimates[name], self._goal, need, self._shortest, name and f" of {show(name)}")
+
+    def _guarding(self, name: str) -> AbstractContextManager[None]:
+        """Return the context in which a plan is run. It may handle an error by dropping the plan."""
+        return nullcontext()
+
+    def _governing(self, name: str, measure: str) -> Estimate[Any]:
+        """Return the estimate whose half-width must reach the precision that was asked of a measure."""
+        return self.estimates[name].named(measure)
+
+    def _reach_precision(self) -> None:
+        seconds, started, served_before = self._goal.max_seconds, time.monotonic(), self._served
+        target = min(self._shortest // tuning.FIRST_STAGE, self._worth(self._shortest))
+        if seconds:
+            seconds_each = sum(1 / plan.measure_speed() for plan in self.plans.values())
+            target = min(target, self._counted + math.ceil(seconds / seconds_each / 4))
+        while True:
+            self._advance(target)
+            for_doubts = (customers_to_remove_doubts(each, self._goal) for each in self.estimates.values())
+            needed, counted = max(self._greatest_need()[0].customers, *for_doubts), self._counted
+            most = self._worth(enough := max(needed, self._shortest))
+            if counted >= min(enough, most):
+                return
+            target = math.ceil(min(max(tuning.OVERSHOOT * needed, self._shortest), tuning.MOST_GROWTH * counted, most))
+            if seconds:
+                if (spent := time.monotonic() - started) > 0.9 * seconds:
+                    return
+                target = min(target, counted + math.ceil((self._served - served_before) / spent * (seconds - spent)))
+            if counted >= self._shortest and 2 * target < self._most:
+                self._add_replications(target / counted)
+
+    def _advance(self, customers: int) -> None:
+        """Go on until each plan has counted so many in all."""
+        self.estimates = {}
+        for name, plan in list(self.plans.items()):
+            groups = [*self.groups[name], *map(plan.new_group, plan.shares[len(self.groups[name]) :])]
+            more = customers + sum(max(each.share.warmup - each.discarded, 0) - each.counted for each in groups)
+            self._bar.expect(more)
+            counts = split(customers, [share.size for share in plan.shares])
+            with self._guarding(name):
+                groups = advance_all(groups, counts, more * plan.cost, self._n_jobs, Monitor(self._bar.advance))
+                if plan.watch:
+                    plan.watch.require_no_runaway(groups)
+                self.groups[name] = groups
+                self.estimates[name] = Estimates(plan, Sums.of(groups, plan.backend.layout.ticks))
+
+    def _greatest_need(self) -> tuple[Need, str]:
+        needs = (
+            (greatest_need(estimates, self._goal.targets, partial(self._governing, name)), name)
+            for name, estimates in self.estimates.items()
+        )
+        return max(needs, key=lambda pair: pair[0].customers)
+
+    def _add_replications(self, growth: float) -> None:
+        """Only more replications average out the random phases of periodic arrivals."""
+        plans = list(self.plans.values())
+        is_free = plans[0].settings.replications is None and plans[0].settings.warmup is None
+        if is_free and any(plan.schedule.has_free_phases for plan in plans):
+            # Fixed phases need longer replications as well.
+            factor = math.sqrt(growth) if any(plan.schedule.beat for plan in plans) else growth
+            self.plans = dict(zip(self.plans, widened(plans, factor), strict=True))
+
+    def _worth(self, enough: float) -> int:
+        """Return the most to count. Nobody chose the default budget, so a hopeless run gets only a little of it."""
+        is_hopeless = not (self._goal.max_customers or self._goal.max_seconds) and enough > 10 * self._most
+        return math.ceil(self._most / 20) if is_hopeless else self._most
+
+    @property
+    def _counted(self) -> int:
+        return min(sum(group.counted for group in self.groups[name]) for name in self.plans)
+
+    @property
+    def _served(self) -> int:
+        return min(sum(group.served for group in self.groups[name]) for name in self.plans)
+
+    @property
+    def _shortest(self) -> int:
+        return max(plan.scales.shortest for plan in self.plans.values())
+
+    @property
+    def _most(self) -> int:
+        return max(min(plan.budget(self._goal) - plan.warmup for plan in self.plans.values()), 1)

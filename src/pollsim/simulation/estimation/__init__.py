@@ -1,1 +1,0 @@
-"""From sums over replications to estimates with intervals."""

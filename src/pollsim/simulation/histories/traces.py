@@ -1,0 +1,196 @@
+"""One history of a system, customer by customer: on random times, or on the user's own."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pollsim import _general
+from pollsim.arrays import Array
+from pollsim.backends.general.engine import Engine, Replication, replication_keys
+from pollsim.backends.general.layout import GeneralLayout, Given
+from pollsim.backends.monitor import Monitor
+from pollsim.checks import limits
+from pollsim.checks.fields import checked, whole
+from pollsim.errors import ModelError
+from pollsim.model.system import Model, read_model
+from pollsim.plain import rows_to_plain
+from pollsim.simulation import options
+from pollsim.simulation.histories.given import read_given
+from pollsim.simulation.histories.start import lay_out_start, read_server_at
+from pollsim.simulation.results.columns import add_names
+from pollsim.tables import Printed, Table, number, queue_label, shortened
+from pollsim.theory.traffic import Traffic
+from pollsim.version import __version__
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    Times = ArrayLike | Sequence[ArrayLike | None] | Mapping[Any, ArrayLike] | pd.DataFrame | str | PathLike[str]
+
+_MOST_CUSTOMERS = 2_000_000
+_FURTHER = 100_000  # customers, beyond as many again, for which a trace waits to see its own served
+_ARRIVAL, _SERVICE, _VISIT = map(_general.EVENTS.index, ("arrival", "service", "visit"))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trace(Printed):
+    """What happened to each customer, and at each visit.
+
+    Attributes:
+        model: What was simulated.
+        customers: A row for each, in order of arrival: `queue`, `number` (at its queue, from 0), `arrival`, `service`,
+            `start`, `end`, `wait` and `lost`. The start, end and wait of one who was not served are NaN.
+        visits: A row for each, up to the one that serves the last of those customers: `queue`, `start`, `end`, `found`,
+            `served`, `left_behind`, and the `switchover` that followed. The last visit may be cut short.
+        seed: The seed of whatever was drawn.
+    """
+
+    model: Model
+    customers: pd.DataFrame
+    visits: pd.DataFrame
+    seed: int
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the customers as `rows`, and the `visits`, as JSON's values: NaN becomes None."""
+        return rows_to_plain(self.customers, visits=self.visits.to_dict("records"))
+
+    def _tables(self, most_rows: int | None) -> list[Table]:
+        size = len(self.model.queues)
+        grouped = self.customers.groupby("queue")
+        counts = (grouped.size(), grouped["wait"].count(), grouped["lost"].sum())
+        columns = [[f"{count:,}" for count in column.reindex(range(size), fill_value=0)] for column in counts]
+        columns += [
+            list(map(number, waits.reindex(range(size)))) for waits in (grouped["wait"].mean(), grouped["wait"].max())
+        ]
+        labels = [queue_label(index, queue.name) for index, queue in enumerate(self.model.queues)]
+        rows = shortened([list(row) for row in zip(labels, *columns, strict=True)], most_rows)
+        title = f"{len(self.customers):,} customers and {len(self.visits):,} visits, seed {self.seed}"
+        return [Table(["queue", "arrived", "served", "lost", "mean wait", "longest"], rows, title)]
+
+
+def trace(
+    model: Model,
+    customers: float = 100,
+    *,
+    waiting: int | Sequence[int] | Mapping[Any, int] = 0,
+    server_at: int | str | None = None,
+    empty_visits: bool = True,
+    seed: int | None = None,
+) -> Trace:
+    """Record the first customers to arrive, and the visits until they have left. The model need not be stable.
+
+    Args:
+        model: The polling system.
+        customers: How many to record, over all queues.
+        waiting: The customers present at time 0: so many at every queue, a list, or a table by index or name.
+        server_at: The queue that the server polls at time 0; by default the first of its route.
+        empty_visits: Whether to record the visits that serve nobody. In light traffic they are nearly all.
+        seed: Fixes the trace. Variants of a model get the same arrivals and services from one seed.
+    """
+    model, seed = read_model(model), options.read_seed(seed)
+    count = checked(whole(1, _MOST_CUSTOMERS), customers, "customers")
+    layout = lay_out_start(model, waiting, server_at, **_logging(empty_visits))
+    available = np.inf if layout.load else int(layout.first_arrivals["waiting"].sum())
+    return _record(model, layout, int(min(count, available)), available, seed, {})
+
+
+def replay(
+    model: Model,
+    arrivals: Times,
+    services: Times | None = None,
+    switchovers: Times | None = None,
+    *,
+    server_at: int | str | None = None,
+    empty_visits: bool = True,
+    seed: int | None = None,
+) -> Trace:
+    """Run a model's policies, route, capacities and orders on the user's own times, until all have left.
+
+    Times are given as a list with an array for each queue, a table of arrays by index or name, or for a single queue
+    one array. A frame or a CSV file with a row for each time can stand for those. Times not given are drawn.
+
+    Args:
+        model: The polling system. Its own arrivals are not used.
+        arrivals: The time at which each customer comes, counted from 0; or rows of `queue`, `arrival` and `service`.
+        services: The service time of each of those customers.
+        switchovers: The times to leave each queue, used in turn; or rows of `queue` and `switchover`.
+        server_at: The queue that the server polls at time 0; by default the first of its route.
+        empty_visits: Whether to record the visits that serve nobody.
+        seed: Fixes whatever is drawn: times not given, a random route or order, and the policies' coins.
+    """
+    model, seed = read_model(model), options.read_seed(seed)
+    given, traffic = read_given(model, arrivals, services, switchovers), Traffic.of(model)
+    times = np.concatenate([given[queue, "arrivals"] for queue in range(len(model.queues))])
+    if not 0 < len(times) <= _MOST_CUSTOMERS:
+        raise ModelError(f"must hold from 1 to {_MOST_CUSTOMERS:,} customers, got {len(times):,}", ["arrivals"])
+    start = read_server_at(server_at, model)
+    layout = GeneralLayout.of(model, traffic, given=given, server_at=start, **_logging(empty_visits))
+    runs_out = any(name == "switchovers" for _, name in given)
+    if layout.draws_switchovers and not runs_out:
+        polls = times.max() * traffic.visits.sum() / traffic.total_switchover
+        if polls > limits.REPLAYED_POLLS:
+            problem = (
+                f"the server would make {polls:.2g} switchovers before the last customer comes, at {times.max():g}"
+            )
+            raise ModelError(f"{problem}; count the times from the start, in the model's unit", ["arrivals"])
+    return _record(model, layout, len(times), len(times), seed, given)
+
+
+def _logging(empty_visits: object) -> dict[str, Any]:
+    return {"logs": True, "logs_empty_visits": checked(options.flag, empty_visits, "empty_visits")}
+
+
+def _record(model: Model, layout: GeneralLayout, count: int, available: float, seed: int, given: Given) -> Trace:
+    import pandas as pd
+
+    engine, replication = Engine(layout, Monitor()), Replication(replication_keys(seed, 0, 1)[0])
+    engine.resume(replication)
+    engine.skip(count)
+    log = engine.kernel.log()
+    arrivals = log[log[:, 0] == _ARRIVAL]
+    arrivals = arrivals[np.lexsort((arrivals[:, 3], arrivals[:, 1], arrivals[:, 2]))[:count]]
+    lost = arrivals[:, 5] > 0
+    # Later customers may be served before some of these, so go on for a while.
+    while (pending := np.count_nonzero((rows := _service_rows(log, arrivals)) < 0) - lost.sum()) and (
+        replication.age < 2 * count + _FURTHER
+    ):
+        engine.skip(int(min(max(pending, replication.age - count), available - replication.age)))
+        log = engine.kernel.log()
+
+    ticks, (queue, number) = layout.ticks, arrivals[:, [1, 3]].astype(np.int64).T
+    start, wait = np.where(rows >= 0, log[rows][:, [2, 4]].T, np.nan)
+    customers = {"queue": queue, "number": number, "arrival": arrivals[:, 2] / ticks, "service": arrivals[:, 4] / ticks}
+    for (index, name), values in given.items():  # as they came, not rounded on the way to ticks and back
+        if name != "switchovers":
+            customers[name.removesuffix("s")][queue == index] = values
+    customers |= {"start": start / ticks, "end": (start + arrivals[:, 4]) / ticks, "wait": wait / ticks, "lost": lost}
+    log = log if pending else log[: rows.max()]
+    frames = pd.DataFrame(customers), pd.DataFrame(_visits(log[log[:, 0] == _VISIT], ticks))
+    for frame in frames:
+        add_names(frame, model)
+        frame.attrs.update(version=__version__, seed=seed)
+    return Trace(model, *frames, seed)
+
+
+def _service_rows(log: Array, arrivals: Array) -> NDArray[np.int64]:
+    """Return the row of the log in which each of these customers is served, or -1."""
+    rows = np.flatnonzero(log[:, 0] == _SERVICE)
+    served, wanted = (table[:, 1] * 2**32 + table[:, 3] for table in (log[rows], arrivals))
+    found = np.full(len(arrivals), -1)
+    _, among_served, among_wanted = np.intersect1d(served, wanted, assume_unique=True, return_indices=True)
+    found[among_wanted] = rows[among_served]
+    return found
+
+
+def _visits(rows: Array, ticks: float) -> dict[str, Any]:
+    names = "queue", "start", "end", "found", "served", "left_behind", "switchover"
+    return {
+        name: column / ticks if name in ("start", "end", "switchover") else column.astype(np.int64)
+        for name, column in zip(names, rows[:, 1:].T, strict=True)
+    }

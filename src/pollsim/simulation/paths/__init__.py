@@ -1,6 +1,0 @@
-"""Single histories and transients: what a system does from a given start, not in its steady state."""
-
-from pollsim.simulation.paths.traces import Trace, replay, trace
-from pollsim.simulation.paths.transients import Transient, transient
-
-__all__ = ["Trace", "Transient", "replay", "trace", "transient"]

@@ -1,1 +1,0 @@
-"""What is settled before a run: whether it can be made, and how long it must be."""

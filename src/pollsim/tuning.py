@@ -1,0 +1,63 @@
+"""The numbers that were tuned and not derived, each with its reason. docs/intervals.md describes the methods.
+
+A test or a check of `make validate` that is named beside a number fails without it.
+"""
+
+# Budgets. Their unit is a customer of a busy system in the lockstep kernel, and a core serves SPEED of those a second.
+SPEED = 1e8
+DEFAULT_BUDGET = 40 * SPEED
+ALWAYS_AFFORDABLE = 0.3 * SPEED  # for a warm-up or a pilot, however short the run itself is
+TO_JUDGE_STABILITY = 10 * SPEED
+WORTH_SPREADING = 0.02 * SPEED  # waking the workers takes about as long
+
+# The warm-up of a replication. After 3 diffusion times, a reflected Brownian motion that started at 0 is 0.3% short of
+# its mean. Other transients die at a plain exponential rate, but in systems whose intervals are narrow.
+WARMUP_DIFFUSIONS = 3
+WARMUP_DRAINS = 10
+WARMUP_CUSTOMERS = 20
+
+# The shortest run, over all replications. Below it the error is too skewed for Student's interval.
+SHORTEST_DIFFUSIONS = 1000
+SHORTEST_DRAINS = 100
+SHORTEST_RARE_EVENTS = 700  # the sample variance of so many has an error of about 4%
+SHORTEST_CUSTOMERS = 10_000
+SHORTEST_BEATS = 1000
+SHORTEST_BATCHES = 1000  # at each queue
+WITHOUT_CONTROLS = 2  # most of the skewness goes with the variance that controls remove
+WILD_SCV = 1000.0  # stands in for an infinite variance, which would make every length infinite
+
+# Replications. Student's quantile for 16 is within 9% of the normal one.
+LEAST_REPLICATIONS = 16
+COUNTED_PER_DISCARDED = 8
+
+# The stages of a run to a precision. Looks at an interval that is nearly narrow enough would stop on a lucky one.
+FIRST_STAGE = 3  # the shortest run over its length
+OVERSHOOT = 1.4
+MOST_GROWTH = 10
+
+# The pilot. Von Neumann's ratio is 2 ± 0.2 for independent pieces, 0.5 for a random walk and 0.2 for a trend.
+PILOT_REPLICATIONS, PILOT_PIECES, PILOT_WINDOW = 16, 8, 256
+INDEPENDENT_IN_ALL, INDEPENDENT_AT_EACH = 1.4, 1.0
+MOST_APART = 8  # the variance between replications over that within them is 1 ± 0.4 for independent pieces
+PILOT_MARGIN = 1.5  # the correlation time that it measures is within about a third
+WARMUP_DRIFTS = 1.25
+SHORTEST_CORRELATIONS = 1500
+SHORTEST_DRIFTS = 50
+CROWD = 256  # the customers with which it fills a buffer, to find a function's second steady state
+
+# A backlog that drifts doubles when the run does. Near the critical load it grows by √2 on average, and erratically.
+SUSPECT_GROWTH, STEADY_GROWTH = 1.6, 1.25
+DRIFTING = 3  # the mean of a backlog without drift is 1.3 of its standard deviations
+LEAST_CEILING = 2**18
+
+# An interval exists if half of the replications, or so many, saw what it measures.
+ENOUGH_WITNESSES = 32
+LEAST_CONTROLLED = 12  # with fewer replications, fitting coefficients costs more than it can be trusted to save
+WELL_SEEN_EVENTS = 100
+
+# Doubts.
+FEW_BATCHES = 100
+UNFINISHED, STARVED = 0.02, 0.2  # the shares of all waiting that belong to those who still wait
+LONG_BEAT = 0.1  # as a share of a replication
+LEAST_RISE = 0.01  # of the waits after the warm-up; fixed schedules have next to no error, so any rise would show
+CERTAIN = 1 - 1e-7  # the means of short stretches are skewed, so a lower level gives false alarms

@@ -28,7 +28,7 @@ def variates_alone(model):
     }
     seconds = 0.0
     for stream, sampler in enumerate(layout.samplers):
-        if sampler["family"] != _core.FAMILIES["constant"]:
+        if sampler["family"] != _core.FAMILIES.index("constant"):
             _, (role, *_) = users = np.nonzero(layout.rules["streams"] == stream)
             arguments = layout.samplers[stream : stream + 1], layout.table, np.ones(4, np.uint64), 0, COUNT
             each = best_time(partial(_core.draw, *arguments, instruction_set()), 2000) / COUNT

@@ -1,99 +1,53 @@
-from . import plots
-from .errors import ModelError, NotApplicableError, SimulationWarning, UnstableError
-from .estimation.statistics import Estimate
-from .model.arrivals import Geom, Poisson, Renewal
+from . import plots as plots
+from .errors import (
+    ModelError as ModelError,
+    NotApplicableError as NotApplicableError,
+    SimulationWarning as SimulationWarning,
+    UnstableError as UnstableError,
+)
+from .estimation.statistics import Estimate as Estimate
+from .model.arrivals import Geom as Geom, Poisson as Poisson, Renewal as Renewal
 from .model.distributions import (
-    Constant,
-    Discrete,
-    Empirical,
-    Erlang,
-    Exponential,
-    Gamma,
-    Geometric,
-    Hyperexponential,
-    Lognormal,
-    Pareto,
-    Uniform,
-    Weibull,
+    Constant as Constant,
+    Discrete as Discrete,
+    Empirical as Empirical,
+    Erlang as Erlang,
+    Exponential as Exponential,
+    Gamma as Gamma,
+    Geometric as Geometric,
+    Hyperexponential as Hyperexponential,
+    Lognormal as Lognormal,
+    Pareto as Pareto,
+    Uniform as Uniform,
+    Weibull as Weibull,
 )
 from .model.policies import (
-    Bernoulli,
-    Binomial,
-    CustomPolicy,
-    Decrementing,
-    Exhaustive,
-    Gated,
-    GloballyGated,
-    Limited,
-    TimeLimited,
+    Bernoulli as Bernoulli,
+    Binomial as Binomial,
+    CustomPolicy as CustomPolicy,
+    Decrementing as Decrementing,
+    Exhaustive as Exhaustive,
+    Gated as Gated,
+    GloballyGated as GloballyGated,
+    Limited as Limited,
+    TimeLimited as TimeLimited,
 )
-from .model.queue import Queue
-from .model.routing import MarkovRouting, RandomRouting, TableRouting
-from .model.system import Model, load
-from .simulation.histories import Trace, Transient, replay, trace, transient
-from .simulation.result import Result
-from .simulation.simulate import simulate
-from .studies.accuracy import Accuracy, accuracy
-from .studies.comparison import Comparison, compare
-from .studies.heavy_traffic import HeavyTraffic, heavy_traffic
-from .studies.sweeps import sweep
-from .theory.analysis import Analysis, analyze
-from .theory.approximations import approximate
-from .version import __version__
-
-__all__ = [
-    "Accuracy",
-    "Analysis",
-    "Bernoulli",
-    "Binomial",
-    "Comparison",
-    "Constant",
-    "CustomPolicy",
-    "Decrementing",
-    "Discrete",
-    "Empirical",
-    "Erlang",
-    "Estimate",
-    "Exhaustive",
-    "Exponential",
-    "Gamma",
-    "Gated",
-    "Geom",
-    "Geometric",
-    "GloballyGated",
-    "HeavyTraffic",
-    "Hyperexponential",
-    "Limited",
-    "Lognormal",
-    "MarkovRouting",
-    "Model",
-    "ModelError",
-    "NotApplicableError",
-    "Pareto",
-    "Poisson",
-    "Queue",
-    "RandomRouting",
-    "Renewal",
-    "Result",
-    "SimulationWarning",
-    "TableRouting",
-    "TimeLimited",
-    "Trace",
-    "Transient",
-    "Uniform",
-    "UnstableError",
-    "Weibull",
-    "__version__",
-    "accuracy",
-    "analyze",
-    "approximate",
-    "compare",
-    "heavy_traffic",
-    "load",
-    "plots",
-    "replay",
-    "simulate",
-    "sweep",
-    "trace",
-    "transient",
-]
+from .model.queue import Queue as Queue
+from .model.routing import MarkovRouting as MarkovRouting, RandomRouting as RandomRouting, TableRouting as TableRouting
+from .model.system import Model as Model, load as load
+from .simulation.histories import (
+    Trace as Trace,
+    Transient as Transient,
+    replay as replay,
+    trace as trace,
+    transient as transient,
+)
+from .simulation.result import Result as Result
+from .simulation.simulate import simulate as simulate
+from .studies.accuracy import Accuracy as Accuracy, accuracy as accuracy
+from .studies.comparison import Comparison as Comparison, compare as compare
+from .studies.heavy_traffic import HeavyTraffic as HeavyTraffic, heavy_traffic as heavy_traffic
+from .studies.sweeps import sweep as sweep
+from .theory.analysis import Analysis as Analysis, analyze as analyze
+from .theory.approximations import approximate as approximate
+from .version import __version__ as __version__

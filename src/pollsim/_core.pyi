@@ -12,8 +12,8 @@ HISTOGRAM_SECTIONS: int
 OBSERVED: tuple[str, ...]
 EVENTS: tuple[str, ...]
 ROLES: tuple[str, ...]
-FAMILIES: dict[str, int]
-INSTRUCTION_SETS: dict[str, int]
+FAMILIES: tuple[str, ...]
+INSTRUCTION_SETS: tuple[str, ...]
 
 def draw(
     sampler: NDArray[np.void],

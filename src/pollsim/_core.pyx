@@ -6,33 +6,10 @@ from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
+from pollsim.kernel.common cimport variates
 from pollsim.kernel.common.guards cimport ALIGNMENT, GUARD, lift_guards, set_guard
 from pollsim.kernel.common.observing cimport GUIDE_SHIFT
-from pollsim.kernel.common.variates cimport (
-    AVX2,
-    AVX512,
-    CONSTANT,
-    ERLANG,
-    EXPONENTIAL,
-    EXTERNAL,
-    GAMMA,
-    GEOMETRIC,
-    HYPEREXPONENTIAL,
-    LOGNORMAL,
-    PARETO,
-    PIECE,
-    PORTABLE,
-    TABLE,
-    UNIFORM,
-    WEIBULL,
-    Generator,
-    InstructionSet,
-    Sampler,
-    TableRow,
-    fill_variates,
-    seed_generator,
-    widest_instruction_set,
-)
+from pollsim.kernel.common.variates cimport PIECE, PORTABLE, Generator, InstructionSet, Sampler, TableRow
 from pollsim.kernel.lockstep.backlogs cimport new_node
 from pollsim.kernel.lockstep.control cimport weigh_heads
 from pollsim.kernel.lockstep.lanes cimport MOST_LANES, Account, lane_operations
@@ -55,22 +32,12 @@ EVENTS = (*ROLES, "wait")
 OBSERVED = tuple(name for name in STRUCTS["Observed"] if name not in ("polled_at", "left_at", "switched"))
 HISTOGRAM_SECTIONS = SECTIONS
 KEY_SHIFT = GUIDE_SHIFT
-FAMILIES = {
-    "constant": CONSTANT,
-    "uniform": UNIFORM,
-    "exponential": EXPONENTIAL,
-    "erlang": ERLANG,
-    "gamma": GAMMA,
-    "lognormal": LOGNORMAL,
-    "hyperexponential": HYPEREXPONENTIAL,
-    "geometric": GEOMETRIC,
-    "weibull": WEIBULL,
-    "pareto": PARETO,
-    "table": TABLE,
-    "external": EXTERNAL,
-}
-# Those that this processor has, narrowest first.
-INSTRUCTION_SETS = dict([("portable", PORTABLE), ("avx2", AVX2), ("avx512", AVX512)][:widest_instruction_set() + 1])
+# The enums of variates.h by name. The instruction sets are those that this processor has, narrowest first.
+FAMILIES = (
+    "constant", "uniform", "exponential", "erlang", "gamma", "lognormal", "hyperexponential", "geometric", "weibull",
+    "pareto", "table", "external",
+)
+INSTRUCTION_SETS = ("portable", "avx2", "avx512")[:variates.widest_instruction_set() + 1]
 
 
 cdef enum:
@@ -87,8 +54,8 @@ def draw(const Sampler[::1] sampler, const TableRow[::1] table, const uint64_t[:
     cdef Generator generator
     values = np.empty((count // PIECE + 1) * PIECE)
     cdef double[::1] out = values
-    seed_generator(&generator, &key[0], identity)
-    fill_variates(instructions, &sampler[0], &table[0], &generator, &out[0], len(out))
+    variates.seed_generator(&generator, &key[0], identity)
+    variates.fill_variates(instructions, &sampler[0], &table[0], &generator, &out[0], len(out))
     return values[:count]
 
 
@@ -149,7 +116,7 @@ cdef class Kernel:
         self._connect(instructions, source)
         for index in range(len(samplers)):
             system.streams[index].sampler, system.streams[index].capacity = samplers[index], capacities[index]
-            seed_generator(&system.streams[index].generator, &key[0], index)
+            variates.seed_generator(&system.streams[index].generator, &key[0], index)
         for lane in range(system.width):
             system.server.now[lane], system.server.gate[lane] = 0 if lane < system.lanes else NAN, INFINITY
         for index in range(system.size):

@@ -16,19 +16,7 @@ from pollsim.kernel.general.draws cimport draw, refill
 from pollsim.kernel.general.queues cimport admit_all, close_gap, grow, place
 from pollsim.kernel.general.records cimport LOG_WIDTH
 from pollsim.kernel.general.state cimport (
-    Account,
-    Census,
-    Customer,
-    PolicyFunction,
-    QueueState,
-    Ring,
-    Rule,
-    Server,
-    Source,
-    Start,
-    Stop,
-    Stream,
-    System,
+    Account, Census, Customer, PolicyFunction, QueueState, Ring, Rule, Server, Source, Start, Stop, Stream, System
 )
 from pollsim.kernel.general.stretches cimport begin, end_stretch
 from pollsim.kernel.general.visits cimport is_done, run_chunk

@@ -3,14 +3,11 @@
 import json
 import math
 from dataclasses import fields, is_dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pollsim.arrays import Array
-
-if TYPE_CHECKING:
-    import pandas as pd
+from pollsim.arrays import Array, Frame
 
 ROWS_FORMAT = 1
 
@@ -30,7 +27,7 @@ def to_plain(value: Any) -> Any:
     return value
 
 
-def rows_to_plain(frame: "pd.DataFrame", **further: Any) -> dict[str, Any]:
+def rows_to_plain(frame: Frame, **further: Any) -> dict[str, Any]:
     """Return a frame as JSON's values: how it was made, anything further, and its `rows`."""
     plain: dict[str, Any] = to_plain(
         {"format": ROWS_FORMAT, **frame.attrs, **further, "rows": frame.to_dict("records")}

@@ -49,7 +49,7 @@ EXTREME = [
 def draw(distribution, count=COUNT, key=KEY, stream=0, instructions=None):
     streams = Streams()
     _, scale = streams.add("service", distribution)
-    instructions = max(_core.INSTRUCTION_SETS.values()) if instructions is None else instructions
+    instructions = len(_core.INSTRUCTION_SETS) - 1 if instructions is None else instructions
     table = np.array(streams.table, TABLE_ROW)
     return scale * _core.draw(streams.samplers(), table, np.array(key, np.uint64), stream, count, instructions)
 
@@ -66,7 +66,7 @@ def test_the_cases_cover_every_family():
     streams = Streams()
     for distribution in [ps.Constant(1), *ORDINARY]:
         streams.add("service", distribution)
-    assert {*streams.samplers()["family"], _core.FAMILIES["external"]} == set(_core.FAMILIES.values())
+    assert {*streams.samplers()["family"], _core.FAMILIES.index("external")} == set(range(len(_core.FAMILIES)))
 
 
 @pytest.mark.parametrize(
@@ -174,7 +174,7 @@ def test_variates_are_independent_within_and_between_streams(distribution):
 @pytest.mark.parametrize("distribution", ORDINARY + EXTREME, ids=repr)
 def test_a_key_gives_the_same_bits_on_every_instruction_set(distribution):
     first = draw(distribution, 20_000)
-    for instructions in _core.INSTRUCTION_SETS.values():
+    for instructions in range(len(_core.INSTRUCTION_SETS)):
         assert draw(distribution, 20_000, instructions=instructions).tobytes() == first.tobytes()
     assert draw(distribution, 100).tobytes() == first[:100].tobytes()
 

@@ -6,8 +6,7 @@ import warnings
 from contextlib import contextmanager, suppress
 from unittest.mock import patch
 
-from hypothesis import assume
-from hypothesis import strategies as st
+from hypothesis import assume, strategies as st
 
 import pollsim as ps
 from tests.strategies import POLICIES, build, general_models, models

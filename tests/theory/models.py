@@ -1,7 +1,6 @@
 """Models for the theory's tests, fixed and random."""
 
-from hypothesis import settings
-from hypothesis import strategies as st
+from hypothesis import settings, strategies as st
 
 import pollsim as ps
 from pollsim import analyze

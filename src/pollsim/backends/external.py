@@ -6,8 +6,7 @@ from pollsim.arrays import Array
 from pollsim.backends.lattice import in_ticks
 from pollsim.backends.monitor import Monitor
 from pollsim.backends.streams import Drawn
-from pollsim.checks import limits
-from pollsim.checks.messages import show
+from pollsim.checks import limits, show
 from pollsim.errors import ModelError, Place
 
 # A distribution that is inverted numerically takes milliseconds a variate, and Ctrl-C must not wait for a buffer.

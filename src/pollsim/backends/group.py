@@ -45,11 +45,13 @@ class Group(ABC):
     def advance(self, counted: int, monitor: Monitor) -> None:
         """Finish the warm-up, then go on until at least `counted` customers have been counted in all."""
         warmup, target = (math.ceil(total / len(self._counts)) for total in (self.share.warmup, counted))
+        size = self.share.size // len(self._counts)
         for unit in self._resume_each(monitor):
             if unit == len(self.early):
                 self.discarded += self._discard(unit, warmup)
                 self._counts[unit] += self._count(unit, min(warmup, target // 4) or 1)
-                self.early.append(self._waits(unit))
+                sums, rows = self.sums, slice(unit * size, (unit + 1) * size)
+                self.early.append((sums["wait"][rows].copy(), sums["served"][rows].copy()))
             self._counts[unit] += self._count(unit, target - self._counts[unit])
 
     @property
@@ -83,7 +85,3 @@ class Group(ABC):
     @abstractmethod
     def _count(self, unit: int, customers: int) -> int:
         """Run for at least so many, add to the sums, and return how many there were."""
-
-    @abstractmethod
-    def _waits(self, unit: int) -> tuple[Array, Array]:
-        """Return copies of a unit's rows of the sums "wait" and "served"."""

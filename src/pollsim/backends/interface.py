@@ -8,8 +8,7 @@ from pollsim.arrays import Array
 from pollsim.backends.group import Group, Share
 from pollsim.backends.layout import Layout
 from pollsim.backends.streams import Drawn
-from pollsim.model.descriptions import Coverage
-from pollsim.model.system import Model
+from pollsim.model import Coverage, Model
 from pollsim.theory.traffic import Traffic
 
 

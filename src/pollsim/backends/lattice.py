@@ -13,11 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pollsim.arrays import Array, Mask
-from pollsim.checks.fields import TIE
-from pollsim.model.destinations import labelled
+from pollsim.checks import TIE
+from pollsim.model import Model, Queue, discipline_of, labelled, process_of
 from pollsim.model.distributions import Distribution, FromSciPy, Tabulated
-from pollsim.model.queue import Queue, discipline_of, process_of
-from pollsim.model.system import Model
 
 # Random phases are multiples of this part of a tick, so a clock below EXACT_CLOCK adds without rounding.
 PHASE_GRAIN = 2.0**-12

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from pollsim.backends import lattice
 from pollsim.backends.bins import Bins
 from pollsim.backends.starts import Starts
+from pollsim.model import Queue, process_of
 from pollsim.model.distributions import Distribution, Exponential, Geometric
-from pollsim.model.queue import Queue, process_of
 from pollsim.theory.traffic import Traffic
 
 UNLIMITED = 2**62

@@ -8,8 +8,7 @@ import numpy as np
 
 from pollsim.arrays import Array
 from pollsim.backends import lattice
-from pollsim.model.queue import Queue, process_of
-from pollsim.model.system import Model
+from pollsim.model import Model, Queue, process_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,7 @@ from pollsim import _core
 from pollsim.backends.lattice import in_ticks
 from pollsim.backends.own_families import own_family
 from pollsim.backends.structs import dtype_of
-from pollsim.model import distributions as laws
-from pollsim.model.distributions import Distribution
+from pollsim.model import Distribution, distributions as laws
 
 SAMPLER, TABLE_ROW = dtype_of(_core.STRUCTS["Sampler"]), dtype_of(_core.STRUCTS["TableRow"])
 
@@ -52,7 +51,7 @@ class Streams:
 
     def samplers(self) -> NDArray[np.void]:
         """Return the sampler of each stream."""
-        return np.array([(_core.FAMILIES[family], *parameters) for _, family, *parameters in self._streams], SAMPLER)
+        return np.array([(_core.FAMILIES.index(family), *rest) for _, family, *rest in self._streams], SAMPLER)
 
     def _describe(self, law: Distribution, ticks: float) -> tuple[str, float, float, float]:
         """Return the family, the scale and the two parameters."""

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from pollsim.checks.messages import show
+from pollsim.checks import show
 from pollsim.errors import ModelError, require_extra
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from pollsim import plots
-from pollsim.checks.fields import checked
+from pollsim.checks import checked
 from pollsim.cli.delivery import Delivery
 from pollsim.cli.options import Json, Load, Output, Plot, open_model, simulates
 from pollsim.errors import ModelError

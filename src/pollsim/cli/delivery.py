@@ -1,7 +1,5 @@
 """Where a command's results and warnings go."""
 
-from __future__ import annotations
-
 import os
 import sys
 import warnings
@@ -9,18 +7,16 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
-from pollsim.checks.fields import checked
+from pollsim.arrays import Frame
+from pollsim.checks import checked
 from pollsim.errors import ModelError, SimulationWarning
 from pollsim.io.files import write_whole
 from pollsim.plain import to_json
 from pollsim.plots import drawing
 from pollsim.studies.output import check_output, write_rows
 from pollsim.tables import Table, joined, printable
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class Shown(Protocol):
@@ -49,7 +45,7 @@ class Delivery:
             if written and flag != but and os.path.realpath(written) == os.path.realpath(file):
                 raise ModelError(f"{written}: would replace another file of this command; choose another name", [flag])
 
-    def deliver(self, result: Shown, draw: Callable[..., object], **tables: Callable[[], pd.DataFrame]) -> None:
+    def deliver(self, result: Shown, draw: Callable[..., object], **tables: Callable[[], Frame]) -> None:
         """Write the rows, print the result and draw it. Each is tried although another failed."""
         with ExitStack() as steps:  # runs them from the last to the first
             if self._plot is not None:
@@ -69,7 +65,7 @@ def _write_json(result: Shown, file: Path) -> None:
     write_whole(file, lambda draft: draft.write_text(as_text(result, json=True) + "\n"))
 
 
-def _write_rows(rows: Callable[[], pd.DataFrame], file: Path) -> None:
+def _write_rows(rows: Callable[[], Frame], file: Path) -> None:
     write_rows(rows(), file)
 
 

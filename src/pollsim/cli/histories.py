@@ -6,12 +6,11 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from pollsim import plots
-from pollsim.checks.fields import checked, non_negative, positive, whole
-from pollsim.checks.messages import show
+from pollsim.checks import checked, non_negative, positive, show, whole
 from pollsim.cli.delivery import Delivery
 from pollsim.cli.options import Json, Load, ModelFile, NJobs, Output, Plot, Seed, listed, open_model
 from pollsim.errors import ModelError
-from pollsim.model.system import Model, names_of
+from pollsim.model import Model, names_of
 from pollsim.simulation import histories
 from pollsim.simulation.options import DEFAULT_CONFIDENCE
 

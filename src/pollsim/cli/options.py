@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from pollsim.estimation.names import WAIT
-from pollsim.model.system import Model, load
+from pollsim.model import Model, load
 
 ModelFile = Annotated[
     str,

@@ -9,10 +9,8 @@ from pollsim.cli.cluster import on_cluster
 from pollsim.cli.delivery import Delivery
 from pollsim.cli.options import Json, ModelFile, Output, Plot, listed, simulates
 from pollsim.errors import ModelError
-from pollsim.model.system import load
-from pollsim.studies import accuracy as accuracy_study
-from pollsim.studies import heavy_traffic as heavy_traffic_study
-from pollsim.studies import sweeps
+from pollsim.model import load
+from pollsim.studies import accuracy as accuracy_study, heavy_traffic as heavy_traffic_study, sweeps
 from pollsim.studies.heavy_traffic import SHARES
 from pollsim.studies.runs import FAILED
 from pollsim.studies.study_file import load_study

@@ -7,15 +7,7 @@ import numpy as np
 from pollsim import tuning
 from pollsim.arrays import Array
 from pollsim.backends.sums import Sums
-from pollsim.estimation.statistics import (
-    ROUNDING,
-    Estimate,
-    Statistic,
-    are_enough,
-    interval,
-    sum_of_squares,
-    where,
-)
+from pollsim.estimation.statistics import ROUNDING, Estimate, Statistic, are_enough, interval, sum_of_squares, where
 from pollsim.theory.law import Law
 
 

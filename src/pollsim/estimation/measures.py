@@ -8,8 +8,7 @@ import numpy as np
 from pollsim.arrays import Array
 from pollsim.backends.layout import Observes
 from pollsim.backends.sums import Sums
-from pollsim.checks.fields import entries
-from pollsim.checks.messages import unknown
+from pollsim.checks import entries, unknown
 from pollsim.errors import ModelError
 from pollsim.estimation.names import LOSS, OVERALL_WAIT, THROUGHPUT, WAIT
 from pollsim.estimation.statistics import Statistic

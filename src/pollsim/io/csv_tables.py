@@ -13,8 +13,7 @@ from os import PathLike
 import numpy as np
 
 from pollsim.arrays import Array
-from pollsim.checks.fields import finite
-from pollsim.checks.messages import show
+from pollsim.checks import finite, show
 from pollsim.checks.spelling import plain_key
 from pollsim.errors import ModelError
 from pollsim.io import files

@@ -10,10 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pollsim.checks import limits
-from pollsim.checks.fields import checked, whole
-from pollsim.checks.messages import show
-from pollsim.checks.spelling import with_plain_keys
+from pollsim.checks import checked, limits, show, whole, with_plain_keys
 from pollsim.errors import ModelError, Place
 from pollsim.io import decoding, syntax
 

@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import PurePath
 from typing import Any, TypeVar
 
-from pollsim.checks.messages import show, unknown
+from pollsim.checks import show, unknown
 from pollsim.errors import ModelError, format_place
 from pollsim.io import files, syntax
 from pollsim.io.csv_tables import CsvTable, as_text_cell, read_table, survives

@@ -5,7 +5,7 @@ import re
 import tomllib
 from typing import Any
 
-from pollsim.checks.messages import show
+from pollsim.checks import show
 from pollsim.errors import ModelError
 from pollsim.io.decoding import UNKNOWN_CODE_PAGE, is_undecoded
 

@@ -1,1 +1,8 @@
 """What is simulated: distributions, arrivals, policies, queues, the system, and its files."""
+
+from pollsim.model.descriptions import CLASSICAL, Coverage, Process
+from pollsim.model.destinations import labelled
+from pollsim.model.distributions import Distribution
+from pollsim.model.part import Part, require_known, text_keys
+from pollsim.model.queue import Queue, discipline_of, process_of
+from pollsim.model.system import Model, load, names_of, read_model, route_of, uncovered

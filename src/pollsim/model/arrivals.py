@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, SerializeAsAny
 
-from pollsim.checks import limits
+from pollsim.checks import limits, show
 from pollsim.checks.fields import Magnitude, Probability, accepts, checked, finite, magnitude, optional, snapped
-from pollsim.checks.messages import show
 from pollsim.errors import ModelError
 from pollsim.model.descriptions import Process
 from pollsim.model.distributions import Constant, Distribution, DistributionField, DistributionLike, Tabulated

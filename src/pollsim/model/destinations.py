@@ -6,9 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator
 
-from pollsim.checks import limits
-from pollsim.checks.fields import accepts, checked, list_of, optional, schema_of, text
-from pollsim.checks.messages import show
+from pollsim.checks import accepts, checked, limits, list_of, optional, schema_of, show, text
 from pollsim.errors import ModelError
 from pollsim.model.distributions import Distribution, DistributionLike, as_distribution
 from pollsim.model.queue_names import QueueNames, with_labels

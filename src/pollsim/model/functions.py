@@ -5,7 +5,7 @@ import inspect
 import re
 from typing import Any
 
-from pollsim.checks.messages import show
+from pollsim.checks import show
 from pollsim.errors import ModelError
 
 _WHOLE = ["int64_t", "npy_int64", "long long"] + ["long"] * (ctypes.sizeof(ctypes.c_long) == 8)

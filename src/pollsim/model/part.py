@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
-from pollsim.checks.fields import accepts
+from pollsim.checks import accepts
 from pollsim.checks.messages import show, translate, unknown
 from pollsim.checks.spelling import meaning_of_type, plain_value
 from pollsim.errors import ModelError

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator
 
+from pollsim.checks import show
 from pollsim.checks.fields import accepts, is_infinity, optional, schema_of, text, whole
-from pollsim.checks.messages import show
 from pollsim.errors import ModelError
 from pollsim.model.arrivals import ArrivalsField, ArrivalsLike, Geom, Renewal, require_positive_mean, require_whole
 from pollsim.model.descriptions import CLASSICAL, Discipline, Process

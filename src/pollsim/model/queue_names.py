@@ -4,10 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from pollsim.checks import limits
-from pollsim.checks.fields import entries, finite, whole
-from pollsim.checks.messages import show, unknown
-from pollsim.checks.spelling import respelled
+from pollsim.checks import entries, finite, limits, respelled, show, unknown, whole
 from pollsim.errors import ModelError
 
 _INDEX = re.compile(r"0|[1-9][0-9]{0,18}")

@@ -9,10 +9,8 @@ import numpy as np
 from pydantic import BeforeValidator, SerializeAsAny
 
 from pollsim.arrays import Mask
-from pollsim.checks import limits
+from pollsim.checks import limits, respelled, show
 from pollsim.checks.fields import accepts, checked, list_of, probability, require_sum_of_one, schema_of, whole
-from pollsim.checks.messages import show
-from pollsim.checks.spelling import respelled
 from pollsim.errors import ModelError
 from pollsim.model.descriptions import Route
 from pollsim.model.part import Part, is_new_kind, one_of

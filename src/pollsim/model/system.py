@@ -9,10 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar, get_ar
 
 from pydantic import model_validator
 
-from pollsim.checks import limits
-from pollsim.checks.fields import checked, entries, magnitude, whole
-from pollsim.checks.messages import show
-from pollsim.checks.spelling import plain_value, with_plain_keys
+from pollsim.checks import checked, entries, limits, magnitude, plain_value, show, whole, with_plain_keys
 from pollsim.errors import ModelError, Place
 from pollsim.io import files, queue_table
 from pollsim.model.descriptions import CLASSICAL, Coverage, Route

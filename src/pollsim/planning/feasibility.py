@@ -9,10 +9,7 @@ from pollsim.backends.interface import Backend
 from pollsim.backends.layout import time_scale
 from pollsim.checks import limits
 from pollsim.errors import ModelError, Place, format_place
-from pollsim.model.destinations import labelled
-from pollsim.model.distributions import Distribution
-from pollsim.model.queue import Queue
-from pollsim.model.system import Model
+from pollsim.model import Distribution, Model, Queue, labelled
 from pollsim.planning.overload import Overload
 from pollsim.tables import rounded_up
 from pollsim.theory.traffic import Traffic

@@ -10,8 +10,7 @@ import numpy as np
 
 from pollsim import tuning
 from pollsim.arrays import Array, Mask
-from pollsim.model.queue import Queue, process_of
-from pollsim.model.system import Model
+from pollsim.model import Model, Queue, process_of
 from pollsim.theory.stability import switchover_share
 from pollsim.theory.traffic import Traffic
 

@@ -1,7 +1,7 @@
 """Measuring how long a model takes to forget its state, where no formula tells."""
 
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,38 +9,29 @@ from pollsim import _general, tuning
 from pollsim.arrays import Array, Mask
 from pollsim.backends.general.engine import Engine, Replication, new_sums, replication_keys
 from pollsim.planning.growth import Watch
+from pollsim.planning.scales import Scales
 
 REPLICATIONS, PIECES = tuning.PILOT_REPLICATIONS, tuning.PILOT_PIECES
 _WAIT, _SERVED, _AGEING = map(_general.ACCOUNTS.index, ("wait", "served", "ageing"))
 
 
-@dataclass(frozen=True, eq=False)
-class Pilot:
+class Pilot(NamedTuple):
     """What the last window of a trial run showed. Its streams are its own, so it is the same for every seed.
 
     Attributes:
-        window: Its length, and the age at which it began, in customers of one replication.
-        settled: Whether the queue lengths in its pieces were close to independent, with no trend.
-        doubled: Whether a shorter window was not settled.
-        relaxation: The integrated correlation time of the slowest queue's length, in customers.
-        wait: The longest of the mean waits, in ticks.
-        throughput: The customers served or lost in a tick.
+        unsettled_after: The customers of each replication, if the queues had not settled by then; else 0.
+        throughput: The customers served or lost in a unit of time.
         backlog: The most that any replication had waiting, at queues without a capacity.
-        slowdown: How many times longer a customer took for the calls of Python functions.
     """
 
-    window: int
-    settled: bool
-    doubled: bool
-    relaxation: float
-    wait: float
+    scales: Scales
+    unsettled_after: int
     throughput: float
     backlog: int
-    slowdown: float
 
     @classmethod
-    def run(cls, engine: Engine, crowded: Engine, warmup: int, most: float, watch: Watch) -> Self:
-        """Double the window, from `warmup` on, until it is settled or about `most` customers are spent.
+    def run(cls, engine: Engine, crowded: Engine, least: Scales, most: float, watch: Watch) -> "Pilot":
+        """Double the window, from the `least` warm-up on, until it is settled or about `most` customers are spent.
 
         Half of the replications start as `crowded` has them. Raise UnstableError if a queue grows steadily for as
         long as the `watch` follows it.
@@ -50,7 +41,7 @@ class Pilot:
         for replication in replications[::2] if crowded is not engine else ():
             crowded.resume(replication)
             crowded.pause()
-        window, doubled = max(min(warmup, int(most / REPLICATIONS / 64)), tuning.PILOT_WINDOW), False
+        window, doubled = max(min(least.warmup, int(most / REPLICATIONS / 64)), tuning.PILOT_WINDOW), False
         while True:
             before = np.mean([replication.backlog for replication in replications])
             levels, served, time, counted = _observe(engine, replications, window, watch)
@@ -59,23 +50,23 @@ class Pilot:
             drifts = backlogs.mean() > max(tuning.SUSPECT_GROWTH * before, tuning.DRIFTING * backlogs.std(ddof=1))
             if drifts and not (settled or engine.layout.known_stable):
                 watch.require_no_growth(engine, replications[backlogs.argmax()])
-            if (settled and window >= warmup) or 4 * window * REPLICATIONS * engine.slowdown > most:
+            if (settled and window >= least.warmup) or 4 * window * REPLICATIONS * engine.slowdown > most:
                 break
             window, doubled = 2 * window, doubled or not settled
 
         level = levels.mean(axis=(0, 1))
         # A length of mean L has a variance of about L(1 + L). Phases set replications apart, but need no warm-up.
         spread = np.divide(levels.var(axis=1, ddof=1).mean(axis=0), level * (1 + level), where=level > 0, out=0 * level)
-        return cls(
-            window=window,
-            settled=settled,
-            doubled=doubled or not settled,
-            relaxation=float(spread.max()) * counted / (REPLICATIONS * PIECES),
-            wait=float(np.max(level * time / np.maximum(served, 1))),
-            throughput=counted / time,
-            backlog=int(backlogs.max()),
-            slowdown=engine.slowdown,
+        relaxation = tuning.PILOT_MARGIN * (float(spread.max()) * counted / (REPLICATIONS * PIECES))
+        wait, ticks = float(np.max(level * time / np.maximum(served, 1))), engine.layout.ticks
+        # A window settles when it spans 5 to 20 correlation times, or just after a long drift has ended.
+        drift = window * doubled if settled else 4 * window
+        lag = 2 * (counted / time) * wait  # those being served tell of the queue as it was a wait ago
+        scales = replace(least, wait=wait / ticks or least.wait, relaxation=max(least.relaxation, relaxation)).at_least(
+            warmup=max(tuning.WARMUP_DIFFUSIONS * relaxation, tuning.WARMUP_DRIFTS * drift + lag),
+            shortest=max(tuning.SHORTEST_CORRELATIONS * relaxation, tuning.SHORTEST_DRIFTS * drift),
         )
+        return cls(scales, 0 if settled else 2 * window, counted / time * ticks, int(backlogs.max()))
 
 
 def _observe(

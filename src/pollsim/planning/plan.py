@@ -10,7 +10,7 @@ from pollsim.backends.group import Group, Share
 from pollsim.backends.interface import Backend
 from pollsim.backends.monitor import Monitor
 from pollsim.checks import limits
-from pollsim.model.system import Model
+from pollsim.model import Model
 from pollsim.planning.growth import Watch
 from pollsim.planning.long_gaps import LongGaps
 from pollsim.planning.overload import Overload

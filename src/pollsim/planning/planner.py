@@ -6,7 +6,7 @@ from pollsim.backends.general.backend import General
 from pollsim.backends.general.layout import require_covered
 from pollsim.backends.interface import Backend
 from pollsim.backends.lockstep.backend import Lockstep
-from pollsim.model.system import Model, uncovered
+from pollsim.model import Model, uncovered
 from pollsim.planning import feasibility
 from pollsim.planning.long_gaps import LongGaps
 from pollsim.planning.plan import Plan

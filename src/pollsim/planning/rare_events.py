@@ -7,9 +7,8 @@ import numpy as np
 
 from pollsim import tuning
 from pollsim.arrays import Array
+from pollsim.model import Model, Queue
 from pollsim.model.distributions import Distribution, Tabulated
-from pollsim.model.queue import Queue
-from pollsim.model.system import Model
 from pollsim.theory.route import switchover_counts
 from pollsim.theory.traffic import Traffic
 

@@ -7,8 +7,7 @@ from typing import Self
 import numpy as np
 
 from pollsim import tuning
-from pollsim.model.queue import process_of
-from pollsim.model.system import Model
+from pollsim.model import Model, process_of
 from pollsim.planning.rare_events import rare_event_time
 from pollsim.theory.stability import switchover_share
 from pollsim.theory.traffic import Traffic

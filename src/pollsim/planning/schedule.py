@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from pollsim.backends import lattice
-from pollsim.model.queue import Queue, process_of
-from pollsim.model.system import Model
+from pollsim.model import Model, Queue, process_of
 from pollsim.theory.traffic import Traffic
 
 _NEVER = 1e15  # stands in for the beat of periods that have no common step, in periods

@@ -13,7 +13,7 @@ from pollsim.backends.general.engine import Engine
 from pollsim.backends.general.layout import GeneralLayout
 from pollsim.backends.monitor import Monitor
 from pollsim.errors import UnstableError
-from pollsim.model.system import Model
+from pollsim.model import Model
 from pollsim.planning import feasibility
 from pollsim.planning.growth import Watch
 from pollsim.planning.overload import Overload
@@ -100,43 +100,25 @@ class Survey:
         waiting = np.where(traffic.custom & traffic.buffered, np.minimum(traffic.capacity, tuning.CROWD), 0)
         if waiting.any():
             crowded = Engine(GeneralLayout.of(model, traffic, overloaded=overloaded, waiting=waiting), Monitor())
-        pilot = Pilot.run(engine, crowded, least.warmup, most, watch)
-        relaxation = tuning.PILOT_MARGIN * pilot.relaxation
-        # A window settles when it spans 5 to 20 correlation times, or just after a long drift has ended.
-        drift = pilot.window * pilot.doubled * (1 if pilot.settled else 4)
-        lag = 2 * pilot.throughput * pilot.wait  # those being served tell of the queue as it was a wait ago
-        scales = Scales(
-            wait=pilot.wait / layout.ticks or least.wait,
-            relaxation=max(least.relaxation, relaxation),
-            warmup=math.ceil(
-                max(least.warmup, tuning.WARMUP_DIFFUSIONS * relaxation, tuning.WARMUP_DRIFTS * drift + lag)
-            ),
-            shortest=math.ceil(
-                max(least.shortest, tuning.SHORTEST_CORRELATIONS * relaxation, tuning.SHORTEST_DRIFTS * drift)
-            ),
-        )
+        pilot = Pilot.run(engine, crowded, least, most, watch)
         doubt = (
-            f"The queues had not settled after {2 * pilot.window:,} customers in each replication of a pilot run, so "
-            + ("the waits may be too low" if layout.known_stable else "the model may be unstable")
+            f"The queues had not settled after {pilot.unsettled_after:,} customers in each replication of a pilot run"
+            + (", so the waits may be too low" if layout.known_stable else ", so the model may be unstable")
             + f"; lower the load, or {'raise max_seconds' if goal.max_seconds else 'allow more customers'}."
         )
         return cls(
-            Overload(overloaded, remaining, pilot.throughput * layout.ticks if overloaded.any() else offered),
-            scales,
-            doubts=() if pilot.settled else (doubt,),
-            slowdown=pilot.slowdown,
+            Overload(overloaded, remaining, pilot.throughput if overloaded.any() else offered),
+            pilot.scales,
+            doubts=(doubt,) if pilot.unsettled_after else (),
+            slowdown=engine.slowdown,
             watch=None if layout.known_stable else replace(watch, alarm=4 * pilot.backlog + 100),
         )
 
 
 def _milder(traffic: Traffic, keeps_limits: bool) -> Traffic:
     """Return stable traffic that forgets its state no slower: the formulas then give the least that a run needs."""
-    traffic = replace(
-        traffic,
-        switchover_variance=np.where(
-            np.isinf(traffic.switchover_variance), 1000 * traffic.switchover_mean**2, traffic.switchover_variance
-        ),
-    )
+    spread, wild = traffic.switchover_variance, tuning.WILD_SCV * traffic.switchover_mean**2
+    traffic = replace(traffic, switchover_variance=np.where(np.isinf(spread), wild, spread))
     if keeps_limits and not traffic.buffered.any():
         return traffic
     # Those queues whose carried load is not known get at most half of the time that the others leave.

@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pollsim.checks.messages import unknown
+from pollsim.arrays import Axes
+from pollsim.checks import unknown
 from pollsim.errors import ModelError
 from pollsim.estimation.names import OVERALL_WAIT, WAIT
 from pollsim.plots import drawing
 from pollsim.plots.drawing import THEORY, bars, finite
 from pollsim.studies.comparison import Comparison
 from pollsim.studies.report import queue_cell
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _ALL = -1
 

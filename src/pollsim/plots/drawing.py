@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pollsim.checks.fields import checked, entries
+from pollsim.arrays import Axes
+from pollsim.checks import checked, entries
 from pollsim.errors import ModelError, require_extra
 from pollsim.io.files import check_target, write_whole
 from pollsim.model.queue_names import QueueNames
 from pollsim.tables import printable, queue_label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 QueuesLike = int | str | Iterable[int | str] | None
 THEORY: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1, "zorder": 3}

@@ -2,25 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim.arrays import Array
-from pollsim.checks.fields import checked, non_negative
-from pollsim.checks.messages import show, unknown
+from pollsim.arrays import Array, Axes, Frame
+from pollsim.checks import checked, non_negative, show, unknown
 from pollsim.errors import ModelError
-from pollsim.model.system import Model
+from pollsim.model import Model
 from pollsim.plots import drawing
 from pollsim.plots.drawing import THEORY, QueuesLike, finite
 from pollsim.simulation.histories import Trace, Transient
 from pollsim.tables import queue_label
 from pollsim.theory.analysis import Analysis
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.axes import Axes
 
 _MOST_CUSTOMERS, _CLEAR_MOVES = 200, 300  # more cannot be told apart
 _BAR, _ROOM = 0.07, 0.65  # of the distance between two queues: half a service's bar, and the longest line of customers
@@ -103,11 +98,11 @@ def _draw_server(ax: Axes, trace: Trace, start: float, end: float) -> dict[str, 
     return marks
 
 
-def _by_queue(rows: pd.DataFrame) -> list[tuple[int, pd.DataFrame]]:
+def _by_queue(rows: Frame) -> list[tuple[int, Frame]]:
     return [(int(own["queue"].iloc[0]), own) for _, own in rows.groupby("queue")]
 
 
-def _line_lengths(customers: pd.DataFrame, end: float) -> tuple[Array, NDArray[np.intp]]:
+def _line_lengths(customers: Frame, end: float) -> tuple[Array, NDArray[np.intp]]:
     """Return the times at which one queue's number waiting changes, and that number from each on."""
     arrivals, starts = customers["arrival"].to_numpy(), np.sort(customers["start"].dropna())
     times = np.unique([*arrivals, *starts[starts <= end], end])

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from pollsim.arrays import Axes
 from pollsim.errors import ModelError, NotApplicableError
 from pollsim.plots import drawing
 from pollsim.plots.drawing import THEORY, QueuesLike, bars, finite
 from pollsim.simulation.result import Result
 from pollsim.tables import queue_label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def waits(result: Result, *, ax: Axes | None = None) -> Axes:

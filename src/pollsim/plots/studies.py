@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from pollsim.arrays import Axes
 from pollsim.plots import drawing
 from pollsim.plots.drawing import THEORY, QueuesLike, bars, finite
 from pollsim.plots.sweeps import check_columns, positions
@@ -14,9 +15,6 @@ from pollsim.studies.accuracy import Accuracy
 from pollsim.studies.heavy_traffic import HeavyTraffic
 from pollsim.studies.sweeps.frame import parameters
 from pollsim.studies.sweeps.paths import LOAD
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def heavy_traffic(study: HeavyTraffic, *, queue: QueuesLike = None, ax: Axes | None = None) -> Axes:

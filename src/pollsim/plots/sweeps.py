@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pollsim.checks.messages import unknown
+from pollsim.checks import unknown
 from pollsim.errors import ModelError
 from pollsim.plots import drawing
 from pollsim.plots.drawing import THEORY, QueuesLike, bars, finite

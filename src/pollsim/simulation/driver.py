@@ -11,7 +11,7 @@ from pollsim import tuning
 from pollsim.backends.group import Group
 from pollsim.backends.monitor import Monitor
 from pollsim.backends.sums import Sums
-from pollsim.checks.messages import show
+from pollsim.checks import show
 from pollsim.estimation.diagnostics import customers_to_remove_doubts, shortfall
 from pollsim.estimation.estimates import Estimates
 from pollsim.estimation.needs import Need, greatest_need
@@ -87,7 +87,7 @@ class Driver:
         for name, plan in list(self.plans.items()):
             groups = [*self.groups[name], *map(plan.new_group, plan.shares[len(self.groups[name]) :])]
             more = customers + sum(max(each.share.warmup - each.discarded, 0) - each.counted for each in groups)
-            self._bar.expect(more)
+            self._bar.expected = self._bar.done + more
             counts = split(customers, [share.size for share in plan.shares])
             with self._guarding(name):
                 groups = advance_all(groups, counts, more * plan.cost, self._n_jobs, Monitor(self._bar.advance))

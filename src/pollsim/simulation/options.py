@@ -12,10 +12,7 @@ import numpy as np
 
 from pollsim.backends.bins import RESOLUTION
 from pollsim.backends.layout import Observes
-from pollsim.checks import limits
-from pollsim.checks.fields import between, checked, entries, non_negative, positive, whole
-from pollsim.checks.messages import show, unknown
-from pollsim.checks.spelling import respelled
+from pollsim.checks import between, checked, entries, limits, non_negative, positive, respelled, show, unknown, whole
 from pollsim.errors import ModelError
 from pollsim.estimation.measures import MEASURES, read_measures
 from pollsim.estimation.names import BASIC, QUANTILE, TAIL, level_name, levels_named

@@ -1,59 +1,52 @@
 """A progress bar on standard error."""
 
+import math
 import sys
 import threading
 import time
-from types import TracebackType
-from typing import TYPE_CHECKING, Self
-
-if TYPE_CHECKING:
-    from rich.progress import Progress
-
-_PATIENCE = 1.0  # seconds
+from typing import Any, Self
 
 
 class ProgressBar:
-    """Counts customers served. If `wanted` is None it shows only on a terminal, and only once a run proves long."""
+    """Counts customers or points. If `wanted` is None it shows only on a terminal, once the work proves long.
 
-    def __init__(self, wanted: bool | None) -> None:
-        if wanted is None and sys.stderr is not None and sys.stderr.isatty():
-            self._show_at = time.monotonic() + _PATIENCE
-        else:
-            self._show_at = 0.0 if wanted else float("inf")
-        self._transient = not wanted
-        self._lock = threading.Lock()
-        self._display: Progress | None = None
-        self._served = self._expected = 0
+    Attributes:
+        expected: The work in all, as far as is known.
+    """
 
-    def expect(self, customers: int) -> None:
-        """Say how many more customers the run now expects to serve."""
-        self._expected = self._served + customers
+    def __init__(self, wanted: bool | None, unit: str = "customers") -> None:
+        on_terminal = wanted is None and sys.stderr is not None and sys.stderr.isatty()
+        self._show_at = time.monotonic() + 1 if on_terminal else 0.0 if wanted else math.inf
+        self._unit, self._transient, self._lock = unit, not wanted, threading.Lock()
+        self._display: Any = None
+        self._count, self.done, self.expected = 0, 0.0, 0.0
 
-    def advance(self, customers: int) -> None:
-        """Count customers served. Any thread may call it."""
+    def advance(self, count: int, work: float | None = None) -> None:
+        """Count what is finished. It was as much work as its number, unless that is given. Any thread may call it."""
         with self._lock:
-            self._served += customers
+            self._count, self.done = self._count + count, self.done + (count if work is None else work)
             if time.monotonic() >= self._show_at:
-                display = self._display = self._display or self._open()
-                display.update(display.task_ids[0], completed=self._served, total=max(self._expected, self._served))
+                self._display = self._display or self._open()
+                self._display.update(0, count=self._count, completed=self.done, total=max(self.expected, self.done))
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
+    def __exit__(self, *details: object) -> None:
         with self._lock:
-            self._show_at = float("inf")  # a worker may report once more after Ctrl-C
+            self._show_at = math.inf  # a worker may report once more after Ctrl-C
             if self._display is not None:
                 self._display.stop()
 
-    def _open(self) -> "Progress":
+    def _open(self) -> Any:
         from rich.console import Console
-        from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
+        from rich.progress import BarColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
 
-        columns = "{task.completed:,.0f} customers", BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
-        display = Progress(*columns, console=Console(stderr=True), transient=self._transient, redirect_stdout=False)
-        display.add_task("")
+        columns = f"{{task.fields[count]:,}} {self._unit}", BarColumn(), TimeElapsedColumn(), "gone,"
+        options: dict[str, Any] = {"transient": self._transient, "redirect_stdout": False, "refresh_per_second": 4}
+        display = Progress(
+            *columns, TimeRemainingColumn(), "left", console=Console(stderr=True), speed_estimate_period=1e9, **options
+        )
+        display.add_task("", count=0)
         display.start()
         return display

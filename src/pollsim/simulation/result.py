@@ -6,8 +6,9 @@ import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from pollsim.arrays import Frame
 from pollsim.backends.group import Group
 from pollsim.backends.lattice import keeps_phase
 from pollsim.backends.layout import Observes
@@ -24,9 +25,6 @@ from pollsim.simulation.results import columns, report, result_format
 from pollsim.simulation.results.findings import Findings
 from pollsim.tables import Printed, Table
 from pollsim.version import __version__
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,7 +89,7 @@ class Result(Findings, Printed):
         warn_caller(result.warnings)
         return result
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self) -> Frame:
         """Return a pandas frame with one row a queue."""
         return columns.frame(self)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from pollsim.errors import warn_caller
-from pollsim.model.system import Model, read_model
+from pollsim.model import Model, read_model
 from pollsim.planning.planner import make_plan
 from pollsim.simulation.options import (
     DEFAULT_CONFIDENCE,

@@ -1,18 +1,14 @@
 """Writing a study's rows as CSV, JSON or Parquet."""
 
-from __future__ import annotations
-
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from pollsim.arrays import Frame
 from pollsim.errors import require_extra
 from pollsim.io.csv_tables import as_text_cell
 from pollsim.io.files import check_target, write_whole
 from pollsim.plain import rows_to_plain, to_json
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def check_output(path: object) -> Path:
@@ -23,27 +19,27 @@ def check_output(path: object) -> Path:
     return file
 
 
-def write_rows(frame: pd.DataFrame, path: str | PathLike[str]) -> None:
+def write_rows(frame: Frame, path: str | PathLike[str]) -> None:
     """Write a frame in the format that the file's name says."""
     file = check_output(path)
     write_whole(file, lambda draft: _WRITERS[file.suffix.lower()](frame, draft))
 
 
-def _write_json(frame: pd.DataFrame, file: Path) -> None:
+def _write_json(frame: Frame, file: Path) -> None:
     file.write_text(to_json(rows_to_plain(frame)) + "\n")
 
 
-def _write_csv(frame: pd.DataFrame, file: Path) -> None:
+def _write_csv(frame: Frame, file: Path) -> None:
     texts = {name: frame[name].astype(object).map(_cell) for name in _text_columns(frame)}
     frame.assign(**texts).rename(columns=_cell).to_csv(file, index=False)
 
 
-def _write_parquet(frame: pd.DataFrame, file: Path) -> None:
+def _write_parquet(frame: Frame, file: Path) -> None:
     # A column has one type there, but a name may have taken both numbers and text.
     frame.astype(dict.fromkeys(_text_columns(frame), "string")).to_parquet(file, index=False)
 
 
-def _text_columns(frame: pd.DataFrame) -> list[str]:
+def _text_columns(frame: Frame) -> list[str]:
     return [name for name in frame.columns if frame[name].dtype.kind not in "biuf"]
 
 

@@ -1,13 +1,25 @@
-"""Cells and notes that the tables of studies share."""
+"""What the results of studies share."""
 
-from __future__ import annotations
+from typing import Any
 
-from typing import TYPE_CHECKING, Any
+from pollsim.arrays import Frame
+from pollsim.tables import MISSING, Printed, queue_label
 
-from pollsim.tables import MISSING, queue_label
 
-if TYPE_CHECKING:
-    import pandas as pd
+class StudyResult(Printed):
+    """A result whose rows are a frame."""
+
+    warnings: tuple[str, ...]
+    _frame: Frame
+
+    @property
+    def converged(self) -> bool:
+        """Whether there is no warning."""
+        return not self.warnings
+
+    def to_frame(self) -> Frame:
+        """Return the rows that the class describes."""
+        return self._frame.copy()
 
 
 def queue_cell(row: dict[Any, Any]) -> str:
@@ -16,12 +28,12 @@ def queue_cell(row: dict[Any, Any]) -> str:
     return MISSING if row["queue"] is None else queue_label(row["queue"], name if isinstance(name, str) else None)
 
 
-def interval_header(frame: pd.DataFrame) -> str:
+def interval_header(frame: Frame) -> str:
     """Name the column of a frame's intervals."""
     level = frame.attrs.get("confidence")
     return "interval" if level is None else f"{100 * level:g}% interval"
 
 
-def provenance(frame: pd.DataFrame) -> str:
+def provenance(frame: Frame) -> str:
     """Say how to repeat a study."""
     return f"Seed {frame.attrs['seed']}, pollsim {frame.attrs['version']}."

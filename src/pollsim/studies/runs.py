@@ -9,8 +9,7 @@ from typing import Any, Self, TypedDict
 from pollsim import tuning
 from pollsim.errors import ModelError, UnstableError
 from pollsim.estimation.names import THROUGHPUT, WAIT, level_name
-from pollsim.model.part import require_known
-from pollsim.model.system import Model
+from pollsim.model import Model, require_known
 from pollsim.planning.plan import Plan
 from pollsim.planning.planner import make_plan
 from pollsim.planning.request import Goal, Settings

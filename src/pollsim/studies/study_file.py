@@ -8,15 +8,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
+from pollsim.checks import respelled, show
 from pollsim.checks.fields import Flag, Schema, checked, entries, whole
-from pollsim.checks.messages import show
-from pollsim.checks.spelling import respelled
 from pollsim.errors import ModelError
 from pollsim.estimation.measures import MEASURES
 from pollsim.io import files, queue_table
-from pollsim.model import schema
-from pollsim.model.part import Part, require_known, text_keys
-from pollsim.model.system import Model, load
+from pollsim.model import Model, Part, load, require_known, schema, text_keys
 from pollsim.studies.runs import GOAL, Runner
 from pollsim.studies.sweeps.grid import MOST_POINTS, Grid, GridLike
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pollsim.model.system import Model, read_model
+from pollsim.model import Model, read_model
 from pollsim.plain import to_plain
 from pollsim.tables import Printed, Table
 from pollsim.theory.report import Report

@@ -6,9 +6,7 @@ import numpy as np
 
 from pollsim.arrays import Mask
 from pollsim.errors import NotApplicableError
-from pollsim.model.descriptions import CLASSICAL
-from pollsim.model.distributions import Distribution
-from pollsim.model.system import Model, route_of
+from pollsim.model import CLASSICAL, Distribution, Model, route_of
 from pollsim.theory.route import cyclic_switchovers
 from pollsim.theory.stability import verdict, why_inexact
 from pollsim.theory.traffic import Traffic

@@ -6,8 +6,7 @@ recursion (4.8) of Takagi (1986), written for ages instead of queue lengths, and
 
 import numpy as np
 
-from pollsim.model.distributions import Distribution
-from pollsim.model.system import Model
+from pollsim.model import Distribution, Model
 from pollsim.theory import assumptions
 from pollsim.theory.ages import MOST_QUEUES
 from pollsim.theory.traffic import Traffic

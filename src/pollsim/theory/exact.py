@@ -6,7 +6,7 @@ import numpy as np
 
 from pollsim.arrays import Array, Mask
 from pollsim.errors import NotApplicableError
-from pollsim.model.system import Model
+from pollsim.model import Model
 from pollsim.theory import assumptions
 from pollsim.theory.ages import Ages
 from pollsim.theory.cycle import Cycle, without_overloaded

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from pollsim.arrays import Array
+from pollsim.model import Model
 from pollsim.model.distributions import Distribution, Erlang, Exponential, Gamma, Hyperexponential, Tabulated
-from pollsim.model.system import Model
 from pollsim.theory import assumptions
 from pollsim.theory.traffic import Traffic
 

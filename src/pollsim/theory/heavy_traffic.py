@@ -6,9 +6,8 @@ from typing import TypeVar
 import numpy as np
 
 from pollsim.arrays import Array
+from pollsim.model import Model, Queue, process_of
 from pollsim.model.distributions import Geometric
-from pollsim.model.queue import Queue, process_of
-from pollsim.model.system import Model
 from pollsim.theory import assumptions
 from pollsim.theory.stability import critical_loads
 from pollsim.theory.traffic import Traffic

@@ -2,10 +2,8 @@
 
 import math
 
-from pollsim.checks.fields import TIE
-from pollsim.model.destinations import labelled
-from pollsim.model.queue import Queue, discipline_of, process_of
-from pollsim.model.system import Model
+from pollsim.checks import TIE
+from pollsim.model import Model, Queue, discipline_of, labelled, process_of
 from pollsim.theory.traffic import Traffic
 
 _WITHOUT_CHANCE = ("exhaustive", "gated", "limited", "decrementing", "time-limited", "globally-gated")

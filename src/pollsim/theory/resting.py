@@ -7,7 +7,7 @@ served first. So, unlike all else about the mean waits, this depends on whole di
 import numpy as np
 
 from pollsim.arrays import Array
-from pollsim.model.system import Model
+from pollsim.model import Model
 from pollsim.theory.branching import Branching
 from pollsim.theory.traffic import Traffic
 

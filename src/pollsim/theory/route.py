@@ -14,8 +14,7 @@ import numpy as np
 from pollsim.arrays import Array
 from pollsim.checks import limits
 from pollsim.errors import ModelError
-from pollsim.model.distributions import Distribution
-from pollsim.model.system import Model, route_of
+from pollsim.model import Distribution, Model, route_of
 
 
 @dataclass(frozen=True, eq=False)

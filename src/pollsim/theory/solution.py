@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsim.arrays import Array
-from pollsim.checks.fields import checked
+from pollsim.checks import checked
 from pollsim.errors import ModelError, NotApplicableError
-from pollsim.model.system import Model, names_of
+from pollsim.model import Model, names_of
 from pollsim.theory import assumptions
 from pollsim.theory.approximations import METHODS, waits_by
 from pollsim.theory.approximations.baba import WeightedSum, weighted_sum

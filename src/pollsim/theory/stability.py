@@ -23,7 +23,7 @@ import numpy as np
 
 from pollsim.arrays import Array, Mask
 from pollsim.errors import UnstableError
-from pollsim.model.system import Model
+from pollsim.model import Model
 from pollsim.theory.traffic import Traffic
 
 # Loads of 0.7, 0.2 and 0.1 sum to just under 1 in floating point, yet they mean a load of 1.

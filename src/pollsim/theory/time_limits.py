@@ -4,16 +4,8 @@ import math
 
 import numpy as np
 
-from pollsim.checks.fields import snapped
-from pollsim.model.distributions import (
-    Distribution,
-    Erlang,
-    Exponential,
-    Gamma,
-    Geometric,
-    Hyperexponential,
-    Tabulated,
-)
+from pollsim.checks import snapped
+from pollsim.model import Distribution, distributions as laws
 
 _MOST_TERMS = 10_000
 
@@ -41,16 +33,16 @@ def _exactly(limit: float, service: Distribution) -> float | None:
     mean = service.mean
     if limit == 0 or service.is_constant:
         return _starts(limit, mean)
-    if isinstance(service, Exponential):
+    if isinstance(service, laws.Exponential):
         return 1 + limit / mean
-    if isinstance(service, Geometric):
+    if isinstance(service, laws.Geometric):
         return 1 + (_starts(limit, 1) - 1) / mean
-    if isinstance(service, Hyperexponential):
+    if isinstance(service, laws.Hyperexponential):
         (rare, long), (common, short) = service.phases
         return 1 + limit / mean - (service.scv - 1) / 2 * math.expm1(-(rare / short + common / long) * limit)
-    if isinstance(service, Erlang | Gamma):
+    if isinstance(service, laws.Erlang | laws.Gamma):
         return _gamma_starts(limit / mean, service.scv)
-    if isinstance(service, Tabulated) and service.is_whole and limit <= _MOST_TERMS:
+    if isinstance(service, laws.Tabulated) and service.is_whole and limit <= _MOST_TERMS:
         return _whole_starts(int(_starts(limit, 1)), service)
     return None
 
@@ -64,7 +56,7 @@ def _gamma_starts(services: float, scv: float) -> float | None:
     return 1 + math.fsum(special.gammainc(np.arange(1, terms + 1) / scv, services / scv))
 
 
-def _whole_starts(limit: int, service: Tabulated) -> float:
+def _whole_starts(limit: int, service: laws.Tabulated) -> float:
     values, probabilities = service.table()
     chances = np.bincount(np.minimum(values, limit).astype(int), probabilities, minlength=limit + 1)
     starts = np.zeros(limit)  # the mean number of services that start at each whole time

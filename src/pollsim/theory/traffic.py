@@ -11,10 +11,8 @@ from numpy.typing import NDArray
 
 from pollsim.arrays import Array, Mask
 from pollsim.errors import format_place
-from pollsim.model.descriptions import CLASSICAL, Coverage, Process
+from pollsim.model import CLASSICAL, Coverage, Model, Process, Queue, discipline_of, process_of, route_of, uncovered
 from pollsim.model.distributions import Erlang, Exponential, Gamma, Geometric, Hyperexponential, Weibull
-from pollsim.model.queue import Queue, discipline_of, process_of
-from pollsim.model.system import Model, route_of, uncovered
 from pollsim.theory.route import Chain, RouteMeans
 from pollsim.theory.time_limits import services_within
 

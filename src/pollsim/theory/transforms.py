@@ -7,17 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim.model.distributions import (
-    Distribution,
-    Erlang,
-    Exponential,
-    Gamma,
-    Geometric,
-    Hyperexponential,
-    Tabulated,
-    Uniform,
-    Weibull,
-)
+from pollsim.model import Distribution, distributions as laws
 from pollsim.theory.assumptions import refusal
 
 Points = NDArray[Any]  # real or complex, with no negative real part
@@ -37,20 +27,20 @@ def transform_of(distribution: Distribution, place: str) -> Transform:
     mean = distribution.mean
     if distribution.is_constant:
         return Transform(lambda s: -np.expm1(-mean * s))
-    if isinstance(distribution, Exponential) or (isinstance(distribution, Weibull) and distribution.shape == 1):
+    if isinstance(distribution, laws.Exponential | laws.Weibull) and getattr(distribution, "shape", 1) == 1:
         return Transform(lambda s: _exponential(mean * s))
-    if isinstance(distribution, Erlang | Gamma):
+    if isinstance(distribution, laws.Erlang | laws.Gamma):
         scv = distribution.scv
         return Transform(lambda s: -np.expm1(-log1p(mean * scv * s) / scv), 3)
-    if isinstance(distribution, Hyperexponential):
+    if isinstance(distribution, laws.Hyperexponential):
         (rare, long), (common, short) = distribution.phases
         return Transform(lambda s: rare * _exponential(long * s) + common * _exponential(short * s))
-    if isinstance(distribution, Geometric):
+    if isinstance(distribution, laws.Geometric):
         return Transform(lambda s: _geometric(-np.expm1(-s), mean))
-    if isinstance(distribution, Uniform):
+    if isinstance(distribution, laws.Uniform):
         low, high = distribution.support
         return Transform(lambda s: -np.expm1(-low * s) + np.exp(-low * s) * _unit_uniform((high - low) * s), 4)
-    if isinstance(distribution, Tabulated):
+    if isinstance(distribution, laws.Tabulated):
         values, probabilities = distribution.table()
         return Transform(lambda s: _tabulated(s, values, probabilities), len(values))
     known = "constant, exponential, erlang, gamma, hyperexponential, uniform, geometric, discrete and empirical"

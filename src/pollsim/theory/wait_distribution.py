@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pollsim.arrays import Array
-from pollsim.checks.messages import show
+from pollsim.checks import show
 from pollsim.errors import ModelError
+from pollsim.model import Model
 from pollsim.model.distributions import Geometric, Tabulated
-from pollsim.model.system import Model
 from pollsim.theory import assumptions
 from pollsim.theory.branching import Branching
 from pollsim.theory.exact import exact_waits

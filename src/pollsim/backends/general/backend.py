@@ -11,7 +11,7 @@ from pollsim.backends.general.layout import COVERED, GeneralLayout
 from pollsim.backends.group import Share
 from pollsim.backends.interface import Backend, all_polls, cost_of_scipy
 from pollsim.backends.streams import Drawn
-from pollsim.model.system import Model
+from pollsim.model import Model
 from pollsim.theory.traffic import Traffic
 
 _SECTIONS = 32  # of the histograms of a whole run

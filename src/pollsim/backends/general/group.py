@@ -34,7 +34,13 @@ class GeneralGroup(Group):
     @property
     def sums(self) -> dict[str, Array]:
         totals = dict(zip(_general.TOTALS, self._totals.T, strict=True))
-        return self._by_name(self._accounts) | (totals if self.layout.controlled else {"time": totals["time"]})
+        sums = dict(zip(_general.ACCOUNTS, self._accounts.transpose(2, 0, 1), strict=False))
+        # Out of order, a few customers can wait for longer than any run. So the time spent waiting is summed as it
+        # passes, not when service starts; by Little's law, the mean is the same.
+        for name, ageing in ("wait", "ageing"), ("work", "weighted_ageing"):
+            if name in sums:
+                sums[name] = sums[name] + sums[ageing] * self._reordered
+        return sums | (totals if self.layout.controlled else {"time": totals["time"]})
 
     @property
     def histogram(self) -> NDArray[np.int64]:
@@ -60,19 +66,6 @@ class GeneralGroup(Group):
     def _count(self, unit: int, customers: int) -> int:
         self._engine.kernel.count_into(self._histogram[unit % len(self._histogram)])
         return self._engine.run(customers, self._accounts[unit], self._totals[unit])
-
-    def _waits(self, unit: int) -> tuple[Array, Array]:
-        sums = self._by_name(self._accounts[unit : unit + 1])
-        return sums["wait"], sums["served"].copy()
-
-    def _by_name(self, accounts: Array) -> dict[str, Array]:
-        sums = dict(zip(_general.ACCOUNTS, accounts.transpose(2, 0, 1), strict=False))
-        # Out of order, a few customers can wait for longer than any run. So the time spent waiting is summed as it
-        # passes, not when service starts; by Little's law, the mean is the same.
-        for name, ageing in ("wait", "ageing"), ("work", "weighted_ageing"):
-            if name in sums:
-                sums[name] = sums[name] + sums[ageing] * self._reordered
-        return sums
 
 
 def _staggered(warmup: int, number: int) -> int:

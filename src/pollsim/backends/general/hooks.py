@@ -7,9 +7,7 @@ from pollsim.arrays import Array
 from pollsim.backends.external import SLOW_PIECE, draw_checked
 from pollsim.backends.general.layout import GeneralLayout
 from pollsim.backends.monitor import Monitor
-from pollsim.checks import limits
-from pollsim.checks.fields import finite
-from pollsim.checks.messages import show
+from pollsim.checks import finite, limits, show
 from pollsim.errors import ModelError, UnstableError
 from pollsim.model.functions import address_of
 

@@ -19,13 +19,11 @@ from pollsim.backends.layout import UNLIMITED, Layout, Observes, horizon_of, int
 from pollsim.backends.starts import Starts
 from pollsim.backends.streams import Drawn
 from pollsim.backends.structs import dtype_of
-from pollsim.checks.fields import TIE
+from pollsim.checks import TIE
 from pollsim.errors import ModelError, Place
-from pollsim.model.descriptions import CLASSICAL, Coverage
+from pollsim.model import CLASSICAL, Coverage, Model, Queue, discipline_of, process_of, uncovered
 from pollsim.model.distributions import Constant, Distribution, Geometric, Uniform
 from pollsim.model.policies import CustomPolicy
-from pollsim.model.queue import Queue, discipline_of, process_of
-from pollsim.model.system import Model, uncovered
 from pollsim.theory.stability import is_stable
 from pollsim.theory.traffic import Traffic
 

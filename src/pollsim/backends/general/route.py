@@ -12,9 +12,8 @@ from pollsim import _general
 from pollsim.arrays import Array
 from pollsim.backends.general.sources import SOURCE, Source, Sources, constant
 from pollsim.backends.structs import dtype_of
+from pollsim.model import Model, discipline_of, route_of
 from pollsim.model.distributions import Discrete, Distribution
-from pollsim.model.queue import discipline_of
-from pollsim.model.system import Model, route_of
 
 STOP = dtype_of(_general.STRUCTS["Stop"])  # kernel/general/state.pxd says what the fields mean
 

@@ -12,9 +12,9 @@ from pollsim.backends.external import place_of
 from pollsim.backends.lattice import in_ticks
 from pollsim.backends.streams import SAMPLER, TABLE_ROW, Drawn, Streams
 from pollsim.backends.structs import dtype_of
-from pollsim.checks.fields import checked
+from pollsim.checks import checked
 from pollsim.errors import Place
-from pollsim.model.distributions import Distribution
+from pollsim.model import Distribution
 
 # A stream's identity holds its role's position here, so add new roles at the end.
 ROLES = ("interarrival", "batch", "service", "switchover", "coin", "pick", "trials", "route", "phase")
@@ -70,7 +70,7 @@ class Sources:
 
     def samplers(self) -> NDArray[np.void]:
         """Return the sampler of each stream."""
-        shapes = np.append(self._shapes.samplers(), np.array([(_core.FAMILIES["external"], 0, 0)], SAMPLER))
+        shapes = np.append(self._shapes.samplers(), np.array([(_core.FAMILIES.index("external"), 0, 0)], SAMPLER))
         return shapes[np.array([shape for _, shape in self._streams], np.int64)]
 
     def salts(self) -> NDArray[np.uint64]:

@@ -11,8 +11,7 @@ from pollsim.backends.group import Share
 from pollsim.backends.interface import Backend, all_polls, cost_of_scipy
 from pollsim.backends.lockstep.group import LockstepGroup
 from pollsim.backends.lockstep.layout import LockstepLayout
-from pollsim.model.descriptions import CLASSICAL
-from pollsim.model.system import Model
+from pollsim.model import CLASSICAL, Model
 from pollsim.theory.traffic import Traffic
 
 

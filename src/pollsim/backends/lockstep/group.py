@@ -91,6 +91,3 @@ class LockstepGroup(Group):
             for name, values in self.kernel.collect().items():
                 self._sums[name] = self._sums[name] + values if name in self._sums else values
         return total
-
-    def _waits(self, unit: int) -> tuple[Array, Array]:
-        return self._sums["wait"], self._sums["served"]  # sums are replaced, and never changed in place

@@ -14,9 +14,8 @@ from pollsim.backends.layout import UNLIMITED, Layout, Observes, horizon_of, int
 from pollsim.backends.starts import Starts
 from pollsim.backends.streams import TABLE_ROW, Drawn, Streams
 from pollsim.backends.structs import dtype_of
+from pollsim.model import Model, Queue, discipline_of, process_of
 from pollsim.model.distributions import Distribution, Uniform
-from pollsim.model.queue import Queue, discipline_of, process_of
-from pollsim.model.system import Model
 from pollsim.theory.traffic import Traffic
 
 RULE = dtype_of(_core.STRUCTS["Rule"])  # kernel/lockstep/state.pxd says what the fields mean

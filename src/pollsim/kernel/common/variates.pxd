@@ -6,9 +6,7 @@ from libc.stdint cimport int64_t, uint64_t
 cdef extern from "variates.h" nogil:
     enum: PIECE
 
-    ctypedef enum Family:
-        CONSTANT, UNIFORM, EXPONENTIAL, ERLANG, GAMMA, LOGNORMAL, HYPEREXPONENTIAL, GEOMETRIC, WEIBULL, PARETO
-        TABLE, EXTERNAL
+    enum: EXTERNAL
 
     ctypedef enum InstructionSet:
         PORTABLE, AVX2, AVX512

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Protocol
 import numpy as np
 from pydantic import BeforeValidator, SerializeAsAny
 
-from pollsim.checks.fields import accepts, magnitude
+from pollsim.checks import accepts, magnitude
 from pollsim.model.distributions.base import Distribution
 from pollsim.model.distributions.families import (
     Constant,
@@ -26,30 +26,6 @@ from pollsim.model.distributions.from_scipy import FromSciPy, NamedSciPy, SciPyO
 from pollsim.model.distributions.recorded import Recorded
 from pollsim.model.distributions.tabulated import Discrete, Empirical, Tabulated
 from pollsim.model.part import one_of
-
-__all__ = [
-    "KINDS",
-    "Constant",
-    "Discrete",
-    "Distribution",
-    "DistributionField",
-    "DistributionLike",
-    "Empirical",
-    "Erlang",
-    "Exponential",
-    "FromSciPy",
-    "Gamma",
-    "Geometric",
-    "Hyperexponential",
-    "Lognormal",
-    "Pareto",
-    "Recorded",
-    "SciPyObject",
-    "Tabulated",
-    "Uniform",
-    "Weibull",
-    "as_distribution",
-]
 
 KINDS = (
     *(Constant, Exponential, Erlang, Gamma, Lognormal, Hyperexponential, Uniform, Geometric, Weibull, Pareto),

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from typing import TYPE_CHECKING
 
-from pollsim.checks.fields import checked, positive, whole
+from pollsim.checks import checked, positive, whole
 from pollsim.errors import ModelError
 from pollsim.model.part import Part
 

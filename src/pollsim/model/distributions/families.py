@@ -5,9 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, model_serializer, model_validator
 
-from pollsim.checks import limits
+from pollsim.checks import limits, show
 from pollsim.checks.fields import Magnitude, Positive, between, snapped, whole
-from pollsim.checks.messages import show
 from pollsim.errors import ModelError
 from pollsim.model.distributions.base import Distribution
 

@@ -10,10 +10,8 @@ import numpy as np
 from pydantic import BeforeValidator, InstanceOf, PlainSerializer, model_validator
 
 from pollsim.arrays import Array
-from pollsim.checks import limits
+from pollsim.checks import limits, respelled, show, unknown
 from pollsim.checks.fields import Positive, Text, accepts, checked, finite, magnitude, snapped
-from pollsim.checks.messages import show, unknown
-from pollsim.checks.spelling import respelled
 from pollsim.errors import ModelError
 from pollsim.model.distributions import scipy_queries as queries
 from pollsim.model.distributions.base import Distribution

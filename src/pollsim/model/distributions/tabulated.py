@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import model_validator
 
 from pollsim.arrays import Array
+from pollsim.checks import show
 from pollsim.checks.fields import Probabilities, Values, checked, magnitude, require_sum_of_one, snapped
-from pollsim.checks.messages import show
 from pollsim.errors import ModelError
 from pollsim.model.distributions.base import Distribution
 

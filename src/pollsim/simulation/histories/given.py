@@ -11,11 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsim.arrays import Array
-from pollsim.checks import limits
-from pollsim.checks.fields import checked, non_negative
-from pollsim.checks.messages import show
+from pollsim.checks import checked, limits, non_negative, show
 from pollsim.errors import ModelError, warn_caller
-from pollsim.model.system import Model, names_of
+from pollsim.model import Model, names_of
 from pollsim.simulation.histories.time_tables import COLUMNS, Blame, TimeTable, numbers
 
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from pollsim.backends.general.backend import General
 from pollsim.backends.general.layout import GeneralLayout
-from pollsim.checks.fields import checked, whole
+from pollsim.checks import checked, whole
 from pollsim.errors import ModelError
-from pollsim.model.system import Model, names_of
+from pollsim.model import Model, names_of
 from pollsim.planning import feasibility
 from pollsim.simulation.options import optional
 from pollsim.theory.traffic import Traffic

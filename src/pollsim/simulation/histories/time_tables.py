@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsim.arrays import Array
-from pollsim.checks.fields import checked, finite
-from pollsim.checks.messages import show
+from pollsim.checks import checked, finite, show
 from pollsim.checks.spelling import plain_key
 from pollsim.errors import ModelError
 from pollsim.io.csv_tables import read_table

@@ -15,10 +15,9 @@ from pollsim.arrays import Array
 from pollsim.backends.general.engine import Engine, Replication, replication_keys
 from pollsim.backends.general.layout import GeneralLayout, Given
 from pollsim.backends.monitor import Monitor
-from pollsim.checks import limits
-from pollsim.checks.fields import checked, whole
+from pollsim.checks import checked, limits, whole
 from pollsim.errors import ModelError
-from pollsim.model.system import Model, read_model
+from pollsim.model import Model, read_model
 from pollsim.plain import rows_to_plain
 from pollsim.simulation import options
 from pollsim.simulation.histories.given import read_given

@@ -6,21 +6,20 @@ import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pollsim.arrays import Array
+from pollsim.arrays import Array, Frame
 from pollsim.backends.general.engine import CHUNK_STEPS, Engine, replication_keys
 from pollsim.backends.general.layout import GeneralLayout
 from pollsim.backends.lattice import in_ticks
 from pollsim.backends.layout import Observes
 from pollsim.backends.monitor import Monitor
-from pollsim.checks import limits
-from pollsim.checks.fields import checked, list_of, non_negative, whole
+from pollsim.checks import checked, limits, list_of, non_negative, whole
 from pollsim.errors import ModelError
 from pollsim.estimation.statistics import Estimate, Statistic
-from pollsim.model.system import Model, read_model
+from pollsim.model import Model, read_model
 from pollsim.plain import rows_to_plain
 from pollsim.simulation import options
 from pollsim.simulation.histories.start import lay_out_start
@@ -29,9 +28,6 @@ from pollsim.simulation.results.report import cells
 from pollsim.simulation.workers import advance_all
 from pollsim.tables import Printed, Table, number, queue_label, shortened
 from pollsim.version import __version__
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # Replications are pooled into so many blocks, whose spread gives the intervals, so memory does not grow with them.
 _BLOCKS = 64
@@ -65,7 +61,7 @@ class Transient(Printed):
     confidence: float
     seed: int
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self) -> Frame:
         """Return a row for each estimate: `measure`, `queue`, the customer's `number` or the `time`, and its parts."""
         import pandas as pd
 

@@ -1,18 +1,14 @@
 """The names of a result's estimates, as columns of a frame."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from pollsim.arrays import Frame
 from pollsim.estimation.names import level_name
 from pollsim.estimation.statistics import Estimate
-from pollsim.model.system import Model
+from pollsim.model import Model
 from pollsim.simulation.results.findings import Findings
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def part_names(name: str) -> list[str]:
@@ -37,14 +33,14 @@ def further_estimates(result: Findings, with_throughput: bool = False) -> dict[s
     }
 
 
-def add_names(frame: pd.DataFrame, model: Model) -> None:
+def add_names(frame: Frame, model: Model) -> None:
     """Put the column `name` after a frame's `queue`, if any queue has one."""
     if any(queue.name is not None for queue in model.queues):
         names = np.array([queue.name for queue in model.queues], object)
         frame.insert(list(frame).index("queue") + 1, "name", names[frame["queue"]])
 
 
-def frame(result: Findings) -> pd.DataFrame:
+def frame(result: Findings) -> Frame:
     """Return one row a queue, with how they were made in `attrs`."""
     import pandas as pd
 

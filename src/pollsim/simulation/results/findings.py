@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pollsim.arrays import Array
 from pollsim.estimation.controls import variance_reduction
 from pollsim.estimation.statistics import Estimate
-from pollsim.model.system import Model
+from pollsim.model import Model
 from pollsim.planning.request import Precision
 from pollsim.theory.analysis import Analysis
 

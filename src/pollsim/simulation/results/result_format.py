@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from pollsim.checks.fields import checked
-from pollsim.checks.messages import show
+from pollsim.checks import checked, show
 from pollsim.errors import ModelError
 from pollsim.estimation.statistics import Estimate
 from pollsim.io import files
+from pollsim.model import Model
 from pollsim.model.part import without_code
-from pollsim.model.system import Model
 from pollsim.plain import from_plain, to_plain
 from pollsim.simulation.options import read_precision
 from pollsim.simulation.results.findings import Findings

@@ -7,10 +7,9 @@ from typing import Unpack
 
 import numpy as np
 
-from pollsim.checks.fields import checked, entries
-from pollsim.checks.messages import show
+from pollsim.checks import checked, entries, show
 from pollsim.errors import ModelError, warn_caller
-from pollsim.model.system import Model
+from pollsim.model import Model
 from pollsim.studies.accuracy import scores
 from pollsim.studies.accuracy.methods import Answer, Methods, MethodsLike
 from pollsim.studies.accuracy.result import Accuracy

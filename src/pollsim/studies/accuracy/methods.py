@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pollsim.arrays import Array
-from pollsim.checks.fields import checked, entries, text
-from pollsim.checks.messages import show, unknown
+from pollsim.checks import checked, entries, show, text, unknown
 from pollsim.errors import ModelError, NotApplicableError
-from pollsim.model.system import Model
+from pollsim.model import Model
 from pollsim.studies.runs import Outcome
 from pollsim.theory.approximations import METHODS, MethodLike, approximate, as_method
 from pollsim.theory.traffic import Traffic

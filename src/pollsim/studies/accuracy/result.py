@@ -1,23 +1,21 @@
 """What an accuracy study gives back."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from pollsim.arrays import Frame
 from pollsim.plain import rows_to_plain
-from pollsim.studies.report import interval_header, provenance, queue_cell
+from pollsim.studies.report import StudyResult, interval_header, provenance, queue_cell
 from pollsim.studies.sweeps.frame import describe, parameters
-from pollsim.tables import MISSING, Printed, Table, estimate_cells, number, shortened
-
-if TYPE_CHECKING:
-    import pandas as pd
+from pollsim.tables import MISSING, Table, estimate_cells, number, shortened
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Accuracy(Printed):
+class Accuracy(StudyResult):
     """How far approximations lie from the true mean waits. An error is approximation/wait − 1.
+
+    `to_frame` has a row for each model, queue and method that applies.
 
     Attributes:
         summary: A row for each method: the number of `models` it covers and their `share`; the `mean`,
@@ -28,25 +26,16 @@ class Accuracy(Printed):
         seed: The seed, given or drawn.
     """
 
-    summary: pd.DataFrame
+    summary: Frame
     models: int
     warnings: tuple[str, ...]
     seed: int
-    _frame: pd.DataFrame
+    _frame: Frame
 
     @property
-    def converged(self) -> bool:
-        """Whether there is no warning."""
-        return not self.warnings
-
-    @property
-    def violations(self) -> pd.DataFrame:
+    def violations(self) -> Frame:
         """The rows of `to_frame` in which a bound lies on the wrong side, beyond doubt."""
         return self._frame[self._frame["violated"]]
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return a row for each model, queue and method that applies."""
-        return self._frame.copy()
 
     def to_dict(self) -> dict[str, Any]:
         """Return everything as JSON's values: NaN becomes None, and infinity the text "inf"."""
@@ -76,7 +65,7 @@ class Accuracy(Printed):
         return [*tables[:-1], tables[-1].with_notes(provenance(frame))]
 
 
-def _cases(frame: pd.DataFrame, title: str, most_rows: int | None) -> Table:
+def _cases(frame: Frame, title: str, most_rows: int | None) -> Table:
     names, rows = parameters(frame), []
     for row in frame.to_dict("records"):
         error, interval = estimate_cells(*(100 * row[key] for key in ("error", "error_low", "error_high")))

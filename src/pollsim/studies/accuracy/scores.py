@@ -1,26 +1,21 @@
 """Relative errors, and their summary."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pollsim.arrays import Array, Mask
+from pollsim.arrays import Array, Frame, Mask
 from pollsim.estimation.statistics import student_quantile
 from pollsim.studies.accuracy.methods import LOWER, UPPER, Answer
 from pollsim.studies.runs import OK
 from pollsim.studies.sweeps.paths import LOAD
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 COLUMNS = ("method", "approximation", "reference", "error", "error_low", "error_high", "bound", "violated")
 _ROUNDING = 1e-8
 
 
-def scored(rows: pd.DataFrame, points: Any, names: list[str], answers: Sequence[dict[str, Answer]]) -> pd.DataFrame:
+def scored(rows: Frame, points: Any, names: list[str], answers: Sequence[dict[str, Answer]]) -> Frame:
     """Return a row for each queue and method that has both an approximation and a reference.
 
     Args:
@@ -62,7 +57,7 @@ def scored(rows: pd.DataFrame, points: Any, names: list[str], answers: Sequence[
     return frame.assign(violated=_violated(frame, rows.attrs))[list(dict.fromkeys([*first, *last, LOAD]))]
 
 
-def _violated(frame: pd.DataFrame, attrs: dict[Any, Any]) -> Mask:
+def _violated(frame: Frame, attrs: dict[Any, Any]) -> Mask:
     """Noise must not convict a tight bound, so the level holds for all comparisons with simulations together."""
     side = np.select([frame["bound"] == UPPER, frame["bound"] == LOWER], [1, -1], 0)
     simulated = (frame["reference"] == "simulation").to_numpy()
@@ -77,7 +72,7 @@ def _violated(frame: pd.DataFrame, attrs: dict[Any, Any]) -> Mask:
     return violated
 
 
-def summary(frame: pd.DataFrame, names: list[str], models: int) -> pd.DataFrame:
+def summary(frame: Frame, names: list[str], models: int) -> Frame:
     """Return a row for each method. Every model has the same weight, however many queues it has."""
     import pandas as pd
 
@@ -86,7 +81,7 @@ def summary(frame: pd.DataFrame, names: list[str], models: int) -> pd.DataFrame:
     return pd.DataFrame(rows, index=pd.Index(names, name="method"), columns=columns)
 
 
-def _summarise(frame: pd.DataFrame, models: int) -> list[Any]:
+def _summarise(frame: Frame, models: int) -> list[Any]:
     if frame.empty:
         return [0, 0.0, *[np.nan] * 5, 0]
     _, point, queues = np.unique(frame.index, return_inverse=True, return_counts=True)

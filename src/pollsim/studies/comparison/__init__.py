@@ -2,8 +2,7 @@
 
 from typing import Unpack
 
-from pollsim.checks.fields import checked
-from pollsim.checks.messages import show
+from pollsim.checks import checked, show
 from pollsim.errors import warn_caller
 from pollsim.estimation.diagnostics import doubts
 from pollsim.estimation.estimates import Estimates

@@ -10,7 +10,7 @@ import numpy as np
 from pollsim.backends.general.backend import General
 from pollsim.errors import ModelError, UnstableError
 from pollsim.estimation.statistics import Estimate, where
-from pollsim.model.system import Model
+from pollsim.model import Model
 from pollsim.planning.planner import make_plan
 from pollsim.planning.replications import paired
 from pollsim.simulation.driver import Driver

@@ -1,13 +1,12 @@
 """A comparison as tables."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pollsim.checks.messages import show
+from pollsim.arrays import Frame
+from pollsim.checks import show
 from pollsim.estimation.names import OVERALL_WAIT, WAIT
 from pollsim.simulation.result import Result
 from pollsim.studies.comparison.differences import Difference
@@ -16,14 +15,11 @@ from pollsim.studies.report import interval_header, provenance, queue_cell
 from pollsim.studies.runs import UNSTABLE
 from pollsim.tables import MISSING, Table, estimate_cells, number, shortened
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 Differences = dict[str, dict[str, Difference]]
 
 
 def tables(
-    frame: pd.DataFrame, baseline: str, results: dict[str, Result], differences: Differences, most_rows: int | None
+    frame: Frame, baseline: str, results: dict[str, Result], differences: Differences, most_rows: int | None
 ) -> list[Table]:
     """Return each variant's own estimates, and then the differences."""
     interval, variants = interval_header(frame), {name: place for place, name in enumerate(frame["variant"].unique())}

@@ -1,19 +1,17 @@
 """What a comparison gives back."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pollsim.checks.fields import checked
-from pollsim.checks.messages import show, unknown
+from pollsim.arrays import Frame
+from pollsim.checks import checked, show, unknown
 from pollsim.errors import ModelError, UnstableError
 from pollsim.estimation.names import OVERALL_WAIT, WAIT
 from pollsim.estimation.statistics import Estimate
-from pollsim.model.system import Model
+from pollsim.model import Model
 from pollsim.plain import rows_to_plain
 from pollsim.simulation.result import Result
 from pollsim.simulation.results.columns import estimate_columns
@@ -22,9 +20,6 @@ from pollsim.studies.comparison.differences import Difference
 from pollsim.studies.comparison.variants import counterparts, read_name
 from pollsim.studies.runs import OK, UNCONVERGED, UNSTABLE
 from pollsim.tables import Printed, Table
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,7 +61,7 @@ class Comparison(Printed):
         """Return how many times longer independent runs must be to give that difference as precisely."""
         return self._find(variant, measure).variance_reduction[()].copy()
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self) -> Frame:
         """Return a row for each measure, variant and queue. A measure of the whole system has no queue."""
         import pandas as pd
 

@@ -7,10 +7,9 @@ from numbers import Real
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim.checks.fields import checked, entries, whole
-from pollsim.checks.messages import show, unknown
+from pollsim.checks import checked, entries, show, unknown, whole
 from pollsim.errors import ModelError
-from pollsim.model.system import Model
+from pollsim.model import Model
 from pollsim.studies.sweeps.frame import cell
 from pollsim.studies.sweeps.grid import Grid, GridLike, ModelLike, model_maker
 from pollsim.studies.sweeps.labels import Labels, label

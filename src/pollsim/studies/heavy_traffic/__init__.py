@@ -11,11 +11,10 @@ import numpy as np
 
 from pollsim import tuning
 from pollsim.arrays import Array
-from pollsim.checks.fields import between, checked, positive
-from pollsim.checks.messages import show
+from pollsim.checks import between, checked, positive, show
 from pollsim.errors import ModelError, warn_caller
 from pollsim.estimation.statistics import Estimate
-from pollsim.model.system import Model, read_model
+from pollsim.model import Model, read_model
 from pollsim.simulation.options import read_levels
 from pollsim.simulation.results.columns import estimate_columns, part_names
 from pollsim.studies.heavy_traffic import known

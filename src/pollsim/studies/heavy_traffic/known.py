@@ -4,7 +4,7 @@ import numpy as np
 
 from pollsim.arrays import Array
 from pollsim.errors import ModelError
-from pollsim.model.system import Model
+from pollsim.model import Model
 from pollsim.theory.analysis import Analysis
 from pollsim.theory.stability import critical_loads, least_critical_loads
 from pollsim.theory.traffic import Traffic

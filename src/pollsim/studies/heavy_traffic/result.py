@@ -1,28 +1,25 @@
 """What a heavy-traffic study gives back."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pollsim.arrays import Array, Mask
+from pollsim.arrays import Array, Frame, Mask
 from pollsim.estimation.statistics import Estimate
-from pollsim.model.system import Model
+from pollsim.model import Model
 from pollsim.plain import rows_to_plain
-from pollsim.studies.report import interval_header, provenance, queue_cell
+from pollsim.studies.report import StudyResult, interval_header, provenance, queue_cell
 from pollsim.studies.sweeps.frame import cell
 from pollsim.studies.sweeps.paths import CRITICAL_SHARE, LOAD
-from pollsim.tables import Printed, Table, estimate_cells, number, queue_label, shortened
-
-if TYPE_CHECKING:
-    import pandas as pd
+from pollsim.tables import Table, estimate_cells, number, queue_label, shortened
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class HeavyTraffic(Printed):
+class HeavyTraffic(StudyResult):
     """The scaled waits, (1 − load/critical load)·wait, on the way to the critical load.
+
+    `to_frame` has the rows of the sweep over the steps, each with its `scaled_wait` and its queue's `limit`.
 
     Attributes:
         model: The model, as it was given.
@@ -45,16 +42,7 @@ class HeavyTraffic(Printed):
     limit_exact: Array
     warnings: tuple[str, ...]
     seed: int
-    _frame: pd.DataFrame
-
-    @property
-    def converged(self) -> bool:
-        """Whether there is no warning."""
-        return not self.warnings
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return the rows of the sweep over the steps, each with its `scaled_wait` and its queue's `limit`."""
-        return self._frame.copy()
+    _frame: Frame
 
     def to_dict(self) -> dict[str, Any]:
         """Return everything as JSON's values: NaN becomes None, and infinity the text "inf"."""

@@ -1,17 +1,13 @@
 """Sweeps: a model at many points."""
 
-from __future__ import annotations
+from typing import Unpack
 
-from typing import TYPE_CHECKING, Unpack
-
+from pollsim.arrays import Frame
 from pollsim.errors import warn_caller
 from pollsim.studies.runs import FAILED, UNCONVERGED, RunOptions
 from pollsim.studies.sweeps.frame import Rows
 from pollsim.studies.sweeps.grid import GridLike, ModelLike
 from pollsim.studies.sweeps.job import Job, StorePath
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def sweep(
@@ -23,7 +19,7 @@ def sweep(
     n_jobs: int | None = None,
     progress: bool | None = None,
     **options: Unpack[RunOptions],
-) -> pd.DataFrame:
+) -> Frame:
     """Simulate a model at many points, and return a frame with a row for each point and queue.
 
     Args:

@@ -1,22 +1,18 @@
 """A sweep's points as a frame, with a row for each point and queue."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pollsim.checks.messages import show
+from pollsim.arrays import Frame
+from pollsim.checks import show
 from pollsim.errors import ModelError
 from pollsim.simulation.results.columns import part_names
 from pollsim.studies.runs import FAILED, UNCONVERGED, UNSTABLE
 from pollsim.studies.sweeps.job import Job, Point
 from pollsim.studies.sweeps.paths import LOAD
 from pollsim.version import __version__
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _LOSS = part_names("loss")
 _OTHER_COLUMNS = ("queue", "name", "status", "reason", "seed", "version", *_LOSS)
@@ -64,7 +60,7 @@ class Rows:
         """The number of each row's point."""
         return np.repeat(np.arange(len(self._labels)), self._points["rows"])
 
-    def frame(self) -> pd.DataFrame:
+    def frame(self) -> Frame:
         """Return all rows, with how they were made in `attrs`."""
         import pandas as pd
 
@@ -107,12 +103,12 @@ class Rows:
         return found
 
 
-def parameters(frame: pd.DataFrame) -> list[str]:
+def parameters(frame: Frame) -> list[str]:
     """Return the grid's names."""
     return list(frame.columns[: list(frame.columns).index("queue")])
 
 
-def measures(frame: pd.DataFrame) -> list[str]:
+def measures(frame: Frame) -> list[str]:
     """Return the columns that have an interval: the wait, the overall wait, and the further ones."""
     return ["wait", *(name for name in frame.columns if f"{name}_stderr" in frame.columns)]
 

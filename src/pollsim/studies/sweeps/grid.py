@@ -7,11 +7,9 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-from pollsim.checks.fields import checked, entries, text
-from pollsim.checks.messages import show
+from pollsim.checks import checked, entries, show, text
 from pollsim.errors import ModelError
-from pollsim.model.part import Part, text_keys
-from pollsim.model.system import Model
+from pollsim.model import Model, Part, text_keys
 from pollsim.studies.sweeps.labels import native
 from pollsim.studies.sweeps.paths import changed, check_paths, require_scaled
 

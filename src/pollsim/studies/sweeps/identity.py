@@ -5,9 +5,8 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+from pollsim.model import Model, Part
 from pollsim.model.distributions.snapshot import Snapshot
-from pollsim.model.part import Part
-from pollsim.model.system import Model
 from pollsim.studies.sweeps.labels import Label
 
 

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
-from pollsim.checks.fields import checked
+from pollsim.checks import checked
 from pollsim.errors import ModelError, warn_caller
-from pollsim.model.system import Model
+from pollsim.model import Model
 from pollsim.simulation.options import read_n_jobs, read_progress
+from pollsim.simulation.progress import ProgressBar
 from pollsim.studies.runs import FAILED, Outcome, Runner
 from pollsim.studies.sweeps.grid import Grid, GridLike, ModelLike, model_maker
 from pollsim.studies.sweeps.identity import Keys, point_seed
@@ -18,7 +19,6 @@ from pollsim.studies.sweeps.labels import Label, Labels
 from pollsim.studies.sweeps.outdated import MENDED_IN, may_be_wrong
 from pollsim.studies.sweeps.paths import PathError
 from pollsim.studies.sweeps.processes import Task
-from pollsim.studies.sweeps.progress import Advance, progress_bar
 from pollsim.studies.sweeps.store import Store
 from pollsim.studies.sweeps.workers import run_tasks
 
@@ -82,9 +82,10 @@ class Job:
             store = None if self._store_path is None else stack.enter_context(Store(self._store_path))
             if store is not None and not self._seed_given:
                 self.seed = store.default_seed(self.seed)
-            advance = stack.enter_context(progress_bar(self._grid.size, self._progress))
+            bar = stack.enter_context(ProgressBar(self._progress, f"of {self._grid.size:,} points"))
+            bar.expected = self._grid.size
             for block in self._blocks(settle):
-                self._finish(block, store, advance)
+                self._finish(block, store, bar)
                 take(block)
         if self._wrong_path is not None and not self._made_any:
             raise ModelError(f"has a path that leads nowhere: {self._wrong_path}", ["grid"])
@@ -111,14 +112,15 @@ class Job:
                 self._wrong_path = error
         return point
 
-    def _finish(self, block: list[Point], store: Store | None, advance: Advance) -> None:
+    def _finish(self, block: list[Point], store: Store | None, bar: ProgressBar) -> None:
         keys = {} if store is None else self._look_up(block, store)
         tasks = {
             number: Task(number, point.model, point.seed, point.seconds)
             for number, point in enumerate(block)
             if point.model is not None and point.outcome is _NOT_RUN
         }
-        advance(len(block) - len(tasks), 0)
+        bar.expected -= len(block) - len(tasks)  # stored points must not shorten the time that seems to be left
+        bar.advance(len(block) - len(tasks), 0)
         total = sum(task.seconds for task in tasks.values())
         with closing(run_tasks(list(tasks.values()), self.runner, self._n_jobs)) as finished:
             for number, outcome in finished:
@@ -127,7 +129,7 @@ class Job:
                 # A failure may not last: memory can come free.
                 if store is not None and number in keys and outcome.status != FAILED:
                     store.add(keys[number], point.labels, point.seed, self.runner.options, outcome)
-                advance(1, len(tasks) * tasks[number].seconds / total)
+                bar.advance(1, len(tasks) * tasks[number].seconds / total)
 
     def _look_up(self, block: list[Point], store: Store) -> dict[int, str]:
         """Give the stored points their outcomes, and return the keys of the others."""

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from pollsim.errors import ModelError
+from pollsim.model import Part
 from pollsim.model.distributions import as_distribution
 from pollsim.model.distributions.from_scipy import is_scipy
-from pollsim.model.part import Part
 
 Label = str | int | float | bool | None
 

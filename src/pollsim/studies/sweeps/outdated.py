@@ -5,12 +5,10 @@ import re
 import numpy as np
 
 from pollsim.backends import lattice
-from pollsim.checks.fields import snapped
+from pollsim.checks import snapped
 from pollsim.estimation.measures import over_time
-from pollsim.model.destinations import labelled
+from pollsim.model import Model, Queue, discipline_of, labelled, process_of
 from pollsim.model.distributions import FromSciPy
-from pollsim.model.queue import Queue, discipline_of, process_of
-from pollsim.model.system import Model
 from pollsim.planning.feasibility import heavy_tail_warnings
 from pollsim.planning.long_gaps import LongGaps
 from pollsim.studies.runs import OK, Outcome

@@ -7,14 +7,10 @@ from collections.abc import Collection, Mapping
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
-from pollsim.checks.fields import checked, positive
-from pollsim.checks.messages import show, unknown
+from pollsim.checks import checked, positive, show, unknown
 from pollsim.errors import ModelError
-from pollsim.model.distributions import Distribution
-from pollsim.model.part import Part
-from pollsim.model.queue import Queue
+from pollsim.model import Distribution, Model, Part, Queue
 from pollsim.model.queue_names import QueueNames
-from pollsim.model.system import Model
 from pollsim.theory.analysis import Analysis
 
 LOAD, CRITICAL_SHARE = SCALINGS = "load", "critical_share"

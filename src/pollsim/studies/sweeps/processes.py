@@ -12,7 +12,7 @@ from contextlib import contextmanager, nullcontext
 from typing import Any, NamedTuple
 
 from pollsim.errors import ModelError
-from pollsim.model.system import Model
+from pollsim.model import Model
 from pollsim.studies.runs import Outcome, Runner
 from pollsim.version import __version__
 

@@ -1,24 +1,20 @@
 """A sweep as a table and as JSON."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from pollsim.arrays import Frame
 from pollsim.plain import rows_to_plain
 from pollsim.studies.report import interval_header, provenance, queue_cell
 from pollsim.studies.sweeps.frame import cell, measures, parameters
 from pollsim.tables import Table, estimate_cells, number, shortened
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
 class SweepReport:
     """A sweep's frame, shown as other results are, but never with more than `most_rows` in a table."""
 
-    frame: pd.DataFrame
+    frame: Frame
     most_rows: int | None
 
     def to_dict(self) -> dict[str, Any]:
@@ -29,7 +25,7 @@ class SweepReport:
         return [_table(self.frame, most_rows or self.most_rows)]
 
 
-def _table(frame: pd.DataFrame, most_rows: int | None) -> Table:
+def _table(frame: Frame, most_rows: int | None) -> Table:
     """Return each row's wait with its interval, and the means of the further measures."""
     names = parameters(frame)
     further = ["exact"] * bool(frame["exact"].notna().any()) + measures(frame)[2:]

@@ -15,7 +15,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-from pollsim.checks.fields import checked
+from pollsim.checks import checked
 from pollsim.errors import ModelError
 from pollsim.io import files
 from pollsim.plain import from_plain, to_plain

@@ -9,7 +9,7 @@ import time
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 
-from pollsim.model.system import Model
+from pollsim.model import Model
 from pollsim.studies.runs import Outcome, Runner
 from pollsim.studies.sweeps.processes import Task, run_elsewhere
 

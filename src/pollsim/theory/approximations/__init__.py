@@ -7,12 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pollsim.arrays import Array
-from pollsim.checks.fields import checked
-from pollsim.checks.messages import show, unknown
-from pollsim.checks.spelling import respelled
+from pollsim.checks import checked, respelled, show, unknown
 from pollsim.errors import ModelError, NotApplicableError
+from pollsim.model import Model, names_of, read_model
 from pollsim.model.queue_names import with_labels
-from pollsim.model.system import Model, names_of, read_model
 from pollsim.theory import assumptions
 from pollsim.theory.approximations.baba import BABA
 from pollsim.theory.approximations.fuhrmann_wang import FUHRMANN_WANG

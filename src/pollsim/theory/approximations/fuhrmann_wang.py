@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pollsim.arrays import Array
-from pollsim.model.system import Model
+from pollsim.model import Model
 from pollsim.theory import assumptions
 from pollsim.theory.approximations.method import Method
 from pollsim.theory.law import require_law

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pollsim.arrays import Array
-from pollsim.checks.fields import checked, whole
-from pollsim.model.system import Model
+from pollsim.checks import checked, whole
+from pollsim.model import Model
 from pollsim.theory import assumptions
 from pollsim.theory.approximations.method import Method
 from pollsim.theory.heavy_traffic import vacation_limit

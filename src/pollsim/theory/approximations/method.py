@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from pollsim.arrays import Array
-from pollsim.model.system import Model
+from pollsim.model import Model
 from pollsim.theory.traffic import Traffic
 
 

@@ -1,6 +1,7 @@
 """The numbers that were tuned and not derived, each with its reason. docs/intervals.md describes the methods.
 
-A test or a check of `make validate` that is named beside a number fails without it.
+"Sets n" says that, without the number, the warm-up or the shortest run changes by over a tenth in n of the 36 models
+whose coverage `make validate` measures.
 """
 
 # Budgets. Their unit is a customer of a busy system in the lockstep kernel, and a core serves SPEED of those a second.
@@ -12,17 +13,16 @@ WORTH_SPREADING = 0.02 * SPEED  # waking the workers takes about as long
 
 # The warm-up of a replication. After 3 diffusion times, a reflected Brownian motion that started at 0 is 0.3% short of
 # its mean. Other transients die at a plain exponential rate, but in systems whose intervals are narrow.
-WARMUP_DIFFUSIONS = 3
-WARMUP_DRAINS = 10
-WARMUP_CUSTOMERS = 20
+WARMUP_DIFFUSIONS = 3  # sets 29
+WARMUP_DRAINS = 10  # sets 28
+WARMUP_CUSTOMERS = 20  # sets 20
 
 # The shortest run, over all replications. Below it the error is too skewed for Student's interval.
-SHORTEST_DIFFUSIONS = 1000
-SHORTEST_DRAINS = 100
-SHORTEST_RARE_EVENTS = 700  # the sample variance of so many has an error of about 4%
-SHORTEST_CUSTOMERS = 10_000
-SHORTEST_BEATS = 1000
-SHORTEST_BATCHES = 1000  # at each queue
+SHORTEST_DIFFUSIONS = 1000  # sets 30
+SHORTEST_DRAINS = 100  # sets 1, whose switchovers are long
+SHORTEST_RARE_EVENTS = 700  # sets 11; the sum of so many has an error of about 4%
+SHORTEST_CUSTOMERS = 10_000  # sets 23
+SHORTEST_BATCHES = 1000  # at each queue; a quiet one has its own skewness
 WITHOUT_CONTROLS = 2  # most of the skewness goes with the variance that controls remove
 WILD_SCV = 1000.0  # stands in for an infinite variance, which would make every length infinite
 
@@ -37,12 +37,10 @@ MOST_GROWTH = 10
 
 # The pilot. Von Neumann's ratio is 2 ± 0.2 for independent pieces, 0.5 for a random walk and 0.2 for a trend.
 PILOT_REPLICATIONS, PILOT_PIECES, PILOT_WINDOW = 16, 8, 256
-INDEPENDENT_IN_ALL, INDEPENDENT_AT_EACH = 1.4, 1.0
+INDEPENDENT = 1.4  # sets 4
+WARMUP_DRIFTS = 1.25  # sets the same 4
+# Without the next two, test_replications_that_stay_apart_are_a_doubt gets no warning.
 MOST_APART = 8  # the variance between replications over that within them is 1 ± 0.4 for independent pieces
-PILOT_MARGIN = 1.5  # the correlation time that it measures is within about a third
-WARMUP_DRIFTS = 1.25
-SHORTEST_CORRELATIONS = 1500
-SHORTEST_DRIFTS = 50
 CROWD = 256  # the customers with which it fills a buffer, to find a function's second steady state
 
 # A backlog that drifts doubles when the run does. Near the critical load it grows by √2 on average, and erratically.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsim import _general, tuning
-from pollsim.arrays import Array, Mask
+from pollsim.arrays import Array
 from pollsim.backends.general.engine import Engine, Replication, new_sums, replication_keys
 from pollsim.planning.growth import Watch
 from pollsim.planning.scales import Scales
@@ -46,7 +46,8 @@ class Pilot(NamedTuple):
             before = np.mean([replication.backlog for replication in replications])
             levels, served, time, counted = _observe(engine, replications, window, watch)
             backlogs = np.array([replication.backlog for replication in replications])
-            settled = _is_settled(levels, served) and _has_mixed(levels, served, engine.layout.phased)
+            is_steady = _von_neumann_ratio(levels.sum(axis=2)) >= tuning.INDEPENDENT
+            settled = is_steady and _has_mixed(levels, served, engine.layout.phased)
             drifts = backlogs.mean() > max(tuning.SUSPECT_GROWTH * before, tuning.DRIFTING * backlogs.std(ddof=1))
             if drifts and not (settled or engine.layout.known_stable):
                 watch.require_no_growth(engine, replications[backlogs.argmax()])
@@ -57,14 +58,14 @@ class Pilot(NamedTuple):
         level = levels.mean(axis=(0, 1))
         # A length of mean L has a variance of about L(1 + L). Phases set replications apart, but need no warm-up.
         spread = np.divide(levels.var(axis=1, ddof=1).mean(axis=0), level * (1 + level), where=level > 0, out=0 * level)
-        relaxation = tuning.PILOT_MARGIN * (float(spread.max()) * counted / (REPLICATIONS * PIECES))
+        relaxation = float(spread.max()) * counted / (REPLICATIONS * PIECES)
         wait, ticks = float(np.max(level * time / np.maximum(served, 1))), engine.layout.ticks
         # A window settles when it spans 5 to 20 correlation times, or just after a long drift has ended.
         drift = window * doubled if settled else 4 * window
         lag = 2 * (counted / time) * wait  # those being served tell of the queue as it was a wait ago
         scales = replace(least, wait=wait / ticks or least.wait, relaxation=max(least.relaxation, relaxation)).at_least(
             warmup=max(tuning.WARMUP_DIFFUSIONS * relaxation, tuning.WARMUP_DRIFTS * drift + lag),
-            shortest=max(tuning.SHORTEST_CORRELATIONS * relaxation, tuning.SHORTEST_DRIFTS * drift),
+            shortest=tuning.SHORTEST_DIFFUSIONS * tuning.WITHOUT_CONTROLS * relaxation,
         )
         return cls(scales, 0 if settled else 2 * window, counted / time * ticks, int(backlogs.max()))
 
@@ -91,30 +92,17 @@ def _observe(
     return levels, served, time, counted
 
 
-def _is_settled(levels: Array, served: Array) -> bool:
-    busy = _is_busy(levels, served)
-    in_all, at_each = _von_neumann_ratio(levels.sum(axis=2, keepdims=True)), _von_neumann_ratio(levels)
-    return bool(in_all[0] >= tuning.INDEPENDENT_IN_ALL and (at_each[busy] >= tuning.INDEPENDENT_AT_EACH).all())
-
-
 def _has_mixed(levels: Array, served: Array, phased: bool) -> bool:
     """Tell whether the replications agree. If a full buffer holds the server, each is steady but they differ."""
-    level, busy = levels.mean(axis=(0, 1)), _is_busy(levels, served)
+    level = levels.mean(axis=(0, 1))
+    busy = (served >= REPLICATIONS * PIECES) | (level >= 0.5)  # a quiet queue's few customers only make spikes
     outlasts_waits = level * PIECES * REPLICATIONS <= np.maximum(served, 1)  # a piece's length, by Little's law
     apart = PIECES * levels.mean(axis=1).var(axis=0, ddof=1)
     agree = apart <= tuning.MOST_APART * levels.var(axis=1, ddof=1).mean(axis=0) + (0.01 * level) ** 2
     return bool((outlasts_waits & (agree | phased))[busy].all())
 
 
-def _is_busy(levels: Array, served: Array) -> Mask:
-    # The few customers of a quiet queue make spikes, which say nothing.
-    busy: Mask = (served >= REPLICATIONS * PIECES) | (levels.mean(axis=(0, 1)) >= 0.5)
-    return busy
-
-
-def _von_neumann_ratio(levels: Array) -> Array:
-    """Return the squared steps from piece to piece over the squared deviations; 2 where the level hardly varies."""
-    steps, spread = np.mean(np.diff(levels, axis=1) ** 2, axis=(0, 1)), levels.var(axis=1, ddof=1).mean(axis=0)
-    varies = spread > (1e-4 * levels.mean(axis=(0, 1))) ** 2 + 1e-18
-    ratio: Array = np.divide(steps, spread, where=varies, out=np.full_like(spread, 2))
-    return ratio
+def _von_neumann_ratio(totals: Array) -> float:
+    """Return the squared steps from piece to piece over the squared deviations; 2 if the level hardly varies."""
+    steps, spread = np.mean(np.diff(totals, axis=1) ** 2), totals.var(axis=1, ddof=1).mean()
+    return float(steps / spread) if spread > (1e-4 * totals.mean()) ** 2 + 1e-18 else 2.0

@@ -36,7 +36,7 @@ def make_plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend
 
     schedule, batch = Schedule.of(steady, remaining), traffic.batch_mean[traffic.used].max(initial=0)
     for_variance = rare_event_time(model, remaining, power=3) if "wait_variance" in settings.measures else 0
-    shortest = max(tuning.SHORTEST_BEATS * schedule.beat, tuning.SHORTEST_RARE_EVENTS * for_variance)
+    shortest = tuning.SHORTEST_RARE_EVENTS * for_variance
     warmup = max(throughput * schedule.settling, kernel.warmup_batches * batch)
     scales = survey.scales.at_least(min(warmup, _ENDLESS), min(throughput * shortest, _ENDLESS))
     edges = choose_edges(scales.wait, model.slotted, settings.quantiles, settings.tails)

@@ -39,7 +39,11 @@ def kernel(name: str, helpers: list[Path]) -> Extension:
     return Extension(f"pollsim.{name}", sources, folders, depends=sorted(map(str, KERNEL.glob("*/*.h"))))
 
 
-kernels = [kernel("_core", sorted(KERNEL.glob("*/*.c"))), kernel("_general", [KERNEL / "common/variates.c"])]
+kernels = [
+    kernel("_core", sorted(KERNEL.glob("*/*.c"))),
+    kernel("_general", [KERNEL / "common/variates.c"]),
+    kernel("_fitting", []),
+]
 directives = {"language_level": 3, "boundscheck": bool(CHECKED), "wraparound": False, "cdivision": True}
 
 setup(

@@ -25,6 +25,7 @@ LAYERS = [
     "checks",
 ]
 KERNELS = {"_core", "_general"}
+COMPILED = {*KERNELS, "_fitting"}
 MODULES = {path.relative_to(PACKAGE).with_suffix("").parts: path for path in PACKAGE.rglob("*.py")}
 
 
@@ -38,7 +39,7 @@ def imported_by(source):
             top, *parts = node.module.split(".")
             for alias in node.names if top == "pollsim" else ():
                 choices = [(*parts, alias.name), (*parts, alias.name, "__init__"), tuple(parts), (*parts, "__init__")]
-                yield (alias.name,) if alias.name in KERNELS else next(path for path in choices if path in MODULES)
+                yield (alias.name,) if alias.name in COMPILED else next(path for path in choices if path in MODULES)
 
 
 def order_of_siblings(imports):

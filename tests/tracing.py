@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 from fractions import Fraction
 
 from pollsim import _core
@@ -16,7 +17,22 @@ TRACE_LENGTH = 400_000
 
 
 def layout_of(model, **options):
-    return LockstepLayout.of(model, Traffic.of(model), **options)
+    """The twin makes every switchover, so the kernel must not skip random ones."""
+    layout = LockstepLayout.of(model, Traffic.of(model), **options)
+    return replace(layout, skips=False) if layout.is_drawn else layout
+
+
+def named(layout, rows):
+    return {name: rows[..., layout.place_of(name)] for name in ("time", *layout.columns)}
+
+
+class TwinInOrder(Twin):
+    """The kernel draws a service when it starts, so none for a customer who is lost."""
+
+    def serve(self, customer):
+        services = self.services[self.at]
+        services += [math.nan] * (customer.number - len(services))
+        super().serve(customer)
 
 
 class KernelRun:
@@ -31,7 +47,9 @@ class KernelRun:
             served, finished = kernel.run(customers, steps, instruction_set(), source)
             customers -= served
             kernel = between_chunks(kernel) if between_chunks else kernel
-        self.sums, self.histogram, self.trace = kernel.collect(), kernel.histogram(), kernel.trace()
+        kernel.collect(group.sums)
+        self.sums, self.controls = named(layout, group.sums), group.sums[:, : layout.controls.count]
+        self.histogram, self.trace = kernel.histogram(), kernel.trace()
         assert len(self.trace) < TRACE_LENGTH
 
     def events(self, event, lane, queue):
@@ -42,16 +60,24 @@ class KernelRun:
         """Return a twin that gets this lane's variates, and has not started."""
         dealt, used = {}, Counter()
         for queue in range(len(self.model.queues)):
-            dealt |= {(queue, role): self.events(role, lane, queue).tolist() for role in _core.ROLES}
+            dealt |= {(queue, role): self.events(role, lane, queue).tolist() for role in _core.EVENTS[:-2]}
+            dealt[queue, "trials"] = dealt[queue, "coin"]
             dealt[queue, "interarrival"][0] += self.layout.starts.offset[queue, 0]
 
+        route = iter(self.trace[(self.trace[:, [0, 2]] == (_core.EVENTS.index("route"), lane)).all(axis=1), 3])
+
         def draw(queue, role):
-            switchover = self.model.queues[queue].switchover
-            if role == "switchover" and switchover.is_constant:
-                return float(Fraction(repr(switchover.mean)) * int(self.layout.ticks))
+            if role == "route":  # the twin chooses as it leaves, and the kernel only when it goes on
+                return next(route, 0)
             used[queue, role] += 1
             if role in ("interarrival", "batch") and used[queue, role] > len(dealt[queue, role]):
                 return math.inf if role == "interarrival" else 1  # behind anyone whom the kernel had to look at
             return dealt[queue, role][used[queue, role] - 1]
 
-        return Twin(self.model, draw)
+        def switchover(origin, destination):
+            if (time := self.model.switchover(origin, destination)).is_constant:
+                return float(Fraction(repr(time.mean)) * int(self.layout.ticks))
+            is_made = used[origin, "switchover"] < len(dealt[origin, "switchover"])
+            return draw(origin, "switchover") if is_made or self.layout.route_stream < 0 else 0
+
+        return TwinInOrder(self.model, draw, switchover=switchover, ticks=int(self.layout.ticks))

@@ -9,6 +9,8 @@ KEY_SHIFT: int
 LANES: int
 PIECE_LENGTH: int
 HISTOGRAM_SECTIONS: int
+ACCOUNTS: tuple[str, ...]
+FLAGS: tuple[str, ...]
 OBSERVED: tuple[str, ...]
 EVENTS: tuple[str, ...]
 ROLES: tuple[str, ...]
@@ -39,6 +41,6 @@ class Kernel:
     def run(
         self, customers: int, steps: int, instructions: int, source: Callable[[int], NDArray[np.float64]]
     ) -> tuple[int, bool]: ...
-    def collect(self) -> dict[str, NDArray[np.float64]]: ...
+    def collect(self, sums: NDArray[np.float64]) -> None: ...
     def histogram(self) -> NDArray[np.int64]: ...
     def trace(self) -> NDArray[np.float64]: ...

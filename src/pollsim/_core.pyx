@@ -4,32 +4,45 @@ import numpy as np
 
 from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int64_t, uint64_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from pollsim.kernel.common cimport variates
+from pollsim.kernel.common.buffers cimport address, records
+from pollsim.kernel.common.controls cimport Tracked, begin_readings, collect_controls, link_controls
 from pollsim.kernel.common.guards cimport ALIGNMENT, GUARD, lift_guards, set_guard
 from pollsim.kernel.common.observing cimport GUIDE_SHIFT
 from pollsim.kernel.common.variates cimport PIECE, PORTABLE, Generator, InstructionSet, Sampler, TableRow
 from pollsim.kernel.lockstep.backlogs cimport new_node
-from pollsim.kernel.lockstep.control cimport weigh_heads
+from pollsim.kernel.lockstep.chains cimport stop_lanes
+from pollsim.kernel.lockstep.control cimport hold_potentials, measure
 from pollsim.kernel.lockstep.lanes cimport MOST_LANES, Account, lane_operations
-from pollsim.kernel.lockstep.state cimport BATCH, INTERARRIVAL, SECTIONS, Backlog, Node, Observed, Rule, Server, System
+from pollsim.kernel.lockstep.state cimport (
+    BATCH, INTERARRIVAL, SECTIONS, Backlog, Node, Observed, Rule, Server, Stop, System
+)
 from pollsim.kernel.lockstep.streams cimport Stream, take
 from pollsim.kernel.lockstep.trace cimport record
 from pollsim.kernel.lockstep.visits cimport run_chunk
+from pollsim.kernel.lockstep.workspace cimport WATCHED
 
 # Cython turns a struct into a dictionary of its fields. Python makes its dtypes from those, so they cannot differ.
 cdef Rule blank_rule
 cdef Sampler blank_sampler
 cdef TableRow blank_row
 cdef Observed blank_observed
-STRUCTS = {"Rule": blank_rule, "Sampler": blank_sampler, "TableRow": blank_row, "Observed": blank_observed}
+cdef Stop blank_stop
+cdef Tracked blank_tracked
+STRUCTS = {
+    "Rule": blank_rule, "Sampler": blank_sampler, "TableRow": blank_row, "Observed": blank_observed,
+    "Stop": blank_stop, "Tracked": blank_tracked,
+}
 
 LANES = MOST_LANES
 PIECE_LENGTH = PIECE
-ROLES = ("interarrival", "batch", "service", "switchover", "coin")
-EVENTS = (*ROLES, "wait")
+ROLES = ("interarrival", "batch", "service", "coin")
+EVENTS = (*ROLES, "switchover", "route", "wait")
+ACCOUNTS = ("wait", "served", "served_pairs", "cycles", "lost")
 OBSERVED = tuple(name for name in STRUCTS["Observed"] if name not in ("polled_at", "left_at", "switched"))
+FLAGS = ("batched", "limited", "in_slots", "timed", "counted", "gated", "buffered")  # workspace.pxd's bits, in order
 HISTOGRAM_SECTIONS = SECTIONS
 KEY_SHIFT = GUIDE_SHIFT
 # The enums of variates.h by name. The instruction sets are those that this processor has, narrowest first.
@@ -48,14 +61,13 @@ class BacklogOverflowError(Exception):
     """More batches wait, at queues whose length must be counted, than the kernel will store."""
 
 
-def draw(const Sampler[::1] sampler, const TableRow[::1] table, const uint64_t[::1] key, uint64_t identity,
-         int64_t count, InstructionSet instructions):
+def draw(sampler, table, key, uint64_t identity, int64_t count, InstructionSet instructions):
     """Return the first `count` variates of one stream, just as a kernel with this key gets them."""
     cdef Generator generator
     values = np.empty((count // PIECE + 1) * PIECE)
-    cdef double[::1] out = values
-    variates.seed_generator(&generator, &key[0], identity)
-    variates.fill_variates(instructions, &sampler[0], &table[0], &generator, &out[0], len(out))
+    variates.seed_generator(&generator, <uint64_t *>address(key), identity)
+    variates.fill_variates(instructions, <Sampler *>address(sampler), <TableRow *>address(table), &generator,
+                           <double *>address(values), len(values))
     return values[:count]
 
 
@@ -89,12 +101,13 @@ cdef class Kernel:
         self.layout = layout
         self.system.size, self.system.lanes, self.system.width = len(layout.rules), lanes, (lanes + 7) // 8 * 8
 
-    def start(self, const uint64_t[::1] key, const double[:, ::1] first_arrivals, InstructionSet instructions, source,
-              int64_t trace_length=0):
-        """Seed the streams, and put the servers at queue 0 of empty systems. Arguments are as for `run`."""
+    def start(self, key, first_arrivals, InstructionSet instructions, source, int64_t trace_length=0):
+        """Seed the streams, and put the servers at the first stop of empty systems. Arguments are as for `run`."""
         cdef System *system = &self.system
-        cdef const Sampler[::1] samplers = self.layout.samplers
-        cdef const int64_t[::1] capacities = self.layout.capacities
+        cdef const Sampler *samplers = <Sampler *>records(self.layout.samplers, sizeof(Sampler))
+        cdef const int64_t *capacities = <int64_t *>address(self.layout.capacities)
+        cdef const double *firsts = <double *>address(first_arrivals)
+        cdef int64_t streams = len(self.layout.samplers)
         cdef int64_t index, lane, cell, cells = system.size * system.width
         cdef const Rule *rule
         cdef Backlog *backlog
@@ -105,26 +118,31 @@ cdef class Kernel:
             "batch_left": zeros(cells * sizeof(int64_t)),
             "accounts": zeros(cells * sizeof(Account)),
             "backlogs": zeros((self.layout.rules["backlogs"].max() + 1) * system.width * sizeof(Backlog)),
+            "departures": np.full(self.layout.rules["capacity"].sum() * system.width, -INFINITY).view(np.uint8),
+            "oldest": zeros(cells * sizeof(int64_t) * bool(self.layout.rules["capacity"].any())),
             "observed": zeros(cells * sizeof(Observed) * (self.layout.observes > 0)),
             "histogram": zeros(system.size * SECTIONS * len(self.layout.bins) * sizeof(int64_t)),
-            "nodes": zeros(0),
-            "streams": zeros(len(samplers) * sizeof(Stream)),
-            "values": zeros((self.layout.capacities.sum() + len(samplers) * (MOST_LANES + GUARD)) * sizeof(double)),
+            "stopped": zeros(system.size * sizeof(uint64_t)),
+            "polls": zeros(cells * sizeof(double) * (self.layout.route_stream >= 0)),
+            "nodes": zeros(sizeof(Node)),
+            "controls": zeros(self.layout.controls.memory * system.width * sizeof(double)),
+            "streams": zeros(streams * sizeof(Stream)),
+            "values": zeros((self.layout.capacities.sum() + streams * (MOST_LANES + GUARD)) * sizeof(double)),
             "trace": zeros(trace_length * 4 * sizeof(double)),
         }
         self._link()
         self._connect(instructions, source)
-        for index in range(len(samplers)):
+        for index in range(streams):
             system.streams[index].sampler, system.streams[index].capacity = samplers[index], capacities[index]
-            variates.seed_generator(&system.streams[index].generator, &key[0], index)
+            variates.seed_generator(&system.streams[index].generator, <uint64_t *>address(key), index)
         for lane in range(system.width):
-            system.server.now[lane], system.server.gate[lane] = 0 if lane < system.lanes else NAN, INFINITY
+            system.server.now[lane] = system.server.gate[lane] = 0 if lane < system.lanes else NAN
+            system.server.last[lane] = system.stop_count - 1
         for index in range(system.size):
             system.server.at, rule = index, &system.rules[index]
             for lane in range(system.lanes):
                 cell = index * system.width + lane
-                system.server.last[lane] = system.size - 1
-                system.heads[cell] = first_arrivals[index, lane]
+                system.heads[cell] = firsts[index * system.lanes + lane]
                 record(system, INTERARRIVAL, lane, system.heads[cell])
                 size = take(&system.supply, &system.streams[rule.streams[BATCH]]) if rule.streams[BATCH] >= 0 else 1
                 record(system, BATCH, lane, size)
@@ -137,15 +155,20 @@ cdef class Kernel:
                     backlog.first = backlog.last = new_node(system, backlog.next_time, <int64_t>size)
                 if rule.saturated:
                     system.heads[cell] = -INFINITY
-        system.server.at = 0
-        if system.controlled:
-            weigh_heads(system)
+        system.server.at = system.stops[0].queue
+        if system.route_stream >= 0:  # the first poll is made without a move
+            for lane in range(system.lanes):
+                system.polls[lane] = 1
+            stop_lanes(system, system.vectors.at_most(system.heads, system.server.now, system.width))
+        if system.controls.tracks:
+            measure(system)
+            begin_readings(&system.controls, system.width)
 
     def run(self, int64_t customers, int64_t steps, InstructionSet instructions, source):
-        """Run to the end of the cycle in which `customers` more are served, or for about `steps` steps if sooner.
+        """Run to the end of the cycle in which `customers` more are served or lost, or for about `steps` steps.
 
         `source(stream)` returns further variates for an external stream: from LANES to the stream's capacity.
-        The result is the number served, and whether the run reached its end.
+        The result is their number, and whether the run reached its end.
         """
         cdef int64_t served
         self._connect(instructions, source)
@@ -156,24 +179,43 @@ cdef class Kernel:
             self.source = None  # it belongs to this kernel's group, and a cycle would delay freeing both
         return served, self.system.server.between_cycles
 
-    def collect(self):
-        """Return the sums since the last call, by name, each with one row a lane."""
-        cdef Server *server = self.system.server
-        lanes = self.system.lanes
-        sums = self._drain_cells("accounts", ("wait", "served", "served_pairs"))
-        sums["served_pairs"] *= 2
-        sums["cycles"], sums["time"] = server.cycles + drain(server.skipped, lanes), drain(server.elapsed, lanes)
+    def collect(self, sums):
+        """Add the sums since the last call to a row for each lane.
+
+        A row holds the controls, the time, and for each queue the ACCOUNTS and whatever is OBSERVED.
+        """
+        cdef System *system = &self.system
+        cdef Server *server = system.server
+        cdef double *row = <double *>address(sums)
+        cdef int64_t lane, queue, field, observed = len(OBSERVED) * (system.observes > 0)
+        cdef Account *account
+        cdef double *further
+        hold_potentials(system, 1)
+        for lane in range(system.lanes):
+            row = collect_controls(&system.controls, lane, system.width, row)
+            row[0] += server.elapsed[lane]
+            row += 1
+            for queue in range(system.size):
+                account = &system.accounts[queue * system.width + lane]
+                row[0] += account.wait
+                row[1] += account.served
+                row[2] += 2 * account.served_pairs
+                if system.route_stream < 0:
+                    row[3] += (server.cycles + server.skipped[lane]) * system.rules[queue].visits
+                else:
+                    row[3] += system.polls[queue * system.width + lane]
+                    system.polls[queue * system.width + lane] = 0
+                row[4] += account.lost
+                row += 5
+                further = <double *>&system.observed[queue * system.width + lane] if observed else NULL
+                for field in range(observed):
+                    row[field] += further[field]
+                    further[field] = 0
+                row += observed
+            server.elapsed[lane] = server.skipped[lane] = 0
         server.cycles = 0
-        if self.system.controlled:
-            sums["innovation"] = drain(server.innovation, lanes)
-            sums["weighted_innovation"] = drain(server.weighted_innovation, lanes)
-            # The clocks stand at 0, so the work is minus the weighted heads.
-            squares = np.square(<double[:lanes]>server.weighted_heads)
-            sums["work_square_change"] = squares - drain(server.work_square, lanes)
-            np.asarray(<double[:lanes]>server.work_square)[:] = squares
-        if self.system.observes:
-            sums |= self._drain_cells("observed", OBSERVED)
-        return sums
+        memset(system.accounts, 0, system.size * system.width * sizeof(Account))
+        hold_potentials(system, -1)
 
     def histogram(self):
         """Return the counts of waits themselves, not a copy, by section, queue and bin."""
@@ -196,32 +238,29 @@ cdef class Kernel:
             self.memory[name][:] = np.frombuffer(content, np.uint8)
         self._link()
 
-    cdef dict _drain_cells(self, part, names):
-        """Return the leading fields of a struct that each queue has in each lane, and set them to 0."""
-        cells = self.memory[part].view(np.float64).reshape(self.system.size, self.system.width, -1)[..., :len(names)]
-        sums = dict(zip(names, cells[:, :self.system.lanes].T.copy()))
-        cells[:] = 0
-        return sums
-
     cdef int _link(self) except -1:
         """Set every pointer, and copy in the layout's settings."""
         cdef System *system = &self.system
-        cdef const Rule[::1] rules = self.layout.rules
-        cdef const TableRow[::1] table = self.layout.table
         cdef double *values = <double *>address(self.memory["values"])
         cdef double horizon = self.layout.horizon
         cdef int64_t index, capacity
-        system.rules, system.supply.table = &rules[0], &table[0]
+        system.rules = <Rule *>records(self.layout.rules, sizeof(Rule))
+        system.stops, system.stop_count = <Stop *>records(self.layout.stops, sizeof(Stop)), len(self.layout.stops)
+        system.supply.table = <TableRow *>records(self.layout.table, sizeof(TableRow))
+        system.global_gate, system.margin = self.layout.global_gate, self.layout.margin
         system.cycle, system.skips, system.rests = self.layout.cycle, self.layout.skips, self.layout.rests
         for index in range(MOST_LANES):
-            system.cycles[index], system.horizons[index], system.infinities[index] = system.cycle, horizon, INFINITY
+            system.ones[index], system.horizons[index] = 1, horizon
         system.supply.owner, system.supply.draw_external, system.add_nodes = <void *>self, draw_external, add_nodes
         system.phased = self.layout.phased
-        system.controlled, system.load = self.layout.controlled, self.layout.load
+        link_controls(&system.controls, self.layout.controls, <double *>address(self.memory["controls"]), system.width)
+        system.route_stream, system.draws_switchovers = self.layout.route_stream, self.layout.is_drawn
+        system.stopped = <uint64_t *>address(self.memory["stopped"])
+        system.polls = <double *>address(self.memory["polls"])
         system.observes, bins = self.layout.observes, self.layout.bins
         system.bins.count, system.bins.first_key, system.bins.last_key = len(bins), bins.first_key, len(bins.guide) - 1
-        system.bins.edges = <double *>address(bins.edges.view(np.uint8))
-        system.bins.guide = <int64_t *>address(bins.guide.view(np.uint8))
+        system.bins.edges = <double *>address(bins.edges)
+        system.bins.guide = <int64_t *>address(bins.guide)
         system.observed = <Observed *>address(self.memory["observed"])
         system.histogram = <int64_t *>address(self.memory["histogram"])
         system.server = <Server *>address(self.memory["server"])
@@ -229,9 +268,12 @@ cdef class Kernel:
         system.batch_left = <int64_t *>address(self.memory["batch_left"])
         system.accounts = <Account *>address(self.memory["accounts"])
         system.backlogs = <Backlog *>address(self.memory["backlogs"])
+        system.departures = <double *>address(self.memory["departures"])
+        system.oldest = <int64_t *>address(self.memory["oldest"])
         system.nodes = <Node *>address(self.memory["nodes"])
-        system.trace = <double *>address(self.memory["trace"])
+        system.trace = <double *>address(self.memory["trace"]) if len(self.memory["trace"]) else NULL
         system.trace_capacity = len(self.memory["trace"]) // (4 * sizeof(double))
+        system.watched = WATCHED * (system.observes > 0 or system.trace != NULL)
         system.streams = <Stream *>address(self.memory["streams"])
         for index, capacity in enumerate(self.layout.capacities):
             system.streams[index].values = values
@@ -251,21 +293,10 @@ cdef object zeros(Py_ssize_t size):
     return padded[start:start + size]
 
 
-cdef void *address(const unsigned char[::1] content) noexcept:
-    return <void *>&content[0] if len(content) else NULL
-
-
-cdef object drain(double *values, int count):
-    cdef double[::1] view = <double[:count]>values
-    copy = np.array(view)
-    view[:] = 0
-    return copy
-
-
 cdef int64_t draw_external(void *owner, Stream *stream, double *out) except -1 with gil:
     cdef Kernel kernel = <Kernel>owner
-    cdef const double[::1] values = kernel.source(stream - kernel.system.streams)
-    memcpy(out, &values[0], len(values) * sizeof(double))
+    values = kernel.source(stream - kernel.system.streams)
+    memcpy(out, address(values), len(values) * sizeof(double))
     return len(values)
 
 

@@ -2,21 +2,22 @@
 
 import numpy as np
 
-from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
+from pollsim.kernel.common.buffers cimport address, records
+from pollsim.kernel.common.controls cimport begin_readings, collect_controls, link_controls
 from pollsim.kernel.common.guards cimport GUARD
 from pollsim.kernel.common.observing cimport VISITS
 from pollsim.kernel.common.variates cimport PIECE, InstructionSet, Sampler, TableRow
-from pollsim.kernel.general.control cimport work_estimate
+from pollsim.kernel.general.control cimport hold_potentials, measure
 from pollsim.kernel.general.draws cimport draw, refill
 from pollsim.kernel.general.queues cimport admit_all, close_gap, grow, place
 from pollsim.kernel.general.records cimport LOG_WIDTH
 from pollsim.kernel.general.state cimport (
-    Account, Census, Customer, PolicyFunction, QueueState, Ring, Rule, Server, Source, Start, Stop, Stream, System
+    FCFS, Account, Census, Customer, PolicyFunction, QueueState, Ring, Rule, Server, Source, Start, Stop, Stream, System
 )
 from pollsim.kernel.general.stretches cimport begin, end_stretch
 from pollsim.kernel.general.visits cimport is_done, run_chunk
@@ -28,7 +29,6 @@ cdef Stop blank_stop
 cdef Account blank_account
 STRUCTS = {"Rule": blank_rule, "Start": blank_start, "Stop": blank_stop, "Account": blank_account}
 ACCOUNTS = tuple(STRUCTS["Account"])
-TOTALS = ("time", "innovation", "weighted_innovation", "work_square_change")
 ORDERS = ("fcfs", "lcfs", "random")
 GATES = ("none", "own", "global")
 EVENTS = ("arrival", "service", "visit")
@@ -42,7 +42,7 @@ cdef class Kernel:
     cdef const Start *starts
     cdef const double *visits_in_round
     cdef Source phase
-    cdef int64_t stream_count, first_stop
+    cdef int64_t stream_count, first_stop, columns
     cdef list held  # the arrays that the system points into
     cdef object histogram, census
 
@@ -62,9 +62,10 @@ cdef class Kernel:
         system.refill, system.grow, system.admit_all = refill, grow, admit_all
         system.functions = <PolicyFunction *>self._hold(hooks.addresses())
         system.round_time, system.rests, system.horizon = layout.round_time, layout.rests, layout.horizon
-        system.patience, system.controlled = layout.patience, layout.controlled
+        system.patience, system.margin, controls = layout.patience, layout.margin, layout.controls
+        link_controls(&system.controls, controls, <double *>self._hold(np.zeros(controls.memory)), 1)
         system.hurries = layout.observes != VISITS
-        system.load, system.observes, system.follows_work = layout.load, layout.observes, layout.follows_work
+        system.observes, system.follows_work, self.columns = layout.observes, layout.follows_work, len(layout.columns)
         system.logs, system.logs_empty_visits, system.log.visit = layout.logs, layout.logs_empty_visits, -1
         bins = layout.bins
         system.bins.count, system.bins.first_key, system.bins.last_key = len(bins), bins.first_key, len(bins.guide) - 1
@@ -93,6 +94,7 @@ cdef class Kernel:
         self._set_key(key)
         self.system.census.pending, self.system.census.taken = self._followed(), 0
         begin(&self.system, self.starts, self.first_stop, &self.phase, self.stream_count)
+        self._begin_readings()
 
     def run(self, int64_t customers, int64_t steps):
         """Go on until `customers` more are served or lost, or for `steps` steps if that is sooner.
@@ -108,25 +110,28 @@ cdef class Kernel:
                 end_stretch(&self.system)
         return self.system.counted, done
 
-    def collect(self, account_sums, total_sums):
-        """Add the sums since the last call to the leading ACCOUNTS of each queue, and to the TOTALS."""
+    def collect(self, sums):
+        """Add the sums since the last call to a row: the controls, the time, and each queue's leading ACCOUNTS."""
         cdef System *system = &self.system
         cdef Server *server = &system.server
-        cdef double *accounts = <double *>address(account_sums)
-        cdef double *totals = <double *>address(total_sums)
-        cdef int64_t queue, column, columns = account_sums.shape[1]
-        cdef double work_square = work_estimate(system) * work_estimate(system)
+        cdef double *row = collect_controls(&system.controls, 0, 1, <double *>address(sums))
+        cdef Account *account
+        cdef int64_t queue, column
+        hold_potentials(system, 1)
+        row[0] += server.elapsed + server.now
         for queue in range(system.size):
-            system.accounts[queue].cycles += server.skipped * self.visits_in_round[queue]
-            for column in range(columns):
-                accounts[queue * columns + column] += (<double *>&system.accounts[queue])[column]
+            account = &system.accounts[queue]
+            account.cycles += server.skipped * self.visits_in_round[queue]
+            # Out of order, a few customers can wait for longer than any run. So the time spent waiting is summed as it
+            # passes, not when service starts; by Little's law, the mean is the same.
+            if system.rules[queue].order != FCFS:
+                account.wait += account.ageing
+                account.work += account.weighted_ageing
+            for column in range(self.columns):
+                row[1 + queue * self.columns + column] += (<double *>account)[column]
         memset(system.accounts, 0, system.size * sizeof(Account))
-        totals[0] += server.elapsed + server.now
-        totals[1] += server.innovation
-        totals[2] += server.weighted_innovation
-        totals[3] += work_square - server.work_square
-        server.elapsed, server.work_square = -server.now, work_square
-        server.skipped = server.innovation = server.weighted_innovation = 0
+        server.elapsed, server.skipped = -server.now, 0
+        hold_potentials(system, -1)
 
     def count_into(self, histogram):
         """Count the waits from now on into this array, by queue and bin."""
@@ -190,6 +195,7 @@ cdef class Kernel:
             for position in range(system.queues[index].present):
                 memcpy(place(system, index, position), content, sizeof(Customer))
                 content += sizeof(Customer)
+        self._begin_readings()
 
     def variates(self, key, source, int64_t count):
         """Return the first values that a replication draws from a source. This ends the one that is running."""
@@ -197,6 +203,11 @@ cdef class Kernel:
         self._set_key(key)
         memset(self.system.streams, 0, self.stream_count * sizeof(Stream))
         return np.array([draw(&self.system, &chosen) for _ in range(count)])
+
+    cdef void _begin_readings(self) noexcept:
+        if self.system.controls.tracks:
+            measure(&self.system)
+            begin_readings(&self.system.controls, 1)
 
     cdef int _set_key(self, key) except -1:
         memcpy(self.system.key, address(key), sizeof(self.system.key))
@@ -206,25 +217,12 @@ cdef class Kernel:
     cdef int64_t _followed(self) noexcept:
         """Return how many customers the census waits for. A queue without arrivals has only those it starts with."""
         cdef int64_t queue, total = 0, wanted = self.system.census.customers
+        cdef bint has_arrivals
         for queue in range(self.system.size):
-            total += wanted if self.system.rules[queue].load > 0 else min(wanted, self.starts[queue].waiting)
+            has_arrivals = self.system.rules[queue].interarrival.mean > 0
+            total += wanted if has_arrivals else min(wanted, self.starts[queue].waiting)
         return total
 
     cdef void *_hold(self, array) except? NULL:
         self.held.append(array)
         return address(array)
-
-
-# Typed memoryviews would do, but their support code takes longer to compile than the kernel.
-cdef void *address(array) except? NULL:
-    cdef Py_buffer view
-    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
-    cdef void *content = view.buf
-    PyBuffer_Release(&view)
-    return content
-
-
-cdef void *records(array, size_t size) except? NULL:
-    if array.itemsize != size:
-        raise TypeError(f"{array.dtype} does not match its struct; rebuild the kernel")
-    return address(array)

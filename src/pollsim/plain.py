@@ -16,12 +16,14 @@ def to_plain(value: Any) -> Any:
     """Turn dataclasses, arrays and numbers into dictionaries, lists and JSON's values."""
     if isinstance(value, float):  # first, since a large sweep has millions
         return float(value) if math.isfinite(value) else None if math.isnan(value) else str(value)
+    if isinstance(value, np.ndarray | np.generic):
+        items = value.tolist()
+        is_finite = value.ndim == 1 and value.dtype.kind in "fi" and math.isfinite(sum(items))
+        return items if is_finite else to_plain(items)
     if is_dataclass(value):
         return {field.name: to_plain(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, dict):
         return {str(key): to_plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return to_plain(value.tolist())
     if isinstance(value, list | tuple):
         return [to_plain(item) for item in value]
     return value

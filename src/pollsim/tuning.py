@@ -14,11 +14,13 @@ WORTH_SPREADING = 0.02 * SPEED  # waking the workers takes about as long
 # The warm-up of a replication. After 3 diffusion times, a reflected Brownian motion that started at 0 is 0.3% short of
 # its mean. Other transients die at a plain exponential rate, but in systems whose intervals are narrow.
 WARMUP_DIFFUSIONS = 3  # sets 29
+CONTROLLED_WARMUP_DIFFUSIONS = 2
 WARMUP_DRAINS = 10  # sets 28
 WARMUP_CUSTOMERS = 20  # sets 20
 
 # The shortest run, over all replications. Below it the error is too skewed for Student's interval.
 SHORTEST_DIFFUSIONS = 1000  # sets 30
+CONTROLLED_DIFFUSIONS = 300
 SHORTEST_DRAINS = 100  # sets 1, whose switchovers are long
 SHORTEST_RARE_EVENTS = 700  # sets 11; the sum of so many has an error of about 4%
 SHORTEST_CUSTOMERS = 10_000  # sets 23
@@ -32,8 +34,9 @@ COUNTED_PER_DISCARDED = 8
 
 # The stages of a run to a precision. Looks at an interval that is nearly narrow enough would stop on a lucky one.
 FIRST_STAGE = 3  # the shortest run over its length
-OVERSHOOT = 1.4
-MOST_GROWTH = 10
+OVERSHOOT = 1.3
+APPROACH = 0.5
+LEAST_GROWTH, MOST_GROWTH = 1.6, 10
 
 # The pilot. Von Neumann's ratio is 2 ± 0.2 for independent pieces, 0.5 for a random walk and 0.2 for a trend.
 PILOT_REPLICATIONS, PILOT_PIECES, PILOT_WINDOW = 16, 8, 256
@@ -59,3 +62,16 @@ UNFINISHED, STARVED = 0.02, 0.2  # the shares of all waiting that belong to thos
 LONG_BEAT = 0.1  # as a share of a replication
 LEAST_RISE = 0.01  # of the waits after the warm-up; fixed schedules have next to no error, so any rise would show
 CERTAIN = 1 - 1e-7  # the means of short stretches are skewed, so a lower level gives false alarms
+
+# Controls from the state.
+MOST_TRACKS = 6
+LEAST_READINGS = 8
+MOST_READINGS = 1000
+LEAST_WINDOW = 256
+USUAL_WINDOWS = 1024
+WINDOWS_IN_AGE = 32
+WINDOWS_A_CONTROL = 8
+MOST_PRODUCTS = 2**17
+FOLDS = 8
+FITTED_REPLICATIONS = 256
+RIDGE = 1e-4

@@ -1,20 +1,25 @@
 """Runs one replication of the general kernel, and deals the variates of its streams to a twin."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
 from pollsim import _general
-from pollsim.backends.general.engine import Engine, new_sums, replication_keys
+from pollsim.backends.general.engine import Engine, replication_keys
 from pollsim.backends.general.layout import GeneralLayout
+from pollsim.backends.layout import UNLIMITED
 from pollsim.backends.monitor import Monitor
 from pollsim.theory.traffic import Traffic
+from tests.tracing import named
 from tests.twin import Twin
 
 
 def layout_of(model, **options):
-    return GeneralLayout.of(model, Traffic.of(model), **options)
+    """The twin makes every switchover, so the kernel must not skip random ones."""
+    layout = GeneralLayout.of(model, Traffic.of(model), **options)
+    return replace(layout, patience=UNLIMITED) if layout.margin else layout
 
 
 class GeneralRun:
@@ -23,7 +28,7 @@ class GeneralRun:
     def __init__(self, model, layout, customers, *, seed=0, steps=10**6, moves=False):
         """If it `moves`, each chunk is run by another engine."""
         self.model, self.layout, (self.key,) = model, layout, replication_keys(seed, 0, 1)
-        engine, (accounts, totals) = self.new_engine(), new_sums(layout)
+        engine, sums = self.new_engine(), layout.new_sums()
         self.histogram = np.zeros((len(model.queues), len(layout.bins)), np.int64)
         engine.start(self.key)
         finished = False
@@ -31,11 +36,11 @@ class GeneralRun:
             engine.count_into(self.histogram)
             counted, finished = engine.run(customers, steps)
             customers -= counted
-            engine.collect(accounts, totals)
+            engine.collect(sums)
             if moves:
                 state, engine = engine.pause(), self.new_engine()
                 engine.resume(self.key, state)
-        self.sums = dict(zip(_general.ACCOUNTS, accounts.T, strict=False)) | {"time": totals[0]}
+        self.sums = named(layout, sums)
         self.waiting, self.log = engine.waiting(), engine.log()
 
     def new_engine(self):

@@ -36,6 +36,8 @@ def assert_twin_agrees(run, *, exactly, waiting=None):
     assert {customer for customer, (_, is_lost) in arrivals.items() if is_lost} == lost
     for queue in range(len(run.model.queues)):
         sums = {name: run.sums[name][queue] for name in ("wait", "served", "lost")}
+        if run.model.queues[queue].order != "fcfs":  # those who still wait count too
+            sums["wait"] -= run.sums["ageing"][queue]
         assert sums["wait"] == pytest.approx(sum(c.wait for c in served if c.queue == queue), abs=1e-7)
         assert sum(at == queue for at, _ in arrivals) == sums["served"] + sums["lost"] + run.waiting[queue]
 
@@ -106,6 +108,7 @@ def test_every_sum_matches(model):
     for queue in range(len(model.queues)):
         expected, counts = twin_sums(twin, run, queue)
         work += expected.pop("switchover_work")
+        expected["work"] += run.sums["weighted_ageing"][queue] * (model.queues[queue].order != "fcfs")
         assert {name: run.sums[name][queue] for name in expected} == pytest.approx(expected, abs=1e-7)
         assert run.histogram[queue].tolist() == counts.tolist()
     assert run.sums["switchover_work"].sum() == pytest.approx(work)

@@ -46,7 +46,7 @@ def test_every_sum_matches(kind, data, steps):
     run = KernelRun(model, layout, 3, 100, steps=steps)
     for lane in range(3):
         twin = run.twin(lane)
-        for _ in range(int(run.sums["cycles"][lane]) * len(model.queues)):
+        for _ in range(int(run.sums["cycles"][lane].sum())):
             twin.step()
         for index, queue in enumerate(model.queues):
             expected = twin_sums(twin, index, queue.service.mean * layout.ticks)

@@ -10,7 +10,8 @@ from scipy import stats
 
 import pollsim as ps
 from pollsim import _core
-from tests.strategies import models
+from pollsim.theory.traffic import Traffic
+from tests.strategies import general_models, models
 from tests.tracing import KernelRun, layout_of
 
 KINDS = ["smooth", "slotted", "binary", "decimal"]
@@ -31,6 +32,43 @@ def assert_twin_agrees(run, *, exactly):
             assert run.sums["served_pairs"][lane, queue] == sum(count * (count - 1) for count in served)
 
 
+def within_reach(model):
+    """Take out of a model what the lockstep kernel leaves to the general one."""
+
+    def plainer(queue):
+        is_tied = (
+            isinstance(queue.policy, ps.TimeLimited) and not model.slotted and isinstance(queue.service, ps.Discrete)
+        )
+        policy = "gated" if is_tied or isinstance(queue.policy, ps.CustomPolicy) else queue.policy
+        is_random = isinstance(model.routing, ps.RandomRouting | ps.MarkovRouting)
+        queue = queue.replace(capacity=None) if isinstance(policy, ps.Decrementing | ps.Binomial) else queue
+        return queue.replace(policy=policy, order="fcfs", switchover_to=None if is_random else queue.switchover_to)
+
+    return model.replace(queues=model.each(plainer))
+
+
+def further_models(kind):
+    return general_models(kind).map(within_reach).filter(lambda model: Traffic.of(model).total_switchover > 0)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=60)
+@given(data=st.data(), lanes=LANES, steps=st.sampled_from([7, 10**6]), seed=st.integers(0, 99))
+def test_routes_buffers_and_further_policies_match(kind, data, lanes, steps, seed):
+    model = data.draw(further_models(kind))
+    run = KernelRun(model, layout_of(model), lanes, 40 * lanes, seed=seed, steps=steps)
+    assert_twin_agrees(run, exactly=kind != "smooth")
+    twin, queues = run.twin(0), range(len(model.queues))
+    for _ in range(int(run.sums["cycles"][0].sum())):
+        twin.step()
+    assert len(twin.customers) == run.sums["served"][0].sum()
+    assert run.sums["cycles"][0].tolist() == [sum(visit.queue == at for visit in twin.visits) for at in queues]
+    # All who were drawn are served or lost, but for some of the last batch.
+    for queue in np.flatnonzero(Traffic.of(model).buffered):
+        sizes = run.events("batch", 0, queue)
+        assert 1 <= sum(sizes) - run.sums["served"][0, queue] - run.sums["lost"][0, queue] <= sizes[-1]
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @settings(max_examples=70)
 @given(data=st.data(), lanes=LANES, steps=st.sampled_from([7, 10**6]), seed=st.integers(0, 99))
@@ -44,16 +82,16 @@ def test_every_wait_matches(kind, data, lanes, steps, seed):
 @settings(max_examples=40)
 @given(data=st.data(), lanes=LANES)
 def test_the_untraced_loops_give_the_same_sums(kind, data, lanes):
-    model = data.draw(models(kind))
+    model = data.draw(models(kind) | further_models(kind))
     layout = layout_of(model)
     traced, lean = (KernelRun(model, layout, lanes, 60 * lanes, traced=on) for on in (True, False))
-    unneeded = (layout.rules["streams"][:, _core.ROLES.index("batch")] >= 0) & (layout.rules["limited"] == 0)
+    unneeded = layout.rules["flags"] & 1 << _core.FLAGS.index("limited") == 0
     traced.sums["served_pairs"][:, unneeded] = 0
     np.testing.assert_equal(lean.sums, traced.sums)
 
 
 @settings(max_examples=40)
-@given(model=models("slotted"), lanes=LANES)
+@given(model=models("slotted") | further_models("slotted"), lanes=LANES)
 def test_pausing_pickling_and_rebasing_change_nothing(model, lanes):
     layout = layout_of(model)
     whole = KernelRun(model, layout, lanes, 30 * lanes, traced=False)
@@ -68,7 +106,7 @@ def test_cycles_and_time_match(model):
     run = KernelRun(model, layout_of(model), 3, 100)
     for lane in range(3):
         twin = run.twin(lane)
-        for _ in range(int(run.sums["cycles"][lane]) * len(model.queues)):
+        for _ in range(int(run.sums["cycles"][lane].sum())):
             twin.step()
         assert (twin.now, len(twin.customers)) == (run.sums["time"][lane], run.sums["served"][lane].sum())
 
@@ -102,8 +140,9 @@ def test_each_variate_goes_to_exactly_one_lane(lanes):
     layout = layout_of(model)
     run = KernelRun(model, layout, lanes, 20_000, seed=3)
     key = np.random.PCG64(np.random.SeedSequence(3, spawn_key=(0,))).random_raw(4)
-    for role, (stream, scale) in enumerate(zip(layout.rules["streams"][0], layout.rules["scales"][0], strict=True)):
-        used = run.trace[run.trace[:, 0] == role, 3][3 * lanes if _core.ROLES[role] == "interarrival" else 0 :]
+    streams = [*layout.rules["streams"][0], layout.stops["stream"][0]]
+    for role, (stream, scale) in enumerate(zip(streams, [*layout.rules["scales"][0], 1], strict=True)):
+        used = run.trace[run.trace[:, 0] == role, 3][3 * lanes if _core.EVENTS[role] == "interarrival" else 0 :]
         drawn = _core.draw(layout.samplers[stream : stream + 1], layout.table, key, stream, len(used), 0)
         assert len(used) > 2000
         np.testing.assert_array_equal(used, scale * drawn)

@@ -3,6 +3,7 @@
 import zlib
 
 import numpy as np
+from scipy import stats
 
 import pollsim as ps
 from pollsim.backends.general.backend import General
@@ -27,7 +28,15 @@ def general_run(model, customers, replications=None, warmup=None, *, seed=1):
 
 def estimates_of(result):
     plan, groups = result._paused
-    return Estimates(plan, Sums.of(groups, plan.backend.layout.ticks))
+    return Estimates(plan, Sums.of(groups, plan.backend.layout))
+
+
+def control_errors(result):
+    """Return the mean of each control, the law's and the kernel's, in standard errors."""
+    estimates = estimates_of(result)
+    by_law = [control.estimate(0.95) for control in estimates.versions[0].controls]
+    by_kernel = estimates.sums.rows[:, : estimates.sums.layout.controls.count]
+    return np.array([*(each.mean / each.stderr for each in by_law), *by_kernel.mean(axis=0) / stats.sem(by_kernel)])
 
 
 def reference_errors(case, customers):

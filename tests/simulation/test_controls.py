@@ -9,17 +9,13 @@ from pollsim.estimation.controls import Regression
 from pollsim.estimation.statistics import Statistic
 from tests.cases import MIXED, TOLERANCE
 from tests.examples import assert_agrees, pair
-from tests.simulation.forced import estimates_of
+from tests.simulation.forced import control_errors
 
 
 @pytest.mark.parametrize("case", MIXED, ids=lambda case: case["name"])
 def test_controls_have_mean_zero_and_keep_the_estimates_right(case):
     result = ps.simulate(ps.Model.from_dict(case["model"]), customers=3e6, seed=1)
-    controls = estimates_of(result).controls
-    assert controls
-    for control in controls:
-        estimate = control.estimate(0.95)
-        assert abs(estimate.mean) < TOLERANCE * estimate.stderr
+    assert np.abs(control_errors(result)).max() < TOLERANCE
     assert_agrees(result.wait, case["wait"], case["stderr"])
 
 
@@ -40,7 +36,7 @@ def test_controls_save_much_in_heavy_traffic(arrivals, policy):
 
 
 def test_the_uncontrolled_estimate_is_kept():
-    on, off = (ps.simulate(pair(), customers=1e6, controls=controls, seed=1) for controls in (True, False))
+    on, off = (ps.simulate(pair(), customers=1e6, warmup=1e4, controls=controls, seed=1) for controls in (True, False))
     assert on.uncontrolled_wait == off.wait == off.uncontrolled_wait != on.wait
     assert on.law_lhs == off.law_lhs
     assert off.variance_reduction.tolist() == [1, 1]
@@ -85,7 +81,7 @@ def test_the_regression_is_least_squares_with_the_jackknife_variance():
     without = [np.linalg.lstsq(np.delete(design, row, 0), np.delete(target, row))[0][0] for row in range(40)]
 
     statistic, *columns = (Statistic.ratio(values, np.ones(40)) for values in (target, *controls.T))
-    estimate = Regression([*columns, columns[0]]).estimate(statistic, statistic.estimate(0.95), 0.95)
+    estimate = Regression([*columns, columns[0]]).estimate(statistic, 0.95)
     assert estimate.mean == pytest.approx(intercept)
     shifts = np.subtract(without, intercept)
     jackknife = np.linalg.norm(shifts)

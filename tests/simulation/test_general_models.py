@@ -12,7 +12,7 @@ import pollsim as ps
 from pollsim.planning.survey import Survey
 from tests.cases import MIXED, TOLERANCE
 from tests.examples import assert_agrees, pair
-from tests.simulation.forced import estimates_of, general_run, reference_errors
+from tests.simulation.forced import control_errors, estimates_of, general_run, reference_errors
 
 STATION = ps.Queue(ps.Poisson(0.08), ps.Exponential(1), 0.1, "exhaustive")
 
@@ -110,9 +110,7 @@ def test_the_input_control_has_mean_zero_under_losses_and_still_saves():
     queues = [STATION.replace(policy=ps.TimeLimited(2), order="lcfs"), STATION.replace(capacity=2), STATION]
     model = ps.Model(queues, routing=ps.RandomRouting([0.5, 0.2, 0.3])).with_load(0.85)
     result = ps.simulate(model, customers=1e6, seed=1)
-    controls = [control.estimate(0.95) for control in estimates_of(result).controls]
-    assert len(controls) == 3
-    assert all(abs(control.mean) < TOLERANCE * control.stderr for control in controls)
+    assert np.abs(control_errors(result)).max() < TOLERANCE
     assert result.overall_variance_reduction > 2
 
 

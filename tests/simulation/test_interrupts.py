@@ -7,8 +7,7 @@ import pytest
 from scipy import stats
 
 import pollsim as ps
-from pollsim.backends.general.group import GeneralGroup
-from pollsim.backends.lockstep.group import LockstepGroup
+from pollsim.backends.group import Group
 from pollsim.backends.monitor import Monitor
 from tests.examples import pair
 
@@ -22,7 +21,8 @@ ENDLESS = {
     "busy": pair(),
     "one huge visit": ps.Model([ps.Queue(ps.Poisson(0.5), 1, 1e10, "exhaustive")]),
     "empty visits": pair(1e-6),
-    "general, busy": pair(order="lcfs"),
+    "a random route": pair().replace(routing=ps.RandomRouting([0.5, 0.5])),
+    "general, busy": pair(policy="decrementing", capacity=9),
     "general, a function": pair(policy=lambda q, s, c: 1 / s),
     "slow SciPy": pair(service=OnlyDensity(a=0, b=1)()),
 }
@@ -39,8 +39,7 @@ def _ctrl_c_interrupts():
 @pytest.mark.parametrize("n_jobs", [1, 2])
 @pytest.mark.parametrize("name", ENDLESS)
 def test_an_interrupt_ends_the_run_and_its_workers(name, n_jobs, monkeypatch):
-    group = LockstepGroup if ENDLESS[name].is_classical else GeneralGroup
-    checks, check, advance, running = iter(range(10**9)), Monitor.check, group.advance, []
+    checks, check, advance, running = iter(range(10**9)), Monitor.check, Group.advance, []
 
     def interrupt_soon(monitor):
         if running and next(checks) == 4:
@@ -55,7 +54,7 @@ def test_an_interrupt_ends_the_run_and_its_workers(name, n_jobs, monkeypatch):
             ended.set()
 
     monkeypatch.setattr(Monitor, "check", interrupt_soon)
-    monkeypatch.setattr(group, "advance", advance_watched)
+    monkeypatch.setattr(Group, "advance", advance_watched)
     with pytest.raises(KeyboardInterrupt):
         ps.simulate(ENDLESS[name], customers=1e15, n_jobs=n_jobs)
     assert running

@@ -62,7 +62,7 @@ def one_queue(rate, switchover, count=1, policy="gated"):
         ("ring.toml", {}, "model: must be a Model, got 'ring.toml'; make one with"),
         (one_queue(0, 1), {}, "no queue has arrivals"),
         (one_queue(1e-30, 1), {}, "which a double cannot resolve; raise the rates"),
-        (one_queue(0.5, ps.Exponential(1e-12)), {}, "1e+12 switchovers for each arrival"),
+        (one_queue(0.5, ps.Discrete([0, 2e-12], [0.5, 0.5])), {}, "1e+12 switchovers for each arrival"),
         (one_queue(0.5, 1e-12), {"measures": "found"}, "no measure needs each visit"),
         (one_queue(0.5, 1e12), {"customers": 10}, "runs count whole cycles"),
         (one_queue(2, 1, policy=ps.Limited(10**15)), {"allow_unstable": True}, "runs count whole cycles"),

@@ -6,6 +6,7 @@ import pytest
 import pollsim as ps
 from tests.cases import TOLERANCE
 from tests.examples import assert_agrees, pair
+from tests.simulation.forced import general_run
 
 QUEUE = ps.Queue(ps.Poisson(0.25), 1, 0.1, "exhaustive")
 RARE = 1e-7
@@ -110,7 +111,7 @@ def test_lanes_that_serve_their_batches_in_step_are_allowed_for(policy):
 
 def test_a_warm_up_spans_many_batches_however_light_the_traffic():
     model = ps.Model([QUEUE.replace(arrivals=ps.Poisson(1e-7, 30), order="lcfs")])
-    result = ps.simulate(model, customers=1e5, controls=False, seed=1)
+    result = general_run(model, 1e5)
     assert result.warmup >= 300 * result.replications
     assert_agrees(result.wait, result.theory.wait)
 

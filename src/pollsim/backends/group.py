@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim.arrays import Array
+from pollsim.backends.fit import Fit
+from pollsim.backends.layout import Layout
 from pollsim.backends.monitor import Monitor
 
 
@@ -29,30 +30,46 @@ class Share(NamedTuple):
     warmup: int
     among: int
 
+    @property
+    def replications(self) -> range:
+        """Their numbers."""
+        return range(self.first, self.first + self.size)
+
 
 class Group(ABC):
     """Independent replications from an empty system. They run in units: all side by side, or each on its own.
 
     Attributes:
-        early: The waits and the numbers served in each unit's first stretch, by which to check the warm-up.
+        sums: What was added up since the warm-up, with one of the layout's rows for each replication.
+        early: The same for the first stretch, by which to check the warm-up.
         discarded: The customers of the warm-up.
+        fit: What the coefficients of the controls are fitted to; None if this group adds nothing to that.
     """
 
-    def __init__(self, share: Share, units: int) -> None:
-        self.share, self.discarded, self._counts = share, 0, [0] * units
-        self.early: list[tuple[Array, Array]] = []
+    def __init__(self, layout: Layout, share: Share, units: int) -> None:
+        self.share, self.discarded, self._counts, self._begun = share, 0, [0] * units, 0
+        self.sums, self.early = layout.new_sums(2, share.size)
+        self.fit = Fit.of(layout, share.replications, share.among)
 
     def advance(self, counted: int, monitor: Monitor) -> None:
         """Finish the warm-up, then go on until at least `counted` customers have been counted in all."""
         warmup, target = (math.ceil(total / len(self._counts)) for total in (self.share.warmup, counted))
         size = self.share.size // len(self._counts)
         for unit in self._resume_each(monitor):
-            if unit == len(self.early):
-                self.discarded += self._discard(unit, warmup)
-                self._counts[unit] += self._count(unit, min(warmup, target // 4) or 1)
-                sums, rows = self.sums, slice(unit * size, (unit + 1) * size)
-                self.early.append((sums["wait"][rows].copy(), sums["served"][rows].copy()))
-            self._counts[unit] += self._count(unit, target - self._counts[unit])
+            rows = slice(unit * size, (unit + 1) * size)
+            if unit == self._begun:
+                self.discarded, self._begun = self.discarded + self._discard(unit, warmup), unit + 1
+                self._count_to(unit, rows, min(warmup, target // 4) or 1)
+                self.early[rows] = self.sums[rows]
+            self._count_to(unit, rows, target)
+
+    def _count_to(self, unit: int, rows: slice, target: int) -> None:
+        while (left := target - self._counts[unit]) > 0:
+            window = self.fit.next_window(rows, self._counts[unit]) if self.fit else left
+            counted = self._count(unit, left if left < 1.5 * window else window)
+            self._counts[unit] += counted
+            if self.fit:
+                self.fit.add_window(self.sums, rows, counted)
 
     @property
     def counted(self) -> int:
@@ -63,11 +80,6 @@ class Group(ABC):
     def served(self) -> int:
         """All customers so far."""
         return self.discarded + self.counted
-
-    @property
-    @abstractmethod
-    def sums(self) -> dict[str, Array]:
-        """What was added up since the warm-up, in ticks, by name, with one row a replication."""
 
     @property
     @abstractmethod

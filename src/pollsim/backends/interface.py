@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from pollsim.arrays import Array
 from pollsim.backends.group import Group, Share
 from pollsim.backends.layout import Layout
@@ -29,7 +31,7 @@ class Backend(ABC):
     @classmethod
     @abstractmethod
     def of(cls, model: Model, traffic: Traffic, **options: Any) -> Self:
-        """Lay out a model. The options are `controlled`, `observes`, the histograms' `edges`, and `overloaded`."""
+        """Lay out a model. The options are `tracking`, `observes`, the histograms' `edges`, and `overloaded`."""
 
     @abstractmethod
     def new_group(self, seed: int, share: Share, allowed: int) -> Group:
@@ -66,3 +68,10 @@ def cost_of_scipy(streams: Iterable[Drawn]) -> float:
     """Return what the variates that SciPy draws add to the cost of a customer."""
     draws = sum(1e5 if drawn.distribution.is_slow else 2 for drawn in streams)
     return min(draws, 1e5 if draws >= 1e5 else 4)
+
+
+def search_polls(traffic: Traffic, layout: Layout) -> float:
+    """Return the polls that it takes to find and accept a lone customer, if idle time is passed over."""
+    rate, visits = traffic.rate, traffic.visits
+    rounds = 2 * np.sum(rate / visits / traffic.fraction) / (rate.sum() or 1)
+    return float(visits.sum() * (rounds + (layout.margin and layout.margin / layout.ticks / traffic.total_switchover)))

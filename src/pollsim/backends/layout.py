@@ -7,8 +7,10 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from pollsim.arrays import Array
 from pollsim.backends import lattice
 from pollsim.backends.bins import Bins
+from pollsim.backends.controls import Controls
 from pollsim.backends.starts import Starts
 from pollsim.model import Queue, process_of
 from pollsim.model.distributions import Distribution, Exponential, Geometric
@@ -39,8 +41,9 @@ class Layout:
         rests: Whether there are no switchovers, so that an idle server waits where it is.
         draws_switchovers: Whether an idle server makes its switchovers one at a time.
         horizon: The time at which the clock is set back to 0.
-        controlled: Whether to sum the input control.
-        load: The total load.
+        margin: How long before the next arrival the skipping of empty cycles ends.
+        controls: The controls to sum.
+        columns: The names of the sums of each queue.
         observes: How much to observe besides the waits.
         bins: The bins of the histograms of waits; none if there are no histograms.
         ticks: Ticks in the model's unit of time.
@@ -54,11 +57,21 @@ class Layout:
     rests: bool
     draws_switchovers: bool
     horizon: float
-    controlled: bool
-    load: float
+    margin: float
+    controls: Controls
+    columns: tuple[str, ...]
     observes: Observes
     bins: Bins
     ticks: float
+
+    def new_sums(self, *shape: int) -> Array:
+        """Return zeros with these leading axes. A row holds the controls, the time, and each queue's `columns`."""
+        return np.zeros((*shape, self.controls.count + 1 + len(self.rules) * len(self.columns)))
+
+    def place_of(self, name: str) -> int | slice:
+        """Return where a row has the time, or one of the sums of all queues."""
+        start = self.controls.count
+        return start if name == "time" else slice(start + 1 + self.columns.index(name), None, len(self.columns))
 
 
 def time_scale(traffic: Traffic) -> float:

@@ -1,6 +1,7 @@
 """Distributions as the kernel's streams; kernel/common/variates.h says what the parameters mean."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from pollsim.backends.structs import dtype_of
 from pollsim.model import Distribution, distributions as laws
 
 SAMPLER, TABLE_ROW = dtype_of(_core.STRUCTS["Sampler"]), dtype_of(_core.STRUCTS["TableRow"])
+UNIFORM = laws.Uniform.model_construct(low=0.0, high=1.0)
 
 # Beyond this, rejection sampling is faster than a product of uniforms.
 _MOST_PHASES = 12
@@ -48,6 +50,12 @@ class Streams:
         if family == "external" and isinstance(distribution, laws.FromSciPy):
             self.external[stream] = Drawn(distribution, ticks)
         return stream, scale
+
+    def add_choices(self, probabilities: Sequence[float]) -> int:
+        """Add an alias table of the numbers from 0 on, with these probabilities, and return where it begins."""
+        start, shares = len(self.table), np.multiply(probabilities, len(probabilities) / math.fsum(probabilities))
+        self.table += _alias_table(list(map(float, range(len(shares)))), shares.tolist())
+        return start
 
     def samplers(self) -> NDArray[np.void]:
         """Return the sampler of each stream."""

@@ -7,8 +7,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from pollsim import tuning
 from pollsim.arrays import Array
+from pollsim.backends.fit import folds_of
 from pollsim.backends.group import Group
+from pollsim.backends.layout import Layout
 
 # The kernels sum in ticks. These sums are times, or products of two.
 _TIME_POWERS = dict.fromkeys(["wait", "ageing", "time", "service"], 1) | dict.fromkeys(
@@ -18,42 +21,51 @@ _TIME_POWERS = dict.fromkeys(["wait", "ageing", "time", "service"], 1) | dict.fr
 
 @dataclass(frozen=True, eq=False)
 class Sums:
-    """All that the estimates need of a run, in the model's unit of time. `sums[name]` has one row a replication.
+    """All that the estimates need of a run. `sums[name]` has a row for each replication, in the model's unit of time.
 
     Attributes:
-        early_wait: The sum "wait" over the first stretch after the warm-up.
-        early_served: The sum "served" over that stretch.
+        rows: The sums as the layout has them.
+        early: The same over the first stretch after the warm-up.
         waits_below: The number of waits up to each edge of the histograms, by section, queue and edge.
+        folds: The fold of each replication.
+        products: What the controls are fitted to, by fold; empty if there are none.
+        windows: The number of windows in those.
         counted: The customers served or lost since the warm-up.
         discarded: Those of the warm-up.
     """
 
-    by_name: dict[str, Array]
-    early_wait: Array
-    early_served: Array
+    layout: Layout
+    rows: Array
+    early: Array
     waits_below: NDArray[np.int64]
+    folds: NDArray[np.int64]
+    products: Array
+    windows: int
     counted: int
     discarded: int
 
     @classmethod
-    def of(cls, groups: Sequence[Group], ticks: float) -> Self:
-        """Put together the sums of groups whose clocks have so many ticks in a unit of time."""
-        parts, counts = [group.sums for group in groups], np.concatenate([group.histogram for group in groups])
-        wait, served = map(np.concatenate, zip(*(unit for group in groups for unit in group.early), strict=True))
+    def of(cls, groups: Sequence[Group], layout: Layout) -> Self:
+        """Put together the sums of the groups of a run."""
+        counts, fits = np.concatenate([each.histogram for each in groups]), [each.fit for each in groups if each.fit]
+        products = np.zeros((tuning.FOLDS, *fits[0].products.shape[1:])) if fits else np.zeros(0)
+        for fit in fits:
+            products[fit.folds] += fit.products
         return cls(
-            {
-                name: np.concatenate([part[name] for part in parts]) / ticks ** _TIME_POWERS.get(name, 0)
-                for name in parts[0]
-            },
-            early_wait=wait / ticks,
-            early_served=served,
+            layout,
+            rows=np.concatenate([group.sums for group in groups]),
+            early=np.concatenate([group.early for group in groups]),
             waits_below=np.cumsum(counts, axis=2, out=counts),
+            folds=np.concatenate([folds_of(each.share.replications, each.share.among) for each in groups]),
+            products=products,
+            windows=sum(fit.windows for fit in fits),
             counted=sum(group.counted for group in groups),
             discarded=sum(group.discarded for group in groups),
         )
 
     def __getitem__(self, name: str) -> Array:
-        return self.by_name[name]
+        values, ticks = self.rows[:, self.layout.place_of(name)], self.layout.ticks
+        return values if ticks == 1 else values / ticks ** _TIME_POWERS.get(name, 0)
 
     def __contains__(self, name: str) -> bool:
-        return name in self.by_name
+        return name in self.layout.columns

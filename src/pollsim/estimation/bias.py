@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pollsim.arrays import Array
 from pollsim.estimation.statistics import Estimate
@@ -19,7 +20,7 @@ class Bias:
         shares: The share of each queue's estimates by which they may err, for means over its customers.
     """
 
-    def __init__(self, plan: Plan, served: Array, arrived: Array, time: float) -> None:
+    def __init__(self, plan: Plan, served: Array, arrived: NDArray[Any], time: float) -> None:
         self.beat_share = plan.schedule.beat * plan.replications / time if time else 0.0
         self.rate_errors = plan.long_gaps.rate_errors(arrived, time)
         self.for_gaps = plan.long_gaps.bias(self.rate_errors)

@@ -1,4 +1,4 @@
-"""Control variates: quantities of the run whose true value is 0, and whose error goes with that of the waits."""
+"""The pseudo-conservation law as a control variate: its measured left side errs as the waits do."""
 
 from typing import Any
 
@@ -21,12 +21,6 @@ def law_left_side(law: Law, sums: Sums) -> Statistic:
     return waits + Statistic.ratio(sums["served_pairs"], sums["cycles"]).weighted_sum(
         law.visit_weights * law.uses_visits
     )
-
-
-def input_controls(sums: Sums) -> list[Statistic]:
-    """Return the controls that the kernel sums for a model without a law, if it did."""
-    names = ("weighted_innovation", "innovation", "work_square_change")
-    return [Statistic.ratio(sums[name], sums["served"].sum(axis=1)) for name in names if name in sums]
 
 
 def variance_reduction(plain: Estimate[Any], controlled: Estimate[Any]) -> Array:
@@ -57,10 +51,10 @@ class Regression:
             if length > 1e-6 * np.sqrt(np.sum(control.influence**2)) and length > 1e-3 * abs(value):
                 self._basis.append(Statistic(value / length, influence / length, control.witnesses))
 
-    def estimate(self, target: Statistic, plain: Estimate[Any], confidence: float) -> Estimate[Any]:
-        """Return the controlled estimate of `target`, or its `plain` one where too few replications saw it."""
+    def estimate(self, target: Statistic, confidence: float) -> Estimate[Any]:
+        """Return the controlled estimate of `target`, or its plain one where too few replications saw it."""
         if not self._basis:
-            return plain
+            return target.estimate(confidence)
         replications = len(target.influence)
         shape = (replications,) + (1,) * target.value.ndim
         mean, residuals = target.value, target.influence
@@ -75,4 +69,5 @@ class Regression:
             variance = sum_of_squares(weights * residuals / (1 - leverage))
         controlled = interval(mean, variance, target.witnesses - 1 - len(self._basis), confidence)
         is_fitted = (target.witnesses >= tuning.LEAST_CONTROLLED) & are_enough(target.witnesses, replications)
-        return where(is_fitted & np.isfinite(variance), controlled, plain)
+        is_fitted &= np.isfinite(variance)
+        return controlled if is_fitted.all() else where(is_fitted, controlled, target.estimate(confidence))

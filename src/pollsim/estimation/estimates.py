@@ -1,5 +1,6 @@
 """A run's estimates, as a function of its plan and its sums."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,27 +12,41 @@ from pollsim.backends.bins import edge_of
 from pollsim.backends.lattice import is_periodic
 from pollsim.backends.sums import Sums
 from pollsim.estimation.bias import Bias
-from pollsim.estimation.controls import Regression, input_controls, law_left_side, variance_reduction
+from pollsim.estimation.controls import Regression, law_left_side, variance_reduction
+from pollsim.estimation.corrections import corrected, pooled
 from pollsim.estimation.histograms import Histogram
-from pollsim.estimation.measures import BASIC_STATISTICS, MEASURES, over_time
-from pollsim.estimation.names import BASIC, OVERALL_WAIT, QUANTILE, TAIL, THROUGHPUT, WAIT, level_name
+from pollsim.estimation.measures import MEASURES, over_time, statistic_of
+from pollsim.estimation.names import BASIC, LOSS, OVERALL_WAIT, QUANTILE, TAIL, THROUGHPUT, WAIT, level_name
 from pollsim.estimation.statistics import Estimate, Statistic, is_well_seen, rare_share, student_quantile, where
 from pollsim.planning.plan import Plan
 from pollsim.planning.rare_events import longest_event
 from pollsim.theory.no_waiting import zero_is_credible
 
 
+class Version:
+    """One version of a run's sums, with the law's control as it measures that."""
+
+    def __init__(self, plan: Plan, sums: Sums) -> None:
+        self.sums, self.left_side = sums, plan.law and law_left_side(plan.law, sums)
+        self.controls = [self.left_side + -plan.law.rhs] if plan.law and self.left_side and plan.controlled else []
+        self.regression = Regression(self.controls)
+
+    def statistic(self, name: str) -> Statistic:
+        """Return an estimate that is a smooth function of the sums."""
+        return statistic_of(name, self.sums)
+
+
 class Quantity(NamedTuple):
     """An estimate in a form that can be paired with another run's.
 
     Attributes:
-        statistic: Its error by replication or by section; None if that is not close to linear.
-        takes_controls: Whether the controls apply to it.
+        statistics: Its error by replication or by section, in each version; none if that is not close to linear.
+        takes_controls: Whether the law's control applies to it.
         slack: What its half-width holds besides noise: the width of a histogram's bin, and the bound on the bias.
     """
 
     estimate: Estimate[Any]
-    statistic: Statistic | None
+    statistics: list[Statistic]
     takes_controls: bool
     slack: Array
 
@@ -40,45 +55,46 @@ class Estimates:
     """What a run has measured so far, worked out when asked for. `Result` describes most attributes.
 
     Attributes:
-        controls: The control variates in use.
+        versions: The sums with equal queues pooled; and then, if the kernel summed controls, the same corrected.
+        served: The customers behind each queue's estimates.
+        arrived: Those counted at each queue itself, served or lost.
         bias: The bounds on errors that all replications share.
         unseen: The queues at which waiting is possible, but was too seldom seen to give an interval.
     """
 
     def __init__(self, plan: Plan, sums: Sums) -> None:
         self.plan, self.sums, self._confidence = plan, sums, plan.settings.confidence
-        self._left_side, self.controls = None, input_controls(sums)
-        if plan.law is not None:
-            self._left_side = law_left_side(plan.law, sums)
-            self.controls = [self._left_side + -plan.law.rhs] * plan.settings.controls
-        self._regression = Regression(self.controls)
-        self.served = sums["served"].sum(axis=0)
-        self._arrived = self.served + sums["lost"].sum(axis=0) if "lost" in sums else self.served
-        self.bias = Bias(plan, self.served, self._arrived, float(sums["time"].sum()))
-        self.unseen = ~is_well_seen(sums["wait"], sums["served"])
-        if self.unseen.any() and self.bias.beat_share < 0.5:
-            self.unseen &= not zero_is_credible(plan.model, plan.traffic, plan.replications)
-        self.uncontrolled_wait, self.wait = self._waits(WAIT, self.unseen)
+        self.versions = [Version(plan, pooled(each, plan.pools)) for each in (sums, corrected(sums)) if each]
+        self._pooled, served = self.versions[0].sums, sums["served"].sum(axis=0)
+        self.served = np.bincount(plan.pools, served)[plan.pools]
+        self.arrived = (served + sums["lost"].sum(axis=0)).astype(np.int64)
+        self.bias = Bias(plan, served, self.arrived, float(sums["time"].sum()))
+        self.unseen = self._unseen(self._pooled["wait"], self._pooled["served"])
+        self.wait = self._bounded(self._controlled(WAIT), self.unseen)
 
     @cached_property
     def throughput(self) -> Estimate[Array]:
-        plain = self._statistic(THROUGHPUT).estimate(self._confidence)
-        return self.bias.widened(plain, over_time=True)
+        return self.bias.widened(self.versions[0].statistic(THROUGHPUT).estimate(self._confidence), over_time=True)
 
     @cached_property
     def loss(self) -> Estimate[Array]:
-        buffered, nobody = self.plan.traffic.buffered, np.where(self._arrived > 0, 0.0, np.nan)
+        buffered, nobody = self.plan.traffic.buffered, np.where(self.arrived > 0, 0.0, np.nan)
         lossless = Estimate.of(*[nobody] * 4)
         if not buffered.any():
             return lossless
-        lost = self.sums["lost"]
-        share = rare_share(lost, (lost + self.sums["served"]) * buffered, self._confidence, self._burst)
+        lost, served = (self._pooled[name] * self.plan.pool_sizes for name in ("lost", "served"))
+        share = rare_share(lost, (lost + served) * buffered, self._confidence, self._burst)
+        share = where(np.isfinite(share.stderr), self._narrowest(LOSS), share)
+        share = Estimate.of(np.clip(share.mean, 0, 1), share.stderr, *np.clip([share.low, share.high], 0, 1))
         return where(buffered, self.bias.widened(share, (0, 1)), lossless)
 
     @cached_property
-    def _overall_waits(self) -> tuple[Estimate[float], Estimate[float]]:
-        wait, served = self.sums["wait"].sum(axis=1), self.sums["served"].sum(axis=1)
-        return self._waits(OVERALL_WAIT, self.unseen.any() and ~is_well_seen(wait, served))
+    def overall_wait(self) -> Estimate[float]:
+        return self._bounded(self._controlled(OVERALL_WAIT), self._unseen_overall)
+
+    @cached_property
+    def _unseen_overall(self) -> Mask:
+        return self.unseen.any() & self._unseen(self.sums["wait"].sum(axis=1), self.sums["served"].sum(axis=1))
 
     @cached_property
     def measures(self) -> dict[str, Estimate[Any]]:
@@ -86,7 +102,7 @@ class Estimates:
 
     @cached_property
     def _histogram(self) -> Histogram:
-        return Histogram(self.sums.waits_below, self.plan.edges, self.plan.model.slotted)
+        return Histogram(self._pooled.waits_below, self.plan.edges, self.plan.model.slotted)
 
     @cached_property
     def _from_histograms(self) -> tuple[dict[float, Estimate[Array]], dict[float, Estimate[Array]]]:
@@ -110,8 +126,6 @@ class Estimates:
 
     def named(self, name: str) -> Estimate[Any]:
         """Return any estimate by its name."""
-        if name == OVERALL_WAIT:
-            return self._overall_waits[1]
         estimate: Estimate[Any] = getattr(self, name) if name in BASIC else self.further[name]
         return estimate
 
@@ -120,15 +134,18 @@ class Estimates:
         estimate, settings = self.named(name), self.plan.settings
         if not name.startswith(QUANTILE):
             tails = {level_name(TAIL, time): edge_of(time) for time in settings.tails}
-            statistic = self._histogram.share_beyond(tails[name]) if name in tails else self._statistic(name)
+            if name in tails:
+                statistics = [self._histogram.share_beyond(tails[name])]
+            else:
+                statistics = [each.statistic(name) for each in self.versions[: 1 if name == THROUGHPUT else None]]
             takes_controls = name in (WAIT, OVERALL_WAIT, *MEASURES)
-            return Quantity(estimate, statistic, takes_controls, self.bias.slack(estimate, over_time(name)))
+            return Quantity(estimate, statistics, takes_controls, self.bias.slack(estimate, over_time(name)))
         # A quantile errs as the share of waits beyond it does, over their density. In whole slots it jumps instead.
         share = self._histogram.share_beyond(estimate.mean)
         with np.errstate(invalid="ignore", divide="ignore"):
             influence = share.influence * np.nan_to_num(estimate.stderr / share.estimate(self._confidence).stderr)
             slack = estimate.half_width - estimate.stderr * student_quantile(share.witnesses - 1, self._confidence)
-        linear = None if self.plan.model.slotted else Statistic(estimate.mean, influence, share.witnesses)
+        linear = [] if self.plan.model.slotted else [Statistic(estimate.mean, influence, share.witnesses)]
         return Quantity(estimate, linear, False, np.fmax(slack, 0))
 
     def unfinished_share(self) -> Array:
@@ -141,75 +158,92 @@ class Estimates:
 
     def warmup_shortfall(self) -> float:
         """Return by how many standard errors the waits just after the warm-up lie below the later ones."""
-        stable = ~self.plan.overload.queues
-        wait, served = (self.sums[name][:, stable].sum(axis=1) for name in ("wait", "served"))
-        early_wait, early_served = (
-            sums[:, stable].sum(axis=1) for sums in (self.sums.early_wait, self.sums.early_served)
+        stable, both = ~self.plan.overload.queues, (self.sums, replace(self.sums, rows=self.sums.early))
+        wait, served, early_wait, early_served = (
+            sums[name][:, stable].sum(axis=1) for sums in both for name in ("wait", "served")
         )
-        if not is_well_seen(early_wait, early_served):  # then the stretch shows no spread, whatever its mean
+        early_count, count = float(early_served.sum()), float(served.sum())
+        # A stretch in which few waited shows no spread, whatever its mean.
+        if not (0 < early_count < count and is_well_seen(early_wait, early_served)):
+            return 0.0
+        mean, part = wait.sum() / count, early_count / count
+        share = (mean - early_wait.sum() / early_count) / (1 - part) / mean
+        if not share > tuning.LEAST_RISE:
             return 0.0
         rise = Statistic.ratio(wait - early_wait, served - early_served) - Statistic.ratio(early_wait, early_served)
-        part = early_served.sum() / max(served.sum(), 1)  # so short a stretch can miss rare events by chance
-        bias = Bias(self.plan, self.served * part, self._arrived * part, self.sums["time"].sum() * part)
-        least = tuning.LEAST_RISE + bias.overall_share
-        if not rise.value > least * wait.sum() / max(served.sum(), 1):
-            return 0.0
-        return float(rise.value / rise.estimate(self._confidence).stderr)
+        # So short a stretch can miss rare events by chance.
+        sums = self.sums["served"].sum(axis=0) * part, self.arrived * part, self.sums["time"].sum() * part
+        is_real = share > tuning.LEAST_RISE + Bias(self.plan, *sums).overall_share
+        return float(rise.value / np.sqrt(rise.variance)) if is_real else 0.0
 
     def fields(self) -> dict[str, Any]:
         """Return every estimate, by its name in `Result`."""
-        (plain, overall), (quantiles, tails) = self._overall_waits, self._from_histograms
+        (quantiles, tails), sums = self._from_histograms, self.sums
+        is_pooled, left_side = self._pooled is not sums, self.versions[0].left_side
+        unseen = self._unseen(sums["wait"], sums["served"]) if is_pooled else self.unseen
+        if is_pooled and self.plan.law:
+            left_side = law_left_side(self.plan.law, sums)
         return {
             "wait": self.wait,
-            "overall_wait": overall,
-            "uncontrolled_wait": self.uncontrolled_wait,
-            "uncontrolled_overall_wait": plain,
-            "law_lhs": self._left_side and self._left_side.estimate(self._confidence),
+            "overall_wait": self.overall_wait,
+            "uncontrolled_wait": self._bounded(self._plain(WAIT), unseen),
+            "uncontrolled_overall_wait": self._bounded(self._plain(OVERALL_WAIT), self._unseen_overall),
+            "law_lhs": left_side and left_side.estimate(self._confidence),
             "throughput": self.throughput,
             "loss": self.loss,
             "measures": self.measures,
             "quantiles": quantiles,
             "tails": tails,
-            "queue_customers": self._arrived.astype(np.int64),
+            "queue_customers": self.arrived,
         }
 
-    def _waits(self, name: str, unseen: Mask | np.bool_) -> tuple[Estimate[Any], Estimate[Any]]:
-        plain, controlled = self._both(self._statistic(name))
-        if not unseen.any():
-            return plain, controlled
-        unbounded = Estimate.of(plain.mean, np.inf, 0, np.inf)
-        return where(unseen, unbounded, plain), where(unseen, unbounded, controlled)
+    def _unseen(self, wait: Array, served: Array) -> Mask:
+        unseen, plan = ~is_well_seen(wait, served), self.plan
+        if unseen.any() and self.bias.beat_share < 0.5:
+            unseen &= not zero_is_credible(plan.model, plan.traffic, plan.replications)
+        return unseen
 
-    def _statistic(self, name: str) -> Statistic:
-        with np.errstate(invalid="ignore"):  # the sums of an overloaded queue are infinite
-            return (MEASURES[name].statistic if name in MEASURES else BASIC_STATISTICS[name])(self.sums)
+    def _bounded(self, estimate: Estimate[Any], unseen: Mask) -> Estimate[Any]:
+        return where(unseen, Estimate.of(estimate.mean, np.inf, 0, np.inf), estimate) if unseen.any() else estimate
 
     def _burst(self) -> Array:
         """Return how many of each queue's customers one rare episode may cause to be lost, or to wait long."""
         plan, (_, traffic, throughput) = self.plan, self.plan.overload
         if plan.schedule.has_free_phases and any(plan.model.each(is_periodic)):  # a rare phase lasts a replication
-            return np.asarray(self._arrived / plan.replications)
-        longest = longest_event(plan.model, traffic, float(self._arrived.sum())) / max(1 - traffic.load, 0.1)
+            return np.asarray(self.arrived * plan.pool_sizes / plan.replications)
+        longest = longest_event(plan.model, traffic, float(self.arrived.sum())) / max(1 - traffic.load, 0.1)
         episode: Array = plan.traffic.rate * (plan.scales.relaxation / throughput + longest)
-        return episode + plan.traffic.batch_mean
+        return (episode + plan.traffic.batch_mean) * plan.pool_sizes
 
-    def _both(self, statistic: Statistic, over_time: bool = False) -> tuple[Estimate[Any], Estimate[Any]]:
-        plain = statistic.estimate(self._confidence)
-        controlled = self._regression.estimate(statistic, plain, self._confidence)
+    def _plain(self, name: str) -> Estimate[Any]:
+        return self.bias.widened(statistic_of(name, self.sums).estimate(self._confidence))
+
+    def _narrowest(self, name: str) -> Estimate[Any]:
+        """Take the corrected estimate wherever it is the more precise, so that controls cannot make one worse."""
+        statistics = [version.statistic(name) for version in self.versions]
+        first, *others = (
+            version.regression.estimate(statistic, self._confidence)
+            for version, statistic in zip(self.versions, statistics, strict=True)
+        )
+        # A correction also fills in a replication that saw nothing, and the spread would then say little.
+        is_seen = statistics[0].witnesses == len(self.sums.rows)
+        return where(is_seen & (others[0].stderr < first.stderr), others[0], first) if others else first
+
+    def _controlled(self, name: str) -> Estimate[Any]:
+        estimate, law, pools = self._narrowest(name), self.plan.law, self.plan.pools[self.plan.traffic.used]
         if not (self.bias.shares.any() or self.bias.rate_errors.any()):
-            return plain, controlled
+            return estimate
         # The controls may also leave no spread by chance, if only one queue's waits varied in this run.
-        law, is_overall = self.plan.law, not np.ndim(plain.mean) or self.plan.traffic.used.sum() == 1
-        is_exact = bool(law and law.fixes_overall_wait and is_overall) & np.isinf(variance_reduction(plain, controlled))
-        wide, wide_controlled = (self.bias.widened(each, over_time=over_time) for each in (plain, controlled))
-        return wide, where(is_exact, controlled, wide_controlled)
+        can_be_exact = law and law.fixes_overall_wait and (not np.ndim(estimate.mean) or np.ptp(pools) == 0)
+        plain = statistic_of(name, self.sums).estimate(self._confidence) if can_be_exact else estimate
+        is_exact = np.isinf(variance_reduction(plain, estimate))
+        return where(is_exact, estimate, self.bias.widened(estimate, over_time=over_time(name)))
 
     def _measure(self, name: str) -> Estimate[Any]:
-        measure, statistic = MEASURES[name], self._statistic(name)
+        measure = MEASURES[name]
         if measure.needs_cycles and self.plan.overload.remaining.total_switchover == 0:
-            return Estimate.of(*[np.full_like(statistic.value, np.nan)] * 4)
-        _, estimate = self._both(statistic, over_time(name))
-        return self._endless(estimate) if measure.diverges else estimate
+            return Estimate.of(*[np.full_like(statistic_of(name, self.sums).value, np.nan)] * 4)
+        return self._endless(self._controlled(name)) if measure.diverges else self._controlled(name)
 
     def _endless(self, estimate: Estimate[Any]) -> Estimate[Any]:
         """Make an estimate infinite at the overloaded queues or, if it is the whole system's, if there are any."""

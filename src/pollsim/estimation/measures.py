@@ -64,7 +64,7 @@ def _switchover_workload(sums: Sums) -> Statistic:
     return ratio(sums["switchover_work"].sum(axis=1), sums["time"] - sums["service"].sum(axis=1))
 
 
-BASIC_STATISTICS: dict[str, Callable[[Sums], Statistic]] = {
+_BASIC: dict[str, Callable[[Sums], Statistic]] = {
     WAIT: lambda sums: ratio(sums["wait"], sums["served"]),
     OVERALL_WAIT: lambda sums: ratio(sums["wait"].sum(axis=1), sums["served"].sum(axis=1)),
     THROUGHPUT: lambda sums: ratio(sums["served"], sums["time"]),
@@ -90,6 +90,12 @@ MEASURES = {
     "workload": _per_customer(lambda sums: ratio(sums["work"].sum(axis=1), sums["time"])),
     "switchover_workload": Measure(Observes.WORK, _switchover_workload, needs_cycles=True, diverges=True),
 }
+
+
+def statistic_of(name: str, sums: Sums) -> Statistic:
+    """Return a basic estimate or a further measure."""
+    with np.errstate(invalid="ignore"):  # the sums of an overloaded queue are infinite
+        return (MEASURES[name].statistic if name in MEASURES else _BASIC[name])(sums)
 
 
 def over_time(name: str) -> bool:

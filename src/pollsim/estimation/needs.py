@@ -42,9 +42,9 @@ def greatest_need(estimates: Estimates, targets: dict[str, float], named: Callab
 
 
 def customers_for_batches(plan: Plan, batches: float) -> Array:
-    """Return the customers, over all queues, among whom each stable queue has so many batches."""
+    """Return the customers, over all queues, among whom each pool of stable queues has so many batches."""
     traffic = plan.overload.remaining
-    rate = np.where(traffic.used, traffic.batch_rate, np.inf)
+    rate = np.where(traffic.used, traffic.batch_rate * plan.pool_sizes, np.inf)
     return batches * plan.overload.throughput / rate
 
 

@@ -110,11 +110,15 @@ class Statistic:
         """Return the square of the value."""
         return Statistic(self.value**2, 2 * self.value * self.influence, self.witnesses)
 
+    @property
+    def variance(self) -> Array:
+        """That of the value, widened for skewness."""
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return sum_of_squares(self.influence) * self.witnesses / (self.witnesses - 1) / len(self.influence) ** 2
+
     def estimate(self, confidence: float) -> Estimate[Any]:
         """Return Student's interval."""
-        with np.errstate(invalid="ignore", divide="ignore"):
-            variance = sum_of_squares(self.influence) * self.witnesses / (self.witnesses - 1)
-        return interval(self.value, variance / len(self.influence) ** 2, self.witnesses - 1, confidence)
+        return interval(self.value, self.variance, self.witnesses - 1, confidence)
 
 
 def sum_of_squares(errors: Array) -> Array:

@@ -102,11 +102,16 @@ class Model(Part):
 
     def each(self, function: Callable[[Queue], Value]) -> list[Value]:
         """Return `function` of every queue. It is called once for a queue that repeats; errors gain its index."""
-        known: dict[int, Value] = {}
-        for index, queue in enumerate(self.queues):
-            if id(queue) not in known:
-                known[id(queue)] = checked(function, queue, "queues", index)
-        return [known[id(queue)] for queue in self.queues]
+        firsts, places = self._distinct
+        values = [checked(function, self.queues[index], "queues", index) for index in firsts]
+        return [values[place] for place in places]
+
+    @cached_property
+    def _distinct(self) -> tuple[list[int], list[int]]:
+        """The index at which each distinct queue first stands, and which of those each queue is."""
+        known: dict[int, tuple[int, int]] = {}
+        places = [known.setdefault(id(queue), (index, len(known)))[1] for index, queue in enumerate(self.queues)]
+        return [index for index, _ in known.values()], places
 
     def with_load(self, load: float) -> Self:
         """Return this model with every arrival rate scaled by one factor, so that the total load is `load`."""

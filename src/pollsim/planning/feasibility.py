@@ -44,7 +44,8 @@ def require_few_switchovers(traffic: Traffic, backend: Backend) -> None:
     switchovers = batch_rate and backend.polls(traffic) * float(traffic.rate.sum()) / batch_rate
     if switchovers > limits.POLLS_PER_BATCH:
         problem = f"the server would make {switchovers:.2g} switchovers for each arrival"
-        cure = "they are skipped only if all are constant and no measure needs each visit; or raise the rates"
+        cure = "they are skipped only if all are constant or one has a density, and no measure needs each visit"
+        cure += "; or raise the rates"
         if traffic.chain is not None or traffic.fraction.min() < 1:
             cure = "none is skipped on a random route or while anybody waits; raise the rates or the least probability"
         raise ModelError(f"{problem}; {cure}", ["queues"])

@@ -7,12 +7,11 @@ import numpy as np
 
 from pollsim import _general, tuning
 from pollsim.arrays import Array
-from pollsim.backends.general.engine import Engine, Replication, new_sums, replication_keys
+from pollsim.backends.general.engine import Engine, Replication, replication_keys
 from pollsim.planning.growth import Watch
 from pollsim.planning.scales import Scales
 
 REPLICATIONS, PIECES = tuning.PILOT_REPLICATIONS, tuning.PILOT_PIECES
-_WAIT, _SERVED, _AGEING = map(_general.ACCOUNTS.index, ("wait", "served", "ageing"))
 
 
 class Pilot(NamedTuple):
@@ -77,16 +76,18 @@ def _observe(
     layout = engine.layout
     levels = np.zeros((REPLICATIONS, PIECES, len(layout.rules)))
     served, time, counted, stable = np.zeros(len(layout.rules)), 0.0, 0, layout.rules["saturated"] == 0
+    in_order = layout.rules["order"] == _general.ORDERS.index("fcfs")  # at the others the waits hold the ageing
     for replication, rows in zip(replications, levels, strict=True):
         engine.resume(replication)
         engine.skip(window - replication.age)
-        accounts, totals = new_sums(layout, PIECES)
-        counted += sum(engine.run(window // PIECES, *sums) for sums in zip(accounts, totals, strict=True))
+        pieces = layout.new_sums(PIECES)
+        counted += sum(engine.run(window // PIECES, piece) for piece in pieces)
         engine.pause()
-        areas = accounts[:, :, _WAIT] + accounts[:, :, _AGEING]
-        np.divide(areas, totals[:, :1], out=rows, where=stable & (totals[:, :1] > 0))
-        served += accounts[:, :, _SERVED].sum(axis=0)
-        time += totals[:, 0].sum()
+        times = pieces[:, layout.place_of("time"), np.newaxis]
+        areas = pieces[:, layout.place_of("wait")] + pieces[:, layout.place_of("ageing")] * in_order
+        np.divide(areas, times, out=rows, where=stable & (times > 0))
+        served += pieces[:, layout.place_of("served")].sum(axis=0)
+        time += times.sum()
         if replication.backlog > watch.ceiling and not layout.known_stable:  # one alone can run away
             watch.require_no_growth(engine, replication)
     return levels, served, time, counted

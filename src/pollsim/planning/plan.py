@@ -4,6 +4,8 @@ import math
 import time
 from dataclasses import dataclass
 
+import numpy as np
+
 from pollsim import tuning
 from pollsim.arrays import Array
 from pollsim.backends.group import Group, Share
@@ -19,6 +21,7 @@ from pollsim.planning.request import Goal, Settings
 from pollsim.planning.scales import Scales
 from pollsim.planning.schedule import Schedule
 from pollsim.theory.law import Law
+from pollsim.theory.symmetry import Labels
 from pollsim.theory.traffic import Traffic
 
 
@@ -29,6 +32,7 @@ class Plan:
     Attributes:
         law: The pseudo-conservation law, if the model has one.
         controlled: Whether controls were asked for, and there are any.
+        pools: A label for each queue. Those that share one are equal by symmetry, and share their estimates.
         edges: Those of the bins of the histograms.
         cost: The rough time that a customer takes, relative to one in a busy system.
         allowed: The customers that the user asked for or allowed; 0 if that was left open.
@@ -48,6 +52,7 @@ class Plan:
     rare_events: RareEvents
     long_gaps: LongGaps
     controlled: bool
+    pools: Labels
     edges: Array
     backend: Backend
     cost: float
@@ -66,6 +71,11 @@ class Plan:
     def warmup(self) -> int:
         """The customers that their warm-ups are to discard."""
         return sum(share.warmup for share in self.shares)
+
+    @property
+    def pool_sizes(self) -> Labels:
+        """How many queues stand behind the estimates of each."""
+        return np.bincount(self.pools)[self.pools]
 
     def budget(self, goal: Goal) -> int:
         """Return the customers to count, or else the most to serve."""

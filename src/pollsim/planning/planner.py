@@ -1,12 +1,14 @@
 """Making a plan."""
 
+import numpy as np
+
 from pollsim import tuning
 from pollsim.backends.bins import choose_edges
 from pollsim.backends.general.backend import General
 from pollsim.backends.general.layout import require_covered
 from pollsim.backends.interface import Backend
 from pollsim.backends.lockstep.backend import Lockstep
-from pollsim.model import Model, uncovered
+from pollsim.model import Model
 from pollsim.planning import feasibility
 from pollsim.planning.long_gaps import LongGaps
 from pollsim.planning.plan import Plan
@@ -14,7 +16,8 @@ from pollsim.planning.rare_events import RareEvents, rare_event_time
 from pollsim.planning.replications import with_replications
 from pollsim.planning.request import Goal, Settings
 from pollsim.planning.schedule import Schedule, with_free_phases
-from pollsim.planning.survey import Survey, is_settled
+from pollsim.planning.survey import Survey
+from pollsim.planning.tracking import choose_tracking, pools_of
 from pollsim.theory.law import conservation_law
 from pollsim.theory.stability import is_below_critical
 from pollsim.theory.traffic import Traffic
@@ -27,7 +30,8 @@ def make_plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend
     require_covered(model)
     feasibility.require_few_replications(settings.replications or 1, len(model.queues))
     traffic, steady = Traffic.of(model), with_free_phases(model)
-    kernel = kernel or (Lockstep if not uncovered(model, Lockstep.covers) and is_settled(traffic) else General)
+    sees_order = bool(settings.quantiles or settings.tails or "wait_variance" in settings.measures)
+    kernel = kernel or (Lockstep if Lockstep.suits(model, traffic, settings.observes, sees_order) else General)
     # At the critical load the work never changes, so the controls would hold nothing but rounding.
     controlled = settings.controls and traffic.finite_variances and is_below_critical(traffic)
     survey, law = Survey.of(steady, traffic, goal, settings, controlled), conservation_law(traffic)
@@ -40,8 +44,14 @@ def make_plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend
     warmup = max(throughput * schedule.settling, kernel.warmup_batches * batch)
     scales = survey.scales.at_least(min(warmup, _ENDLESS), min(throughput * shortest, _ENDLESS))
     edges = choose_edges(scales.wait, model.slotted, settings.quantiles, settings.tails)
-    options = {"observes": settings.observes, "edges": edges, "overloaded": overloaded}
-    backend = kernel.of(steady, traffic, controlled=controlled and law is None, **options)
+    pools = pools_of(steady, traffic) if settings.controls else np.arange(len(model.queues))
+    # Controls are worth fitting on up to a quarter of the customers that a precision would need without them.
+    customers = goal.customers or max(scales.expected(goal, controlled=False) / 4, scales.shortest)
+    if tracking := choose_tracking(traffic, pools, scales, customers, law is not None) if controlled else None:
+        scales = scales.at_least(0, tracking.fitted_by)
+    backend = kernel.of(
+        steady, traffic, tracking=tracking, observes=settings.observes, edges=edges, overloaded=overloaded
+    )
     feasibility.require_few_switchovers(remaining, backend)
     plan = Plan(
         model=model,
@@ -54,6 +64,7 @@ def make_plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend
         rare_events=RareEvents(model, remaining),
         long_gaps=LongGaps(model, remaining),
         controlled=controlled,
+        pools=pools,
         edges=edges,
         backend=backend,
         cost=backend.cost(remaining) * survey.slowdown,

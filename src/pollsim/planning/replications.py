@@ -55,7 +55,8 @@ def paired(plans: Sequence[Plan]) -> list[Plan]:
 def widened(plans: Sequence[Plan], factor: float) -> list[Plan]:
     """Add groups to plans that are grouped alike, for `factor` times the replications or as many as memory allows."""
     start, size, first = plans[0].replications, plans[0].backend.group_size, plans[0].shares[0]
-    groups = int(min(factor * start, limits.REPLICATIONS, *map(_most_unasked, plans)) - start) // size
+    most = min(limits.REPLICATIONS, *map(_most_unasked, plans))
+    groups = min(math.ceil((factor - 1) * start / size), (most - start) // size)
     while groups > 0 and max(_histogram_counts(plan, start // size + groups) for plan in plans) > _UNASKED_COUNTS:
         groups //= 2
     warmup, end = first.warmup * size // first.size, start + groups * size
@@ -82,21 +83,20 @@ def split(total: int, weights: list[int]) -> list[int]:
 def _choose(plan: Plan, goal: Goal, budget: int) -> int:
     """Return a power of two. More replications fill the kernel's lanes and more cores, but each needs a warm-up."""
     scales, most = plan.scales, _most_unasked(plan)
-    customers, replications = float(budget), tuning.LEAST_REPLICATIONS
-    if goal.targets:
-        # Controls take away most of what the relaxation time adds to the variance.
-        variance = min(scales.relaxation, 10) if plan.controlled else scales.relaxation
-        customers = min(max(scales.shortest, 4 * (1 + variance) / min(goal.targets.values()) ** 2), budget)
-        # Stopping once the interval looks narrow favours a variance that came out low; replications curb that.
-        if 2 * _LANES * scales.warmup <= budget and most >= _LANES:
-            replications = _LANES
+    customers, replications = min(scales.expected(goal, plan.controlled), budget), tuning.LEAST_REPLICATIONS
+    # Stopping once the interval looks narrow favours a variance that came out low; replications curb that.
+    if goal.targets and 2 * _LANES * scales.warmup <= budget and most >= _LANES:
+        replications = _LANES
     while replications < 2 * _LANES:
         if 2 * replications * tuning.COUNTED_PER_DISCARDED * scales.warmup > customers or 2 * replications > most:
             return replications
         replications *= 2
-    # Further ones only bring in more cores, so they must cost next to nothing in time and memory.
+    # Further ones bring in more cores, and show a precision's need more exactly. They must cost next to nothing.
     most = 0 if plan.backend.layout.observes else 2**16 // max(len(plan.model.queues), 32)
-    while 2 * replications * max(100 * scales.warmup, 2**17) <= customers and 2 * replications <= most:
+    while 2 * replications <= most:
+        is_sharpening = goal.targets and replications < 4 * _LANES
+        if 2 * replications * (10 * scales.warmup if is_sharpening else max(100 * scales.warmup, 2**17)) > customers:
+            break
         replications *= 2
     return replications
 

@@ -9,6 +9,7 @@ import numpy as np
 from pollsim import tuning
 from pollsim.model import Model, process_of
 from pollsim.planning.rare_events import rare_event_time
+from pollsim.planning.request import Goal
 from pollsim.theory.stability import switchover_share
 from pollsim.theory.traffic import Traffic
 
@@ -35,13 +36,23 @@ class Scales:
         """Work out the scales for stable `traffic` that is served at the rate `throughput`."""
         diffusion, drain, margin = _relaxation_times(traffic)
         late_start = max(model.each(lambda queue: process_of(queue).first_arrival or 0.0))
-        warmup = tuning.WARMUP_DIFFUSIONS * diffusion + tuning.WARMUP_DRAINS * max(drain, _long_gap(traffic))
+        warmup = (tuning.CONTROLLED_WARMUP_DIFFUSIONS if controlled else tuning.WARMUP_DIFFUSIONS) * diffusion
+        warmup += tuning.WARMUP_DRAINS * max(drain, _long_gap(traffic))
         warmup = throughput * (warmup + late_start) + tuning.WARMUP_CUSTOMERS
-        shortest = tuning.SHORTEST_DIFFUSIONS * diffusion + tuning.SHORTEST_DRAINS * drain
+        shortest = (tuning.CONTROLLED_DIFFUSIONS if controlled else tuning.SHORTEST_DIFFUSIONS) * diffusion
+        shortest += tuning.SHORTEST_DRAINS * drain
         shortest = throughput * (shortest + tuning.SHORTEST_RARE_EVENTS * rare_event_time(model, traffic))
         shortest = (shortest + tuning.SHORTEST_CUSTOMERS) * (1 if controlled else tuning.WITHOUT_CONTROLS)
         wait = (diffusion + drain) * margin or float(traffic.service_mean.max())
         return cls(wait, throughput * (diffusion + drain), math.ceil(warmup), math.ceil(shortest))
+
+    def expected(self, goal: Goal, controlled: bool) -> float:
+        """Guess how many customers a run to this goal counts."""
+        if goal.customers:
+            return goal.customers
+        # Controls take away most of what the relaxation time adds to the variance.
+        variance = min(self.relaxation, 10) if controlled else self.relaxation
+        return max(self.shortest, 4 * (1 + variance) / min(goal.targets.values()) ** 2)
 
     def at_least(self, warmup: float, shortest: float) -> Self:
         """Return these scales, raised where they are shorter."""
@@ -68,7 +79,9 @@ def _relaxation_times(traffic: Traffic) -> tuple[float, float, float]:
 
     cost = service + share / rate
     variance = np.sum(rate * service**2 * (service_scv + dispersion)) + spare * switchover_spread
-    own_variance = rate * dispersion * (cost**2 - service**2) + traffic.bernoulli[used] * share * cycle
+    timed = traffic.has_policy(["time-limited"])[used]  # there a long service also costs a share of the cycle
+    own_variance = rate * (dispersion + timed * service_scv) * (cost**2 - service**2)
+    own_variance += traffic.bernoulli[used] * share * cycle
     diffusion = np.max(2 * (variance + own_variance) / margin**2)
     largest_jump = service * service_scv + cost * (traffic.batch_mean * (1 + batch_scv))[used]
     drain = max(cycle / spare**2, switchover_spread / spare, np.max(largest_jump / margin))

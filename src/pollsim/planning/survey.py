@@ -13,7 +13,7 @@ from pollsim.backends.general.engine import Engine
 from pollsim.backends.general.layout import GeneralLayout
 from pollsim.backends.monitor import Monitor
 from pollsim.errors import UnstableError
-from pollsim.model import Model
+from pollsim.model import CLASSICAL, Coverage, Model, uncovered
 from pollsim.planning import feasibility
 from pollsim.planning.growth import Watch
 from pollsim.planning.overload import Overload
@@ -24,10 +24,20 @@ from pollsim.theory.cycle import Cycle
 from pollsim.theory.stability import has_exact_margins, is_below_critical, is_stable, require_stable
 from pollsim.theory.traffic import Traffic
 
+_BY_FORMULA = Coverage(
+    policy=(*CLASSICAL.policy, "time-limited", "globally-gated"),
+    arrivals=CLASSICAL.arrivals,
+    routing=("cyclic", "table"),
+    options=("order", "switchover_to"),
+)
 
-def is_settled(traffic: Traffic) -> bool:
-    """Tell whether theory knows which queues are stable."""
-    return is_stable(traffic) or Cycle.of(traffic).is_settled
+
+def _formulas_suffice(model: Model, traffic: Traffic) -> bool:
+    """Tell whether theory knows which queues are stable, their margins, and all that makes their backlogs vary."""
+    if uncovered(model, _BY_FORMULA) or not has_exact_margins(traffic).all():
+        return False
+    is_classical = traffic.cyclic and traffic.has_policy(CLASSICAL.policy).all()
+    return is_stable(traffic) or bool(is_classical and Cycle.of(traffic).is_settled)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +61,7 @@ class Survey:
         if not allow_unstable:
             require_stable(model, traffic)
         feasibility.require_measurable(model, traffic)
-        if model.is_classical and is_settled(traffic) and has_exact_margins(traffic).all():
+        if _formulas_suffice(model, traffic):
             overloaded, remaining, throughput = overload = Overload.of(traffic)
             replications = settings.replications or tuning.LEAST_REPLICATIONS
             feasibility.require_short_cycles(traffic, overload, replications, goal.most_customers)

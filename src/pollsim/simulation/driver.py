@@ -12,7 +12,7 @@ from pollsim.backends.group import Group
 from pollsim.backends.monitor import Monitor
 from pollsim.backends.sums import Sums
 from pollsim.checks import show
-from pollsim.estimation.diagnostics import customers_to_remove_doubts, shortfall
+from pollsim.estimation.diagnostics import customers_to_remove_doubts, doubts, shortfall
 from pollsim.estimation.estimates import Estimates
 from pollsim.estimation.needs import Need, greatest_need
 from pollsim.estimation.statistics import Estimate
@@ -73,7 +73,7 @@ class Driver:
             most = self._worth(enough := max(needed, self._shortest))
             if counted >= min(enough, most):
                 return
-            target = math.ceil(min(max(tuning.OVERSHOOT * needed, self._shortest), tuning.MOST_GROWTH * counted, most))
+            target = math.ceil(min(max(self._aim(needed, counted), self._shortest), tuning.MOST_GROWTH * counted, most))
             if seconds:
                 if (spent := time.monotonic() - started) > 0.9 * seconds:
                     return
@@ -94,7 +94,7 @@ class Driver:
                 if plan.watch:
                     plan.watch.require_no_runaway(groups)
                 self.groups[name] = groups
-                self.estimates[name] = Estimates(plan, Sums.of(groups, plan.backend.layout.ticks))
+                self.estimates[name] = Estimates(plan, Sums.of(groups, plan.backend.layout))
 
     def _greatest_need(self) -> tuple[Need, str]:
         needs = (
@@ -102,6 +102,14 @@ class Driver:
             for name, estimates in self.estimates.items()
         )
         return max(needs, key=lambda pair: pair[0].customers)
+
+    def _aim(self, needed: float, counted: int) -> float:
+        """Return the customers to count by the end of the next stage."""
+        # A short run overstates the need now and then, most of all with controls. So look again on the way.
+        if needed > tuning.LEAST_GROWTH * counted:
+            return max(tuning.APPROACH * needed, tuning.LEAST_GROWTH * counted)
+        # Aim past the need by more than its own error, or the run would stop on an interval that is narrow by luck.
+        return needed * (1 + tuning.OVERSHOOT * math.sqrt(2 / min(plan.replications for plan in self.plans.values())))
 
     def _add_replications(self, growth: float) -> None:
         """Only more replications average out the random phases of periodic arrivals."""
@@ -132,3 +140,10 @@ class Driver:
     @property
     def _most(self) -> int:
         return max(min(plan.budget(self._goal) - plan.warmup for plan in self.plans.values()), 1)
+
+
+def estimate(plan: Plan, goal: Goal, n_jobs: int | None) -> tuple[Estimates, list[str]]:
+    """Take a plan to its goal, and return its estimates with the reasons to doubt them."""
+    driver = Driver({"": plan}, goal, n_jobs, progress=False)
+    driver.reach_goal()
+    return driver.estimates[""], doubts(driver.estimates[""], goal, driver.shortfall())

@@ -8,14 +8,14 @@ from typing import Any, Self, TypedDict
 
 from pollsim import tuning
 from pollsim.errors import ModelError, UnstableError
-from pollsim.estimation.names import THROUGHPUT, WAIT, level_name
+from pollsim.estimation.estimates import Estimates
+from pollsim.estimation.names import LOSS, OVERALL_WAIT, THROUGHPUT, WAIT, level_name
 from pollsim.model import Model, require_known
-from pollsim.planning.plan import Plan
 from pollsim.planning.planner import make_plan
 from pollsim.planning.request import Goal, Settings
+from pollsim.simulation.driver import estimate
 from pollsim.simulation.options import PrecisionLike, read_goal, read_settings
-from pollsim.simulation.result import Result, run
-from pollsim.simulation.results.columns import estimate_columns, further_estimates, part_names
+from pollsim.simulation.results.columns import estimate_columns, part_names
 from pollsim.theory.analysis import Analysis
 from pollsim.theory.exact import exact_waits, overall_wait
 from pollsim.version import __version__
@@ -92,31 +92,34 @@ class Runner:
     @cached_property
     def columns(self) -> list[str]:
         """The names of the numbers that every point gives."""
+        waits = [*part_names(WAIT), "exact", *part_names(OVERALL_WAIT), "overall_wait_exact"]
+        return [*waits, *(column for name in self._further for column in part_names(name)), "customers"]
+
+    @cached_property
+    def _further(self) -> list[str]:
         settings = self.settings
-        further = [
+        return [
             *[THROUGHPUT] * (settings.allow_unstable or THROUGHPUT in self.goal.targets),
             *settings.measures,
             *(level_name("quantile", level) for level in settings.quantiles),
             *(level_name("tail", time) for time in settings.tails),
         ]
-        waits = [*part_names("wait"), "exact", *part_names("overall_wait"), "overall_wait_exact"]
-        return [*waits, *(column for name in further for column in part_names(name)), "customers"]
 
     def run(self, model: Model, seed: int, n_jobs: int) -> Outcome:
         """Simulate a point. Whatever goes wrong is that point's outcome."""
         try:
             plan = make_plan(model, replace(self.settings, seed=seed), self.goal)
             if n_jobs == 1:
-                result = run(plan, self.goal, n_jobs, progress=False)
+                estimates, warnings = estimate(plan, self.goal, n_jobs)
             else:
                 from joblib import parallel_config
 
                 with parallel_config(n_jobs=n_jobs):  # given to the run, it would wake the workers for a short one too
-                    result = run(plan, self.goal, None, progress=False)
-            columns = _columns(plan, result)
+                    estimates, warnings = estimate(plan, self.goal, None)
+            columns = self._numbers(estimates)
         except Exception as error:
             return Outcome.of_error(error)
-        return Outcome(OK if result.converged else UNCONVERGED, " ".join(result.warnings), columns)
+        return Outcome(UNCONVERGED if warnings else OK, " ".join(warnings), columns)
 
     def guess_seconds(self, model: Model) -> float:
         """Guess how long a point takes on one core. It shares out the work, and never changes a number."""
@@ -129,12 +132,11 @@ class Runner:
             customers = min(needed, goal.max_customers or tuning.DEFAULT_BUDGET)
         return min(0.003 + customers / tuning.SPEED, goal.max_seconds or math.inf)
 
-
-def _columns(plan: Plan, result: Result) -> dict[str, Any]:
-    # `result.theory` would work out the traffic and the law again, which is a twentieth of a short point's time.
-    exact = exact_waits(plan.model, plan.traffic)
-    columns = {"exact": exact, "overall_wait_exact": overall_wait(plan.traffic, exact, plan.law)}
-    columns |= estimate_columns("wait", result.wait) | estimate_columns("overall_wait", result.overall_wait)
-    for name, estimate in further_estimates(result, with_throughput=plan.settings.allow_unstable).items():
-        columns |= estimate_columns(name, estimate)
-    return columns | {"customers": result.queue_customers}
+    def _numbers(self, estimates: Estimates) -> dict[str, Any]:
+        """Work out only what a frame shows: a whole `Result` would take a tenth of a short point's time."""
+        plan = estimates.plan
+        exact = exact_waits(plan.model, plan.traffic)
+        columns = {"exact": exact, "overall_wait_exact": overall_wait(plan.traffic, exact, plan.law)}
+        for name in (WAIT, OVERALL_WAIT, *[LOSS] * any(queue.capacity for queue in plan.model.queues), *self._further):
+            columns |= estimate_columns(name, estimates.named(name))
+        return columns | {"customers": estimates.arrived}

@@ -7,6 +7,7 @@ Takahashi). docs/theory.md derives the forms that those papers lack, and the ter
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,6 +76,7 @@ def conservation_law(traffic: Traffic) -> Law | None:
         return None
 
 
+@lru_cache(maxsize=1)  # a sweep asks for the controls, and again for the exact waits
 def require_law(traffic: Traffic) -> Law:
     """Return the law, or raise NotApplicableError with the reason why there is none."""
     assumptions.require_lossless(traffic)

@@ -81,8 +81,13 @@ class RouteMeans:
 
 def cyclic_switchovers(model: Model) -> list[Distribution]:
     """Return the time from each queue to the next in the list."""
-    pairs = enumerate(zip(model.queues, model.destinations, strict=True))
-    return [times.get((index + 1) % len(model.queues), queue.switchover) for index, (queue, times) in pairs]
+    return round_switchovers(model, range(len(model.queues)))
+
+
+def round_switchovers(model: Model, order: Sequence[int]) -> list[Distribution]:
+    """Return the time from each of these queues to the next, and from the last to the first."""
+    queues, destinations, moves = model.queues, model.destinations, zip(order, [*order[1:], order[0]], strict=True)
+    return [destinations[queue].get(to, queues[queue].switchover) for queue, to in moves]
 
 
 def switchover_counts(model: Model, visits: Array) -> list[tuple[Distribution, float]]:

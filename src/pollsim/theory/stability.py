@@ -30,6 +30,7 @@ from pollsim.theory.traffic import Traffic
 ROUNDING = 1e-12
 
 
+@lru_cache(maxsize=1)  # every run asks several times, as it does of the two others that are cached
 def verdict(traffic: Traffic) -> bool | None:
     """Tell whether every queue stays finite; None if that is not known."""
     if traffic.unknown:
@@ -39,6 +40,7 @@ def verdict(traffic: Traffic) -> bool | None:
     return True if has_exact_conditions(traffic) or _is_stable_at_worst(traffic) else None
 
 
+@lru_cache(maxsize=1)
 def is_below_critical(traffic: Traffic) -> bool:
     """Tell whether no queue's condition is sure to fail."""
     return bool(traffic.load < critical_loads(traffic).min() * (1 - ROUNDING))
@@ -91,7 +93,7 @@ def switchover_share(traffic: Traffic) -> Array:
     return cycles_needed(traffic) * traffic.total_switchover
 
 
-@lru_cache(maxsize=1)  # every result asks, several times over
+@lru_cache(maxsize=1)
 def critical_loads(traffic: Traffic) -> Array:
     """Return the total load at which each queue's condition is sure to fail, when all rates are scaled together."""
     if traffic.buffered.any():

@@ -4,12 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
-
 from pollsim.backends.general.group import GeneralGroup
 from pollsim.backends.general.layout import COVERED, GeneralLayout
 from pollsim.backends.group import Share
-from pollsim.backends.interface import Backend, all_polls, cost_of_scipy
+from pollsim.backends.interface import Backend, all_polls, cost_of_scipy, search_polls
 from pollsim.backends.streams import Drawn
 from pollsim.model import Model
 from pollsim.theory.traffic import Traffic
@@ -40,15 +38,14 @@ class General(Backend):
         return max(_SECTIONS, groups)
 
     def polls(self, traffic: Traffic) -> float:
-        """Where idle time is passed over, the polls are those that it takes to find and accept a lone customer."""
         if self.layout.draws_switchovers or not traffic.used.any():
             return all_polls(traffic)
-        rate, visits = traffic.rate, traffic.visits
-        search = 2 * visits.sum() * np.sum(rate / visits / traffic.fraction) / rate.sum()
-        return min(float(search), math.inf if self.layout.rests else all_polls(traffic))
+        return min(search_polls(traffic, self.layout), math.inf if self.layout.rests else all_polls(traffic))
 
     def cost(self, traffic: Traffic) -> float:
         layout = self.layout
         drawn = (supply for supply, _ in layout.supplied.values() if isinstance(supply, Drawn))
-        poll = (2 if layout.draws_switchovers else 0.3) + 0.05 * len(traffic.rate) * layout.follows_work
+        poll = (2 if layout.draws_switchovers or layout.margin else 0.3) + 0.05 * len(
+            traffic.rate
+        ) * layout.follows_work
         return 4 + layout.observes + poll * self.polls(traffic) + cost_of_scipy(drawn)

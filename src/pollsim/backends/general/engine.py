@@ -10,7 +10,6 @@ from pollsim.arrays import Array
 from pollsim.backends.general.hooks import Hooks
 from pollsim.backends.general.layout import GeneralLayout
 from pollsim.backends.instructions import instruction_set
-from pollsim.backends.layout import Observes
 from pollsim.backends.monitor import Monitor
 from pollsim.checks import limits
 from pollsim.errors import ModelError
@@ -67,7 +66,7 @@ class Engine:
         else:
             self.kernel.start(replication.key)
 
-    def run(self, customers: int, accounts: Array, totals: Array) -> int:
+    def run(self, customers: int, sums: Array) -> int:
         """Go on until at least `customers` more are served or lost, add to the sums, and return how many were."""
         counted, idle, finished = 0, 0, customers <= 0
         while not finished:
@@ -78,7 +77,7 @@ class Engine:
             if idle * CHUNK_STEPS > limits.IDLE_VISITS:
                 problem = f"the server made {limits.IDLE_VISITS:.2g} visits in a row that served nobody"
                 raise ModelError(f"{problem}; raise the rates, or the least probability of the route or the policies")
-            self.kernel.collect(accounts, totals)
+            self.kernel.collect(sums)
             self._monitor.advance(more)
             counted += more
         self._replication.age += counted
@@ -87,7 +86,7 @@ class Engine:
 
     def skip(self, customers: int) -> int:
         """The same, without the sums."""
-        return self.run(customers, np.zeros((len(self.layout.rules), 0)), np.zeros(len(_general.TOTALS)))
+        return self.run(customers, self.layout.new_sums())
 
     def backlogs(self) -> NDArray[np.int64]:
         """Return the number waiting at each queue that has no capacity, and 0 at the others."""
@@ -101,9 +100,3 @@ class Engine:
     def pause(self) -> None:
         """Save the replication that is running."""
         self._replication.state, self._replication.backlog = self.kernel.pause(), int(self.backlogs().sum())
-
-
-def new_sums(layout: GeneralLayout, *shape: int) -> tuple[Array, Array]:
-    """Return zeros for the accounts that a layout keeps and for the totals, with these leading axes."""
-    kept = len(_general.ACCOUNTS) if layout.observes > Observes.NOTHING else _general.ACCOUNTS.index("wait_square")
-    return np.zeros((*shape, len(layout.rules), kept)), np.zeros((*shape, len(_general.TOTALS)))

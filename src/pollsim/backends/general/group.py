@@ -6,9 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim import _general
-from pollsim.arrays import Array
-from pollsim.backends.general.engine import Engine, Replication, new_sums, replication_keys
+from pollsim.backends.general.engine import Engine, Replication, replication_keys
 from pollsim.backends.general.layout import GeneralLayout
 from pollsim.backends.group import Group, Share
 from pollsim.backends.monitor import Monitor
@@ -25,22 +23,9 @@ class GeneralGroup(Group):
     """
 
     def __init__(self, layout: GeneralLayout, seed: int, share: Share, sections: int) -> None:
-        super().__init__(share, units=share.size)
+        super().__init__(layout, share, units=share.size)
         self.layout, self.replications = layout, list(map(Replication, replication_keys(seed, share.first, share.size)))
         self._histogram = np.zeros((sections, len(layout.rules), len(layout.bins)), np.int64)
-        self._accounts, self._totals = new_sums(layout, share.size)
-        self._reordered = layout.rules["order"] != _general.ORDERS.index("fcfs")
-
-    @property
-    def sums(self) -> dict[str, Array]:
-        totals = dict(zip(_general.TOTALS, self._totals.T, strict=True))
-        sums = dict(zip(_general.ACCOUNTS, self._accounts.transpose(2, 0, 1), strict=False))
-        # Out of order, a few customers can wait for longer than any run. So the time spent waiting is summed as it
-        # passes, not when service starts; by Little's law, the mean is the same.
-        for name, ageing in ("wait", "ageing"), ("work", "weighted_ageing"):
-            if name in sums:
-                sums[name] = sums[name] + sums[ageing] * self._reordered
-        return sums | (totals if self.layout.controlled else {"time": totals["time"]})
 
     @property
     def histogram(self) -> NDArray[np.int64]:
@@ -65,7 +50,7 @@ class GeneralGroup(Group):
 
     def _count(self, unit: int, customers: int) -> int:
         self._engine.kernel.count_into(self._histogram[unit % len(self._histogram)])
-        return self._engine.run(customers, self._accounts[unit], self._totals[unit])
+        return self._engine.run(customers, self.sums[unit])
 
 
 def _staggered(warmup: int, number: int) -> int:

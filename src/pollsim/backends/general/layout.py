@@ -13,16 +13,18 @@ from pollsim import _general
 from pollsim.arrays import Array, Mask
 from pollsim.backends import lattice
 from pollsim.backends.bins import Bins
+from pollsim.backends.controls import Controls, Tracking
 from pollsim.backends.general.route import Stops
 from pollsim.backends.general.sources import Source, Sources, constant
+from pollsim.backends.idling import skip_margin
 from pollsim.backends.layout import UNLIMITED, Layout, Observes, horizon_of, interarrival_of
 from pollsim.backends.starts import Starts
-from pollsim.backends.streams import Drawn
+from pollsim.backends.streams import UNIFORM, Drawn
 from pollsim.backends.structs import dtype_of
 from pollsim.checks import TIE
 from pollsim.errors import ModelError, Place
 from pollsim.model import CLASSICAL, Coverage, Model, Queue, discipline_of, process_of, uncovered
-from pollsim.model.distributions import Constant, Distribution, Geometric, Uniform
+from pollsim.model.distributions import Constant, Distribution, Geometric
 from pollsim.model.policies import CustomPolicy
 from pollsim.theory.stability import is_stable
 from pollsim.theory.traffic import Traffic
@@ -36,7 +38,7 @@ COVERED = Coverage(
 # kernel/general/state.pxd says what their fields mean.
 RULE, START = dtype_of(_general.STRUCTS["Rule"]), dtype_of(_general.STRUCTS["Start"])
 _DRAWN = ("interarrival", "batch", "service", "coin", "pick", "trials")
-_UNIFORM, _NOTHING = Uniform.model_construct(low=0.0, high=1.0), Constant.model_construct(value=0.0)
+_NOTHING = Constant.model_construct(value=0.0)
 
 # Times that stand in for a model's, by queue and by "arrivals", "services" or "switchovers".
 Given = Mapping[tuple[int, str], Array]
@@ -54,8 +56,9 @@ class GeneralLayout(Layout):
         salts: What sets each stream's key apart.
         supplied: For each stream that Python supplies, its distribution or its values, and its place in the input.
         functions: The custom policies, each once.
-        round_time: The time of an empty round of the route if those are to be skipped, else 0.
+        round_time: The mean time of an empty round of the route if those are to be skipped, else 0.
         patience: How many idle polls to make before looking whether to rest or skip.
+        load: The total load.
         known_stable: Whether theory says that no queue grows without bound.
         follows_work: Whether to integrate the work over the switchovers.
         logs: Whether to record each customer and each visit that serves anyone.
@@ -71,6 +74,7 @@ class GeneralLayout(Layout):
     functions: list[CustomPolicy]
     round_time: float
     patience: int
+    load: float
     known_stable: bool
     follows_work: bool
     logs: bool
@@ -88,7 +92,7 @@ class GeneralLayout(Layout):
         model: Model,
         traffic: Traffic,
         *,
-        controlled: bool = False,
+        tracking: Tracking | None = None,
         observes: Observes = Observes.NOTHING,
         edges: ArrayLike = (),
         overloaded: Mask | bool = False,
@@ -146,11 +150,14 @@ class GeneralLayout(Layout):
             rows.append(tuple(row.get(name, 0) for name in RULE.names or ()))
 
         route = Stops.of(model, sources, leaving)
-        phase = sources.add(0, "phase", _UNIFORM) if first_arrivals["uniform"].any() else constant(0)
+        phase = sources.add(0, "phase", UNIFORM) if first_arrivals["uniform"].any() else constant(0)
         rests = route.instant and not saturated.any()
         follows_work = observes == Observes.WORK and not rests
         observes = Observes.VISITS if logs else min(observes, Observes.CUSTOMERS if rests else Observes.VISITS)
-        skips = route.round_time > 0 and (not logs_empty_visits if logs else observes < Observes.VISITS)
+        # A trace shows the server's own history, which a skip over random switchovers would not be.
+        margin = 0.0 if not route.is_drawn else math.inf if logs or fixed_times else skip_margin(model, traffic)
+        skips = route.round_time > 0 and margin < math.inf
+        skips &= not logs_empty_visits if logs else observes < Observes.VISITS
         is_light = traffic.batch_rate.sum() * traffic.total_switchover < 0.3
         return cls(
             rules=np.array(rows, RULE),
@@ -171,7 +178,9 @@ class GeneralLayout(Layout):
             draws_switchovers=not (skips or rests),
             known_stable=is_stable(traffic),
             horizon=math.inf if given else horizon_of(traffic, exact_ticks),  # given dates fix the clock
-            controlled=controlled,
+            margin=margin * ticks if skips else 0.0,
+            controls=Controls.of(model, traffic, ticks, tracking, route.is_drawn),
+            columns=_general.ACCOUNTS[: None if observes else _general.ACCOUNTS.index("wait_square")],
             load=traffic.load,
             observes=observes,
             follows_work=follows_work,
@@ -212,14 +221,13 @@ def _describe(
     if arrivals.batch_rate > 0:
         laws |= {"interarrival": (interarrival_of(queue), ticks), "batch": (arrivals.batch, 1.0)}
     if queue.order == "random":
-        laws["pick"] = _UNIFORM, 1.0
+        laws["pick"] = UNIFORM, 1.0
     if discipline.kind in ("bernoulli", "custom"):
-        laws["coin"] = _UNIFORM, 1.0
+        laws["coin"] = UNIFORM, 1.0
     if discipline.fraction < 1:
         laws["trials"] = Geometric.model_construct(mean=1 / discipline.fraction), 1.0
     limit = discipline.time_limit
     return laws, {
-        "load": queue.load,
         "continuing": discipline.continuing,
         "time_limit": float(lattice.in_ticks(limit, ticks)) * (1 - TIE) if limit < math.inf else limit,
         "function": -1,

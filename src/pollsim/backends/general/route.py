@@ -26,7 +26,8 @@ class Stops:
         stops: The entries of the polling table, or else the queues.
         by_destination: For random routes, the switchovers to every queue from each that has times of its own.
         visits: The number of stops at each queue.
-        round_time: The time of a round that finds nobody, if it is always the same; else NaN.
+        round_time: The mean time of a round that finds nobody, if the route is fixed; else NaN.
+        is_drawn: Whether any switchover is random.
         instant: Whether every switchover that can be made is the constant 0.
     """
 
@@ -34,6 +35,7 @@ class Stops:
     by_destination: NDArray[np.void]
     visits: Array
     round_time: float
+    is_drawn: bool
     instant: bool
 
     @classmethod
@@ -68,12 +70,12 @@ class Stops:
         table["onward"] = np.where(plain, table["following"]["scale"], -1)
         times = np.concatenate([table["switchover"], moves])
         fixed = bool((times["stream"] < 0).all())
-        repeats = fixed and not rows
         return cls(
             stops=table,
             by_destination=moves,
             visits=np.bincount(table["queue"]).astype(np.float64),
-            round_time=math.fsum(times["scale"]) if repeats else math.nan,
+            round_time=math.nan if rows else math.fsum(times["mean"]),
+            is_drawn=not fixed,
             instant=fixed and not times["scale"].any(),
         )
 

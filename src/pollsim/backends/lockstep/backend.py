@@ -7,24 +7,56 @@ import numpy as np
 
 from pollsim import _core
 from pollsim.arrays import Array
+from pollsim.backends import lattice
 from pollsim.backends.group import Share
-from pollsim.backends.interface import Backend, all_polls, cost_of_scipy
+from pollsim.backends.interface import Backend, all_polls, cost_of_scipy, search_polls
+from pollsim.backends.layout import Observes
 from pollsim.backends.lockstep.group import LockstepGroup
 from pollsim.backends.lockstep.layout import LockstepLayout
-from pollsim.model import CLASSICAL, Model
+from pollsim.model import CLASSICAL, Coverage, Model, Queue, discipline_of, uncovered
+from pollsim.theory.cycle import Cycle
+from pollsim.theory.stability import is_stable
 from pollsim.theory.traffic import Traffic
+
+_MOST_PLACES = 2**13  # they take 4 MB in a group
 
 
 @dataclass(frozen=True, eq=False)
 class Lockstep(Backend):
     """It cannot watch for a queue that grows, so theory must know which queues are stable."""
 
-    covers, group_size = CLASSICAL, _core.LANES
+    covers = Coverage(
+        policy=(*CLASSICAL.policy, "time-limited", "binomial", "globally-gated"),
+        arrivals=CLASSICAL.arrivals,
+        routing=("cyclic", "table", "random", "markov"),
+        options=("capacity", "order", "switchover_to"),
+    )
+    group_size = _core.LANES
     layout: LockstepLayout
 
     @classmethod
     def of(cls, model: Model, traffic: Traffic, **options: Any) -> Self:
         return cls(LockstepLayout.of(model, traffic, **options))
+
+    @classmethod
+    def suits(cls, model: Model, traffic: Traffic, observes: Observes, sees_order: bool) -> bool:
+        """Tell whether it can run a model for these sums. It serves in order of arrival, which changes no mean."""
+        if uncovered(model, cls.covers) or (sees_order and any(model.each(lambda queue: queue.order != "fcfs"))):
+            return False
+        if not uncovered(model, CLASSICAL._replace(options=("order", "switchover_to"))):
+            return is_stable(traffic) or Cycle.of(traffic).is_settled
+        # The other parts are run only for a server that never rests, with plain visits and no overload.
+        is_plain = traffic.total_switchover > 0 and observes < Observes.VISITS and is_stable(traffic)
+        if not is_plain or (not model.slotted and any(model.each(_may_tie_with_its_limit))):
+            return False
+        if traffic.chain and any(model.destinations):
+            return False
+        if traffic.buffered.any() and not _has_plain_buffers(traffic):
+            return False
+        # Lanes must keep about one pace. Phases would set it, and one full buffer could hold the server for ages.
+        holds = traffic.buffered & ~traffic.gated & np.isinf(traffic.limit) & (traffic.queue_load > 0.8)
+        is_even = not (any(model.each(lattice.keeps_phase)) or holds.any() or traffic.load > 4)
+        return is_even or not (traffic.chain or traffic.buffered.any())
 
     def new_group(self, seed: int, share: Share, allowed: int) -> LockstepGroup:
         return LockstepGroup(self.layout, seed, share, allowed)
@@ -33,14 +65,17 @@ class Lockstep(Backend):
         return _core.HISTOGRAM_SECTIONS * groups
 
     def polls(self, traffic: Traffic) -> float:
-        return all_polls(traffic) * self.layout.draws_switchovers
+        if self.layout.draws_switchovers:
+            return all_polls(traffic)
+        return search_polls(traffic, self.layout) if traffic.fraction.min() < 1 else 0.0
 
     def cost(self, traffic: Traffic) -> float:
         layout, polls = self.layout, all_polls(traffic)
         if layout.skips or layout.rests:
-            polls = min(polls, 2 * len(traffic.rate))
-        polls *= 0.3 if layout.draws_switchovers else 0.05
-        return 1 + 2 * layout.observes + polls + cost_of_scipy(layout.external.values())
+            polls = min(polls, search_polls(traffic, layout))
+        polls *= 0.5 if traffic.chain else 0.3 if layout.is_drawn else 0.05
+        counts = 1.5 * (traffic.fraction.min() < 1)
+        return float(1 + 2 * layout.observes + counts + polls + cost_of_scipy(layout.external.values()))
 
     def in_short_run(self, replications: int) -> int:
         return replications if self.layout.phased else min(replications, self.group_size)
@@ -50,6 +85,18 @@ class Lockstep(Backend):
 
         Waits rise along a batch, so a part of one is off by less than half of the whole.
         """
-        if not (self.layout.skips or self.layout.rests):
+        if not (self.layout.skips or self.layout.rests or traffic.chain):
             return 0.0
         return self.layout.in_step * traffic.batch_mean / 2 * replications / np.maximum(served, 1)
+
+
+def _has_plain_buffers(traffic: Traffic) -> bool:
+    """The kernel does not count those present at a queue with a capacity, and keeps a time for each of its places."""
+    is_counted = np.isfinite(traffic.decrement) | (traffic.fraction < 1)
+    return not is_counted[traffic.buffered].any() and traffic.capacity[traffic.buffered].sum() <= _MOST_PLACES
+
+
+def _may_tie_with_its_limit(queue: Queue) -> bool:
+    """Only the general kernel adds up a visit's services apart from the clock, whose rounding would break the tie."""
+    is_lattice = not queue.service.is_constant and len(lattice.atoms(queue.service)) > 0
+    return is_lattice and discipline_of(queue).time_limit < np.inf

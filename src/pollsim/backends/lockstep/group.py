@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from pollsim import _core
 from pollsim.arrays import Array
-from pollsim.backends.external import draw_checked, place_of
+from pollsim.backends.external import draw_checked
 from pollsim.backends.group import Group, Share
 from pollsim.backends.instructions import instruction_set
 from pollsim.backends.lockstep.layout import LockstepLayout
@@ -29,14 +29,9 @@ class LockstepGroup(Group):
     kernel: _core.Kernel  # made by the worker, so that only groups at work hold memory
 
     def __init__(self, layout: LockstepLayout, seed: int, share: Share, allowed: int) -> None:
-        super().__init__(share, units=1)
+        super().__init__(layout, share, units=1)
         self._layout, self._seed, self._allowed, self._monitor = layout, seed, allowed, Monitor()
         self._generators: dict[int, tuple[np.random.Generator, int]] = {}
-        self._sums: dict[str, Array] = {}
-
-    @property
-    def sums(self) -> dict[str, Array]:
-        return self._sums
 
     @property
     def histogram(self) -> NDArray[np.int64]:
@@ -54,30 +49,30 @@ class LockstepGroup(Group):
         generator, count = self._generators.get(stream) or (self._generator(stream), _core.LANES)
         # Doubling keeps short runs cheap, and long ones from paying for a call too often.
         self._generators[stream] = generator, min(2 * count, int(self._layout.capacities[stream]))
-        queue, role = np.argwhere(self._layout.rules["streams"] == stream)[0]
-        place = place_of(int(queue), _core.ROLES[role])
-        return draw_checked(self._layout.external[stream], count, generator, self._monitor, place)
+        return draw_checked(
+            self._layout.external[stream], count, generator, self._monitor, self._layout.place_of_stream(stream)
+        )
 
     def _generator(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(self.share.number, *stream)))
 
     def _resume_each(self, monitor: Monitor) -> Iterator[int]:
-        self._monitor = monitor
-        if not self.early:
+        self._monitor, self._instructions = monitor, instruction_set()
+        if not self._begun:
             self.start()
         yield 0
 
     def _discard(self, unit: int, customers: int) -> int:
-        served, self._sums = self._count(unit, customers), {}
-        self.histogram[:] = 0
+        served = self._count(unit, customers)
+        self.sums[:] = self.histogram[:] = 0
         return served
 
     def _count(self, unit: int, customers: int) -> int:
-        total, finished, instructions = 0, customers <= 0, instruction_set()
+        total, finished, source = 0, customers <= 0, self.draw_external
         while not finished:
             self._monitor.check()
             try:
-                served, finished = self.kernel.run(customers - total, CHUNK_STEPS, instructions, self.draw_external)
+                served, finished = self.kernel.run(customers - total, CHUNK_STEPS, self._instructions, source)
             except _core.BacklogOverflowError as error:
                 problem = f"over {error.args[0]:,} batches were waiting at queues whose length must be counted"
                 raise ModelError(f"{problem}; lower the load, the switchover times or the replications") from None
@@ -88,6 +83,5 @@ class LockstepGroup(Group):
                 cure = "lower the load or the rarest long times and batches, or allow more customers"
                 raise ModelError(f"{problem}; {cure}")
             self._monitor.advance(served)
-            for name, values in self.kernel.collect().items():
-                self._sums[name] = self._sums[name] + values if name in self._sums else values
+            self.kernel.collect(self.sums)
         return total

@@ -1,7 +1,8 @@
 """A model as the lockstep kernel's plain arrays."""
 
+import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,12 +11,18 @@ from pollsim import _core
 from pollsim.arrays import Mask
 from pollsim.backends import lattice
 from pollsim.backends.bins import Bins
+from pollsim.backends.controls import Controls, Tracking
+from pollsim.backends.external import place_of
+from pollsim.backends.idling import skip_margin
 from pollsim.backends.layout import UNLIMITED, Layout, Observes, horizon_of, interarrival_of
+from pollsim.backends.lockstep.route import Stops
 from pollsim.backends.starts import Starts
-from pollsim.backends.streams import TABLE_ROW, Drawn, Streams
+from pollsim.backends.streams import TABLE_ROW, UNIFORM, Drawn, Streams
 from pollsim.backends.structs import dtype_of
+from pollsim.errors import Place
 from pollsim.model import Model, Queue, discipline_of, process_of
-from pollsim.model.distributions import Distribution, Uniform
+from pollsim.model.distributions import Geometric
+from pollsim.theory.time_limits import services_within
 from pollsim.theory.traffic import Traffic
 
 RULE = dtype_of(_core.STRUCTS["Rule"])  # kernel/lockstep/state.pxd says what the fields mean
@@ -26,17 +33,25 @@ class LockstepLayout(Layout):
     """What this kernel needs besides. It `rests` only where arrivals can tie, since only there the place matters.
 
     Attributes:
+        stops: The route.
+        route_stream: The stream of its choices; -1 if it is fixed.
+        is_drawn: Whether any switchover is drawn.
         capacities: The length of each stream's buffer.
         external: The distribution of each stream that SciPy draws.
-        cycle: The constant switchover time of a cycle.
+        cycle: The mean switchover time of a cycle.
         skips: Whether to look for empty cycles to skip.
+        global_gate: Whether one gate closes on all queues.
         in_step: The queues whose batches always hold several customers, and can be split by a limit.
     """
 
+    stops: NDArray[np.void]
+    route_stream: int
+    is_drawn: bool
     capacities: NDArray[np.int64]
     external: dict[int, Drawn]
     cycle: float
     skips: bool
+    global_gate: bool
     in_step: Mask
 
     @classmethod
@@ -45,7 +60,7 @@ class LockstepLayout(Layout):
         model: Model,
         traffic: Traffic,
         *,
-        controlled: bool = False,
+        tracking: Tracking | None = None,
         observes: Observes = Observes.NOTHING,
         edges: ArrayLike = (),
         overloaded: Mask | bool = False,
@@ -57,67 +72,91 @@ class LockstepLayout(Layout):
         lumps = observes < Observes.VISITS
         exact_ticks = lattice.ticks_per_unit(model)
         ticks, streams = exact_ticks or 1.0, Streams()
-        rules = np.zeros(len(model.queues), RULE)
-        rules["streams"], rules["scales"], rules["means"] = np.transpose(
-            model.each(lambda queue: _draws(queue, streams, ticks, lumps)), (2, 0, 1)
-        )
-        rules["load"], rules["backlogs"] = traffic.queue_load, -1
-        rules["continuing"] = model.each(lambda queue: discipline_of(queue).continuing)
-        rules["limit"] = np.where(traffic.geometric_limit, UNLIMITED, np.minimum(traffic.limit, UNLIMITED))
-        rules["limited"] = ~traffic.unlimited
-        rules["gated"] = traffic.gated
-        rules["saturated"] = overloaded
+        rules = np.array(model.each(lambda queue: _rule(queue, model.slotted, streams, ticks)), RULE)
+        rules["visits"], rules["saturated"] = traffic.visits, overloaded
         stable = rules["saturated"] == 0
-        if model.slotted:  # an infinite wait has no whole number of slots
-            rules["in_slots"] = stable & model.each(lambda queue: process_of(queue).kind == "poisson")
-        decrementing = np.isfinite(traffic.decrement) & traffic.used
-        rules["decrement"][decrementing] = traffic.decrement[decrementing]
-        counted = decrementing | (traffic.used & stable & (not lumps))
-        rules["backlogs"][counted] = np.arange(counted.sum())
+        rules["in_slots"] &= stable  # an infinite wait has no whole number of slots
+        counted = (rules["decrement"] > 0) | (traffic.used & (traffic.fraction < 1))
+        counted |= traffic.used & stable & (not lumps)
+        rules["backlogs"] = np.where(counted, np.cumsum(counted) - 1, -1)
+        rules["departures"] = np.cumsum(rules["capacity"]) - rules["capacity"]
+        flags = {
+            "batched": traffic.batch_mean > 1,
+            "limited": ~traffic.unlimited & (not traffic.globally_gated),
+            "in_slots": rules["in_slots"],
+            "timed": np.isfinite(rules["time_limit"]),
+            "counted": counted,
+            "gated": traffic.gated,
+            "buffered": rules["capacity"] > 0,
+        }
+        rules["flags"] = sum(flags[name] << bit for bit, name in enumerate(_core.FLAGS))
 
-        constant = rules["streams"][:, _core.ROLES.index("switchover")] < 0
-        reached = np.cumsum([0, *lattice.in_ticks(traffic.switchover_mean * constant, ticks)])
-        rests = idles and exact_ticks is not None
-        cycles_often_empty = float(traffic.batch_rate.sum()) * traffic.total_switchover < 1
+        stops, shifts, lead, route_stream, is_random = Stops.of(model, streams, ticks, lumps)
+        draws, rests = bool((stops["stream"] >= 0).any()), idles and exact_ticks is not None
+        margin = skip_margin(model, traffic) if draws and lumps else math.inf if draws or traffic.chain else 0.0
+        skips = margin < math.inf and not rests and float(traffic.batch_rate.sum()) * traffic.total_switchover < 1
         samplers = streams.samplers()
         return cls(
             rules=rules,
+            stops=stops,
+            route_stream=route_stream,
+            is_drawn=draws,
             samplers=samplers,
             capacities=_capacities(len(samplers), list(streams.external)),
             table=np.array(streams.table, TABLE_ROW),
             external=streams.external,
-            starts=Starts.of(model, exact_ticks, reached[:-1]),
-            cycle=float(reached[-1]),
-            skips=bool(constant.all()) and not rests and cycles_often_empty,
+            starts=Starts.of(model, exact_ticks, shifts),
+            cycle=float(stops["step"].sum() + stops["mean"].sum()),
+            skips=skips,
+            margin=margin * ticks + lead if skips else 0.0,
+            global_gate=traffic.globally_gated,
             phased=any(model.each(lattice.keeps_phase)),
             rests=rests,
-            draws_switchovers=not constant.all(),
+            draws_switchovers=(draws or route_stream >= 0) and not skips,
             in_step=~traffic.unlimited & model.each(lambda queue: queue.arrivals.batch.support[0] > 1),
             horizon=horizon_of(traffic, exact_ticks),
-            controlled=controlled,
-            load=traffic.load,
+            controls=Controls.of(model, traffic, ticks, tracking, is_random).less_switchovers(
+                stops["mean"] + stops["step"]
+            ),
+            columns=_core.ACCOUNTS + _core.OBSERVED * bool(observes),
             observes=observes,
             bins=Bins.of(lattice.in_ticks(edges, ticks)),
             ticks=ticks,
         )
 
+    def place_of_stream(self, stream: int) -> Place:
+        """Return where the model has a distribution that a stream draws."""
+        for queue, role in np.argwhere(self.rules["streams"] == stream).tolist():
+            return place_of(queue, _core.ROLES[role])
+        return place_of(int(self.stops["queue"][np.argmax(self.stops["stream"] == stream)]), "switchover")
 
-def _draws(queue: Queue, streams: Streams, ticks: float, lumps: bool) -> list[tuple[int, float, float]]:
-    """Return the stream, the scale and the mean of the variates in each role."""
-    arrivals = queue.arrivals
-    laws: dict[str, tuple[Distribution, float]] = {}
-    if arrivals.batch_rate > 0:
+
+def _rule(queue: Queue, slotted: bool, streams: Streams, ticks: float) -> tuple[Any, ...]:
+    arrivals, discipline, laws = queue.arrivals, discipline_of(queue), {}
+    limit, time_limit = discipline.limit if discipline.continuing else 1, discipline.time_limit
+    if time_limit < math.inf and queue.service.is_constant:  # counted, so that no rounding can break a tie
+        limit, time_limit = services_within(time_limit, queue.service)[0], math.inf
+    if is_used := arrivals.batch_rate > 0:
         laws = {"interarrival": (interarrival_of(queue), ticks), "service": (queue.service, ticks)}
-        if arrivals.batch.mean > 1:
-            laws["batch"] = arrivals.batch, 1.0
-        if 0 < discipline_of(queue).continuing < 1:
-            laws["coin"] = Uniform(low=0, high=1), 1.0
-    if not (lumps and queue.switchover.is_constant):
-        laws["switchover"] = queue.switchover, ticks
-    return [
-        (*streams.add(role, *laws[role]), laws[role][0].mean * laws[role][1]) if role in laws else (-1, 0, 1)
-        for role in _core.ROLES
-    ]
+        laws |= {"batch": (arrivals.batch, 1.0)} if arrivals.batch.mean > 1 else {}
+        laws |= {"coin": (UNIFORM, 1.0)} if 0 < discipline.continuing < 1 else {}
+        if discipline.fraction < 1:
+            laws["coin"] = Geometric.model_construct(mean=1 / discipline.fraction), 1.0
+    drawn = [streams.add(role, *laws[role]) if role in laws else (-1, 0.0) for role in _core.ROLES]
+    fields = {
+        "streams": [stream for stream, _ in drawn],
+        "scales": [scale for _, scale in drawn],
+        "mean_service": queue.service.mean * ticks,
+        "limit": min(limit, UNLIMITED),
+        "decrement": discipline.decrement if is_used and discipline.decrement < math.inf else 0,
+        "continuing": discipline.continuing,
+        "time_limit": time_limit * ticks,
+        "fraction": discipline.fraction,
+        "capacity": queue.capacity or 0 if is_used else 0,
+        "gated": discipline.gate == "own",
+        "in_slots": slotted and process_of(queue).kind == "poisson",
+    }
+    return tuple(fields.get(name, 0) for name in RULE.names or ())
 
 
 def _capacities(count: int, external: list[int]) -> NDArray[np.int64]:

@@ -19,9 +19,11 @@ InstructionSet widest_instruction_set(void);
 #if defined(__GNUC__)
 #define INLINE static inline __attribute__((always_inline))
 #define COLD __attribute__((cold))
+#define UNUSED __attribute__((unused))
 #else
 #define INLINE static __forceinline
 #define COLD
+#define UNUSED
 #endif
 
 /* Explicit vectors, for where compilers do not find them. Without the extension, a vector is a single number. */

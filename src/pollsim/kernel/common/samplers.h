@@ -8,22 +8,30 @@
 #include "generator.h"
 #include "variates.h"
 
-/* A sum of four exponentials, cut at three uniform points, falls into four independent exponentials. That takes seven
- * uniforms but only one logarithm. Two cuts can coincide, so a value can be 0. */
-INLINE void fill_exponential(Uniforms *uniforms, Generator *generator, double *restrict out) {
-    enum { N = PIECE / 4 };
-    double drawn[7 * N], (*u)[N] = (double (*)[N])drawn, sums[N];
-    uniforms(generator, drawn, 7 * N);
-    EACH(i, N) sums[i] = (u[0][i] * u[1][i]) * (u[2][i] * u[3][i]);
-    take_logarithms(sums, N, -1);
+#define ORDER(a, b) { int32_t low = LESSER(c[a], c[b]); c[b] = GREATER(c[a], c[b]), c[a] = low; }
+#define FOUR_UNIFORMS(k, i) \
+    (((k[0][i] + .5f) * 0x1p-31f * (k[1][i] + .5f)) * ((k[2][i] + .5f) * 0x1p-31f * (k[3][i] + .5f)))
+
+/* A sum of eight exponentials, cut at seven uniform points, falls into eight independent exponentials. That takes
+ * fifteen uniforms, of 31 bits each, but only one logarithm. Two cuts coincide once in 10^8 sums, and give a 0. */
+INLINE void fill_exponential(Halves *halves, Generator *generator, double *restrict out) {
+    enum { N = PIECE / 8 };
+    int32_t drawn[15 * N], (*k)[N] = (int32_t (*)[N])drawn, pieces[8][N];
+    double sums[N];
+    halves(generator, drawn, 15 * N / 2);
+    EACH(i, N) sums[i] = (double)FOUR_UNIFORMS((k + 7), i) * FOUR_UNIFORMS((k + 11), i) * 0x1p-124;
+    take_logarithms(sums, N, -0x1p-31);
     EACH(i, N) {
-        double low = LESSER(u[4][i], u[5][i]), high = GREATER(u[4][i], u[5][i]), rest = GREATER(low, u[6][i]);
-        double first = LESSER(low, u[6][i]), second = LESSER(rest, high), third = GREATER(rest, high);
-        out[i] = sums[i] * first;
-        out[N + i] = sums[i] * (second - first);
-        out[2 * N + i] = sums[i] * (third - second);
-        out[3 * N + i] = sums[i] * (1 - third);
+        int32_t c[7] = {k[0][i], k[1][i], k[2][i], k[3][i], k[4][i], k[5][i], k[6][i]};
+        /* The shortest network that sorts seven. */
+        ORDER(0, 6) ORDER(2, 3) ORDER(4, 5) ORDER(0, 2) ORDER(1, 4) ORDER(3, 6) ORDER(0, 1) ORDER(2, 5)
+        ORDER(3, 4) ORDER(1, 2) ORDER(4, 6) ORDER(2, 3) ORDER(4, 5) ORDER(1, 2) ORDER(3, 4) ORDER(5, 6)
+        pieces[0][i] = c[0], pieces[7][i] = INT32_MAX - c[6];
+        pieces[1][i] = c[1] - c[0], pieces[2][i] = c[2] - c[1], pieces[3][i] = c[3] - c[2];
+        pieces[4][i] = c[4] - c[3], pieces[5][i] = c[5] - c[4], pieces[6][i] = c[6] - c[5];
     }
+    EACH(i, N) out[i] = sums[i] * (pieces[0][i] + .5), out[7 * N + i] = sums[i] * (pieces[7][i] + .5);
+    for (int piece = 1; piece < 7; piece++) EACH(i, N) out[piece * N + i] = sums[i] * pieces[piece][i];
 }
 
 /* Exponentials by inversion: slower, but positive and in any number. */
@@ -65,8 +73,8 @@ INLINE void fill_gamma(Uniforms *uniforms, Generator *generator, double *restric
     }
 }
 
-INLINE void fill_piece(Sampler sampler, const TableRow *restrict table, Uniforms *uniforms, Generator *generator,
-                       double *restrict out) {
+INLINE void fill_piece(Sampler sampler, const TableRow *restrict table, Uniforms *uniforms, Halves *halves,
+                       Generator *generator, double *restrict out) {
     double first = sampler.first, second = sampler.second, other[PIECE];
     switch (sampler.family) {
     case CONSTANT:
@@ -77,7 +85,7 @@ INLINE void fill_piece(Sampler sampler, const TableRow *restrict table, Uniforms
         EACH(i, PIECE) out[i] = first + second * out[i];
         break;
     case EXPONENTIAL:
-        fill_exponential(uniforms, generator, out);
+        fill_exponential(halves, generator, out);
         break;
     case ERLANG:
         uniforms(generator, out, PIECE);
@@ -99,12 +107,12 @@ INLINE void fill_piece(Sampler sampler, const TableRow *restrict table, Uniforms
         EACH(i, PIECE) out[i] = exponential(first + second * out[i]);
         break;
     case HYPEREXPONENTIAL:
-        fill_exponential(uniforms, generator, out);
+        fill_exponential(halves, generator, out);
         uniforms(generator, other, PIECE);
         EACH(i, PIECE) out[i] *= other[i] < first ? 1 : second;
         break;
     case GEOMETRIC:
-        fill_exponential(uniforms, generator, out);
+        fill_exponential(halves, generator, out);
         EACH(i, PIECE) out[i] = round_down(first * out[i]) + 1;
         break;
     case WEIBULL:

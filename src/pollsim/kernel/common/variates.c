@@ -6,11 +6,12 @@
 
 /* Defines `name`, the samplers on vectors of `bytes` bytes, with the given function attributes. */
 #define DEFINE_FILL(name, bytes, attributes)                                                                     \
-    DEFINE_UNIFORMS(name##_uniforms, bytes, attributes)                                                          \
+    DEFINE_GENERATOR(name##_uniforms, double, AS_UNIFORMS, bytes, attributes)                                    \
+    DEFINE_GENERATOR(name##_halves, int32_t, AS_HALVES, bytes, attributes)                                       \
     attributes static void name(const Sampler *sampler, const TableRow *table, Generator *generator, double *out, \
                                 int64_t count) {                                                                 \
         for (int64_t start = 0; start < count; start += PIECE)                                                   \
-            fill_piece(*sampler, table, name##_uniforms, generator, out + start);                                \
+            fill_piece(*sampler, table, name##_uniforms, name##_halves, generator, out + start);                 \
     }
 
 DEFINE_FILL(fill_portable, 16, )

@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, ceil
 from libc.stdint cimport int64_t
 
-from .control cimport add_innovation, weigh_queues
+from .control cimport hold_potentials
 from .draws cimport draw
 from .queues cimport place
 from .records cimport note_switchover
@@ -40,10 +40,11 @@ cdef inline int switch_over(System *system) except -1 nogil:
     cdef Server *server = &system.server
     cdef const Stop *stop = &system.stops[server.stop]
     server.stop = <int64_t>draw(system, &stop.following)
-    cdef const Source *source = &stop.switchover if stop.by_destination < 0 else &system.by_destination[stop.by_destination + server.stop]
+    cdef const Source *source = &stop.switchover
+    if stop.by_destination >= 0:
+        source = &system.by_destination[stop.by_destination + server.stop]
     cdef double length = draw(system, source)
-    if source.stream >= 0:
-        add_innovation(system, system.load * (length - source.mean))
+    server.excess += length - source.mean
     if unlikely(system.observes):
         note_switchover(system, length)
         if system.follows_work:
@@ -53,8 +54,12 @@ cdef inline int switch_over(System *system) except -1 nogil:
 
 cdef inline int follow_work(System *system, int64_t queue, double length) except -1 nogil:
     """Make a switchover, and integrate the work that waits through it. Only the sum over the queues has a meaning."""
+    cdef int64_t other
     system.admit_all(system, system.server.now)
-    system.accounts[queue].switchover_work += system.server.work * length
+    for other in range(system.size):
+        system.accounts[queue].switchover_work += (
+            system.rules[other].service.mean * system.queues[other].present * length
+        )
     move_clock(system, system.server.now + length)
     system.switching = True
     system.admit_all(system, system.server.now)
@@ -71,7 +76,7 @@ cdef inline int pass_idle_time(System *system) except -1 nogil:
         return 0
     if system.rests:
         return move_clock(system, server.earliest)
-    rounds = ceil((server.earliest - server.now) / system.round_time) - 1
+    rounds = max(ceil((server.earliest - system.margin - server.now) / system.round_time) - 1, 0.0)
     server.skipped += rounds
     return move_clock(system, server.now + rounds * system.round_time)
 
@@ -82,6 +87,7 @@ cdef inline void rebase(System *system) noexcept nogil:
     cdef double now = server.now
     cdef QueueState *state
     cdef int64_t queue, position
+    hold_potentials(system, 1)
     for queue in range(system.size):
         state = &system.queues[queue]
         for position in range(state.present + state.gap):
@@ -96,5 +102,5 @@ cdef inline void rebase(System *system) noexcept nogil:
     server.origin += now
     server.elapsed += now
     server.now = 0
-    weigh_queues(system)
+    hold_potentials(system, -1)
     plan_census(system)

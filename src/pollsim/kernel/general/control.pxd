@@ -1,35 +1,42 @@
-# The input control, for models that have no conservation law.
+# The state and the potentials of the controls; kernel/common/controls.pxd says what they are.
 #
-# U is about the work in the system: the mean services of those let in, plus what is expected to have come since. Each
-# variate moves it by its expected amount plus an innovation. That is counted before any decision has depended on
-# it, so it has mean 0 under every policy, route and capacity, and so has its product with U.
+# An innovation is counted when its variate is drawn or, for a service, when it starts. No decision has depended on it
+# before, so it has mean 0 under every policy, route, order and capacity.
 
-from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
-from .state cimport Rule, System
+from ..common.controls cimport Controls, Tracked, add_potentials, clear_measure
+from .state cimport QueueState, System
 
 
-cdef inline double work_estimate(const System *system) noexcept nogil:
-    return system.server.work + (system.load * system.server.now - system.server.owed)
-
-
-cdef inline void add_innovation(System *system, double innovation) noexcept nogil:
-    """Call it before the clock or a queue moves by the variate."""
-    if system.controlled:
-        system.server.innovation += innovation
-        system.server.weighted_innovation += work_estimate(system) * innovation
-
-
-cdef inline double batch_innovation(const Rule *rule, double size, double gap) noexcept nogil:
-    return rule.service.mean * (size - rule.batch.mean) - rule.load * (gap - rule.interarrival.mean)
-
-
-cdef inline void weigh_queues(System *system) noexcept nogil:
-    """Compute afresh the sums that are otherwise kept up to date."""
-    cdef int64_t queue
-    system.server.work = system.server.owed = 0
+cdef inline void measure(System *system) noexcept nogil:
+    cdef Controls *controls = &system.controls
+    cdef double *potentials = controls.potentials
+    cdef const Tracked *tracked
+    cdef const QueueState *state
+    cdef int64_t queue, slot
+    cdef double work
+    clear_measure(controls, 1)
+    potentials[controls.clock] = system.server.excess
     for queue in range(system.size):
-        system.server.work += system.rules[queue].service.mean * system.queues[queue].present
-        if system.queues[queue].undelayed < INFINITY:
-            system.server.owed += system.rules[queue].load * system.queues[queue].undelayed
+        tracked, state = &controls.queues[queue], &system.queues[queue]
+        if tracked.load > 0:
+            # Those who have come but are not admitted yet count with their expected number.
+            work = tracked.service * state.present + tracked.load * (system.server.now - state.undelayed)
+            controls.measured[tracked.track] += min(max(work, 0.0), tracked.most)
+            potentials[tracked.arrivals] += tracked.service * state.arrived - tracked.load * state.undelayed
+            potentials[tracked.chances] += tracked.coin * state.luck - tracked.timed * state.excess
+            potentials[controls.clock] += state.excess
+    if controls.moves != NULL:
+        for queue in range(system.size):
+            for slot in range(controls.slots):
+                potentials[slot] += controls.moves[queue * controls.slots + slot] * system.accounts[queue].cycles
+        for slot in range(controls.slots):  # the server has not yet chosen where to go from here
+            potentials[slot] += controls.choices[system.stops[system.server.stop].queue * controls.slots + slot]
+
+
+cdef inline void hold_potentials(System *system, double sign) noexcept nogil:
+    """Call it with 1 before setting the clock or counts back, and with -1 afterwards."""
+    if system.controls.tracks:
+        measure(system)
+        add_potentials(&system.controls, sign, 1)

@@ -25,6 +25,7 @@ cdef inline bint begins(System *system, int64_t queue) except -1 nogil:
             visit.gated += 1
     if rule.trials.scale:
         decrement = binomial(system, rule, visit.found)
+        system.queues[queue].luck += decrement - visit.found / rule.trials.mean
     if rule.gate != NO_GATE:
         quota, decrement = min(quota, decrement, visit.gated), visit.found
     visit.quota, visit.floor = quota, max(visit.found - decrement, 0)
@@ -55,7 +56,9 @@ cdef inline bint goes_on(System *system, int64_t queue) except -1 nogil:
     cdef double coin = draw(system, &rule.coin)  # needed or not, so that variants toss the same one at each service
     if waiting <= visit.floor or visit.served >= visit.quota or visit.spent >= rule.time_limit:
         return False
-    return coin < (rule.continuing if rule.function < 0 else probability(system, queue, waiting))
+    cdef double chance = rule.continuing if rule.function < 0 else probability(system, queue, waiting)
+    system.queues[queue].luck += (coin < chance) - chance
+    return coin < chance
 
 
 cdef inline double probability(System *system, int64_t queue, int64_t waiting) except -1 nogil:

@@ -4,7 +4,6 @@ from libc.math cimport INFINITY, ceil
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free, malloc
 
-from .control cimport add_innovation, batch_innovation
 from .draws cimport draw
 from .hooks cimport check_losses, refuse_queue, refuse_memory
 from .records cimport note_arrival
@@ -57,7 +56,6 @@ cdef inline int arrive(System *system, int64_t queue, double time) except -1 nog
         place(system, queue, state.present + state.gap)[0] = customer
         state.present += 1
         system.server.waiting += 1
-        system.server.work += rule.service.mean
     if unlikely(system.observes):
         note_arrival(system, queue, &customer, lost)
     return 0
@@ -74,9 +72,6 @@ cdef inline int admit(System *system, int64_t queue, double time) except -1 nogi
     cdef double size, gap
     while state.due <= time:
         size, gap = draw(system, &rule.batch), draw(system, &rule.interarrival)
-        if system.controlled:
-            add_innovation(system, batch_innovation(rule, size, gap))
-            system.server.owed += rule.load * gap
         if unlikely(rule.saturated):
             if system.server.stage == SERVING and system.stops[system.server.stop].queue == queue:
                 system.server.visit.quota += <int64_t>size
@@ -122,7 +117,6 @@ cdef inline int take_next(System *system, int64_t queue, Customer *chosen) excep
     state.present -= 1
     server.visit.gated -= 1
     server.waiting -= 1
-    server.work -= rule.service.mean
     return 0
 
 

@@ -5,6 +5,7 @@
 
 from libc.stdint cimport int64_t, uint64_t
 
+from ..common.controls cimport Controls
 from ..common.observing cimport Bins
 from ..common.variates cimport InstructionSet, Sampler, TableRow
 
@@ -39,7 +40,6 @@ cdef struct Rule:
     Source coin                   # uniform; one for each service, if a visit can end by chance
     Source pick                   # uniform; one for each service in random order
     Source trials                 # under binomial service, the customers from one who is chosen to the next; else 0
-    double load
     double continuing             # the probability of serving another, unless a function gives it
     double time_limit
     int64_t function              # the number of that function, or -1
@@ -48,8 +48,9 @@ cdef struct Rule:
     int64_t gate, order, capacity
     int64_t in_slots              # Poisson arrivals, which count as coming at the end of their slot
     int64_t dated                 # whether `interarrival` gives the times themselves
-    int64_t saturated             # overloaded: somebody who has always been there is always waiting. Arrivals are not
-                                  # stored, and are drawn only to lengthen a decrementing visit.
+    # At an overloaded queue, somebody who has always been there is always waiting. Its arrivals are not stored, and are
+    # drawn only to lengthen a decrementing visit.
+    int64_t saturated
 
 
 cdef struct Start:
@@ -81,6 +82,8 @@ cdef struct QueueState:
     int64_t arrived
     double busy_until             # the end of its latest service
     double polled_at, left_at
+    double excess                 # of all its services over their mean
+    double luck                   # the coins that let a visit go on, or the customers chosen, less their mean
     double age, weighted_age      # of those waiting at the end of the last stretch: the sum, and the sum times service
 
 
@@ -117,11 +120,9 @@ cdef struct Server:
     double global_gate
     int64_t waiting               # at all queues, of those let in
     double earliest               # no batch that is not yet let in comes before this
-    double work, owed             # sums over the queues of mean service * present, and of load * undelayed
     int64_t idle_polls            # since the last service
     double skipped                # empty rounds of the route, since the sums were collected
-    double innovation, weighted_innovation  # the input control's sums
-    double work_square            # when they were last collected
+    double excess                 # of all switchovers over their means
 
 
 cdef struct Stream:
@@ -170,13 +171,13 @@ cdef struct System:
     const Stop *stops
     const Source *by_destination
     const PolicyFunction *functions  # NULL for one in Python
-    double round_time             # of the whole route, if empty rounds can be skipped
+    double round_time             # the mean for the whole route, if empty rounds can be skipped
+    double margin                 # how long before an arrival the skipping ends, if switchovers are random
     int64_t patience              # how many idle polls to make before looking whether to rest or skip
     bint hurries                  # whether nobody watches the empty visits
     bint rests                    # whether there are no switchovers, so that an idle server waits
     double horizon                # the clock is set back to 0 when it passes this
-    double load
-    bint controlled               # whether to sum the input control
+    Controls controls
     int observes
     bint follows_work             # whether to sum Account.switchover_work
     bint logs, logs_empty_visits

@@ -5,7 +5,6 @@ from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from .clock cimport plan_census
-from .control cimport weigh_queues
 from .draws cimport draw
 from .queues cimport arrive, close_gap, place, schedule
 from .state cimport POLLING, Customer, QueueState, Rule, Server, Source, Start, Stream, System
@@ -37,7 +36,6 @@ cdef inline int begin(System *system, const Start *starts, int64_t stop, const S
         system.queues[queue].busy_until = -INFINITY
         for _ in range(start.waiting):
             arrive(system, queue, -INFINITY if rule.saturated else 0)
-    weigh_queues(system)
     plan_census(system)
     return 0
 
@@ -60,5 +58,4 @@ cdef inline int end_stretch(System *system) except -1 nogil:
         system.accounts[queue].ageing += age - state.age
         system.accounts[queue].weighted_ageing += weighted_age - state.weighted_age
         state.age, state.weighted_age = age, weighted_age
-    weigh_queues(system)
     return 0

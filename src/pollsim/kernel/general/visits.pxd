@@ -1,11 +1,12 @@
 # The main loop: poll a queue, serve it, move on. It can stop between any two steps.
 
 from libc.math cimport INFINITY
-from libc.stdint cimport int64_t
+from libc.stdint cimport INT64_MAX, int64_t
 
+from ..common.controls cimport take_reading
 from ..common.observing cimport VISITS
+from .control cimport measure
 from .clock cimport move_clock, pass_idle_time, rebase, switch_over
-from .control cimport add_innovation
 from .queues cimport admit, arrive, close_gap, take_next
 from .policies cimport begins, goes_on, spend
 from .records cimport note_departure, note_poll, note_progress, note_service
@@ -53,7 +54,7 @@ cdef inline int serve(System *system, int64_t queue) except -1 nogil:
     if unlikely(system.observes):
         note_service(system, queue, &customer, wait)
 
-    add_innovation(system, system.load * (customer.service - rule.service.mean))
+    state.excess += customer.service - rule.service.mean
     server.visit.served += 1
     spend(&server.visit, customer.service)
     state.busy_until = server.now + customer.service
@@ -107,7 +108,7 @@ cdef inline bint is_done(const System *system, int64_t customers) noexcept nogil
 cdef inline int run_chunk(System *system, int64_t customers, int64_t steps) except -1 nogil:
     """Go on until `customers` are served or lost and any census is complete, or for `steps` steps if sooner."""
     cdef Server *server = &system.server
-    cdef int64_t queue
+    cdef int64_t queue, read_at = min(system.controls.interval, customers) if system.controls.tracks else INT64_MAX
     while steps > 0 and not is_done(system, customers):
         steps -= 1
         if server.stage != SERVING:
@@ -124,4 +125,8 @@ cdef inline int run_chunk(System *system, int64_t customers, int64_t steps) exce
             poll(system, queue)
         if server.stage == SERVING:
             serve(system, queue)
+        if unlikely(system.counted >= read_at):
+            measure(system)
+            take_reading(&system.controls, 1)
+            read_at = min(system.counted + system.controls.interval, customers)
     return 0

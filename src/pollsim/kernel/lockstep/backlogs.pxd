@@ -6,7 +6,6 @@
 from libc.stdint cimport int64_t, uint64_t
 
 from .lanes cimport MOST_LANES, first_lane
-from .control cimport add_innovation, batch_innovation
 from .state cimport BATCH, INTERARRIVAL, Backlog, Node, Rule, Server, System
 from .streams cimport Stream, upcoming
 from .trace cimport record
@@ -49,36 +48,35 @@ cdef inline int count_present(System *system, const Rule *rule, uint64_t lanes) 
 
 cdef inline int count_round(System *system, const Rule *rule, uint64_t *lanes) except -1 nogil:
     """Count one batch in each of these lanes, draw the next, and keep the lanes in which that has come too."""
+    cdef Server *server = system.server
     cdef bint batched = rule.streams[BATCH] >= 0
     cdef Stream *interval_stream = &system.streams[rule.streams[INTERARRIVAL]]
     cdef Stream *size_stream = &system.streams[rule.streams[BATCH]] if batched else interval_stream
     cdef const double *intervals = upcoming(&system.supply, interval_stream)
     cdef const double *sizes = upcoming(&system.supply, size_stream)
-    cdef Backlog *backlog
-    cdef uint64_t due = lanes[0], still_due = 0
-    cdef int64_t drawn = 0, lane, size, index
-    cdef double interval
-    if system.server.free_nodes < MOST_LANES:
+    if server.free_nodes < MOST_LANES:
         system.add_nodes(system.supply.owner)
+    # Copies, which the compiler can keep in registers.
+    cdef Backlog *backlogs = system.backlogs + rule.backlogs * system.width
+    cdef Node *nodes = system.nodes
+    cdef uint64_t due = lanes[0], still_due = 0
+    cdef int64_t drawn = 0, free = server.free_node, lane, last
+    cdef double time, scale = rule.scales[INTERARRIVAL]
     while due:
         lane = first_lane(due)
         due &= due - 1
-        interval, size = rule.scales[INTERARRIVAL] * intervals[drawn], <int64_t>sizes[drawn] if batched else 1
+        last, time = backlogs[lane].last, backlogs[lane].next_time + scale * intervals[drawn]
+        backlogs[lane].present += nodes[last].size
+        backlogs[lane].last, backlogs[lane].next_time, nodes[last].following = free, time, free
+        nodes[free].time, nodes[free].size = time, <int64_t>sizes[drawn] if batched else 1
+        record(system, INTERARRIVAL, lane, scale * intervals[drawn])
+        record(system, BATCH, lane, nodes[free].size)
+        free = nodes[free].following
         drawn += 1
-        record(system, INTERARRIVAL, lane, interval)
-        record(system, BATCH, lane, size)
-        if system.controlled:
-            add_innovation(system, lane, system.server.now[lane], batch_innovation(rule, interval, size))
-        backlog = &system.backlogs[rule.backlogs * system.width + lane]
-        backlog.present += system.nodes[backlog.last].size
-        backlog.next_time += interval
-        index = new_node(system, backlog.next_time, size)
-        system.nodes[backlog.last].following = index
-        backlog.last = index
-        still_due |= <uint64_t>(backlog.next_time <= system.server.now[lane]) << lane
+        still_due |= <uint64_t>(time <= server.now[lane]) << lane
+    server.free_node, server.free_nodes = free, server.free_nodes - drawn
     interval_stream.position += drawn
-    if batched:
-        size_stream.position += drawn
+    size_stream.position += drawn * batched
     lanes[0] = still_due
     return 0
 
@@ -92,23 +90,22 @@ cdef inline void leave_backlog(System *system, const Rule *rule, int64_t lane) n
     batch_left[0] -= 1
     if batch_left[0] == 0 and not rule.saturated:
         drop_first(system, backlog)
-        if system.controlled:
-            system.server.weighted_heads[lane] += rule.load * (system.nodes[backlog.first].time - head[0])
         head[0], batch_left[0] = system.nodes[backlog.first].time, system.nodes[backlog.first].size
 
 
-cdef inline uint64_t lanes_going_on(System *system, const Rule *rule, uint64_t served) noexcept nogil:
+cdef inline uint64_t lanes_going_on(System *system, const Rule *rule, uint64_t served, int64_t round) noexcept nogil:
     """Return the lanes whose visit may go on after a round, once those who came during it are counted."""
     cdef Server *server = system.server
     cdef const Backlog *backlogs = system.backlogs + rule.backlogs * system.width
     cdef const double *heads = system.heads + server.at * system.width
+    cdef const double *latest = &server.gate[0] if rule.gated or system.global_gate else &server.now[0]
     cdef uint64_t staying = 0
     cdef bint due
     cdef int64_t lane
     while served:
         lane = first_lane(served)
         served &= served - 1
-        due = heads[lane] <= min(server.now[lane], server.gate[lane])
+        due = (heads[lane] <= latest[lane]) & (round < server.quota[lane])
         staying |= <uint64_t>(due & (backlogs[lane].present > server.floor[lane])) << lane
     return staying
 

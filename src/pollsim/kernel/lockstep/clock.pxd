@@ -2,50 +2,56 @@
 
 from libc.math cimport INFINITY, ceil
 from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy
 
 from ..common.observing cimport VISITS
-from .lanes cimport first_lane
 from .backlogs cimport rebase_backlog
-from .control cimport add_innovation, weigh_heads
+from .capacities cimport rebase_departures
+from .control cimport hold_potentials, pending_in
+from .lanes cimport first_lane
 from .observer cimport rebase_observed
-from .state cimport SWITCHOVER, Rule, Server, System
+from .state cimport Server, Stop, System
 from .streams cimport Stream, upcoming
-from .trace cimport record
+from .trace cimport SWITCHOVER, record
 
 
-cdef inline int switch_over(System *system, const Rule *rule) except -1 nogil:
+cdef inline int switch_over(System *system, const Stop *stop) except -1 nogil:
     """Add a switchover of random length in every lane."""
-    cdef Stream *stream = &system.streams[rule.streams[SWITCHOVER]]
+    cdef Stream *stream = &system.streams[stop.stream]
     cdef const double *lengths = upcoming(&system.supply, stream)
-    cdef double scale = rule.scales[SWITCHOVER], innovation
     cdef int lane
-    if system.controlled:
-        for lane in range(system.lanes):
-            innovation = system.load * (scale * lengths[lane] - rule.means[SWITCHOVER])
-            add_innovation(system, lane, system.server.now[lane], innovation)
     if system.observes == VISITS:
-        system.vectors.add_scaled(system.server.switched, lengths, scale, system.width)
-    system.vectors.add_scaled(system.server.now, lengths, scale, system.width)
+        system.vectors.add_scaled(system.server.switched, lengths, stop.scale, system.width)
+    system.vectors.add_scaled(system.server.now, lengths, stop.scale, system.width)
+    system.server.expected += stop.mean
     stream.position += system.lanes
     if system.trace != NULL:
         for lane in range(system.lanes):
-            record(system, SWITCHOVER, lane, scale * lengths[lane])
+            record(system, SWITCHOVER, lane, stop.scale * lengths[lane])
     return 0
 
 
 cdef inline void end_cycle(System *system) noexcept nogil:
-    """Add the cycle's constant switchovers, and any further cycles that would find nobody."""
+    """Pass over any further cycles that would find nobody."""
     cdef Server *server = system.server
     server.cycles += 1
-    if system.cycle > 0:
-        system.vectors.add_scaled(server.now, system.cycles, 1, system.width)
     if system.phased and (system.skips or system.rests):
         hold_leaders(system)
     if system.skips:
-        system.vectors.skip_cycles(server.now, server.skipped, system.heads, system.size, system.cycle, system.width,
-                                   server.held)
+        mark_idle_time(system, 1)
+        system.vectors.skip_cycles(server.now, server.skipped, system.heads, system.size, system.cycle, system.margin,
+                                   system.width, server.held)
+        mark_idle_time(system, -1)
+    if system.global_gate:
+        memcpy(server.gate, server.now, system.width * sizeof(double))
     if system.vectors.at_most(system.horizons, server.now, system.width):
         rebase(system)
+
+
+cdef inline void mark_idle_time(System *system, double sign) noexcept nogil:
+    """Time that is passed over is no innovation. Call it with 1 before, and with -1 afterwards."""
+    if system.controls.tracks:
+        system.vectors.add_scaled(pending_in(system, system.controls.clock), system.server.now, sign, system.width)
 
 
 cdef inline void hold_leaders(System *system) noexcept nogil:
@@ -71,10 +77,10 @@ cdef inline void rest(System *system) noexcept nogil:
     cdef double earliest, head
     cdef uint64_t busy = server.polled, resting = 0
     for lane in range(system.lanes):
-        resting |= <uint64_t>(server.last[lane] == server.at) << lane
+        resting |= <uint64_t>(server.last[lane] == server.stop) << lane
     resting &= ~(busy | server.held)
     while busy:
-        server.last[first_lane(busy)] = server.at
+        server.last[first_lane(busy)] = server.stop
         busy &= busy - 1
     while resting:
         lane, earliest = first_lane(resting), INFINITY
@@ -82,6 +88,7 @@ cdef inline void rest(System *system) noexcept nogil:
         for queue in range(system.size):
             head = system.heads[queue * system.width + lane]
             earliest = min(ceil(head) if system.rules[queue].in_slots else head, earliest)
+        pending_in(system, system.controls.clock)[lane] -= earliest - server.now[lane]
         server.now[lane] = earliest
 
 
@@ -89,14 +96,16 @@ cdef inline void rebase(System *system) noexcept nogil:
     """Set the clocks back to 0: the larger a double, the coarser its steps."""
     cdef Server *server = system.server
     cdef int64_t queue, lane, row
+    hold_potentials(system, 1)
     for queue in range(system.size):
         system.vectors.add_scaled(system.heads + queue * system.width, server.now, -1, system.width)
+        if system.rules[queue].capacity:
+            for lane in range(system.lanes):
+                rebase_departures(system, &system.rules[queue], lane, server.now[lane])
         row = system.rules[queue].backlogs
         if row >= 0:
             for lane in range(system.lanes):
                 rebase_backlog(system, &system.backlogs[row * system.width + lane], server.now[lane])
-    if system.controlled:
-        weigh_heads(system)
     if system.observes == VISITS:
         rebase_observed(system)
     for lane in range(system.lanes):
@@ -104,4 +113,7 @@ cdef inline void rebase(System *system) noexcept nogil:
     for lane in range(system.lanes):
         server.elapsed[lane] += server.now[lane]
         server.gate[lane] -= server.now[lane]
+        server.deadline[lane] -= server.now[lane]
         server.now[lane] = 0
+    server.expected = 0
+    hold_potentials(system, -1)

@@ -1,31 +1,86 @@
-# The input control, for models that have no conservation law.
+# The state and the potentials of the controls; kernel/common/controls.pxd says what they are.
 #
-# U = sum of r * (now - head) over the queues is about the work in the system. Each variate that is drawn moves it by
-# its expected amount plus an innovation. An innovation has mean 0 whatever came before, and so has its product with U.
-# The sum of those products also holds the change in U squared over the run, so that is a third control.
+# A queue's batches are drawn as they come to its head, so the work served plus that left in the head's batch, less the
+# load times the head, changes by their innovations. The clock, less the mean work served, changes by the others.
 
 from libc.stdint cimport int64_t
 
-from .state cimport BATCH, INTERARRIVAL, SERVICE, Rule, System
+from ..common.controls cimport Controls, Tracked, add_potentials, clear_measure
+from .lanes cimport MOST_LANES, Account
+from .state cimport BATCH, Backlog, System
 
 
-cdef inline void add_innovation(System *system, int64_t lane, double now, double innovation) noexcept nogil:
-    """Call it before the clock or a head moves by the variate."""
-    cdef double work = system.load * now - system.server.weighted_heads[lane]
-    system.server.innovation[lane] += innovation
-    system.server.weighted_innovation[lane] += work * innovation
-
-
-cdef inline double batch_innovation(const Rule *rule, double interval, double size) noexcept nogil:
-    return rule.means[SERVICE] * (size - rule.means[BATCH]) - rule.load * (interval - rule.means[INTERARRIVAL])
-
-
-cdef inline void weigh_heads(System *system) noexcept nogil:
-    """Compute afresh the sum that the service loop keeps up to date."""
-    cdef int64_t queue, lane
-    for lane in range(system.lanes):
-        system.server.weighted_heads[lane] = 0
+cdef inline void measure(System *system) noexcept nogil:
+    cdef Controls *controls = &system.controls
+    cdef int64_t queue, lane, width = system.width
+    cdef double *clock = controls.potentials + controls.clock * width
+    cdef const double *now = system.server.now
+    cdef double expected = system.server.expected
+    clear_measure(controls, width)
+    for lane in range(width):
+        clock[lane] = now[lane] - expected
     for queue in range(system.size):
-        if system.rules[queue].load > 0:
-            system.vectors.add_scaled(system.server.weighted_heads, system.heads + queue * system.width,
-                                      system.rules[queue].load, system.width)
+        if controls.queues[queue].load > 0:
+            measure_queue(system, queue, clock)
+    if controls.moves != NULL:
+        measure_route(system)
+
+
+cdef inline void measure_route(System *system) noexcept nogil:
+    cdef Controls *controls = &system.controls
+    cdef int64_t slot, queue, lane, width = system.width
+    cdef double *potentials
+    for slot in range(controls.slots):
+        potentials = controls.potentials + slot * width
+        for queue in range(system.size):
+            if controls.moves[queue * controls.slots + slot] != 0:
+                system.vectors.add_scaled(potentials, system.polls + queue * width,
+                                          controls.moves[queue * controls.slots + slot], width)
+        for lane in range(width):  # the server has not yet chosen where to go from here
+            potentials[lane] += controls.choices[system.server.place[lane] * controls.slots + slot]
+
+
+cdef inline void measure_queue(System *system, int64_t queue, double *clock) noexcept nogil:
+    cdef int64_t lane, width = system.width, row = system.rules[queue].backlogs
+    cdef Tracked tracked = system.controls.queues[queue]
+    cdef double *backlog = system.controls.measured + tracked.track * width
+    cdef double *arrivals = system.controls.potentials + tracked.arrivals * width
+    cdef const double *now = system.server.now
+    cdef const double *heads = system.heads + queue * width
+    cdef const Account *accounts = system.accounts + queue * width
+    cdef const Backlog *counted
+    cdef double[MOST_LANES] drawn, served
+    # `drawn` is the work that has been drawn but not served, less the load times the last batch's arrival.
+    if row >= 0:  # the batches behind the head have been drawn too, and a decision may have depended on them
+        for lane in range(width):
+            counted = &system.backlogs[row * width + lane]
+            drawn[lane] = tracked.service * (counted.present + system.nodes[counted.last].size)
+            drawn[lane] -= tracked.load * counted.next_time
+    elif system.rules[queue].streams[BATCH] >= 0:
+        for lane in range(width):
+            drawn[lane] = tracked.service * system.batch_left[queue * width + lane] - tracked.load * heads[lane]
+    else:
+        for lane in range(width):
+            drawn[lane] = tracked.service - tracked.load * heads[lane]
+    for lane in range(width):
+        served[lane] = tracked.service * accounts[lane].served
+    if system.rules[queue].capacity:
+        for lane in range(width):
+            arrivals[lane] += tracked.service * accounts[lane].lost
+    for lane in range(width):
+        clock[lane] -= served[lane]
+    for lane in range(width):
+        arrivals[lane] += served[lane] + drawn[lane]
+    for lane in range(width):
+        backlog[lane] += min(max(tracked.load * now[lane] + drawn[lane] - tracked.batch, 0.0), tracked.most)
+
+
+cdef inline void hold_potentials(System *system, double sign) noexcept nogil:
+    """Call it with 1 before setting clocks or counts back, and with -1 afterwards."""
+    if system.controls.tracks:
+        measure(system)
+        add_potentials(&system.controls, sign, system.width)
+
+
+cdef inline double *pending_in(const System *system, int64_t slot) noexcept nogil:
+    return system.controls.pending + slot * system.width

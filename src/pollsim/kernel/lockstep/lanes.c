@@ -17,7 +17,7 @@ INLINE void add_scaled(double *restrict sums, const double *restrict terms, doub
 }
 
 INLINE void skip_cycles(double *restrict now, double *restrict cycles, const double *restrict heads, int64_t queues,
-                        double cycle, int width, uint64_t held) {
+                        double cycle, double margin, int width, uint64_t held) {
     double earliest[MOST_LANES], inverse = cycle > 0 ? 1 / cycle : 0;
     const double *first_row = heads, *last_row = heads + (queues - 1) * width;
     EACH_LANE(lane, width) earliest[lane] = LESSER(first_row[lane], last_row[lane]);
@@ -27,6 +27,7 @@ INLINE void skip_cycles(double *restrict now, double *restrict cycles, const dou
     }
     for (; held; held &= held - 1) earliest[first_lane(held)] = -INFINITY;
     EACH_LANE(lane, width) {
+        earliest[lane] -= margin;
         double nearest = (GREATER((earliest[lane] - now[lane]) * inverse, 0) + 0x1p52) - 0x1p52;
         double skipped = nearest + (now[lane] + nearest * cycle < earliest[lane] ? 1.0 : 0.0);
         cycles[lane] += skipped;
@@ -55,8 +56,8 @@ INLINE void skip_cycles(double *restrict now, double *restrict cycles, const dou
         add_scaled(sums, terms, factor, width);                                                                  \
     }                                                                                                            \
     attributes static void name##_skip_cycles(double *now, double *cycles, const double *heads, int64_t queues,  \
-                                              double cycle, int width, uint64_t held) {                          \
-        skip_cycles(now, cycles, heads, queues, cycle, width, held);                                             \
+                                              double cycle, double margin, int width, uint64_t held) {           \
+        skip_cycles(now, cycles, heads, queues, cycle, margin, width, held);                                     \
     }                                                                                                            \
     static const LaneOperations name = {name##_at_most, name##_add_scaled, name##_skip_cycles};
 

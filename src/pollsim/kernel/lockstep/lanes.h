@@ -14,9 +14,10 @@ typedef struct {
     uint64_t (*at_most)(const double *left, const double *right, int width);
     /* sums += factor * terms */
     void (*add_scaled)(double *sums, const double *terms, double factor, int width);
-    /* Move each clock that is not held on by whole cycles, until one will find a head; count them in `cycles`. */
-    void (*skip_cycles)(double *now, double *cycles, const double *heads, int64_t queues, double cycle, int width,
-                        uint64_t held);
+    /* Move each clock that is not held on by whole cycles, until it is at most `margin` before a head;
+     * count them in `cycles`. */
+    void (*skip_cycles)(double *now, double *cycles, const double *heads, int64_t queues, double cycle, double margin,
+                        int width, uint64_t held);
 } LaneOperations;
 
 LaneOperations lane_operations(InstructionSet set);
@@ -25,7 +26,7 @@ LaneOperations lane_operations(InstructionSet set);
 typedef struct {
     double wait, served;
     double served_pairs; /* Z(Z - 1)/2 over the visits, Z being the number that a visit serves */
-    double padding;
+    double lost;
 } Account;
 
 #if defined(__GNUC__)
@@ -43,6 +44,11 @@ INLINE void add_to_account(Account *account, double wait, double served, double 
         account->served_pairs += served_pairs;
     }
 }
+
+INLINE void add_waits(Account *account, double wait, double served) {
+    typedef double Half VECTOR(16);
+    *(Half *)account += (Half){wait, served};
+}
 #else
 #include <intrin.h>
 #define count_lanes(mask) __popcnt64(mask)
@@ -56,6 +62,8 @@ INLINE int first_lane(uint64_t mask) {
 INLINE void add_to_account(Account *account, double wait, double served, double served_pairs, int wide) {
     account->wait += wait, account->served += served, account->served_pairs += served_pairs;
 }
+
+INLINE void add_waits(Account *account, double wait, double served) { add_to_account(account, wait, served, 0, 0); }
 #endif
 
 #endif

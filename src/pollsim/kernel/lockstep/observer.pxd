@@ -7,7 +7,7 @@ from libc.string cimport memcpy
 from ..common.observing cimport find_bin
 from .lanes cimport MOST_LANES
 from .backlogs cimport count_present
-from .state cimport MOST_PENDING, SECTIONS, SERVICE, Backlog, Node, Observed, Rule, Server, System
+from .state cimport MOST_PENDING, SECTIONS, Backlog, Node, Observed, Rule, Server, System
 
 
 cdef inline void observe_service(System *system, int64_t lane, double wait, double service) noexcept nogil:
@@ -65,7 +65,7 @@ cdef inline int observe_found(System *system, const Rule *rule) except -1 nogil:
             arrival = ceil(node.time) if rule.in_slots else node.time
             switching += node.size * (server.switched[lane] - switched_by(system, lane, arrival))
             node = &system.nodes[node.following]
-        observed[lane].switchover_work += switching * rule.means[SERVICE]
+        observed[lane].switchover_work += switching * rule.mean_service
         observed[lane].found += backlogs[lane].present
         observed[lane].found_square += <double>backlogs[lane].present * backlogs[lane].present
     return 0

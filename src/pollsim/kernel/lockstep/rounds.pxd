@@ -3,15 +3,20 @@
 # A single replication mispredicts a branch or two at every visit, and that is most of its cost. Here the lanes are
 # independent work for the processor, and the only hard branch is the end of the round.
 
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport INT64_MAX, int64_t, uint64_t
 
-from .lanes cimport count_lanes, first_lane
+from ..common.observing cimport VISITS
 from .backlogs cimport count_present, lanes_going_on
-from .state cimport BATCH, COIN, Rule, Server, System
+from .capacities cimport turn_away
+from .control cimport pending_in
+from .lanes cimport count_lanes, first_lane
+from .state cimport COIN, Rule, Server, System
 from .streams cimport Stream, upcoming
 from .trace cimport record
 from .turns cimport LONGEST_TURN, serve_batch, serve_many, serve_one
-from .workspace cimport BATCHED, CONTROLLED, IN_SLOTS, LIMITED, COUNTED, WATCHED, Visit, begin_turns, make_room, settle
+from .workspace cimport (
+    BATCHED, BUFFERED, COUNTED, GATED, LIMITED, TIMED, WATCHED, Visit, begin_turns, look_ahead, make_room, settle
+)
 
 
 cdef enum:
@@ -19,51 +24,73 @@ cdef enum:
 
 
 cdef inline int64_t serve_rounds(System *system, const Rule *rule, int64_t steps, bint wide) except -1 nogil:
-    """Serve until the visit is over in every lane, or about `steps` customers are served. Return their number."""
-    cdef int flags = (
-        BATCHED * (rule.streams[BATCH] >= 0) | LIMITED * rule.limited | IN_SLOTS * rule.in_slots
-        | CONTROLLED * system.controlled | COUNTED * (rule.backlogs >= 0)
-        | WATCHED * (system.observes > 0 or system.trace != NULL)
-    )
+    """Serve until the visit is over in every lane, or pauses, or about `steps` are served. Return their number."""
+    cdef int flags = rule.flags | system.watched
     # The compiler makes a lean copy of the loops for each of these common cases.
     if flags == 0:
         return serve(system, rule, steps, wide, 0)
+    if flags == GATED:
+        return serve(system, rule, steps, wide, GATED)
     if flags == LIMITED:
         return serve(system, rule, steps, wide, LIMITED)
+    if flags == LIMITED | GATED:
+        return serve(system, rule, steps, wide, LIMITED | GATED)
     if flags == BATCHED:
         return serve(system, rule, steps, wide, BATCHED)
+    if flags == BATCHED | GATED:
+        return serve(system, rule, steps, wide, BATCHED | GATED)
     if flags == BATCHED | LIMITED:
         return serve(system, rule, steps, wide, BATCHED | LIMITED)
+    if flags == BATCHED | LIMITED | GATED:
+        return serve(system, rule, steps, wide, BATCHED | LIMITED | GATED)
+    if flags == TIMED | LIMITED:
+        return serve(system, rule, steps, wide, TIMED | LIMITED)
+    if flags == BUFFERED:
+        return serve(system, rule, steps, wide, BUFFERED)
+    if flags == BUFFERED | LIMITED:
+        return serve(system, rule, steps, wide, BUFFERED | LIMITED)
     if flags == COUNTED | LIMITED:
         return serve(system, rule, steps, wide, COUNTED | LIMITED)
+    if flags == COUNTED | LIMITED | GATED:
+        return serve(system, rule, steps, wide, COUNTED | LIMITED | GATED)
     if flags == WATCHED:
         return serve(system, rule, steps, wide, WATCHED)
-    if flags == CONTROLLED:
-        return serve(system, rule, steps, wide, CONTROLLED)
     return serve(system, rule, steps, wide, flags)
 
 
 cdef inline int64_t serve(System *system, const Rule *rule, int64_t steps, bint wide, int flags) except -1 nogil:
     cdef Server *server = system.server
     cdef int64_t round = server.round, most
-    cdef bint tosses = flags & LIMITED and rule.streams[COIN] >= 0, singly = tosses or flags & COUNTED
-    cdef uint64_t active = server.active
+    # A long visit pauses for the controls' readings: the few lanes in it are those whose state matters most.
+    cdef int64_t pause = round + 2 * system.controls.interval if system.controls.tracks else INT64_MAX
+    cdef bint tosses = flags & LIMITED and rule.streams[COIN] >= 0 and rule.fraction == 1
+    cdef bint singly = tosses or flags & (COUNTED | BUFFERED)
+    cdef uint64_t active = server.active, served
+    cdef const double *latest = &server.gate[0] if flags & GATED else &server.now[0]
     cdef Visit visit
     begin_turns(&visit, system, rule, flags, wide)
-    while active and visit.settled + visit.served < steps:
-        most = 1
-        if flags & (BATCHED | LIMITED | COUNTED) == BATCHED:
+    while active and visit.settled + visit.served < steps and round < pause:
+        most, served = 1, active
+        if flags & (BATCHED | LIMITED | COUNTED | BUFFERED) == BATCHED:
             serve_round(&visit, &active, BATCH_TURN, round, most)
         elif not (singly or flags & BATCHED) and count_lanes(active) < round:
             # The few lanes that have lasted this long tend to last much longer, in rounds that are nearly empty.
             most = min(rule.limit - round, LONGEST_TURN) if flags & LIMITED else LONGEST_TURN
+            most = min(most, pause - round)
             serve_round(&visit, &active, LONG_TURN, round, most)
         else:
             serve_round(&visit, &active, SINGLE_TURN, round, most)
         round += most
         if flags & COUNTED:
-            count_present(system, rule, active)
-            active = lanes_going_on(system, rule, active)
+            if not flags & GATED or system.observes == VISITS:  # those behind a gate can wait for the next poll
+                count_present(system, rule, served)
+            active = lanes_going_on(system, rule, active, round)
+        if flags & BUFFERED and visit.refused:
+            settle(&visit)
+            turn_away(system, rule, visit.refused)
+            look_ahead(&visit)
+            visit.refused = 0
+            active &= system.vectors.at_most(visit.heads, latest, system.width)
         if flags & LIMITED and round == rule.limit:
             active = 0
         elif tosses:
@@ -98,10 +125,13 @@ cdef inline int toss_coins(System *system, const Rule *rule, uint64_t *lanes) ex
     cdef const double *coins = upcoming(&system.supply, stream)
     cdef uint64_t left = lanes[0], staying = 0
     cdef int64_t tossed = 0, lane
+    cdef double *chances = pending_in(system, system.controls.queues[system.server.at].chances)
+    cdef double worth = system.controls.queues[system.server.at].coin
     while left:
         lane = first_lane(left)
         left &= left - 1
         staying |= <uint64_t>(coins[tossed] < rule.continuing) << lane
+        chances[lane] += worth * ((coins[tossed] < rule.continuing) - rule.continuing)
         record(system, COIN, lane, coins[tossed])
         tossed += 1
     stream.position += tossed

@@ -3,18 +3,20 @@
 # Under first-come-first-served no queue need be stored: its head, the arrival time of the oldest customer not yet
 # served, says whether anyone waits. It may lie in the future. So empty slots cost nothing.
 #
-# Each queue's times are kept less the constant switchover time from queue 0 to it. Waits are the same, and all
-# constant switchovers of a cycle become one step of the clock at its end.
+# Each queue's times are kept less the constant switchover time from the start of the route to it. Waits are the same,
+# and all constant switchovers of a cycle become one step of the clock at its end. Only a queue that the route visits
+# twice, or a gate that closes on all queues, needs further steps.
 
 from libc.stdint cimport int64_t, uint64_t
 
+from ..common.controls cimport Controls
 from ..common.observing cimport Bins
 from .lanes cimport MOST_LANES, Account, LaneOperations
 from .streams cimport Stream, Supply
 
 
 cdef enum:
-    INTERARRIVAL, BATCH, SERVICE, SWITCHOVER, COIN, ROLE_COUNT
+    INTERARRIVAL, BATCH, SERVICE, COIN, ROLE_COUNT
 
 
 cdef enum:
@@ -26,16 +28,29 @@ cdef struct Rule:
     # One queue, as `backends.lockstep.layout` describes it.
     int64_t streams[ROLE_COUNT]   # -1 where it has no use for a role
     double scales[ROLE_COUNT]     # what each stream's variates are multiplied by
-    double means[ROLE_COUNT]      # of the variates, once multiplied
-    double load
+    double mean_service
     int64_t limit                 # the most that a visit serves
     int64_t decrement             # k under decrementing service, else 0
     double continuing             # p under Bernoulli service
-    int64_t limited               # whether any of those three can end a visit
-    int64_t gated
+    double time_limit             # infinite if there is none
+    double fraction               # p under binomial service, whose coins are the trials up to a success; else 1
+    int64_t flags                 # what its visits need of the service loop; see workspace.pxd
+    int64_t gated                 # whether it has a gate of its own
+    int64_t capacity              # 0 if there is none
+    int64_t departures            # the capacities of the queues before it, together
+    double visits                 # in a cycle
     int64_t in_slots              # Poisson arrivals, which count as coming at the end of their slot
     int64_t saturated             # overloaded: its head stays at -infinity, so somebody always waits
     int64_t backlogs              # the number of its row of Backlogs, or -1 if it needs none
+
+
+cdef struct Stop:
+    # A visit of the route, and the switchover after it. A random route has one for each queue.
+    int64_t queue
+    int64_t stream                # -1 if the switchover is not drawn
+    double scale, mean
+    double step                   # what is added to the clocks besides
+    int64_t choices               # on a random route, where its alias table of the next queue begins
 
 
 cdef struct Observed:
@@ -64,24 +79,26 @@ cdef struct Node:
 
 cdef struct Server:
     double now[MOST_LANES]
-    double gate[MOST_LANES]       # when the visit began if it is `gated`, or else infinity
+    double gate[MOST_LANES]       # when it closed, if the visit has one
+    double deadline[MOST_LANES]   # under a time limit, when the visit may start no further service
     int64_t floor[MOST_LANES]     # the number present at which the visit ends: 0, unless it is decrementing
-    int64_t last[MOST_LANES]      # the queue last served, where a server without switchovers rests
+    int64_t quota[MOST_LANES]     # the most that it serves, at a queue with a backlog
+    int64_t place[MOST_LANES]     # on a random route, the queue that was last polled
+    int64_t found[MOST_LANES]     # and the queues at which lanes have stopped, to be served
+    int64_t found_count
+    int64_t lost                  # in this chunk
+    int64_t last[MOST_LANES]      # the stop that last served, where a server without switchovers rests
     double cycles                 # that all lanes made together in this chunk
     double skipped[MOST_LANES]    # further, empty ones
     double elapsed[MOST_LANES]    # what the clock was set back by in this chunk
     double switched[MOST_LANES]   # time spent in switchovers, if visits are observed
-    double weighted_heads[MOST_LANES]
-    double work_square[MOST_LANES]  # when the sums were last collected
     double lead[MOST_LANES]       # the time set back in all, less that of lane 0
-    double innovation[MOST_LANES]  # this and the next are the input control's sums over the chunk
-    double weighted_innovation[MOST_LANES]
-    int64_t at                    # the queue being visited, or else the next to be polled
+    double expected               # the mean of what switchovers have added to the clocks since they were set back
+    int64_t stop, at              # the stop being visited, or else the next to be polled; and its queue
     uint64_t held                 # the lanes that must not skip ahead in this cycle
     uint64_t polled, active       # the lanes that found a customer there, and those still serving
     int64_t round                 # how many each of the latter has served in this visit, or how many batches
     double served_here[MOST_LANES]  # in the second case, how many customers
-    bint gated
     bint between_cycles
     int64_t free_node, free_nodes  # the first of the unused nodes, and their number
     int64_t trace_length
@@ -93,16 +110,23 @@ cdef struct System:
     int64_t size
     int lanes, width              # `width` is `lanes` rounded up to whole vectors; the spare lanes' clocks are NaN
     const Rule *rules
-    double cycle                  # the constant switchover time of a cycle
+    const Stop *stops
+    int64_t stop_count
+    int64_t route_stream          # the uniform variates of a random route; -1 if the route is fixed
+    bint draws_switchovers
+    uint64_t *stopped             # [queue]: the lanes that have stopped there
+    double *polls                 # [queue, lane]: in this chunk, on a random route
+    bint global_gate              # whether one gate closes on all queues, as a cycle begins
+    double cycle                  # the mean switchover time of a cycle
     bint skips                    # whether to look for empty cycles to skip
+    double margin                 # how long before an arrival the skipping ends, if switchovers are random
     bint phased                   # whether arrivals keep their phase, so that lanes differ for good
     bint rests                    # whether an idle server's place matters: no switchovers, and arrivals that can tie
-    double cycles[MOST_LANES]     # `cycle` in every lane
+    double ones[MOST_LANES]
     double horizons[MOST_LANES]   # the clocks are set back to 0 when one passes this
-    double infinities[MOST_LANES]
-    bint controlled               # whether to sum the input control
-    double load
+    Controls controls
     int observes
+    int watched                   # the flag WATCHED, if customers are traced or observed
     Observed *observed            # [queue, lane]
     Bins bins
     int64_t *histogram            # [queue, section, bin]
@@ -110,6 +134,8 @@ cdef struct System:
     double *heads                 # [queue, lane]
     int64_t *batch_left           # [queue, lane]: customers of the head's batch who have not been served
     Account *accounts             # [queue, lane]
+    double *departures            # [queue with a capacity, lane, place in the ring]
+    int64_t *oldest               # [queue, lane]: the place of the earliest of those
     Backlog *backlogs
     Node *nodes
     int (*add_nodes)(void *owner) except -1 nogil

@@ -6,7 +6,9 @@ from .state cimport ROLE_COUNT, System
 
 
 cdef enum:
-    WAIT = ROLE_COUNT  # the other events are the roles
+    SWITCHOVER = ROLE_COUNT  # the events before it are the roles
+    ROUTE
+    WAIT
 
 
 cdef inline void record(System *system, int event, int64_t lane, double value) noexcept nogil:

@@ -1,15 +1,15 @@
 # A turn is what one lane does in one round: it serves a customer, or several.
 
-from libc.math cimport trunc
-from libc.stdint cimport int64_t
+from libc.math cimport ceil, trunc
+from libc.stdint cimport int64_t, uint64_t
 
-from .lanes cimport MOST_LANES, add_to_account
 from .backlogs cimport leave_backlog
-from .control cimport add_innovation, batch_innovation
+from .capacities cimport note_departure
+from .lanes cimport MOST_LANES, add_to_account, add_waits
 from .observer cimport observe_service
 from .state cimport BATCH, INTERARRIVAL, SERVICE
 from .trace cimport WAIT, record
-from .workspace cimport BATCHED, CONTROLLED, IN_SLOTS, COUNTED, WATCHED, Visit
+from .workspace cimport BATCHED, BUFFERED, COUNTED, GATED, IN_SLOTS, LIMITED, TIMED, WATCHED, Visit
 
 
 cdef enum:
@@ -18,13 +18,16 @@ cdef enum:
 
 cdef inline bint serve_one(Visit *visit, int64_t lane, double before) noexcept nogil:
     """Serve the next customer of a lane that has served `before` in this visit. Tell whether it could serve another."""
-    cdef double now = visit.server.now[lane], head = visit.heads[lane]
-    add_to_account(&visit.accounts[lane], serve_customer(visit, lane, &now, head), 1, before, visit.wide)
+    cdef double now = visit.server.now[lane], head = visit.heads[lane], room
+    add_turn(visit, lane, serve_customer(visit, lane, &now, head), 1, before)
     if visit.flags & COUNTED:
         visit.server.now[lane] = now
         leave_backlog(visit.system, visit.rule, lane)
-        return True
-    head = next_head(visit, lane, now, head, visit.batch_left[lane] - 1 if visit.flags & BATCHED else 0)
+        return is_in_time(visit, lane, now)
+    head = next_head(visit, lane, head, visit.batch_left[lane] - 1 if visit.flags & BATCHED else 0)
+    if visit.flags & BUFFERED:
+        room = note_departure(visit.system, visit.rule, lane, now)
+        visit.refused |= <uint64_t>((ceil(head) if visit.flags & IN_SLOTS else head) < room) << lane
     return end_turn(visit, lane, now, head)
 
 
@@ -35,15 +38,15 @@ cdef inline bint serve_batch(Visit *visit, int64_t lane, int64_t round) noexcept
     cdef int64_t left = visit.batch_left[lane], count = min(left, LONGEST_TURN), _
     for _ in range(count - 1):
         waits += serve_customer(visit, lane, &now, head)
-    if visit.flags & WATCHED:  # no law needs Z(Z - 1) of such visits, and summing it would cost a tenth of the speed
+    if visit.flags & WATCHED:
         visit.server.served_here[lane] *= round > 0
         served_pairs = pairs_added(visit.server.served_here[lane], count)
         visit.server.served_here[lane] += count
-    add_to_account(&visit.accounts[lane], waits, count, served_pairs, visit.wide)
+    add_turn(visit, lane, waits, count, served_pairs)
     if count < left:
         visit.batch_left[lane] -= count
     else:
-        head = next_head(visit, lane, now, head, 0)
+        head = next_head(visit, lane, head, 0)
     return end_turn(visit, lane, now, head)
 
 
@@ -51,18 +54,31 @@ cdef inline bint serve_many(Visit *visit, int64_t lane, double before, int64_t m
     """Serve up to `most` customers. That costs a mispredicted branch, but nothing goes through memory in between."""
     cdef double now = visit.server.now[lane], head = visit.heads[lane], gate = visit.server.gate[lane], waits = 0
     cdef int64_t count = 0
-    while count == 0 or (head <= min(now, gate) and count < most):
+    while count == 0 or (
+        head <= (gate if visit.flags & GATED else now) and count < most and is_in_time(visit, lane, now)
+    ):
         waits += serve_customer(visit, lane, &now, head)
-        head = next_head(visit, lane, now, head, 0)
+        head = next_head(visit, lane, head, 0)
         count += 1
-    add_to_account(&visit.accounts[lane], waits, count, pairs_added(before, count), visit.wide)
+    add_turn(visit, lane, waits, count, pairs_added(before, count))
     return end_turn(visit, lane, now, head)
 
 
+cdef inline void add_turn(Visit *visit, int64_t lane, double waits, double count, double served_pairs) noexcept nogil:
+    if visit.flags & (LIMITED | WATCHED):  # no law needs Z(Z - 1) of other visits, and it costs a tenth of the speed
+        add_to_account(&visit.accounts[lane], waits, count, served_pairs, visit.wide)
+    else:
+        add_waits(&visit.accounts[lane], waits, count)
+
+
 cdef inline bint end_turn(Visit *visit, int64_t lane, double now, double head) noexcept nogil:
-    cdef double gate = visit.server.gate[lane]
+    cdef double latest = visit.server.gate[lane] if visit.flags & GATED else now
     visit.server.now[lane], visit.heads[lane] = now, head
-    return head <= min(now, gate)
+    return (head <= latest) & is_in_time(visit, lane, now)
+
+
+cdef inline bint is_in_time(const Visit *visit, int64_t lane, double now) noexcept nogil:
+    return now < visit.server.deadline[lane] if visit.flags & TIMED else True
 
 
 cdef inline double pairs_added(double before, double count) noexcept nogil:
@@ -74,8 +90,8 @@ cdef inline double serve_customer(Visit *visit, int64_t lane, double *now, doubl
     cdef double service = visit.service_scale * visit.services[visit.served]
     cdef double wait = trunc(now[0] - head) if visit.flags & IN_SLOTS else now[0] - head
     visit.served += 1
-    if visit.flags & CONTROLLED:
-        add_innovation(visit.system, lane, now[0], visit.system.load * (service - visit.rule.means[SERVICE]))
+    if visit.flags & TIMED:
+        visit.chances[lane] -= service - visit.rule.mean_service
     if visit.flags & WATCHED:
         record(visit.system, WAIT, lane, wait)
         record(visit.system, SERVICE, lane, service)
@@ -85,7 +101,7 @@ cdef inline double serve_customer(Visit *visit, int64_t lane, double *now, doubl
     return wait
 
 
-cdef inline double next_head(Visit *visit, int64_t lane, double now, double head, int64_t left) noexcept nogil:
+cdef inline double next_head(Visit *visit, int64_t lane, double head, int64_t left) noexcept nogil:
     """Return the head after a service: the same if any of its batch are `left`, or else the next batch's time."""
     cdef int64_t ends = left == 0
     cdef int64_t drawn = visit.drawn if visit.flags & BATCHED else visit.served - 1  # without batches the counts agree
@@ -94,9 +110,6 @@ cdef inline double next_head(Visit *visit, int64_t lane, double now, double head
         size = visit.sizes[drawn]
         visit.batch_left[lane] = left + (<int64_t>size & -ends)
     visit.drawn = drawn + ends
-    if visit.flags & CONTROLLED:
-        add_innovation(visit.system, lane, now, ends * batch_innovation(visit.rule, interval, size))
-        visit.server.weighted_heads[lane] += visit.rule.load * interval
     if visit.flags & WATCHED and ends:
         record(visit.system, INTERARRIVAL, lane, interval)
         record(visit.system, BATCH, lane, size)

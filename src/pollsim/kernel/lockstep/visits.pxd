@@ -1,74 +1,78 @@
 # The main loop. All lanes poll the same queue at once, and move on together when the longest visit is over.
 
-from libc.stdint cimport int64_t, uint64_t
-from libc.string cimport memcpy
+from libc.stdint cimport int64_t
 
+from ..common.controls cimport take_reading
 from ..common.observing cimport VISITS
+from .chains cimport next_visit
 from .clock cimport end_cycle, rebase, rest, switch_over
-from .lanes cimport first_lane
-from .backlogs cimport count_present
+from .control cimport measure
 from .observer cimport count_pending, observe_departure, observe_poll
+from .policies cimport open_visit
 from .rounds cimport serve_rounds
-from .state cimport SWITCHOVER, Rule, Server, System
+from .state cimport Server, Stop, System
 
 
-cdef inline int open_visit(System *system, const Rule *rule) except -1 nogil:
+cdef inline int poll(System *system) except -1 nogil:
+    """Find the lanes that have a customer at the next stop of a fixed route."""
     cdef Server *server = system.server
-    cdef uint64_t left = server.active
-    cdef int64_t lane, present
-    server.round = 0
-    if rule.gated or server.gated:
-        memcpy(server.gate, &server.now[0] if rule.gated else &system.infinities[0], system.width * sizeof(double))
-        server.gated = rule.gated
-    if rule.backlogs >= 0:
-        count_present(system, rule, left)
-        while left:
-            lane = first_lane(left)
-            left &= left - 1
-            present = system.backlogs[rule.backlogs * system.width + lane].present
-            server.floor[lane] = present - rule.decrement if rule.decrement else 0
+    cdef const double *eligible = &server.gate[0] if system.global_gate else &server.now[0]  # those who came by then
+    if system.observes == VISITS:
+        observe_poll(system, &system.rules[server.at])
+    server.active = server.polled = system.vectors.at_most(
+        system.heads + server.at * system.width, eligible, system.width
+    )
     return 0
 
 
-cdef inline int64_t run_chunk(System *system, int64_t customers, int64_t steps, bint wide) except -1 nogil:
-    """Run to the end of the cycle in which `customers` more are served, or for about `steps` steps if that is sooner.
+cdef inline int64_t move_on(System *system) except -1 nogil:
+    """Go to the next stop of a fixed route, and return about how many steps that took."""
+    cdef Server *server = system.server
+    cdef const Stop *stop = &system.stops[server.stop]
+    if system.observes == VISITS:
+        observe_departure(system, &system.rules[server.at])
+    if stop.stream >= 0:
+        switch_over(system, stop)
+    elif system.rests:
+        rest(system)
+    if stop.step != 0:
+        system.vectors.add_scaled(server.now, system.ones, stop.step, system.width)
+        server.expected += stop.step
+    server.stop = server.stop + 1 if server.stop + 1 < system.stop_count else 0
+    server.at = system.stops[server.stop].queue
+    return 2 + system.lanes * (stop.stream >= 0 or system.rests)
 
-    Return the number served. `wide` is a constant: whether the caller is compiled for AVX2.
+
+cdef inline int64_t run_chunk(System *system, int64_t customers, int64_t steps, bint wide) except -1 nogil:
+    """Run to the end of the cycle in which `customers` more are served or lost, or for about `steps` steps if sooner.
+
+    Return their number. `wide` is a constant: whether the caller is compiled for AVX2.
     """
     cdef Server *server = system.server
-    cdef const Rule *rule
-    cdef int64_t served = 0
-    server.between_cycles = False
-    while served < steps:
-        rule = &system.rules[server.at]
+    cdef bint is_fixed = system.route_stream < 0
+    cdef int64_t interval = system.controls.interval * system.lanes if system.controls.tracks else 1LL << 60
+    cdef int64_t served = 0, read_at = 0
+    cdef bint ends_cycle, is_due
+    server.between_cycles, server.lost = False, 0
+    while served + server.lost < steps and not server.between_cycles:
         if not server.active:
-            if system.observes == VISITS:
-                observe_poll(system, rule)
-            server.polled = system.vectors.at_most(system.heads + server.at * system.width, server.now, system.width)
-            server.active = server.polled
+            steps -= poll(system) if is_fixed else next_visit(system)
             if server.active:
-                open_visit(system, rule)
+                open_visit(system, &system.rules[server.at])
         if server.active:
-            served += serve_rounds(system, rule, steps - served, wide)
-            if server.active:
-                break
-
-        steps -= 2
-        if system.observes == VISITS:
-            observe_departure(system, rule)
-        if rule.streams[SWITCHOVER] >= 0:
-            switch_over(system, rule)
-            steps -= system.lanes
-        elif system.rests:
-            rest(system)
-            steps -= system.lanes
-        server.at += 1
-        if server.at == system.size:
-            server.at = 0
+            served += serve_rounds(system, &system.rules[server.at], steps - served, wide)
+        if is_fixed and not server.active:
+            steps -= move_on(system)
+        ends_cycle = not server.active and server.stop == 0 and server.found_count == 0
+        if ends_cycle:
             end_cycle(system)
-            if served >= customers:
-                server.between_cycles = True
-                break
+            server.between_cycles = served + server.lost >= customers
+        # States compare best at one place in the cycle, so a reading waits a little for its end.
+        is_due = served + server.lost - read_at >= (interval if ends_cycle else 2 * interval)
+        if system.controls.tracks and (is_due or server.active or server.between_cycles):
+            measure(system)
+            take_reading(&system.controls, system.width)
+            read_at = served + server.lost
     count_pending(system)
     rebase(system)
-    return served
+    return served + server.lost

@@ -1,7 +1,8 @@
 # What the turns of a visit share, copied to where the compiler can keep it in registers.
 
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 
+from .control cimport pending_in
 from .lanes cimport Account
 from .state cimport BATCH, INTERARRIVAL, SERVICE, Rule, Server, System
 from .streams cimport Stream, spare, upcoming
@@ -12,9 +13,11 @@ cdef enum:
     BATCHED = 1
     LIMITED = 2  # a visit can end with customers inside its gate
     IN_SLOTS = 4
-    CONTROLLED = 8
+    TIMED = 8
     COUNTED = 16  # the queue keeps a backlog
-    WATCHED = 32  # traced or observed
+    GATED = 32
+    BUFFERED = 64  # the queue has a capacity
+    WATCHED = 128  # traced or observed
 
 
 cdef struct Visit:
@@ -23,9 +26,10 @@ cdef struct Visit:
     Server *server
     int flags
     bint wide                     # whether the code is compiled for AVX2
-    double *heads                 # this and the next two have an entry a lane
+    double *heads                 # this and the next three have an entry a lane
     int64_t *batch_left
     Account *accounts
+    double *chances               # the pending innovations of the queue's luck
     double service_scale, interval_scale
     const double *services        # the variates to come
     const double *intervals
@@ -33,6 +37,7 @@ cdef struct Visit:
     int64_t served, drawn         # how many of those services have been used, and how many intervals and sizes
     int64_t room                  # until more than this are served, each stream has a variate for every lane
     int64_t settled               # those served before
+    uint64_t refused              # the lanes whose new head has found the queue full, in this round
 
 
 cdef inline int begin_turns(Visit *visit, System *system, const Rule *rule, int flags, bint wide) except -1 nogil:
@@ -40,7 +45,8 @@ cdef inline int begin_turns(Visit *visit, System *system, const Rule *rule, int 
     visit.system, visit.rule, visit.server, visit.flags, visit.wide = system, rule, system.server, flags, wide
     visit.heads, visit.batch_left, visit.accounts = system.heads + row, system.batch_left + row, system.accounts + row
     visit.service_scale, visit.interval_scale = rule.scales[SERVICE], rule.scales[INTERARRIVAL]
-    visit.served = visit.drawn = visit.settled = 0
+    visit.chances = pending_in(system, system.controls.queues[system.server.at].chances) if flags & TIMED else NULL
+    visit.served = visit.drawn = visit.settled = visit.refused = 0
     visit.intervals = visit.sizes = NULL
     return look_ahead(visit)
 

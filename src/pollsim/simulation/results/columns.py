@@ -21,9 +21,9 @@ def estimate_columns(name: str, estimate: Estimate[Any]) -> dict[str, Any]:
     return dict(zip(part_names(name), vars(estimate).values(), strict=True))
 
 
-def further_estimates(result: Findings, with_throughput: bool = False) -> dict[str, Estimate[Any]]:
+def further_estimates(result: Findings) -> dict[str, Estimate[Any]]:
     """Return the estimates besides the mean waits. Throughputs and losses count only if not all are served."""
-    with_throughput |= isinstance(result.precision, dict) and "throughput" in result.precision
+    with_throughput = isinstance(result.precision, dict) and "throughput" in result.precision
     return {
         **({"throughput": result.throughput} if with_throughput or np.isinf(result.wait.mean).any() else {}),
         **({"loss": result.loss} if any(queue.capacity for queue in result.model.queues) else {}),

@@ -1,6 +1,7 @@
 """Paired differences, with their intervals."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,10 @@ class Pair:
     def __init__(self, variant: Estimates, baseline: Estimates) -> None:
         self._variant, self._baseline, self._confidence = variant, baseline, baseline.plan.settings.confidence
         self._queues = counterparts(variant.plan.model, baseline.plan.model)
-        self._regression = Regression(baseline.controls + variant.controls)
+        # With the plain sums of both, and with the corrected ones where there are any.
+        self._regressions = [
+            Regression(baseline.versions[at].controls + variant.versions[at].controls) for at in (0, -1)
+        ]
 
     def difference(self, measure: str) -> Difference:
         """Estimate the difference in one measure."""
@@ -57,12 +61,15 @@ class Pair:
                 exact = np.isfinite(scale)
                 absolute = Estimate.of(*[np.where(exact, 0, np.nan)] * 4)
                 relative = Estimate.of(*[np.where(exact & (scale > 0), 0, np.nan)] * 4)
-            elif own.statistic and base.statistic:
-                paired = self._paired(own, base, own.statistic, base.statistic)
+            elif own.statistics and base.statistics:
+                paired = self._paired(own, base, 0)
+                if len(own.statistics + base.statistics) > 2:
+                    other = self._paired(own, base, -1)
+                    is_seen = np.minimum(own.statistics[0].witnesses, base.statistics[0].witnesses)
+                    is_better = (is_seen == len(self._variant.sums.rows)) & (other[0].stderr < paired[0].stderr)
+                    paired = [where(is_better, *both) for both in zip(other, paired, strict=True)]
                 absolute, relative = (where(bounded & ~rare, *both) for both in zip(paired, apart, strict=True))
-                noisy = np.maximum(
-                    *(each.estimate(self._confidence).stderr for each in (own.statistic, base.statistic))
-                )
+                noisy = np.maximum(*(each.statistics[0].estimate(self._confidence).stderr for each in (own, base)))
                 exact = bounded & (absolute.stderr <= floor) & (noisy > floor) & own.takes_controls
                 exact &= own.slack + base.slack == 0
                 absolute, relative = _rounded(absolute, floor, exact), _rounded(relative, floor / scale, exact)
@@ -71,10 +78,11 @@ class Pair:
         unpaired = bounded & rare & ~exact & (before > floor)
         return Difference(absolute, relative, np.where(bounded, saving, np.nan), scale, exact, unpaired)
 
-    def _paired(self, own: Quantity, base: Quantity, mine: Statistic, theirs: Statistic) -> list[Estimate[Any]]:
-        def estimate(statistic: Statistic) -> Estimate[Any]:
-            plain = statistic.estimate(self._confidence)
-            return self._regression.estimate(statistic, plain, self._confidence) if own.takes_controls else plain
+    def _paired(self, own: Quantity, base: Quantity, version: int) -> list[Estimate[Any]]:
+        mine, theirs = own.statistics[version], base.statistics[version]
+        estimate = partial(
+            (self._regressions[version] if own.takes_controls else Regression([])).estimate, confidence=self._confidence
+        )
 
         gap = mine - theirs
         absolute, level = estimate(gap), estimate(Statistic(theirs.value, theirs.influence, gap.witnesses)).mean
@@ -100,9 +108,9 @@ def _at(quantity: Quantity, queues: NDArray[np.int64]) -> Quantity:
     def pick(values: Any) -> Any:
         return np.where(queues >= 0, values[..., queues], np.nan) if np.ndim(values) else values
 
-    statistic = quantity.statistic and Statistic(*map(pick, vars(quantity.statistic).values()))
+    statistics = [Statistic(*map(pick, vars(each).values())) for each in quantity.statistics]
     estimate = Estimate.of(*map(pick, vars(quantity.estimate).values()))
-    return Quantity(estimate, statistic, quantity.takes_controls, pick(quantity.slack))
+    return Quantity(estimate, statistics, quantity.takes_controls, pick(quantity.slack))
 
 
 def _independent(own: Estimate[Any], base: Estimate[Any]) -> tuple[Estimate[Any], Estimate[Any]]:

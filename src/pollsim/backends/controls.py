@@ -1,0 +1,105 @@
+"""The controls that a kernel sums. kernel/common/controls.pxd says what they are, and what the fields mean."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsim import _core
+from pollsim.arrays import Array, Mask
+from pollsim.backends.structs import dtype_of
+from pollsim.model import Model, route_of
+from pollsim.theory.traffic import Traffic
+
+TRACKED = dtype_of(_core.STRUCTS["Tracked"])
+
+
+class Tracking(NamedTuple):
+    """How a plan wants the state followed.
+
+    Attributes:
+        tracks: The track of each queue, from 0.
+        interval: The customers of a replication from one reading of the state to the next.
+        window: The least of them in a window, which is one observation for the fit.
+        fitted_by: The customers, over all replications, that are enough to fit the coefficients.
+    """
+
+    tracks: NDArray[np.int64]
+    interval: int
+    window: int
+    fitted_by: int
+
+
+@dataclass(frozen=True, eq=False)
+class Controls:
+    """A tracking as a kernel takes it. Times and work are in ticks."""
+
+    queues: NDArray[np.void]
+    tracks: int = 0
+    slots: int = 0
+    clock: int = 0
+    interval: int = 0
+    window: int = 0
+    moves: Array | None = None
+    choices: Array | None = None
+
+    @classmethod
+    def of(cls, model: Model, traffic: Traffic, ticks: float, tracking: Tracking | None, draws_times: bool) -> Self:
+        """Give a slot to whatever is random. A constant's would hold only rounding, which need not have mean 0."""
+        queues = np.zeros(len(traffic.rate), TRACKED)
+        if tracking is None:
+            return cls(queues)
+        tracks, service = int(tracking.tracks.max()) + 1, traffic.service_mean * ticks
+        keys: list[NDArray[np.int64]] = [
+            np.where(traffic.used & (traffic.dispersion > 0), tracking.tracks, -1),
+            np.where(has_luck(traffic), tracks + tracking.tracks, -1),
+            np.array([2 * tracks if draws_times or traffic.service_scv.any() else -1]),
+        ]
+        used = sorted(set(np.concatenate(keys).tolist()) - {-1})
+        slot_of = np.full(2 * tracks + 2, len(used))
+        slot_of[used] = range(len(used))
+        queues["arrivals"], queues["chances"], (clock,) = (slot_of[key] for key in keys)
+        queues["track"], queues["service"], queues["load"] = tracking.tracks + 1, service, traffic.queue_load
+        queues["batch"], queues["most"] = service * traffic.batch_mean, service * traffic.capacity
+        worth = service * np.where(np.isfinite(traffic.limit), traffic.limit, 1)  # that of a full visit
+        queues["coin"], queues["timed"] = worth, _is_timed(traffic)
+        moves = choices = None
+        if rows := route_of(model).rows:
+            gains = worth[:, np.newaxis] * (queues["chances"][:, np.newaxis] == np.arange(len(used)))
+            expected = np.transpose([(np.array(rows) * gain).sum(axis=1) for gain in gains.T])
+            choices = np.ascontiguousarray(np.broadcast_to(expected, gains.shape))
+            moves = gains - choices
+        return cls(queues, tracks, len(used), int(clock), tracking.interval, tracking.window, moves, choices)
+
+    def less_switchovers(self, means: Array) -> Self:
+        """Return controls whose clock loses the mean switchover from a queue at each move of a random route."""
+        if self.moves is None or self.choices is None:
+            return self
+        taken = np.outer(means, np.arange(self.slots) == self.clock)
+        return replace(self, moves=self.moves - taken, choices=self.choices + taken)
+
+    @property
+    def count(self) -> int:
+        """The number of controls."""
+        return control_count(self.tracks, self.slots)
+
+    @property
+    def memory(self) -> int:
+        """The numbers that a kernel keeps for each replication."""
+        return (self.tracks + 1) * (self.slots + 3) + 2 * (self.slots + 1)
+
+
+def control_count(tracks: int, slots: int) -> int:
+    """Return the number of products of the state with the innovations, and with itself."""
+    return (tracks + 1) * slots + tracks * (tracks + 3) // 2
+
+
+def has_luck(traffic: Traffic) -> Mask:
+    """Tell at which queues chance decides how many the visits may serve, or how often they come."""
+    by_policy = traffic.geometric_limit | traffic.custom | (traffic.fraction < 1) | _is_timed(traffic)
+    return traffic.used & (by_policy | (traffic.chain is not None))
+
+
+def _is_timed(traffic: Traffic) -> Mask:
+    return traffic.has_policy(["time-limited"]) & (traffic.service_scv > 0)

@@ -1,0 +1,51 @@
+"""What a group keeps for fitting the coefficients of the controls. Its size does not grow with the run.
+
+The replications are dealt into folds. Each is later corrected with coefficients that were fitted on the other folds, so
+that the fit cannot flatter its own data.
+"""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsim import _fitting, tuning
+from pollsim.arrays import Array
+from pollsim.backends.layout import Layout
+
+
+def folds_of(replications: range, among: int) -> NDArray[np.int64]:
+    """Return the fold of each of these replications. Neighbours share one, so that a group meets few folds."""
+    return np.arange(replications.start, replications.stop) // min(max(among // tuning.FOLDS, 1), 8) % tuning.FOLDS
+
+
+class Fit:
+    """The products that _fitting.pyx describes.
+
+    Attributes:
+        folds: The folds that the group has.
+        products: Theirs, in that order.
+        windows: How many windows of one replication they hold.
+    """
+
+    def __init__(self, layout: Layout, folds: NDArray[np.int64]) -> None:
+        self.folds, self._places = np.unique(folds, return_inverse=True)
+        self._before, self._window, self.windows = layout.new_sums(len(folds)), layout.controls.window, 0
+        self.products = np.zeros((len(self.folds), layout.controls.count + 1, self._before.shape[1] + 1))
+
+    @classmethod
+    def of(cls, layout: Layout, replications: range, among: int) -> Self | None:
+        """Return None if there are no controls, or if earlier replications are enough to fit them."""
+        is_needed = layout.controls.count and replications.start < tuning.FITTED_REPLICATIONS
+        return cls(layout, folds_of(replications, among)) if is_needed else None
+
+    def next_window(self, rows: slice, counted: int) -> int:
+        """Return the customers of these replications' next window. It grows with the run, to cost ever less."""
+        return max(self._window * int(rows.stop - rows.start), counted // tuning.WINDOWS_IN_AGE)
+
+    def add_window(self, sums: Array, rows: slice, counted: int) -> None:
+        """Take what these rows have gained, over so many customers in all, as one window of each."""
+        length = counted / (rows.stop - rows.start)
+        weight = 1 / max(length, self._window)  # the variance of a sum grows with its length
+        _fitting.add_windows(sums[rows], self._before[rows], self._places[rows], length, weight, self.products)
+        self.windows += rows.stop - rows.start

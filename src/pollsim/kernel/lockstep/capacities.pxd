@@ -1,0 +1,63 @@
+# Queues with room for K customers. Their length is never counted.
+#
+# In order of arrival, a customer is lost exactly if the one who was let in K places earlier has not left yet. So each
+# lane keeps the last K departures in a ring, and tests a customer when it comes to the head of the queue.
+
+from libc.math cimport ceil
+from libc.stdint cimport int64_t, uint64_t
+
+from .lanes cimport first_lane
+from .state cimport BATCH, INTERARRIVAL, Rule, System
+from .streams cimport Stream, upcoming
+from .trace cimport record
+
+
+cdef inline double *departures_of(const System *system, const Rule *rule, int64_t lane) noexcept nogil:
+    return system.departures + rule.departures * system.width + lane * rule.capacity
+
+
+cdef inline double note_departure(System *system, const Rule *rule, int64_t lane, double now) noexcept nogil:
+    """Return the time from which there is room for the next customer."""
+    cdef double *ring = departures_of(system, rule, lane)
+    cdef int64_t *oldest = &system.oldest[system.server.at * system.width + lane]
+    cdef int64_t following = oldest[0] + 1 if oldest[0] + 1 < rule.capacity else 0
+    ring[oldest[0]], oldest[0] = now, following
+    return ring[following]
+
+
+cdef inline int turn_away(System *system, const Rule *rule, uint64_t lanes) except -1 nogil:
+    """In these lanes the head's batch has found no room. Drop batches until one does."""
+    cdef bint batched = rule.streams[BATCH] >= 0
+    cdef Stream *interval_stream = &system.streams[rule.streams[INTERARRIVAL]]
+    cdef Stream *size_stream = &system.streams[rule.streams[BATCH]] if batched else interval_stream
+    cdef const double *intervals
+    cdef const double *sizes
+    cdef uint64_t left
+    cdef int64_t drawn, lane, cell
+    cdef double head
+    while lanes:
+        intervals, sizes = upcoming(&system.supply, interval_stream), upcoming(&system.supply, size_stream)
+        left, lanes, drawn = lanes, 0, 0
+        while left:
+            lane = first_lane(left)
+            left &= left - 1
+            cell = system.server.at * system.width + lane
+            system.accounts[cell].lost += system.batch_left[cell]
+            system.server.lost += system.batch_left[cell]
+            system.batch_left[cell] = <int64_t>sizes[drawn] if batched else 1
+            system.heads[cell] = head = system.heads[cell] + rule.scales[INTERARRIVAL] * intervals[drawn]
+            record(system, INTERARRIVAL, lane, rule.scales[INTERARRIVAL] * intervals[drawn])
+            record(system, BATCH, lane, system.batch_left[cell])
+            drawn += 1
+            head = ceil(head) if rule.in_slots else head
+            lanes |= <uint64_t>(head < departures_of(system, rule, lane)[system.oldest[cell]]) << lane
+        interval_stream.position += drawn
+        size_stream.position += drawn * batched
+    return 0
+
+
+cdef inline void rebase_departures(System *system, const Rule *rule, int64_t lane, double now) noexcept nogil:
+    cdef double *ring = departures_of(system, rule, lane)
+    cdef int64_t place
+    for place in range(rule.capacity):
+        ring[place] -= now

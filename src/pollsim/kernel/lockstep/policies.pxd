@@ -1,0 +1,70 @@
+# The bounds of a visit, set as it begins.
+
+from libc.math cimport INFINITY
+from libc.stdint cimport INT64_MAX, int64_t, uint64_t
+from libc.string cimport memcpy
+
+from ..common.controls cimport Tracked
+from .backlogs cimport count_present
+from .control cimport pending_in
+from .lanes cimport MOST_LANES, count_lanes, first_lane
+from .state cimport COIN, Backlog, Rule, Server, System
+from .streams cimport Stream, upcoming
+from .trace cimport record
+
+
+cdef inline int open_visit(System *system, const Rule *rule) except -1 nogil:
+    cdef Server *server = system.server
+    cdef uint64_t left = server.active
+    cdef int64_t lane, present
+    server.round = 0
+    if rule.gated:
+        memcpy(server.gate, server.now, system.width * sizeof(double))
+    if rule.time_limit < INFINITY:
+        for lane in range(system.width):
+            server.deadline[lane] = server.now[lane] + rule.time_limit
+    if rule.backlogs >= 0:
+        count_present(system, rule, left)
+        while left:
+            lane = first_lane(left)
+            left &= left - 1
+            present = system.backlogs[rule.backlogs * system.width + lane].present
+            server.floor[lane] = present - rule.decrement if rule.decrement else 0
+            server.quota[lane] = INT64_MAX
+        if rule.fraction < 1:
+            choose_binomially(system, rule)
+    return 0
+
+
+cdef inline int choose_binomially(System *system, const Rule *rule) except -1 nogil:
+    """Give each lane's visit a binomial share of those whom it found. Each round jumps to the next who is chosen."""
+    cdef Server *server = system.server
+    cdef const Backlog *backlogs = system.backlogs + rule.backlogs * system.width
+    cdef const Tracked *tracked = &system.controls.queues[server.at]
+    cdef Stream *stream = &system.streams[rule.streams[COIN]]
+    cdef const double *trials
+    cdef double *chances = pending_in(system, tracked.chances)
+    cdef double[MOST_LANES] used
+    cdef uint64_t left, going = server.active
+    cdef int64_t lane, chosen = 0
+    while going:
+        trials, left, going = upcoming(&system.supply, stream), going, 0
+        stream.position += count_lanes(left)
+        while left:
+            lane = first_lane(left)
+            left &= left - 1
+            record(system, COIN, lane, trials[0])
+            used[lane], server.quota[lane] = trials[0] + (used[lane] if chosen else 0), chosen
+            going |= <uint64_t>(used[lane] <= backlogs[lane].present) << lane
+            trials += 1
+        chosen += 1
+    left, server.active = server.active, 0
+    while left:
+        lane = first_lane(left)
+        left &= left - 1
+        chosen = server.quota[lane]
+        chances[lane] += tracked.coin * (chosen - rule.fraction * backlogs[lane].present)
+        server.active |= <uint64_t>(chosen > 0) << lane
+        if not rule.gated:
+            server.floor[lane], server.quota[lane] = backlogs[lane].present - chosen, INT64_MAX
+    return 0

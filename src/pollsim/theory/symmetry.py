@@ -1,0 +1,77 @@
+"""The queues that a symmetry of the model takes into each other. They have the same steady state."""
+
+from collections.abc import Hashable, Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsim.model import Model, discipline_of, route_of
+from pollsim.theory.route import round_switchovers
+
+Labels = NDArray[np.int64]
+_MOST_COMPARED = 1000  # queues, where each has a row of probabilities or of times
+
+
+def equal_queues(model: Model) -> Labels:
+    """Return a label for each queue, from 0 in the order of first appearance. Equal labels mean equal queues.
+
+    It may miss a symmetry, but it claims none that is not there. Whether the start matters is left to the caller.
+    """
+    fields = [key for key in type(model.queues[0]).model_fields if key not in ("name", "switchover_to")]
+    kinds, route = _labelled(model.each(lambda queue: tuple(getattr(queue, key) for key in fields))), route_of(model)
+    apart = np.arange(len(kinds))
+    if kinds.max() + 1 == len(kinds) or discipline_of(model.queues[0]).gate == "global":
+        return apart
+    if route.kind in ("cyclic", "table"):
+        return _on_a_round(model, kinds, list(route.order))
+    if route.kind == "random" and not any(model.destinations):
+        return _labelled(zip(kinds.tolist(), route.rows[0], strict=True))
+    return _on_a_chain(model, kinds, route.rows) if route.rows and len(kinds) <= _MOST_COMPARED else apart
+
+
+def _on_a_round(model: Model, kinds: Labels, order: list[int]) -> Labels:
+    """A round is unchanged by a turn that keeps each stop's kind, its switchover, and the distance to its return."""
+    times = _labelled(round_switchovers(model, order))
+    returns, seen = [0] * len(order), dict[int, int]()
+    for place in reversed(range(2 * len(order))):
+        queue = order[place % len(order)]
+        returns[place % len(order)], seen[queue] = seen.get(queue, 0) - place, place
+    stops = np.array([kinds[order], times, returns])
+    period = next(step for step in _divisors(len(order)) if (stops[:, step:] == stops[:, :-step]).all())
+    first = np.full(len(kinds), period)
+    np.minimum.at(first, order, np.arange(len(order)) % period)
+    return _labelled(first.tolist())
+
+
+def _on_a_chain(model: Model, kinds: Labels, rows: Sequence[Sequence[float]]) -> Labels:
+    """Try the turns of all queues, and the swaps of two."""
+    count, pairs = len(kinds), zip(model.queues, model.destinations, strict=True)
+    times = _labelled([times.get(to, queue.switchover) for queue, times in pairs for to in range(count)])
+    moves = np.stack([np.broadcast_to(rows, (count, count)), times.reshape(count, count)])
+    moves[1] *= moves[0] > 0
+    period = next(
+        step
+        for step in _divisors(count)
+        if (np.roll(kinds, step) == kinds).all() and (np.roll(moves, step, axis=(1, 2)) == moves).all()
+    )
+    labels = np.arange(count) % period
+    alike = _labelled(zip(kinds.tolist(), map(bytes, np.sort(moves[0])), strict=True))
+    for queue in range(1, period):
+        for other in np.flatnonzero((alike == alike[queue]) & (labels == np.arange(count)))[:8].tolist():
+            swapped = np.arange(count)
+            swapped[[queue, other]] = other, queue
+            keeps = (moves[:, queue] == moves[:, other, swapped]) & (moves[:, :, queue] == moves[:, swapped, other])
+            if other < queue and keeps.all():
+                labels[labels == labels[queue]] = other
+    return _labelled(labels.tolist())
+
+
+def _labelled(values: Iterable[Hashable]) -> Labels:
+    values, labels = list(values), dict[Hashable, int]()
+    # One object may stand many times, and may be slow to hash.
+    known = {key: labels.setdefault(value, len(labels)) for key, value in {id(each): each for each in values}.items()}
+    return np.array([known[id(value)] for value in values])
+
+
+def _divisors(number: int) -> list[int]:
+    return [step for step in range(1, number + 1) if number % step == 0]

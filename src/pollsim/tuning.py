@@ -10,6 +10,7 @@ DEFAULT_BUDGET = 40 * SPEED
 ALWAYS_AFFORDABLE = 0.3 * SPEED  # for a warm-up or a pilot, however short the run itself is
 TO_JUDGE_STABILITY = 10 * SPEED
 WORTH_SPREADING = 0.02 * SPEED  # waking the workers takes about as long
+LOOK = 0.0015 * SPEED  # what it costs to work out the estimates after a stage
 
 # The warm-up of a replication. After 3 diffusion times, a reflected Brownian motion that started at 0 is 0.3% short of
 # its mean. Other transients die at a plain exponential rate, but in systems whose intervals are narrow.

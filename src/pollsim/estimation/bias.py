@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim.arrays import Array
+from pollsim.arrays import Array, finite_or
 from pollsim.estimation.statistics import Estimate
 from pollsim.planning.plan import Plan
 
@@ -45,7 +45,7 @@ class Bias:
             return np.full(np.shape(estimate.mean), np.inf)
         own = np.abs(self.rate_errors) * over_time
         share = self.shares + own if np.ndim(estimate.mean) else self.overall_share + own.max()
-        return np.asarray(share * np.abs(np.nan_to_num(estimate.mean, posinf=0)))
+        return np.asarray(share * np.abs(finite_or(estimate.mean, 0)))
 
     def widened(
         self, estimate: Estimate[Any], bounds: tuple[float, float] = (-np.inf, np.inf), over_time: bool = False

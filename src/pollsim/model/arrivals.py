@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, SerializeAsAny
@@ -112,7 +113,7 @@ class Poisson(Arrivals):
         return self.replace(rate=self.rate * _read_factor(factor))
 
     def _describe(self) -> Process:
-        return Process(self.type, is_memoryless=True)
+        return _memoryless(self.type)
 
 
 class Geom(Arrivals):
@@ -138,7 +139,7 @@ class Geom(Arrivals):
         return self.replace(p=snapped(self.p * _read_factor(factor)))
 
     def _describe(self) -> Process:
-        return Process(self.type, is_memoryless=True)
+        return _memoryless(self.type)
 
 
 class Renewal(Arrivals):
@@ -190,3 +191,8 @@ def _as_arrivals(value: object) -> Any:
 
 
 ArrivalsField = Annotated[SerializeAsAny[Arrivals], BeforeValidator(_as_arrivals)]
+
+
+@cache
+def _memoryless(kind: str) -> Process:
+    return Process(kind, is_memoryless=True)

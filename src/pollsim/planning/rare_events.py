@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from pollsim import tuning
-from pollsim.arrays import Array
+from pollsim.arrays import Array, finite_or
 from pollsim.model import Model, Queue
 from pollsim.model.distributions import Distribution, Tabulated
 from pollsim.theory.route import switchover_counts
@@ -83,7 +83,7 @@ class RareEvents:
             missing[index] += ahead * traffic.service_mean[index]
         if not missing.any():
             return np.zeros(len(customers))
-        own_batch = np.nan_to_num(traffic.batch_mean * (1 + traffic.batch_scv) - 1, posinf=0) * traffic.service_mean
+        own_batch = finite_or(traffic.batch_mean * (1 + traffic.batch_scv) - 1, 0) * traffic.service_mean
         share = missing / (self._total + own_batch)
         return np.where(traffic.used, 2 * share / np.maximum(1 - share, 0.1), 0)
 

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from pollsim import tuning
+from pollsim.arrays import finite_or
 from pollsim.model import Model, process_of
 from pollsim.planning.rare_events import rare_event_time
 from pollsim.planning.request import Goal
@@ -72,9 +73,9 @@ def _relaxation_times(traffic: Traffic) -> tuple[float, float, float]:
         return 0.0, 0.0, 1.0
     share = switchover_share(traffic)[used]
     rate, service, margin = traffic.rate[used], traffic.service_mean[used], spare - share
-    dispersion = np.nan_to_num(traffic.dispersion, posinf=tuning.WILD_SCV * traffic.batch_mean.max())[used]
-    service_scv = np.nan_to_num(traffic.service_scv[used], posinf=tuning.WILD_SCV)
-    batch_scv = np.nan_to_num(traffic.batch_scv, posinf=tuning.WILD_SCV)
+    dispersion = finite_or(traffic.dispersion, tuning.WILD_SCV * traffic.batch_mean.max())[used]
+    service_scv = finite_or(traffic.service_scv[used], tuning.WILD_SCV)
+    batch_scv = finite_or(traffic.batch_scv, tuning.WILD_SCV)
     switchover_spread = float(traffic.switchover_variance.sum()) / cycle if cycle else 0.0
 
     cost = service + share / rate
@@ -90,5 +91,5 @@ def _relaxation_times(traffic: Traffic) -> tuple[float, float, float]:
 
 def _long_gap(traffic: Traffic) -> float:
     """A bursty stream starts with too many arrivals, and takes about one of its long gaps to forget that."""
-    burstiness = np.nan_to_num(traffic.interarrival_scv - 1, posinf=0)[traffic.used]
+    burstiness = finite_or(traffic.interarrival_scv - 1, 0)[traffic.used]
     return float(np.max(burstiness / 2 / traffic.batch_rate[traffic.used], initial=0))

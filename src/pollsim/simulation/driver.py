@@ -62,7 +62,7 @@ class Driver:
 
     def _reach_precision(self) -> None:
         seconds, started, served_before = self._goal.max_seconds, time.monotonic(), self._served
-        target = min(self._shortest // tuning.FIRST_STAGE, self._worth(self._shortest))
+        target = min(max(self._shortest // tuning.FIRST_STAGE, self._worth_a_look), self._worth(self._shortest))
         if seconds:
             seconds_each = sum(1 / plan.measure_speed() for plan in self.plans.values())
             target = min(target, self._counted + math.ceil(seconds / seconds_each / 4))
@@ -136,6 +136,14 @@ class Driver:
     @property
     def _shortest(self) -> int:
         return max(plan.scales.shortest for plan in self.plans.values())
+
+    @property
+    def _worth_a_look(self) -> int:
+        """The customers that take as long as working out the estimates, or fewer if so many may not be needed."""
+        return min(
+            int(min(tuning.LOOK / plan.cost, plan.scales.expected(self._goal, plan.controlled)))
+            for plan in self.plans.values()
+        )
 
     @property
     def _most(self) -> int:

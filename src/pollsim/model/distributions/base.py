@@ -8,6 +8,8 @@ from pollsim.checks import checked, positive, whole
 from pollsim.errors import ModelError
 from pollsim.model.part import Part
 
+_read_order = whole(1, 20)
+
 
 class Distribution(Part):
     """The law of a time or of a batch size. It never takes a negative value.
@@ -28,7 +30,7 @@ class Distribution(Part):
     def moment(self, order: int) -> float:
         """Return E[X^order], which is infinite if the tail is too heavy."""
         try:
-            return self._moment(checked(whole(1, 20), order, "order"))
+            return self._moment(checked(_read_order, order, "order"))
         except OverflowError:
             return math.inf
 

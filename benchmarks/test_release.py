@@ -1,0 +1,60 @@
+"""Customers a second on one core, beside those of the first release, which is built from the repository's history."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from benchmarks.baseline import WORKLOADS
+from benchmarks.racing import row
+
+RELEASE, ROOT = "90604d5", Path(__file__).parent.parent
+CUSTOMERS, ROUNDS = 30_000_000, 9
+# Each release runs in a process of its own, which times one model for each line that it reads.
+TIMER = f"""
+import json, sys, time, pollsim as ps
+for line in sys.stdin:
+    model, started = ps.Model.from_dict(json.loads(line)), time.process_time()
+    ps.simulate(model, customers={CUSTOMERS}, n_jobs=1, progress=False)
+    print(time.process_time() - started, flush=True)
+"""
+
+
+@pytest.fixture(scope="module")
+def released():
+    site = ROOT / "build" / RELEASE / "site"
+    if not site.exists():
+        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=False)
+        if archive.returncode:
+            pytest.skip("this checkout does not have the release in its history")
+        site.parent.mkdir(parents=True, exist_ok=True)
+        subprocess.run(["tar", "-x", "-C", site.parent], input=archive.stdout, check=True)
+        subprocess.run([sys.executable, "-m", "pip", "install", "-q", "--no-deps", "-t", site, site.parent], check=True)
+    return site
+
+
+def seconds(timer, workload):
+    print(json.dumps(workload), file=timer.stdin, flush=True)
+    return float(timer.stdout.readline())
+
+
+def test_against_the_first_release(released, report):
+    title, ratios = f"Beside release {RELEASE}", []
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with ExitStack() as stack:
+        timers = [
+            stack.enter_context(subprocess.Popen([sys.executable, "-c", TIMER], env=os.environ | path, **pipes))
+            for path in ({}, {"PYTHONPATH": str(released)})
+        ]
+        for name in [name for name in WORKLOADS if name != "light"]:
+            rounds = [[seconds(timer, WORKLOADS[name]) for timer in timers] for _ in range(ROUNDS)]
+            ours, theirs = (CUSTOMERS / min(times) / 1e6 for times in zip(*rounds, strict=True))
+            ratios.append(ours / theirs)
+            report(title, row(name, ours, theirs, RELEASE))
+    report(title, {"Workload": "geometric mean", "Ratio": f"{statistics.geometric_mean(ratios):.2f}"})
+    assert statistics.geometric_mean(ratios) >= 1

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -24,19 +25,17 @@ def seconds(call):
 def test_many_short_points_against_one_long_run(n_jobs, report, request, tmp_path):
     # All but equal loads, so that a customer costs the same on both sides.
     grid = {"load": RING.load + np.linspace(-0.001, 0.001, 1000)}
+    sweep = partial(ps.sweep, RING, grid, customers=5e5, n_jobs=n_jobs, progress=False)
     rounds = [
         (
             seconds(lambda: ps.simulate(RING, customers=5e8, n_jobs=n_jobs, progress=False)),
-            seconds(lambda: ps.sweep(RING, grid, customers=5e5, n_jobs=n_jobs, progress=False)),
+            seconds(partial(sweep, store=tmp_path / f"{index}.db")),
         )
-        for _ in range(3)
+        for index in range(3)
     ]
     long, short = np.min(rounds, axis=0)
-    kept = seconds(lambda: ps.sweep(RING, grid, customers=5e5, n_jobs=n_jobs, progress=False, store=tmp_path / "a.db"))
-    measured = f"{short:.2f} s against {long:.2f} s: {short / long:.2f} times"
-    measured += f" (first call {rounds[0][1] / long:.2f}, with a store {kept / long:.2f})"
-    what = f"1,000 points of 500,000 customers against one run of 500 million, {request.node.callspec.id}"
-    report(TITLE, {"What": what, "Measured": measured})
+    what = f"1,000 points of 500,000 customers with a store, against one run as long, {request.node.callspec.id}"
+    report(TITLE, {"What": what, "Measured": f"{short:.2f} s against {long:.2f} s: {short / long:.2f} times"})
     assert short <= 2.5 * long
 
 

@@ -42,6 +42,10 @@ def before_priority(arrivals):
     return two(queue(0.4, ps.Limited(1), 0).replace(arrivals=arrivals), queue(0.2, "exhaustive", 0))
 
 
+def near_critical(nearness, model):
+    return Case(model.with_load(nearness * ps.analyze(model).critical_load), {"precision": 0.05})
+
+
 def cases():
     coarse, limited = {"precision": 0.05}, queue(0.2, ps.Limited(1))
     small = two(queue(0.3, ps.Limited(3), capacity=10), queue(0.25, "gated", capacity=9))
@@ -55,6 +59,20 @@ def cases():
         "Bursty gaps, decrementing": Case(ps.Model([queue(ps.Hyperexponential(2.5, 3), ps.Decrementing(), 1)]), coarse),
         "Polling table": Case(two(queue(0.35, ps.Limited(1), 0.1), limited, ps.TableRouting([0, 1, 0])), coarse),
         "Random route": Case(two(queue(0.3, ps.Limited(3)), limited, ps.RandomRouting([0.45, 0.55])), coarse),
+        "Limits 4 and 2, at 95% of the critical load": near_critical(
+            0.95, two(queue(0.45, ps.Limited(4), 0.2), queue(0.15, ps.Limited(2), 0.4))
+        ),
+        "Equal gated limits, at 93%": near_critical(0.93, two(*[queue(0.2, ps.Limited(2, gated=True), 0.25)] * 2)),
+        "Bernoulli beside gated, at 95%": near_critical(0.95, two(queue(0.3, ps.Bernoulli(0.45)), queue(0.1, "gated"))),
+        "Erlang gaps and a table, at 95%": near_critical(
+            0.95, two(queue(ps.Erlang(2, 4), ps.Limited(2), 0.15), limited, ps.TableRouting([0, 0, 1]))
+        ),
+        "Markov route, at 94%": near_critical(
+            0.94, two(queue(0.3, ps.Limited(2)), limited, ps.MarkovRouting([[0.3, 0.7], [0.9, 0.1]]))
+        ),
+        "Buffers of 25 at the critical load": Case(
+            two(queue(0.5, ps.Limited(3), capacity=25), queue(0.32, ps.Limited(2), capacity=25)), coarse
+        ),
         "Buffers": Case(
             two(queue(0.5, ps.Limited(2), capacity=6), queue(0.3, "gated", capacity=4)), {"precision": {"loss": 0.1}}
         ),

@@ -13,15 +13,16 @@ WORTH_SPREADING = 0.02 * SPEED  # waking the workers takes about as long
 LOOK = 0.0015 * SPEED  # what it costs to work out the estimates after a stage
 
 # The warm-up of a replication. After 3 diffusion times, a reflected Brownian motion that started at 0 is 0.3% short of
-# its mean. Other transients die at a plain exponential rate, but in systems whose intervals are narrow.
+# its mean. Other transients die at a plain exponential rate, but in systems whose intervals are narrow. Controls also
+# take away most of what is left of a transient, so with them half of these two is enough.
 WARMUP_DIFFUSIONS = 3  # sets 29
-CONTROLLED_WARMUP_DIFFUSIONS = 2
 WARMUP_DRAINS = 10  # sets 28
+CONTROLLED_WARMUP = 0.5
 WARMUP_CUSTOMERS = 20  # sets 20
 
 # The shortest run, over all replications. Below it the error is too skewed for Student's interval.
 SHORTEST_DIFFUSIONS = 1000  # sets 30
-CONTROLLED_DIFFUSIONS = 300
+CONTROLLED_DIFFUSIONS = 150  # with 100, two queues that near their limits together cover in only 93% of runs
 SHORTEST_DRAINS = 100  # sets 1, whose switchovers are long
 SHORTEST_RARE_EVENTS = 700  # sets 11; the sum of so many has an error of about 4%
 SHORTEST_CUSTOMERS = 10_000  # sets 23
@@ -35,8 +36,8 @@ COUNTED_PER_DISCARDED = 8
 
 # The stages of a run to a precision. Looks at an interval that is nearly narrow enough would stop on a lucky one.
 FIRST_STAGE = 3  # the shortest run over its length
-OVERSHOOT = 1.3
-APPROACH = 0.5
+OVERSHOOT = 1.3  # standard errors of the need; one stage in ten then falls short of it
+APPROACH = 0.5  # of the need, while that is far off: a short run can overstate it twofold
 LEAST_GROWTH, MOST_GROWTH = 1.6, 10
 
 # The pilot. Von Neumann's ratio is 2 ± 0.2 for independent pieces, 0.5 for a random walk and 0.2 for a trend.
@@ -64,15 +65,16 @@ LONG_BEAT = 0.1  # as a share of a replication
 LEAST_RISE = 0.01  # of the waits after the warm-up; fixed schedules have next to no error, so any rise would show
 CERTAIN = 1 - 1e-7  # the means of short stretches are skewed, so a lower level gives false alarms
 
-# Controls from the state.
-MOST_TRACKS = 6
-LEAST_READINGS = 8
-MOST_READINGS = 1000
-LEAST_WINDOW = 256
-USUAL_WINDOWS = 1024
-WINDOWS_IN_AGE = 32
-WINDOWS_A_CONTROL = 8
-MOST_PRODUCTS = 2**17
-FOLDS = 8
-FITTED_REPLICATIONS = 256
-RIDGE = 1e-4
+# Controls from the state. Their number grows as the square of the tracks, and the cost of fitting them as its square.
+MOST_TRACKS = 6  # up to 118 controls
+MOST_PRODUCTS = 2**17  # that one window adds to the fit; a fold's then take 1 MB
+# Readings in a relaxation time. With fewer, a model that has the law took twice as long or more, for a tenth less
+# variance. More would save next to nothing, since the state hardly moves between two of them.
+LEAST_READINGS, MOST_READINGS = 8, 1000
+LEAST_WINDOW = 256  # customers of a replication; each window is a call into the kernel
+USUAL_WINDOWS = 1024  # a short run shortens its windows to have so many
+WINDOWS_IN_AGE = 32  # a window is at least this share of the run so far, so their number grows as a logarithm
+WINDOWS_A_CONTROL = 8  # errors in the coefficients then add about an eighth to the variance
+FOLDS = 8  # each fit has seven eighths of the data
+FITTED_REPLICATIONS = 256  # later ones are corrected, but add nothing to the fit
+RIDGE = 1e-4  # it keeps controls that nearly repeat each other apart; 1e-2 lost much of the saving in heavy traffic

@@ -7,7 +7,7 @@ from scipy import stats
 import pollsim as ps
 from pollsim.estimation.controls import Regression
 from pollsim.estimation.statistics import Statistic
-from tests.cases import MIXED, TOLERANCE
+from tests.cases import MIXED, TOLERANCE, UNSOLVED
 from tests.examples import assert_agrees, pair
 from tests.simulation.forced import control_errors
 
@@ -33,6 +33,37 @@ def test_controls_have_mean_zero_and_keep_the_estimates_right(case):
 def test_controls_save_much_in_heavy_traffic(arrivals, policy):
     result = ps.simulate(pair(0.9, arrivals=arrivals, policy=policy), customers=3e6, seed=1)
     assert result.overall_variance_reduction > 10
+
+
+@pytest.mark.parametrize("case", UNSOLVED, ids=lambda case: case["name"])
+def test_models_that_no_formula_solves_need_far_fewer_customers(case):
+    result = ps.simulate(ps.Model.from_dict(case["model"]), precision=0.01, seed=1)
+    assert_agrees(result.wait, case["wait"], case["stderr"])
+    assert result.customers < case["plain_customers"] / (1 if case["name"] == "moderate" else 5)
+    assert result.variance_reduction.min() > 0.9
+
+
+def test_no_queue_is_made_worse_from_seed_to_seed():
+    """The quiet queues have next to nothing to gain, and a fit to noise would add to their errors unseen."""
+    queues = [ps.Queue(ps.Poisson(rate), ps.Exponential(1), 0.1, ps.Limited(3)) for rate in (0.6, 0.1, 0.02, 0.01)]
+    results = [ps.simulate(ps.Model(queues), customers=3e5, seed=seed, n_jobs=1) for seed in range(100)]
+    plain, controlled = np.var([[each.uncontrolled_wait.mean, each.wait.mean] for each in results], axis=0)
+    assert (controlled < 1.1 * plain).all()
+    assert controlled[0] < plain[0] / 5
+
+
+def test_the_controls_of_a_thousand_queues_are_few():
+    queues = [ps.Queue(ps.Renewal(ps.Erlang(2, 1000 + k)), ps.Exponential(1), 0.01, ps.Limited(1)) for k in range(1000)]
+    result = ps.simulate(ps.Model(queues), customers=3e6, seed=1)
+    assert 0 < len(control_errors(result)) <= 10
+    assert result.variance_reduction.min() >= 1
+
+
+def test_losses_are_controlled_too():
+    model = ps.Model([ps.Queue(ps.Poisson(0.95), ps.Exponential(1), 0, "exhaustive", capacity=20)])
+    on, off = (ps.simulate(model, customers=1e6, controls=controls, seed=1).loss for controls in (True, False))
+    assert_agrees(on, 0.05 * 0.95**20 / (1 - 0.95**21))
+    assert on.stderr < off.stderr / 2
 
 
 def test_the_uncontrolled_estimate_is_kept():

@@ -75,7 +75,7 @@ def test_a_precision_is_reached_at_every_queue(precision, controls):
 
 def test_a_coarse_precision_still_runs_long_enough_for_its_load():
     light, heavy = (ps.simulate(pair(load), precision=0.5, seed=1).customers for load in (0.5, 0.95))
-    assert heavy > 30 * light > 30 * 10_000
+    assert heavy > 20 * light > 20 * 10_000
 
 
 def rarely_used(rate):

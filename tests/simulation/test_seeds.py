@@ -21,6 +21,11 @@ MODELS = {
         ]
     ),
     "light": pair(0.01, switchover=0.1),
+    "controlled by its state": pair(0.7, policy=ps.Bernoulli(0.7)),
+    "buffers on a random route": pair(0.7, policy=ps.Limited(3), capacity=9).replace(
+        routing=ps.RandomRouting([0.4, 0.6])
+    ),
+    "general": pair(0.7, policy=ps.Limited(3), order="random"),
 }
 
 
@@ -28,7 +33,7 @@ def outcome(name, **options):
     return ps.simulate(MODELS[name], precision=0.02, replications=200, quantiles=0.9, seed=7, **options).to_dict()
 
 
-@pytest.mark.parametrize("name", ["native", "every role"])
+@pytest.mark.parametrize("name", [name for name in MODELS if name != "light"])
 @pytest.mark.parametrize(("backend", "n_jobs"), [("threading", 2), ("threading", 5), ("threading", -1), ("loky", 2)])
 def test_workers_do_not_matter(name, backend, n_jobs):
     with parallel_config(backend=backend):

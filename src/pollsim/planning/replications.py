@@ -86,7 +86,9 @@ def _choose(plan: Plan, goal: Goal, budget: int) -> int:
     customers, replications = min(scales.expected(goal, plan.controlled), budget), tuning.LEAST_REPLICATIONS
     # Stopping once the interval looks narrow favours a variance that came out low; replications curb that.
     if goal.targets and 2 * _LANES * scales.warmup <= budget and most >= _LANES:
-        replications = _LANES
+        # The warm-up of all lanes can be most of a run in heavy traffic, where half of them are just as fast.
+        is_dear = _LANES * scales.warmup > max(customers, tuning.WORTH_SPREADING / plan.cost)
+        replications = _LANES // 2 if is_dear else _LANES
     while replications < 2 * _LANES:
         if 2 * replications * tuning.COUNTED_PER_DISCARDED * scales.warmup > customers or 2 * replications > most:
             return replications

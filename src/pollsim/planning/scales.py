@@ -37,8 +37,9 @@ class Scales:
         """Work out the scales for stable `traffic` that is served at the rate `throughput`."""
         diffusion, drain, margin = _relaxation_times(traffic)
         late_start = max(model.each(lambda queue: process_of(queue).first_arrival or 0.0))
-        warmup = (tuning.CONTROLLED_WARMUP_DIFFUSIONS if controlled else tuning.WARMUP_DIFFUSIONS) * diffusion
-        warmup += tuning.WARMUP_DRAINS * max(drain, _long_gap(traffic))
+        warmup = tuning.WARMUP_DIFFUSIONS * diffusion + tuning.WARMUP_DRAINS * drain
+        warmup *= tuning.CONTROLLED_WARMUP if controlled else 1
+        warmup += tuning.WARMUP_DRAINS * max(_long_gap(traffic) - drain, 0)
         warmup = throughput * (warmup + late_start) + tuning.WARMUP_CUSTOMERS
         shortest = (tuning.CONTROLLED_DIFFUSIONS if controlled else tuning.SHORTEST_DIFFUSIONS) * diffusion
         shortest += tuning.SHORTEST_DRAINS * drain

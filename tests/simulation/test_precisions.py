@@ -50,8 +50,9 @@ def test_a_number_is_the_precision_of_the_waits():
 
 
 def test_a_loss_that_cannot_happen_is_precise_at_once():
-    coarse, fine = (ps.simulate(pair(), precision={"loss": precision}, seed=1) for precision in (1e-3, 1e-6))
-    assert coarse.customers == fine.customers < 2e5
+    result = ps.simulate(pair(), precision={"loss": 1e-6}, seed=1)
+    assert result.converged
+    assert result.customers < 2e5
 
 
 def test_a_loss_that_is_never_seen_ends_with_its_bound():

@@ -49,7 +49,9 @@ def near_critical(nearness, model):
 def cases():
     coarse, limited = {"precision": 0.05}, queue(0.2, ps.Limited(1))
     small = two(queue(0.3, ps.Limited(3), capacity=10), queue(0.25, "gated", capacity=9))
-    rare = two(*[ps.Queue(ps.Poisson(0.2), ps.Discrete([0.9, 50.9], [0.998, 0.002]), 0.2, "gated")] * 2)
+    # With equal rates the law alone would give the waits.
+    long_service = ps.Discrete([0.9, 50.9], [0.998, 0.002])
+    rare = two(*(ps.Queue(ps.Poisson(rate), long_service, 0.2, "gated") for rate in (0.25, 0.15)))
     periodic = ps.Queue(ps.Renewal(4), 1, 0, "exhaustive")
     return {
         "Limits 3 and 1": Case(two(queue(0.4, ps.Limited(3)), limited), coarse),

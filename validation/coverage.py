@@ -46,7 +46,7 @@ def measure(case):
     seeds = (first_seed + 2 * np.arange(1, case.runs + 1)).reshape(-1, SEEDS_A_TASK).tolist()
     outcomes = Parallel(n_jobs=-1)(delayed(trials)(case, part, customers, precisions) for part in seeds)
     coverage = np.concatenate([covered for covered, _ in outcomes]).mean(axis=0)
-    return customers, coverage, sum(warned for _, warned in outcomes)
+    return customers, coverage, sum(warned for _, warned in outcomes), np.isinf(pilot.variance_reduction).all()
 
 
 def main():
@@ -56,11 +56,14 @@ def main():
     for case in cases():
         if sys.argv[1:] and not any(word in f"{case.name} {case.model.load:.2f}" for word in sys.argv[1:]):
             continue
-        customers, coverage, warned = measure(case)
+        customers, coverage, warned, is_exact = measure(case)
         ranges = ["–".join(dict.fromkeys(f"{100 * end:.1f}" for end in (min(row), max(row)))) for row in coverage]
         cells = [case.name, f"{case.model.load:.2f}", f"{case.runs:,}", f"{customers:.1e}", *ranges, str(warned)]
         print(f"| {' | '.join(cells)} |", flush=True)
-        if coverage.min() < LOWEST or coverage.max() > HIGHEST:
+        lowest, highest = np.full(4, LOWEST), np.full(4, HIGHEST)
+        if is_exact:  # the law alone gives every wait, so the controlled ones must always be right
+            lowest[1::2] = highest[1::2] = 1
+        if (lowest > coverage.T).any() or (highest < coverage.T).any():
             failures.append(case.name)
     sys.exit(f"Coverage is outside {LOWEST:.0%} to {HIGHEST:.0%}: {', '.join(failures)}" if failures else 0)
 

@@ -46,7 +46,7 @@ def trial(model, shares, seed, controls):
 def main():
     is_full = sys.argv[1:] == ["full"]
     shares, seeds = (SHARES, 1) if is_full else ((0.6, 0.8, 0.92, 0.96, 0.98), 8)
-    covered = []
+    covered, failures = [], []
     for number, (name, model) in enumerate(MODELS.items()):
         for controls in (True,) if is_full else (True, False):
             first = 1000 * (2 * number + controls)
@@ -54,8 +54,9 @@ def main():
             hits, widths = np.transpose(trials)
             print(f"{name}, controls {controls}: covered {hits.mean():.0%}, half-width {np.median(widths):.2%}")
             covered += list(hits)
+            failures += [name] * int(hits.mean() < 0.6)
     print(f"In all: {np.mean(covered):.1%} of {len(covered)} studies")
-    sys.exit(int(np.mean(covered) < 0.95 - 3 * np.sqrt(0.95 * 0.05 / len(covered))))
+    sys.exit(", ".join(failures) or int(np.mean(covered) < 0.95 - 3 * np.sqrt(0.95 * 0.05 / len(covered))))
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from pollsim.kernel.general.draws cimport draw, refill
 from pollsim.kernel.general.queues cimport admit_all, close_gap, grow, place
 from pollsim.kernel.general.records cimport LOG_WIDTH
 from pollsim.kernel.general.state cimport (
-    FCFS, Account, Census, Customer, PolicyFunction, QueueState, Ring, Rule, Server, Source, Start, Stop, Stream, System
+    Account, Census, Customer, PolicyFunction, QueueState, Ring, Rule, Server, Source, Start, Stop, Stream, System
 )
 from pollsim.kernel.general.stretches cimport begin, end_stretch
 from pollsim.kernel.general.visits cimport is_done, run_chunk
@@ -122,9 +122,9 @@ cdef class Kernel:
         for queue in range(system.size):
             account = &system.accounts[queue]
             account.cycles += server.skipped * self.visits_in_round[queue]
-            # Out of order, a few customers can wait for longer than any run. So the time spent waiting is summed as it
-            # passes, not when service starts; by Little's law, the mean is the same.
-            if system.rules[queue].order != FCFS:
+            # Out of order, or behind a full buffer that holds the server, a few customers wait for very long. So there
+            # the time spent waiting is summed as it passes, not when service starts. By Little's law it is the same.
+            if system.rules[queue].counts_ageing:
                 account.wait += account.ageing
                 account.work += account.weighted_ageing
             for column in range(self.columns):

@@ -75,6 +75,7 @@ LEAST_WINDOW = 256  # customers of a replication; each window is a call into the
 USUAL_WINDOWS = 1024  # a short run shortens its windows to have so many
 WINDOWS_IN_AGE = 32  # a window is at least this share of the run so far, so their number grows as a logarithm
 WINDOWS_A_CONTROL = 8  # errors in the coefficients then add about an eighth to the variance
+SHORTEST_FITTED = 40_000  # customers; with 22,000, two limited queues at load 0.6 covered in only 93% of runs
 FOLDS = 8  # each fit has seven eighths of the data
 FITTED_REPLICATIONS = 256  # later ones are corrected, but add nothing to the fit
 RIDGE = 1e-4  # it keeps controls that nearly repeat each other apart; 1e-2 lost much of the saving in heavy traffic

@@ -18,6 +18,10 @@ KINDS = ["smooth", "slotted", "binary", "decimal"]
 EDGES = [0, 0.3, 1, 2.5, 7]
 
 
+def counts_ageing(queue):
+    return queue.order != "fcfs" or queue.capacity is not None
+
+
 def assert_twin_agrees(run, *, exactly, waiting=None):
     twin, services, end = run.twin(waiting), run.events("service"), run.sums["time"]
     visits = run.events("visit")[:-1, :6]  # the last may not be over
@@ -36,7 +40,7 @@ def assert_twin_agrees(run, *, exactly, waiting=None):
     assert {customer for customer, (_, is_lost) in arrivals.items() if is_lost} == lost
     for queue in range(len(run.model.queues)):
         sums = {name: run.sums[name][queue] for name in ("wait", "served", "lost")}
-        if run.model.queues[queue].order != "fcfs":  # those who still wait count too
+        if counts_ageing(run.model.queues[queue]):  # those who still wait count too
             sums["wait"] -= run.sums["ageing"][queue]
         assert sums["wait"] == pytest.approx(sum(c.wait for c in served if c.queue == queue), abs=1e-7)
         assert sum(at == queue for at, _ in arrivals) == sums["served"] + sums["lost"] + run.waiting[queue]
@@ -108,7 +112,7 @@ def test_every_sum_matches(model):
     for queue in range(len(model.queues)):
         expected, counts = twin_sums(twin, run, queue)
         work += expected.pop("switchover_work")
-        expected["work"] += run.sums["weighted_ageing"][queue] * (model.queues[queue].order != "fcfs")
+        expected["work"] += run.sums["weighted_ageing"][queue] * counts_ageing(model.queues[queue])
         assert {name: run.sums[name][queue] for name in expected} == pytest.approx(expected, abs=1e-7)
         assert run.histogram[queue].tolist() == counts.tolist()
     assert run.sums["switchover_work"].sum() == pytest.approx(work)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pollsim as ps
+from tests import chains
 from tests.cases import TOLERANCE
 from tests.examples import assert_agrees, pair
 from tests.simulation.forced import general_run
@@ -128,10 +129,10 @@ def holding(rate, capacity):
     )
 
 
-def test_buffers_that_hold_the_server_are_run_for_many_of_its_visits():
-    result = ps.simulate(holding(2, 8), precision=0.08, seed=1)
-    # Both are all but always full, and share the server: Little's law on 7 or 8 waiting, served at rate 1/2.
-    assert np.all((result.wait.mean > 13) & (result.wait.mean < 15))
+@pytest.mark.parametrize(("rate", "capacity"), [(2, 8), (2, 7), (1.5, 12), (3, 5)])
+def test_buffers_that_hold_the_server_are_run_for_many_of_its_visits(rate, capacity):
+    model = holding(rate, capacity)
+    assert_agrees(ps.simulate(model, precision=0.03, seed=1).wait, chains.solve(model.to_dict())["wait"])
 
 
 @pytest.mark.parametrize(

@@ -62,6 +62,12 @@ def test_limits_that_follow_from_stability_and_from_exact_waits():
     assert known.crossover(unequal, 0.5) == pytest.approx((2 / 3) / 0.5 - 1)
 
 
+def test_steps_that_the_law_makes_exact_cover_the_limit():
+    study = ps.heavy_traffic(ps.Model([ps.Queue(ps.Poisson(0.1), 1, 1, ps.Limited(1))] * 2), [0.6, 0.9, 0.96], seed=1)
+    assert np.all((study.limit.low <= study.limit_exact) & (study.limit_exact <= study.limit.high))
+    assert study.limit.mean == pytest.approx([1.5, 1.5])
+
+
 def test_a_step_that_did_not_converge_is_named_and_left_out():
     options = EASY | {"max_customers": 3e6}
     with pytest.warns(ps.SimulationWarning, match="step at 0.999 of the critical load is left out"):

@@ -41,12 +41,13 @@ class Pilot(NamedTuple):
             crowded.resume(replication)
             crowded.pause()
         window, doubled = max(min(least.warmup, int(most / REPLICATIONS / 64)), tuning.PILOT_WINDOW), False
+        ages = np.zeros(len(engine.layout.rules))  # the sum over all who wait, in all replications
         while True:
             before = np.mean([replication.backlog for replication in replications])
-            levels, served, time, counted = _observe(engine, replications, window, watch)
+            levels, served, time, counted, age = _observe(engine, replications, window, watch, ages)
             backlogs = np.array([replication.backlog for replication in replications])
             is_steady = _von_neumann_ratio(levels.sum(axis=2)) >= tuning.INDEPENDENT
-            settled = is_steady and _has_mixed(levels, served, engine.layout.phased)
+            settled = is_steady and _has_mixed(levels, served, age / time, engine.layout.phased)
             drifts = backlogs.mean() > max(tuning.SUSPECT_GROWTH * before, tuning.DRIFTING * backlogs.std(ddof=1))
             if drifts and not (settled or engine.layout.known_stable):
                 watch.require_no_growth(engine, replications[backlogs.argmax()])
@@ -61,7 +62,7 @@ class Pilot(NamedTuple):
         wait, ticks = float(np.max(level * time / np.maximum(served, 1))), engine.layout.ticks
         # A window settles when it spans 5 to 20 correlation times, or just after a long drift has ended.
         drift = window * doubled if settled else 4 * window
-        lag = 2 * (counted / time) * wait  # those being served tell of the queue as it was a wait ago
+        lag = 2 * (counted / time) * max(wait, age.max())  # those being served tell of the queue as it was a wait ago
         scales = replace(least, wait=wait / ticks or least.wait, relaxation=max(least.relaxation, relaxation)).at_least(
             warmup=max(tuning.WARMUP_DIFFUSIONS * relaxation, tuning.WARMUP_DRIFTS * drift + lag),
             shortest=tuning.SHORTEST_DIFFUSIONS * tuning.WITHOUT_CONTROLS * relaxation,
@@ -70,34 +71,44 @@ class Pilot(NamedTuple):
 
 
 def _observe(
-    engine: Engine, replications: list[Replication], window: int, watch: Watch
-) -> tuple[Array, Array, float, int]:
-    """Return the mean queue lengths by replication, piece and queue, the numbers served, the time and the customers."""
+    engine: Engine, replications: list[Replication], window: int, watch: Watch, ages: Array
+) -> tuple[Array, Array, float, int, Array]:
+    """Return the mean queue lengths by replication, piece and queue, the numbers served, the time and the customers.
+
+    Bring `ages` up to date, and also return the mean age of those who wait at each queue. It is far above the mean
+    wait if a few wait for very long, and no run counts their waits before it has lasted as long.
+    """
     layout = engine.layout
     levels = np.zeros((REPLICATIONS, PIECES, len(layout.rules)))
     served, time, counted, stable = np.zeros(len(layout.rules)), 0.0, 0, layout.rules["saturated"] == 0
-    in_order = layout.rules["order"] == _general.ORDERS.index("fcfs")  # at the others the waits hold the ageing
+    in_order = layout.rules["order"] == _general.ORDERS.index("fcfs")
+    lacks_ageing = layout.rules["counts_ageing"] == 0
     for replication, rows in zip(replications, levels, strict=True):
         engine.resume(replication)
-        engine.skip(window - replication.age)
+        engine.run(window - replication.age, skipped := layout.new_sums())
         pieces = layout.new_sums(PIECES)
         counted += sum(engine.run(window // PIECES, piece) for piece in pieces)
         engine.pause()
         times = pieces[:, layout.place_of("time"), np.newaxis]
-        areas = pieces[:, layout.place_of("wait")] + pieces[:, layout.place_of("ageing")] * in_order
+        areas = pieces[:, layout.place_of("wait")] + pieces[:, layout.place_of("ageing")] * lacks_ageing
         np.divide(areas, times, out=rows, where=stable & (times > 0))
         served += pieces[:, layout.place_of("served")].sum(axis=0)
         time += times.sum()
+        ages += skipped[layout.place_of("ageing")] + pieces[:, layout.place_of("ageing")].sum(axis=0)
         if replication.backlog > watch.ceiling and not layout.known_stable:  # one alone can run away
             watch.require_no_growth(engine, replication)
-    return levels, served, time, counted
+    return levels, served, time, counted, ages * in_order * stable / np.maximum(levels[:, -1].sum(axis=0), REPLICATIONS)
 
 
-def _has_mixed(levels: Array, served: Array, phased: bool) -> bool:
-    """Tell whether the replications agree. If a full buffer holds the server, each is steady but they differ."""
+def _has_mixed(levels: Array, served: Array, age: Array, phased: bool) -> bool:
+    """Tell whether the replications agree. If a full buffer holds the server, each is steady but they differ.
+
+    `age` is a share of the time that all pieces took.
+    """
     level = levels.mean(axis=(0, 1))
     busy = (served >= REPLICATIONS * PIECES) | (level >= 0.5)  # a quiet queue's few customers only make spikes
     outlasts_waits = level * PIECES * REPLICATIONS <= np.maximum(served, 1)  # a piece's length, by Little's law
+    outlasts_waits &= age * PIECES * REPLICATIONS <= 1
     apart = PIECES * levels.mean(axis=1).var(axis=0, ddof=1)
     agree = apart <= tuning.MOST_APART * levels.var(axis=1, ddof=1).mean(axis=0) + (0.01 * level) ** 2
     return bool((outlasts_waits & (agree | phased))[busy].all())

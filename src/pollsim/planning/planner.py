@@ -46,7 +46,8 @@ def make_plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend
     edges = choose_edges(scales.wait, model.slotted, settings.quantiles, settings.tails)
     pools = pools_of(steady, traffic) if settings.controls else np.arange(len(model.queues))
     # Controls are worth fitting on up to a quarter of the customers that a precision would need without them.
-    customers = goal.customers or max(scales.expected(goal, controlled=False) / 4, scales.shortest)
+    without = scales.expected(goal, controlled=False)
+    customers = goal.customers or max(without / 4, scales.shortest, tuning.SHORTEST_FITTED)
     if tracking := choose_tracking(traffic, pools, scales, customers, law is not None) if controlled else None:
         scales = scales.at_least(0, tracking.fitted_by)
     backend = kernel.of(

@@ -35,20 +35,25 @@ def choose_tracking(
     nearness = traffic.rate / traffic.visits / np.minimum(traffic.limit, traffic.decrement)
     ranked = dict.fromkeys(pools[np.lexsort((-traffic.queue_load, -nearness, ~used))][: used.sum()].tolist())
     # The law alone is control enough where it leaves a single unknown, or where no limit sets the queues apart.
-    if has_law and (len(ranked) == 1 or traffic.unlimited[used].all()):
+    move_together = traffic.unlimited[used].all()
+    if has_law and (len(ranked) == 1 or move_together):
+        return None
+    if not (luck.any() or traffic.work_variance.any() or traffic.switchover_variance.any()):  # nothing is random
         return None
     ranks = np.full(queues, len(ranked) - 1)
     ranks[list(ranked)] = range(len(ranked))
-    for count in range(min(len(ranked), tuning.MOST_TRACKS), 0, -1):
+    for count in range(1 if move_together else min(len(ranked), tuning.MOST_TRACKS), 0, -1):
         tracks = np.minimum(ranks[pools], count - 1)
         controls = control_count(count, count + len(set(tracks[luck].tolist())) + 1)
         products = controls * (controls / 2 + 5 * queues)
         # A reading, and a window, may cost about a tenth of the customers between two of them.
         least_interval, least_window = queues + controls / 4, max(tuning.LEAST_WINDOW, products / 8)
+        if move_together:  # then nearly all the error that is left arises between the readings
+            least_interval /= 2
         interval = max(scales.relaxation / tuning.MOST_READINGS, least_interval)
         window = max(scales.relaxation, interval, min(least_window, customers / tuning.USUAL_WINDOWS))
         repays = scales.relaxation >= tuning.LEAST_READINGS * interval and products <= tuning.MOST_PRODUCTS
-        fitted_by = math.ceil(tuning.WINDOWS_A_CONTROL * controls * window)
+        fitted_by = max(math.ceil(tuning.WINDOWS_A_CONTROL * controls * window), tuning.SHORTEST_FITTED)
         if (repays or (count == 1 and not has_law)) and fitted_by <= customers:
             return Tracking(tracks, math.ceil(interval), math.ceil(window), fitted_by)
     return None

@@ -236,5 +236,6 @@ def _describe(
         "gate": _general.GATES.index(discipline.gate),
         "order": _general.ORDERS.index(queue.order),
         "capacity": queue.capacity or UNLIMITED,
+        "counts_ageing": queue.order != "fcfs" or queue.capacity is not None,
         "in_slots": slotted and process_of(queue).kind == "poisson",
     }

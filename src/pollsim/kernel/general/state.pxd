@@ -46,6 +46,7 @@ cdef struct Rule:
     int64_t limit                 # the most that a visit serves
     int64_t decrement             # the most by which it shortens the queue
     int64_t gate, order, capacity
+    int64_t counts_ageing         # whether its sum of waits includes those of the customers who still wait
     int64_t in_slots              # Poisson arrivals, which count as coming at the end of their slot
     int64_t dated                 # whether `interarrival` gives the times themselves
     # At an overloaded queue, somebody who has always been there is always waiting. Its arrivals are not stored, and are

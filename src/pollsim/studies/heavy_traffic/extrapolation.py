@@ -8,6 +8,7 @@ from pollsim.arrays import Array
 from pollsim.estimation.statistics import Estimate
 
 _MOST_STEPS = 5
+_LEAST_ERROR = 1e-6  # exact steps can give a limit that is more precise than the exact one beside it
 
 
 def extrapolate(gaps: Array, scaled: Estimate[Array], crossover: float) -> Estimate[float]:
@@ -33,7 +34,7 @@ def extrapolate(gaps: Array, scaled: Estimate[Array], crossover: float) -> Estim
     shift = abs(limit - _fit(basis[:near, : terms - 1], errors[:near])[0] @ scaled.mean[:near])
 
     noise = np.linalg.norm(weights[0] * scaled.half_width)
-    half_width = inflation * noise + shift
+    half_width = max(inflation * noise + shift, _LEAST_ERROR * abs(limit))
     stderr = np.linalg.norm(weights[0] * scaled.stderr) * half_width / noise
     return Estimate.of(limit, stderr, limit - half_width, limit + half_width)
 

@@ -8,7 +8,7 @@ from joblib import Parallel, delayed
 
 import pollsim as ps
 
-TRIALS = 40
+TRIALS = 400
 
 
 def ring(*policies, load=0.5, switchover=0.25):

@@ -86,6 +86,11 @@ def test_only_equal_models_differ_by_exactly_0():
     assert "unpaired" in str(study)
 
 
+def test_a_capacity_that_is_never_reached_is_no_difference_to_pair():
+    roomy = MODEL.replace(queues=[queue.replace(capacity=1000) for queue in MODEL.queues])
+    assert "unpaired" in str(ps.compare([MODEL, roomy], **QUICK))
+
+
 def test_an_unstable_variant_is_a_finding_but_no_baseline():
     grid = {"load": [0.4, 1.2]}
     with pytest.warns(ps.SimulationWarning, match="'load=1.2' has no steady state"):

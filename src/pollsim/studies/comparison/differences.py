@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsim.arrays import Array, Mask
+from pollsim.backends.general.layout import GeneralLayout
 from pollsim.estimation.controls import Regression
 from pollsim.estimation.estimates import Estimates, Quantity
 from pollsim.estimation.statistics import ROUNDING, Estimate, Statistic, are_enough, where
@@ -97,9 +98,16 @@ class Pair:
 
     def _often_differ(self, by_queue: bool) -> Mask:
         """Variants that part only in rare states, such as a full buffer, may not have parted in this run at all."""
-        own, base = self._variant.sums["wait"], self._baseline.sums["wait"]
+        own, base = _waits_of_the_served(self._variant), _waits_of_the_served(self._baseline)
         own, base = (own, base[:, self._queues]) if by_queue else (own.sum(axis=1), base.sum(axis=1))
         return are_enough(np.sum(~np.isclose(own, base, rtol=10 * ROUNDING, atol=0), axis=0), len(own))
+
+
+def _waits_of_the_served(estimates: Estimates) -> Array:
+    """A capacity alone changes how the waits are summed, even if it is never reached."""
+    layout, sums = estimates.sums.layout, estimates.sums
+    assert isinstance(layout, GeneralLayout)
+    return np.asarray(sums["wait"] - sums["ageing"] * layout.rules["counts_ageing"])
 
 
 def _at(quantity: Quantity, queues: NDArray[np.int64]) -> Quantity:

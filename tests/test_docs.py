@@ -55,8 +55,8 @@ def test_commands():
 
 def test_no_example_is_in_a_form_that_no_test_runs():
     forms = {(page.name, form) for page in PAGES for form in re.findall(r"^```(\w+)", page.read_text(), re.M)}
-    # tests/studies/test_cluster.py has a cluster, and runs that one.
-    assert {pair for pair in forms if pair[1] not in ("pycon", "toml", "sh", "text")} == {("sweeps.md", "python")}
+    # tests/workers/test_cluster.py has a cluster, and runs that one.
+    assert {pair for pair in forms if pair[1] not in ("pycon", "toml", "sh", "text")} == {("clusters.md", "python")}
 
 
 def test_the_readme_shows_what_the_demo_prints():

@@ -16,6 +16,7 @@ LAYERS = [
     "plots",
     "studies",
     "simulation",
+    "workers",
     "estimation",
     "planning",
     "backends",

@@ -1,6 +1,7 @@
 """What pollsim raises and warns with."""
 
 import importlib
+import sys
 import warnings
 from collections.abc import Iterable
 from typing import Self
@@ -41,6 +42,10 @@ class MissingExtraError(ImportError):
     """An optional library is not installed."""
 
 
+class WorkersError(ChildProcessError):
+    """The workers were lost, or gave a task up. It is no fault of one point, so it ends a sweep."""
+
+
 class SimulationWarning(UserWarning):
     """A result is less trustworthy, or less precise, than was asked for."""
 
@@ -49,6 +54,12 @@ def warn_caller(doubts: Iterable[str], depth: int = 1) -> None:
     """Issue each doubt at the user's line. `depth` is the number of our own functions between that and this one."""
     for doubt in doubts:
         warnings.warn(doubt, SimulationWarning, stacklevel=depth + 2)
+
+
+def notify(text: str) -> None:
+    """Tell the user why nothing seems to happen. It is no warning, since a filter could make that an error."""
+    if sys.stderr is not None:
+        print(f"pollsim: {text}", file=sys.stderr, flush=True)
 
 
 def require_extra(module: str, extra: str) -> None:

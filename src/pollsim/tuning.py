@@ -34,6 +34,12 @@ WILD_SCV = 1000.0  # stands in for an infinite variance, which would make every 
 LEAST_REPLICATIONS = 16
 COUNTED_PER_DISCARDED = 8
 
+# Groups for many cores. A seed must give one result on any machine, so a run on a single core pays for them too.
+MOST_GROUPS = 128
+GROUP_WORK = 0.25 * SPEED  # the least; a cluster takes some hundredths of a second to hand a group over and back
+COUNTED_PER_DISCARDED_FOR_CORES = 32
+CUSTOMERS_A_POLL = 128  # over all lanes. With so many, groups of 1 to 32 lanes were at most a fifth slower than 64
+
 # The stages of a run to a precision. Looks at an interval that is nearly narrow enough would stop on a lucky one.
 FIRST_STAGE = 3  # the shortest run over its length
 OVERSHOOT = 1.3  # standard errors of the need; one stage in ten then falls short of it

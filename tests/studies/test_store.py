@@ -16,8 +16,8 @@ import pytest
 from scipy import stats
 
 import pollsim as ps
-from pollsim.studies.runs import Runner
-from pollsim.studies.sweeps import job, store
+from pollsim.studies.runs import Outcome, Runner
+from pollsim.studies.sweeps import database, store
 from pollsim.studies.sweeps.identity import Keys
 from tests.examples import ROOT, pair
 from tests.studies.common import QUICK, assert_same, sql, stored
@@ -36,7 +36,11 @@ def sweep(path, grid=GRID, model=None, **options):
 
 def connecting_with(monkeypatch, prepare):
     connect = sqlite3.connect
-    monkeypatch.setattr(store.sqlite3, "connect", lambda file, **options: prepare(connect, file, options))
+
+    def patched(file, **options):
+        return connect(file, **options) if "uri" in options else prepare(connect, file, options)
+
+    monkeypatch.setattr(sqlite3, "connect", patched)
 
 
 def test_only_missing_points_are_computed(path, simulated):
@@ -106,7 +110,7 @@ def test_without_a_seed_the_same_call_resumes(path, simulated):
 
 def test_a_failed_point_is_tried_again(path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(Runner, "run", lambda *_: job.Outcome.of_error(MemoryError()))
+        patch.setattr(Runner, "run", lambda *_: Outcome.of_error(MemoryError()))
         with pytest.warns(ps.SimulationWarning, match="MemoryError"):
             sweep(path)
     assert_same(sweep(path), sweep(None))
@@ -174,7 +178,7 @@ def test_a_read_only_store_gives_what_it_has_and_refuses_more_before_any_work(pa
 
 def test_a_locked_store_is_refused(path, monkeypatch):
     sweep(path)
-    monkeypatch.setattr(store, "_LOCK_SECONDS", 0.01)
+    monkeypatch.setattr(database, "LOCK_SECONDS", 0.01)
     with closing(sqlite3.connect(path)) as other:
         other.execute("BEGIN EXCLUSIVE")
         with pytest.raises(ps.ModelError, match="locked by another program"):
@@ -184,7 +188,7 @@ def test_a_locked_store_is_refused(path, monkeypatch):
 def test_several_writers_make_one_store_with_one_seed(path):
     def write(number):
         with store.Store(path) as opened:
-            opened.add(str(number), {}, 0, {}, job.Outcome("ok"))
+            opened.add(store.Row(str(number), "0", "{}", 0, "{}", "ok", "", "{}"))
             return opened.default_seed(number)
 
     with ThreadPoolExecutor(6) as pool:
@@ -231,6 +235,24 @@ def test_the_first_format_is_still_read_and_its_points_name_their_release(path, 
     frame = sweep(path, seed=None)
     assert frame["wait"][:2].tolist() == json.loads(columns)["wait"]
     assert (set(frame["version"]), simulated) == ({"0.0.1"}, [])
+
+
+def test_a_rerun_of_paths_makes_no_model_and_is_not_fooled_by_a_shortcut(path, monkeypatch):
+    grid = {"load": [0.1, 0.2], "queues[0].capacity": [None, 3], "policy": ["gated", {"type": "limited", "k": 2}]}
+    first, model = sweep(path, grid), pair()
+    with monkeypatch.context() as patch:
+        patch.setattr(ps.Model, "with_load", None)
+        assert_same(sweep(path, grid, model), first)
+    assert_same(sweep(path, grid, pair(switchover=0.3)), sweep(None, grid, pair(switchover=0.3)))
+    for damage in ("names = '[1]'", "names = '[null]'", "load = 'x'", "key = 'gone'"):
+        sql(path, f"UPDATE shortcuts SET {damage}")
+        assert_same(sweep(path, grid), first)
+
+
+def test_a_stored_sample_with_shortcuts_is_read(path, simulated):
+    shutil.copy(ROOT / "tests" / "stored" / "store-format-1-shortcuts.db", path)
+    assert sweep(path)["status"].tolist() == ["ok"] * 4 + ["unstable"] * 2
+    assert not simulated
 
 
 def test_a_precision_has_one_key_however_it_is_written(path, simulated):

@@ -11,8 +11,8 @@ import pytest
 from joblib import parallel_config
 
 import pollsim as ps
-from pollsim.studies.sweeps import job
-from pollsim.studies.sweeps.workers import share_workers
+from pollsim.studies.sweeps import points as points_module
+from pollsim.studies.sweeps.dispatch import threads_for
 from tests.cases import TOLERANCE
 from tests.examples import assert_agrees, pair
 from tests.studies.common import QUICK, assert_same
@@ -48,7 +48,7 @@ def test_a_point_depends_on_the_seed_and_itself_alone(monkeypatch):
     whole = ps.sweep(limited, {"load": [0.1, 0.2], "k": [1, 2, 3]}, **QUICK)
     expected = whole.iloc[[10, 11, 0, 1]].reset_index(drop=True)
     points = [{"k": 3.0, "load": np.float64(0.2)}, {"k": np.int64(1), "load": 0.1}]
-    monkeypatch.setattr(job, "BLOCK", 1)
+    monkeypatch.setattr(points_module, "AHEAD", 1)
     for design in (points, pd.DataFrame(points), iter(points)):
         assert_same(ps.sweep(limited, design, **QUICK)[whole.columns], expected, check_dtype=False)
     assert not np.isin(ps.sweep(limited, points, **QUICK | {"seed": 2})["wait"], whole["wait"]).any()
@@ -73,7 +73,8 @@ def test_workers_change_no_number(backend, simulated):
     [([1] * 4, 2, [1] * 4), ([1] * 3, 2, [1, 1, 2]), ([1] * 4, 64, [16] * 4), ([50, *[1] * 7], 4, [4, *[1] * 7])],
 )
 def test_a_few_long_points_get_all_workers(seconds, workers, expected):
-    assert share_workers(seconds, workers) == expected
+    places = enumerate(seconds)
+    assert [threads_for(own / sum(seconds), workers, at, len(seconds) - at - 1) for at, own in places] == expected
 
 
 def test_names_that_the_function_does_not_take_are_paths(simulated):

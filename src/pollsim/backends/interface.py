@@ -49,6 +49,10 @@ class Backend(ABC):
     def cost(self, traffic: Traffic) -> float:
         """Return the rough time that a customer takes, relative to one of a busy system in the lockstep kernel."""
 
+    def least_group(self, traffic: Traffic) -> int:
+        """Return the fewest replications with which a group runs at about its full speed."""
+        return 1
+
     def in_short_run(self, replications: int) -> int:
         """Return the replications to take, in place of these, if a run is too short for a second core."""
         return replications

@@ -1,19 +1,33 @@
 """The link between a run and its workers: progress one way, the order to stop the other."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
+
+_IS_UNWANTED: ContextVar[Callable[[], bool]] = ContextVar("is_unwanted", default=lambda: False)
 
 
 class StoppedError(Exception):
     """Ends a worker whose run was interrupted. Nobody is left to see it."""
 
 
+@contextmanager
+def stopping_when(is_unwanted: Callable[[], bool]) -> Iterator[None]:
+    """Let a function stop all that this thread starts meanwhile, pilots included. Ctrl-C reaches no other thread."""
+    token = _IS_UNWANTED.set(is_unwanted)
+    try:
+        yield
+    finally:
+        _IS_UNWANTED.reset(token)
+
+
 class Monitor:
-    """Threads share it. A worker process gets a blank one: joblib ends those itself."""
+    """Threads share it. Another process gets a blank one."""
 
     def __init__(self, report: Callable[[int], None] | None = None) -> None:
-        self._report = report
+        self._report, self._is_unwanted = report, _IS_UNWANTED.get()
         self._stopped = threading.Event()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -25,7 +39,7 @@ class Monitor:
 
     def check(self) -> None:
         """Raise StoppedError if the run is over."""
-        if self._stopped.is_set():
+        if self._stopped.is_set() or self._is_unwanted():
             raise StoppedError
 
     def advance(self, customers: int) -> None:

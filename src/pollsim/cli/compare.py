@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from pollsim import plots
 from pollsim.checks import checked
+from pollsim.cli.cluster import Scheduler, on_cluster
 from pollsim.cli.delivery import Delivery
 from pollsim.cli.options import Json, Load, Output, Plot, open_model, simulates
 from pollsim.errors import ModelError
@@ -26,6 +27,7 @@ def compare(
         str | None, Option(help="The variant to compare with, by name or position.", show_default="the first")
     ] = None,
     load: Load = None,
+    scheduler: Scheduler = None,
     output: Output = None,
     json: Json = False,
     plot: Plot = None,
@@ -38,14 +40,16 @@ def compare(
     if names:
         read = partial(open_model, total_load=load)
         models = {name: checked(read, file, "variants", name) for file, name in names.items()}
-        result = comparison.compare(models, baseline=chosen, **options)
+        run = partial(comparison.compare, models, **options)
     else:
         study = load_study(
             files[0], delivery.spare, if_model="give further models to compare it with, or a study that names it"
         )
         if load is not None:
             raise ModelError("is for model files; in a study, put it in the grid", [LOAD])
-        result = comparison.compare(study.model, study.design, baseline=chosen, **study.options.overridden(options))
+        run = partial(comparison.compare, study.model, study.design, **study.options.overridden(options))
+    with on_cluster(scheduler):
+        result = run(baseline=chosen)
     delivery.deliver(result, plots.comparison, output=result.to_frame)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from pollsim import plots
-from pollsim.cli.cluster import on_cluster
+from pollsim.cli.cluster import Scheduler, on_cluster
 from pollsim.cli.delivery import Delivery
 from pollsim.cli.options import Json, ModelFile, Output, Plot, listed, simulates
 from pollsim.errors import ModelError
@@ -19,7 +19,6 @@ from pollsim.tables import MOST_ROWS
 
 StudyFile = Annotated[str, Argument(metavar="STUDY", help="A study file, TOML or JSON.", show_default=False)]
 Store = Annotated[str | None, Option(metavar="FILE", help="Keep finished points here, and compute only the missing.")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")]
 
 
 @simulates

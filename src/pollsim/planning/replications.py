@@ -23,7 +23,8 @@ def with_replications(plan: Plan, goal: Goal) -> Plan:
     budget, settings = plan.budget(goal), plan.settings
     if goal.max_seconds:
         budget = min(budget, math.ceil(goal.max_seconds * plan.measure_speed()))
-    replications = settings.replications or _choose(plan, goal, budget)
+    customers = min(plan.scales.expected(goal, plan.controlled), budget)
+    replications = settings.replications or max(_choose(plan, goal, customers, budget), for_cores(plan, customers))
     # A run too short for a second core is faster with all its lanes in one group.
     is_short = ((goal.customers or math.inf) + replications * plan.scales.warmup) * plan.cost < tuning.WORTH_SPREADING
     if is_short and not settings.replications:
@@ -31,7 +32,15 @@ def with_replications(plan: Plan, goal: Goal) -> Plan:
     # Near the critical load the proper warm-up is astronomical; then the result says that it was cut short.
     affordable = max(budget, int(tuning.ALWAYS_AFFORDABLE / plan.cost)) if goal.customers else budget // 2
     warmup = min(replications * plan.scales.warmup, affordable) if settings.warmup is None else settings.warmup
-    return grouped(plan, replications, warmup, 1 if is_short else 2)
+    groups = min(_groups_worth(plan, customers + warmup), replications // plan.backend.least_group(plan.traffic))
+    return grouped(plan, replications, warmup, 1 if is_short else max(_power_of_two(groups), 2))
+
+
+def for_cores(plan: Plan, customers: float) -> int:
+    """Return the replications that fill as many groups as a run of this length is worth, if their warm-up is cheap."""
+    most = customers / tuning.COUNTED_PER_DISCARDED_FOR_CORES / plan.scales.warmup
+    most = min(most, _UNASKED_QUEUES / 8 / len(plan.model.queues))
+    return _power_of_two(min(_groups_worth(plan, customers) * plan.backend.group_size, most))
 
 
 def grouped(plan: Plan, replications: int, warmup: int, least_groups: int) -> Plan:
@@ -52,12 +61,12 @@ def paired(plans: Sequence[Plan]) -> list[Plan]:
     return [grouped(plan, replications, warmup, slowest.least_groups) for plan in plans]
 
 
-def widened(plans: Sequence[Plan], factor: float) -> list[Plan]:
-    """Add groups to plans that are grouped alike, for `factor` times the replications or as many as memory allows."""
-    start, size, first = plans[0].replications, plans[0].backend.group_size, plans[0].shares[0]
+def widened(plans: Sequence[Plan], factor: float, size: int) -> list[Plan]:
+    """Add groups of this size to plans that are grouped alike, for `factor` times the replications if memory allows."""
+    start, first = plans[0].replications, plans[0].shares[0]
     most = min(limits.REPLICATIONS, *map(_most_unasked, plans))
     groups = min(math.ceil((factor - 1) * start / size), (most - start) // size)
-    while groups > 0 and max(_histogram_counts(plan, start // size + groups) for plan in plans) > _UNASKED_COUNTS:
+    while groups > 0 and max(_histogram_counts(plan, len(plan.shares) + groups) for plan in plans) > _UNASKED_COUNTS:
         groups //= 2
     warmup, end = first.warmup * size // first.size, start + groups * size
     places = enumerate(range(start, end, size), len(plans[0].shares))
@@ -80,10 +89,10 @@ def split(total: int, weights: list[int]) -> list[int]:
     return [end - start for start, end in pairwise(ends)]
 
 
-def _choose(plan: Plan, goal: Goal, budget: int) -> int:
+def _choose(plan: Plan, goal: Goal, customers: float, budget: int) -> int:
     """Return a power of two. More replications fill the kernel's lanes and more cores, but each needs a warm-up."""
     scales, most = plan.scales, _most_unasked(plan)
-    customers, replications = min(scales.expected(goal, plan.controlled), budget), tuning.LEAST_REPLICATIONS
+    replications = tuning.LEAST_REPLICATIONS
     # Stopping once the interval looks narrow favours a variance that came out low; replications curb that.
     if goal.targets and 2 * _LANES * scales.warmup <= budget and most >= _LANES:
         # The warm-up of all lanes can be most of a run in heavy traffic, where half of them are just as fast.
@@ -101,6 +110,17 @@ def _choose(plan: Plan, goal: Goal, budget: int) -> int:
             break
         replications *= 2
     return replications
+
+
+def _groups_worth(plan: Plan, customers: float) -> int:
+    groups = _power_of_two(min(customers * plan.cost / tuning.GROUP_WORK, tuning.MOST_GROUPS))
+    while groups > 1 and _histogram_counts(plan, groups) > _UNASKED_COUNTS / 2:
+        groups //= 2
+    return groups
+
+
+def _power_of_two(most: float) -> int:
+    return 1 << (max(int(most), 1).bit_length() - 1)
 
 
 def _most_unasked(plan: Plan) -> int:

@@ -17,10 +17,10 @@ from pollsim.estimation.estimates import Estimates
 from pollsim.estimation.needs import Need, greatest_need
 from pollsim.estimation.statistics import Estimate
 from pollsim.planning.plan import Plan
-from pollsim.planning.replications import split, widened
+from pollsim.planning.replications import for_cores, split, widened
 from pollsim.planning.request import Goal
 from pollsim.simulation.progress import ProgressBar
-from pollsim.simulation.workers import advance_all
+from pollsim.workers.groups import advance_all
 
 
 class Driver:
@@ -79,7 +79,7 @@ class Driver:
                     return
                 target = min(target, counted + math.ceil((self._served - served_before) / spent * (seconds - spent)))
             if counted >= self._shortest and 2 * target < self._most:
-                self._add_replications(target / counted)
+                self._add_replications(target, target / counted)
 
     def _advance(self, customers: int) -> None:
         """Go on until each plan has counted so many in all."""
@@ -111,14 +111,18 @@ class Driver:
         # Aim past the need by more than its own error, or the run would stop on an interval that is narrow by luck.
         return needed * (1 + tuning.OVERSHOOT * math.sqrt(2 / min(plan.replications for plan in self.plans.values())))
 
-    def _add_replications(self, growth: float) -> None:
-        """Only more replications average out the random phases of periodic arrivals."""
+    def _add_replications(self, target: int, growth: float) -> None:
+        """Only more replications average out the random phases of periodic arrivals. They also bring in more cores."""
         plans = list(self.plans.values())
-        is_free = plans[0].settings.replications is None and plans[0].settings.warmup is None
-        if is_free and any(plan.schedule.has_free_phases for plan in plans):
+        if plans[0].settings.replications is not None or plans[0].settings.warmup is not None:
+            return
+        if any(plan.schedule.has_free_phases for plan in plans):
             # Fixed phases need longer replications as well.
             factor = math.sqrt(growth) if any(plan.schedule.beat for plan in plans) else growth
-            self.plans = dict(zip(self.plans, widened(plans, factor), strict=True))
+            plans = widened(plans, factor, plans[0].backend.group_size)
+        elif (factor := math.floor(min(growth, *(for_cores(plan, target) / plan.replications for plan in plans)))) > 1:
+            plans = widened(plans, factor, plans[0].shares[0].size)
+        self.plans = dict(zip(self.plans, plans, strict=True))
 
     def _worth(self, enough: float) -> int:
         """Return the most to count. Nobody chose the default budget, so a hopeless run gets only a little of it."""

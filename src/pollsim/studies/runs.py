@@ -7,10 +7,11 @@ from functools import cached_property
 from typing import Any, Self, TypedDict
 
 from pollsim import tuning
-from pollsim.errors import ModelError, UnstableError
+from pollsim.backends.monitor import StoppedError
+from pollsim.errors import ModelError, UnstableError, WorkersError
 from pollsim.estimation.estimates import Estimates
 from pollsim.estimation.names import LOSS, OVERALL_WAIT, THROUGHPUT, WAIT, level_name
-from pollsim.model import Model, require_known
+from pollsim.model import Model, Queue, discipline_of, require_known
 from pollsim.planning.planner import make_plan
 from pollsim.planning.request import Goal, Settings
 from pollsim.simulation.driver import estimate
@@ -19,6 +20,7 @@ from pollsim.simulation.results.columns import estimate_columns, part_names
 from pollsim.theory.analysis import Analysis
 from pollsim.theory.exact import exact_waits, overall_wait
 from pollsim.version import __version__
+from pollsim.workers.parcels import WrongReleaseError
 
 OK, UNCONVERGED, UNSTABLE, FAILED = STATUSES = "ok", "unconverged", "unstable", "failed"
 GOAL = ("customers", "precision", "max_customers", "max_seconds")
@@ -106,7 +108,7 @@ class Runner:
         ]
 
     def run(self, model: Model, seed: int, n_jobs: int) -> Outcome:
-        """Simulate a point. Whatever goes wrong is that point's outcome."""
+        """Simulate a point. Whatever goes wrong is that point's outcome, unless it is the workers."""
         try:
             plan = make_plan(model, replace(self.settings, seed=seed), self.goal)
             if n_jobs == 1:
@@ -117,6 +119,8 @@ class Runner:
                 with parallel_config(n_jobs=n_jobs):  # given to the run, it would wake the workers for a short one too
                     estimates, warnings = estimate(plan, self.goal, None)
             columns = self._numbers(estimates)
+        except (StoppedError, WorkersError, WrongReleaseError):
+            raise
         except Exception as error:
             return Outcome.of_error(error)
         return Outcome(UNCONVERGED if warnings else OK, " ".join(warnings), columns)
@@ -126,8 +130,7 @@ class Runner:
         goal = self.goal
         customers: float = goal.most_customers
         if goal.targets:
-            gap = 1 - model.load / Analysis(model).critical_load
-            gap = 0.1 if math.isnan(gap) else gap
+            gap = _gap_to_critical_load(model)
             needed = 4000 / gap**2 + 10 * len(model.queues) / min(goal.targets.values()) ** 2 / gap if gap > 0 else 0
             customers = min(needed, goal.max_customers or tuning.DEFAULT_BUDGET)
         return min(0.003 + customers / tuning.SPEED, goal.max_seconds or math.inf)
@@ -140,3 +143,19 @@ class Runner:
         for name in (WAIT, OVERALL_WAIT, *[LOSS] * any(queue.capacity for queue in plan.model.queues), *self._further):
             columns |= estimate_columns(name, estimates.named(name))
         return columns | {"customers": estimates.arrived}
+
+
+def _gap_to_critical_load(model: Model) -> float:
+    """Return about 1 − load/critical load. Theory would double the cost of a point to a cluster's client."""
+    cycle = sum(model.each(lambda queue: queue.switchover.mean))
+    gap = 1 - model.load - cycle * max(model.each(_visits_needed))
+    if gap < 0.05 or model.routing != "cyclic":
+        gap = 1 - model.load / Analysis(model).critical_load
+    return 0.1 if math.isnan(gap) else gap
+
+
+def _visits_needed(queue: Queue) -> float:
+    """Return the most visits that a queue can need in a unit of time. Each serves one, or as many as its limit."""
+    discipline = discipline_of(queue)
+    is_known = discipline.kind in ("exhaustive", "gated", "limited")
+    return queue.arrivals.customer_rate / (discipline.limit if is_known else 1)

@@ -37,6 +37,9 @@ class General(Backend):
     def sections(self, groups: int) -> int:
         return max(_SECTIONS, groups)
 
+    def least_group(self, traffic: Traffic) -> int:
+        return self.group_size if traffic.custom.any() else 1
+
     def polls(self, traffic: Traffic) -> float:
         if self.layout.draws_switchovers or not traffic.used.any():
             return all_polls(traffic)

@@ -1,12 +1,13 @@
 """The lockstep kernel as a back end."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
-from pollsim import _core
-from pollsim.arrays import Array
+from pollsim import _core, tuning
+from pollsim.arrays import Array, Mask
 from pollsim.backends import lattice
 from pollsim.backends.group import Share
 from pollsim.backends.interface import Backend, all_polls, cost_of_scipy, search_polls
@@ -77,6 +78,16 @@ class Lockstep(Backend):
         counts = 1.5 * (traffic.fraction.min() < 1)
         return float(1 + 2 * layout.observes + counts + polls + cost_of_scipy(layout.external.values()))
 
+    def least_group(self, traffic: Traffic) -> int:
+        """The lanes share the cost of each poll, which matters little where visits are long."""
+        # The memory for counting queues is bounded for each group, so more groups could take more of it.
+        is_counted = self.layout.observes == Observes.VISITS or _is_counted(traffic).any()
+        if is_counted or traffic.chain or not traffic.used.any():
+            return self.group_size // 2
+        by_limits = float(np.sum(traffic.rate / traffic.limit) / traffic.rate.sum())
+        by_load = all_polls(traffic) if traffic.total_switchover else len(traffic.rate) * abs(1 - traffic.load)
+        return min(math.ceil(tuning.CUSTOMERS_A_POLL * max(by_limits, by_load, 1e-9)), self.group_size // 2)
+
     def in_short_run(self, replications: int) -> int:
         return replications if self.layout.phased else min(replications, self.group_size)
 
@@ -92,8 +103,11 @@ class Lockstep(Backend):
 
 def _has_plain_buffers(traffic: Traffic) -> bool:
     """The kernel does not count those present at a queue with a capacity, and keeps a time for each of its places."""
-    is_counted = np.isfinite(traffic.decrement) | (traffic.fraction < 1)
-    return not is_counted[traffic.buffered].any() and traffic.capacity[traffic.buffered].sum() <= _MOST_PLACES
+    return not _is_counted(traffic)[traffic.buffered].any() and traffic.capacity[traffic.buffered].sum() <= _MOST_PLACES
+
+
+def _is_counted(traffic: Traffic) -> Mask:
+    return np.isfinite(traffic.decrement) | (traffic.fraction < 1)
 
 
 def _may_tie_with_its_limit(queue: Queue) -> bool:

@@ -25,9 +25,9 @@ from pollsim.simulation import options
 from pollsim.simulation.histories.start import lay_out_start
 from pollsim.simulation.results.columns import add_names
 from pollsim.simulation.results.report import cells
-from pollsim.simulation.workers import advance_all
 from pollsim.tables import Printed, Table, number, queue_label, shortened
 from pollsim.version import __version__
+from pollsim.workers.groups import advance_all
 
 # Replications are pooled into so many blocks, whose spread gives the intervals, so memory does not grow with them.
 _BLOCKS = 64

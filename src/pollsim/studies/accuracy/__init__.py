@@ -16,7 +16,8 @@ from pollsim.studies.accuracy.result import Accuracy
 from pollsim.studies.runs import FAILED, OK, UNCONVERGED, UNSTABLE, Outcome, RunOptions
 from pollsim.studies.sweeps.frame import Rows
 from pollsim.studies.sweeps.grid import MOST_POINTS, GridLike, ModelLike
-from pollsim.studies.sweeps.job import Job, Point, StorePath
+from pollsim.studies.sweeps.job import Job, StorePath
+from pollsim.studies.sweeps.points import Point
 from pollsim.theory.analysis import Analysis
 
 __all__ = ["Accuracy", "accuracy"]
@@ -50,25 +51,19 @@ def accuracy(
     chosen = Methods(methods, bounds)
     job = Job(*_as_sweep(models, grid), options, store, seed, n_jobs, progress)
     rows = Rows(job, reserved=scores.COLUMNS)
-    answers: list[dict[str, Answer]] = []
-    statuses: list[str] = []
     found: dict[int, dict[str, Answer]] = {}
 
-    def settle(model: Model) -> Outcome | None:
+    def settle(point: Point, model: Model) -> Outcome | None:
         analysis = Analysis(model)
         if analysis.stable is False:
             return Outcome(UNSTABLE, "it has no steady state")
-        found[id(model)] = chosen.answers(model)
-        wanted = np.any([~np.isnan(answer.wait) for answer in found[id(model)].values()], axis=0)
+        found[point.number] = chosen.answers(model)
+        wanted = np.any([~np.isnan(answer.wait) for answer in found[point.number].values()], axis=0)
         return None if (wanted & np.isnan(analysis.wait)).any() else Outcome(OK, columns={"exact": analysis.wait})
 
-    def take(block: list[Point]) -> None:
-        rows.add(block)
-        answers.extend(found.get(id(point.model), {}) for point in block)
-        statuses.extend(point.outcome.status for point in block)
-        found.clear()
-
-    job.run(take, settle)
+    job.run(rows.add, settle)
+    statuses = rows.of_points("status")
+    answers = [found.get(number, {}) for number in range(len(statuses))]
     count = statuses.count(OK) + statuses.count(UNCONVERGED)
     if not count:
         raise ModelError(f"there is nothing to score. {' '.join(rows.doubts(FAILED, UNSTABLE))}", ["models"])

@@ -22,8 +22,9 @@ from pollsim.studies.heavy_traffic.extrapolation import extrapolate
 from pollsim.studies.heavy_traffic.result import HeavyTraffic
 from pollsim.studies.runs import FAILED, OK, RunOptions
 from pollsim.studies.sweeps.frame import Rows
-from pollsim.studies.sweeps.job import Job, Point, StorePath
+from pollsim.studies.sweeps.job import Job, StorePath
 from pollsim.studies.sweeps.paths import CRITICAL_SHARE
+from pollsim.studies.sweeps.points import Point
 from pollsim.theory.analysis import Analysis
 
 __all__ = ["HeavyTraffic", "heavy_traffic"]
@@ -71,6 +72,7 @@ def heavy_traffic(
     job = Job(at, {CRITICAL_SHARE: steps}, options, store, seed, n_jobs, progress)
     points: list[Point] = []
     job.run(points.extend)
+    points.sort(key=lambda point: point.number)
     if all(point.outcome.status == FAILED for point in points):
         raise ModelError(f"no step towards the critical load could be run: {points[0].outcome.reason}")
 

@@ -3,11 +3,15 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 from pollsim.model import Model, Part
 from pollsim.model.distributions.snapshot import Snapshot
 from pollsim.studies.sweeps.labels import Label
+from pollsim.version import __version__
+
+_MOST_KNOWN = 20_000
 
 
 def point_seed(seed: int, labels: Mapping[str, Label]) -> int:
@@ -26,21 +30,30 @@ class Keys:
 
     def of(self, model: Model, seed: int) -> str | None:
         """Return None if the model holds the user's code: nothing can tell whether that does what it did before."""
+        if len(self._known) > _MOST_KNOWN:
+            self._known.clear()
         try:
             return _digest([self._context, seed, self._describe(model)])
         except _HoldsCodeError:
+            return None
+
+    def recipe(self, base: str, values: Mapping[str, Any], seed: int) -> str | None:
+        """Return a key of the changes to the model whose key is `base`. Another release may read them otherwise."""
+        try:
+            return _digest([__version__, base, seed, [(name, self._describe(each)) for name, each in values.items()]])
+        except (_HoldsCodeError, TypeError):  # the second for a table whose keys cannot be sorted or written
             return None
 
     def _describe(self, value: object) -> object:
         if value is None or isinstance(value, str | int | float):
             return value
         if isinstance(value, Part):
-            if id(value) not in self._known:  # keeping the part keeps its id from being used again
-                self._known[id(value)] = value, self._digest_part(value)
-            return self._known[id(value)][1]
+            if (known := self._known.get(id(value))) is None:  # keeping the part keeps its id from being used again
+                known = self._known[id(value)] = value, self._digest_part(value)
+            return known[1]
         if isinstance(value, Mapping):
             return {key: self._describe(value[key]) for key in sorted(value)}
-        if type(value) is tuple:  # not a subclass: a compiled function comes as one
+        if type(value) is tuple or type(value) is list:  # not a subclass: a compiled function comes as one
             return [self._describe(item) for item in value]
         if isinstance(value, Snapshot) and (data := value.as_data()) is not None:
             return hashlib.sha256(data).hexdigest()
@@ -49,13 +62,17 @@ class Keys:
     def _digest_part(self, part: Part) -> str:
         if not type(part).__module__.startswith("pollsim."):
             raise _HoldsCodeError
-        fields = sorted(type(part).model_fields.items())
-        given = [(key, getattr(part, key)) for key, field in fields if getattr(part, key) != field.default]
+        given = [(key, value) for key, default in _defaults(type(part)) if (value := getattr(part, key)) != default]
         return _digest([getattr(part, "type", None), [(key, self._describe(value)) for key, value in given]])
 
 
 class _HoldsCodeError(Exception):
     pass
+
+
+@cache
+def _defaults(kind: type[Part]) -> list[tuple[str, object]]:
+    return [(key, field.default) for key, field in sorted(kind.model_fields.items())]
 
 
 def _one_spelling(value: Label) -> Label:

@@ -1,9 +1,9 @@
 """Taking a sweep from its points to their outcomes, through the store."""
 
 import itertools
+import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from contextlib import ExitStack
 from os import PathLike
 from typing import Any
 
@@ -12,35 +12,23 @@ from pollsim.errors import ModelError, warn_caller
 from pollsim.model import Model
 from pollsim.simulation.options import read_n_jobs, read_progress
 from pollsim.simulation.progress import ProgressBar
-from pollsim.studies.runs import FAILED, Outcome, Runner
+from pollsim.studies.runs import Outcome, Runner
+from pollsim.studies.sweeps.batches import Finished
+from pollsim.studies.sweeps.dispatch import run_points
 from pollsim.studies.sweeps.grid import Grid, GridLike, ModelLike, model_maker
-from pollsim.studies.sweeps.identity import Keys, point_seed
-from pollsim.studies.sweeps.labels import Label, Labels
-from pollsim.studies.sweeps.outdated import MENDED_IN, may_be_wrong
+from pollsim.studies.sweeps.identity import point_seed
+from pollsim.studies.sweeps.labels import Labels
+from pollsim.studies.sweeps.lookup import Lookup
 from pollsim.studies.sweeps.paths import PathError
-from pollsim.studies.sweeps.processes import Task
+from pollsim.studies.sweeps.points import NOT_RUN, Backlog, Point
 from pollsim.studies.sweeps.store import Store
-from pollsim.studies.sweeps.workers import run_tasks
 
-# Models are made this many at a time, so that memory holds the results of a large sweep but not its models.
-BLOCK = 5000
+# Points are prepared so many at a time, or fewer if that takes longer than results should wait to be stored.
+_MOST_AT_ONCE, _PREPARE_SECONDS = 256, 0.05
+_TAKEN_AT_ONCE = 1000
 
 StorePath = str | PathLike[str] | None
-Settle = Callable[[Model], Outcome | None]
-
-
-@dataclass
-class Point:
-    """One point of a sweep. It has no model if making one failed. `seconds` is a guess at its run's length."""
-
-    labels: dict[str, Label]
-    seed: int
-    model: Model | None
-    outcome: Outcome
-    seconds: float = 0.0
-
-
-_NOT_RUN = Outcome(FAILED, "not run")
+Settle = Callable[[Point, Model], Outcome | None]
 
 
 class Job:
@@ -64,94 +52,88 @@ class Job:
     ) -> None:
         self._grid: Grid = checked(Grid, grid, "grid")
         self.names, self._labels = self._grid.names, Labels()
-        self._make = model_maker(model, self.names)
+        self._make, self._base = model_maker(model, self.names), model if isinstance(model, Model) else None
         self.runner = Runner.of(options, seed)
         self.seed, self._seed_given = self.runner.settings.seed, seed is not None
-        self._n_jobs, self._progress = read_n_jobs(n_jobs), read_progress(progress)
-        self._store_path = store
+        self._n_jobs, self._store_path = read_n_jobs(n_jobs), store
+        self._bar = ProgressBar(read_progress(progress), f"of {self._grid.size:,} points")
+        self._lookup: Lookup | None = None
         self._wrong_path: PathError | None = None
-        self._made_any = self._told_of_code = False
-        self._outdated = 0
+        self._made_any = False
+        self._finished: list[Point] = []
 
-    def run(self, take: Callable[[list[Point]], None], settle: Settle = lambda model: None) -> None:
-        """Pass the finished points to `take`, in their order and a block at a time.
+    def run(self, take: Callable[[list[Point]], None], settle: Settle | None = None) -> None:
+        """Pass the finished points to `take`, many at a time and in any order.
 
         `settle` may give a model's outcome, and so spare it a simulation.
         """
+        self._take, self._backlog = take, Backlog(self._parts(settle), self._grid.size)
         with ExitStack() as stack:
-            store = None if self._store_path is None else stack.enter_context(Store(self._store_path))
-            if store is not None and not self._seed_given:
-                self.seed = store.default_seed(self.seed)
-            bar = stack.enter_context(ProgressBar(self._progress, f"of {self._grid.size:,} points"))
-            bar.expected = self._grid.size
-            for block in self._blocks(settle):
-                self._finish(block, store, bar)
-                take(block)
+            if self._store_path is not None:
+                store = stack.enter_context(Store(self._store_path))
+                self.seed = self.seed if self._seed_given else store.default_seed(self.seed)
+                self._lookup = Lookup(store, self.runner.options, None if settle else self._base)
+            stack.enter_context(self._bar)
+            run_points(self._backlog, self.runner, self._n_jobs, self._lookup is not None, self._finish)
+        if self._finished:
+            take(self._finished)
         if self._wrong_path is not None and not self._made_any:
             raise ModelError(f"has a path that leads nowhere: {self._wrong_path}", ["grid"])
-        if self._outdated:
-            points = f"{self._outdated:,} stored point{' was' if self._outdated == 1 else 's were'} computed again"
-            cause = f"a fault of the releases before {MENDED_IN} may have made the stored numbers wrong"
-            warn_caller([f"{points}, since {cause}. The store keeps the old rows too."], depth=2)
+        warn_caller(self._lookup.doubts() if self._lookup else (), depth=2)
 
-    def _blocks(self, settle: Settle) -> Iterator[list[Point]]:
-        points = (self._point(values, settle) for values in self._grid)
-        while block := list(itertools.islice(points, BLOCK)):
-            yield block
+    def _parts(self, settle: Settle | None) -> Iterator[tuple[int, list[Point]]]:
+        """Finish the points that need no run, and yield how many were looked at, with the others."""
+        grid, count = enumerate(self._grid), 1
+        while part := [(self._new_point(*entry), entry[1]) for entry in itertools.islice(grid, count)]:
+            started, points = time.monotonic(), [point for point, _ in part]
+            if self._lookup:
+                self._lookup.by_recipe(part)
+            for point, values in part:
+                if point.outcome is NOT_RUN:
+                    self._give_model(point, values, settle)
+                self._made_any |= bool(point.names)
+            if self._lookup:
+                self._lookup.by_model([point for point in points if point.outcome is NOT_RUN])
+            for point in points:
+                if point.outcome is NOT_RUN and point.model:
+                    self._guess(point, point.model)
+            self._pass_on([point for point in points if point.outcome is not NOT_RUN], 0)
+            is_quick = time.monotonic() - started < _PREPARE_SECONDS
+            count = min(2 * count, _MOST_AT_ONCE) if is_quick else max(count // 4, 1)
+            yield len(points), [point for point in points if point.outcome is NOT_RUN]
 
-    def _point(self, values: dict[str, Any], settle: Settle) -> Point:
+    def _new_point(self, number: int, values: dict[str, Any]) -> Point:
         labels = self._labels.of(values)
-        point = Point(labels, point_seed(self.seed, labels), None, _NOT_RUN)
+        return Point(number, labels, point_seed(self.seed, labels))
+
+    def _give_model(self, point: Point, values: dict[str, Any], settle: Settle | None) -> None:
         try:
-            point.model, self._made_any = self._make(values), True
-            point.outcome = settle(point.model) or _NOT_RUN
-            point.seconds = self.runner.guess_seconds(point.model)
+            point.model = model = self._make(values)
+            point.names, point.load = tuple([queue.name for queue in model.queues]), model.load
+            point.outcome = (settle and settle(point, model)) or NOT_RUN
         except Exception as error:
             point.outcome = Outcome.of_error(error)
             if isinstance(error, PathError):
                 self._wrong_path = error
-        return point
 
-    def _finish(self, block: list[Point], store: Store | None, bar: ProgressBar) -> None:
-        keys = {} if store is None else self._look_up(block, store)
-        tasks = {
-            number: Task(number, point.model, point.seed, point.seconds)
-            for number, point in enumerate(block)
-            if point.model is not None and point.outcome is _NOT_RUN
-        }
-        bar.expected -= len(block) - len(tasks)  # stored points must not shorten the time that seems to be left
-        bar.advance(len(block) - len(tasks), 0)
-        total = sum(task.seconds for task in tasks.values())
-        with closing(run_tasks(list(tasks.values()), self.runner, self._n_jobs)) as finished:
-            for number, outcome in finished:
-                point = block[number]
-                point.outcome = outcome
-                # A failure may not last: memory can come free.
-                if store is not None and number in keys and outcome.status != FAILED:
-                    store.add(keys[number], point.labels, point.seed, self.runner.options, outcome)
-                bar.advance(1, len(tasks) * tasks[number].seconds / total)
+    def _guess(self, point: Point, model: Model) -> None:
+        try:
+            point.seconds = self.runner.guess_seconds(model)
+        except Exception as error:
+            point.outcome = Outcome.of_error(error)
 
-    def _look_up(self, block: list[Point], store: Store) -> dict[int, str]:
-        """Give the stored points their outcomes, and return the keys of the others."""
-        keys, missing = Keys(self.runner.options), {}
-        for number, point in enumerate(block):
-            if point.model is None or point.outcome is not _NOT_RUN:
-                continue
-            if (key := keys.of(point.model, point.seed)) is None:
-                if not self._told_of_code:
-                    problem = "Models that hold your own code are not stored, since a change to it could not be seen."
-                    warn_caller([problem], depth=4)
-                self._told_of_code = True
-                continue
-            found = store.find(key, len(point.model.queues))
-            if found is not None and may_be_wrong(point.model, found):
-                key = f"{key}:{MENDED_IN}"  # the new row lies beside the old one
-                found = store.find(key, len(point.model.queues))
-                self._outdated += found is None
-            if found is None:
-                missing[number] = key
-            else:
-                point.outcome = found
-        if missing:
-            store.require_writable()
-        return missing
+    def _finish(self, point: Point, finished: Finished) -> None:
+        point.outcome, point.model = finished.outcome, None
+        if self._lookup:
+            self._lookup.keep(point, finished.text)
+        self._backlog.seconds_done += point.seconds
+        self._pass_on([point], point.seconds)
+
+    def _pass_on(self, points: list[Point], seconds: float) -> None:
+        """Stored points count as no work, so that they do not shorten the time that seems to be left."""
+        self._bar.expected = (self._backlog.seconds_done + self._backlog.seconds_left) or 1
+        self._bar.advance(len(points), seconds)
+        self._finished += points
+        if len(self._finished) >= _TAKEN_AT_ONCE:
+            self._take(self._finished)
+            self._finished = []

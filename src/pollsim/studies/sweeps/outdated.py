@@ -1,6 +1,7 @@
 """Stored points that a fault of an earlier release may have made wrong. docs/upgrading.md lists the faults."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 
@@ -21,7 +22,7 @@ MENDED_IN = "0.2.0"
 
 def may_be_wrong(model: Model, outcome: Outcome) -> bool:
     """Tell whether a stored outcome of this model must be computed again."""
-    if _release(outcome.version) >= _release(MENDED_IN):
+    if not is_older(outcome):
         return False
     traffic = Traffic.of(model)
     return (
@@ -33,6 +34,12 @@ def may_be_wrong(model: Model, outcome: Outcome) -> bool:
     )
 
 
+def is_older(outcome: Outcome) -> bool:
+    """Tell whether a release with a known fault made it."""
+    return _release(outcome.version) < _release(MENDED_IN)
+
+
+@lru_cache(maxsize=64)
 def _release(version: str) -> list[int]:
     return [int(number) for number in re.findall(r"\d{1,9}", version)[:3]]
 

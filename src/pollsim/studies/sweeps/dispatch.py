@@ -1,0 +1,209 @@
+"""Sharing points among workers. None of it changes a number.
+
+Each point costs milliseconds of Python under the GIL, so many points go to processes. Those take a second to start,
+so a small sweep stays in this one. A point that is much of the work is also spread over its replications.
+"""
+
+import pickle
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from functools import partial
+
+from pollsim import tuning
+from pollsim.backends.monitor import stopping_when
+from pollsim.errors import WorkersError, notify
+from pollsim.model import Model
+from pollsim.studies.runs import Outcome, Runner
+from pollsim.studies.sweeps import batches
+from pollsim.studies.sweeps.batches import Batch, Finished, run_batch
+from pollsim.studies.sweeps.points import AHEAD, Backlog, Point
+from pollsim.workers.choice import Workers
+from pollsim.workers.parcels import UnloadableError
+from pollsim.workers.pool import Pool
+
+_WORTH_PROCESSES = 2.0  # seconds of work
+_LOOK_FIRST = 0.5  # the seconds spent in looking for the longest points, before any is sent
+_MOST_IN_BATCH = 250
+_MOST_SPREAD = 32  # points that the client spreads over a cluster; each takes a thread of its own
+_LONG = 5.0  # seconds, during which workers may well join
+
+Finish = Callable[[Point, Finished], None]
+
+
+def run_points(backlog: Backlog, runner: Runner, n_jobs: int | None, is_stored: bool, finish: Finish) -> None:
+    """Run all points, and hand each to `finish` in this thread as soon as it is back."""
+    started = time.monotonic()
+    while backlog.look_ahead() and (not backlog or time.monotonic() - started < _LOOK_FIRST):
+        pass
+    if not backlog:
+        return
+    workers = None if n_jobs == 1 else Workers.asked_for(n_jobs)
+    if workers is None or not workers.are_remote:
+        threads = (workers and workers.count) or 1
+        stays = workers is None or threads == 1 or workers.are_threads
+        if stays or (workers and not workers.is_named):
+            _run_here(backlog, partial(run_batch, runner=runner, n_jobs=threads, is_stored=is_stored), finish, stays)
+    if workers and backlog:
+        with workers.open(prefers_threads=False) as pool:
+            _Dispatcher(backlog, workers, pool, runner, is_stored, finish).run()
+
+
+def _run_here(backlog: Backlog, run: Callable[..., Batch], finish: Finish, stays: bool) -> None:
+    """Run all points, or else only as long as processes would not pay."""
+    spent = 0.0
+    while True:
+        while not backlog and backlog.look_ahead():
+            pass
+        if not backlog:
+            return
+        left = backlog.seconds_left
+        pace = (spent + 0.3) / (backlog.seconds_done + 0.3)  # corrects the guesses, once there is time to go by
+        if not stays and pace * left > _WORTH_PROCESSES and 2 * backlog.longest.seconds < left:
+            return
+        point = backlog.pop()
+        batch = run([(point.model, point.seed)])
+        spent += batch.seconds
+        finish(point, batch.finished[0])
+
+
+class _Dispatcher:
+    """Keeps a pool supplied with batches. It never waits while there is a result to take or a point to prepare."""
+
+    def __init__(
+        self, backlog: Backlog, workers: Workers, pool: Pool, runner: Runner, is_stored: bool, finish: Finish
+    ) -> None:
+        self._backlog, self._workers, self._pool, self._finish = backlog, workers, pool, finish
+        self._runner, self._is_stored = runner, is_stored
+        self._running: dict[Future[Batch], list[Point]] = {}
+        self._driven: set[Future[Batch]] = set()  # by threads of this process
+        self._alone: deque[Point] = deque()  # from a batch that could not be sent or loaded
+        self._staying: deque[Point] = deque()  # those that cannot be sent
+        self._staying_run: Future[Batch] | None = None
+        self._sent, self._pace = 0, 1.0  # the seconds that the latest batch took, over those guessed
+        self._is_over = threading.Event()
+
+    def run(self) -> None:
+        try:
+            while self._running or self._backlog or self._alone or self._staying or not self._backlog.is_complete:
+                self._supply()
+                self._collect(patiently=not self._backlog.look_ahead())
+        except BaseException:
+            self._is_over.set()
+            self._rescue()
+            raise
+
+    def _supply(self) -> None:
+        if self._staying and self._staying_run not in self._running:
+            threads = 1 if self._workers.are_remote else self._pool.size
+            self._staying_run = self._drive(self._staying.popleft(), threads, spreads=False)
+        while len(self._running) < self._pool.depth and (self._alone or self._backlog):
+            if self._alone:
+                self._send([self._alone.popleft()])
+            elif not self._is_spread(self._backlog.longest):
+                self._send(self._next_batch())
+            elif len(self._driven) <= self._pool.size:  # more would only delay the first to finish
+                self._drive(self._backlog.pop(), self._workers.count or -1, spreads=True)
+            else:
+                return
+
+    def _is_spread(self, point: Point) -> bool:
+        """Tell whether a point is to use several workers of a cluster."""
+        if not self._workers.are_remote or point.seconds * tuning.SPEED < tuning.WORTH_SPREADING:
+            return False
+        reach = _MOST_SPREAD if point.seconds > _LONG else min(self._pool.size / 1.5, _MOST_SPREAD)
+        return point.seconds * reach >= self._backlog.seconds_left
+
+    def _next_batch(self) -> list[Point]:
+        """Batches shrink towards the end, so that all workers finish together, and late ones find work."""
+        backlog = self._backlog
+        room = min(batches.USUAL_SECONDS / self._pace, backlog.seconds_left / 4 / max(self._pool.size, 4))
+        points = [backlog.pop()]
+        room -= points[0].seconds
+        while backlog and len(points) < _MOST_IN_BATCH and (room := room - backlog.longest.seconds) > 0:
+            points.append(backlog.pop())
+        return points
+
+    def _send(self, points: list[Point]) -> None:
+        backlog, threads = self._backlog, 1
+        if not self._workers.are_remote:
+            share = points[0].seconds / max(backlog.seconds_left, points[0].seconds)
+            threads = threads_for(share, self._pool.size, self._sent, len(backlog) if backlog.is_complete else AHEAD)
+        self._sent += 1
+        try:
+            self._running[self._pool.submit(run_batch, *self._arguments(points, threads))] = points
+        except WorkersError:
+            raise
+        except Exception as error:  # a compiled policy, for one, cannot be pickled
+            if len(points) == 1 and self._workers.are_remote and not (self._staying or self._staying_run):
+                notify(f"points that cannot be sent to the cluster run in this process: {error}")
+            (self._staying if len(points) == 1 else self._alone).extend(points)
+
+    def _drive(self, point: Point, n_jobs: int, spreads: bool) -> Future[Batch]:
+        """Run a point from a thread, so that the others' results are stored meanwhile."""
+        from joblib import parallel_config
+
+        future: Future[Batch] = Future()
+        backend = self._workers.backend if spreads and _can_travel(point) else "threading"
+
+        def drive() -> None:
+            try:
+                with stopping_when(self._is_over.is_set), parallel_config(backend=backend):
+                    future.set_result(run_batch(*self._arguments([point], n_jobs)))
+            except BaseException as error:
+                future.set_exception(error)
+
+        self._running[future] = [point]
+        self._driven.add(future)
+        threading.Thread(target=drive, name="pollsim-point").start()
+        return future
+
+    def _arguments(self, points: list[Point], n_jobs: int) -> tuple[list[tuple[Model, int]], Runner, int, bool]:
+        return [(point.model, point.seed) for point in points if point.model], self._runner, n_jobs, self._is_stored
+
+    def _collect(self, patiently: bool) -> None:
+        waits = patiently and self._running
+        for future in self._pool.wait(self._running) if waits else [each for each in self._running if each.done()]:
+            points = self._running.pop(future)
+            self._driven.discard(future)
+            try:
+                self._accept(points, future.result())
+            except UnloadableError as error:
+                if len(points) == 1:
+                    self._finish(points[0], Finished(Outcome.of_error(error), ""))
+                else:
+                    self._alone.extend(points)
+
+    def _accept(self, points: list[Point], batch: Batch) -> None:
+        count = len(batch.finished)
+        self._pace = max(batch.seconds / sum(point.seconds for point in points[:count]), 1e-3)
+        for point, finished in zip(points, batch.finished, strict=False):
+            self._finish(point, finished)
+        for point in points[count:]:
+            self._backlog.push(point)
+
+    def _rescue(self) -> None:
+        """Keep what is back already, although the sweep ends with an error."""
+        for future, points in self._running.items():
+            if future.done() and future.exception() is None:
+                with suppress(Exception):  # the store itself may be what failed
+                    self._accept(points, future.result())
+
+
+def threads_for(share: float, workers: int, before: int, after: int) -> int:
+    """Return the threads for a task on one machine: its share of the work left, or more in a last round that is short.
+
+    `before` and `after` are the numbers of the other tasks.
+    """
+    last_round = (before + 1 + after) % workers
+    return max(round(workers * share), workers // last_round if after < last_round else 1)
+
+
+def _can_travel(point: Point) -> bool:
+    try:
+        return bool(pickle.dumps(point.model))
+    except Exception:
+        return False

@@ -1,0 +1,69 @@
+"""Finding a sweep's points in its store, and keeping new ones there."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pollsim.errors import warn_caller
+from pollsim.model import Model
+from pollsim.studies.runs import FAILED
+from pollsim.studies.sweeps.identity import Keys
+from pollsim.studies.sweeps.outdated import MENDED_IN, is_older, may_be_wrong
+from pollsim.studies.sweeps.points import NOT_RUN, Point
+from pollsim.studies.sweeps.store import Row, Shortcut, Store, encoded
+
+
+class Lookup:
+    """A point is found by its model. Making that is most of a rerun's time, so there is also a shortcut.
+
+    Where one `base` model is changed by paths, a point's values are a recipe for its model. The store keeps the key
+    that each recipe led to. The user's own function has no recipe, since it may have been edited.
+    """
+
+    def __init__(self, store: Store, options: Mapping[str, Any], base: Model | None) -> None:
+        self._store, self._keys, self._options = store, Keys(options), encoded(options)
+        self._base = self._keys.of(base, 0) if base else None
+        self._outdated, self._told_of_code, self._is_writable = 0, False, False
+
+    def by_recipe(self, points: Sequence[tuple[Point, dict[str, Any]]]) -> None:
+        """Finish those of these points, each with its values, that have a shortcut."""
+        if self._base is None:
+            return
+        for point, values in points:
+            point.recipe = self._keys.recipe(self._base, values, point.seed)
+        found = self._store.follow([point.recipe for point, _ in points if point.recipe])
+        for point, _ in points:
+            if point.recipe in found and not is_older(found[point.recipe][2]):
+                point.names, point.load, point.outcome = found[point.recipe]
+
+    def by_model(self, points: Sequence[Point]) -> None:
+        """Give the stored points their outcomes, and the others their keys."""
+        for point in points:
+            point.key = self._keys.of(point.model, point.seed) if point.model else None
+            if point.key is None and not self._told_of_code:
+                self._told_of_code = True
+                problem = "Models that hold your own code are not stored, since a change to it could not be seen."
+                warn_caller([problem], depth=6)
+        found = self._store.find({point.key: len(point.names) for point in points if point.key})
+        for point in points:
+            outcome = found.get(point.key or "")
+            if outcome and point.model and may_be_wrong(point.model, outcome):
+                point.key = f"{point.key}:{MENDED_IN}"  # the new row lies beside the old one
+                outcome = self._store.find({point.key: len(point.names)}).get(point.key)
+                self._outdated += outcome is None
+            point.outcome = outcome or NOT_RUN
+            if point.key and not (outcome or self._is_writable):
+                self._store.require_writable()
+                self._is_writable = True
+
+    def keep(self, point: Point, columns: str) -> None:
+        """Store a point that has been run, unless it failed. A failure may not last: memory can come free."""
+        if point.key and (outcome := point.outcome).status != FAILED:
+            origin = point.key, outcome.version, encoded(point.labels), point.seed, self._options
+            shortcut = Shortcut(point.recipe, point.key, point.load, point.names) if point.recipe else None
+            self._store.add(Row(*origin, outcome.status, outcome.reason, columns), shortcut)
+
+    def doubts(self) -> list[str]:
+        """Return a sentence if stored points had to be computed again."""
+        points = f"{self._outdated:,} stored point{' was' if self._outdated == 1 else 's were'} computed again"
+        cause = f"a fault of the releases before {MENDED_IN} may have made the stored numbers wrong"
+        return [f"{points}, since {cause}. The store keeps the old rows too."] if self._outdated else []

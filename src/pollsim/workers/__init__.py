@@ -1,0 +1,1 @@
+"""Threads, processes and clusters, behind one interface. None of it changes a number."""

@@ -1,0 +1,140 @@
+"""The workers of a Dask cluster, through Dask's own futures. They may come late, go early, or lack a module."""
+
+import asyncio
+import itertools
+import math
+import pickle
+import time
+import uuid
+from collections.abc import Callable, Collection
+from concurrent.futures import Future
+from typing import Any
+from weakref import WeakSet
+
+from pollsim.backends.monitor import stopping_when
+from pollsim.errors import WorkersError, notify
+from pollsim.version import __version__
+from pollsim.workers.parcels import WrongReleaseError, pack, run_packed, settle
+from pollsim.workers.pool import Pool, Value, lost
+
+_COUNT_EVERY, _TELL_AFTER = 0.5, 1.0  # seconds
+_JOBLIBS_TIMEOUT = 10  # its default wait for a first worker, which nobody chose
+_TOLD: WeakSet[Any] = WeakSet()  # the clients whose users know that they have no worker
+
+
+class Cluster(Pool):
+    """The cluster of joblib's Dask back end, of which only the client and the options are used."""
+
+    def __init__(self, backend: Any, most: int | None) -> None:
+        super().__init__()
+        self._client, self._options, self._most = backend.client, backend.submit_kwargs, most
+        timeout = backend.wait_for_workers_timeout
+        self._timeout = timeout if timeout and timeout != _JOBLIBS_TIMEOUT else math.inf
+        self._keys = zip(itertools.repeat(f"pollsim-{uuid.uuid4().hex}"), itertools.count())
+        self._running: dict[Any, Any] = {}
+        self._threads, self._staffed_at = 0, time.monotonic()
+        self._require_connected()
+        self._stack.enter_context(backend.retrieval_context())  # frees its thread, if the caller is a task itself
+        self._counted: Future[None] = Future()
+        self._stack.callback(self._on_loop(self._count_threads()).cancel)
+
+    def __enter__(self) -> "Cluster":
+        try:
+            while not self.wait([self._counted]):
+                pass
+        except BaseException:
+            self._stack.close()
+            raise
+        return self
+
+    @property
+    def size(self) -> int:
+        return min(self._threads, self._most or self._threads)
+
+    @property
+    def depth(self) -> int:
+        """An adaptive cluster grows only if it is given several seconds of work for each worker."""
+        return self._most or 16 + 2 * self.size + min(14 * self.size, 2048)
+
+    def submit(self, function: Callable[..., Value], *arguments: Any) -> Future[Value]:
+        # Dask sees only the standard library. So the scheduler needs no pollsim, and a worker survives without it.
+        parcel = pickle.dumps(_Call(*pack(function, *arguments)))
+        future: Future[Value] = Future()
+        try:
+            task = self._client.submit(pickle.loads, parcel, **self._options | {"key": next(self._keys)})
+        except Exception as error:
+            raise lost(error) from error
+        self._running[task.key] = task
+        self._on_loop(self._fetch(task, future))
+        return future
+
+    def wait(self, running: Collection[Future[Any]]) -> set[Future[Any]]:
+        if done := super().wait(running):
+            return done
+        self._require_connected()
+        waited = 0 if self._threads else time.monotonic() - self._staffed_at
+        if waited > self._timeout:
+            raise TimeoutError(f"the cluster has had no worker for {self._timeout:g} s, its wait_for_workers_timeout")
+        if waited > _TELL_AFTER and self._client not in _TOLD:
+            _TOLD.add(self._client)
+            notify(f"waiting for a worker to join the cluster at {self._client.scheduler.address}; Ctrl-C gives up.")
+        return done
+
+    def _abort(self) -> None:
+        _TOLD.discard(self._client)
+        for task in list(self._running.values()):
+            task.release()
+
+    def _require_connected(self) -> None:
+        if self._client.status != "running":
+            cure = "repeat the call once it is back; a store keeps the points that were finished"
+            raise WorkersError(f"the connection to the scheduler was lost or closed; {cure}")
+
+    def _on_loop(self, coroutine: Any) -> Future[Any]:
+        return asyncio.run_coroutine_threadsafe(coroutine, self._client.loop.asyncio_loop)
+
+    async def _count_threads(self) -> None:
+        while True:
+            try:
+                self._threads = sum((await self._client.nthreads()).values())
+            except Exception:  # `wait` reports a lost scheduler
+                self._threads = 0
+            if self._threads:
+                self._staffed_at = time.monotonic()
+                _TOLD.discard(self._client)
+            if not self._counted.done():
+                self._counted.set_result(None)
+            await asyncio.sleep(_COUNT_EVERY)
+
+    async def _fetch(self, task: Any, future: Future[Any]) -> None:
+        try:
+            answer = await task
+        except ImportError as error:
+            problem = f"a worker cannot import pollsim {__version__} ({error}); install it there"
+            future.set_exception(WrongReleaseError(problem))
+        except BaseException as error:
+            future.set_exception(lost(error))
+        else:
+            settle(future, answer)
+        finally:
+            del self._running[task.key]
+
+
+class _Call:
+    """Unpickling it runs the task."""
+
+    def __init__(self, *arguments: Any) -> None:
+        self._arguments = arguments
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _run_until_unwanted, self._arguments
+
+
+def _run_until_unwanted(version: str, task: bytes) -> bytes:
+    """Dask cannot stop a task that has begun. It only marks it, also if the client was killed."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    state = worker.state.tasks.get(worker.get_current_task())
+    with stopping_when(lambda: state is not None and state.state == "cancelled"):
+        return run_packed(version, task)

@@ -29,7 +29,7 @@ wheel: $(VENV)/has-package
 	build/installed/bin/pip install --quiet dist/*.whl
 	cd "$$(mktemp -d)" && "$(CURDIR)/build/installed/bin/python" "$(CURDIR)/.ci/installed.py"
 
-bench: $(VENV)/built $(VENV)/has-test $(VENV)/has-bench
+bench: $(VENV)/built $(VENV)/has-test $(VENV)/has-bench $(VENV)/has-cluster
 	$(BIN)/pytest benchmarks --benchmark-quiet
 
 validate: $(VENV)/built

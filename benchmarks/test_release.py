@@ -1,4 +1,4 @@
-"""Customers a second on one core, beside those of the first release, which is built from the repository's history."""
+"""Customers a second on one core, beside those of the first release."""
 
 import json
 import os
@@ -6,14 +6,11 @@ import statistics
 import subprocess
 import sys
 from contextlib import ExitStack
-from pathlib import Path
-
-import pytest
 
 from benchmarks.baseline import WORKLOADS
 from benchmarks.racing import row
+from benchmarks.releases import RELEASE, released
 
-RELEASE, ROOT = "90604d5", Path(__file__).parent.parent
 CUSTOMERS, ROUNDS = 30_000_000, 9
 # Each release runs in a process of its own, which times one model for each line that it reads.
 TIMER = f"""
@@ -25,31 +22,18 @@ for line in sys.stdin:
 """
 
 
-@pytest.fixture(scope="module")
-def released():
-    site = ROOT / "build" / RELEASE / "site"
-    if not site.exists():
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=False)
-        if archive.returncode:
-            pytest.skip("this checkout does not have the release in its history")
-        site.parent.mkdir(parents=True, exist_ok=True)
-        subprocess.run(["tar", "-x", "-C", site.parent], input=archive.stdout, check=True)
-        subprocess.run([sys.executable, "-m", "pip", "install", "-q", "--no-deps", "-t", site, site.parent], check=True)
-    return site
-
-
 def seconds(timer, workload):
     print(json.dumps(workload), file=timer.stdin, flush=True)
     return float(timer.stdout.readline())
 
 
-def test_against_the_first_release(released, report):
+def test_against_the_first_release(report):
     title, ratios = f"Beside release {RELEASE}", []
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with ExitStack() as stack:
         timers = [
             stack.enter_context(subprocess.Popen([sys.executable, "-c", TIMER], env=os.environ | path, **pipes))
-            for path in ({}, {"PYTHONPATH": str(released)})
+            for path in ({}, {"PYTHONPATH": str(released())})
         ]
         for name in [name for name in WORKLOADS if name != "light"]:
             rounds = [[seconds(timer, WORKLOADS[name]) for timer in timers] for _ in range(ROUNDS)]

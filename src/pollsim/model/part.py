@@ -25,7 +25,7 @@ class Part(BaseModel):
         if len(values) > len(keys) or any(key in fields for key in keys[: len(values)]):
             raise ModelError(f"{type(self).__name__} takes {', '.join(keys) or 'no arguments'}, each at most once")
         # A misspelt key also shows as a missing one; the misspelling is the cause.
-        require_known([key for key in fields if key not in type(self).model_fields], keys)
+        require_known([key for key in fields if key not in keys and key not in type(self).model_fields], keys)
         try:
             super().__init__(**dict(zip(keys, values, strict=False)), **fields)
         except ValidationError as error:

@@ -116,9 +116,9 @@ class Model(Part):
     def with_load(self, load: float) -> Self:
         """Return this model with every arrival rate scaled by one factor, so that the total load is `load`."""
         load = checked(magnitude, load, "load")
-        if self.load == 0:
+        if (own := self.load) == 0:
             raise ModelError("there are no arrivals to scale; give a queue a positive rate first", ["load"])
-        factor = load / self.load
+        factor = load / own
         try:
             return self.replace(queues=self.each(lambda queue: _scale_arrivals(queue, factor)))
         except ModelError as error:

@@ -1,5 +1,6 @@
 """What all kinds of workers have in common."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection
 from concurrent import futures
@@ -53,7 +54,8 @@ class Pool(ABC):
 
 def lost(error: BaseException) -> WorkersError:
     """Explain an error of the workers themselves."""
-    cause = f"{type(error).__name__}: {' '.join(str(error).split()).partition('. ')[0].rstrip('.')}"
+    text = re.sub(r"\('pollsim-\w+', \d+\)", "a task", " ".join(str(error).split()))
+    cause = f"{type(error).__name__}: {text.partition('. ')[0].rstrip('.')}"
     cure = "repeat the call, with fewer workers if memory ran out; a store keeps the points that were finished"
     explained = WorkersError(f"the workers were lost ({cause}); {cure}")
     explained.__cause__ = error

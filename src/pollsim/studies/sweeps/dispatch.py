@@ -100,7 +100,10 @@ class _Dispatcher:
         if self._staying and self._staying_run not in self._running:
             threads = 1 if self._workers.are_remote else self._pool.size
             self._staying_run = self._drive(self._staying.popleft(), threads, spreads=False)
-        while len(self._running) < self._pool.depth and (self._alone or self._backlog):
+        # While every worker has a task in reserve, points are gathered for full batches: each task costs the client.
+        gathers = not self._backlog.is_complete and len(self._backlog) < min(_MOST_IN_BATCH, AHEAD)
+        depth = min(2 * self._pool.size + 1, self._pool.depth) if gathers else self._pool.depth
+        while len(self._running) < depth and (self._alone or self._backlog):
             if self._alone:
                 self._send([self._alone.popleft()])
             elif not self._is_spread(self._backlog.longest):

@@ -47,9 +47,10 @@ class Keys:
     def _describe(self, value: object) -> object:
         if value is None or isinstance(value, str | int | float):
             return value
-        if isinstance(value, Part):
-            if (known := self._known.get(id(value))) is None:  # keeping the part keeps its id from being used again
-                known = self._known[id(value)] = value, self._digest_part(value)
+        if known := self._known.get(id(value)):
+            return known[1]
+        if isinstance(value, Part):  # keeping the part keeps its id from being used again
+            known = self._known[id(value)] = value, self._digest_part(value)
             return known[1]
         if isinstance(value, Mapping):
             return {key: self._describe(value[key]) for key in sorted(value)}

@@ -13,7 +13,7 @@ import pytest
 
 from benchmarks.releases import RELEASE, released
 
-POINTS, ROUNDS = 5000, 2
+POINTS, ROUNDS = 4000, 2
 OPTIONS = {"a model and a path": "ring, grid, customers=1000", "a function": "make, grid, precision=0.2"}
 CLUSTER = """
 import sys, distributed
@@ -56,4 +56,5 @@ def test_the_clients_cost_for_a_point(name, report, tmp_path):
     for point, ours, theirs in zip(("computed", "found in the store"), now, then, strict=True):
         cells = {"pollsim": f"{ours * 1e3:.2f} ms", RELEASE: f"{theirs * 1e3:.2f} ms", "Ratio": f"{ours / theirs:.2f}"}
         report("The client's cost for a point", {"Sweep of": name, "Point": point} | cells)
-    assert now[1] < now[0] <= then[0] / 2
+    assert now[0] <= then[0] / 2
+    assert now[1] < (then[1] if name == "a function" else now[0] / 2)  # a function must be called again

@@ -50,10 +50,13 @@ class SimulationWarning(UserWarning):
     """A result is less trustworthy, or less precise, than was asked for."""
 
 
-def warn_caller(doubts: Iterable[str], depth: int = 1) -> None:
-    """Issue each doubt at the user's line. `depth` is the number of our own functions between that and this one."""
+def warn_caller(doubts: Iterable[str]) -> None:
+    """Issue each doubt at the user's line: the nearest on the stack that is not our own."""
     for doubt in doubts:
-        warnings.warn(doubt, SimulationWarning, stacklevel=depth + 2)
+        frame, level = sys._getframe(), 1
+        while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "pollsim":
+            frame, level = frame.f_back, level + 1
+        warnings.warn(doubt, SimulationWarning, stacklevel=level)
 
 
 def notify(text: str) -> None:

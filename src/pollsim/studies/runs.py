@@ -6,7 +6,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self, TypedDict
 
+import numpy as np
+
 from pollsim import tuning
+from pollsim.arrays import Array
 from pollsim.backends.monitor import StoppedError
 from pollsim.errors import ModelError, UnstableError, WorkersError
 from pollsim.estimation.estimates import Estimates
@@ -62,12 +65,21 @@ class Outcome:
     columns: dict[str, Any] = field(default_factory=dict)
     version: str = __version__
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # As one table, since a cluster's client would spend a tenth of its time on unpickling small arrays.
+        table = np.array(np.broadcast_arrays(*self.columns.values()), np.float64)
+        return _unpickle_outcome, (self.status, self.reason, list(self.columns), table, self.version)
+
     @classmethod
     def of_error(cls, error: Exception) -> Self:
         """Record an error, which may come from the user's own code."""
         reason = str(error) if isinstance(error, ModelError) else f"{type(error).__name__}: {error}"
         reason = reason.encode(errors="backslashreplace").decode()
         return cls(UNSTABLE if isinstance(error, UnstableError) else FAILED, reason)
+
+
+def _unpickle_outcome(status: str, reason: str, names: list[str], table: Array, version: str) -> Outcome:
+    return Outcome(status, reason, dict(zip(names, table, strict=True)), version)
 
 
 @dataclass(frozen=True)

@@ -79,7 +79,7 @@ def _from_table(model: Model, name: str, optional: str | None, source: Any) -> d
     queues, count, blame = table.queues(names_of(model)), table.count, table.blame
     if optional and COLUMNS[optional] not in table.columns and table.unread:
         problem = f"The table of {name} has no column {COLUMNS[optional]!r}, so the {optional} are drawn from the model"
-        warn_caller([f"{problem}, and {show(table.unread)} is not read. Rename or drop it."], depth=4)
+        warn_caller([f"{problem}, and {show(table.unread)} is not read. Rename or drop it."])
     order = np.argsort(queues, kind="stable")
     found = {}
     for key in [name, *([optional] if optional and COLUMNS[optional] in table.columns else [])]:

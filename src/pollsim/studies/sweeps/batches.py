@@ -7,6 +7,7 @@ from typing import NamedTuple
 from pollsim.backends.monitor import Monitor
 from pollsim.model import Model
 from pollsim.studies.runs import Outcome, Runner
+from pollsim.studies.sweeps.identity import Keys
 from pollsim.studies.sweeps.store import encoded
 
 USUAL_SECONDS = 0.5
@@ -15,10 +16,16 @@ MOST_SECONDS = 1.5
 
 
 class Finished(NamedTuple):
-    """A point's outcome, with its numbers as the store keeps them. Writing those would cost the client much."""
+    """A point's outcome, with what the store needs. Working that out would cost a cluster's client much.
+
+    Attributes:
+        key: None if there is no store, or the model holds the user's code.
+        text: The numbers, as the store keeps them.
+    """
 
     outcome: Outcome
-    text: str
+    key: str | None = None
+    text: str = ""
 
 
 class Batch(NamedTuple):
@@ -30,11 +37,12 @@ class Batch(NamedTuple):
 
 def run_batch(points: Sequence[tuple[Model, int]], runner: Runner, n_jobs: int, is_stored: bool) -> Batch:
     """Simulate models with their seeds, each with so many workers."""
-    finished, started = [], time.monotonic()
+    finished, started, keys = [], time.monotonic(), Keys(runner.options) if is_stored else None
     for model, seed in points:
         Monitor().check()
         outcome = runner.run(model, seed, n_jobs)
-        finished.append(Finished(outcome, encoded(outcome.columns) if is_stored else ""))
+        for_store = (keys.of(model, seed), encoded(outcome.columns)) if keys else (None, "")
+        finished.append(Finished(outcome, *for_store))
         if time.monotonic() - started > MOST_SECONDS:
             break
     return Batch(finished, time.monotonic() - started)

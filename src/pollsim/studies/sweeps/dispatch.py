@@ -176,7 +176,7 @@ class _Dispatcher:
                 self._accept(points, future.result())
             except UnloadableError as error:
                 if len(points) == 1:
-                    self._finish(points[0], Finished(Outcome.of_error(error), ""))
+                    self._finish(points[0], Finished(Outcome.of_error(error)))
                 else:
                     self._alone.extend(points)
 

@@ -11,7 +11,7 @@ from pollsim.model.distributions.snapshot import Snapshot
 from pollsim.studies.sweeps.labels import Label
 from pollsim.version import __version__
 
-_MOST_KNOWN = 20_000
+_MOST_KNOWN = 2000  # parts; keeping more makes work for the garbage collector
 
 
 def point_seed(seed: int, labels: Mapping[str, Label]) -> int:

@@ -79,7 +79,7 @@ class Job:
             take(self._finished)
         if self._wrong_path is not None and not self._made_any:
             raise ModelError(f"has a path that leads nowhere: {self._wrong_path}", ["grid"])
-        warn_caller(self._lookup.doubts() if self._lookup else (), depth=2)
+        warn_caller(self._lookup.doubts() if self._lookup else ())
 
     def _parts(self, settle: Settle | None) -> Iterator[tuple[int, list[Point]]]:
         """Finish the points that need no run, and yield how many were looked at, with the others."""
@@ -125,7 +125,7 @@ class Job:
     def _finish(self, point: Point, finished: Finished) -> None:
         point.outcome, point.model = finished.outcome, None
         if self._lookup:
-            self._lookup.keep(point, finished.text)
+            self._lookup.keep(point, finished)
         self._backlog.seconds_done += point.seconds
         self._pass_on([point], point.seconds)
 

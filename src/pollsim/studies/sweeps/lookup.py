@@ -6,6 +6,7 @@ from typing import Any
 from pollsim.errors import warn_caller
 from pollsim.model import Model
 from pollsim.studies.runs import FAILED
+from pollsim.studies.sweeps.batches import Finished
 from pollsim.studies.sweeps.identity import Keys
 from pollsim.studies.sweeps.outdated import MENDED_IN, is_older, may_be_wrong
 from pollsim.studies.sweeps.points import NOT_RUN, Point
@@ -36,13 +37,11 @@ class Lookup:
                 point.names, point.load, point.outcome = found[point.recipe]
 
     def by_model(self, points: Sequence[Point]) -> None:
-        """Give the stored points their outcomes, and the others their keys."""
+        """Give the stored points their outcomes. Only one whose seed is in the store can be there."""
+        seeds = self._store.seeds_among([point.seed for point in points])
         for point in points:
-            point.key = self._keys.of(point.model, point.seed) if point.model else None
-            if point.key is None and not self._told_of_code:
-                self._told_of_code = True
-                problem = "Models that hold your own code are not stored, since a change to it could not be seen."
-                warn_caller([problem], depth=6)
+            if point.model and point.seed in seeds:
+                point.key = self._keys.of(point.model, point.seed)
         found = self._store.find({point.key: len(point.names) for point in points if point.key})
         for point in points:
             outcome = found.get(point.key or "")
@@ -51,19 +50,35 @@ class Lookup:
                 outcome = self._store.find({point.key: len(point.names)}).get(point.key)
                 self._outdated += outcome is None
             point.outcome = outcome or NOT_RUN
-            if point.key and not (outcome or self._is_writable):
-                self._store.require_writable()
-                self._is_writable = True
+            if point.model and not (outcome or self._is_writable):
+                self._prepare_for(point.model)
 
-    def keep(self, point: Point, columns: str) -> None:
+    def keep(self, point: Point, finished: Finished) -> None:
         """Store a point that has been run, unless it failed. A failure may not last: memory can come free."""
-        if point.key and (outcome := point.outcome).status != FAILED:
-            origin = point.key, outcome.version, encoded(point.labels), point.seed, self._options
-            shortcut = Shortcut(point.recipe, point.key, point.load, point.names) if point.recipe else None
-            self._store.add(Row(*origin, outcome.status, outcome.reason, columns), shortcut)
+        if (outcome := point.outcome).status == FAILED:
+            return
+        if (key := point.key or finished.key) is None:
+            self._tell_of_code()
+            return
+        origin = key, outcome.version, encoded(point.labels), point.seed, self._options
+        shortcut = Shortcut(point.recipe, key, point.load, point.names) if point.recipe else None
+        self._store.add(Row(*origin, outcome.status, outcome.reason, finished.text), shortcut)
 
     def doubts(self) -> list[str]:
         """Return a sentence if stored points had to be computed again."""
         points = f"{self._outdated:,} stored point{' was' if self._outdated == 1 else 's were'} computed again"
         cause = f"a fault of the releases before {MENDED_IN} may have made the stored numbers wrong"
         return [f"{points}, since {cause}. The store keeps the old rows too."] if self._outdated else []
+
+    def _prepare_for(self, model: Model) -> None:
+        """Whatever keeps the first new point from being stored should be known before it is run."""
+        if self._keys.of(model, 0) is None:
+            self._tell_of_code()
+        else:
+            self._store.require_writable()
+            self._is_writable = True
+
+    def _tell_of_code(self) -> None:
+        if not self._told_of_code:
+            self._told_of_code = True
+            warn_caller(["Models that hold your own code are not stored, since a change to it could not be seen."])

@@ -21,7 +21,7 @@ class Point:
         number: Its place in the grid.
         model: None if making one failed, or if the store knew the point without it.
         names: Those of its queues, None for each that has none. It is empty if making a model failed.
-        key: That of its row in the store; None if it gets none.
+        key: That of its row in the store, if the client has had to work it out.
         recipe: That of its shortcut in the store; None if it gets none.
         seconds: A guess at the time that it takes on one core.
     """

@@ -22,8 +22,11 @@ _TABLES = (
     "CREATE TABLE points (key TEXT PRIMARY KEY, version TEXT NOT NULL, point TEXT NOT NULL, seed INTEGER NOT NULL, "
     "options TEXT NOT NULL, status TEXT NOT NULL, reason TEXT NOT NULL, columns TEXT NOT NULL)",
 )
-# It holds nothing that cannot be worked out again. So a store may lack it, and the format is the same.
-_SHORTCUTS = "CREATE TABLE IF NOT EXISTS shortcuts (recipe TEXT PRIMARY KEY, key TEXT, load REAL, names TEXT)"
+# These hold nothing that cannot be worked out again. So a store may lack them, and its format is the same.
+_AIDS = {
+    "shortcuts": "CREATE TABLE IF NOT EXISTS shortcuts (recipe TEXT PRIMARY KEY, key TEXT, load REAL, names TEXT)",
+    "seeds": "CREATE INDEX IF NOT EXISTS seeds ON points (seed)",
+}
 _OUTCOME = "status, reason, columns, version"
 _WRITE_SECONDS = 0.1
 _AFTER_INTERRUPT = 0.3  # the seconds for which the last points may wait for the lock
@@ -68,7 +71,7 @@ class Store:
         try:
             if self._database.read("PRAGMA application_id") == [(0,)]:
                 self._database.write(_create)
-            self._has_shortcuts = bool(self._database.read("SELECT 1 FROM sqlite_master WHERE name = 'shortcuts'"))
+            self._has = {name for (name,) in self._database.read("SELECT name FROM sqlite_master")}
         except BaseException:
             self._database.close()
             raise
@@ -100,18 +103,26 @@ class Store:
         rows = self._rows(f"SELECT key, {_OUTCOME} FROM points WHERE key", queues)
         return {key: outcome for key, *row in rows if (outcome := _decoded(queues[key], *row))}
 
+    def seeds_among(self, seeds: Collection[int]) -> set[int]:
+        """Return those of these seeds that a stored point may have."""
+        if "seeds" not in self._has:
+            return set(seeds)
+        return {seed for (seed,) in self._rows("SELECT seed FROM points WHERE seed", seeds)}
+
     def follow(self, recipes: Collection[str]) -> dict[str, tuple[Names, float, Outcome]]:
         """Return the queues' names, the load and the outcome for each recipe that has a shortcut."""
         query = f"SELECT recipe, names, load, {_OUTCOME} FROM shortcuts JOIN points USING (key) WHERE recipe"
         return {
             recipe: (names, load, outcome)
-            for recipe, text, load, *row in self._rows(query, recipes if self._has_shortcuts else ())
+            for recipe, text, load, *row in self._rows(query, recipes if "shortcuts" in self._has else ())
             if (names := _names(text)) and isinstance(load, float) and (outcome := _decoded(len(names), *row))
         }
 
     def require_writable(self) -> None:
         """Fail now, and not after the first long point."""
-        self._database.write(lambda connection: connection.execute(f"PRAGMA user_version = {FORMAT}"))
+        statements = f"PRAGMA user_version = {FORMAT}", *_AIDS.values()
+        self._database.write(lambda connection: [connection.execute(statement) for statement in statements])
+        self._has.update(_AIDS)
 
     def add(self, row: Row, shortcut: Shortcut | None = None) -> None:
         """Keep a finished point, or raise what kept earlier ones from being written."""
@@ -119,7 +130,7 @@ class Store:
             raise self._failure
         self._pending.append((row, shortcut))
 
-    def _rows(self, query: str, among: Collection[str]) -> list[Any]:
+    def _rows(self, query: str, among: Collection[str | int]) -> list[Any]:
         return self._database.read(f"{query} IN ({','.join('?' * len(among))})", *among) if among else []
 
     def _write_regularly(self) -> None:
@@ -149,7 +160,6 @@ def _create(connection: sqlite3.Connection) -> None:
 def _insert(entries: list[tuple[Row, Shortcut | None]], connection: sqlite3.Connection) -> None:
     connection.executemany("INSERT OR REPLACE INTO points VALUES (?, ?, ?, ?, ?, ?, ?, ?)", [row for row, _ in entries])
     if shortcuts := [(*each[:3], _ENCODER.encode(each.names)) for _, each in entries if each]:
-        connection.execute(_SHORTCUTS)
         connection.executemany("INSERT OR REPLACE INTO shortcuts VALUES (?, ?, ?, ?)", shortcuts)
 
 

@@ -98,8 +98,7 @@ class _Dispatcher:
 
     def _supply(self) -> None:
         if self._staying and self._staying_run not in self._running:
-            threads = 1 if self._workers.are_remote else self._pool.size
-            self._staying_run = self._drive(self._staying.popleft(), threads, spreads=False)
+            self._staying_run = self._drive(self._staying.popleft(), "threading")
         # While every worker has a task in reserve, points are gathered for full batches: each task costs the client.
         gathers = not self._backlog.is_complete and len(self._backlog) < min(_MOST_IN_BATCH, AHEAD)
         depth = min(2 * self._pool.size + 1, self._pool.depth) if gathers else self._pool.depth
@@ -109,16 +108,17 @@ class _Dispatcher:
             elif not self._is_spread(self._backlog.longest):
                 self._send(self._next_batch())
             elif len(self._driven) <= self._pool.size:  # more would only delay the first to finish
-                self._drive(self._backlog.pop(), self._workers.count or -1, spreads=True)
+                self._drive(self._backlog.pop(), self._workers.backend)
             else:
                 return
 
     def _is_spread(self, point: Point) -> bool:
         """Tell whether a point is to use several workers of a cluster."""
-        if not self._workers.are_remote or point.seconds * tuning.SPEED < tuning.WORTH_SPREADING:
+        is_short = point.seconds * tuning.SPEED < tuning.WORTH_SPREADING
+        if is_short or not self._workers.are_remote or self._workers.count == 1:
             return False
         reach = _MOST_SPREAD if point.seconds > _LONG else min(self._pool.size / 1.5, _MOST_SPREAD)
-        return point.seconds * reach >= self._backlog.seconds_left
+        return point.seconds * reach >= self._backlog.seconds_left and _can_travel(point)
 
     def _next_batch(self) -> list[Point]:
         """Batches shrink towards the end, so that all workers finish together, and late ones find work."""
@@ -145,17 +145,16 @@ class _Dispatcher:
                 notify(f"points that cannot be sent to the cluster run in this process: {error}")
             (self._staying if len(points) == 1 else self._alone).extend(points)
 
-    def _drive(self, point: Point, n_jobs: int, spreads: bool) -> Future[Batch]:
+    def _drive(self, point: Point, backend: object) -> Future[Batch]:
         """Run a point from a thread, so that the others' results are stored meanwhile."""
         from joblib import parallel_config
 
         future: Future[Batch] = Future()
-        backend = self._workers.backend if spreads and _can_travel(point) else "threading"
 
         def drive() -> None:
             try:
                 with stopping_when(self._is_over.is_set), parallel_config(backend=backend):
-                    future.set_result(run_batch(*self._arguments([point], n_jobs)))
+                    future.set_result(run_batch(*self._arguments([point], self._workers.count or -1)))
             except BaseException as error:
                 future.set_exception(error)
 

@@ -131,7 +131,7 @@ class Job:
 
     def _pass_on(self, points: list[Point], seconds: float) -> None:
         """Stored points count as no work, so that they do not shorten the time that seems to be left."""
-        self._bar.expected = (self._backlog.seconds_done + self._backlog.seconds_left) or 1
+        self._bar.expected = self._backlog.seconds_done + self._backlog.seconds_left
         self._bar.advance(len(points), seconds)
         self._finished += points
         if len(self._finished) >= _TAKEN_AT_ONCE:

@@ -35,9 +35,9 @@ class Batch(NamedTuple):
     seconds: float
 
 
-def run_batch(points: Sequence[tuple[Model, int]], runner: Runner, n_jobs: int, is_stored: bool) -> Batch:
-    """Simulate models with their seeds, each with so many workers."""
-    finished, started, keys = [], time.monotonic(), Keys(runner.options) if is_stored else None
+def run_batch(points: Sequence[tuple[Model, int]], runner: Runner, n_jobs: int, keys: Keys | None) -> Batch:
+    """Simulate models with their seeds, each with so many workers. `keys` is None if there is no store."""
+    finished, started = [], time.monotonic()
     for model, seed in points:
         Monitor().check()
         outcome = runner.run(model, seed, n_jobs)

@@ -20,6 +20,7 @@ from pollsim.model import Model
 from pollsim.studies.runs import Outcome, Runner
 from pollsim.studies.sweeps import batches
 from pollsim.studies.sweeps.batches import Batch, Finished, run_batch
+from pollsim.studies.sweeps.identity import Keys
 from pollsim.studies.sweeps.points import AHEAD, Backlog, Point
 from pollsim.workers.choice import Workers
 from pollsim.workers.parcels import UnloadableError
@@ -34,7 +35,7 @@ _LONG = 5.0  # seconds, during which workers may well join
 Finish = Callable[[Point, Finished], None]
 
 
-def run_points(backlog: Backlog, runner: Runner, n_jobs: int | None, is_stored: bool, finish: Finish) -> None:
+def run_points(backlog: Backlog, runner: Runner, n_jobs: int | None, keys: Keys | None, finish: Finish) -> None:
     """Run all points, and hand each to `finish` in this thread as soon as it is back."""
     started = time.monotonic()
     while backlog.look_ahead() and (not backlog or time.monotonic() - started < _LOOK_FIRST):
@@ -46,10 +47,10 @@ def run_points(backlog: Backlog, runner: Runner, n_jobs: int | None, is_stored: 
         threads = (workers and workers.count) or 1
         stays = workers is None or threads == 1 or workers.are_threads
         if stays or (workers and not workers.is_named):
-            _run_here(backlog, partial(run_batch, runner=runner, n_jobs=threads, is_stored=is_stored), finish, stays)
+            _run_here(backlog, partial(run_batch, runner=runner, n_jobs=threads, keys=keys), finish, stays)
     if workers and backlog:
         with workers.open(prefers_threads=False) as pool:
-            _Dispatcher(backlog, workers, pool, runner, is_stored, finish).run()
+            _Dispatcher(backlog, workers, pool, runner, keys, finish).run()
 
 
 def _run_here(backlog: Backlog, run: Callable[..., Batch], finish: Finish, stays: bool) -> None:
@@ -74,10 +75,10 @@ class _Dispatcher:
     """Keeps a pool supplied with batches. It never waits while there is a result to take or a point to prepare."""
 
     def __init__(
-        self, backlog: Backlog, workers: Workers, pool: Pool, runner: Runner, is_stored: bool, finish: Finish
+        self, backlog: Backlog, workers: Workers, pool: Pool, runner: Runner, keys: Keys | None, finish: Finish
     ) -> None:
         self._backlog, self._workers, self._pool, self._finish = backlog, workers, pool, finish
-        self._runner, self._is_stored = runner, is_stored
+        self._runner, self._keys = runner, keys
         self._running: dict[Future[Batch], list[Point]] = {}
         self._driven: set[Future[Batch]] = set()  # by threads of this process
         self._alone: deque[Point] = deque()  # from a batch that could not be sent or loaded
@@ -163,8 +164,8 @@ class _Dispatcher:
         threading.Thread(target=drive, name="pollsim-point").start()
         return future
 
-    def _arguments(self, points: list[Point], n_jobs: int) -> tuple[list[tuple[Model, int]], Runner, int, bool]:
-        return [(point.model, point.seed) for point in points if point.model], self._runner, n_jobs, self._is_stored
+    def _arguments(self, points: list[Point], n_jobs: int) -> tuple[list[tuple[Model, int]], Runner, int, Keys | None]:
+        return [(point.model, point.seed) for point in points if point.model], self._runner, n_jobs, self._keys
 
     def _collect(self, patiently: bool) -> None:
         waits = patiently and self._running

@@ -28,6 +28,9 @@ class Keys:
         self._context = _digest(sorted(item for item in options.items() if item[1] is not None))
         self._known: dict[int, tuple[Part, str]] = {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_known": {}}  # an id means nothing in another process
+
     def of(self, model: Model, seed: int) -> str | None:
         """Return None if the model holds the user's code: nothing can tell whether that does what it did before."""
         if len(self._known) > _MOST_KNOWN:

@@ -74,7 +74,8 @@ class Job:
                 self.seed = self.seed if self._seed_given else store.default_seed(self.seed)
                 self._lookup = Lookup(store, self.runner.options, None if settle else self._base)
             stack.enter_context(self._bar)
-            run_points(self._backlog, self.runner, self._n_jobs, self._lookup is not None, self._finish)
+            keys = self._lookup.keys if self._lookup else None
+            run_points(self._backlog, self.runner, self._n_jobs, keys, self._finish)
         if self._finished:
             take(self._finished)
         if self._wrong_path is not None and not self._made_any:

@@ -21,8 +21,8 @@ class Lookup:
     """
 
     def __init__(self, store: Store, options: Mapping[str, Any], base: Model | None) -> None:
-        self._store, self._keys, self._options = store, Keys(options), encoded(options)
-        self._base = self._keys.of(base, 0) if base else None
+        self._store, self.keys, self._options = store, Keys(options), encoded(options)
+        self._base = self.keys.of(base, 0) if base else None
         self._outdated, self._told_of_code, self._is_writable = 0, False, False
 
     def by_recipe(self, points: Sequence[tuple[Point, dict[str, Any]]]) -> None:
@@ -30,7 +30,7 @@ class Lookup:
         if self._base is None:
             return
         for point, values in points:
-            point.recipe = self._keys.recipe(self._base, values, point.seed)
+            point.recipe = self.keys.recipe(self._base, values, point.seed)
         found = self._store.follow([point.recipe for point, _ in points if point.recipe])
         for point, _ in points:
             if point.recipe in found and not is_older(found[point.recipe][2]):
@@ -41,7 +41,7 @@ class Lookup:
         seeds = self._store.seeds_among([point.seed for point in points])
         for point in points:
             if point.model and point.seed in seeds:
-                point.key = self._keys.of(point.model, point.seed)
+                point.key = self.keys.of(point.model, point.seed)
         found = self._store.find({point.key: len(point.names) for point in points if point.key})
         for point in points:
             outcome = found.get(point.key or "")
@@ -72,7 +72,7 @@ class Lookup:
 
     def _prepare_for(self, model: Model) -> None:
         """Whatever keeps the first new point from being stored should be known before it is run."""
-        if self._keys.of(model, 0) is None:
+        if self.keys.of(model, 0) is None:
             self._tell_of_code()
         else:
             self._store.require_writable()

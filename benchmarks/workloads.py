@@ -35,6 +35,7 @@ VARIATIONS = {
     "mixed policies": ps.Model([RING.queues[0].replace(policy=policy) for policy in _POLICIES] * 2),
     "Erlang-4 service": ring_with(service=ps.Erlang(4, 1)),
     "hyperexponential service": ring_with(service=ps.Hyperexponential(1, 4)),
+    "phase-type service": ring_with(service=ps.PhaseType([1, 0], [[-2, 0.5], [0, -0.5]])),
     "lognormal service": ring_with(service=ps.Lognormal(1, 2)),
     "geometric batches": ring_with(arrivals=ps.Poisson(0.04, ps.Geometric(2))),
     "renewal arrivals": ring_with(arrivals=ps.Renewal(ps.Erlang(2, 12.5))),

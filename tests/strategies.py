@@ -30,6 +30,7 @@ def spread(low, high):
         build(ps.Hyperexponential, means, st.just(3)),
         build(ps.Weibull, means, st.just(0.8)),
         build(ps.Pareto, means, st.just(5)),
+        means.map(ps.PhaseType([0.5, 0.5], [[-2, 1], [0.5, -1]]).with_mean),
         means.map(lambda mean: ps.Uniform(0, 2 * mean)),
     )
 

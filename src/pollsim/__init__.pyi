@@ -18,6 +18,7 @@ from .model.distributions import (
     Hyperexponential as Hyperexponential,
     Lognormal as Lognormal,
     Pareto as Pareto,
+    PhaseType as PhaseType,
     Uniform as Uniform,
     Weibull as Weibull,
 )

@@ -48,7 +48,7 @@ KEY_SHIFT = GUIDE_SHIFT
 # The enums of variates.h by name. The instruction sets are those that this processor has, narrowest first.
 FAMILIES = (
     "constant", "uniform", "exponential", "erlang", "gamma", "lognormal", "hyperexponential", "geometric", "weibull",
-    "pareto", "table", "external",
+    "pareto", "table", "phase-type", "external",
 )
 INSTRUCTION_SETS = ("portable", "avx2", "avx512")[:variates.widest_instruction_set() + 1]
 

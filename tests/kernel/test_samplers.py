@@ -26,6 +26,7 @@ ORDINARY = [
     ps.Gamma(2, 3),
     ps.Lognormal(2, 1.5),
     ps.Hyperexponential(2, 4),
+    ps.PhaseType([0.7, 0.3, 0], [[-3, 1, 0.5], [0, -2, 2], [0.25, 0, -0.75]]),
     ps.Geometric(3),
     ps.Weibull(2, 0.7),
     ps.Pareto(2, 2.5),
@@ -42,6 +43,9 @@ EXTREME = [
     *(ps.Weibull(2, shape) for shape in (0.1, 1000)),
     *(ps.Pareto(2, shape) for shape in (1.001, 1e6)),
     ps.Discrete([1, 2, 3], [1e-4, 1 - 2e-4, 1e-4]),
+    ps.PhaseType([1], [[-1e-30]]),
+    ps.PhaseType([1, 0, 0], [[-1e3, 0.1, 0], [0, -1e-3, 0], [0, 0, -1]]),
+    ps.PhaseType([1, 0], [[-50, 49], [20, -20]]),
     ps.Empirical([5, 1, 5, 2, 5]),
 ]
 

@@ -15,6 +15,7 @@ OWN = [
     ps.Gamma(2, 3),
     ps.Lognormal(2, 1.5),
     ps.Hyperexponential(2, 4),
+    ps.PhaseType([0.7, 0.3, 0], [[-3, 1, 0.5], [0, -2, 2], [0.25, 0, -0.75]]),
     ps.Uniform(1, 3),
     ps.Geometric(3),
     ps.Weibull(2, 0.7),
@@ -51,6 +52,24 @@ def queue(**changes):
     return ps.Queue(**{"arrivals": ps.Poisson(0.1), "service": 1, "switchover": 1, "policy": "gated"} | changes)
 
 
+def _phase_type(initial, generator):
+    """A sum of exponentials, by the generator's eigenvalues. They must differ."""
+    rates, vectors = np.linalg.eig(generator)
+    weights = (initial @ vectors) * np.linalg.solve(vectors, np.ones(len(rates)))
+
+    class Sum(stats.rv_continuous):
+        def _cdf(self, x):
+            return (-np.expm1(np.multiply.outer(x, rates)) @ weights).real
+
+        def _sf(self, x):
+            return (np.exp(np.multiply.outer(x, rates)) @ weights).real
+
+        def _munp(self, n):
+            return (math.factorial(int(n)) * weights @ (-1 / rates) ** n).real
+
+    return Sum(a=0)()
+
+
 def scipy_equivalent(law):
     """Built from the parameters alone, by the documented meaning."""
     match law:
@@ -61,6 +80,8 @@ def scipy_equivalent(law):
         case ps.Empirical():
             values, counts = np.unique(law.samples, return_counts=True)
             return _table(values, counts / counts.sum())
+        case ps.PhaseType():
+            return _phase_type(law.initial, law.generator)
         case ps.Exponential():
             return stats.expon(scale=law.mean)
         case ps.Erlang():

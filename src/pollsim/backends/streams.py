@@ -92,6 +92,13 @@ class Streams:
                 start = len(self.table)
                 self.table += _alias_table(in_ticks(values, ticks).tolist(), (probabilities * len(values)).tolist())
                 return "table", 1, start, len(values)
+            case laws.PhaseType():
+                initial, generator, exits = laws.chain_of(law)
+                start = len(self.table)
+                for choices in (*np.column_stack([np.maximum(generator, 0), exits]).tolist(), [*initial, 0]):
+                    self.add_choices(choices)
+                self.table += [(1.0, stay, stay) for stay in (-1 / law.mean / np.diag(generator)).tolist()]
+                return "phase-type", mean, start, len(initial)
             case laws.Recorded():
                 law.refuse()
             case laws.FromSciPy() if own := own_family(law):

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, SerializeAsAny
 
-from pollsim.arrays import Mask
 from pollsim.checks import limits, respelled, show
 from pollsim.checks.fields import accepts, checked, list_of, probability, require_sum_of_one, schema_of, whole
 from pollsim.errors import ModelError
 from pollsim.model.descriptions import Route
+from pollsim.model.matrices import reached, square
 from pollsim.model.part import Part, is_new_kind, one_of
 from pollsim.model.queue_names import require_no_labels, require_one_each
 
@@ -27,19 +27,7 @@ def _read_shares(value: object) -> tuple[float, ...]:
     return shares
 
 
-_rows = list_of(_read_shares, "rows", math.isqrt(limits.TABLE_ENTRIES))
-
-
-@accepts(schema_of(_rows))
-def _read_matrix(value: object) -> tuple[tuple[float, ...], ...]:
-    require_no_labels(value)
-    rows = _rows(list(np.asarray(value)) if getattr(value, "ndim", 1) == 2 else value)
-    for index, row in enumerate(rows):
-        if len(row) != len(rows):
-            raise ModelError(f"must have {len(rows)} entries, as the matrix has rows; got {len(row)}", [index])
-    return rows
-
-
+_read_matrix = square(_read_shares, math.isqrt(limits.TABLE_ENTRIES))
 _index = whole(0, limits.QUEUES)
 
 
@@ -108,21 +96,12 @@ class MarkovRouting(Routing):
     def _describe(self, count: int) -> Route:
         checked(lambda rows: require_one_each(rows, count, "a row"), self.matrix, "matrix")
         moves, cure = np.array(self.matrix) > 0, "every queue must lead to every other"
-        if not (reached := _reached(moves)).all():
-            raise ModelError(f"never reaches queue {reached.argmin()} from queue 0; {cure}", ["matrix"])
-        if not (returning := _reached(moves.T)).all():
+        first = np.arange(count) == 0
+        if not (found := reached(moves, first)).all():
+            raise ModelError(f"never reaches queue {found.argmin()} from queue 0; {cure}", ["matrix"])
+        if not (returning := reached(moves.T, first)).all():
             raise ModelError(f"never returns to queue 0 from queue {returning.argmin()}; {cure}", ["matrix"])
         return Route(self.type, rows=self.matrix)
-
-
-def _reached(moves: Mask) -> Mask:
-    """Find the queues to which the moves lead from queue 0."""
-    reached: Mask = np.arange(len(moves)) == 0
-    newest = reached
-    while newest.any():
-        newest = moves[newest].any(axis=0) & ~reached
-        reached = reached | newest
-    return reached
 
 
 RoutingLike = Routing | str | Mapping[str, Any]

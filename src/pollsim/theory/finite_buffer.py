@@ -8,7 +8,16 @@ import numpy as np
 
 from pollsim.arrays import Array
 from pollsim.model import Model
-from pollsim.model.distributions import Distribution, Erlang, Exponential, Gamma, Hyperexponential, Tabulated
+from pollsim.model.distributions import (
+    Distribution,
+    Erlang,
+    Exponential,
+    Gamma,
+    Hyperexponential,
+    PhaseType,
+    Tabulated,
+    chain_of,
+)
 from pollsim.theory import assumptions
 from pollsim.theory.traffic import Traffic
 
@@ -52,6 +61,8 @@ def _arrivals_in_service(service: Distribution, rate: float, count: int) -> tupl
     """With A the arrivals during a service, return P(A = 0), and P(A > j) and E[max(A − j, 0)] for j below `count`."""
     from scipy import special
 
+    if isinstance(service, PhaseType):
+        return _arrivals_in_phases(service, rate, count)
     weights, means, scv = _as_gamma_mixture(service)
     assumptions.require(len(means) * count <= _MOST_PRODUCTS, "the service has too many values for this capacity")
     load, levels = rate * means, np.arange(count)[:, None]
@@ -66,6 +77,17 @@ def _arrivals_in_service(service: Distribution, rate: float, count: int) -> tupl
     return math.fsum(weights * none), (weights * tail).sum(axis=1), (weights * beyond).sum(axis=1)
 
 
+def _arrivals_in_phases(service: PhaseType, rate: float, count: int) -> tuple[float, Array, Array]:
+    initial, generator, exits = chain_of(service)
+    # The mean time in each phase before the next arrival or the end; and the mean arrivals from each phase on.
+    stays = np.linalg.inv(rate * np.eye(len(initial)) - generator)
+    further = rate * np.linalg.solve(-generator, np.ones(len(initial)))
+    phases = np.empty((count, len(initial)))  # the chance that arrival j + 1 comes, and finds each phase
+    for index in range(count):
+        phases[index] = rate * (phases[index - 1] if index else initial) @ stays
+    return float(initial @ stays @ exits), phases.sum(axis=1), phases @ (1 + further)
+
+
 def _as_gamma_mixture(service: Distribution) -> tuple[Array, Array, float]:
     """Return the weights and means of gamma distributions, and the squared coefficient of variation that they share."""
     if service.is_constant or isinstance(service, Exponential | Erlang | Gamma):
@@ -76,5 +98,5 @@ def _as_gamma_mixture(service: Distribution) -> tuple[Array, Array, float]:
     if isinstance(service, Tabulated):
         values, probabilities = service.table()
         return probabilities, values, 0.0
-    known = "constant, exponential, erlang, gamma, hyperexponential, discrete or empirical"
+    known = "constant, exponential, erlang, gamma, hyperexponential, phase-type, discrete or empirical"
     raise assumptions.refusal(f"a finite buffer is solved only for {known} service")

@@ -40,6 +40,8 @@ def _exactly(limit: float, service: Distribution) -> float | None:
     if isinstance(service, laws.Hyperexponential):
         (rare, long), (common, short) = service.phases
         return 1 + limit / mean - (service.scv - 1) / 2 * math.expm1(-(rare / short + common / long) * limit)
+    if isinstance(service, laws.PhaseType):
+        return _phase_type_starts(limit, service)
     if isinstance(service, laws.Erlang | laws.Gamma):
         return _gamma_starts(limit / mean, service.scv)
     if isinstance(service, laws.Tabulated) and service.is_whole and limit <= _MOST_TERMS:
@@ -54,6 +56,17 @@ def _gamma_starts(services: float, scv: float) -> float | None:
     if terms > _MOST_TERMS:
         return None
     return 1 + math.fsum(special.gammainc(np.arange(1, terms + 1) / scv, services / scv))
+
+
+def _phase_type_starts(limit: float, service: laws.PhaseType) -> float | None:
+    """Services that follow each other make one chain. A further column of its generator counts their ends."""
+    from scipy import linalg
+
+    initial, generator, exits = laws.chain_of(service)
+    if -limit * generator.min() > _MOST_TERMS:  # the exponential loses digits
+        return None
+    counting = np.pad(np.column_stack([generator + np.outer(exits, initial), exits]), ((0, 1), (0, 0)))
+    return 1 + float(initial @ linalg.expm(limit * counting)[:-1, -1])
 
 
 def _whole_starts(limit: int, service: laws.Tabulated) -> float:

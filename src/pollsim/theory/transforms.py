@@ -35,6 +35,8 @@ def transform_of(distribution: Distribution, place: str) -> Transform:
     if isinstance(distribution, laws.Hyperexponential):
         (rare, long), (common, short) = distribution.phases
         return Transform(lambda s: rare * _exponential(long * s) + common * _exponential(short * s))
+    if isinstance(distribution, laws.PhaseType):
+        return _phase_type(distribution)
     if isinstance(distribution, laws.Geometric):
         return Transform(lambda s: _geometric(-np.expm1(-s), mean))
     if isinstance(distribution, laws.Uniform):
@@ -43,7 +45,9 @@ def transform_of(distribution: Distribution, place: str) -> Transform:
     if isinstance(distribution, laws.Tabulated):
         values, probabilities = distribution.table()
         return Transform(lambda s: _tabulated(s, values, probabilities), len(values))
-    known = "constant, exponential, erlang, gamma, hyperexponential, uniform, geometric, discrete and empirical"
+    known = (
+        "constant, exponential, erlang, gamma, hyperexponential, phase-type, uniform, geometric, discrete and empirical"
+    )
     raise refusal(f"the transform of {place} is not known; those of {known} distributions are")
 
 
@@ -66,6 +70,24 @@ def log1p(points: Points) -> Points:
 def _exponential(scaled: Points) -> Points:
     complement: Points = scaled / (1 + scaled)
     return complement
+
+
+def _phase_type(distribution: laws.PhaseType) -> Transform:
+    """The complement is s·α(sI − T)⁻¹1. With T in Schur's triangular form, all points are solved at once."""
+    from scipy import linalg
+
+    initial, generator, _ = laws.chain_of(distribution)
+    triangle, basis = linalg.schur(generator, output="complex")
+    first, last = initial @ basis, basis.conj().sum(axis=0)
+
+    def complement(s: Points) -> Points:
+        solved = np.zeros((len(initial), s.size), complex)
+        for row in reversed(range(len(initial))):
+            solved[row] = (last[row] + triangle[row] @ solved) / (s.ravel() - triangle[row, row])
+        values: Points = s * (first @ solved).reshape(s.shape)
+        return values if np.iscomplexobj(s) else values.real
+
+    return Transform(complement, len(initial) * (1 + len(initial) // 20))
 
 
 def _geometric(step: Points, mean: float) -> Points:

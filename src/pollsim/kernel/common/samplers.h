@@ -73,6 +73,32 @@ INLINE void fill_gamma(Uniforms *uniforms, Generator *generator, double *restric
     }
 }
 
+/* The table has phases + 1 choices for each phase, and then for the start; the choice `phases` ends the time. After
+ * those, each phase has a row whose value is its mean stay. All times that have not ended make a jump together. */
+INLINE void fill_phase_type(Uniforms *uniforms, Generator *generator, double *restrict out,
+                            const TableRow *restrict table, int phases) {
+    const TableRow *stays = table + (phases + 1) * (phases + 1);
+    double choices[PIECE], lengths[PIECE];
+    int32_t place[PIECE], phase[PIECE];
+    EACH(i, PIECE) out[i] = 0, place[i] = i, phase[i] = phases;
+    for (int left = PIECE; left;) {
+        int going = 0;
+        uniforms(generator, choices, (left + GENERATORS - 1) / GENERATORS * GENERATORS);
+        EACH(i, left) {
+            double spot = choices[i] * (phases + 1);
+            int32_t column = (int32_t)spot;
+            const TableRow *row = table + phase[i] * (phases + 1) + column;
+            int32_t own = (int32_t)row->value, alias = (int32_t)row->alias;
+            int32_t next = alias + (spot - column < row->share) * (own - alias);
+            place[going] = place[i], phase[going] = next;
+            going += next < phases;
+        }
+        left = going;
+        fill_inverted(uniforms, generator, lengths, (left + GENERATORS - 1) / GENERATORS * GENERATORS, 1);
+        EACH(i, left) out[place[i]] += lengths[i] * stays[phase[i]].value;
+    }
+}
+
 INLINE void fill_piece(Sampler sampler, const TableRow *restrict table, Uniforms *uniforms, Halves *halves,
                        Generator *generator, double *restrict out) {
     double first = sampler.first, second = sampler.second, other[PIECE];
@@ -123,6 +149,9 @@ INLINE void fill_piece(Sampler sampler, const TableRow *restrict table, Uniforms
     case PARETO:
         fill_inverted(uniforms, generator, out, PIECE, first);
         EACH(i, PIECE) out[i] = exponential(out[i]);
+        break;
+    case PHASE_TYPE:
+        fill_phase_type(uniforms, generator, out, table + (int64_t)first, (int)second);
         break;
     case TABLE:
         uniforms(generator, out, PIECE);

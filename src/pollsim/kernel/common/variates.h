@@ -29,6 +29,7 @@ typedef enum {
     WEIBULL,          /* E^first */
     PARETO,           /* exp(first E) */
     TABLE,            /* one of `second` rows of the alias table, starting at row `first` */
+    PHASE_TYPE,       /* a chain of `second` phases, whose rows of the alias table start at `first` */
     EXTERNAL          /* drawn by Python */
 } Family;
 

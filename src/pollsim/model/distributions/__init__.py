@@ -23,13 +23,14 @@ from pollsim.model.distributions.families import (
     Weibull,
 )
 from pollsim.model.distributions.from_scipy import FromSciPy, NamedSciPy, SciPyObject, is_scipy, wrap
+from pollsim.model.distributions.phase_type import PhaseType, chain_of
 from pollsim.model.distributions.recorded import Recorded
 from pollsim.model.distributions.tabulated import Discrete, Empirical, Tabulated
 from pollsim.model.part import one_of
 
 KINDS = (
     *(Constant, Exponential, Erlang, Gamma, Lognormal, Hyperexponential, Uniform, Geometric, Weibull, Pareto),
-    *(Discrete, Empirical, NamedSciPy, SciPyObject, Recorded),
+    *(PhaseType, Discrete, Empirical, NamedSciPy, SciPyObject, Recorded),
 )
 _FORMS = "a number or a distribution such as { type = 'exponential', mean = 1 }"
 

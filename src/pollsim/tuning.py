@@ -69,7 +69,7 @@ FEW_BATCHES = 100
 UNFINISHED, STARVED = 0.02, 0.2  # the shares of all waiting that belong to those who still wait
 LONG_BEAT = 0.1  # as a share of a replication
 LEAST_RISE = 0.01  # of the waits after the warm-up; fixed schedules have next to no error, so any rise would show
-CERTAIN = 1 - 1e-7  # the means of short stretches are skewed, so a lower level gives false alarms
+CERTAIN = 1 - 1e-9  # the means of short stretches are skewed; 1 - 1e-7 gave a false alarm in some thousands of runs
 
 # Controls from the state. Their number grows as the square of the tracks, and the cost of fitting them as its square.
 MOST_TRACKS = 6  # up to 118 controls

@@ -32,14 +32,13 @@ def with_replications(plan: Plan, goal: Goal) -> Plan:
     # Near the critical load the proper warm-up is astronomical; then the result says that it was cut short.
     affordable = max(budget, int(tuning.ALWAYS_AFFORDABLE / plan.cost)) if goal.customers else budget // 2
     warmup = min(replications * plan.scales.warmup, affordable) if settings.warmup is None else settings.warmup
-    groups = min(_groups_worth(plan, customers + warmup), replications // plan.backend.least_group(plan.traffic))
-    return grouped(plan, replications, warmup, 1 if is_short else max(_power_of_two(groups), 2))
+    return grouped(plan, replications, warmup, 1 if is_short else _least_groups(plan, replications, customers + warmup))
 
 
 def for_cores(plan: Plan, customers: float) -> int:
     """Return the replications that fill as many groups as a run of this length is worth, if their warm-up is cheap."""
     most = customers / tuning.COUNTED_PER_DISCARDED_FOR_CORES / plan.scales.warmup
-    most = min(most, _UNASKED_QUEUES / 8 / len(plan.model.queues))
+    most = min(most, _most_for_cores(plan, customers))
     return _power_of_two(min(_groups_worth(plan, customers) * plan.backend.group_size, most))
 
 
@@ -110,6 +109,20 @@ def _choose(plan: Plan, goal: Goal, customers: float, budget: int) -> int:
             break
         replications *= 2
     return replications
+
+
+def _least_groups(plan: Plan, replications: int, customers: float) -> int:
+    """Split the replications further if their warm-up, and not their memory, keeps them few."""
+    if 2 * replications > _most_for_cores(plan, customers):
+        return 2
+    size = plan.backend.least_group(plan.traffic)
+    is_slower = size >= _LANES // 2  # by up to a fifth, which only a much longer run should pay for more cores
+    return max(_power_of_two(min(_groups_worth(plan, customers / (4 if is_slower else 1)), replications // size)), 2)
+
+
+def _most_for_cores(plan: Plan, customers: float) -> float:
+    """Memory stays flat up to a billion customers. Beyond that, up to four times as much is worth the cores."""
+    return 2**16 / len(plan.model.queues) * min(max(customers / 1e9, 1), 4)
 
 
 def _groups_worth(plan: Plan, customers: float) -> int:

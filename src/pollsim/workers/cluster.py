@@ -8,6 +8,7 @@ import time
 import uuid
 from collections.abc import Callable, Collection
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import Any
 from weakref import WeakSet
 
@@ -32,7 +33,7 @@ class Cluster(Pool):
         self._timeout = timeout if timeout and timeout != _JOBLIBS_TIMEOUT else math.inf
         self._keys = zip(itertools.repeat(f"pollsim-{uuid.uuid4().hex}"), itertools.count())
         self._running: dict[Any, Any] = {}
-        self._threads, self._staffed_at = 0, time.monotonic()
+        self._threads, self._staffed_at, self._is_aborted = 0, time.monotonic(), False
         self._require_connected()
         self._stack.enter_context(backend.retrieval_context())  # frees its thread, if the caller is a task itself
         self._counted: Future[None] = Future()
@@ -60,12 +61,8 @@ class Cluster(Pool):
         # Dask sees only the standard library. So the scheduler needs no pollsim, and a worker survives without it.
         parcel = pickle.dumps(_Call(*pack(function, *arguments)))
         future: Future[Value] = Future()
-        try:
-            task = self._client.submit(pickle.loads, parcel, **self._options | {"key": next(self._keys)})
-        except Exception as error:
-            raise lost(error) from error
-        self._running[task.key] = task
-        self._on_loop(self._fetch(task, future))
+        self._require_connected()
+        self._on_loop(self._run(parcel, future))
         return future
 
     def wait(self, running: Collection[Future[Any]]) -> set[Future[Any]]:
@@ -82,6 +79,11 @@ class Cluster(Pool):
 
     def _abort(self) -> None:
         _TOLD.discard(self._client)
+        self._is_aborted = True
+        with suppress(RuntimeError):  # the client's loop has ended, and its tasks with it
+            self._client.loop.asyncio_loop.call_soon_threadsafe(self._release)
+
+    def _release(self) -> None:
         for task in list(self._running.values()):
             task.release()
 
@@ -106,9 +108,14 @@ class Cluster(Pool):
                 self._counted.set_result(None)
             await asyncio.sleep(_COUNT_EVERY)
 
-    async def _fetch(self, task: Any, future: Future[Any]) -> None:
+    async def _run(self, parcel: bytes, future: Future[Any]) -> None:
+        """It runs in the client's own thread, where Ctrl-C cannot come between sending a task and noting it."""
+        if self._is_aborted:
+            return
+        key = next(self._keys)
         try:
-            answer = await task
+            self._running[key] = self._client.submit(pickle.loads, parcel, **self._options | {"key": key})
+            answer = await self._running[key]
         except ImportError as error:
             problem = f"a worker cannot import pollsim {__version__} ({error}); install it there"
             future.set_exception(WrongReleaseError(problem))
@@ -117,7 +124,7 @@ class Cluster(Pool):
         else:
             settle(future, answer)
         finally:
-            del self._running[task.key]
+            self._running.pop(key, None)
 
 
 class _Call:

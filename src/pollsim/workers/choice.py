@@ -24,7 +24,7 @@ class Workers:
     @classmethod
     def asked_for(cls, n_jobs: int | None) -> Self:
         """Read this thread's configuration of joblib."""
-        from joblib.parallel import get_active_backend
+        from joblib.parallel import ThreadingBackend, get_active_backend
 
         # Asked for its configured n_jobs together with a preference for threads, joblib answers 1; so ask apart.
         backend, configured = get_active_backend()
@@ -33,7 +33,7 @@ class Workers:
         if _is_dask(backend):
             return cls(backend, n_jobs if n_jobs > 0 else None, is_named)
         # Threads can be started even where processes cannot, as in a worker process.
-        return cls(backend, (backend if is_named else _threads()).effective_n_jobs(n_jobs), is_named)
+        return cls(backend, (backend if is_named else ThreadingBackend()).effective_n_jobs(n_jobs), is_named)
 
     @property
     def are_remote(self) -> bool:
@@ -72,9 +72,3 @@ def cluster_is_named() -> bool:
 
 def _is_dask(backend: object) -> bool:
     return any(kind.__name__ == "DaskDistributedBackend" for kind in type(backend).__mro__)
-
-
-def _threads() -> Any:
-    from joblib.parallel import ThreadingBackend
-
-    return ThreadingBackend()

@@ -42,13 +42,16 @@ def run_points(backlog: Backlog, runner: Runner, n_jobs: int | None, keys: Keys 
         pass
     if not backlog:
         return
-    workers = None if n_jobs == 1 else Workers.asked_for(n_jobs)
-    if workers is None or not workers.are_remote:
-        threads = (workers and workers.count) or 1
-        stays = workers is None or threads == 1 or workers.are_threads
-        if stays or (workers and not workers.is_named):
-            _run_here(backlog, partial(run_batch, runner=runner, n_jobs=threads, keys=keys), finish, stays)
-    if workers and backlog:
+    run = partial(run_batch, runner=runner, keys=keys)
+    if n_jobs == 1:
+        _run_here(backlog, partial(run, n_jobs=1), finish, stays=True)
+        return
+    workers = Workers.asked_for(n_jobs)
+    if not workers.are_remote:
+        stays = workers.count == 1 or workers.are_threads
+        if stays or not workers.is_named:
+            _run_here(backlog, partial(run, n_jobs=workers.count), finish, stays)
+    if backlog:
         with workers.open(prefers_threads=False) as pool:
             _Dispatcher(backlog, workers, pool, runner, keys, finish).run()
 
@@ -84,7 +87,8 @@ class _Dispatcher:
         self._alone: deque[Point] = deque()  # from a batch that could not be sent or loaded
         self._staying: deque[Point] = deque()  # those that cannot be sent
         self._staying_run: Future[Batch] | None = None
-        self._sent, self._pace = 0, 1.0  # the seconds that the latest batch took, over those guessed
+        self._sent = 0
+        self._pace = 1.0  # the seconds that the latest batch took, over those guessed
         self._is_over = threading.Event()
 
     def run(self) -> None:
@@ -101,7 +105,7 @@ class _Dispatcher:
         if self._staying and self._staying_run not in self._running:
             self._staying_run = self._drive(self._staying.popleft(), "threading")
         # While every worker has a task in reserve, points are gathered for full batches: each task costs the client.
-        gathers = not self._backlog.is_complete and len(self._backlog) < min(_MOST_IN_BATCH, AHEAD)
+        gathers = not self._backlog.is_complete and len(self._backlog) < _MOST_IN_BATCH
         depth = min(2 * self._pool.size + 1, self._pool.depth) if gathers else self._pool.depth
         while len(self._running) < depth and (self._alone or self._backlog):
             if self._alone:

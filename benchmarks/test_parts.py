@@ -32,6 +32,22 @@ PARTS = {
     "globally gated": ring_with(policy="globally-gated"),
     "decrementing": ring_with(policy="decrementing"),
 }
+_RATE, _FRAMES = RING.queues[0].arrivals.rate, ps.Uniform(0.1, 1.9)
+_BURSTS = ps.MMPP([_RATE / 2, 3 * _RATE / 2], [[-0.005, 0.005], [0.005, -0.005]])
+APPLIED = {
+    "threshold 3": ring_with(threshold=3),
+    "set-up": ring_with(setup=ps.Exponential(0.2)),
+    "set-up, kept": ring_with(setup=0.2).replace(keep_setup=True),
+    "set-up, threshold 3, no switchovers": ring_with(setup=0.2, threshold=3, switchover=0),
+    "report gate": ring_with(policy=ps.Gated("report")),
+    "no overrun": ring_with(service=_FRAMES, policy=ps.TimeLimited(5, overrun=False)),
+    "no overrun, report gate": ring_with(service=_FRAMES, policy=ps.TimeLimited(5, True, "report", overrun=False)),
+    "window": ring_with(policy=ps.Window(5)),
+    "window, no overrun": ring_with(service=_FRAMES, policy=ps.Window(12, overrun=False)),
+    "MMPP": ring_with(arrivals=_BURSTS),
+    "MAP": ring_with(arrivals=ps.MAP([[-2, 1], [0, -0.5]], [[0.5, 0.5], [0.1, 0.4]])).with_load(RING.load),
+    "on-off": ring_with(arrivals=ps.OnOff(2 * _RATE, ps.Lognormal(100, 1), ps.Exponential(100))),
+}
 GENERAL = {
     "LCFS, with the wait's variance": (lambda: ring_with(order="lcfs"), {"measures": "wait_variance"}),
     "capacity 5, no switchovers": (lambda: ring_with(capacity=5, switchover=0), {}),
@@ -51,6 +67,14 @@ def test_further_parts(name, benchmark, report):
     RATIOS[name] = ours / theirs
     assert result.converged
     assert RATIOS[name] >= 0.5
+
+
+@pytest.mark.parametrize("name", APPLIED)
+def test_applied_parts(name, benchmark, report):
+    result, ours, theirs = race(benchmark, APPLIED[name], numba_loop(WORKLOADS["ring"]), 5_000_000, CUSTOMERS)
+    report("Set-ups, grants, windows and bursts", row(name, ours, theirs, "Numba on the ring"))
+    assert result.converged
+    assert ours / theirs >= 0.5
 
 
 def test_the_geometric_mean(report):

@@ -1,5 +1,7 @@
 """Hypothesis strategies for small models."""
 
+import math
+
 from hypothesis import strategies as st
 
 import pollsim as ps
@@ -109,6 +111,47 @@ def general_models(draw, kind):
         }
     )
     return model.replace(queues=[queue.replace(**draw(changes)) for queue in model.queues], routing=routing)
+
+
+@st.composite
+def applied_models(draw, kind):
+    """The same with thresholds, set-ups, report gates, windows and modulated arrivals. In continuous time, the last
+    come only in "smooth" models, since they would take the times off their grid."""
+    model = draw(general_models(kind))
+    step = {"binary": 0.25, "decimal": 0.1}.get(kind, 1)
+    setups = spread(0.1, 1) | on_grid(0.3, 0, 3) if kind == "smooth" else on_grid(step, 0, 3)
+
+    def applied(queue):
+        longest, policy = queue.service.support[1], queue.policy
+        overrun = longest == math.inf or draw(st.booleans())
+        length = round((step if overrun else longest) + draw(st.integers(0, 5)) * step, 10)
+        if not isinstance(policy, ps.GloballyGated):
+            timed = [ps.Window(length, overrun), ps.TimeLimited(length, draw(st.booleans()), overrun=overrun)]
+            policy = draw(st.sampled_from([policy, policy, *timed]))
+        if (isinstance(policy, ps.Gated) or getattr(policy, "gated", False)) and draw(st.booleans()):
+            policy = policy.replace(gate="report")
+        if kind in ("smooth", "slotted") and draw(st.booleans()):
+            queue = queue.replace(arrivals=draw(_modulated(queue.arrivals)))
+        threshold = min(draw(st.sampled_from([1, 1, 2, 3])), queue.capacity or 3)
+        return queue.replace(policy=policy, threshold=threshold, setup=draw(st.none() | setups))
+
+    return model.replace(queues=list(map(applied, model.queues)), keep_setup=draw(st.booleans()))
+
+
+def _modulated(arrivals):
+    """Processes that have the same rate and batches."""
+    rate, periods = arrivals.batch_rate, spread(5, 20) | on_grid(5, 1, 4)
+    shapes = st.one_of(
+        st.just(ps.MMPP([0, 1, 3], [[-0.3, 0.2, 0.1], [0, -0.1, 0.1], [0.4, 0, -0.4]])),
+        st.just(ps.MMPP([1], [[0]])),
+        st.just(ps.MAP([[-3, 1], [0, -1]], [[1, 1], [1, 0]]) if rate else ps.MAP([[-1]], [[1]])),
+        build(ps.OnOff, st.just(1), periods, periods),
+    )
+    return shapes.map(lambda shape: shape.scaled(rate / shape.batch_rate).replace(batch=arrivals.batch))
+
+
+def any_models(kind):
+    return general_models(kind) | applied_models(kind)
 
 
 def _routes(size):

@@ -14,6 +14,8 @@ from pollsim.theory.traffic import Traffic
 from tests.twin import Twin
 
 TRACE_LENGTH = 400_000
+# What the twin gets behind anyone whom the kernel had to look at: nobody more comes.
+BEYOND = {"interarrival": math.inf, "batch": 1, "jump": (0, False), "stay": math.inf, "service": math.inf}
 
 
 def layout_of(model, **options):
@@ -29,10 +31,10 @@ def named(layout, rows):
 class TwinInOrder(Twin):
     """The kernel draws a service when it starts, so none for a customer who is lost."""
 
-    def serve(self, customer):
+    def service_of(self, customer):
         services = self.services[self.at]
         services += [math.nan] * (customer.number - len(services))
-        super().serve(customer)
+        return super().service_of(customer)
 
 
 class KernelRun:
@@ -62,7 +64,7 @@ class KernelRun:
         for queue in range(len(self.model.queues)):
             dealt |= {(queue, role): self.events(role, lane, queue).tolist() for role in _core.EVENTS[:-2]}
             dealt[queue, "trials"] = dealt[queue, "coin"]
-            dealt[queue, "interarrival"][0] += self.layout.starts.offset[queue, 0]
+            dealt[queue, "interarrival"][0] += float(self.layout.starts.offset[queue, 0])
 
         route = iter(self.trace[(self.trace[:, [0, 2]] == (_core.EVENTS.index("route"), lane)).all(axis=1), 3])
 
@@ -70,9 +72,10 @@ class KernelRun:
             if role == "route":  # the twin chooses as it leaves, and the kernel only when it goes on
                 return next(route, 0)
             used[queue, role] += 1
-            if role in ("interarrival", "batch") and used[queue, role] > len(dealt[queue, role]):
-                return math.inf if role == "interarrival" else 1  # behind anyone whom the kernel had to look at
-            return dealt[queue, role][used[queue, role] - 1]
+            if role in BEYOND and used[queue, role] > len(dealt[queue, role]):
+                return BEYOND[role]
+            value = dealt[queue, role][used[queue, role] - 1]
+            return (int(value) // 2 - 1, value % 2) if role == "jump" else value
 
         def switchover(origin, destination):
             if (time := self.model.switchover(origin, destination)).is_constant:

@@ -22,6 +22,7 @@ from .model.distributions import (
     Uniform as Uniform,
     Weibull as Weibull,
 )
+from .model.modulated import MAP as MAP, MMPP as MMPP, OnOff as OnOff
 from .model.policies import (
     Bernoulli as Bernoulli,
     Binomial as Binomial,
@@ -32,6 +33,7 @@ from .model.policies import (
     GloballyGated as GloballyGated,
     Limited as Limited,
     TimeLimited as TimeLimited,
+    Window as Window,
 )
 from .model.queue import Queue as Queue
 from .model.routing import MarkovRouting as MarkovRouting, RandomRouting as RandomRouting, TableRouting as TableRouting

@@ -2,25 +2,22 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, NAN
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from pollsim.kernel.common cimport variates
 from pollsim.kernel.common.buffers cimport address, records
-from pollsim.kernel.common.controls cimport Tracked, begin_readings, collect_controls, link_controls
+from pollsim.kernel.common.controls cimport Tracked, collect_controls, link_controls
 from pollsim.kernel.common.guards cimport ALIGNMENT, GUARD, lift_guards, set_guard
 from pollsim.kernel.common.observing cimport GUIDE_SHIFT
+from pollsim.kernel.common.phases cimport Phase
 from pollsim.kernel.common.variates cimport PIECE, PORTABLE, Generator, InstructionSet, Sampler, TableRow
-from pollsim.kernel.lockstep.backlogs cimport new_node
-from pollsim.kernel.lockstep.chains cimport stop_lanes
-from pollsim.kernel.lockstep.control cimport hold_potentials, measure
+from pollsim.kernel.lockstep.control cimport hold_potentials
 from pollsim.kernel.lockstep.lanes cimport MOST_LANES, Account, lane_operations
-from pollsim.kernel.lockstep.state cimport (
-    BATCH, INTERARRIVAL, SECTIONS, Backlog, Node, Observed, Rule, Server, Stop, System
-)
-from pollsim.kernel.lockstep.streams cimport Stream, take
-from pollsim.kernel.lockstep.trace cimport record
+from pollsim.kernel.lockstep.start cimport begin
+from pollsim.kernel.lockstep.state cimport SECTIONS, Backlog, Node, Observed, Rule, Server, Stop, System
+from pollsim.kernel.lockstep.streams cimport Stream
 from pollsim.kernel.lockstep.visits cimport run_chunk
 from pollsim.kernel.lockstep.workspace cimport WATCHED
 
@@ -31,18 +28,20 @@ cdef TableRow blank_row
 cdef Observed blank_observed
 cdef Stop blank_stop
 cdef Tracked blank_tracked
+cdef Phase blank_phase
 STRUCTS = {
     "Rule": blank_rule, "Sampler": blank_sampler, "TableRow": blank_row, "Observed": blank_observed,
-    "Stop": blank_stop, "Tracked": blank_tracked,
+    "Stop": blank_stop, "Tracked": blank_tracked, "Phase": blank_phase,
 }
 
 LANES = MOST_LANES
 PIECE_LENGTH = PIECE
 ROLES = ("interarrival", "batch", "service", "coin")
-EVENTS = (*ROLES, "switchover", "route", "wait")
+EVENTS = (*ROLES, "switchover", "setup", "stay", "jump", "route", "wait")
 ACCOUNTS = ("wait", "served", "served_pairs", "cycles", "lost")
 OBSERVED = tuple(name for name in STRUCTS["Observed"] if name not in ("polled_at", "left_at", "switched"))
-FLAGS = ("batched", "limited", "in_slots", "timed", "counted", "gated", "buffered")  # workspace.pxd's bits, in order
+# The bits of workspace.pxd, in order.
+FLAGS = ("batched", "limited", "in_slots", "timed", "counted", "gated", "buffered", "modulated", "fitted", "window")
 HISTOGRAM_SECTIONS = SECTIONS
 KEY_SHIFT = GUIDE_SHIFT
 # The enums of variates.h by name. The instruction sets are those that this processor has, narrowest first.
@@ -106,20 +105,21 @@ cdef class Kernel:
         cdef System *system = &self.system
         cdef const Sampler *samplers = <Sampler *>records(self.layout.samplers, sizeof(Sampler))
         cdef const int64_t *capacities = <int64_t *>address(self.layout.capacities)
-        cdef const double *firsts = <double *>address(first_arrivals)
         cdef int64_t streams = len(self.layout.samplers)
-        cdef int64_t index, lane, cell, cells = system.size * system.width
-        cdef const Rule *rule
-        cdef Backlog *backlog
-        cdef double size
+        cdef int64_t index, cells = system.size * system.width
+        rules = self.layout.rules
         self.memory = {
             "server": zeros(sizeof(Server)),
             "heads": zeros(cells * sizeof(double)),
+            "triggers": zeros(cells * sizeof(double) * bool((rules["threshold"] != 1).any())),
+            "left_at": zeros(cells * sizeof(double) * bool(rules["reports"].any())),
+            "next_services": zeros(cells * sizeof(double) * bool(rules["fits"].any())),
+            "phases": zeros(3 * cells * sizeof(double) * bool(len(self.layout.phases))),
             "batch_left": zeros(cells * sizeof(int64_t)),
             "accounts": zeros(cells * sizeof(Account)),
-            "backlogs": zeros((self.layout.rules["backlogs"].max() + 1) * system.width * sizeof(Backlog)),
-            "departures": np.full(self.layout.rules["capacity"].sum() * system.width, -INFINITY).view(np.uint8),
-            "oldest": zeros(cells * sizeof(int64_t) * bool(self.layout.rules["capacity"].any())),
+            "backlogs": zeros((rules["backlogs"].max() + 1) * system.width * sizeof(Backlog)),
+            "departures": np.full(rules["capacity"].sum() * system.width, -INFINITY).view(np.uint8),
+            "oldest": zeros(cells * sizeof(int64_t) * bool(rules["capacity"].any())),
             "observed": zeros(cells * sizeof(Observed) * (self.layout.observes > 0)),
             "histogram": zeros(system.size * SECTIONS * len(self.layout.bins) * sizeof(int64_t)),
             "stopped": zeros(system.size * sizeof(uint64_t)),
@@ -135,34 +135,7 @@ cdef class Kernel:
         for index in range(streams):
             system.streams[index].sampler, system.streams[index].capacity = samplers[index], capacities[index]
             variates.seed_generator(&system.streams[index].generator, <uint64_t *>address(key), index)
-        for lane in range(system.width):
-            system.server.now[lane] = system.server.gate[lane] = 0 if lane < system.lanes else NAN
-            system.server.last[lane] = system.stop_count - 1
-        for index in range(system.size):
-            system.server.at, rule = index, &system.rules[index]
-            for lane in range(system.lanes):
-                cell = index * system.width + lane
-                system.heads[cell] = firsts[index * system.lanes + lane]
-                record(system, INTERARRIVAL, lane, system.heads[cell])
-                size = take(&system.supply, &system.streams[rule.streams[BATCH]]) if rule.streams[BATCH] >= 0 else 1
-                record(system, BATCH, lane, size)
-                system.batch_left[cell] = <int64_t>size
-                if rule.backlogs >= 0:
-                    backlog = &system.backlogs[rule.backlogs * system.width + lane]
-                    if not system.server.free_nodes:
-                        add_nodes(<void *>self)
-                    backlog.next_time = system.heads[cell]
-                    backlog.first = backlog.last = new_node(system, backlog.next_time, <int64_t>size)
-                if rule.saturated:
-                    system.heads[cell] = -INFINITY
-        system.server.at = system.stops[0].queue
-        if system.route_stream >= 0:  # the first poll is made without a move
-            for lane in range(system.lanes):
-                system.polls[lane] = 1
-            stop_lanes(system, system.vectors.at_most(system.heads, system.server.now, system.width))
-        if system.controls.tracks:
-            measure(system)
-            begin_readings(&system.controls, system.width)
+        begin(system, <double *>address(first_arrivals))
 
     def run(self, int64_t customers, int64_t steps, InstructionSet instructions, source):
         """Run to the end of the cycle in which `customers` more are served or lost, or for about `steps` steps.
@@ -265,6 +238,14 @@ cdef class Kernel:
         system.histogram = <int64_t *>address(self.memory["histogram"])
         system.server = <Server *>address(self.memory["server"])
         system.heads = <double *>address(self.memory["heads"])
+        system.triggers = <double *>address(self.memory["triggers"]) if len(self.memory["triggers"]) else system.heads
+        system.left_at = <double *>address(self.memory["left_at"])
+        system.closes_visits = len(self.memory["triggers"]) + len(self.memory["left_at"]) > 0
+        system.next_services = <double *>address(self.memory["next_services"])
+        system.phases, system.keep_setup = <Phase *>records(self.layout.phases, sizeof(Phase)), self.layout.keep_setup
+        system.phase_ends = <double *>address(self.memory["phases"])
+        system.gaps = system.phase_ends + len(self.memory["phases"]) // (3 * sizeof(double))
+        system.phase = <int64_t *>system.gaps + len(self.memory["phases"]) // (3 * sizeof(double))
         system.batch_left = <int64_t *>address(self.memory["batch_left"])
         system.accounts = <Account *>address(self.memory["accounts"])
         system.backlogs = <Backlog *>address(self.memory["backlogs"])

@@ -11,9 +11,12 @@ from pollsim.kernel.common.buffers cimport address, records
 from pollsim.kernel.common.controls cimport begin_readings, collect_controls, link_controls
 from pollsim.kernel.common.guards cimport GUARD
 from pollsim.kernel.common.observing cimport VISITS
+from pollsim.kernel.common.phases cimport Phase
 from pollsim.kernel.common.variates cimport PIECE, InstructionSet, Sampler, TableRow
+from pollsim.kernel.general.arrivals cimport pass_phases
 from pollsim.kernel.general.control cimport hold_potentials, measure
 from pollsim.kernel.general.draws cimport draw, refill
+from pollsim.kernel.general.overheads cimport stays_for_another
 from pollsim.kernel.general.queues cimport admit_all, close_gap, grow, place
 from pollsim.kernel.general.records cimport LOG_WIDTH
 from pollsim.kernel.general.state cimport (
@@ -30,7 +33,7 @@ cdef Account blank_account
 STRUCTS = {"Rule": blank_rule, "Start": blank_start, "Stop": blank_stop, "Account": blank_account}
 ACCOUNTS = tuple(STRUCTS["Account"])
 ORDERS = ("fcfs", "lcfs", "random")
-GATES = ("none", "own", "global")
+GATES = ("none", "own", "global", "report")
 EVENTS = ("arrival", "service", "visit")
 
 
@@ -60,6 +63,9 @@ cdef class Kernel:
         system.table, system.instructions = <TableRow *>records(layout.table, sizeof(TableRow)), instructions
         system.salts, system.hooks = <uint64_t *>address(layout.salts), <void *>hooks
         system.refill, system.grow, system.admit_all = refill, grow, admit_all
+        system.pass_phases, system.stays_for_another = pass_phases, stays_for_another
+        system.phases = <Phase *>records(layout.phases, sizeof(Phase))
+        system.most_idle, system.keep_setup = layout.most_idle, layout.keep_setup
         system.functions = <PolicyFunction *>self._hold(hooks.addresses())
         system.round_time, system.rests, system.horizon = layout.round_time, layout.rests, layout.horizon
         system.patience, system.margin, controls = layout.patience, layout.margin, layout.controls
@@ -99,13 +105,14 @@ cdef class Kernel:
     def run(self, int64_t customers, int64_t steps):
         """Go on until `customers` more are served or lost, or for `steps` steps if that is sooner.
 
-        Return the number served or lost, and whether the end was reached. If so, the sums include every arrival.
+        Return the number served or lost, and whether the end was reached. If so, the sums include every arrival. It is
+        also the end when nobody will ever be served again.
         """
         cdef bint done
         self.system.counted = 0
         with nogil:
             run_chunk(&self.system, customers, steps)
-            done = is_done(&self.system, customers)
+            done = is_done(&self.system, customers) or self.system.server.now == INFINITY
             if done and self.system.server.now < INFINITY:
                 end_stretch(&self.system)
         return self.system.counted, done
@@ -122,6 +129,8 @@ cdef class Kernel:
         for queue in range(system.size):
             account = &system.accounts[queue]
             account.cycles += server.skipped * self.visits_in_round[queue]
+            if system.rules[queue].least_found == 0:
+                account.overhead += server.skipped * self.visits_in_round[queue] * system.rules[queue].window
             # Out of order, or behind a full buffer that holds the server, a few customers wait for very long. So there
             # the time spent waiting is summed as it passes, not when service starts. By Little's law it is the same.
             if system.rules[queue].counts_ageing:

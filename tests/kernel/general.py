@@ -69,7 +69,21 @@ class GeneralRun:
             time = math.ceil(time / start["grain"]) * start["grain"] if start["grain"] else time
             firsts.append([take(rule["interarrival"]) if start["fixed"] < 0 else time])
 
+        phases = {queue: layout.phases[first:] for queue, first in enumerate(layout.rules["phases"]) if first >= 0}
+        at = dict.fromkeys(phases, 0)
+
+        def jump(queue):
+            phase = phases[queue][at[queue]]
+            column, coin = divmod(take(layout.rules["jump"][queue]) * phase["count"], 1)
+            row = layout.table[phase["choices"] + int(column)]
+            at[queue], brings = divmod(int(row["value" if coin < row["share"] else "alias"]), 2)
+            return at[queue] - 1, brings
+
         def draw(queue, role):
+            if role == "jump":
+                return jump(queue)
+            if role == "stay":
+                return take((*phases[queue][at[queue]][["stream", "scale"]], 0))
             if role == "interarrival" and firsts[queue]:
                 return firsts[queue].pop()
             return take(layout.route.stops["following"][queue] if role == "route" else layout.rules[role][queue])

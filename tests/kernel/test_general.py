@@ -12,7 +12,7 @@ from scipy import stats
 import pollsim as ps
 from pollsim.backends.layout import Observes
 from tests.kernel.general import GeneralRun, layout_of
-from tests.strategies import general_models
+from tests.strategies import any_models
 
 KINDS = ["smooth", "slotted", "binary", "decimal"]
 EDGES = [0, 0.3, 1, 2.5, 7]
@@ -24,7 +24,8 @@ def counts_ageing(queue):
 
 def assert_twin_agrees(run, *, exactly, waiting=None):
     twin, services, end = run.twin(waiting), run.events("service"), run.sums["time"]
-    visits = run.events("visit")[:-1, :6]  # the last may not be over
+    visits = run.events("visit")[:-1, [0, 1, 2, 3, 4, 5, 7]]  # the last may not be over
+    visits = visits[(visits[:, 4] > 0) | run.layout.logs_empty_visits]
     while len(twin.customers) < len(services) or twin.now <= end:
         twin.step()
     twin.admit()
@@ -32,7 +33,7 @@ def assert_twin_agrees(run, *, exactly, waiting=None):
     served = twin.customers[: len(services)]
     same(services[:, :4], np.reshape([(c.queue, c.start, c.number, c.wait) for c in served], (-1, 4)))
     shown = [astuple(visit) for visit in twin.visits if visit.served or run.layout.logs_empty_visits]
-    same(visits, np.reshape(shown[: len(visits)], (-1, 6)))
+    same(visits, np.reshape(shown[: len(visits)], (-1, 7)))
 
     arrivals = {(queue, number): rest for queue, _, number, *rest in run.events("arrival")[:, :5].tolist()}
     same([arrivals[c.queue, c.number][0] for c in served], [c.service for c in served])
@@ -47,10 +48,10 @@ def assert_twin_agrees(run, *, exactly, waiting=None):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@settings(max_examples=15)
+@settings(max_examples=40)
 @given(data=st.data(), empty_visits=st.booleans(), steps=st.sampled_from([7, 10**6]), seed=st.integers(0, 99))
 def test_every_customer_and_visit_matches(kind, data, empty_visits, steps, seed):
-    model = data.draw(general_models(kind))
+    model = data.draw(any_models(kind))
     waiting = [min(seed % 4, queue.capacity or 9) for queue in model.queues]
     layout = layout_of(model, logs=True, logs_empty_visits=empty_visits, waiting=waiting)
     run = GeneralRun(model, layout, 60, seed=seed, steps=steps)
@@ -58,7 +59,7 @@ def test_every_customer_and_visit_matches(kind, data, empty_visits, steps, seed)
 
 
 @settings(max_examples=15)
-@given(model=general_models("slotted"))
+@given(model=any_models("slotted"))
 def test_lean_loops_skipping_moving_and_rebasing_change_nothing(model):
     lean = GeneralRun(model, layout_of(model), 80)
     pieces = GeneralRun(model, replace(layout_of(model), horizon=3.0), 80, steps=9, moves=True)
@@ -88,6 +89,7 @@ def twin_sums(twin, run, queue):
         "ageing": sum(max(go - come, 0) for come, go in stays) - sum(c.wait for c in customers),
         "wait_square": sum(c.wait**2 for c in customers),
         "service": sum(c.service for c in customers),
+        "overhead": sum(min(visit.end, end) - visit.start for visit in visits) - sum(c.service for c in customers),
         "work": sum(c.service * c.wait + c.service**2 / 2 for c in customers),
         "cycle_square": np.sum(np.diff(starts) ** 2),
         "visit_square": sum((visit.end - visit.start) ** 2 for visit in ended),
@@ -100,7 +102,7 @@ def twin_sums(twin, run, queue):
 
 
 @settings(max_examples=15)
-@given(model=general_models("binary").filter(lambda model: not layout_of(model).rests))
+@given(model=any_models("binary").filter(lambda model: not layout_of(model).rests))
 def test_every_sum_matches(model):
     layout = replace(layout_of(model, observes=Observes.WORK, edges=EDGES), horizon=50.0)
     run = GeneralRun(model, layout, 40, steps=7)

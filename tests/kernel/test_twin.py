@@ -11,7 +11,7 @@ from scipy import stats
 import pollsim as ps
 from pollsim import _core
 from pollsim.theory.traffic import Traffic
-from tests.strategies import general_models, models
+from tests.strategies import POLICIES, any_models, applied_models, models
 from tests.tracing import KernelRun, layout_of
 
 KINDS = ["smooth", "slotted", "binary", "decimal"]
@@ -36,19 +36,43 @@ def within_reach(model):
     """Take out of a model what the lockstep kernel leaves to the general one."""
 
     def plainer(queue):
-        is_tied = (
-            isinstance(queue.policy, ps.TimeLimited) and not model.slotted and isinstance(queue.service, ps.Discrete)
-        )
-        policy = "gated" if is_tied or isinstance(queue.policy, ps.CustomPolicy) else queue.policy
+        policy = ps.Gated() if isinstance(queue.policy, ps.CustomPolicy) else queue.policy
+        policy = policy.replace(gate="poll") if isinstance(policy, ps.Binomial) else policy
+        if isinstance(policy, ps.Window | ps.GloballyGated) or getattr(policy, "gate", "") == "report":
+            queue = queue.replace(threshold=1, setup=None if isinstance(policy, ps.GloballyGated) else queue.setup)
         is_random = isinstance(model.routing, ps.RandomRouting | ps.MarkovRouting)
-        queue = queue.replace(capacity=None) if isinstance(policy, ps.Decrementing | ps.Binomial) else queue
+        if isinstance(policy, ps.Decrementing | ps.Binomial) or queue.threshold > 1:
+            queue = queue.replace(capacity=None)
         return queue.replace(policy=policy, order="fcfs", switchover_to=None if is_random else queue.switchover_to)
 
     return model.replace(queues=model.each(plainer))
 
 
 def further_models(kind):
-    return general_models(kind).map(within_reach).filter(lambda model: Traffic.of(model).total_switchover > 0)
+    return any_models(kind).map(within_reach).filter(lambda model: Traffic.of(model).empty_cycle > 0)
+
+
+@st.composite
+def resting_models(draw, kind):
+    """Machines: no switchovers, but set-ups, thresholds, report gates and any arrivals."""
+    model = draw(applied_models(kind))
+
+    def at_rest(queue):
+        policy = draw(POLICIES)
+        if getattr(policy, "gated", False) and queue.threshold == 1:
+            policy = policy.replace(gate="report")
+        return queue.replace(policy=policy, switchover=0, switchover_to=None, capacity=None, order="fcfs")
+
+    return model.replace(queues=list(map(at_rest, model.queues)), routing="cyclic")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=25)
+@given(data=st.data(), lanes=LANES, steps=st.sampled_from([7, 10**6]), seed=st.integers(0, 99))
+def test_a_server_that_rests_until_a_threshold_is_met_matches(kind, data, lanes, steps, seed):
+    model = data.draw(resting_models(kind))
+    run = KernelRun(model, layout_of(model), lanes, 40 * lanes, seed=seed, steps=steps)
+    assert_twin_agrees(run, exactly=kind != "smooth")
 
 
 @pytest.mark.parametrize("kind", KINDS)

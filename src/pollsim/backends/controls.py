@@ -54,7 +54,7 @@ class Controls:
         keys: list[NDArray[np.int64]] = [
             np.where(traffic.used & (traffic.dispersion > 0), tracking.tracks, -1),
             np.where(has_luck(traffic), tracks + tracking.tracks, -1),
-            np.array([2 * tracks if draws_times or traffic.service_scv.any() else -1]),
+            np.array([2 * tracks if draws_times or traffic.service_scv.any() or traffic.setup_variance.any() else -1]),
         ]
         used = sorted(set(np.concatenate(keys).tolist()) - {-1})
         slot_of = np.full(2 * tracks + 2, len(used))
@@ -102,4 +102,4 @@ def has_luck(traffic: Traffic) -> Mask:
 
 
 def _is_timed(traffic: Traffic) -> Mask:
-    return traffic.has_policy(["time-limited"]) & (traffic.service_scv > 0)
+    return traffic.timed & (traffic.service_scv > 0)

@@ -18,7 +18,8 @@ _FORGOTTEN = 1e-6  # what may be left of the server's start after the margin
 def skip_margin(model: Model, traffic: Traffic) -> float:
     """Return the margin for a fixed route with a random switchover. It is infinite if skipping is unsafe or useless."""
     cycle, rate = traffic.total_switchover, float(traffic.batch_rate.sum())
-    if model.slotted or traffic.chain or rate * cycle > 0.2 or any(model.each(lattice.has_fixed_gaps)):
+    is_plain = not (model.slotted or traffic.chain or traffic.always_stays.any())
+    if not is_plain or rate * cycle > 0.2 or any(model.each(lattice.has_fixed_gaps)):
         return math.inf
     times = switchover_counts(model, traffic.visits)
     # Only a switchover with a density blurs the server's phase, and slowly if its variance comes from rare values.

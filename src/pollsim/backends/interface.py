@@ -64,8 +64,13 @@ class Backend(ABC):
 
 def all_polls(traffic: Traffic) -> float:
     """Return the polls for each customer, if none is skipped."""
-    customers_per_cycle = float(traffic.rate.sum()) * traffic.total_switchover / max(1 - traffic.load, 1e-3)
+    customers_per_cycle = float(traffic.rate.sum()) * traffic.empty_cycle / max(1 - traffic.load, 1e-3)
     return float(traffic.visits.sum()) / customers_per_cycle if customers_per_cycle else 2.0 * len(traffic.rate)
+
+
+def jumps(traffic: Traffic) -> float:
+    """Return the changes of phase of modulated arrivals, for each customer."""
+    return float(traffic.jump_rate[traffic.used].sum() / (traffic.rate.sum() or 1))
 
 
 def cost_of_scipy(streams: Iterable[Drawn]) -> float:

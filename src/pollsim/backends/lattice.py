@@ -14,12 +14,13 @@ from numpy.typing import ArrayLike
 
 from pollsim.arrays import Array, Mask
 from pollsim.checks import TIE
-from pollsim.model import Model, Queue, discipline_of, labelled, process_of
+from pollsim.model import Model, Queue, discipline_of, overheads_of, process_of
 from pollsim.model.distributions import Distribution, FromSciPy, Tabulated
 
 # Random phases are multiples of this part of a tick, so a clock below EXACT_CLOCK adds without rounding.
 PHASE_GRAIN = 2.0**-12
 EXACT_CLOCK = 2.0**38
+_JITTER = 0.01  # as a squared share of the period; more loses the phase within a few periods
 _SHORT_FRACTION = 1e-15  # how near a time must be to one
 
 
@@ -85,12 +86,14 @@ def has_fixed_gaps(queue: Queue) -> bool:
 
 def keeps_phase(queue: Queue) -> bool:
     """Tell whether arrivals keep their phase for long, or for ever."""
+    if phases := process_of(queue).phases:
+        return all(stay.scv < _JITTER or len(atoms(stay)) for stay in phases.stays)
     return is_periodic(queue) or has_fixed_gaps(queue)
 
 
 def is_periodic(queue: Queue) -> bool:
-    """Tell whether the gaps are all but equal. A jitter of over a tenth of the period loses the phase within a few."""
-    return (gaps := process_of(queue).gaps) is not None and gaps.scv < 0.01
+    """Tell whether the gaps are all but equal."""
+    return (gaps := process_of(queue).gaps) is not None and gaps.scv < _JITTER
 
 
 def _fixed_gaps(queue: Queue) -> Array:
@@ -102,8 +105,7 @@ def _can_tie(queue: Queue) -> bool:
 
 
 def _fixed_times(queue: Queue) -> list[Array]:
-    times = [atoms(queue.service), atoms(queue.switchover)]
-    times += [atoms(time) for _, time in labelled(queue.switchover_to)]
+    times = [atoms(queue.service), *(atoms(time) for _, time in overheads_of(queue))]
     if (limit := discipline_of(queue).time_limit) < math.inf:
         times.append(np.array([limit]))
     if (process := process_of(queue)).gaps:

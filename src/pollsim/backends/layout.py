@@ -12,7 +12,7 @@ from pollsim.backends import lattice
 from pollsim.backends.bins import Bins
 from pollsim.backends.controls import Controls
 from pollsim.backends.starts import Starts
-from pollsim.model import Queue, process_of
+from pollsim.model import Queue, discipline_of, process_of
 from pollsim.model.distributions import Distribution, Exponential, Geometric
 from pollsim.theory.traffic import Traffic
 
@@ -36,6 +36,8 @@ class Layout:
         rules: Each queue's streams and policy.
         samplers: The sampler of each stream.
         table: The alias table of the tabulated ones.
+        phases: Those of the queues with modulated arrivals.
+        keep_setup: Whether a set-up lasts until the next one.
         starts: The law of the first arrivals.
         phased: Whether arrivals keep their phase for long or for ever, so that it sets replications apart.
         rests: Whether there are no switchovers, so that an idle server waits where it is.
@@ -52,6 +54,8 @@ class Layout:
     rules: NDArray[np.void]
     samplers: NDArray[np.void]
     table: NDArray[np.void]
+    phases: NDArray[np.void]
+    keep_setup: bool
     starts: Starts
     phased: bool
     rests: bool
@@ -77,7 +81,7 @@ class Layout:
 def time_scale(traffic: Traffic) -> float:
     """Return the order of the times that make up a wait in light traffic."""
     service = math.fsum(traffic.queue_load * traffic.service_mean)
-    return traffic.total_switchover + service if traffic.total_switchover else service / traffic.load
+    return traffic.cycle_overhead + service if traffic.cycle_overhead else service / traffic.load
 
 
 def horizon_of(traffic: Traffic, exact_ticks: float | None) -> float:
@@ -87,7 +91,21 @@ def horizon_of(traffic: Traffic, exact_ticks: float | None) -> float:
 
 
 def interarrival_of(queue: Queue) -> Distribution:
-    """Return the time between two batches, at a queue that has arrivals."""
+    """Return the time between two batches, at a queue that has arrivals. Phases give their own mean to it."""
     if (process := process_of(queue)).gaps:
         return process.gaps
+    if process.phases:
+        return Exponential.model_construct(mean=1.0)
     return (Geometric if process.kind == "geom" else Exponential).model_construct(mean=1 / queue.arrivals.batch_rate)
+
+
+def comes_between_slots(queue: Queue) -> bool:
+    """Tell whether arrivals are drawn in continuous time even in a slotted model, and put off to the end of a slot."""
+    process = process_of(queue)
+    return process.kind == "poisson" or process.phases is not None
+
+
+def time_limit_of(queue: Queue, ticks: float) -> float:
+    """Return the time limit or the window of a queue's policy in ticks, or infinity."""
+    limit = discipline_of(queue).time_limit
+    return float(lattice.in_ticks(limit, ticks)) if limit < math.inf else limit

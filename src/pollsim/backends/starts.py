@@ -8,7 +8,7 @@ import numpy as np
 
 from pollsim.arrays import Array
 from pollsim.backends import lattice
-from pollsim.model import Model, Queue, process_of
+from pollsim.model import Distribution, Model, Queue, process_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +47,19 @@ def _describe(queue: Queue, ticks: float, grain: float) -> tuple[float, float, f
         return math.inf, 0, 0, 0
     if process.kind == "geom":
         return (1, 0, 0, 0) if rate == 1 else (0, -1 / math.log1p(-rate), 0, 1)
+    if phases := process.phases:  # when the first phase begins
+        period = sum(map(_typical, phases.stays))
+        return 0, 0, 0 if phases.is_markov else float(lattice.in_ticks(period, ticks)), grain
     if process.gaps is None:
         return 0, ticks / rate, 0, 0
     if process.first_arrival is not None:
         return float(lattice.in_ticks(process.first_arrival, ticks)), 0, 0, 0
     # A stream on a lattice keeps its phase for ever, so the phase must be uniform over a whole number of its steps.
-    mean, atoms = process.gaps.mean, lattice.atoms(process.gaps)
+    return 0, 0, float(lattice.in_ticks(_typical(process.gaps), ticks)), grain
+
+
+def _typical(time: Distribution) -> float:
+    """Return a time near the mean, which is a whole number of steps if the distribution lies on a lattice."""
+    mean, atoms = time.mean, lattice.atoms(time)
     step = atoms[min(int(np.searchsorted(atoms, mean)), len(atoms) - 1)] if len(atoms) else mean
-    return 0, 0, float(lattice.in_ticks(step * max(round(mean / step), 1), ticks)), grain
+    return float(step * max(round(mean / step), 1))

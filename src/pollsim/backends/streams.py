@@ -51,10 +51,10 @@ class Streams:
             self.external[stream] = Drawn(distribution, ticks)
         return stream, scale
 
-    def add_choices(self, probabilities: Sequence[float]) -> int:
-        """Add an alias table of the numbers from 0 on, with these probabilities, and return where it begins."""
+    def add_choices(self, probabilities: Sequence[float], values: Sequence[int] = ()) -> int:
+        """Add an alias table of these values, or of the numbers from 0 on, and return where it begins."""
         start, shares = len(self.table), np.multiply(probabilities, len(probabilities) / math.fsum(probabilities))
-        self.table += _alias_table(list(map(float, range(len(shares)))), shares.tolist())
+        self.table += _alias_table(list(map(float, values or range(len(shares)))), shares.tolist())
         return start
 
     def samplers(self) -> NDArray[np.void]:

@@ -14,7 +14,7 @@ from pollsim.backends.group import Group
 from pollsim.backends.layout import Layout
 
 # The kernels sum in ticks. These sums are times, or products of two.
-_TIME_POWERS = dict.fromkeys(["wait", "ageing", "time", "service"], 1) | dict.fromkeys(
+_TIME_POWERS = dict.fromkeys(["wait", "ageing", "time", "service", "overhead"], 1) | dict.fromkeys(
     ["wait_square", "work", "cycle_square", "visit_square", "intervisit_square", "switchover_work"], 2
 )
 

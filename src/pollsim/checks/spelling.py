@@ -25,6 +25,7 @@ _OTHER_TYPES: dict[str, dict[str, Any]] = {
     **{f"{kind}-exhaustive": {"type": kind, "gated": False} for kind in ("limited", "bernoulli", "binomial")},
     **{f"{kind}-gated": {"type": kind, "gated": True} for kind in ("limited", "bernoulli", "binomial")},
     "deterministic": {"type": "constant"},
+    "markov-modulated-poisson": {"type": "mmpp"},
     "markovian": {"type": "markov"},
 }
 _OTHER_VALUES = {
@@ -69,7 +70,8 @@ def plain_key(key: str) -> str:
     steps: list[str] = []
     for step in key.split("."):
         is_name = steps and steps[-1] in _HOLD_NAMES
-        steps.append(step.strip() if is_name else re.sub(rf"(?<=[a-z]){_GAP}++(?=[a-z])", "_", _folded(step)))
+        plain = re.sub(rf"(?<=[a-z]){_GAP}++(?=[a-z])", "_", _folded(step)).replace("set_up", "setup")
+        steps.append(step.strip() if is_name else plain)
     return ".".join(steps)
 
 

@@ -52,8 +52,12 @@ def _cycle(sums: Sums) -> Array:
     return np.broadcast_to(sums["time"][:, np.newaxis], sums["served"].shape)
 
 
+def _visit(sums: Sums) -> Array:
+    return sums["service"] + sums["overhead"]
+
+
 def _intervisit(sums: Sums) -> Array:
-    return _cycle(sums) - sums["service"]
+    return _cycle(sums) - _visit(sums)
 
 
 def _wait_variance(sums: Sums) -> Statistic:
@@ -61,7 +65,7 @@ def _wait_variance(sums: Sums) -> Statistic:
 
 
 def _switchover_workload(sums: Sums) -> Statistic:
-    return ratio(sums["switchover_work"].sum(axis=1), sums["time"] - sums["service"].sum(axis=1))
+    return ratio(sums["switchover_work"].sum(axis=1), sums["time"] - _visit(sums).sum(axis=1))
 
 
 _BASIC: dict[str, Callable[[Sums], Statistic]] = {
@@ -81,8 +85,8 @@ MEASURES = {
     "left_behind": _per_visit(Observes.VISITS, lambda sums: sums["left_behind"], diverges=True),
     "cycle": _per_visit(Observes.NOTHING, _cycle),
     "cycle_variance": _variance_per_visit("cycle", _cycle),
-    "visit": _per_visit(Observes.CUSTOMERS, lambda sums: sums["service"]),
-    "visit_variance": _variance_per_visit("visit", lambda sums: sums["service"]),
+    "visit": _per_visit(Observes.CUSTOMERS, _visit),
+    "visit_variance": _variance_per_visit("visit", _visit),
     "intervisit": _per_visit(Observes.CUSTOMERS, _intervisit),
     "intervisit_variance": _variance_per_visit("intervisit", _intervisit),
     "served": _per_visit(Observes.NOTHING, lambda sums: sums["served"]),

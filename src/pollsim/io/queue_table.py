@@ -16,7 +16,7 @@ from pollsim.io.csv_tables import CsvTable, as_text_cell, read_table, survives
 Built = TypeVar("Built")
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t"}
-OF_THE_MODEL = ("time", "routing", "format")
+OF_THE_MODEL = ("time", "routing", "keep_setup", "format")
 _SHORT = {"rate": "arrivals.rate", "arrival_rate": "arrivals.rate", "batch": "arrivals.batch", "k": "policy.k"}
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _TEXTS = ("name", "description")

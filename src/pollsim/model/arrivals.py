@@ -1,18 +1,17 @@
 """Arrival processes. Each brings batches; a batch holds one customer unless told otherwise."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
 from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, SerializeAsAny
+from pydantic import AfterValidator, BeforeValidator
 
 from pollsim.checks import limits, show
 from pollsim.checks.fields import Magnitude, Probability, accepts, checked, finite, magnitude, optional, snapped
 from pollsim.errors import ModelError
 from pollsim.model.descriptions import Process
 from pollsim.model.distributions import Constant, Distribution, DistributionField, DistributionLike, Tabulated
-from pollsim.model.part import Part, is_new_kind, one_of
+from pollsim.model.part import Part
 
 
 def require_whole(distribution: Distribution, unit: str, least: int) -> Distribution:
@@ -43,7 +42,8 @@ def _check_batch(batch: Distribution) -> Distribution:
     return require_whole(batch, "customer", least=1)
 
 
-def _read_factor(factor: object) -> float:
+def read_factor(factor: object) -> float:
+    """Read the number by which a rate is to be scaled."""
     number: float = checked(finite, factor, "factor")
     if number < 0:
         raise ModelError(f"must not be negative, got {show(number)}", ["factor"])
@@ -51,7 +51,7 @@ def _read_factor(factor: object) -> float:
 
 
 Batch = Annotated[DistributionField, AfterValidator(_check_batch)]
-_SINGLE: Any = 1  # read like a user's value
+SINGLE: Any = 1  # read like a user's value
 
 
 class Arrivals(Part):
@@ -95,7 +95,7 @@ class Poisson(Arrivals):
 
     type: Literal["poisson"] = "poisson"
     rate: Magnitude
-    batch: Batch = _SINGLE
+    batch: Batch = SINGLE
 
     if TYPE_CHECKING:
 
@@ -110,7 +110,7 @@ class Poisson(Arrivals):
         return 1.0
 
     def scaled(self, factor: float) -> Self:
-        return self.replace(rate=self.rate * _read_factor(factor))
+        return self.replace(rate=self.rate * read_factor(factor))
 
     def _describe(self) -> Process:
         return _memoryless(self.type)
@@ -121,7 +121,7 @@ class Geom(Arrivals):
 
     type: Literal["geom"] = "geom"
     p: Annotated[Probability, AfterValidator(magnitude)]
-    batch: Batch = _SINGLE
+    batch: Batch = SINGLE
 
     if TYPE_CHECKING:
 
@@ -136,7 +136,7 @@ class Geom(Arrivals):
         return 1 - self.p
 
     def scaled(self, factor: float) -> Self:
-        return self.replace(p=snapped(self.p * _read_factor(factor)))
+        return self.replace(p=snapped(self.p * read_factor(factor)))
 
     def _describe(self) -> Process:
         return _memoryless(self.type)
@@ -151,7 +151,7 @@ class Renewal(Arrivals):
 
     type: Literal["renewal"] = "renewal"
     interarrival: Annotated[DistributionField, AfterValidator(require_positive_mean)]
-    batch: Batch = _SINGLE
+    batch: Batch = SINGLE
     first_arrival: Annotated[float | None, BeforeValidator(optional(magnitude))] = None
 
     if TYPE_CHECKING:
@@ -169,7 +169,7 @@ class Renewal(Arrivals):
         return self.interarrival.scv
 
     def scaled(self, factor: float) -> Self:
-        factor = _read_factor(factor)
+        factor = read_factor(factor)
         if factor == 0:
             raise ModelError("a renewal stream cannot have rate 0; use poisson arrivals", ["interarrival"])
         interarrival = checked(self.interarrival.with_mean, snapped(self.interarrival.mean / factor), "interarrival")
@@ -178,19 +178,6 @@ class Renewal(Arrivals):
 
     def _describe(self) -> Process:
         return Process(self.type, gaps=self.interarrival, first_arrival=self.first_arrival)
-
-
-ArrivalsLike = Arrivals | Mapping[str, Any]
-_FORMS = "an arrival process such as { type = 'poisson', rate = 0.1 }"
-KINDS = tuple(Arrivals.__subclasses__())
-
-
-@accepts({"$ref": "#/$defs/arrivals"})
-def _as_arrivals(value: object) -> Any:
-    return value if is_new_kind(value, Arrivals) else one_of(KINDS, value, _FORMS)
-
-
-ArrivalsField = Annotated[SerializeAsAny[Arrivals], BeforeValidator(_as_arrivals)]
 
 
 @cache

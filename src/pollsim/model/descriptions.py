@@ -9,29 +9,35 @@ from collections.abc import Collection, Sequence
 from typing import Any, Literal, NamedTuple
 
 from pollsim.model.distributions import Distribution
+from pollsim.model.phases import Phases
 
 
 class Discipline(NamedTuple):
     """What ends a visit. The defaults are exhaustive service, which ends only when the queue is empty.
 
     Attributes:
-        gate: Who may be served: anyone, those who came before this visit, or before the last one to queue 0.
+        gate: Who may be served: anyone, those who came before this visit, before the last one to queue 0, or before
+            the server last left.
         limit: The most that a visit serves.
         decrement: The most by which it shortens the queue.
         continuing: The probability of serving one more.
         time_limit: The time after which no further service starts.
         fraction: The probability with which each customer who is found counts towards the visit's work.
         custom: The policy itself, if its `function` gives the probability of serving one more.
+        overruns: Whether a service may end after the time limit.
+        stays: Whether the server stays until the time limit, busy or not.
     """
 
     kind: str
-    gate: Literal["none", "own", "global"] = "none"
+    gate: Literal["none", "own", "global", "report"] = "none"
     limit: float = math.inf
     decrement: float = math.inf
     continuing: float = 1.0
     time_limit: float = math.inf
     fraction: float = 1.0
     custom: Any = None
+    overruns: bool = True
+    stays: bool = False
 
 
 class Process(NamedTuple):
@@ -41,12 +47,14 @@ class Process(NamedTuple):
         is_memoryless: Whether the past tells nothing of the future, in continuous time and in slots.
         gaps: The time between two batches, if the process is given by that.
         first_arrival: The time of the first batch, if it is fixed.
+        phases: The phases that set the rate, if the process is given by those.
     """
 
     kind: str
     is_memoryless: bool = False
     gaps: Distribution | None = None
     first_arrival: float | None = None
+    phases: Phases | None = None
 
 
 class Route(NamedTuple):
@@ -63,7 +71,10 @@ class Route(NamedTuple):
 
 
 class Coverage(NamedTuple):
-    """The kinds that a kernel or a body of theory covers, and the optional fields of a queue that it heeds."""
+    """The kinds that a kernel or a body of theory covers, and the optional fields of a queue that it heeds.
+
+    A policy's report gate and its refusal to overrun count as the further kinds "report" and "no-overrun".
+    """
 
     policy: Collection[str]
     arrivals: Collection[str]
@@ -80,3 +91,5 @@ CLASSICAL = Coverage(
     arrivals=("poisson", "geom", "renewal"),
     routing=("cyclic",),
 )
+MODULATED = ("mmpp", "map", "on-off")
+VARIANTS = ("report", "no-overrun")

@@ -55,6 +55,11 @@ class Part(BaseModel):
         # Nothing here can change, and a deep copy of a SciPy object can lose its parameters.
         return self
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        # A pickle of an earlier release lacks the fields that were added since.
+        added = {key: field.default for key, field in type(self).model_fields.items() if not field.is_required()}
+        super().__setstate__(state | {"__dict__": added | state["__dict__"]})
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Part):
             return NotImplemented

@@ -2,15 +2,23 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Literal, NoReturn
+from typing import Annotated, Any, Literal, NoReturn, Self
 
 import cloudpickle
-from pydantic import BeforeValidator, Field, SerializeAsAny, SerializerFunctionWrapHandler, model_serializer
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SerializeAsAny,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
 from pollsim.checks import limits
 from pollsim.checks.fields import (
     Flag,
     Magnitude,
+    Positive,
     Probability,
     accepts,
     between,
@@ -22,7 +30,7 @@ from pollsim.checks.fields import (
 from pollsim.errors import ModelError
 from pollsim.model import functions
 from pollsim.model.descriptions import Discipline
-from pollsim.model.part import Part, is_new_kind, one_of
+from pollsim.model.part import Part, is_new_kind, one_of, word_among
 
 _count = whole()
 
@@ -35,6 +43,8 @@ def _read_limit(value: object) -> int:
 
 
 Count = Annotated[int, BeforeValidator(_read_limit)]
+Gate = Literal["poll", "report"]
+GateField = Annotated[Gate, word_among(Gate)]
 
 
 class Policy(Part):
@@ -44,10 +54,24 @@ class Policy(Part):
     def _describe(self) -> Discipline:
         """Say what ends a visit."""
 
+    @model_validator(mode="after")
+    def _check_description(self) -> Self:
+        self._describe()
+        return self
+
     @model_serializer(mode="wrap")
     def _shortest(self, as_table: SerializerFunctionWrapHandler) -> Any:
-        table = as_table(self)
-        return table if self._keys() else table["type"]
+        table = {key: value for key, value in as_table(self).items() if (key, value) not in _UNWRITTEN}
+        return table["type"] if len(table) == 1 and self._keys() in ((), ("gate",)) else table
+
+
+_UNWRITTEN = [("gate", "poll"), ("overrun", True)]  # so that an earlier release can read a model that needs neither
+
+
+def _gate_of(gated: bool, gate: Gate) -> Literal["none", "own", "report"]:
+    if gate == "report" and not gated:
+        raise ModelError("is 'report', which needs a gated policy; set gated = true, or leave gate out", ["gate"])
+    return "report" if gate == "report" else "own" if gated else "none"
 
 
 class Exhaustive(Policy):
@@ -60,12 +84,16 @@ class Exhaustive(Policy):
 
 
 class Gated(Policy):
-    """Serve those present when the server came. The text "gated" means the same."""
+    """Serve those present when the server came. The text "gated" means the same.
+
+    With `gate="report"`, serve those who were present when the server last left. Every gated policy takes it.
+    """
 
     type: Literal["gated"] = "gated"
+    gate: GateField = "poll"
 
     def _describe(self) -> Discipline:
-        return Discipline(self.type, "own")
+        return Discipline(self.type, _gate_of(True, self.gate))
 
 
 class Limited(Policy):
@@ -74,9 +102,10 @@ class Limited(Policy):
     type: Literal["limited"] = "limited"
     k: Count
     gated: Flag = False
+    gate: GateField = "poll"
 
     def _describe(self) -> Discipline:
-        return Discipline(self.type, "own" if self.gated else "none", limit=self.k)
+        return Discipline(self.type, _gate_of(self.gated, self.gate), limit=self.k)
 
 
 class Decrementing(Policy):
@@ -95,20 +124,42 @@ class Bernoulli(Policy):
     type: Literal["bernoulli"] = "bernoulli"
     p: Probability
     gated: Flag = False
+    gate: GateField = "poll"
 
     def _describe(self) -> Discipline:
-        return Discipline(self.type, "own" if self.gated else "none", continuing=self.p)
+        return Discipline(self.type, _gate_of(self.gated, self.gate), continuing=self.p)
 
 
 class TimeLimited(Policy):
-    """Serve one customer, then start no further service once `limit` has passed since the server came."""
+    """Serve one customer, then start no further service once `limit` has passed since the server came.
+
+    Without `overrun`, a service starts only if it would end within the limit, and the first that would not ends the
+    visit.
+    """
 
     type: Literal["time-limited"] = "time-limited"
     limit: Magnitude
     gated: Flag = False
+    gate: GateField = "poll"
+    overrun: Flag = True
 
     def _describe(self) -> Discipline:
-        return Discipline(self.type, "own" if self.gated else "none", time_limit=self.limit)
+        return Discipline(self.type, _gate_of(self.gated, self.gate), time_limit=self.limit, overruns=self.overrun)
+
+
+class Window(Policy):
+    """Stay for `length`, busy or not, and serve those who come meanwhile: a green light, or a slot in a frame.
+
+    No service starts at or after the end. With `overrun`, one that is under way is finished. Without it, a service
+    starts only if it would end in time, and the first that would not leaves the rest of the window unused.
+    """
+
+    type: Literal["window"] = "window"
+    length: Positive
+    overrun: Flag = True
+
+    def _describe(self) -> Discipline:
+        return Discipline(self.type, time_limit=self.length, overruns=self.overrun, stays=True)
 
 
 _share = between(limits.SMALLEST_NUMBER, 1)
@@ -127,9 +178,10 @@ class Binomial(Policy):
     type: Literal["binomial"] = "binomial"
     p: Annotated[float, BeforeValidator(_read_share)]
     gated: Flag = True
+    gate: GateField = "poll"
 
     def _describe(self) -> Discipline:
-        return Discipline(self.type, "own" if self.gated else "none", fraction=self.p)
+        return Discipline(self.type, _gate_of(self.gated, self.gate), fraction=self.p)
 
 
 class GloballyGated(Policy):

@@ -1,21 +1,24 @@
 """One queue of a polling system."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+import math
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, SerializeAsAny, model_validator
 
-from pollsim.checks import show
+from pollsim.checks import TIE, show
 from pollsim.checks.fields import accepts, is_infinity, optional, schema_of, text, whole
-from pollsim.errors import ModelError
-from pollsim.model.arrivals import ArrivalsField, ArrivalsLike, Geom, Renewal, require_positive_mean, require_whole
+from pollsim.errors import ModelError, Place
+from pollsim.model.arrival_forms import ArrivalsField, ArrivalsLike
+from pollsim.model.arrivals import Geom, Renewal, require_positive_mean, require_whole
 from pollsim.model.descriptions import CLASSICAL, Discipline, Process
 from pollsim.model.destinations import DestinationsField, DestinationsLike, labelled
-from pollsim.model.distributions import Distribution, DistributionField, DistributionLike
+from pollsim.model.distributions import Constant, Distribution, DistributionField, DistributionLike, as_distribution
 from pollsim.model.part import Part, word_among
-from pollsim.model.policies import PolicyField, PolicyLike, TimeLimited
+from pollsim.model.policies import PolicyField, PolicyLike
 
 Order = Literal["fcfs", "lcfs", "random"]
-_count = whole()
+OptionalTime = Annotated[SerializeAsAny[Distribution | None], BeforeValidator(optional(as_distribution))]
+_count, _NO_TIME = whole(), Constant.model_construct(value=0.0)
 
 
 @accepts(schema_of(_count))
@@ -27,25 +30,30 @@ class Queue(Part):
     """A queue, with the way in which it is served and left.
 
     Attributes:
-        arrivals: Poisson, Geom or Renewal.
+        arrivals: Poisson, Geom, Renewal, MMPP, MAP or OnOff.
         service: The time to serve one customer.
-        switchover: The time to go from this queue to the next one.
+        switchover: The time to go from this queue to the next one. Left out, it is 0 at a queue with a `setup`;
+            at any other, `switchover_to` must then cover every move.
         policy: The rule that ends a visit.
         name: A label for tables and messages.
         capacity: The most customers it holds, the one in service included. Of a batch, those who fit are admitted.
         order: Who is served next, among those whom the policy allows: "fcfs", "lcfs" or "random".
         switchover_to: Times to particular next queues, which replace `switchover` for those: a list with an entry
             for every queue, or a table by index or name.
+        threshold: A visit serves only if it finds at least so many. Otherwise the server passes on.
+        setup: A time that each visit which meets the threshold spends first. Gates close and limits start after it.
     """
 
     arrivals: ArrivalsField
     service: Annotated[DistributionField, AfterValidator(require_positive_mean)]
-    switchover: DistributionField
+    switchover: OptionalTime = None
     policy: PolicyField
     name: Annotated[str | None, BeforeValidator(optional(text))] = None
     capacity: Annotated[int | None, BeforeValidator(optional(_read_capacity))] = None
     order: Annotated[Order, word_among(Order)] = "fcfs"
     switchover_to: DestinationsField = None
+    threshold: Annotated[int, BeforeValidator(_count)] = 1
+    setup: OptionalTime = None
 
     if TYPE_CHECKING:
 
@@ -53,13 +61,35 @@ class Queue(Part):
             self,
             arrivals: ArrivalsLike,
             service: DistributionLike,
-            switchover: DistributionLike,
-            policy: PolicyLike,
+            switchover: DistributionLike | None = None,
+            policy: PolicyLike = ...,
             name: str | None = None,
             capacity: int | None = None,
             order: Order = "fcfs",
             switchover_to: DestinationsLike | None = None,
+            threshold: int = 1,
+            setup: DistributionLike | None = None,
         ) -> None: ...
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in_switchover(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        is_free = fields.get("switchover") is None and fields.get("setup") is not None
+        return fields | {"switchover": _NO_TIME} if is_free else fields
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.switchover is None and self.switchover_to is None:
+            raise ModelError("is missing; give it, 0 if moving on takes no time, or give a setup", ["switchover"])
+        if self.threshold > (self.capacity or self.threshold):
+            problem = f"must be at most the capacity, {self.capacity:,}, or it is never met; got {self.threshold:,}"
+            raise ModelError(f"{problem}; lower it, or raise the capacity", ["threshold"])
+        if (longest := self.service.support[1]) > longest_allowed(self):
+            key, length = _time_limit_of(self)
+            problem = f"can take {'any time' if longest == math.inf else show(longest)}, which would never fit"
+            cure = f"give a service that never takes longer, raise the {key}, or allow overrun"
+            raise ModelError(f"{problem} the policy's {key} of {show(length)}; {cure}", ["service"])
+        return self
 
     @property
     def load(self) -> float:
@@ -68,7 +98,7 @@ class Queue(Part):
 
     @property
     def is_classical(self) -> bool:
-        """Whether it has one of the five classical policies, unlimited room, FCFS order and a single switchover."""
+        """Whether it has one of the five classical policies, unlimited room, FCFS order one switchover, and no more."""
         return all(CLASSICAL.has(*feature) for feature in features_of(self))
 
 
@@ -82,13 +112,41 @@ def process_of(queue: Queue) -> Process:
     return queue.arrivals._describe()
 
 
+def usual_switchover(queue: Queue) -> Distribution:
+    """Return the time of the moves that `switchover_to` does not cover. If it was left out, none is ever made."""
+    return queue.switchover or _NO_TIME
+
+
+def overheads_of(queue: Queue) -> list[tuple[Place, Distribution]]:
+    """Return a queue's switchovers and its set-up, each with its place in the queue."""
+    times = [((key,), time) for key in ("switchover", "setup") if (time := getattr(queue, key))]
+    return [*times, *((("switchover_to", key), time) for key, time in labelled(queue.switchover_to))]
+
+
+def longest_allowed(queue: Queue) -> float:
+    """Return the longest service that a queue's policy would ever start."""
+    discipline = discipline_of(queue)
+    return math.inf if discipline.overruns else discipline.time_limit * (1 + TIE)
+
+
 def features_of(queue: Queue) -> list[tuple[str, str | None]]:
     """Return the fields that a kernel or a formula must cover, each with the kind of its part."""
-    options = [(key, None) for key, default in _OPTIONS.items() if getattr(queue, key) != default]
-    return [("arrivals", process_of(queue).kind), ("policy", discipline_of(queue).kind), *options]
+    discipline = discipline_of(queue)
+    kinds = [discipline.kind, *["report"] * (discipline.gate == "report"), *["no-overrun"] * (not discipline.overruns)]
+    options = [(key, None) for key, default in OPTIONS.items() if getattr(queue, key) != default]
+    return [("arrivals", process_of(queue).kind), *(("policy", kind) for kind in kinds), *options]
 
 
-_OPTIONS = {key: each.default for key, each in Queue.model_fields.items() if not each.is_required() and key != "name"}
+OPTIONS = {
+    key: field.default
+    for key, field in Queue.model_fields.items()
+    if not field.is_required() and key not in ("name", "switchover")
+}
+
+
+def _time_limit_of(queue: Queue) -> tuple[str, float]:
+    discipline = discipline_of(queue)
+    return "length" if discipline.stays else "limit", discipline.time_limit
 
 
 def check_time_base(queue: Queue, slotted: bool) -> None:
@@ -99,11 +157,11 @@ def check_time_base(queue: Queue, slotted: bool) -> None:
             raise ModelError("geom arrivals need slots; set time = 'slotted', or use poisson arrivals", ["arrivals"])
         return
     _check_slots(queue.service, 1, "service")
-    _check_slots(queue.switchover, 0, "switchover")
-    for key, time in labelled(queue.switchover_to):
-        _check_slots(time, 0, "switchover_to", key)
-    if isinstance(queue.policy, TimeLimited):
-        _check_whole(queue.policy.limit, "policy", "limit")
+    for place, time in overheads_of(queue):
+        _check_slots(time, 0, *place)
+    key, limit = _time_limit_of(queue)
+    if limit < math.inf:
+        _check_whole(limit, "policy", key)
     if isinstance(arrivals, Renewal):
         _check_slots(arrivals.interarrival, 0, "arrivals", "interarrival")
         _check_whole(arrivals.first_arrival or 0.0, "arrivals", "first_arrival")

@@ -12,7 +12,7 @@ from pollsim.checks import limits, respelled, show
 from pollsim.checks.fields import accepts, checked, list_of, probability, require_sum_of_one, schema_of, whole
 from pollsim.errors import ModelError
 from pollsim.model.descriptions import Route
-from pollsim.model.matrices import reached, square
+from pollsim.model.matrices import require_irreducible, square
 from pollsim.model.part import Part, is_new_kind, one_of
 from pollsim.model.queue_names import require_no_labels, require_one_each
 
@@ -96,11 +96,7 @@ class MarkovRouting(Routing):
     def _describe(self, count: int) -> Route:
         checked(lambda rows: require_one_each(rows, count, "a row"), self.matrix, "matrix")
         moves, cure = np.array(self.matrix) > 0, "every queue must lead to every other"
-        first = np.arange(count) == 0
-        if not (found := reached(moves, first)).all():
-            raise ModelError(f"never reaches queue {found.argmin()} from queue 0; {cure}", ["matrix"])
-        if not (returning := reached(moves.T, first)).all():
-            raise ModelError(f"never returns to queue 0 from queue {returning.argmin()}; {cure}", ["matrix"])
+        checked(lambda moves: require_irreducible(moves, "queue", cure), moves, "matrix")
         return Route(self.type, rows=self.matrix)
 
 

@@ -6,7 +6,7 @@ from pydantic.fields import FieldInfo
 
 from pollsim.checks import limits
 from pollsim.checks.fields import Schema, magnitude, schema_of, whole
-from pollsim.model import arrivals, distributions, policies, routing
+from pollsim.model import arrival_forms, distributions, policies, routing
 from pollsim.model.part import NEVER_WRITTEN, Part
 from pollsim.model.queue import Queue
 from pollsim.model.system import FORMAT, Model
@@ -19,6 +19,7 @@ def json_schema() -> Schema:
     """
     model, queue = _table(Model), _table(Queue)
     queue["properties"]["count"] = schema_of(whole(1, limits.QUEUES))
+    queue["anyOf"] = [{"required": [key]} for key in ("switchover", "switchover_to", "setup")]
     model["properties"] |= {
         "queues": {"type": "array", "items": {"$ref": "#/$defs/queue"}, "minItems": 1, "maxItems": limits.QUEUES},
         "format": schema_of(whole(1, FORMAT)),
@@ -28,7 +29,7 @@ def json_schema() -> Schema:
     words = [table["properties"]["type"]["const"] for table in policy_tables if table["required"] == ["type"]]
     definitions = {
         "queue": queue,
-        "arrivals": {"anyOf": _tables(arrivals.KINDS)},
+        "arrivals": {"anyOf": _tables(arrival_forms.KINDS)},
         "distribution": {"anyOf": [schema_of(magnitude), *_tables(distributions.KINDS)]},
         "policy": {"anyOf": [{"enum": words}, *policy_tables]},
         "routing": {"anyOf": [{"enum": ["cyclic", {"type": "cyclic"}]}, *_tables(routing.KINDS)]},

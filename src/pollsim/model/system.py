@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar, get_ar
 from pydantic import model_validator
 
 from pollsim.checks import checked, entries, limits, magnitude, plain_value, show, whole, with_plain_keys
+from pollsim.checks.fields import Flag
 from pollsim.errors import ModelError, Place
 from pollsim.io import files, queue_table
 from pollsim.model.descriptions import CLASSICAL, Coverage, Route
@@ -17,7 +18,7 @@ from pollsim.model.destinations import resolve
 from pollsim.model.distributions import Distribution
 from pollsim.model.part import Part, require_known, text_keys, word_among
 from pollsim.model.policies import CustomPolicy, GloballyGated
-from pollsim.model.queue import Queue, check_time_base, features_of
+from pollsim.model.queue import OPTIONS, Queue, check_time_base, features_of
 from pollsim.model.queue_names import QueueNames
 from pollsim.model.routing import Routing, RoutingField, RoutingLike
 
@@ -39,11 +40,13 @@ class Model(Part):
         queues: The queues, in the order of their visits if routing is cyclic.
         time: "continuous" or "slotted".
         routing: "cyclic", or a TableRouting, RandomRouting or MarkovRouting.
+        keep_setup: Whether a queue's set-up is left out if the last one that the server made was for that queue.
     """
 
     queues: tuple[Queue, ...]
     time: Annotated[Time, word_among(Time)] = "continuous"
     routing: RoutingField = "cyclic"
+    keep_setup: Flag = False
 
     if TYPE_CHECKING:
 
@@ -52,6 +55,7 @@ class Model(Part):
             queues: Iterable[Queue | Mapping[str, Any]],
             time: Time = "continuous",
             routing: RoutingLike = "cyclic",
+            keep_setup: bool = False,
         ) -> None: ...
 
     @model_validator(mode="before")
@@ -72,7 +76,20 @@ class Model(Part):
             if isinstance(self.queues[0].policy, GloballyGated):
                 problem = "must be 'cyclic' under globally gated service, whose gate closes once a cycle"
                 raise ModelError(problem, ["routing"])
+        if any(self.each(lambda queue: queue.switchover is None)):
+            self._require_every_move()
         return self
+
+    def _require_every_move(self) -> None:
+        _, order, rows = self._route
+        moves: Iterable[tuple[int, int]] = itertools.pairwise([*order, *order[:1]])
+        if rows:
+            origins = (index for index, queue in enumerate(self.queues) if queue.switchover is None)
+            moves = ((index, to) for index in origins for to, chance in enumerate(rows[index % len(rows)]) if chance)
+        for origin, to in moves:
+            if self.queues[origin].switchover is None and to not in self.destinations[origin]:
+                problem = f"is missing, and switchover_to has no time for the move to queue {to}; give either"
+                raise ModelError(problem, ["queues", origin, "switchover"])
 
     @cached_property
     def is_classical(self) -> bool:
@@ -88,7 +105,10 @@ class Model(Part):
         """Return the time to go from one queue to another, or to poll the same one again; by index or name."""
         index = self._names.index
         start: int = checked(index, origin, "origin")
-        return self.destinations[start].get(checked(index, destination, "destination"), self.queues[start].switchover)
+        time = self.destinations[start].get(end := checked(index, destination, "destination"))
+        if not (time := time or self.queues[start].switchover):
+            raise ModelError(f"has no time for a move to queue {end}, which the route never makes", ["queues", start])
+        return time
 
     @property
     def slotted(self) -> bool:
@@ -143,7 +163,7 @@ class Model(Part):
         counted = self._runs() if compact else ((queue, 1) for queue in self.queues)
         rows = [({"count": count} if count > 1 else {}) | _as_row(queue) for queue, count in counted]
         routing = {"routing": _with_lists(self.routing.model_dump())} if isinstance(self.routing, Routing) else {}
-        return {"time": self.time, **routing, "queues": rows}
+        return {"time": self.time, **routing, **({"keep_setup": True} if self.keep_setup else {}), "queues": rows}
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write this model to a .toml, .json or .csv file, which `pollsim.load` reads."""
@@ -182,17 +202,18 @@ class Model(Part):
             return NotImplemented
         # A queue that repeats is compared once, since it may hold a long table.
         pairs = {(id(mine), id(its)): (mine, its) for mine, its in zip(self.queues, other.queues, strict=False)}
-        alike = (self.time, self.routing, len(self.queues)) == (other.time, other.routing, len(other.queues))
+        alike = (self._values()[1:], len(self.queues)) == (other._values()[1:], len(other.queues))
         return alike and all(mine == its for mine, its in pairs.values())
 
     def __hash__(self) -> int:
-        return hash((self.time, self.routing, *self.each(hash)))
+        return hash((*self._values()[1:], *self.each(hash)))
 
     def __repr_args__(self) -> list[tuple[str | None, Any]]:
         runs = self._runs()
         terms = [f"[{queue!r}]" + (f" * {count}" if count > 1 else "") for queue, count in itertools.islice(runs, 21)]
         queues = _Verbatim(" + ".join(terms[:20] + ["..."] * (len(terms) > 20)))
-        return [(None, queues), ("time", self.time), *[("routing", self.routing)] * (self.routing != "cyclic")]
+        others = [pair for pair in super().__repr_args__() if pair[0] not in ("queues", "time")]
+        return [(None, queues), ("time", self.time), *others]
 
 
 def load(path: str | PathLike[str]) -> Model:
@@ -266,7 +287,7 @@ def _read_row(row: object) -> tuple[Queue, int]:
     if not isinstance(row, Mapping):
         raise ModelError(f"must be a queue, with arrivals, service, switchover and policy; got {show(row)}")
     fields = text_keys(row)
-    if misplaced := fields.keys() & {"time", "routing", "format"}:
+    if misplaced := fields.keys() & set(queue_table.OF_THE_MODEL):
         raise ModelError("holds for the whole model; in TOML, move it above the first [[queues]]", [min(misplaced)])
     require_known(fields, [*Queue.model_fields, "count"])
     count = checked(whole(1, limits.QUEUES), fields.pop("count", 1), "count")
@@ -278,9 +299,8 @@ def _scale_arrivals(queue: Queue, factor: float) -> Queue:
 
 
 def _as_row(queue: Queue) -> dict[str, Any]:
-    row: dict[str, Any] = _with_lists(
-        queue.model_dump(exclude_none=True, exclude={"order"} if queue.order == "fcfs" else None)
-    )
+    unset = {key for key, default in OPTIONS.items() if getattr(queue, key) == default}
+    row: dict[str, Any] = _with_lists(queue.model_dump(exclude_none=True, exclude=unset))
     if isinstance(queue.policy, CustomPolicy):  # pydantic would take a LowLevelCallable apart, as a tuple
         row["policy"]["function"] = queue.policy.function
     return {"name": row.pop("name"), **row} if "name" in row else row

@@ -9,7 +9,7 @@ from pollsim.backends.interface import Backend
 from pollsim.backends.layout import time_scale
 from pollsim.checks import limits
 from pollsim.errors import ModelError, Place, format_place
-from pollsim.model import Distribution, Model, Queue, labelled
+from pollsim.model import Distribution, Model, Queue, overheads_of, process_of
 from pollsim.planning.overload import Overload
 from pollsim.tables import rounded_up
 from pollsim.theory.traffic import Traffic
@@ -23,7 +23,8 @@ def require_measurable(model: Model, traffic: Traffic) -> None:
         raise ModelError("no queue has arrivals, so nobody waits; give one a positive rate", ["queues"])
     for place, distribution in _causes_of_waiting(model):
         # Finite buffers bound the mean wait, by Little's law, and a route may never take a switchover.
-        if distribution.scv == math.inf and not traffic.finite_variances and not traffic.buffered[traffic.used].all():
+        is_met = not traffic.finite_variances and (place[-1] != "setup" or np.isinf(traffic.setup_variance).any())
+        if distribution.scv == math.inf and is_met and not traffic.buffered[traffic.used].all():
             cure = "there is nothing to estimate; use a lighter tail"
             raise ModelError(f"{distribution!r} has infinite variance, so the mean wait is infinite and {cure}", place)
     require_resolvable(traffic)
@@ -49,8 +50,12 @@ def require_few_switchovers(traffic: Traffic, backend: Backend) -> None:
         if traffic.chain is not None or traffic.fraction.min() < 1:
             cure = "none is skipped on a random route or while anybody waits; raise the rates or the least probability"
         raise ModelError(f"{problem}; {cure}", ["queues"])
+    if (changes := traffic.jump_rate.sum() / (batch_rate or math.inf)) > limits.POLLS_PER_BATCH:
+        problem = f"the phases would change {changes:.2g} times for each arrival"
+        cure = "phases that are so short make Poisson arrivals, so use those"
+        raise ModelError(f"{problem}; {cure}", ["queues", int(traffic.jump_rate.argmax()), "arrivals"])
     first, start = int(layout.starts.fixed.argmin()), layout.starts.fixed.min() / layout.ticks
-    if layout.draws_switchovers and len(layout.rules) * start > limits.POLLS_PER_BATCH * traffic.total_switchover > 0:
+    if layout.draws_switchovers and len(layout.rules) * start > limits.POLLS_PER_BATCH * traffic.empty_cycle > 0:
         problem = f"the server would make too many switchovers before {start:g}, when the first customer comes"
         raise ModelError(f"{problem}; make it earlier", ["queues", first, "arrivals", "first_arrival"])
 
@@ -65,7 +70,7 @@ def require_short_cycles(traffic: Traffic, overload: Overload, replications: int
     """Refuse a run whose first few cycles would be far longer than all of it was meant to be."""
     # An overloaded decrementing queue serves few of its arrivals, but must count them all.
     counted = traffic.rate[overload.queues & np.isfinite(traffic.decrement)].sum()
-    cycle = float(overload.throughput + counted) * overload.remaining.total_switchover / (1 - overload.remaining.load)
+    cycle = float(overload.throughput + counted) * overload.remaining.cycle_overhead / (1 - overload.remaining.load)
     if cycle * replications > max(budget, limits.CYCLE):
         problem = f"about {cycle:.2g} customers come in one cycle, and runs count whole cycles"
         cure = f"lower the load or the switchovers{_or_allow(100 * cycle * replications)}"
@@ -95,6 +100,12 @@ def heavy_tail_warnings(model: Model, of_variance: bool) -> list[str]:
             return [
                 f"{format_place(place)} has an infinite sixth moment, so the intervals of wait_variance are not valid."
             ]
+    if any(wild := model.each(lambda queue: bool((on := _on_period(queue)) and on.moment(4) == math.inf))):
+        return [
+            f"queues[{wild.index(True)}].arrivals.on has an infinite fourth moment. If several long on periods can "
+            "overload the server, the waits and losses converge slowly and mostly from below, and their intervals "
+            "are not valid. A lognormal on period, or a Pareto one that is cut off, has a tail that a run can cover."
+        ]
     # A buffer cuts a batch off, so its tail does not reach the waits; but it is most of the loss.
     if any(wild := model.each(lambda queue: queue.load > 0 and queue.arrivals.batch.moment(4) == math.inf)):
         return [
@@ -113,10 +124,18 @@ def _causes_of_waiting(model: Model) -> Iterator[tuple[Place, Distribution]]:
     for index, queue in enumerate(model.queues):
         first_of_each.setdefault(id(queue), (index, queue))
     for index, queue in first_of_each.values():
-        yield ("queues", index, "switchover"), queue.switchover
-        for key, time in labelled(queue.switchover_to):
-            yield ("queues", index, "switchover_to", key), time
+        yield from ((("queues", index, *place), time) for place, time in overheads_of(queue))
         if queue.arrivals.batch_rate > 0:
             yield ("queues", index, "service"), queue.service
             if queue.capacity is None:
                 yield ("queues", index, "arrivals", "batch"), queue.arrivals.batch
+                if on := _on_period(queue, overloading=True):
+                    yield ("queues", index, "arrivals", "on"), on
+
+
+def _on_period(queue: Queue, overloading: bool = False) -> Distribution | None:
+    """Return that of on-off arrivals; if `overloading`, only where the queue alone then outruns the server."""
+    process, work = process_of(queue), queue.arrivals.batch.mean * queue.service.mean
+    if not (process.kind == "on-off" and process.phases and process.phases.rates[0] * work > overloading):
+        return None
+    return process.phases.stays[0]

@@ -63,8 +63,16 @@ class LongGaps:
 
 
 def _tail(queue: Queue) -> tuple[float, float]:
-    """Return the kurtosis of the gaps beyond that of exponential ones, and their tail index."""
-    if (gaps := process_of(queue).gaps) is None:
-        return 0.0, math.inf
-    kurtosis = math.inf if math.isinf(fourth := gaps.moment(4)) else fourth / gaps.moment(2) ** 2
-    return max(round(kurtosis - _EXPONENTIAL_KURTOSIS, 6), 0), gaps.tail_index
+    """Return the kurtosis of the gaps beyond that of exponential ones, and their tail index.
+
+    The gaps of modulated arrivals are their stays. The kurtosis is then multiplied by the batches for each stay.
+    """
+    process = process_of(queue)
+    times, batches = [process.gaps] if process.gaps else [], 1.0
+    if (phases := process.phases) and phases.rate and not phases.is_markov:
+        times, batches = list(phases.stays), phases.rate / phases.frequencies.min()
+    kurtosis = max(
+        (math.inf if math.isinf(time.moment(4)) else time.moment(4) / time.moment(2) ** 2 for time in times), default=0
+    )
+    index = min((time.tail_index for time in times), default=math.inf)
+    return max(round(kurtosis - _EXPONENTIAL_KURTOSIS, 6), 0) * batches, index

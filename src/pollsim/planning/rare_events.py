@@ -7,8 +7,8 @@ import numpy as np
 
 from pollsim import tuning
 from pollsim.arrays import Array, finite_or
-from pollsim.model import Model, Queue
-from pollsim.model.distributions import Distribution, Tabulated
+from pollsim.model import Model, Queue, process_of
+from pollsim.model.distributions import Constant, Distribution, Tabulated
 from pollsim.theory.route import switchover_counts
 from pollsim.theory.traffic import Traffic
 
@@ -19,9 +19,9 @@ def rare_event_time(model: Model, traffic: Traffic, power: int = 2) -> float:
     The sum of that `power` settles as fast as the ratio of its second moment to its squared mean allows.
     """
     mean, square = np.array(model.each(lambda queue: _work_moments(queue, power))).sum(axis=0)
-    if cycle := traffic.total_switchover:
+    if cycle := traffic.cycle_overhead:
         mean += cycle ** (power - 1)
-        for time, count in switchover_counts(model, traffic.visits):
+        for time, count in _overheads(model, traffic):
             if time.scv or traffic.chain:
                 mean += count * (_moment(time, power) - time.mean**power * (not traffic.chain)) / cycle
                 square += count * _moment(time, 2 * power) / cycle
@@ -37,15 +37,15 @@ def longest_event(model: Model, traffic: Traffic, count: float) -> float:
     def at(queue: Queue) -> float:
         return queue.load and max(bound(queue.service), bound(queue.arrivals.batch) * queue.service.mean)
 
-    return max(*model.each(at), *(bound(time) for time, _ in switchover_counts(model, traffic.visits)))
+    return max(*model.each(at), *(bound(time) for time, _ in _overheads(model, traffic)))
 
 
 class RareEvents:
     """What causes waiting, by its size: each octave's rate, and its share of the waits in light traffic."""
 
     def __init__(self, model: Model, traffic: Traffic) -> None:
-        self._traffic, cycle = traffic, traffic.total_switchover
-        switchovers = switchover_counts(model, traffic.visits)
+        self._traffic, cycle = traffic, traffic.cycle_overhead
+        switchovers = _overheads(model, traffic)
         sources = [(time, count * max(1 - traffic.load, 0.01) / cycle, 1.0) for time, count in switchovers if cycle]
         rates: dict[int, float] = defaultdict(float)
         for queue, rate in zip(model.queues, traffic.rate.tolist(), strict=True):
@@ -88,6 +88,16 @@ class RareEvents:
         return np.where(traffic.used, 2 * share / np.maximum(1 - share, 0.1), 0)
 
 
+def _overheads(model: Model, traffic: Traffic) -> list[tuple[Distribution, float]]:
+    """Return each switchover, set-up and window, with the most times that a cycle makes it."""
+    times = switchover_counts(model, traffic.visits)
+    for index in np.flatnonzero(traffic.has_overhead).tolist():
+        setup, visits = model.queues[index].setup, float(traffic.visits[index])
+        times += [(setup, visits)] if setup and traffic.setup_mean[index] else []
+        times += [(Constant.model_construct(value=length), visits)] if (length := traffic.window[index]) else []
+    return times
+
+
 def _unseen(met: Array) -> Array:
     return np.where(met < tuning.WELL_SEEN_EVENTS, 3 / np.maximum(met, 3), 0)
 
@@ -110,13 +120,16 @@ def _by_octave(sizes: Array, weights: Array) -> list[Array]:
 
 
 def _work_moments(queue: Queue, power: int) -> list[float]:
-    """Roughly, the moments of order `power` and twice that of a batch's work, times the rate of batches."""
+    """Roughly, the moments of order `power` and twice that of the work of a batch or a phase, times their rate."""
     rate, batch, service = queue.arrivals.batch_rate, queue.arrivals.batch, queue.service
-    return [
-        rate
-        and rate * ((_moment(batch, order) - batch.mean) * service.mean**order + batch.mean * _moment(service, order))
-        for order in (power, 2 * power)
-    ]
+    phases = process_of(queue).phases
+
+    def moment(order: int) -> float:
+        own = (_moment(batch, order) - batch.mean) * service.mean**order + batch.mean * _moment(service, order)
+        swings = phases.swings(order, lambda stay: _moment(stay, order)) if phases else 0
+        return rate * own + swings * (batch.mean * service.mean) ** order
+
+    return [rate and moment(order) for order in (power, 2 * power)]
 
 
 def _moment(distribution: Distribution, order: int) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pollsim import tuning
 from pollsim.arrays import finite_or
-from pollsim.model import Model, process_of
+from pollsim.model import Model, Queue, process_of
 from pollsim.planning.rare_events import rare_event_time
 from pollsim.planning.request import Goal
 from pollsim.theory.stability import switchover_share
@@ -36,6 +36,7 @@ class Scales:
     def of(cls, model: Model, traffic: Traffic, throughput: float, controlled: bool) -> Self:
         """Work out the scales for stable `traffic` that is served at the rate `throughput`."""
         diffusion, drain, margin = _relaxation_times(traffic)
+        drain = max(drain, *model.each(_memory))
         late_start = max(model.each(lambda queue: process_of(queue).first_arrival or 0.0))
         warmup = tuning.WARMUP_DIFFUSIONS * diffusion + tuning.WARMUP_DRAINS * drain
         warmup *= tuning.CONTROLLED_WARMUP if controlled else 1
@@ -81,16 +82,23 @@ def _relaxation_times(traffic: Traffic) -> tuple[float, float, float]:
 
     cost = service + share / rate
     variance = np.sum(rate * service**2 * (service_scv + dispersion)) + spare * switchover_spread
-    timed = traffic.has_policy(["time-limited"])[used]  # there a long service also costs a share of the cycle
+    timed = traffic.timed[used]  # there a long service also costs a share of the cycle
     own_variance = rate * (dispersion + timed * service_scv) * (cost**2 - service**2)
     own_variance += traffic.bernoulli[used] * share * cycle
     diffusion = np.max(2 * (variance + own_variance) / margin**2)
     largest_jump = service * service_scv + cost * (traffic.batch_mean * (1 + batch_scv))[used]
-    drain = max(cycle / spare**2, switchover_spread / spare, np.max(largest_jump / margin))
+    filling = np.max((traffic.threshold[used] - 1) / rate) / spare  # the time from one lot to the next
+    drain = max(traffic.cycle_overhead / spare**2, switchover_spread / spare, np.max(largest_jump / margin), filling)
     return float(diffusion), float(drain), float(margin.min())
+
+
+def _memory(queue: Queue) -> float:
+    """Return the time in which a queue's arrivals forget their phase."""
+    phases = process_of(queue).phases
+    return phases.memory if phases and phases.rate else 0.0
 
 
 def _long_gap(traffic: Traffic) -> float:
     """A bursty stream starts with too many arrivals, and takes about one of its long gaps to forget that."""
-    burstiness = finite_or(traffic.interarrival_scv - 1, 0)[traffic.used]
+    burstiness = finite_or(np.where(traffic.modulated, 0, traffic.interarrival_scv - 1), 0)[traffic.used]
     return float(np.max(burstiness / 2 / traffic.batch_rate[traffic.used], initial=0))

@@ -35,12 +35,14 @@ class Schedule:
         settling = max((gap.mean / gap.scv / 2 for gap in gaps if gap.scv), default=0.0)
         if not (periods := {gap.mean for gap in gaps if gap.is_constant}):
             return cls(0.0, settling, is_free)
-        ticks, cycle = lattice.ticks_per_unit(model) or 1.0, traffic.total_switchover
+        ticks, cycle = lattice.ticks_per_unit(model) or 1.0, traffic.cycle_overhead
         beat = _common_period(periods, ticks)
         noise = float(traffic.work_variance.sum() + traffic.switchover_variance.sum() / (cycle or 1))
+        if traffic.always_stays.any():  # the windows may keep the server to a timetable, whatever the work is
+            beat = _common_period({*periods, cycle}, ticks)
         if noise:
             settling = max(settling, cycle**2 / noise / 2)
-        elif cycle and traffic.chain is None and math.isfinite(beat):
+        elif cycle and traffic.chain is None and not traffic.always_stays.any() and math.isfinite(beat):
             # What is left of a beat after its work moves the server on along its cycle.
             idle = beat * max(1 - traffic.load, 0)
             beat *= _common_period({idle, cycle}, ticks) / idle if idle else 1

@@ -38,7 +38,8 @@ def choose_tracking(
     move_together = traffic.unlimited[used].all()
     if has_law and (len(ranked) == 1 or move_together):
         return None
-    if not (luck.any() or traffic.work_variance.any() or traffic.switchover_variance.any()):  # nothing is random
+    variances = traffic.work_variance + traffic.switchover_variance + traffic.setup_variance
+    if not (luck.any() or variances.any()):  # nothing is random
         return None
     ranks = np.full(queues, len(ranked) - 1)
     ranks[list(ranked)] = range(len(ranked))

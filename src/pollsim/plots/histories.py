@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pollsim.arrays import Array, Axes, Frame
 from pollsim.checks import checked, non_negative, show, unknown
 from pollsim.errors import ModelError
-from pollsim.model import Model
+from pollsim.model import Model, discipline_of
 from pollsim.plots import drawing
 from pollsim.plots.drawing import THEORY, QueuesLike, finite
 from pollsim.simulation.histories import Trace, Transient
@@ -88,6 +88,10 @@ def _draw_server(ax: Axes, trace: Trace, start: float, end: float) -> dict[str, 
         shade = str(0.9 - 0.4 * min(_CLEAR_MOVES / len(moves), 1))  # many would hide all else
         marks["switchover"] = ax.add_collection(LineCollection(list(moves), colors=shade, linewidths=0.6, zorder=0.8))
     visits = trace.visits[trace.visits["served"] > 0]
+    marks |= _draw_overheads(ax, trace, start, end)
+    if "setup" in visits:
+        visits = visits.assign(start=visits["start"] + visits["setup"])
+    visits = visits[~np.take(trace.model.each(lambda queue: discipline_of(queue).stays), visits["queue"])]
     for rows, style in (
         (visits, {"alpha": 0.5, "linewidth": 0}),
         (trace.customers, {"edgecolor": "white", "linewidth": 0.4}),
@@ -95,6 +99,21 @@ def _draw_server(ax: Axes, trace: Trace, start: float, end: float) -> dict[str, 
         for index, own in _by_queue(rows[(rows["end"] >= start) & (rows["start"] <= end)]):
             spans = np.column_stack([own["start"], own["end"] - own["start"]]).tolist()
             marks["service"] = ax.broken_barh(spans, (index - _BAR, 2 * _BAR), facecolor="C0", zorder=2, **style)
+    return marks
+
+
+def _draw_overheads(ax: Axes, trace: Trace, start: float, end: float) -> dict[str, Any]:
+    """Draw the set-ups, and the windows behind their services."""
+    visits, marks = trace.visits[(trace.visits["end"] >= start) & (trace.visits["start"] <= end)], {}
+    begins = visits["start"] + visits.get("setup", 0)
+    stays = np.take(trace.model.each(lambda queue: discipline_of(queue).stays), visits["queue"])
+    for name, rows, style in (
+        ("set-up", visits.assign(end=begins), {"facecolor": "0.75", "hatch": "////", "edgecolor": "0.3"}),
+        ("window", visits.assign(start=begins)[stays], {"facecolor": "C2", "alpha": 0.35}),
+    ):
+        for index, own in _by_queue(rows[rows["end"] > rows["start"]]):
+            spans = np.column_stack([own["start"], own["end"] - own["start"]]).tolist()
+            marks[name] = ax.broken_barh(spans, (index - _BAR, 2 * _BAR), linewidth=0, zorder=1.5, **style)
     return marks
 
 

@@ -14,7 +14,7 @@ from pollsim.backends.monitor import StoppedError
 from pollsim.errors import ModelError, UnstableError, WorkersError
 from pollsim.estimation.estimates import Estimates
 from pollsim.estimation.names import LOSS, OVERALL_WAIT, THROUGHPUT, WAIT, level_name
-from pollsim.model import Model, Queue, discipline_of, require_known
+from pollsim.model import Model, Queue, discipline_of, require_known, usual_switchover
 from pollsim.planning.planner import make_plan
 from pollsim.planning.request import Goal, Settings
 from pollsim.simulation.driver import estimate
@@ -159,7 +159,7 @@ class Runner:
 
 def _gap_to_critical_load(model: Model) -> float:
     """Return about 1 − load/critical load. Theory would double the cost of a point to a cluster's client."""
-    cycle = sum(model.each(lambda queue: queue.switchover.mean))
+    cycle = sum(model.each(lambda queue: usual_switchover(queue).mean))
     gap = 1 - model.load - cycle * max(model.each(_visits_needed))
     if gap < 0.05 or model.routing != "cyclic":
         gap = 1 - model.load / Analysis(model).critical_load

@@ -6,13 +6,13 @@ import numpy as np
 
 from pollsim.arrays import Mask
 from pollsim.errors import NotApplicableError
-from pollsim.model import CLASSICAL, Distribution, Model, route_of
+from pollsim.model import CLASSICAL, Distribution, Model, route_of, usual_switchover
 from pollsim.theory.route import cyclic_switchovers
-from pollsim.theory.stability import verdict, why_inexact
+from pollsim.theory.stability import arrivals_at, overhead_at, verdict, why_inexact
 from pollsim.theory.traffic import Traffic
 
 # Under these policies, the work that a visit leaves behind is known in terms of the wait.
-LINEAR_LEFTOVERS = (*CLASSICAL.policy, "binomial", "globally-gated")
+LINEAR_LEFTOVERS = (*CLASSICAL.policy, "binomial", "globally-gated", "report-gated")
 
 
 def refusal(reason: str) -> NotApplicableError:
@@ -46,9 +46,19 @@ def require_steady_state(traffic: Traffic) -> None:
     require(stable, "the model is unstable")
 
 
-def require_lossless(traffic: Traffic) -> None:
-    """Refuse finite buffers, and unknown parts, which might lose customers too."""
+def require_eager_server(traffic: Traffic) -> None:
+    """Refuse set-ups, windows and thresholds, and a limit that looks at the length of the next service."""
     require_known_parts(traffic)
+    if traffic.has_overhead.any():
+        index = int(traffic.has_overhead.argmax())
+        raise refusal(f"queues[{index}] has {overhead_at(traffic, index)}")
+    require_each(traffic, traffic.threshold == 1, "has a threshold")
+    require_each(traffic, ~traffic.fitted, "starts only the services that fit its limit")
+
+
+def require_lossless(traffic: Traffic) -> None:
+    """Refuse finite buffers, unknown parts, which might lose customers too, and a server that is not eager."""
+    require_eager_server(traffic)
     require_each(traffic, ~traffic.buffered, "has a finite buffer")
 
 
@@ -64,6 +74,7 @@ def require_classical(traffic: Traffic) -> None:
     require(traffic.cyclic, "routing is not cyclic")
     require(not traffic.globally_gated, "service is globally gated")
     require_policies(traffic, CLASSICAL.policy)
+    require_each(traffic, ~traffic.modulated, "has modulated arrivals")
 
 
 def require_customers(traffic: Traffic) -> None:
@@ -72,8 +83,9 @@ def require_customers(traffic: Traffic) -> None:
 
 
 def require_memoryless(traffic: Traffic) -> None:
-    """Refuse renewal arrivals, unless they are Poisson or Geom under another name."""
-    require_each(traffic, traffic.memoryless, "has renewal arrivals")
+    """Refuse all but Poisson and Geom arrivals, and renewal ones that are those under another name."""
+    first = int(np.argmax(traffic.used & ~traffic.memoryless))
+    require_each(traffic, traffic.memoryless, f"has {arrivals_at(traffic, first)}")
 
 
 def require_continuous(traffic: Traffic) -> None:
@@ -101,7 +113,7 @@ def require_exhaustive_kind(traffic: Traffic) -> None:
 
 def require_switchovers(traffic: Traffic) -> None:
     """Refuse a server that rests when the system is empty."""
-    require(traffic.total_switchover > 0, "there is no switchover time, so the server rests instead of cycling")
+    require(traffic.empty_cycle > 0, "there is no switchover time, so the server rests instead of cycling")
 
 
 def require_finite_variances(traffic: Traffic) -> None:
@@ -112,7 +124,9 @@ def require_finite_variances(traffic: Traffic) -> None:
         "service": traffic.service_scv,
         "switchover": traffic.switchover_variance,
         "arrivals.batch": traffic.batch_scv,
-        "arrivals.interarrival": traffic.interarrival_scv,
+        "arrivals.interarrival": np.where(traffic.modulated, 0, traffic.interarrival_scv),
+        "arrivals": traffic.interarrival_scv,
+        "setup": traffic.setup_variance,
     }
     for key, variance in variances.items():
         require(np.isfinite(variance).all(), f"queues[{variance.argmax()}].{key} has infinite variance")
@@ -124,14 +138,17 @@ def is_symmetric(model: Model, traffic: Traffic) -> bool:
     used = traffic.used
     if used.sum() <= 1:
         return True
-    if traffic.unknown or (~traffic.has_policy([*CLASSICAL.policy, "binomial"]) | traffic.buffered)[used].any():
+    is_plain = traffic.has_policy([*CLASSICAL.policy, "binomial", "report-gated"]) & (traffic.threshold == 1)
+    if traffic.unknown or traffic.has_overhead.any() or (~is_plain | traffic.buffered)[used].any():
         return False
     # An empty queue between two others lengthens one gap in the ring.
     if (traffic.total_switchover > 0 or not traffic.cyclic) and not used.all():
         return False
     # With a limit of 1 the gate makes no difference.
     policy = (traffic.limit, traffic.decrement, traffic.geometric_limit, traffic.gated & (traffic.limit > 1))
-    if any((column[used] != column[used][0]).any() for column in (traffic.rate, traffic.fraction, *policy)):
+    if any(
+        (column[used] != column[used][0]).any() for column in (traffic.rate, traffic.fraction, traffic.reports, *policy)
+    ):
         return False
     first, *others = {id(queue): queue for queue, counts in zip(model.queues, used, strict=True) if counts}.values()
     is_alike = all((queue.arrivals, queue.service) == (first.arrivals, first.service) for queue in others)
@@ -148,7 +165,7 @@ def _is_route_symmetric(model: Model) -> bool:
     else:
         turned = ((*row[index:], *row[:index]) for index, row in enumerate(route.rows))
         rotates = route.kind == "markov" and all(row == route.rows[0] for row in turned)
-    if not rotates or not _all_equal([queue.switchover for queue in model.queues]):
+    if not rotates or not _all_equal(model.each(usual_switchover)):
         return False
     first = model.destinations[0]
     if all(times is first for times in model.destinations):  # shifting one long list for each queue is quadratic

@@ -47,9 +47,13 @@ class Cycle:
         load, used = traffic.queue_load, traffic.used
         margin = 1 - traffic.load - switchover_share(traffic)
         is_stable, everywhere = verdict(traffic), np.ones_like(used)
-        if is_stable and not traffic.buffered.any():
+        if is_stable and not traffic.buffered.any() and not traffic.has_overhead.any():
             mean = traffic.total_switchover / (1 - traffic.load)
             return cls(mean, load * mean, everywhere, everywhere, np.where(has_exact_margins(traffic), margin, np.nan))
+        if is_stable and has_fixed_overhead(traffic) and not (traffic.buffered & ~traffic.always_stays).any():
+            mean = traffic.empty_cycle / (1 - math.fsum(load[~traffic.always_stays]))
+            visit = np.where(traffic.always_stays, traffic.visits * traffic.least_visit, load * mean)
+            return cls(mean, visit, everywhere, everywhere, np.full_like(load, np.nan))
         if is_stable is None or not has_exact_conditions(traffic):
             doubtful, unknown = (
                 used & (~traffic.buffered | bool(traffic.unknown)) & (not is_stable),
@@ -77,6 +81,12 @@ class Cycle:
         balanced = np.abs(need * mean - 1) <= 1e3 * ROUNDING
         balanced &= not traffic.work_variance[stable | balanced].any() and not (stable | balanced).all()
         return cls(mean, np.minimum(load * mean, full_visit), stable | balanced, ~balanced, margin)
+
+
+def has_fixed_overhead(traffic: Traffic) -> bool:
+    """Tell whether each visit to a queue with a set-up or a window takes one mean time, whoever it finds."""
+    is_fixed = traffic.always_stays & (traffic.overrun == 0) & ((traffic.setup_mean == 0) | (not traffic.keep_setup))
+    return bool(is_fixed[traffic.has_overhead].all())
 
 
 def without_overloaded(traffic: Traffic, overloaded: Mask) -> Traffic:

@@ -13,6 +13,7 @@ from pollsim.theory.cycle import Cycle, without_overloaded
 from pollsim.theory.finite_buffer import FiniteBuffer
 from pollsim.theory.global_gate import globally_gated_waits
 from pollsim.theory.law import Law, require_law
+from pollsim.theory.overheads import waits_with_overheads
 from pollsim.theory.resting import resting_shares
 from pollsim.theory.stability import has_exact_conditions, verdict
 from pollsim.theory.traffic import Traffic
@@ -29,6 +30,11 @@ def explain_waits(model: Model, traffic: Traffic) -> tuple[Array, str]:
     try:
         assumptions.require_customers(traffic)
         assumptions.require_known_parts(traffic)
+        if (traffic.has_overhead | (traffic.used & (traffic.threshold > 1))).any() and verdict(traffic):
+            waits = waits_with_overheads(model, traffic)
+            return waits, "known only where a window holds one constant service" * np.isnan(
+                waits[traffic.used]
+            ).any().item()
         if traffic.buffered.any() and verdict(traffic) is not False:
             waits[traffic.used] = FiniteBuffer.of(model, traffic).wait
             return waits, ""

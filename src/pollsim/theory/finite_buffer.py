@@ -36,6 +36,7 @@ class FiniteBuffer:
     @classmethod
     def of(cls, model: Model, traffic: Traffic) -> Self:
         """Solve a model in which a queue has a capacity, or raise NotApplicableError."""
+        assumptions.require_eager_server(traffic)
         is_alone = traffic.used.sum() == 1 and traffic.total_switchover == 0
         reason = "has a finite buffer, which is solved only for a single queue without switchover time"
         assumptions.require_each(traffic, ~traffic.buffered | is_alone, reason)

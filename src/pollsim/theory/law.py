@@ -83,6 +83,9 @@ def require_law(traffic: Traffic) -> Law:
     if traffic.total_switchover > 0:  # without them the server works while there is work, whatever its rules
         assumptions.require_policies(traffic, assumptions.LINEAR_LEFTOVERS)
         assumptions.require(traffic.routing in ("cyclic", "random", "markov"), "the route is a polling table")
+        assumptions.require_each(
+            traffic, ~traffic.reports | traffic.cyclic, "has a report gate, and routing is not cyclic"
+        )
     assumptions.require_memoryless(traffic)
     assumptions.require_finite_variances(traffic)
     assumptions.require_steady_state(traffic)
@@ -129,6 +132,7 @@ def _left_behind(traffic: Traffic) -> tuple[WorkLeftBehind, Array]:
     ending = 1 / traffic.limit + (1 - load) / traffic.decrement
     constant = visit * (ending * traffic.companions + load * np.where(gated, 1, ending))
     constant += visit * (1 / traffic.fraction - 1) * np.where(gated, 1, 1 - load)  # those whom a binomial draw skips
+    constant = np.where(traffic.reports, visit, constant)  # all that came since the server last left
     if traffic.globally_gated:
         constant += load * time_since_gate(traffic)
     spread = np.where(traffic.bernoulli, gated * load, np.where(gated, 1 + load, 1 - load))

@@ -14,7 +14,8 @@ import numpy as np
 from pollsim.arrays import Array
 from pollsim.checks import limits
 from pollsim.errors import ModelError
-from pollsim.model import Distribution, Model, route_of
+from pollsim.model import Distribution, Model, route_of, usual_switchover
+from pollsim.model.matrices import solve_chain
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +88,7 @@ def cyclic_switchovers(model: Model) -> list[Distribution]:
 def round_switchovers(model: Model, order: Sequence[int]) -> list[Distribution]:
     """Return the time from each of these queues to the next, and from the last to the first."""
     queues, destinations, moves = model.queues, model.destinations, zip(order, [*order[1:], order[0]], strict=True)
-    return [destinations[queue].get(to, queues[queue].switchover) for queue, to in moves]
+    return [destinations[queue].get(to) or usual_switchover(queues[queue]) for queue, to in moves]
 
 
 def switchover_counts(model: Model, visits: Array) -> list[tuple[Distribution, float]]:
@@ -112,7 +113,7 @@ def _moves(model: Model, visits: list[float]) -> Iterator[tuple[Distribution, fl
         for index, (queue, row) in enumerate(zip(model.queues, rows, strict=True)):
             origins[id(queue), id(row)] = index, origins.get((id(queue), id(row)), (0, 0))[1] + visits[index]
         for index, leaving in origins.values():
-            usual, own = model.queues[index].switchover, model.destinations[index]
+            usual, own = usual_switchover(model.queues[index]), model.destinations[index]
             yield from ((own.get(to, usual), leaving * chance) for to, chance in enumerate(rows[index] if own else [1]))
     else:
         yield from ((time, 1) for time in cyclic_switchovers(model))
@@ -147,7 +148,7 @@ def _over_random(model: Model, shares: Array) -> tuple[Array, Array, Array, Chai
 
 
 def _over_markov(model: Model, matrix: Array) -> tuple[Array, Array, Array, Chain]:
-    shares, inverse = _solve_chain(matrix)
+    shares, inverse = _solve_route(matrix)
     inflow, moments = np.zeros_like(shares), []
     for index, chances in enumerate(matrix):
         means, variances = _times_from(model, index)
@@ -159,7 +160,7 @@ def _over_markov(model: Model, matrix: Array) -> tuple[Array, Array, Array, Chai
 
 def _times_from(model: Model, origin: int) -> tuple[Any, Any]:
     """Return the means and variances of the times to each queue: two numbers, if they are the same for all."""
-    usual = model.queues[origin].switchover
+    usual = usual_switchover(model.queues[origin])
     if not model.destinations[origin]:
         return usual.mean, usual.variance
     means, variances = np.full(len(model.queues), usual.mean), np.full(len(model.queues), usual.variance)
@@ -183,23 +184,9 @@ def _normalized(probabilities: Any) -> Array:
     return normalized
 
 
-def _solve_chain(matrix: Array) -> tuple[Array, Array]:
-    """Return π, and the mean numbers of visits from each queue to each before queue 0 is reached.
-
-    This elimination never subtracts, so a queue that is rarely reached keeps an accurate share.
-    """
-    counts = matrix.copy()
-    with np.errstate(all="ignore"):
-        for index in range(1, len(counts)):
-            leaving = counts[index, 0] + counts[index, index + 1 :].sum()
-            counts[index, index] = 1
-            row, column = counts[index] / leaving, counts[:, index].copy()
-            counts[index] = counts[:, index] = 0
-            counts += column[:, None] * row
-        counts[0, 0] = 1
-        shares = counts[0] / counts[0].sum()
+def _solve_route(matrix: Array) -> tuple[Array, Array]:
+    shares, counts = solve_chain(matrix)
     if not (shares >= limits.SMALLEST_NUMBER).all():
         problem = f"gives a queue less than {limits.SMALLEST_NUMBER:g} of the visits; raise the smallest probabilities"
         raise ModelError(problem, ["routing", "matrix"])
-    counts[0] = counts[:, 0] = 0
     return shares, counts

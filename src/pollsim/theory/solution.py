@@ -22,7 +22,7 @@ from pollsim.theory.exact import exact_losses, explain_waits, overall_wait
 from pollsim.theory.heavy_traffic import heavy_traffic_limits
 from pollsim.theory.law import Law, require_law
 from pollsim.theory.light_traffic import LightTraffic, expand_light_traffic
-from pollsim.theory.stability import ROUNDING, critical_loads, knows_critical_load, verdict, why_inexact
+from pollsim.theory.stability import ROUNDING, bottleneck_of, critical_loads, knows_critical_load, verdict, why_inexact
 from pollsim.theory.traffic import Traffic
 from pollsim.theory.variances import Variances, solve_variances
 from pollsim.theory.wait_distribution import WaitDistribution
@@ -95,7 +95,7 @@ class Solution:
     @property
     def bottleneck(self) -> int | None:
         """The index of the first queue to fail at the critical load; None if all last until a load of 1."""
-        return int(critical_loads(self._traffic).argmin()) if self.critical_load < 1 - ROUNDING else None
+        return bottleneck_of(self._traffic) if self.critical_load < 1 - ROUNDING else None
 
     @cached_property
     def cycle(self) -> float:
@@ -119,7 +119,9 @@ class Solution:
     @property
     def served(self) -> Array:
         """The mean number served in a visit."""
-        return self.visit / self._traffic.service_mean
+        traffic = self._traffic
+        in_windows = np.where(traffic.buffered, np.nan, traffic.rate * self.cycle / traffic.visits)
+        return np.where(traffic.always_stays, in_windows, self.visit / traffic.service_mean)
 
     @cached_property
     def loss(self) -> Array:

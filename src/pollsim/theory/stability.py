@@ -12,6 +12,9 @@ chance, it may stay bounded instead.
 
 A queue with a capacity stays finite, but takes an unknown share of the server's time: at least none, and at most its
 load or the longest mean visit that its buffer allows. Between the bounds, stability is unknown.
+
+So it is with set-ups and windows. A queue pays for a set-up at least once for each full visit, and at most at every
+visit. A window takes at least its length, and at most a service more.
 """
 
 import math
@@ -54,7 +57,7 @@ def is_stable(traffic: Traffic) -> bool:
 def has_exact_conditions(traffic: Traffic) -> bool:
     """Tell whether each queue's condition is known, and not only bounded."""
     bounded = traffic.buffered | (traffic.used & (traffic.custom | (traffic.least_limit < traffic.limit)))
-    return not (traffic.unknown or bounded.any())
+    return not (traffic.unknown or (bounded | traffic.has_overhead).any())
 
 
 def has_exact_margins(traffic: Traffic) -> Mask:
@@ -73,10 +76,24 @@ def why_inexact(traffic: Traffic) -> str:
         return f"queues[{custom.argmax()}] has a custom policy"
     if traffic.buffered.any():
         return f"queues[{traffic.buffered.argmax()}] has a finite buffer, so the load that it carries is only bounded"
+    if traffic.has_overhead.any():
+        index = int(traffic.has_overhead.argmax())
+        return f"queues[{index}] has {overhead_at(traffic, index)}, so the time that its visits take is only bounded"
     index = int(np.argmax(traffic.used & (traffic.least_limit < traffic.limit)))
-    if traffic.policy[index] == "time-limited":
+    if traffic.timed[index]:
         return f"the mean number of services within the time limit of queues[{index}] is only bounded"
-    return f"queues[{index}] has decrementing service and renewal arrivals, so the mean visit to it is only bounded"
+    arrivals = arrivals_at(traffic, index)
+    return f"queues[{index}] has decrementing service and {arrivals}, so the mean visit to it is only bounded"
+
+
+def overhead_at(traffic: Traffic, index: int) -> str:
+    """Name what takes the server's time at a queue, besides the services."""
+    return "a window" if traffic.window[index] else "a set-up"
+
+
+def arrivals_at(traffic: Traffic, index: int) -> str:
+    """Name the arrivals of a queue at which they are not memoryless."""
+    return f"{'modulated' if traffic.modulated[index] else 'renewal'} arrivals"
 
 
 def cycles_needed(traffic: Traffic) -> Array:
@@ -102,12 +119,32 @@ def critical_loads(traffic: Traffic) -> Array:
         return np.where(traffic.buffered, np.inf, critical_loads(lossless) * scale)
     if traffic.load == 0:
         return np.ones_like(traffic.rate)
-    # The least root of 1 − (1 + a + d)·ρ + d·(r/ρ)·ρ², in the form that does not cancel.
-    visits = traffic.rate / traffic.load * traffic.total_switchover / traffic.visits
+    if not traffic.has_overhead.any():
+        return _loads_that_fill(traffic, 1.0, traffic.total_switchover)
+    # Each customer takes at least its share of a full visit. A window that is never passed over takes its length too.
+    setups = traffic.setup_mean * (not traffic.keep_setup)
+    least = np.maximum(traffic.service_mean, traffic.window / traffic.limit) + setups / traffic.limit
+    times, stays = traffic.rate * least / traffic.load, traffic.always_stays
+    others = np.maximum(traffic.empty_cycle - traffic.visits * traffic.least_visit, 0)
+    by_windows = _loads_that_fill(traffic, math.fsum(times[~stays]) + times * stays, others)
+    loads = np.minimum(_loads_that_fill(traffic, math.fsum(times), traffic.total_switchover), by_windows)
+    return np.where(np.isfinite(np.minimum(traffic.limit, traffic.decrement)) & traffic.used, loads, 1)
+
+
+def _loads_that_fill(traffic: Traffic, work: Array | float, absence: Array | float) -> Array:
+    """Return the loads at which `work` times the load, and an `absence` in each cycle needed, take all the time."""
+    # The least root of 1 − (work + a + d)·ρ + d·(r/ρ)·ρ², in the form that does not cancel.
+    visits = traffic.rate / traffic.load * absence / traffic.visits
     limited, decrementing = visits / traffic.limit, visits / _known_decrement(traffic)
-    linear, quadratic = 1 + limited + decrementing, decrementing * traffic.queue_load / traffic.load
+    linear, quadratic = work + limited + decrementing, decrementing * traffic.queue_load / traffic.load
+    linear = np.maximum(linear, ROUNDING)
     roots: Array = 2 / linear / (1 + np.sqrt(np.maximum(1 - 4 * quadratic / linear / linear, 0)))
     return np.minimum(roots, 1)
+
+
+def bottleneck_of(traffic: Traffic) -> int:
+    """Return the queue whose condition fails first. Where set-ups alone fill the time, it is the neediest."""
+    return int(np.lexsort((-cycles_needed(traffic) * traffic.has_overhead.any(), critical_loads(traffic)))[0])
 
 
 def knows_critical_load(traffic: Traffic) -> bool:
@@ -117,6 +154,9 @@ def knows_critical_load(traffic: Traffic) -> bool:
         return False
     if has_exact_conditions(traffic) or not lossless.any():
         return True
+    if traffic.has_overhead.any():
+        factor = critical_loads(traffic).min() / traffic.load * (1 - 1e3 * ROUNDING)
+        return _is_stable_at_worst(replace(traffic, rate=traffic.rate * factor))
     if traffic.buffered.any():
         is_limited = np.isfinite(np.minimum(traffic.least_limit, traffic.decrement))
         return bool(_visits_end(traffic)[traffic.buffered].all() and not is_limited[lossless].any())
@@ -133,7 +173,7 @@ def require_stable(model: Model, traffic: Traffic) -> None:
     if verdict(traffic) is not False:
         return
     critical, lossless = critical_loads(traffic), _lossless(traffic)
-    bottleneck = int(np.argmin(critical))
+    bottleneck = bottleneck_of(traffic)
     claim = "is stable" if knows_critical_load(traffic) else "can be stable only"
     cure = f"the model {claim} at a total load below {critical[bottleneck]:.6g}"
     if lossless.load >= 1 - ROUNDING:
@@ -160,7 +200,7 @@ def may_balance(traffic: Traffic) -> bool:
     critical = critical_loads(lossless)
     if not math.isclose(lossless.load, critical.min(), rel_tol=ROUNDING) or lossless.work_variance[lossless.used].any():
         return False
-    if traffic.total_switchover == 0:
+    if traffic.total_switchover == 0 or traffic.has_overhead.any():
         return True
     if critical.min() == 1:  # no time is left for switching, so the server would have to stay at one queue for good
         return bool(lossless.used.sum() == 1 and not traffic.gated[lossless.used].any())
@@ -177,19 +217,35 @@ def _visits_end(traffic: Traffic) -> Mask:
 
 
 def _is_stable_at_worst(traffic: Traffic) -> bool:
-    """Tell whether the neediest queue gets its cycles, with each limit at its least and each buffer at its busiest."""
+    """Tell whether the neediest queue gets its cycles, with each limit at its least and each visit at its longest."""
     buffered, load = traffic.buffered, traffic.queue_load
     lossless = traffic.used & ~buffered
     if not lossless.any() or traffic.custom[lossless].any():
         return not lossless.any()
-    need = float(cycles_needed(replace(traffic, limit=traffic.least_limit)).max())
+    need = float((needs := cycles_needed(replace(traffic, limit=traffic.least_limit))).max())
     # A visit serves at most a full buffer, with a busy period for each unless it is gated.
     growth = np.divide(1, 1 - load, out=np.full_like(load, np.inf), where=traffic.memoryless & (load < 1))
     served = np.minimum(traffic.limit, traffic.capacity * np.where(traffic.gated, 1, growth))
     with np.errstate(over="ignore"):  # the largest float stands for a mean that is finite but not known
         share = need * np.minimum(served * traffic.service_mean * traffic.visits, sys.float_info.max)
     carried = np.where(buffered & (_visits_end(traffic) | (load < 1)), np.minimum(load, share), load)
+    if traffic.has_overhead.any():
+        carried = _with_most_overhead(traffic, carried, need, int(needs.argmax()))
     return math.fsum(carried) + need * traffic.total_switchover < 1 - ROUNDING
+
+
+def _with_most_overhead(traffic: Traffic, carried: Array, need: float, neediest: int) -> Array:
+    """Bound each queue's share of the time, while the neediest never runs dry and gets fewer cycles than it needs."""
+    visits, longest = need * traffic.visits, traffic.window + traffic.overrun
+    longest[neediest] = max(traffic.window[neediest], traffic.limit[neediest] * traffic.service_mean[neediest])
+    windows = np.multiply(visits, longest, out=carried.copy(), where=(traffic.window > 0) & (need > 0))
+    windows[(traffic.window > 0) & (need == 0)] = 0
+    # Under these policies, a set-up is followed by at least so many services.
+    lots = np.where(traffic.has_policy(["exhaustive", "gated", "limited"]), traffic.threshold, 1)
+    may_serve_none = traffic.reports | traffic.always_stays | traffic.has_policy(["binomial", "globally-gated"])
+    setups = np.where(may_serve_none, visits, np.minimum(visits, traffic.rate / np.minimum(lots, traffic.limit)))
+    shares: Array = windows + setups * traffic.setup_mean
+    return shares
 
 
 def _label(model: Model, index: int) -> str:
@@ -198,7 +254,14 @@ def _label(model: Model, index: int) -> str:
 
 
 def _failed_condition(traffic: Traffic, index: int, qualifier: str) -> str:
-    policy, limit = traffic.policy[index], traffic.limit[index]
+    policy, limit = traffic.policy[index].removeprefix("report-"), traffic.limit[index]
+    if traffic.has_overhead.any():
+        share, cure = (
+            traffic.load / critical_loads(traffic)[index],
+            "lengthen its window" if traffic.window[index] else "let a visit serve more",
+        )
+        problem = f"with the set-ups, windows and switchovers, the visits that it needs would take {share:.6g}"
+        return f"{problem} of the server's time or more; {cure}, or lower the load"
     arrivals = traffic.rate[index] * traffic.total_switchover / (1 - traffic.load) / traffic.visits[index]
     if policy == "decrementing":
         between_visits = arrivals * (1 - traffic.queue_load[index])

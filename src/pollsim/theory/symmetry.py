@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim.model import Model, discipline_of, route_of
+from pollsim.model import Model, discipline_of, route_of, usual_switchover
 from pollsim.theory.route import round_switchovers
 
 Labels = NDArray[np.int64]
@@ -46,7 +46,7 @@ def _on_a_round(model: Model, kinds: Labels, order: list[int]) -> Labels:
 def _on_a_chain(model: Model, kinds: Labels, rows: Sequence[Sequence[float]]) -> Labels:
     """Try the turns of all queues, and the swaps of two."""
     count, pairs = len(kinds), zip(model.queues, model.destinations, strict=True)
-    times = _labelled([times.get(to, queue.switchover) for queue, times in pairs for to in range(count)])
+    times = _labelled([times.get(to) or usual_switchover(queue) for queue, times in pairs for to in range(count)])
     moves = np.stack([np.broadcast_to(rows, (count, count)), times.reshape(count, count)])
     moves[1] *= moves[0] > 0
     period = next(

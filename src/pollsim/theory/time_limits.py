@@ -25,6 +25,25 @@ def services_within(limit: float, service: Distribution) -> tuple[float, float]:
     return min(max(least, 1.0), most), most
 
 
+def services_fitting(limit: float, service: Distribution) -> tuple[float, float]:
+    """Return bounds on the mean number that end within the limit. The first that would not is kept for the next visit.
+
+    So no service is favoured in the long run, and each visit leaves less than the longest service unused.
+    """
+    shortest, longest = service.support
+    least = max(math.floor(snapped(limit / longest)), (limit - longest) / service.mean, 1)
+    most = min(math.floor(snapped(limit / shortest)) if shortest else math.inf, limit / service.mean)
+    return float(min(least, max(most, 1))), float(max(most, 1))
+
+
+def longest_overrun(service: Distribution, starts: float, slotted: bool) -> float:
+    """Bound the mean time by which a service outlasts a window, in which at most `starts` begin on average."""
+    if isinstance(service, laws.Exponential):
+        return service.mean
+    # The longest of them is at most the root of the sum of their squares.
+    return min(service.support[1], math.sqrt(starts * (1 + service.scv)) * service.mean) - slotted
+
+
 def _starts(limit: float, length: float) -> float:
     return float(max(math.ceil(snapped(limit / length)), 1))
 

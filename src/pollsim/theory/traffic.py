@@ -12,16 +12,17 @@ from numpy.typing import NDArray
 from pollsim.arrays import Array, Mask
 from pollsim.errors import format_place
 from pollsim.model import CLASSICAL, Coverage, Model, Process, Queue, discipline_of, process_of, route_of, uncovered
+from pollsim.model.descriptions import MODULATED, VARIANTS
 from pollsim.model.distributions import Erlang, Exponential, Gamma, Geometric, Hyperexponential, Weibull
 from pollsim.theory.route import Chain, RouteMeans
-from pollsim.theory.time_limits import services_within
+from pollsim.theory.time_limits import longest_overrun, services_fitting, services_within
 
 # Theory says nothing of a model with any other part. Each formula narrows this further.
 KNOWN = Coverage(
-    policy=(*CLASSICAL.policy, "time-limited", "binomial", "globally-gated", "custom"),
-    arrivals=("poisson", "geom", "renewal"),
+    policy=(*CLASSICAL.policy, "time-limited", "binomial", "globally-gated", "custom", "window", *VARIANTS),
+    arrivals=(*CLASSICAL.arrivals, *MODULATED),
     routing=("cyclic", "table", "random", "markov"),
-    options=("capacity", "order", "switchover_to"),
+    options=("capacity", "order", "switchover_to", "threshold", "setup"),
 )
 
 
@@ -34,6 +35,7 @@ class Traffic:
         batch_mean: The mean number of customers in a batch.
         batch_scv: Its squared coefficient of variation.
         interarrival_scv: The long-run variance of the number of batches, over its mean.
+        jump_rate: The changes of phase of modulated arrivals in a unit of time.
         service_mean: b.
         service_scv: The squared coefficient of variation of a service.
         switchover_mean: The mean time to go from each queue to the next, averaged over the route.
@@ -45,10 +47,20 @@ class Traffic:
         decrement: k under decrementing service, else infinity.
         fraction: p under binomial service, else 1.
         capacity: K, or infinity.
+        threshold: The least number for which a visit serves.
+        setup_mean: The mean set-up time; 0 if there is none, or if it is made once at most.
+        setup_variance: Its variance.
+        window: The length of the window, or 0 under any other policy.
+        overrun: A bound on the mean time by which a visit outlasts its window.
         gated: Whether a visit serves only customers that it found.
-        policy: The kind of the policy.
+        reports: Whether it serves only those who were there when the server last left.
+        timed: Whether a time limit or a window ends the visit.
+        fitted: Whether a service starts only if it would end in time.
+        policy: The kind of the policy. Under a report gate it starts with "report-".
         bernoulli: Whether the limit is a geometric number, drawn for each visit.
         memoryless: Whether batches come as a Poisson process or, in slotted time, independently in each slot.
+        modulated: Whether phases set their rate.
+        keep_setup: Whether a set-up lasts until the next one.
         slotted: Whether time passes in slots.
         routing: The kind of the route.
         chain: The chain of random or Markov routing, if that is the route.
@@ -59,6 +71,7 @@ class Traffic:
     batch_mean: Array
     batch_scv: Array
     interarrival_scv: Array
+    jump_rate: Array
     service_mean: Array
     service_scv: Array
     switchover_mean: Array
@@ -69,10 +82,20 @@ class Traffic:
     decrement: Array
     fraction: Array
     capacity: Array
+    threshold: Array
+    setup_mean: Array
+    setup_variance: Array
+    window: Array
+    overrun: Array
     gated: Mask
+    reports: Mask
+    timed: Mask
+    fitted: Mask
     policy: NDArray[np.str_]
     bernoulli: Mask
     memoryless: Mask
+    modulated: Mask
+    keep_setup: bool
     slotted: bool
     routing: str
     chain: Chain | None
@@ -83,9 +106,12 @@ class Traffic:
         """Collect the moments of `model`."""
         rows = model.each(lambda queue: _describe(queue, model.slotted))
         columns: dict[str, Any] = {key: np.array([row[key] for row in rows]) for key in rows[0]}
+        if model.keep_setup and sum(model.each(_may_set_up)) == 1:
+            columns["setup_mean"] = columns["setup_variance"] = np.zeros(len(rows))
         return cls(
             **columns,
             **vars(RouteMeans.of(model)),
+            keep_setup=model.keep_setup,
             slotted=model.slotted,
             routing=route_of(model).kind,
             unknown=" or ".join(map(format_place, uncovered(model, KNOWN))),
@@ -129,6 +155,32 @@ class Traffic:
     def total_switchover(self) -> float:
         """s, the mean switchover time in a cycle."""
         return math.fsum(self.visits * self.switchover_mean)
+
+    @cached_property
+    def has_overhead(self) -> Mask:
+        """Whether a visit can take time without serving: for a set-up, or in a window."""
+        return (self.setup_mean > 0) | (self.window > 0)
+
+    @cached_property
+    def always_stays(self) -> Mask:
+        """Whether the server stays for a window at every visit, even if it finds nobody."""
+        stays: Mask = (self.window > 0) & (self.threshold == 1)
+        return stays
+
+    @cached_property
+    def least_visit(self) -> Array:
+        """The mean time that a visit takes at least, whoever it finds."""
+        return self.always_stays * (self.window + self.setup_mean * (not self.keep_setup))
+
+    @cached_property
+    def empty_cycle(self) -> float:
+        """The least mean time of a cycle that finds nobody. It is 0 if an idle server rests."""
+        return self.total_switchover + math.fsum(self.visits * self.least_visit)
+
+    @cached_property
+    def cycle_overhead(self) -> float:
+        """The switchovers, set-ups and windows of a cycle that makes all of them."""
+        return self.total_switchover + math.fsum(self.visits * (self.setup_mean + self.window))
 
     @cached_property
     def service_second_moment(self) -> Array:
@@ -189,8 +241,8 @@ class Traffic:
 
     @cached_property
     def finite_variances(self) -> bool:
-        """Whether no service, batch, interarrival time or switchover has infinite variance."""
-        return bool(np.isfinite(self.work_variance + self.switchover_variance).all())
+        """Whether no service, batch, interarrival time, switchover or set-up has infinite variance."""
+        return bool(np.isfinite(self.work_variance + self.switchover_variance + self.setup_variance).all())
 
 
 def _is_memoryless(process: Process, slotted: bool) -> bool:
@@ -203,22 +255,32 @@ def _is_memoryless(process: Process, slotted: bool) -> bool:
     return isinstance(gap, Exponential | Erlang | Gamma | Hyperexponential) and gap.scv == 1
 
 
+def _may_set_up(queue: Queue) -> bool:
+    is_met = queue.arrivals.batch_rate > 0 or (discipline_of(queue).stays and queue.threshold == 1)
+    return queue.setup is not None and is_met
+
+
 def _describe(queue: Queue, slotted: bool) -> dict[str, Any]:
     arrivals, discipline = queue.arrivals, discipline_of(queue)
-    memoryless = _is_memoryless(process_of(queue), slotted)
+    memoryless = _is_memoryless(process := process_of(queue), slotted)
     # A queue without arrivals never draws these, so an infinite variance there must not spread.
     used = arrivals.batch_rate > 0
     least_limit = limit = 1 / (1 - discipline.continuing) if discipline.continuing < 1 else float(discipline.limit)
     if discipline.time_limit < math.inf:
-        least_limit, limit = services_within(discipline.time_limit, queue.service)
+        count = services_within if discipline.overruns else services_fitting
+        least_limit, limit = count(discipline.time_limit, queue.service)
     if not memoryless:
         least_limit = min(least_limit, float(discipline.decrement))
     takes_all = discipline.kind == "binomial" and discipline.fraction == 1
+    kind = ("exhaustive" if discipline.gate == "none" else "gated") if takes_all else discipline.kind
+    setup = queue.setup if _may_set_up(queue) else None
+    may_overrun = used and discipline.stays and discipline.overruns
     return {
         "rate": arrivals.customer_rate,
         "batch_mean": arrivals.batch.mean,
         "batch_scv": arrivals.batch.scv if used else 0.0,
         "interarrival_scv": arrivals.interarrival_scv,
+        "jump_rate": math.fsum(process.phases.frequencies) if used and process.phases else 0.0,
         "service_mean": queue.service.mean,
         "service_scv": queue.service.scv if used else 0.0,
         "limit": limit,
@@ -226,8 +288,17 @@ def _describe(queue: Queue, slotted: bool) -> dict[str, Any]:
         "decrement": float(discipline.decrement),
         "fraction": discipline.fraction,
         "capacity": float(queue.capacity or math.inf),
+        "threshold": float(queue.threshold),
+        "setup_mean": setup.mean if setup else 0.0,
+        "setup_variance": setup.variance if setup else 0.0,
+        "window": discipline.time_limit if discipline.stays and (used or queue.threshold == 1) else 0.0,
+        "overrun": longest_overrun(queue.service, limit, slotted) if may_overrun else 0.0,
         "gated": discipline.gate != "none",
-        "policy": ("exhaustive" if discipline.gate == "none" else "gated") if takes_all else discipline.kind,
+        "reports": discipline.gate == "report",
+        "timed": discipline.time_limit < math.inf,
+        "fitted": not discipline.overruns,
+        "policy": f"report-{kind}" if discipline.gate == "report" else kind,
         "bernoulli": discipline.kind == "bernoulli",
         "memoryless": memoryless,
+        "modulated": process.phases is not None,
     }

@@ -7,7 +7,7 @@ from typing import Any, Self
 from pollsim.backends.general.group import GeneralGroup
 from pollsim.backends.general.layout import COVERED, GeneralLayout
 from pollsim.backends.group import Share
-from pollsim.backends.interface import Backend, all_polls, cost_of_scipy, search_polls
+from pollsim.backends.interface import Backend, all_polls, cost_of_scipy, jumps, search_polls
 from pollsim.backends.streams import Drawn
 from pollsim.model import Model
 from pollsim.theory.traffic import Traffic
@@ -51,4 +51,4 @@ class General(Backend):
         poll = (2 if layout.draws_switchovers or layout.margin else 0.3) + 0.05 * len(
             traffic.rate
         ) * layout.follows_work
-        return 4 + layout.observes + poll * self.polls(traffic) + cost_of_scipy(drawn)
+        return 4 + layout.observes + poll * self.polls(traffic) + 2 * jumps(traffic) + cost_of_scipy(drawn)

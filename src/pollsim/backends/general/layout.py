@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, Self
 
 import numpy as np
@@ -17,27 +17,37 @@ from pollsim.backends.controls import Controls, Tracking
 from pollsim.backends.general.route import Stops
 from pollsim.backends.general.sources import Source, Sources, constant
 from pollsim.backends.idling import skip_margin
-from pollsim.backends.layout import UNLIMITED, Layout, Observes, horizon_of, interarrival_of
+from pollsim.backends.layout import (
+    UNLIMITED,
+    Layout,
+    Observes,
+    comes_between_slots,
+    horizon_of,
+    interarrival_of,
+    time_limit_of,
+)
+from pollsim.backends.phases import PhaseTable, phases_of
 from pollsim.backends.starts import Starts
 from pollsim.backends.streams import UNIFORM, Drawn
 from pollsim.backends.structs import dtype_of
 from pollsim.checks import TIE
 from pollsim.errors import ModelError, Place
-from pollsim.model import CLASSICAL, Coverage, Model, Queue, discipline_of, process_of, uncovered
+from pollsim.model import CLASSICAL, Coverage, Model, Queue, discipline_of, uncovered
+from pollsim.model.descriptions import MODULATED, VARIANTS
 from pollsim.model.distributions import Constant, Distribution, Geometric
 from pollsim.model.policies import CustomPolicy
 from pollsim.theory.stability import is_stable
 from pollsim.theory.traffic import Traffic
 
 COVERED = Coverage(
-    policy=(*CLASSICAL.policy, "time-limited", "binomial", "globally-gated", "custom"),
-    arrivals=("poisson", "geom", "renewal"),
+    policy=(*CLASSICAL.policy, "time-limited", "binomial", "globally-gated", "custom", "window", *VARIANTS),
+    arrivals=(*CLASSICAL.arrivals, *MODULATED),
     routing=("cyclic", "table", "random", "markov"),
-    options=("capacity", "order", "switchover_to"),
+    options=("capacity", "order", "switchover_to", "threshold", "setup"),
 )
 # kernel/general/state.pxd says what their fields mean.
 RULE, START = dtype_of(_general.STRUCTS["Rule"]), dtype_of(_general.STRUCTS["Start"])
-_DRAWN = ("interarrival", "batch", "service", "coin", "pick", "trials")
+_DRAWN = ("interarrival", "batch", "service", "coin", "pick", "trials", "setup", "jump")
 _NOTHING = Constant.model_construct(value=0.0)
 
 # Times that stand in for a model's, by queue and by "arrivals", "services" or "switchovers".
@@ -58,6 +68,7 @@ class GeneralLayout(Layout):
         functions: The custom policies, each once.
         round_time: The mean time of an empty round of the route if those are to be skipped, else 0.
         patience: How many idle polls to make before looking whether to rest or skip.
+        most_idle: The most who can wait while no queue meets its threshold.
         load: The total load.
         known_stable: Whether theory says that no queue grows without bound.
         follows_work: Whether to integrate the work over the switchovers.
@@ -74,6 +85,7 @@ class GeneralLayout(Layout):
     functions: list[CustomPolicy]
     round_time: float
     patience: int
+    most_idle: int
     load: float
     known_stable: bool
     follows_work: bool
@@ -128,19 +140,25 @@ class GeneralLayout(Layout):
                 return given_source(queue, "switchovers", "switchover")
             return sources.add(queue, "switchover", time, ticks)
 
+        def stay(queue: int, time: Distribution) -> tuple[int, float]:
+            return sources.add(queue, "stay", time, ticks)[:2]
+
         saturated = np.broadcast_to(overloaded, size)
         starts = Starts.of(model, exact_ticks, np.zeros(size))
         first_arrivals = _first_arrivals(starts, saturated, waiting)
         first_arrivals["fixed"][saturated & np.isinf(traffic.decrement)] = math.inf
         if stationary:
             first_arrivals["lead"] = first_arrivals["uniform"] * model.each(_gaps_to_settle)
-        rows = []
+        rows, phases = [], PhaseTable(sources.shapes, ticks)
         for index, (laws, fields) in enumerate(model.each(lambda queue: _describe(queue, model.slotted, ticks))):
             row = fields | {role: sources.add(index, role, *law) for role, law in laws.items()}
+            if first_arrivals["fixed"][index] < math.inf and (index, "arrivals") not in given:
+                row["phases"] = phases.add(model.queues[index], partial(stay, index))
             if function := functions[index]:
                 row["function"] = numbers[function[0]]
             if saturated[index]:
-                row |= {"saturated": 1, "gate": _general.GATES.index("none"), "order": 0}
+                row |= {"saturated": 1, "gate": _general.GATES.index("none"), "order": 0, "threshold": 1}
+                row["least_found"] = min(row["least_found"], 1)
                 row["limit"] = min(row["limit"], row["decrement"])  # the kernel adds those who come during the visit
             if (index, "arrivals") in given:
                 row |= {"interarrival": given_source(index, "arrivals", "interarrival", math.inf), "dated": 1}
@@ -149,18 +167,26 @@ class GeneralLayout(Layout):
                 row["service"] = given_source(index, "services", "service")
             rows.append(tuple(row.get(name, 0) for name in RULE.names or ()))
 
-        route = Stops.of(model, sources, leaving)
+        rules = np.array(rows, RULE)
+        always_stays = rules["least_found"] == 0
+        route = Stops.of(model, sources, leaving, rules["window"] * always_stays)
         phase = sources.add(0, "phase", UNIFORM) if first_arrivals["uniform"].any() else constant(0)
         rests = route.instant and not saturated.any()
         follows_work = observes == Observes.WORK and not rests
         observes = Observes.VISITS if logs else min(observes, Observes.CUSTOMERS if rests else Observes.VISITS)
         # A trace shows the server's own history, which a skip over random switchovers would not be.
         margin = 0.0 if not route.is_drawn else math.inf if logs or fixed_times else skip_margin(model, traffic)
-        skips = route.round_time > 0 and margin < math.inf
+        skips = route.round_time > 0 and margin < math.inf and not rules["sets_up"][always_stays].any()
         skips &= not logs_empty_visits if logs else observes < Observes.VISITS
-        is_light = traffic.batch_rate.sum() * traffic.total_switchover < 0.3
+        is_light = traffic.batch_rate.sum() * traffic.empty_cycle < 0.3
+        most_idle = int(min((rules["threshold"] - 1.0).sum(), UNLIMITED))
+        # Once the arrivals have run out, the server must notice that it is polling in vain.
+        is_alert = rests or (skips and is_light) or (most_idle > 0 and (bool(given) or not traffic.used.any()))
         return cls(
-            rules=np.array(rows, RULE),
+            rules=rules,
+            phases=phases.rows(),
+            keep_setup=model.keep_setup,
+            most_idle=most_idle,
             route=route,
             starts=starts,
             first_arrivals=first_arrivals,
@@ -172,7 +198,7 @@ class GeneralLayout(Layout):
             supplied=sources.external,
             functions=list(distinct.values()),
             round_time=route.round_time if skips else 0.0,
-            patience=0 if rests or (skips and is_light) else 16 * len(route.stops) if skips else UNLIMITED,
+            patience=0 if is_alert else 16 * len(route.stops) if skips else UNLIMITED,
             rests=rests,
             phased=any(model.each(lattice.keeps_phase)),
             draws_switchovers=not (skips or rests),
@@ -206,9 +232,13 @@ def _first_arrivals(starts: Starts, saturated: Mask, waiting: ArrayLike) -> NDAr
 
 
 def _gaps_to_settle(queue: Queue) -> int:
-    """Return the mean gaps after which a renewal stream has forgotten its start. A periodic one need not."""
-    scv = queue.arrivals.interarrival_scv
-    return 1000 if math.isinf(scv) else math.ceil(min(20 * (1 + scv), 100_000)) if scv else 0
+    """Return the mean gaps, or on and off periods, after which a stream has forgotten its start.
+
+    A periodic one need not, but an on-off stream is silent until its first period begins.
+    """
+    phases = phases_of(queue)
+    scv = max(stay.scv for stay in phases.stays) if phases else queue.arrivals.interarrival_scv
+    return 1000 if math.isinf(scv) else math.ceil(min(20 * (1 + scv), 100_000)) if scv else int(phases is not None)
 
 
 def _describe(
@@ -220,16 +250,26 @@ def _describe(
     laws["service"] = queue.service, ticks
     if arrivals.batch_rate > 0:
         laws |= {"interarrival": (interarrival_of(queue), ticks), "batch": (arrivals.batch, 1.0)}
+    if phases_of(queue):
+        laws |= {"interarrival": (interarrival_of(queue), 1.0), "jump": (UNIFORM, 1.0)}
+    if queue.setup:
+        laws["setup"] = queue.setup, ticks
     if queue.order == "random":
         laws["pick"] = UNIFORM, 1.0
     if discipline.kind in ("bernoulli", "custom"):
         laws["coin"] = UNIFORM, 1.0
     if discipline.fraction < 1:
         laws["trials"] = Geometric.model_construct(mean=1 / discipline.fraction), 1.0
-    limit = discipline.time_limit
+    limit = time_limit_of(queue, ticks)
     return laws, {
         "continuing": discipline.continuing,
-        "time_limit": float(lattice.in_ticks(limit, ticks)) * (1 - TIE) if limit < math.inf else limit,
+        "time_limit": limit * (1 - TIE),
+        "fit_limit": math.inf if discipline.overruns else limit * (1 + TIE),
+        "window": limit if discipline.stays else 0,
+        "threshold": queue.threshold,
+        "least_found": 0 if discipline.stays and queue.threshold == 1 else queue.threshold,
+        "sets_up": queue.setup is not None,
+        "phases": -1,
         "function": -1,
         "limit": min(discipline.limit, UNLIMITED),
         "decrement": min(discipline.decrement, UNLIMITED),
@@ -237,5 +277,5 @@ def _describe(
         "order": _general.ORDERS.index(queue.order),
         "capacity": queue.capacity or UNLIMITED,
         "counts_ageing": queue.order != "fcfs" or queue.capacity is not None,
-        "in_slots": slotted and process_of(queue).kind == "poisson",
+        "in_slots": slotted and comes_between_slots(queue),
     }

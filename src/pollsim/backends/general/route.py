@@ -12,7 +12,7 @@ from pollsim import _general
 from pollsim.arrays import Array
 from pollsim.backends.general.sources import SOURCE, Source, Sources, constant
 from pollsim.backends.structs import dtype_of
-from pollsim.model import Model, discipline_of, route_of
+from pollsim.model import Model, discipline_of, route_of, usual_switchover
 from pollsim.model.distributions import Discrete, Distribution
 
 STOP = dtype_of(_general.STRUCTS["Stop"])  # kernel/general/state.pxd says what the fields mean
@@ -28,7 +28,7 @@ class Stops:
         visits: The number of stops at each queue.
         round_time: The mean time of a round that finds nobody, if the route is fixed; else NaN.
         is_drawn: Whether any switchover is random.
-        instant: Whether every switchover that can be made is the constant 0.
+        instant: Whether every switchover that can be made is the constant 0, and no empty visit takes time.
     """
 
     stops: NDArray[np.void]
@@ -39,12 +39,14 @@ class Stops:
     instant: bool
 
     @classmethod
-    def of(cls, model: Model, sources: Sources, leaving: Callable[[int, Distribution], Source]) -> Self:
-        """Lay out the route; `leaving(queue, time)` gives the source of a switchover."""
+    def of(cls, model: Model, sources: Sources, leaving: Callable[[int, Distribution], Source], stays: Array) -> Self:
+        """Lay out the route. `leaving(queue, time)` gives a switchover's source, and `stays` what empty visits take."""
         size, (_, order, rows) = len(model.queues), route_of(model)
 
         def switchover(origin: int, destination: int) -> Source:
-            return leaving(origin, model.destinations[origin].get(destination, model.queues[origin].switchover))
+            return leaving(
+                origin, model.destinations[origin].get(destination) or usual_switchover(model.queues[origin])
+            )
 
         stops: list[tuple[int, Source, Source, int]] = []
         by_destination: list[Source] = []
@@ -67,6 +69,7 @@ class Stops:
         table, moves = np.array([(*stop, -1) for stop in stops], STOP), np.array(by_destination, SOURCE)
         plain = (table["following"]["stream"] < 0) & (table["switchover"]["stream"] < 0) & (table["by_destination"] < 0)
         plain[0] &= discipline_of(model.queues[0]).gate != "global"
+        plain &= (stays := stays[table["queue"]]) == 0
         table["onward"] = np.where(plain, table["following"]["scale"], -1)
         times = np.concatenate([table["switchover"], moves])
         fixed = bool((times["stream"] < 0).all())
@@ -74,9 +77,9 @@ class Stops:
             stops=table,
             by_destination=moves,
             visits=np.bincount(table["queue"]).astype(np.float64),
-            round_time=math.nan if rows else math.fsum(times["mean"]),
+            round_time=math.nan if rows else math.fsum([*times["mean"], *stays]),
             is_drawn=not fixed,
-            instant=fixed and not times["scale"].any(),
+            instant=fixed and not (times["scale"].any() or stays.any()),
         )
 
 

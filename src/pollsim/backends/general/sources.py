@@ -17,7 +17,20 @@ from pollsim.errors import Place
 from pollsim.model import Distribution
 
 # A stream's identity holds its role's position here, so add new roles at the end.
-ROLES = ("interarrival", "batch", "service", "switchover", "coin", "pick", "trials", "route", "phase")
+ROLES = (
+    "interarrival",
+    "batch",
+    "service",
+    "switchover",
+    "coin",
+    "pick",
+    "trials",
+    "route",
+    "phase",
+    "setup",
+    "stay",
+    "jump",
+)
 SOURCE = dtype_of(_general.STRUCTS["Stop"]["switchover"])
 
 
@@ -39,11 +52,12 @@ class Sources:
 
     Attributes:
         external: For each stream that Python supplies, its distribution or its values, and its place in the input.
+        shapes: The samplers and the alias table. It is asked in one role's name for all.
     """
 
     def __init__(self) -> None:
         self.external: dict[int, tuple[Drawn | Array, Place]] = {}
-        self._shapes = Streams()  # asked in one role's name for all, since only its samplers are used
+        self.shapes = Streams()
         self._described: dict[tuple[int, float], tuple[Distribution, int, float]] = {}
         self._by_shape: dict[tuple[int, str], dict[int, int]] = {}
         self._streams: list[tuple[int, int]] = []  # the identity and the shape
@@ -58,8 +72,8 @@ class Sources:
         if shape < 0:
             return constant(scale)
         stream = self._stream(queue, role, shape)
-        if shape in self._shapes.external:
-            self.external[stream] = self._shapes.external[shape], place_of(queue, role)
+        if shape in self.shapes.external:
+            self.external[stream] = self.shapes.external[shape], place_of(queue, role)
         return Source(stream, scale, distribution.mean * ticks)
 
     def add_given(self, queue: int, role: str, values: Array, place: Place) -> Source:
@@ -70,7 +84,7 @@ class Sources:
 
     def samplers(self) -> NDArray[np.void]:
         """Return the sampler of each stream."""
-        shapes = np.append(self._shapes.samplers(), np.array([(_core.FAMILIES.index("external"), 0, 0)], SAMPLER))
+        shapes = np.append(self.shapes.samplers(), np.array([(_core.FAMILIES.index("external"), 0, 0)], SAMPLER))
         return shapes[np.array([shape for _, shape in self._streams], np.int64)]
 
     def salts(self) -> NDArray[np.uint64]:
@@ -79,12 +93,12 @@ class Sources:
 
     def table(self) -> NDArray[np.void]:
         """Return the alias table of the tabulated distributions."""
-        return np.array(self._shapes.table, TABLE_ROW)
+        return np.array(self.shapes.table, TABLE_ROW)
 
     def _describe(self, ticks: float, distribution: Distribution) -> tuple[int, float]:
         if distribution.is_constant:
             return -1, float(in_ticks(distribution.support[0], ticks))
-        return self._shapes.add("service", distribution, ticks)
+        return self.shapes.add("service", distribution, ticks)
 
     def _stream(self, queue: int, role: str, shape: int) -> int:
         streams = self._by_shape.setdefault((queue, role), {})

@@ -10,16 +10,26 @@ from pollsim import _core, tuning
 from pollsim.arrays import Array, Mask
 from pollsim.backends import lattice
 from pollsim.backends.group import Share
-from pollsim.backends.interface import Backend, all_polls, cost_of_scipy, search_polls
+from pollsim.backends.interface import Backend, all_polls, cost_of_scipy, jumps, search_polls
 from pollsim.backends.layout import Observes
 from pollsim.backends.lockstep.group import LockstepGroup
 from pollsim.backends.lockstep.layout import LockstepLayout
 from pollsim.model import CLASSICAL, Coverage, Model, Queue, discipline_of, uncovered
+from pollsim.model.descriptions import MODULATED, VARIANTS
 from pollsim.theory.cycle import Cycle
 from pollsim.theory.stability import is_stable
 from pollsim.theory.traffic import Traffic
 
 _MOST_PLACES = 2**13  # they take 4 MB in a group
+_MOST_TIED = 500  # services in a visit; the rounding of so many stays within a tie
+_MOST_JUMPS = 8  # of phase for each customer; the kernel does not count them towards the end of a chunk
+_MOST_WINDOWS = 100  # for each customer; with more it pays to skip the empty ones, as the general kernel does
+# A lane's lots drift apart from the others' after about half as many lots as the threshold, and a warm-up holds ten.
+_MOST_THRESHOLD = 2 * tuning.WARMUP_DRAINS
+# Without switchovers, the kernel lets an idle server cycle on. With these parts, that is the same as resting.
+_WHILE_RESTING = Coverage(
+    (*CLASSICAL.policy, "report"), (*CLASSICAL.arrivals, *MODULATED), ("cyclic",), ("order", "threshold", "setup")
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +37,10 @@ class Lockstep(Backend):
     """It cannot watch for a queue that grows, so theory must know which queues are stable."""
 
     covers = Coverage(
-        policy=(*CLASSICAL.policy, "time-limited", "binomial", "globally-gated"),
-        arrivals=CLASSICAL.arrivals,
+        policy=(*CLASSICAL.policy, "time-limited", "binomial", "globally-gated", "window", *VARIANTS),
+        arrivals=(*CLASSICAL.arrivals, *MODULATED),
         routing=("cyclic", "table", "random", "markov"),
-        options=("capacity", "order", "switchover_to"),
+        options=("capacity", "order", "switchover_to", "threshold", "setup"),
     )
     group_size = _core.LANES
     layout: LockstepLayout
@@ -46,9 +56,12 @@ class Lockstep(Backend):
             return False
         if not uncovered(model, CLASSICAL._replace(options=("order", "switchover_to"))):
             return is_stable(traffic) or Cycle.of(traffic).is_settled
-        # The other parts are run only for a server that never rests, with plain visits and no overload.
-        is_plain = traffic.total_switchover > 0 and observes < Observes.VISITS and is_stable(traffic)
-        if not is_plain or (not model.slotted and any(model.each(_may_tie_with_its_limit))):
+        # The other parts are run only with plain visits and no overload.
+        if observes >= Observes.VISITS or not is_stable(traffic) or not _fits_the_lanes(traffic):
+            return False
+        if traffic.empty_cycle == 0 and uncovered(model, _WHILE_RESTING):
+            return False
+        if not model.slotted and any(model.each(_may_miss_a_tie)):
             return False
         if traffic.chain and any(model.destinations):
             return False
@@ -57,7 +70,9 @@ class Lockstep(Backend):
         # Lanes must keep about one pace. Phases would set it, and one full buffer could hold the server for ages.
         holds = traffic.buffered & ~traffic.gated & np.isinf(traffic.limit) & (traffic.queue_load > 0.8)
         is_even = not (any(model.each(lattice.keeps_phase)) or holds.any() or traffic.load > 4)
-        return is_even or not (traffic.chain or traffic.buffered.any())
+        return is_even or not (
+            traffic.chain or (traffic.buffered | traffic.has_overhead | (traffic.threshold > 1)).any()
+        )
 
     def new_group(self, seed: int, share: Share, allowed: int) -> LockstepGroup:
         return LockstepGroup(self.layout, seed, share, allowed)
@@ -74,9 +89,11 @@ class Lockstep(Backend):
         layout, polls = self.layout, all_polls(traffic)
         if layout.skips or layout.rests:
             polls = min(polls, search_polls(traffic, layout))
-        polls *= 0.5 if traffic.chain else 0.3 if layout.is_drawn else 0.05
+        polls *= 0.5 if traffic.chain else 0.3 if layout.is_drawn or traffic.window.any() else 0.05
         counts = 1.5 * (traffic.fraction.min() < 1)
-        return float(1 + 2 * layout.observes + counts + polls + cost_of_scipy(layout.external.values()))
+        return float(
+            1 + 2 * layout.observes + counts + polls + jumps(traffic) + cost_of_scipy(layout.external.values())
+        )
 
     def least_group(self, traffic: Traffic) -> int:
         """The lanes share the cost of each poll, which matters little where visits are long."""
@@ -107,10 +124,22 @@ def _has_plain_buffers(traffic: Traffic) -> bool:
 
 
 def _is_counted(traffic: Traffic) -> Mask:
-    return np.isfinite(traffic.decrement) | (traffic.fraction < 1)
+    return np.isfinite(traffic.decrement) | (traffic.fraction < 1) | (traffic.threshold > 1)
 
 
-def _may_tie_with_its_limit(queue: Queue) -> bool:
-    """Only the general kernel adds up a visit's services apart from the clock, whose rounding would break the tie."""
-    is_lattice = not queue.service.is_constant and len(lattice.atoms(queue.service)) > 0
-    return is_lattice and discipline_of(queue).time_limit < np.inf
+def _fits_the_lanes(traffic: Traffic) -> bool:
+    """Tell whether the thresholds, report gates, set-ups, windows and phases are of the kinds that it runs well."""
+    has_threshold = traffic.used & (traffic.threshold > 1)
+    # A visit that passes on still takes a report, and a binomial draw would have to count those reported.
+    is_tangled = (has_threshold & (traffic.reports | (traffic.window > 0))) | (traffic.reports & (traffic.fraction < 1))
+    is_tangled |= has_threshold & (traffic.threshold > _MOST_THRESHOLD * np.maximum(traffic.dispersion, 1))
+    if is_tangled.any() or (traffic.globally_gated and (has_threshold | (traffic.setup_mean > 0)).any()):
+        return False
+    return jumps(traffic) <= _MOST_JUMPS and not (traffic.window.any() and all_polls(traffic) > _MOST_WINDOWS)
+
+
+def _may_miss_a_tie(queue: Queue) -> bool:
+    """Only the general kernel adds up a visit's services so that any number of them can tie with its limit."""
+    discipline, service = discipline_of(queue), queue.service
+    is_summed = len(lattice.atoms(service)) > 0 and (discipline.stays or not service.is_constant)
+    return is_summed and _MOST_TIED * service.mean < discipline.time_limit < np.inf

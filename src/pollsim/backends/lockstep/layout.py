@@ -14,15 +14,25 @@ from pollsim.backends.bins import Bins
 from pollsim.backends.controls import Controls, Tracking
 from pollsim.backends.external import place_of
 from pollsim.backends.idling import skip_margin
-from pollsim.backends.layout import UNLIMITED, Layout, Observes, horizon_of, interarrival_of
+from pollsim.backends.layout import (
+    UNLIMITED,
+    Layout,
+    Observes,
+    comes_between_slots,
+    horizon_of,
+    interarrival_of,
+    time_limit_of,
+)
 from pollsim.backends.lockstep.route import Stops
+from pollsim.backends.phases import PhaseTable, phases_of
 from pollsim.backends.starts import Starts
 from pollsim.backends.streams import TABLE_ROW, UNIFORM, Drawn, Streams
 from pollsim.backends.structs import dtype_of
+from pollsim.checks import TIE
 from pollsim.errors import Place
-from pollsim.model import Model, Queue, discipline_of, process_of
+from pollsim.model import Model, Queue, discipline_of
 from pollsim.model.distributions import Geometric
-from pollsim.theory.time_limits import services_within
+from pollsim.theory.time_limits import services_fitting, services_within
 from pollsim.theory.traffic import Traffic
 
 RULE = dtype_of(_core.STRUCTS["Rule"])  # kernel/lockstep/state.pxd says what the fields mean
@@ -67,27 +77,31 @@ class LockstepLayout(Layout):
     ) -> Self:
         """Lay out a model that has arrivals. The `overloaded` queues start with an endless backlog."""
         # A server without switchovers rests instead of making empty visits; its cycles are only the kernel's.
-        idles = traffic.total_switchover == 0 and not np.any(overloaded)
+        idles = traffic.empty_cycle == 0 and not np.any(overloaded)
         observes = min(observes, Observes.CUSTOMERS if idles else Observes.VISITS)
         lumps = observes < Observes.VISITS
         exact_ticks = lattice.ticks_per_unit(model)
         ticks, streams = exact_ticks or 1.0, Streams()
-        rules = np.array(model.each(lambda queue: _rule(queue, model.slotted, streams, ticks)), RULE)
+        phases = PhaseTable(streams, ticks)
+        rules = np.array(model.each(lambda queue: _rule(queue, model.slotted, streams, phases, ticks)), RULE)
         rules["visits"], rules["saturated"] = traffic.visits, overloaded
         stable = rules["saturated"] == 0
         rules["in_slots"] &= stable  # an infinite wait has no whole number of slots
-        counted = (rules["decrement"] > 0) | (traffic.used & (traffic.fraction < 1))
+        counted = (rules["decrement"] > 0) | (rules["threshold"] > 1) | (traffic.used & (traffic.fraction < 1))
         counted |= traffic.used & stable & (not lumps)
         rules["backlogs"] = np.where(counted, np.cumsum(counted) - 1, -1)
         rules["departures"] = np.cumsum(rules["capacity"]) - rules["capacity"]
         flags = {
             "batched": traffic.batch_mean > 1,
-            "limited": ~traffic.unlimited & (not traffic.globally_gated),
+            "limited": (~traffic.unlimited & (not traffic.globally_gated)) | (rules["threshold"] > 1),
             "in_slots": rules["in_slots"],
             "timed": np.isfinite(rules["time_limit"]),
             "counted": counted,
             "gated": traffic.gated,
             "buffered": rules["capacity"] > 0,
+            "modulated": rules["phases"] >= 0,
+            "fitted": rules["fits"],
+            "window": rules["threshold"] == 0,
         }
         rules["flags"] = sum(flags[name] << bit for bit, name in enumerate(_core.FLAGS))
 
@@ -95,9 +109,12 @@ class LockstepLayout(Layout):
         draws, rests = bool((stops["stream"] >= 0).any()), idles and exact_ticks is not None
         margin = skip_margin(model, traffic) if draws and lumps else math.inf if draws or traffic.chain else 0.0
         skips = margin < math.inf and not rests and float(traffic.batch_rate.sum()) * traffic.total_switchover < 1
+        skips &= not traffic.always_stays.any()
         samplers = streams.samplers()
         return cls(
             rules=rules,
+            phases=phases.rows(),
+            keep_setup=model.keep_setup,
             stops=stops,
             route_stream=route_stream,
             is_drawn=draws,
@@ -112,7 +129,7 @@ class LockstepLayout(Layout):
             global_gate=traffic.globally_gated,
             phased=any(model.each(lattice.keeps_phase)),
             rests=rests,
-            draws_switchovers=(draws or route_stream >= 0) and not skips,
+            draws_switchovers=(draws or route_stream >= 0 or bool(traffic.always_stays.any())) and not skips,
             in_step=~traffic.unlimited & model.each(lambda queue: queue.arrivals.batch.support[0] > 1),
             horizon=horizon_of(traffic, exact_ticks),
             controls=Controls.of(model, traffic, ticks, tracking, is_random).less_switchovers(
@@ -128,33 +145,54 @@ class LockstepLayout(Layout):
         """Return where the model has a distribution that a stream draws."""
         for queue, role in np.argwhere(self.rules["streams"] == stream).tolist():
             return place_of(queue, _core.ROLES[role])
+        for queue in np.flatnonzero(self.rules["setup_stream"] == stream).tolist():
+            return place_of(queue, "setup")
+        for row in np.flatnonzero(self.phases["stream"] == stream).tolist():
+            starts = self.rules["phases"]
+            return place_of(int(np.argmax(np.where(starts <= row, starts, -1))), "stay")
         return place_of(int(self.stops["queue"][np.argmax(self.stops["stream"] == stream)]), "switchover")
 
 
-def _rule(queue: Queue, slotted: bool, streams: Streams, ticks: float) -> tuple[Any, ...]:
+def _rule(queue: Queue, slotted: bool, streams: Streams, phases: PhaseTable, ticks: float) -> tuple[Any, ...]:
     arrivals, discipline, laws = queue.arrivals, discipline_of(queue), {}
-    limit, time_limit = discipline.limit if discipline.continuing else 1, discipline.time_limit
-    if time_limit < math.inf and queue.service.is_constant:  # counted, so that no rounding can break a tie
-        limit, time_limit = services_within(time_limit, queue.service)[0], math.inf
+    limit, time_limit = discipline.limit if discipline.continuing else 1, time_limit_of(queue, ticks)
+    if time_limit < math.inf and queue.service.is_constant and not discipline.stays:  # a count is quicker
+        count = services_within if discipline.overruns else services_fitting
+        limit, time_limit = count(discipline.time_limit, queue.service)[0], math.inf
     if is_used := arrivals.batch_rate > 0:
         laws = {"interarrival": (interarrival_of(queue), ticks), "service": (queue.service, ticks)}
         laws |= {"batch": (arrivals.batch, 1.0)} if arrivals.batch.mean > 1 else {}
         laws |= {"coin": (UNIFORM, 1.0)} if 0 < discipline.continuing < 1 else {}
         if discipline.fraction < 1:
             laws["coin"] = Geometric.model_construct(mean=1 / discipline.fraction), 1.0
+    more: dict[str, Any] = {
+        "setup_stream": -1,
+        "phases": phases.add(queue, lambda time: streams.add("stay", time, ticks)),
+    }
+    if phases_of(queue):
+        laws["interarrival"] = interarrival_of(queue), 1.0
+        more["jump_stream"], _ = streams.add("jump", UNIFORM)
+        more["restart_stream"], _ = streams.add("restart", interarrival_of(queue))
+    if queue.setup:
+        more["setup_stream"], more["setup_scale"] = streams.add("setup", queue.setup, ticks)
+        more["mean_setup"] = queue.setup.mean * ticks
     drawn = [streams.add(role, *laws[role]) if role in laws else (-1, 0.0) for role in _core.ROLES]
-    fields = {
+    fields = more | {
         "streams": [stream for stream, _ in drawn],
         "scales": [scale for _, scale in drawn],
         "mean_service": queue.service.mean * ticks,
         "limit": min(limit, UNLIMITED),
         "decrement": discipline.decrement if is_used and discipline.decrement < math.inf else 0,
         "continuing": discipline.continuing,
-        "time_limit": time_limit * ticks,
+        "time_limit": time_limit,
+        "tie": TIE * time_limit,
+        "fits": is_used and time_limit < math.inf and not discipline.overruns,
+        "threshold": 0 if discipline.stays and queue.threshold == 1 else queue.threshold if is_used else 1,
         "fraction": discipline.fraction,
         "capacity": queue.capacity or 0 if is_used else 0,
-        "gated": discipline.gate == "own",
-        "in_slots": slotted and process_of(queue).kind == "poisson",
+        "gated": discipline.gate in ("own", "report"),
+        "reports": discipline.gate == "report",
+        "in_slots": slotted and comes_between_slots(queue),
     }
     return tuple(fields.get(name, 0) for name in RULE.names or ())
 

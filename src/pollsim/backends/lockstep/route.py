@@ -10,7 +10,7 @@ from pollsim.arrays import Array
 from pollsim.backends import lattice
 from pollsim.backends.streams import UNIFORM, Streams
 from pollsim.backends.structs import dtype_of
-from pollsim.model import Model, discipline_of, route_of
+from pollsim.model import Model, discipline_of, route_of, usual_switchover
 from pollsim.theory.route import round_switchovers
 
 STOP = dtype_of(_core.STRUCTS["Stop"])  # kernel/lockstep/state.pxd says what the fields mean
@@ -36,7 +36,7 @@ class Stops(NamedTuple):
     def of(cls, model: Model, streams: Streams, ticks: float, lumps: bool) -> "Stops":
         """Lay out the route. If it `lumps`, constant switchovers are not made one by one."""
         (_, order, rows), shifts = route_of(model), np.zeros(len(model.queues))
-        times = [queue.switchover for queue in model.queues] if rows else round_switchovers(model, order)
+        times = model.each(usual_switchover) if rows else round_switchovers(model, order)
         distinct = {id(time): time for time in times}
         described = {
             key: (0, -1, 0, 0, time.mean, 0)

@@ -68,15 +68,39 @@ cdef inline int follow_work(System *system, int64_t queue, double length) except
 
 
 cdef inline int pass_idle_time(System *system) except -1 nogil:
-    """If nobody is in the system, rest until somebody comes, or skip the rounds of the route that end before then."""
+    """If no queue meets its threshold, rest until one does, or skip the rounds that end before the next arrival."""
     cdef Server *server = &system.server
-    cdef double rounds
     system.admit_all(system, server.now)
-    if server.waiting:
-        return 0
-    if system.rests:
-        return move_clock(system, server.earliest)
-    rounds = max(ceil((server.earliest - system.margin - server.now) / system.round_time) - 1, 0.0)
+    while not is_any_ready(system):
+        if not system.rests and server.earliest < INFINITY:
+            return skip_rounds(system) if system.round_time else 0
+        move_clock(system, server.earliest)
+        if system.most_idle == 0 or server.now == INFINITY:
+            break
+        system.admit_all(system, server.now)
+    return 0
+
+
+cdef inline bint is_any_ready(System *system) noexcept nogil:
+    """Start with the queue that was ready last time, since it stays so until the server gets there."""
+    cdef Server *server = &system.server
+    cdef int64_t _
+    if not 0 < server.waiting <= system.most_idle:
+        return server.waiting > 0
+    for _ in range(system.size):
+        if system.queues[server.ready].present >= system.rules[server.ready].threshold:
+            return True
+        server.ready = (server.ready + 1) % system.size
+    return False
+
+
+cdef inline int skip_rounds(System *system) except -1 nogil:
+    cdef Server *server = &system.server
+    cdef double rounds = max(ceil((server.earliest - system.margin - server.now) / system.round_time) - 1, 0.0)
+    cdef int64_t queue
+    if rounds and server.waiting:
+        for queue in range(system.size):
+            system.queues[queue].reported = system.queues[queue].present
     server.skipped += rounds
     return move_clock(system, server.now + rounds * system.round_time)
 
@@ -95,9 +119,11 @@ cdef inline void rebase(System *system) noexcept nogil:
         state.due -= now
         state.undelayed -= now
         state.busy_until -= now
+        state.phase_end -= now
         state.polled_at -= now
         state.left_at -= now
     server.global_gate -= now
+    server.visit.began -= now
     server.earliest -= now
     server.origin += now
     server.elapsed += now

@@ -1,11 +1,14 @@
 # The state and the potentials of the controls; kernel/common/controls.pxd says what they are.
 #
 # An innovation is counted when its variate is drawn or, for a service, when it starts. No decision has depended on it
-# before, so it has mean 0 under every policy, route, order and capacity.
+# before, so it has mean 0 under every policy, route, order and capacity. A service that must fit a limit is looked at
+# earlier, so it counts when its customer comes.
 
 from libc.stdint cimport int64_t
 
 from ..common.controls cimport Controls, Tracked, add_potentials, clear_measure
+from ..common.phases cimport work_to_expect
+from .arrivals cimport phase_of
 from .state cimport QueueState, System
 
 
@@ -25,6 +28,9 @@ cdef inline void measure(System *system) noexcept nogil:
             work = tracked.service * state.present + tracked.load * (system.server.now - state.undelayed)
             controls.measured[tracked.track] += min(max(work, 0.0), tracked.most)
             potentials[tracked.arrivals] += tracked.service * state.arrived - tracked.load * state.undelayed
+            if system.rules[queue].phases >= 0:
+                work = work_to_expect(phase_of(system, queue), state.phase_end - state.undelayed)
+                potentials[tracked.arrivals] += work
             potentials[tracked.chances] += tracked.coin * state.luck - tracked.timed * state.excess
             potentials[controls.clock] += state.excess
     if controls.moves != NULL:

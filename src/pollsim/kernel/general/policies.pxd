@@ -6,7 +6,7 @@ from libc.stdlib cimport calloc, free
 from .draws cimport draw
 from .hooks cimport ask_function, refuse_memory, refuse_probability
 from .queues cimport place
-from .state cimport GLOBAL_GATE, NO_GATE, Memo, PolicyFunction, Remembered, Rule, System, Visit
+from .state cimport GLOBAL_GATE, NO_GATE, REPORT_GATE, Memo, PolicyFunction, Remembered, Rule, System, Visit
 
 
 cdef enum:
@@ -14,22 +14,25 @@ cdef enum:
 
 
 cdef inline bint begins(System *system, int64_t queue) except -1 nogil:
-    """Set the bounds of a visit to a queue where somebody waits, and tell whether it serves anyone."""
+    """Set the bounds of a visit that meets the threshold, and tell whether it can serve somebody now."""
     cdef const Rule *rule = &system.rules[queue]
     cdef Visit *visit = &system.server.visit
     cdef int64_t quota = rule.limit, decrement = rule.decrement
-    visit.gated, visit.spent, visit.spent_error = visit.found, 0, 0
-    if rule.gate == GLOBAL_GATE:
+    visit.gated = visit.found = system.queues[queue].present
+    visit.began, visit.spent, visit.spent_error = system.server.now, 0, 0
+    if rule.gate == REPORT_GATE:
+        visit.gated = system.queues[queue].reported
+    elif rule.gate == GLOBAL_GATE:
         visit.gated = 0
         while visit.gated < visit.found and place(system, queue, visit.gated).arrival <= system.server.global_gate:
             visit.gated += 1
     if rule.trials.scale:
-        decrement = binomial(system, rule, visit.found)
-        system.queues[queue].luck += decrement - visit.found / rule.trials.mean
+        decrement = binomial(system, rule, visit.gated)
+        system.queues[queue].luck += decrement - visit.gated / rule.trials.mean
     if rule.gate != NO_GATE:
         quota, decrement = min(quota, decrement, visit.gated), visit.found
     visit.quota, visit.floor = quota, max(visit.found - decrement, 0)
-    return quota > 0 and decrement > 0
+    return quota > 0 and decrement > 0 and visit.found > 0
 
 
 cdef inline int64_t binomial(System *system, const Rule *rule, int64_t trials) except -1 nogil:

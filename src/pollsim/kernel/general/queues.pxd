@@ -1,13 +1,14 @@
 # The queues: who comes in, and who is served next.
 
-from libc.math cimport INFINITY, ceil
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free, malloc
 
+from .arrivals cimport phase_of, schedule
 from .draws cimport draw
 from .hooks cimport check_losses, refuse_queue, refuse_memory
 from .records cimport note_arrival
-from .state cimport FCFS, LCFS, NO_GATE, SERVING, Customer, QueueState, Ring, Rule, Server, System, unlikely
+from .state cimport FCFS, LCFS, NO_GATE, SERVING, Customer, QueueState, Ring, Rule, System, unlikely
 
 
 cdef enum:
@@ -45,6 +46,8 @@ cdef inline int arrive(System *system, int64_t queue, double time) except -1 nog
     cdef Customer customer = Customer(time, draw(system, &rule.service), state.arrived)
     cdef bint lost = state.present + (time < state.busy_until) >= rule.capacity
     state.arrived += 1
+    if unlikely(rule.fit_limit < INFINITY):  # a decision may depend on this service before it starts
+        state.excess += customer.service - rule.service.mean
     if lost:
         system.accounts[queue].lost += 1
         system.counted += 1
@@ -59,10 +62,6 @@ cdef inline int arrive(System *system, int64_t queue, double time) except -1 nog
     if unlikely(system.observes):
         note_arrival(system, queue, &customer, lost)
     return 0
-
-
-cdef inline void schedule(const Rule *rule, QueueState *state, double time) noexcept nogil:
-    state.undelayed, state.due = time, ceil(time) if rule.in_slots else time
 
 
 cdef inline int admit(System *system, int64_t queue, double time) except -1 nogil:
@@ -80,7 +79,10 @@ cdef inline int admit(System *system, int64_t queue, double time) except -1 nogi
             while size > 1:
                 arrive(system, queue, state.due)
                 size -= 1
-        schedule(rule, state, gap if rule.dated else state.undelayed + gap)
+        if unlikely(rule.phases >= 0):
+            system.pass_phases(system, queue, state.undelayed + phase_of(system, queue).gap * gap)
+        else:
+            schedule(rule, state, gap if rule.dated else state.undelayed + gap)
     return 0
 
 
@@ -96,28 +98,31 @@ cdef inline int admit_all(System *system, double time) except -1 nogil:
     return 0
 
 
-cdef inline int take_next(System *system, int64_t queue, Customer *chosen) except -1 nogil:
-    """Take out the customer whom the queue's order chooses, among those in front of the gate."""
+cdef inline Customer *choose_next(System *system, int64_t queue) except NULL nogil:
+    """Return the customer whom the queue's order chooses, among those in front of the gate."""
+    cdef const Rule *rule = &system.rules[queue]
+    cdef int64_t candidates = system.queues[queue].present if rule.gate == NO_GATE else system.server.visit.gated
+    cdef Customer *first = place(system, queue, 0)
+    cdef Customer *seat
+    if rule.order == LCFS:
+        return place(system, queue, candidates - 1)
+    if rule.order != FCFS:
+        seat = place(system, queue, <int64_t>(draw(system, &rule.pick) * candidates))
+        first[0], seat[0] = seat[0], first[0]
+    return first
+
+
+cdef inline void take_chosen(System *system, int64_t queue) noexcept nogil:
+    """Take that customer out of the queue."""
     cdef const Rule *rule = &system.rules[queue]
     cdef QueueState *state = &system.queues[queue]
-    cdef Server *server = &system.server
-    cdef int64_t candidates = state.present if rule.gate == NO_GATE else server.visit.gated
-    cdef Customer *seat
-    if rule.order == FCFS:
-        chosen[0] = place(system, queue, 0)[0]
-        state.first += 1
-    elif rule.order == LCFS:
-        chosen[0] = place(system, queue, candidates - 1)[0]
+    if rule.order == LCFS:
         state.gap += rule.gate != NO_GATE  # moving up those behind the gate each time would take quadratic time
     else:
-        seat = place(system, queue, <int64_t>(draw(system, &rule.pick) * candidates))
-        chosen[0] = seat[0]
-        seat[0] = place(system, queue, 0)[0]
         state.first += 1
     state.present -= 1
-    server.visit.gated -= 1
-    server.waiting -= 1
-    return 0
+    system.server.visit.gated -= 1
+    system.server.waiting -= 1
 
 
 cdef inline void close_gap(System *system, int64_t queue) noexcept nogil:

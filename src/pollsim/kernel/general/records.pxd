@@ -13,11 +13,11 @@ cdef enum:
     # A row of the log holds its kind, its queue and a time, and then:
     ARRIVAL  # the customer's number, its service, and whether it was lost
     SERVICE  # the customer's number, and its wait
-    VISIT    # the end, the numbers found, served and left behind, and the switchover that followed
+    VISIT    # the end, the numbers found, served and left behind, the switchover that followed, and the set-up
 
 
 cdef enum:
-    LOG_WIDTH = 8
+    LOG_WIDTH = 9
     MOST_ROWS = 1 << 23
 
 
@@ -71,7 +71,7 @@ cdef inline int note_service(System *system, int64_t queue, const Customer *cust
     return 0
 
 
-cdef inline int note_poll(System *system, int64_t queue, bint serves) except -1 nogil:
+cdef inline int note_poll(System *system, int64_t queue, bint begins) except -1 nogil:
     cdef Account *account = &system.accounts[queue]
     cdef QueueState *state = &system.queues[queue]
     cdef double now = system.server.now
@@ -81,10 +81,10 @@ cdef inline int note_poll(System *system, int64_t queue, bint serves) except -1 
     account.found += state.present
     account.found_square += <double>state.present * state.present
     state.polled_at, system.log.visit = now, -1
-    if system.logs and (serves or system.logs_empty_visits):
+    if system.logs and (begins or system.logs_empty_visits):
         system.log.visit = system.log.used
         row = new_row(system, VISIT, queue, now)
-        row[1], row[4] = state.present, NAN
+        row[1], row[4], row[5] = state.present, NAN, 0
         note_progress(system, queue)
     return 0
 
@@ -106,5 +106,10 @@ cdef inline void note_departure(System *system, int64_t queue) noexcept nogil:
 
 
 cdef inline void note_switchover(System *system, double length) noexcept nogil:
+    if system.log.visit >= 0:
+        system.log.rows[(system.log.visit + 1) * LOG_WIDTH - 2] = length
+
+
+cdef inline void note_setup(System *system, double length) noexcept nogil:
     if system.log.visit >= 0:
         system.log.rows[(system.log.visit + 1) * LOG_WIDTH - 1] = length

@@ -7,6 +7,7 @@ from libc.stdint cimport int64_t, uint64_t
 
 from ..common.controls cimport Controls
 from ..common.observing cimport Bins
+from ..common.phases cimport Phase
 from ..common.variates cimport InstructionSet, Sampler, TableRow
 
 
@@ -19,8 +20,9 @@ cdef enum:
 
 
 cdef enum:
-    # Whom a visit may serve: anyone, those who came by its polling instant, or by the last one of queue 0.
-    NO_GATE, OWN_GATE, GLOBAL_GATE
+    # Whom a visit may serve: anyone, or those who came by its start, by the start of the last one at queue 0, or
+    # by the end of the last one here.
+    NO_GATE, OWN_GATE, GLOBAL_GATE, REPORT_GATE
 
 
 cdef enum:
@@ -40,8 +42,16 @@ cdef struct Rule:
     Source coin                   # uniform; one for each service, if a visit can end by chance
     Source pick                   # uniform; one for each service in random order
     Source trials                 # under binomial service, the customers from one who is chosen to the next; else 0
+    Source setup
+    Source jump                   # uniform; one for each change of phase
     double continuing             # the probability of serving another, unless a function gives it
-    double time_limit
+    double time_limit             # a little less than it is, so that a sum that ties with it is never below it
+    double fit_limit              # a little more, if a service must end by then; else infinite
+    double window                 # the time for which the server stays, or 0
+    int64_t threshold
+    int64_t least_found           # the number for which a visit begins: the threshold, or 0 if a window needs nobody
+    int64_t sets_up
+    int64_t phases                # where those of its arrivals begin in System.phases, or -1
     int64_t function              # the number of that function, or -1
     int64_t limit                 # the most that a visit serves
     int64_t decrement             # the most by which it shortens the queue
@@ -57,6 +67,7 @@ cdef struct Rule:
 cdef struct Start:
     # One queue at time 0. Its first batch comes at `fixed` + `uniform` * U, rounded up to a multiple of `grain`, or
     # after an ordinary interarrival time if `fixed` is negative. A `lead` moves the whole stream back by so much.
+    # For modulated arrivals, that is when the first phase begins.
     double fixed, uniform, grain, lead
     int64_t waiting
 
@@ -67,7 +78,7 @@ cdef struct Stop:
     Source following              # the next stop
     Source switchover
     int64_t by_destination        # where its switchovers by the next stop begin in System.by_destination, or -1
-    int64_t onward                # the next stop, if that and the time to it are fixed and no gate closes here; else -1
+    int64_t onward                # the next stop, if that and the time to it are fixed and an empty visit does nothing; else -1
 
 
 cdef struct Customer:
@@ -81,9 +92,12 @@ cdef struct QueueState:
     int64_t present, first, gap
     double undelayed              # `due` before it is put off to the end of a slot
     int64_t arrived
+    int64_t reported              # the number present when the server last left
+    int64_t phase                 # that of modulated arrivals when the next batch comes,
+    double phase_end              # and when it ends
     double busy_until             # the end of its latest service
     double polled_at, left_at
-    double excess                 # of all its services over their mean
+    double excess                 # of its services over their mean
     double luck                   # the coins that let a visit go on, or the customers chosen, less their mean
     double age, weighted_age      # of those waiting at the end of the last stretch: the sum, and the sum times service
 
@@ -100,6 +114,7 @@ cdef struct Account:
     double ageing                 # the change in QueueState.age
     # The rest are summed only when observed.
     double wait_square, service, work, weighted_ageing
+    double overhead               # the time that its visits spend in set-ups, or idle in a window
     double cycle_square, visit_square, intervisit_square, found, found_square, left_behind, switchover_work
 
 
@@ -108,7 +123,8 @@ cdef struct Visit:
     int64_t quota                 # it ends when this many are served,
     int64_t floor                 # or only this many wait
     int64_t gated                 # how many of those waiting came before the gate closed
-    double spent                  # the sum of its services
+    double began                  # after any set-up
+    double spent                  # since then: the sum of its services, and any idle time
     double spent_error            # what rounding has added to that sum
 
 
@@ -119,11 +135,13 @@ cdef struct Server:
     int64_t stop, stage
     Visit visit
     double global_gate
+    int64_t set_up_for            # the queue of the last set-up, or -1
+    int64_t ready                 # the queue that was last found to meet its threshold
     int64_t waiting               # at all queues, of those let in
     double earliest               # no batch that is not yet let in comes before this
     int64_t idle_polls            # since the last service
     double skipped                # empty rounds of the route, since the sums were collected
-    double excess                 # of all switchovers over their means
+    double excess                 # of all switchovers and set-ups over their means
 
 
 cdef struct Stream:
@@ -171,10 +189,13 @@ cdef struct System:
     const Rule *rules
     const Stop *stops
     const Source *by_destination
+    const Phase *phases
     const PolicyFunction *functions  # NULL for one in Python
     double round_time             # the mean for the whole route, if empty rounds can be skipped
     double margin                 # how long before an arrival the skipping ends, if switchovers are random
     int64_t patience              # how many idle polls to make before looking whether to rest or skip
+    int64_t most_idle             # the most who can wait while no queue meets its threshold
+    bint keep_setup
     bint hurries                  # whether nobody watches the empty visits
     bint rests                    # whether there are no switchovers, so that an idle server waits
     double horizon                # the clock is set back to 0 when it passes this
@@ -208,4 +229,6 @@ cdef struct System:
     int (*refill)(System *system, Stream *stream) except -1 nogil
     int (*grow)(System *system, int64_t queue, int64_t kept) except -1 nogil
     int (*admit_all)(System *system, double time) except -1 nogil
+    int (*pass_phases)(System *system, int64_t queue, double time) except -1 nogil
+    bint (*stays_for_another)(System *system, int64_t queue) except -1 nogil
     void *hooks                   # a backends.general.hooks.Hooks

@@ -4,9 +4,10 @@ from libc.math cimport INFINITY, ceil
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
+from .arrivals cimport jump, phase_of, schedule
 from .clock cimport plan_census
 from .draws cimport draw
-from .queues cimport arrive, close_gap, place, schedule
+from .queues cimport arrive, close_gap, place
 from .state cimport POLLING, Customer, QueueState, Rule, Server, Source, Start, Stream, System
 
 
@@ -21,6 +22,7 @@ cdef inline int begin(System *system, const Start *starts, int64_t stop, const S
     memset(system.queues, 0, system.size * sizeof(QueueState))
     memset(system.streams, 0, streams * sizeof(Stream))
     system.server.stop, system.server.stage, system.server.global_gate = stop, POLLING, -INFINITY
+    system.server.set_up_for = -1
     for queue in range(system.size):
         start, rule = &starts[queue], &system.rules[queue]
         first = start.fixed + start.uniform * draw(system, phase)
@@ -28,16 +30,29 @@ cdef inline int begin(System *system, const Start *starts, int64_t stop, const S
             first = draw(system, &rule.interarrival)
         elif start.grain:
             first = ceil(first / start.grain) * start.grain
-        if start.lead:
+        if rule.phases >= 0:
+            begin_phases(system, queue, first - start.lead)
+        else:
             first -= start.lead
-            while first <= 0:
+            while start.lead and first <= 0:
                 first += draw(system, &rule.interarrival)
-        schedule(rule, &system.queues[queue], first)
+            schedule(rule, &system.queues[queue], first)
         system.queues[queue].busy_until = -INFINITY
         for _ in range(start.waiting):
             arrive(system, queue, -INFINITY if rule.saturated else 0)
     plan_census(system)
     return 0
+
+
+cdef inline int begin_phases(System *system, int64_t queue, double first) except -1 nogil:
+    """Let the first phase begin at `first`. Before time 0 the phases change, but nobody comes."""
+    cdef QueueState *state = &system.queues[queue]
+    state.phase_end = first
+    if first < 0:
+        while state.phase_end <= 0:
+            jump(system, queue)
+        first = phase_of(system, queue).gap * draw(system, &system.rules[queue].interarrival)
+    return system.pass_phases(system, queue, first)
 
 
 cdef inline int end_stretch(System *system) except -1 nogil:

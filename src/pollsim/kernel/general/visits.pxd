@@ -7,7 +7,8 @@ from ..common.controls cimport take_reading
 from ..common.observing cimport VISITS
 from .control cimport measure
 from .clock cimport move_clock, pass_idle_time, rebase, switch_over
-from .queues cimport admit, arrive, close_gap, take_next
+from .overheads cimport set_up
+from .queues cimport admit, arrive, choose_next, close_gap, take_chosen
 from .policies cimport begins, goes_on, spend
 from .records cimport note_departure, note_poll, note_progress, note_service
 from .state cimport LEAVING, POLLING, SERVING, Account, Customer, QueueState, Rule, Server, Stop, System, unlikely
@@ -19,22 +20,22 @@ cdef enum:
 
 cdef inline int poll(System *system, int64_t queue) except -1 nogil:
     cdef Server *server = &system.server
+    cdef const Rule *rule = &system.rules[queue]
     cdef QueueState *state = &system.queues[queue]
-    cdef bint serves = False
     if state.due <= server.now:
         admit(system, queue, server.now)
     if queue == 0:
         server.global_gate = server.now
     system.accounts[queue].cycles += 1
-    server.visit.found, server.visit.served = state.present, 0
-    if state.present:
-        serves = begins(system, queue)
-    server.stage = SERVING if serves else LEAVING
+    server.visit.served = 0
     if unlikely(system.observes == VISITS):
-        note_poll(system, queue, serves)
-        if not serves:
-            note_departure(system, queue)
-    return 0
+        note_poll(system, queue, state.present >= rule.least_found)
+    if state.present < rule.least_found:
+        return leave(system, queue)
+    if unlikely(rule.sets_up):
+        set_up(system, queue)
+    server.stage = SERVING
+    return 0 if begins(system, queue) else finish(system, queue)
 
 
 cdef inline int serve(System *system, int64_t queue) except -1 nogil:
@@ -43,8 +44,13 @@ cdef inline int serve(System *system, int64_t queue) except -1 nogil:
     cdef const Rule *rule = &system.rules[queue]
     cdef QueueState *state = &system.queues[queue]
     cdef Account *account = &system.accounts[queue]
-    cdef Customer customer
-    take_next(system, queue, &customer)
+    cdef Customer customer = choose_next(system, queue)[0]
+    if unlikely(rule.fit_limit < INFINITY):
+        if server.visit.spent + customer.service > rule.fit_limit:
+            return finish(system, queue)
+    else:
+        state.excess += customer.service - rule.service.mean
+    take_chosen(system, queue)
     cdef double wait = server.now - customer.arrival
     account.wait += wait
     account.served += 1
@@ -54,7 +60,6 @@ cdef inline int serve(System *system, int64_t queue) except -1 nogil:
     if unlikely(system.observes):
         note_service(system, queue, &customer, wait)
 
-    state.excess += customer.service - rule.service.mean
     server.visit.served += 1
     spend(&server.visit, customer.service)
     state.busy_until = server.now + customer.service
@@ -62,13 +67,24 @@ cdef inline int serve(System *system, int64_t queue) except -1 nogil:
     admit(system, queue, server.now)
     if unlikely(rule.saturated):
         arrive(system, queue, -INFINITY)
-    if not goes_on(system, queue):
-        server.stage = LEAVING
-        close_gap(system, queue)
     if unlikely(system.observes == VISITS):
         note_progress(system, queue)
-        if server.stage == LEAVING:
-            note_departure(system, queue)
+    return 0 if goes_on(system, queue) else finish(system, queue)
+
+
+cdef inline int finish(System *system, int64_t queue) except -1 nogil:
+    """End a visit that can serve nobody now, unless its window is still open when somebody comes."""
+    if unlikely(system.rules[queue].window > 0) and system.stays_for_another(system, queue):
+        return 0
+    close_gap(system, queue)
+    return leave(system, queue)
+
+
+cdef inline int leave(System *system, int64_t queue) noexcept nogil:
+    system.server.stage, system.queues[queue].reported = LEAVING, system.queues[queue].present
+    if unlikely(system.observes == VISITS):
+        note_progress(system, queue)
+        note_departure(system, queue)
     return 0
 
 
@@ -92,8 +108,8 @@ cdef inline int64_t approach(System *system) except -1 nogil:
     """Bring the server to the next polling instant that needs attention, and return the stops that it passed."""
     cdef Server *server = &system.server
     cdef int64_t passed = 0
-    # Checking whether the whole system is empty costs more than a round of polls, so it is done only now and then.
-    if unlikely(server.idle_polls >= system.patience) and server.waiting == 0:
+    # Checking whether no queue meets its threshold costs more than a round of polls, so it is done only now and then.
+    if unlikely(server.idle_polls >= system.patience) and server.waiting <= system.most_idle:
         pass_idle_time(system)
     if system.hurries:
         passed = pass_empty_stops(system)

@@ -3,8 +3,10 @@
 # A backlog is a linked list of the batches present, and then the next one to come. Like services, arrivals are counted
 # in rounds over the lanes.
 
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
 
+from .arrivals cimport add_gap
 from .lanes cimport MOST_LANES, first_lane
 from .state cimport BATCH, INTERARRIVAL, Backlog, Node, Rule, Server, System
 from .streams cimport Stream, upcoming
@@ -65,11 +67,11 @@ cdef inline int count_round(System *system, const Rule *rule, uint64_t *lanes) e
     while due:
         lane = first_lane(due)
         due &= due - 1
-        last, time = backlogs[lane].last, backlogs[lane].next_time + scale * intervals[drawn]
+        last, time = backlogs[lane].last, backlogs[lane].next_time
+        add_gap(system, rule, lane, &time, scale * intervals[drawn])
         backlogs[lane].present += nodes[last].size
         backlogs[lane].last, backlogs[lane].next_time, nodes[last].following = free, time, free
         nodes[free].time, nodes[free].size = time, <int64_t>sizes[drawn] if batched else 1
-        record(system, INTERARRIVAL, lane, scale * intervals[drawn])
         record(system, BATCH, lane, nodes[free].size)
         free = nodes[free].following
         drawn += 1
@@ -78,6 +80,25 @@ cdef inline int count_round(System *system, const Rule *rule, uint64_t *lanes) e
     interval_stream.position += drawn
     size_stream.position += drawn * batched
     lanes[0] = still_due
+    return 0
+
+
+cdef inline int find_triggers(System *system, const Rule *rule, uint64_t lanes) except -1 nogil:
+    """Note when these lanes will meet the threshold. Batches before that are counted now, though they are to come."""
+    cdef const Backlog *backlogs = system.backlogs + rule.backlogs * system.width
+    cdef double *triggers = system.triggers + system.server.at * system.width
+    cdef uint64_t left, unused
+    cdef int64_t lane
+    while lanes:
+        left, lanes = lanes, 0
+        while left:
+            lane = first_lane(left)
+            left &= left - 1
+            triggers[lane] = backlogs[lane].next_time if backlogs[lane].present < rule.threshold else -INFINITY
+            lanes |= <uint64_t>(backlogs[lane].present + system.nodes[backlogs[lane].last].size < rule.threshold) << lane
+        unused = lanes
+        if lanes:
+            count_round(system, rule, &unused)
     return 0
 
 

@@ -6,6 +6,7 @@
 from libc.math cimport ceil
 from libc.stdint cimport int64_t, uint64_t
 
+from .arrivals cimport add_gap
 from .lanes cimport first_lane
 from .state cimport BATCH, INTERARRIVAL, Rule, System
 from .streams cimport Stream, upcoming
@@ -25,6 +26,20 @@ cdef inline double note_departure(System *system, const Rule *rule, int64_t lane
     return ring[following]
 
 
+cdef inline bint finds_no_room(const System *system, const Rule *rule, int64_t lane) noexcept nogil:
+    cdef int64_t cell = system.server.at * system.width + lane
+    cdef double head = ceil(system.heads[cell]) if rule.in_slots else system.heads[cell]
+    return head < departures_of(system, rule, lane)[system.oldest[cell]]
+
+
+cdef inline uint64_t lanes_refused(const System *system, const Rule *rule, uint64_t lanes) noexcept nogil:
+    cdef uint64_t refused = 0
+    while lanes:
+        refused |= <uint64_t>finds_no_room(system, rule, first_lane(lanes)) << first_lane(lanes)
+        lanes &= lanes - 1
+    return refused
+
+
 cdef inline int turn_away(System *system, const Rule *rule, uint64_t lanes) except -1 nogil:
     """In these lanes the head's batch has found no room. Drop batches until one does."""
     cdef bint batched = rule.streams[BATCH] >= 0
@@ -34,7 +49,6 @@ cdef inline int turn_away(System *system, const Rule *rule, uint64_t lanes) exce
     cdef const double *sizes
     cdef uint64_t left
     cdef int64_t drawn, lane, cell
-    cdef double head
     while lanes:
         intervals, sizes = upcoming(&system.supply, interval_stream), upcoming(&system.supply, size_stream)
         left, lanes, drawn = lanes, 0, 0
@@ -45,12 +59,10 @@ cdef inline int turn_away(System *system, const Rule *rule, uint64_t lanes) exce
             system.accounts[cell].lost += system.batch_left[cell]
             system.server.lost += system.batch_left[cell]
             system.batch_left[cell] = <int64_t>sizes[drawn] if batched else 1
-            system.heads[cell] = head = system.heads[cell] + rule.scales[INTERARRIVAL] * intervals[drawn]
-            record(system, INTERARRIVAL, lane, rule.scales[INTERARRIVAL] * intervals[drawn])
+            add_gap(system, rule, lane, &system.heads[cell], rule.scales[INTERARRIVAL] * intervals[drawn])
             record(system, BATCH, lane, system.batch_left[cell])
             drawn += 1
-            head = ceil(head) if rule.in_slots else head
-            lanes |= <uint64_t>(head < departures_of(system, rule, lane)[system.oldest[cell]]) << lane
+            lanes |= <uint64_t>finds_no_room(system, rule, lane) << lane
         interval_stream.position += drawn
         size_stream.position += drawn * batched
     return 0

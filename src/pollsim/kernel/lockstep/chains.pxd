@@ -22,6 +22,7 @@ cdef inline int64_t next_visit(System *system) except -1 nogil:
         server.found_count -= 1
         server.at = server.found[server.found_count]
         server.active, system.stopped[server.at] = system.stopped[server.at], 0
+    server.polled = server.active
     return polls
 
 
@@ -45,7 +46,7 @@ cdef inline int move(System *system, uint64_t *lanes) except -1 nogil:
     cdef Server *server = system.server
     cdef Stream *stream = &system.streams[system.route_stream]
     cdef const double *uniforms = upcoming(&system.supply, stream)
-    cdef const double *heads = system.heads
+    cdef const double *triggers = system.triggers
     cdef double *polls = system.polls
     cdef const Stop *stops = system.stops
     cdef const Stop *stop
@@ -66,7 +67,7 @@ cdef inline int move(System *system, uint64_t *lanes) except -1 nogil:
         now = server.now[lane] + stop.step
         server.now[lane], server.place[lane] = now, queue
         polls[queue * width + lane] += 1
-        searching |= <uint64_t>(heads[queue * width + lane] > now) << lane
+        searching |= <uint64_t>(triggers[queue * width + lane] > now) << lane
     left, lanes[0] = lanes[0], searching
     while left and system.trace != NULL:
         record(system, ROUTE, first_lane(left), server.place[first_lane(left)])

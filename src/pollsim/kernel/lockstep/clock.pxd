@@ -39,8 +39,8 @@ cdef inline void end_cycle(System *system) noexcept nogil:
         hold_leaders(system)
     if system.skips:
         mark_idle_time(system, 1)
-        system.vectors.skip_cycles(server.now, server.skipped, system.heads, system.size, system.cycle, system.margin,
-                                   system.width, server.held)
+        system.vectors.skip_cycles(server.now, server.skipped, system.triggers, system.size, system.cycle,
+                                   system.margin, system.width, server.held)
         mark_idle_time(system, -1)
     if system.global_gate:
         memcpy(server.gate, server.now, system.width * sizeof(double))
@@ -86,10 +86,14 @@ cdef inline void rest(System *system) noexcept nogil:
         lane, earliest = first_lane(resting), INFINITY
         resting &= resting - 1
         for queue in range(system.size):
-            head = system.heads[queue * system.width + lane]
+            head = system.triggers[queue * system.width + lane]
             earliest = min(ceil(head) if system.rules[queue].in_slots else head, earliest)
         pending_in(system, system.controls.clock)[lane] -= earliest - server.now[lane]
         server.now[lane] = earliest
+
+
+cdef inline void set_back(System *system, double *times, int64_t queue) noexcept nogil:
+    system.vectors.add_scaled(times + queue * system.width, system.server.now, -1, system.width)
 
 
 cdef inline void rebase(System *system) noexcept nogil:
@@ -98,7 +102,13 @@ cdef inline void rebase(System *system) noexcept nogil:
     cdef int64_t queue, lane, row
     hold_potentials(system, 1)
     for queue in range(system.size):
-        system.vectors.add_scaled(system.heads + queue * system.width, server.now, -1, system.width)
+        set_back(system, system.heads, queue)
+        if system.triggers != system.heads:
+            set_back(system, system.triggers, queue)
+        if system.rules[queue].reports:
+            set_back(system, system.left_at, queue)
+        if system.rules[queue].phases >= 0:
+            set_back(system, system.phase_ends, queue)
         if system.rules[queue].capacity:
             for lane in range(system.lanes):
                 rebase_departures(system, &system.rules[queue], lane, server.now[lane])

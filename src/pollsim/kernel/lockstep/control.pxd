@@ -6,6 +6,7 @@
 from libc.stdint cimport int64_t
 
 from ..common.controls cimport Controls, Tracked, add_potentials, clear_measure
+from ..common.phases cimport work_to_expect
 from .lanes cimport MOST_LANES, Account
 from .state cimport BATCH, Backlog, System
 
@@ -73,6 +74,21 @@ cdef inline void measure_queue(System *system, int64_t queue, double *clock) noe
         arrivals[lane] += served[lane] + drawn[lane]
     for lane in range(width):
         backlog[lane] += min(max(tracked.load * now[lane] + drawn[lane] - tracked.batch, 0.0), tracked.most)
+    if system.rules[queue].fits:  # the next service has been drawn, and a decision may have depended on it
+        system.vectors.add_scaled(clock, system.next_services + queue * width, 1, width)
+    if system.rules[queue].phases >= 0:
+        measure_phases(system, queue, arrivals)
+
+
+cdef inline void measure_phases(System *system, int64_t queue, double *arrivals) noexcept nogil:
+    cdef int64_t lane, cell, row = system.rules[queue].backlogs
+    cdef double latest
+    for lane in range(system.lanes):
+        cell = queue * system.width + lane
+        latest = system.backlogs[row * system.width + lane].next_time if row >= 0 else system.heads[cell]
+        arrivals[lane] += work_to_expect(
+            &system.phases[system.rules[queue].phases + system.phase[cell]], system.phase_ends[cell] - latest
+        )
 
 
 cdef inline void hold_potentials(System *system, double sign) noexcept nogil:

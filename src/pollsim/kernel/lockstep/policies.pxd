@@ -1,16 +1,18 @@
-# The bounds of a visit, set as it begins.
+# The bounds of a visit, set as it begins, and what is noted when it ends.
 
 from libc.math cimport INFINITY
 from libc.stdint cimport INT64_MAX, int64_t, uint64_t
 from libc.string cimport memcpy
 
 from ..common.controls cimport Tracked
-from .backlogs cimport count_present
+from .backlogs cimport count_present, find_triggers
 from .control cimport pending_in
 from .lanes cimport MOST_LANES, count_lanes, first_lane
+from .overheads cimport close_windows, set_up
 from .state cimport COIN, Backlog, Rule, Server, System
 from .streams cimport Stream, upcoming
 from .trace cimport record
+from .workspace cimport WINDOW
 
 
 cdef inline int open_visit(System *system, const Rule *rule) except -1 nogil:
@@ -18,11 +20,20 @@ cdef inline int open_visit(System *system, const Rule *rule) except -1 nogil:
     cdef uint64_t left = server.active
     cdef int64_t lane, present
     server.round = 0
-    if rule.gated:
+    if rule.setup_stream >= 0:
+        set_up(system, rule)
+    if rule.reports:
+        memcpy(server.gate, system.left_at + server.at * system.width, system.width * sizeof(double))
+        server.active &= system.vectors.at_most(system.heads + server.at * system.width, server.gate, system.width)
+    elif rule.gated:
         memcpy(server.gate, server.now, system.width * sizeof(double))
     if rule.time_limit < INFINITY:
         for lane in range(system.width):
+            server.time_left[lane] = rule.time_limit - rule.tie
+    if rule.flags & WINDOW:
+        for lane in range(system.width):
             server.deadline[lane] = server.now[lane] + rule.time_limit
+        server.active &= system.vectors.at_most(system.heads + server.at * system.width, server.deadline, system.width)
     if rule.backlogs >= 0:
         count_present(system, rule, left)
         while left:
@@ -33,6 +44,23 @@ cdef inline int open_visit(System *system, const Rule *rule) except -1 nogil:
             server.quota[lane] = INT64_MAX
         if rule.fraction < 1:
             choose_binomially(system, rule)
+    return 0
+
+
+cdef inline int close_visit(System *system, const Rule *rule) except -1 nogil:
+    """A lane that found nobody needs no report: its head is later than this one would be, as it is than the last."""
+    cdef Server *server = system.server
+    cdef int64_t row = server.at * system.width
+    cdef uint64_t left = server.polled if rule.reports else 0
+    if rule.flags & WINDOW:
+        close_windows(system, server.polled)
+    while left:
+        system.left_at[row + first_lane(left)] = server.now[first_lane(left)]
+        left &= left - 1
+    if rule.threshold > 1:
+        find_triggers(system, rule, server.polled)
+    elif rule.threshold == 1 and system.triggers != system.heads:
+        memcpy(system.triggers + row, system.heads + row, system.width * sizeof(double))
     return 0
 
 

@@ -6,16 +6,19 @@
 from libc.stdint cimport INT64_MAX, int64_t, uint64_t
 
 from ..common.observing cimport VISITS
+from .arrivals cimport change_phases
 from .backlogs cimport count_present, lanes_going_on
-from .capacities cimport turn_away
+from .capacities cimport lanes_refused, turn_away
 from .control cimport pending_in
 from .lanes cimport count_lanes, first_lane
+from .overheads cimport await_customers
 from .state cimport COIN, Rule, Server, System
 from .streams cimport Stream, upcoming
 from .trace cimport record
-from .turns cimport LONGEST_TURN, serve_batch, serve_many, serve_one
+from .turns cimport LONGEST_TURN, is_in_time, serve_batch, serve_many, serve_one
 from .workspace cimport (
-    BATCHED, BUFFERED, COUNTED, GATED, LIMITED, TIMED, WATCHED, Visit, begin_turns, look_ahead, make_room, settle
+    BATCHED, BUFFERED, COUNTED, GATED, LIMITED, MODULATED, TIMED, WATCHED, WINDOW, Visit, begin_turns,
+    look_ahead, make_room, settle,
 )
 
 
@@ -53,6 +56,10 @@ cdef inline int64_t serve_rounds(System *system, const Rule *rule, int64_t steps
         return serve(system, rule, steps, wide, COUNTED | LIMITED)
     if flags == COUNTED | LIMITED | GATED:
         return serve(system, rule, steps, wide, COUNTED | LIMITED | GATED)
+    if flags == MODULATED:
+        return serve(system, rule, steps, wide, MODULATED)
+    if flags == WINDOW | TIMED | LIMITED:
+        return serve(system, rule, steps, wide, WINDOW | TIMED | LIMITED)
     if flags == WATCHED:
         return serve(system, rule, steps, wide, WATCHED)
     return serve(system, rule, steps, wide, flags)
@@ -64,11 +71,13 @@ cdef inline int64_t serve(System *system, const Rule *rule, int64_t steps, bint 
     # A long visit pauses for the controls' readings: the few lanes in it are those whose state matters most.
     cdef int64_t pause = round + 2 * system.controls.interval if system.controls.tracks else INT64_MAX
     cdef bint tosses = flags & LIMITED and rule.streams[COIN] >= 0 and rule.fraction == 1
-    cdef bint singly = tosses or flags & (COUNTED | BUFFERED)
-    cdef uint64_t active = server.active, served
+    cdef bint singly = tosses or flags & (COUNTED | BUFFERED | MODULATED | WINDOW)
+    cdef uint64_t active = server.active, served, changed
     cdef const double *latest = &server.gate[0] if flags & GATED else &server.now[0]
     cdef Visit visit
     begin_turns(&visit, system, rule, flags, wide)
+    if flags & WINDOW and round == 0:
+        active = lanes_in_window(&visit, active)
     while active and visit.settled + visit.served < steps and round < pause:
         most, served = 1, active
         if flags & (BATCHED | LIMITED | COUNTED | BUFFERED) == BATCHED:
@@ -85,12 +94,23 @@ cdef inline int64_t serve(System *system, const Rule *rule, int64_t steps, bint 
             if not flags & GATED or system.observes == VISITS:  # those behind a gate can wait for the next poll
                 count_present(system, rule, served)
             active = lanes_going_on(system, rule, active, round)
+        elif flags & MODULATED:
+            changed = served & system.vectors.at_most(
+                system.phase_ends + server.at * system.width, visit.heads, system.width
+            )
+            if changed:
+                change_phases(system, rule, changed)
+                active = active & ~changed | lanes_due(&visit, changed, latest)
+                if flags & BUFFERED:
+                    visit.refused = visit.refused & ~changed | lanes_refused(system, rule, changed)
         if flags & BUFFERED and visit.refused:
             settle(&visit)
             turn_away(system, rule, visit.refused)
             look_ahead(&visit)
             visit.refused = 0
             active &= system.vectors.at_most(visit.heads, latest, system.width)
+        if flags & WINDOW:
+            active |= lanes_in_window(&visit, served & ~active)
         if flags & LIMITED and round == rule.limit:
             active = 0
         elif tosses:
@@ -117,6 +137,24 @@ cdef inline int serve_round(Visit *visit, uint64_t *lanes, int kind, int64_t rou
         staying |= <uint64_t>stays << lane
     lanes[0] = staying
     return 0
+
+
+cdef inline uint64_t lanes_due(const Visit *visit, uint64_t lanes, const double *latest) noexcept nogil:
+    """Return those of these lanes that can serve their head now, if it came by `latest`."""
+    cdef uint64_t due = 0
+    cdef int64_t lane
+    while lanes:
+        lane = first_lane(lanes)
+        lanes &= lanes - 1
+        due |= <uint64_t>((visit.heads[lane] <= latest[lane]) & is_in_time(visit, lane)) << lane
+    return due
+
+
+cdef inline uint64_t lanes_in_window(const Visit *visit, uint64_t lanes) noexcept nogil:
+    """Return those that can serve their head before the window ends, once they have waited for it."""
+    lanes &= visit.system.vectors.at_most(visit.heads, visit.server.deadline, visit.system.width)
+    await_customers(visit.system, visit.rule, lanes)
+    return lanes_due(visit, lanes, visit.server.now)
 
 
 cdef inline int toss_coins(System *system, const Rule *rule, uint64_t *lanes) except -1 nogil:

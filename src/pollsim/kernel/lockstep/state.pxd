@@ -11,6 +11,7 @@ from libc.stdint cimport int64_t, uint64_t
 
 from ..common.controls cimport Controls
 from ..common.observing cimport Bins
+from ..common.phases cimport Phase
 from .lanes cimport MOST_LANES, Account, LaneOperations
 from .streams cimport Stream, Supply
 
@@ -33,6 +34,15 @@ cdef struct Rule:
     int64_t decrement             # k under decrementing service, else 0
     double continuing             # p under Bernoulli service
     double time_limit             # infinite if there is none
+    double tie                    # times that differ from it by less are equal to it
+    int64_t threshold             # 0 if a window needs nobody
+    int64_t setup_stream          # -1 if it has no set-up
+    double setup_scale, mean_setup
+    int64_t phases                # where those of its arrivals begin in System.phases, or -1
+    int64_t jump_stream           # uniform; one for each change of phase
+    int64_t restart_stream        # exponential; for the first gap in a phase
+    int64_t fits                  # whether a service starts only if it would end in time
+    int64_t reports               # whether its gate closed when the server last left
     double fraction               # p under binomial service, whose coins are the trials up to a success; else 1
     int64_t flags                 # what its visits need of the service loop; see workspace.pxd
     int64_t gated                 # whether it has a gate of its own
@@ -56,6 +66,7 @@ cdef struct Stop:
 cdef struct Observed:
     # One queue in one lane: further sums over the chunk, which Python gets under these names.
     double wait_square, service
+    double overhead               # the time that its visits spend in set-ups, or idle in a window
     double work                   # the time integral of the work of the customers served
     double cycle_square, visit_square, intervisit_square, found, found_square, left_behind
     double switchover_work        # the integral of the work present, over the switchovers
@@ -80,7 +91,9 @@ cdef struct Node:
 cdef struct Server:
     double now[MOST_LANES]
     double gate[MOST_LANES]       # when it closed, if the visit has one
-    double deadline[MOST_LANES]   # under a time limit, when the visit may start no further service
+    double time_left[MOST_LANES]  # of a time limit or a window; kept apart from the clock, whose rounding breaks ties
+    double deadline[MOST_LANES]   # when a window ends
+    int64_t set_up_for[MOST_LANES]  # the queue of the last set-up, or -1
     int64_t floor[MOST_LANES]     # the number present at which the visit ends: 0, unless it is decrementing
     int64_t quota[MOST_LANES]     # the most that it serves, at a queue with a backlog
     int64_t place[MOST_LANES]     # on a random route, the queue that was last polled
@@ -96,7 +109,7 @@ cdef struct Server:
     double expected               # the mean of what switchovers have added to the clocks since they were set back
     int64_t stop, at              # the stop being visited, or else the next to be polled; and its queue
     uint64_t held                 # the lanes that must not skip ahead in this cycle
-    uint64_t polled, active       # the lanes that found a customer there, and those still serving
+    uint64_t polled, active       # the lanes that met the threshold there, and those still serving
     int64_t round                 # how many each of the latter has served in this visit, or how many batches
     double served_here[MOST_LANES]  # in the second case, how many customers
     bint between_cycles
@@ -132,6 +145,16 @@ cdef struct System:
     int64_t *histogram            # [queue, section, bin]
     Server *server
     double *heads                 # [queue, lane]
+    double *triggers              # [queue, lane]: from when a poll begins a visit; `heads` itself if that says so
+    bint closes_visits            # whether the end of a visit has to be noted
+    bint keep_setup
+    # These are [queue, lane] too, and are there only if some queue needs them.
+    double *left_at               # under a report gate, when the server last left with anybody waiting
+    double *next_services         # where a service must fit the time left, it is drawn before its turn
+    int64_t *phase                # that of modulated arrivals, at the last batch that was drawn
+    double *phase_ends
+    double *gaps                  # the mean gap in that phase
+    const Phase *phases
     int64_t *batch_left           # [queue, lane]: customers of the head's batch who have not been served
     Account *accounts             # [queue, lane]
     double *departures            # [queue with a capacity, lane, place in the ring]

@@ -7,6 +7,9 @@ from .state cimport ROLE_COUNT, System
 
 cdef enum:
     SWITCHOVER = ROLE_COUNT  # the events before it are the roles
+    SETUP
+    STAY
+    JUMP
     ROUTE
     WAIT
 

@@ -9,7 +9,7 @@ from .lanes cimport MOST_LANES, add_to_account, add_waits
 from .observer cimport observe_service
 from .state cimport BATCH, INTERARRIVAL, SERVICE
 from .trace cimport WAIT, record
-from .workspace cimport BATCHED, BUFFERED, COUNTED, GATED, IN_SLOTS, LIMITED, TIMED, WATCHED, Visit
+from .workspace cimport BATCHED, BUFFERED, COUNTED, FITTED, GATED, IN_SLOTS, LIMITED, MODULATED, TIMED, WATCHED, Visit
 
 
 cdef enum:
@@ -23,7 +23,7 @@ cdef inline bint serve_one(Visit *visit, int64_t lane, double before) noexcept n
     if visit.flags & COUNTED:
         visit.server.now[lane] = now
         leave_backlog(visit.system, visit.rule, lane)
-        return is_in_time(visit, lane, now)
+        return is_in_time(visit, lane)
     head = next_head(visit, lane, head, visit.batch_left[lane] - 1 if visit.flags & BATCHED else 0)
     if visit.flags & BUFFERED:
         room = note_departure(visit.system, visit.rule, lane, now)
@@ -54,9 +54,7 @@ cdef inline bint serve_many(Visit *visit, int64_t lane, double before, int64_t m
     """Serve up to `most` customers. That costs a mispredicted branch, but nothing goes through memory in between."""
     cdef double now = visit.server.now[lane], head = visit.heads[lane], gate = visit.server.gate[lane], waits = 0
     cdef int64_t count = 0
-    while count == 0 or (
-        head <= (gate if visit.flags & GATED else now) and count < most and is_in_time(visit, lane, now)
-    ):
+    while count == 0 or (head <= (gate if visit.flags & GATED else now) and count < most and is_in_time(visit, lane)):
         waits += serve_customer(visit, lane, &now, head)
         head = next_head(visit, lane, head, 0)
         count += 1
@@ -74,11 +72,14 @@ cdef inline void add_turn(Visit *visit, int64_t lane, double waits, double count
 cdef inline bint end_turn(Visit *visit, int64_t lane, double now, double head) noexcept nogil:
     cdef double latest = visit.server.gate[lane] if visit.flags & GATED else now
     visit.server.now[lane], visit.heads[lane] = now, head
-    return (head <= latest) & is_in_time(visit, lane, now)
+    return (head <= latest) & is_in_time(visit, lane)
 
 
-cdef inline bint is_in_time(const Visit *visit, int64_t lane, double now) noexcept nogil:
-    return now < visit.server.deadline[lane] if visit.flags & TIMED else True
+cdef inline bint is_in_time(const Visit *visit, int64_t lane) noexcept nogil:
+    if not visit.flags & TIMED:
+        return True
+    cdef double left = visit.server.time_left[lane]
+    return (left > 0) & (visit.next_services[lane] <= left + 2 * visit.rule.tie if visit.flags & FITTED else True)
 
 
 cdef inline double pairs_added(double before, double count) noexcept nogil:
@@ -87,14 +88,17 @@ cdef inline double pairs_added(double before, double count) noexcept nogil:
 
 cdef inline double serve_customer(Visit *visit, int64_t lane, double *now, double head) noexcept nogil:
     """Move the clock on by a service, and return the customer's wait."""
-    cdef double service = visit.service_scale * visit.services[visit.served]
+    cdef double drawn = visit.service_scale * visit.services[visit.served], service = drawn
     cdef double wait = trunc(now[0] - head) if visit.flags & IN_SLOTS else now[0] - head
     visit.served += 1
+    if visit.flags & FITTED:
+        service, visit.next_services[lane] = visit.next_services[lane], drawn
     if visit.flags & TIMED:
-        visit.chances[lane] -= service - visit.rule.mean_service
+        visit.chances[lane] -= drawn - visit.rule.mean_service
+        visit.server.time_left[lane] -= service
     if visit.flags & WATCHED:
         record(visit.system, WAIT, lane, wait)
-        record(visit.system, SERVICE, lane, service)
+        record(visit.system, SERVICE, lane, drawn)
         if visit.system.observes:
             observe_service(visit.system, lane, wait, service)
     now[0] += service
@@ -113,4 +117,4 @@ cdef inline double next_head(Visit *visit, int64_t lane, double head, int64_t le
     if visit.flags & WATCHED and ends:
         record(visit.system, INTERARRIVAL, lane, interval)
         record(visit.system, BATCH, lane, size)
-    return head + interval
+    return head + (interval * visit.gaps[lane] if visit.flags & MODULATED else interval)

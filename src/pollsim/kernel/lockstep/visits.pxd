@@ -8,19 +8,19 @@ from .chains cimport next_visit
 from .clock cimport end_cycle, rebase, rest, switch_over
 from .control cimport measure
 from .observer cimport count_pending, observe_departure, observe_poll
-from .policies cimport open_visit
+from .policies cimport close_visit, open_visit
 from .rounds cimport serve_rounds
 from .state cimport Server, Stop, System
 
 
 cdef inline int poll(System *system) except -1 nogil:
-    """Find the lanes that have a customer at the next stop of a fixed route."""
+    """Find the lanes that meet the threshold at the next stop of a fixed route."""
     cdef Server *server = system.server
     cdef const double *eligible = &server.gate[0] if system.global_gate else &server.now[0]  # those who came by then
     if system.observes == VISITS:
         observe_poll(system, &system.rules[server.at])
     server.active = server.polled = system.vectors.at_most(
-        system.heads + server.at * system.width, eligible, system.width
+        system.triggers + server.at * system.width, eligible, system.width
     )
     return 0
 
@@ -61,6 +61,8 @@ cdef inline int64_t run_chunk(System *system, int64_t customers, int64_t steps, 
                 open_visit(system, &system.rules[server.at])
         if server.active:
             served += serve_rounds(system, &system.rules[server.at], steps - served, wide)
+        if system.closes_visits and server.polled and not server.active:
+            close_visit(system, &system.rules[server.at])
         if is_fixed and not server.active:
             steps -= move_on(system)
         ends_cycle = not server.active and server.stop == 0 and server.found_count == 0

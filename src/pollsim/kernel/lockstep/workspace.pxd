@@ -17,7 +17,10 @@ cdef enum:
     COUNTED = 16  # the queue keeps a backlog
     GATED = 32
     BUFFERED = 64  # the queue has a capacity
-    WATCHED = 128  # traced or observed
+    MODULATED = 128
+    FITTED = 256  # a service starts only if it would end in time
+    WINDOW = 512
+    WATCHED = 1024  # traced or observed
 
 
 cdef struct Visit:
@@ -30,6 +33,8 @@ cdef struct Visit:
     int64_t *batch_left
     Account *accounts
     double *chances               # the pending innovations of the queue's luck
+    double *next_services         # these two have an entry a lane where the flags call for them
+    const double *gaps
     double service_scale, interval_scale
     const double *services        # the variates to come
     const double *intervals
@@ -46,6 +51,8 @@ cdef inline int begin_turns(Visit *visit, System *system, const Rule *rule, int 
     visit.heads, visit.batch_left, visit.accounts = system.heads + row, system.batch_left + row, system.accounts + row
     visit.service_scale, visit.interval_scale = rule.scales[SERVICE], rule.scales[INTERARRIVAL]
     visit.chances = pending_in(system, system.controls.queues[system.server.at].chances) if flags & TIMED else NULL
+    visit.next_services = system.next_services + row if flags & FITTED else NULL
+    visit.gaps = system.gaps + row if flags & MODULATED else NULL
     visit.served = visit.drawn = visit.settled = visit.refused = 0
     visit.intervals = visit.sizes = NULL
     return look_ahead(visit)

@@ -9,17 +9,13 @@ import numpy as np
 from pydantic import BeforeValidator, model_validator
 
 from pollsim.arrays import Array
-from pollsim.checks import limits, show
-from pollsim.checks.fields import Probabilities, between, checked, list_of, magnitude, require_sum_of_one
+from pollsim.checks import show
+from pollsim.checks.fields import Probabilities, checked, magnitude, require_sum_of_one
 from pollsim.errors import ModelError
 from pollsim.model.distributions.base import Distribution
-from pollsim.model.matrices import Matrix, reached, square
+from pollsim.model.matrices import ROUNDING, Matrix, reached, read_rates, require_no_negative_moves
 
-_MOST_PHASES = 100
 _MOST_JUMPS = 200  # on average, in one draw; the kernels make each of them
-_ROUNDING = 1e-9  # of a row's sum, as a share of its phase's rate
-_read_rate = between(-limits.LARGEST_NUMBER, limits.LARGEST_NUMBER)
-_read_rates = square(list_of(_read_rate, "rates", _MOST_PHASES), _MOST_PHASES)
 
 
 class Chain(NamedTuple):
@@ -45,7 +41,7 @@ class PhaseType(Distribution):
 
     type: Literal["phase-type"] = "phase-type"
     initial: Probabilities
-    generator: Annotated[Matrix, BeforeValidator(_read_rates)]
+    generator: Annotated[Matrix, BeforeValidator(read_rates)]
 
     if TYPE_CHECKING:
 
@@ -74,7 +70,7 @@ class PhaseType(Distribution):
     def _chain(self) -> Chain:
         initial, generator = np.array(self.initial), np.array(self.generator)
         exits = np.array([-math.fsum(row) for row in self.generator])
-        exits[exits <= -_ROUNDING * np.diag(generator)] = 0
+        exits[exits <= -ROUNDING * np.diag(generator)] = 0
         occurs = reached(generator > 0, initial > 0)
         if (trapped := occurs & ~reached(generator.T > 0, exits > 0)).any():
             cure = "let the row of some phase that it leads to sum to less than 0"
@@ -111,13 +107,11 @@ def chain_of(distribution: PhaseType) -> Chain:
 
 
 def _require_rates(generator: Matrix) -> None:
+    require_no_negative_moves(generator)
     for index, row in enumerate(generator):
-        for other, rate in enumerate(row):
-            if other == index and rate >= 0:
-                cure = "it is the rate of leaving that phase, with a minus sign"
-                raise ModelError(f"must be negative, got {show(rate)}; {cure}", [index, other])
-            if other != index and rate < 0:
-                raise ModelError(f"must not be negative, got {show(rate)}; only the diagonal is", [index, other])
-        if (total := math.fsum(row)) > -_ROUNDING * row[index]:
+        if row[index] >= 0:
+            cure = "it is the rate of leaving that phase, with a minus sign"
+            raise ModelError(f"must be negative, got {show(row[index])}; {cure}", [index, index])
+        if (total := math.fsum(row)) > -ROUNDING * row[index]:
             cure = f"make its diagonal entry at most {show(row[index] - total)}"
             raise ModelError(f"must sum to 0 or less, got a sum of {total:.12g}; {cure}", [index])

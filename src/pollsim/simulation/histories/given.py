@@ -14,6 +14,7 @@ from pollsim.arrays import Array
 from pollsim.checks import checked, limits, non_negative, show
 from pollsim.errors import ModelError, warn_caller
 from pollsim.model import Model, names_of
+from pollsim.model.queue import longest_allowed
 from pollsim.simulation.histories.time_tables import COLUMNS, Blame, TimeTable, numbers
 
 
@@ -45,6 +46,10 @@ def read_given(model: Model, arrivals: object, services: object, switchovers: ob
 
     given = {(queue, "arrivals"): np.zeros(0) for queue in range(len(model.queues))}
     given |= {key: _checked_times(times, key[1], model.slotted) for key, times in found.items()}
+    for (queue, name), times in found.items():
+        if name == "services" and (bad := times.values > (most := longest_allowed(model.queues[queue]))).any():
+            problem = f"is {show(times.values[bad.argmax()])}, which would never fit the policy's {most:.12g}"
+            raise times.blame(f"{problem}; raise that, or allow overrun", int(bad.argmax()))
     for (queue, name), values in given.items():
         if name == "services" and len(values) != (count := len(given[queue, "arrivals"])):
             raise ModelError(f"must have a time for each of the {count:,} arrivals, got {len(values):,}", [name, queue])

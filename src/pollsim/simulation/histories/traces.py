@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 _MOST_CUSTOMERS = 2_000_000
 _FURTHER = 100_000  # customers, beyond as many again, for which a trace waits to see its own served
+_TIMES = "start", "end", "switchover", "setup"
 _ARRIVAL, _SERVICE, _VISIT = map(_general.EVENTS.index, ("arrival", "service", "visit"))
 
 
@@ -46,7 +47,8 @@ class Trace(Printed):
         customers: A row for each, in order of arrival: `queue`, `number` (at its queue, from 0), `arrival`, `service`,
             `start`, `end`, `wait` and `lost`. The start, end and wait of one who was not served are NaN.
         visits: A row for each, up to the one that serves the last of those customers: `queue`, `start`, `end`, `found`,
-            `served`, `left_behind`, and the `switchover` that followed. The last visit may be cut short.
+            `served`, `left_behind`, and the `switchover` that followed. The last visit may be cut short. If the
+            model has set-ups, `setup` is the time that the visit spent on one.
         seed: The seed of whatever was drawn.
     """
 
@@ -132,7 +134,7 @@ def replay(
     layout = GeneralLayout.of(model, traffic, given=given, server_at=start, **_logging(empty_visits))
     runs_out = any(name == "switchovers" for _, name in given)
     if layout.draws_switchovers and not runs_out:
-        polls = times.max() * traffic.visits.sum() / traffic.total_switchover
+        polls = times.max() * traffic.visits.sum() / (traffic.empty_cycle or 1)
         if polls > limits.REPLAYED_POLLS:
             problem = (
                 f"the server would make {polls:.2g} switchovers before the last customer comes, at {times.max():g}"
@@ -159,7 +161,8 @@ def _record(model: Model, layout: GeneralLayout, count: int, available: float, s
     while (pending := np.count_nonzero((rows := _service_rows(log, arrivals)) < 0) - lost.sum()) and (
         replication.age < 2 * count + _FURTHER
     ):
-        engine.skip(int(min(max(pending, replication.age - count), available - replication.age)))
+        if not engine.skip(int(min(max(pending, replication.age - count), available - replication.age))):
+            break  # those who are left never meet their threshold
         log = engine.kernel.log()
 
     ticks, (queue, number) = layout.ticks, arrivals[:, [1, 3]].astype(np.int64).T
@@ -170,7 +173,7 @@ def _record(model: Model, layout: GeneralLayout, count: int, available: float, s
             customers[name.removesuffix("s")][queue == index] = values
     customers |= {"start": start / ticks, "end": (start + arrivals[:, 4]) / ticks, "wait": wait / ticks, "lost": lost}
     log = log if pending else log[: rows.max()]
-    frames = pd.DataFrame(customers), pd.DataFrame(_visits(log[log[:, 0] == _VISIT], ticks))
+    frames = pd.DataFrame(customers), pd.DataFrame(_visits(log[log[:, 0] == _VISIT], layout))
     for frame in frames:
         add_names(frame, model)
         frame.attrs.update(version=__version__, seed=seed)
@@ -187,9 +190,12 @@ def _service_rows(log: Array, arrivals: Array) -> NDArray[np.int64]:
     return found
 
 
-def _visits(rows: Array, ticks: float) -> dict[str, Any]:
-    names = "queue", "start", "end", "found", "served", "left_behind", "switchover"
+def _visits(rows: Array, layout: GeneralLayout) -> dict[str, Any]:
+    names = ["queue", "start", "end", "found", "served", "left_behind", "switchover", "setup"]
+    columns = dict(zip(names, rows[:, 1:].T, strict=True))
+    is_shown = (columns["served"] > 0) | layout.logs_empty_visits
     return {
-        name: column / ticks if name in ("start", "end", "switchover") else column.astype(np.int64)
-        for name, column in zip(names, rows[:, 1:].T, strict=True)
+        name: column[is_shown] / layout.ticks if name in _TIMES else column[is_shown].astype(np.int64)
+        for name, column in columns.items()
+        if name != "setup" or layout.rules["sets_up"].any()
     }

@@ -8,7 +8,7 @@ import numpy as np
 from pollsim.backends import lattice
 from pollsim.checks import snapped
 from pollsim.estimation.measures import over_time
-from pollsim.model import Model, Queue, discipline_of, labelled, process_of
+from pollsim.model import Model, Queue, discipline_of, overheads_of, process_of
 from pollsim.model.distributions import FromSciPy
 from pollsim.planning.feasibility import heavy_tail_warnings
 from pollsim.planning.long_gaps import LongGaps
@@ -84,7 +84,7 @@ def _missed_ties(model: Model) -> bool:
 
 def _has_shifted_lattice(queue: Queue) -> bool:
     """SciPy cut the fraction off such a time."""
-    times = [queue.service, queue.switchover, *(time for _, time in labelled(queue.switchover_to))]
+    times = [queue.service, *(time for _, time in overheads_of(queue))]
     lattices = (time for time in [*times, process_of(queue).gaps] if isinstance(time, FromSciPy) and time.is_discrete)
     return any(not snapped(time.support[0] / time.multiplier).is_integer() for time in lattices)
 

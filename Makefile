@@ -41,6 +41,7 @@ validate: $(VENV)/built
 	$(BIN)/python -m validation.heavy_traffic
 	$(BIN)/python -m validation.coverage
 	$(BIN)/python -m validation.chains
+	$(BIN)/python -m validation.overheads
 
 # Needs GCC on Linux. Python is not built with the sanitizers, so their library is loaded first; and it frees little
 # at exit, so leaks are left to the tests. A report ends the process, and would be lost if pytest captured it.
@@ -51,7 +52,7 @@ sanitize: $(VENV)/has-test $(VENV)/built
 		ASAN_OPTIONS=detect_leaks=0:abort_on_error=1:malloc_context_size=2:hard_rss_limit_mb=4000 \
 		UBSAN_OPTIONS=abort_on_error=1 POLLSIM_SANITIZE=build/sanitize PYTHONPATH=build/sanitize/site \
 		$(BIN)/pytest --quiet --capture=sys tests/kernel \
-		$(patsubst %,tests/simulation/test_%.py,extremes leaks threads interrupts traces transients)
+		$(patsubst %,tests/simulation/test_%.py,applied extremes leaks threads interrupts traces transients)
 
 clean:
 	rm -rf $(VENV) build dist src/*.egg-info src/pollsim/*.c src/pollsim/*.so

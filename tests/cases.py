@@ -9,9 +9,9 @@ import numpy as np
 
 import pollsim as ps
 
-CHAINS, MIXED, PUBLISHED, UNSOLVED = (
+APPLIED, CHAINS, MIXED, PUBLISHED, UNSOLVED = (
     json.loads((Path(__file__).parent / "reference" / f"{name}.json").read_text())
-    for name in ("chains", "mixed", "published", "unsolved")
+    for name in ("applied", "chains", "mixed", "published", "unsolved")
 )
 TOLERANCE = 4.5  # standard errors
 

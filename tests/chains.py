@@ -3,10 +3,11 @@
     solve(model.to_dict()) -> {"wait": [...], "loss": [...], "throughput": [...], "truncation": ..., "states": ...}
 
 Continuous time. Times are exponential, Erlang or hyperexponential (so no switchover is 0); batches constant or
-discrete. Any route, capacity and `switchover_to`; every policy but time-limited and globally gated.
+discrete. Any route, capacity, `switchover_to`, threshold and set-up, but none that is kept; MMPP and MAP arrivals too;
+every policy but those with a time limit, a global gate or a report gate.
 
-A state is (numbers present, arrival phases, server). The server is (SERVE, position, todo, phase) or
-(MOVE, position, next position, phase); `todo` is how many more it may serve, or the queue must shrink by.
+A state is (numbers present, arrival phases, server). The server is (SERVE, position, todo, phase), (SET_UP, position,
+0, phase) or (MOVE, position, next position, phase); `todo` is how many more it may serve, or the queue must shrink by.
 """
 
 import math
@@ -15,7 +16,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-SERVE, MOVE = 0, 1
+SERVE, MOVE, SET_UP = 0, 1, 2
 
 
 def phases(time):
@@ -28,6 +29,19 @@ def phases(time):
         p = (1 + math.sqrt((time["scv"] - 1) / (time["scv"] + 1))) / 2
         return [(0, p), (1, 1 - p)], [2 * p / mean, 2 * (1 - p) / mean], [None, None]
     raise ValueError(f"not a phase-type time: {time}")
+
+
+def arrival_rates(arrivals):
+    """The rates from each phase of the arrivals to each, without a batch and with one."""
+    if arrivals["type"] in ("mmpp", "map"):
+        silent = np.maximum(arrivals.get("generator") or arrivals["d0"], 0)
+        return silent, np.array(arrivals["d1"]) if "d1" in arrivals else np.diag(arrivals["rates"])
+    starts, rates, after = phases(arrivals.get("interarrival") or {"type": "exponential", "mean": 1 / arrivals["rate"]})
+    silent, bringing = np.zeros((2, len(rates), len(rates)))
+    for phase, (rate, successor) in enumerate(zip(rates, after, strict=True)):
+        for to, p in starts if successor is None else [(successor, 1)]:
+            (bringing if successor is None else silent)[phase, to] = rate * p
+    return silent, bringing
 
 
 def route(routing, size):
@@ -53,9 +67,7 @@ class Chain:
             batch = batch if isinstance(batch, dict) else {"values": [batch], "probabilities": [1.0]}
             pairs = zip(batch["values"], batch["probabilities"], strict=True)
             self.batches.append([(int(size), p) for size, p in pairs])
-            self.gaps.append(
-                phases(arrivals.get("interarrival") or {"type": "exponential", "mean": 1 / arrivals["rate"]})
-            )
+            self.gaps.append([matrix.tolist() for matrix in arrival_rates(arrivals)])
             self.policies.append({"type": policy} if isinstance(policy, str) else policy)
         self.services = [phases(queue["service"]) for queue in self.queues]
         self.moves = {
@@ -82,6 +94,14 @@ class Chain:
         return serve + [(server, (1 - chance) * p) for server, p in self.leave(at) if chance < 1]
 
     def poll(self, present, at):
+        queue = self.queues[self.order[at]]
+        if present[self.order[at]] < queue.get("threshold", 1):
+            return self.leave(at)
+        if "setup" in queue:
+            return [((SET_UP, at, 0, phase), p) for phase, p in phases(queue["setup"])[0]]
+        return self.begin(present, at)
+
+    def begin(self, present, at):
         found, policy = present[self.order[at]], self.policies[self.order[at]]
         if policy["type"] == "binomial":
             p = policy["p"]
@@ -90,7 +110,7 @@ class Chain:
                 for m in range(found + 1)
                 for server, q in self.carry_on(present, at, m)
             ]
-        if policy["type"] not in ("exhaustive", "gated", "limited", "decrementing", "bernoulli"):
+        if policy["type"] not in ("exhaustive", "gated", "limited", "decrementing", "bernoulli") or "gate" in policy:
             raise ValueError(f"no chain for {policy}")
         todo = policy.get("k", 1 if policy["type"] == "decrementing" else math.inf)
         if policy["type"] in ("gated", "decrementing") or policy.get("gated"):
@@ -103,22 +123,26 @@ class Chain:
         here = self.order[at]
         policy = self.policies[here]
         shrinks = policy["type"] == "decrementing" or (policy["type"] == "binomial" and not policy.get("gated", True))
-        for i, (starts, rates, after) in enumerate(self.gaps):
+        for i, (silent, bringing) in enumerate(self.gaps):
             if i in self.saturated:
                 continue
-            if after[clocks[i]] is not None:
-                yield (present, put(clocks, i, after[clocks[i]]), server), rates[clocks[i]]
-                continue
+            for clock, rate in enumerate(silent[clocks[i]]):
+                yield (present, put(clocks, i, clock), server), rate
             for size, p in self.batches[i]:
                 taken = min(size, self.room[i] - present[i])
                 then = (SERVE, at, todo + taken, phase) if doing == SERVE and i == here and shrinks else server
-                for clock, q in starts:
-                    yield (put(present, i, present[i] + taken), put(clocks, i, clock), then), rates[clocks[i]] * p * q
-        _, rates, after = self.services[here] if doing == SERVE else self.moves[here, self.order[todo]]
+                for clock, rate in enumerate(bringing[clocks[i]]):
+                    yield (put(present, i, present[i] + taken), put(clocks, i, clock), then), rate * p
+        if doing == SET_UP:
+            _, rates, after = phases(self.queues[here]["setup"])
+        else:
+            _, rates, after = self.services[here] if doing == SERVE else self.moves[here, self.order[todo]]
         if after[phase] is not None:
             options = [((doing, at, todo, after[phase]), 1.0)]
         elif doing == MOVE:
             options = self.poll(present, todo)
+        elif doing == SET_UP:
+            options = self.begin(present, at)
         else:
             present = put(present, here, present[here] - (here not in self.saturated))
             options = self.carry_on(present, at, todo - 1, policy["p"] if policy["type"] == "bernoulli" else 1.0)
@@ -153,8 +177,7 @@ class Chain:
 
     def overflow(self, weights, i):
         """The share of queue i's arrivals that find no room."""
-        _, rates, after = self.gaps[i]
-        intensity = weights * np.array([r * (a is None) for r, a in zip(rates, after, strict=True)])[self.clocks[:, i]]
+        intensity = weights * np.sum(self.gaps[i][1], axis=1)[self.clocks[:, i]]
         lost = sum(p * np.maximum(self.present[:, i] + size - self.room[i], 0) for size, p in self.batches[i])
         return float(intensity @ lost / (intensity.sum() * sum(size * p for size, p in self.batches[i])))
 

@@ -124,7 +124,7 @@ def applied_models(draw, kind):
     def applied(queue):
         longest, policy = queue.service.support[1], queue.policy
         overrun = longest == math.inf or draw(st.booleans())
-        length = round((step if overrun else longest) + draw(st.integers(0, 5)) * step, 10)
+        length = round((1 if overrun else math.ceil(longest / step - 1e-9)) * step + draw(st.integers(0, 5)) * step, 10)
         if not isinstance(policy, ps.GloballyGated):
             timed = [ps.Window(length, overrun), ps.TimeLimited(length, draw(st.booleans()), overrun=overrun)]
             policy = draw(st.sampled_from([policy, policy, *timed]))

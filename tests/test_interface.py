@@ -102,7 +102,9 @@ RELEASED = (ROOT / "tests" / "stored" / "interface.txt").read_text().splitlines(
 
 
 def test_nothing_has_gone():
-    assert facts(RELEASED) - facts(present()) == set()
+    # An argument that was required may gain a default.
+    required = {(name, word.partition("=")[0]) for name, word in facts(present())}
+    assert facts(RELEASED) - facts(present()) - required == set()
 
 
 def test_nothing_is_public_by_accident():

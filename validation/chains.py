@@ -42,6 +42,11 @@ def before_priority(arrivals):
     return two(queue(0.4, ps.Limited(1), 0).replace(arrivals=arrivals), queue(0.2, "exhaustive", 0))
 
 
+def slow(low, high, leaving, policy=None):
+    arrivals = ps.MMPP([low, high], [[-leaving, leaving], [leaving, -leaving]])
+    return queue(0.1, policy or ps.Limited(3)).replace(arrivals=arrivals)
+
+
 def near_critical(nearness, model):
     return Case(model.with_load(nearness * ps.analyze(model).critical_load), {"precision": 0.05})
 
@@ -53,6 +58,7 @@ def cases():
     long_service = ps.Discrete([0.9, 50.9], [0.998, 0.002])
     rare = two(*(ps.Queue(ps.Poisson(rate), long_service, 0.2, "gated") for rate in (0.25, 0.15)))
     periodic = ps.Queue(ps.Renewal(4), 1, 0, "exhaustive")
+    correlated = ps.MAP([[-1, 0.01], [0.01, -0.2]], [[0.95, 0.04], [0.02, 0.17]])
     return {
         "Limits 3 and 1": Case(two(queue(0.4, ps.Limited(3)), limited), coarse),
         "Bernoulli": Case(two(queue(0.35, ps.Bernoulli(0.6)), queue(0.25, ps.Bernoulli(0.4, gated=True))), coarse),
@@ -74,6 +80,18 @@ def cases():
         ),
         "Buffers of 25 at the critical load": Case(
             two(queue(0.5, ps.Limited(3), capacity=25), queue(0.32, ps.Limited(2), capacity=25)), coarse
+        ),
+        "Set-ups and thresholds": Case(
+            two(
+                queue(0.3, ps.Limited(4), setup=ps.Exponential(1), threshold=2),
+                queue(0.15, "gated", setup=ps.Erlang(2, 2), threshold=3),
+            ),
+            coarse,
+        ),
+        "MAP with correlated gaps": Case(two(queue(0.3, ps.Limited(2)).replace(arrivals=correlated), limited), coarse),
+        "MMPP, phases of 3,000 services": Case(two(slow(0.15, 0.45, 1e-4), queue(0.2, "exhaustive")), coarse),
+        "MMPP, phases of 2,000 services that overload": Case(
+            ps.Model([slow(0.3, 1.05, 1 / 2000, "exhaustive")]), {"precision": 0.1}
         ),
         "Buffers": Case(
             two(queue(0.5, ps.Limited(2), capacity=6), queue(0.3, "gated", capacity=4)), {"precision": {"loss": 0.1}}
@@ -106,17 +124,18 @@ def trials(case, wait, loss, seeds):
 def measure(name, case):
     """Return the usual number of customers, and the coverage at each queue where the true value is known."""
     solved = chains.solve(case.model.to_dict(), tolerance=1e-5) if case.wait is None else {"wait": case.wait}
-    wait, loss = np.array(solved["wait"]), np.array(solved.get("loss", [0, 0]))
+    wait, loss = np.array(solved["wait"]), np.array(solved.get("loss", [0] * len(case.model.queues)))
     seeds = ((zlib.crc32(name.encode()) << 20) + np.arange(RUNS)).reshape(-1, SEEDS_A_TASK).tolist()
     covered, customers = zip(*Parallel(-1)(delayed(trials)(case, wait, loss, part) for part in seeds), strict=True)
     plain, controlled, lost = np.concatenate(covered).mean(axis=0)
     return np.median(customers), [plain[~np.isnan(wait)], controlled[~np.isnan(wait)], lost[loss > 0]]
 
 
-def main():
+def report(named):
+    """Print the table, and return the cases that failed as a sentence, or 0."""
     print("| Model | Customers | Wait | with controls | Loss |\n|---|---|---|---|---|")
     failures = []
-    for name, case in cases().items():
+    for name, case in named.items():
         if sys.argv[1:] and not any(word in name for word in sys.argv[1:]):
             continue
         customers, coverage = measure(name, case)
@@ -125,8 +144,8 @@ def main():
         shares = np.concatenate(coverage)
         if shares.min() < 0.95 - 3 * ERROR or (shares.max() > HIGHEST + ERROR and not case.has_bounds):
             failures.append(name)
-    sys.exit(f"Failed: {', '.join(failures)}" if failures else 0)
+    return f"Failed: {', '.join(failures)}" if failures else 0
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(report(cases()))

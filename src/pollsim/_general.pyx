@@ -111,7 +111,8 @@ cdef class Kernel:
         cdef bint done
         self.system.counted = 0
         with nogil:
-            run_chunk(&self.system, customers, steps)
+            if self.system.server.now < INFINITY:
+                run_chunk(&self.system, customers, steps)
             done = is_done(&self.system, customers) or self.system.server.now == INFINITY
             if done and self.system.server.now < INFINITY:
                 end_stretch(&self.system)

@@ -9,7 +9,7 @@ from unittest.mock import patch
 from hypothesis import assume, strategies as st
 
 import pollsim as ps
-from tests.strategies import POLICIES, build, general_models, models
+from tests.strategies import POLICIES, any_models, build, models
 
 SANITIZED = "POLLSIM_SANITIZE" in os.environ
 HUGE = 10**15
@@ -28,6 +28,7 @@ COUNTS, CHANCES = st.sampled_from([1, 2, 1000, HUGE]), st.sampled_from([0.5, 1e-
 CLASSICAL = st.one_of(
     POLICIES, build(ps.Limited, COUNTS, st.booleans()), build(ps.Decrementing, COUNTS), build(ps.Bernoulli, CHANCES)
 )
+THRESHOLDS = st.sampled_from([1, 1, 1, 2, 1000])
 LOADS = st.sampled_from([0.5, 1e-3, 1e-9, 0.99, 1 - 1e-9, 3, 1e9])
 # The real limits admit runs of minutes.
 _LIMITS = {
@@ -43,6 +44,10 @@ _LIMITS = {
 _ENDLESS = 60  # seconds of processor time
 
 
+def _switching(rate, leaving):
+    return ps.MMPP([rate, 0], [[-leaving, leaving], [leaving, -leaving]])
+
+
 @st.composite
 def plans(draw, general):
     """The fields of a model, and a load to scale it to."""
@@ -56,8 +61,13 @@ def plans(draw, general):
             build(ps.Binomial, CHANCES, st.booleans()),
             st.just(lambda waiting, served, found: served < 3),
         )
+        parts["policy"] |= build(ps.Window, WHOLE if slotted else SCALES) | st.just(ps.Gated("report"))
+        parts["arrivals"] |= build(ps.OnOff, SCALES, TIMES, TIMES, BATCHES) | build(_switching, SCALES, SCALES)
+        parts |= {"setup": st.none() | st.none() | times}
         parts |= {"capacity": st.none() | COUNTS, "order": st.sampled_from(["fcfs", "lcfs", "random"])}
     queues = [ps.Queue(**fields) for fields in draw(st.lists(st.fixed_dictionaries(parts), min_size=1, max_size=3))]
+    if general:
+        queues = [each.replace(threshold=min(draw(THRESHOLDS), each.capacity or HUGE)) for each in queues]
     queues += queues[-1:] * draw(st.sampled_from([0] * 15 + [10_000 if SANITIZED else 100]))
     routing, load, size = "cyclic", draw(LOADS), len(queues)
     if general and size > 1:
@@ -73,7 +83,7 @@ def plans(draw, general):
 def ordinary_plans(draw, general):
     """Those of everyday models, which are stable and light enough that nothing may refuse them."""
     kind = draw(st.sampled_from(["smooth", "slotted", "binary", "decimal"]))
-    model = draw((general_models if general else models)(kind))
+    model = draw((any_models if general else models)(kind))
     # On another route a queue may be visited too seldom, unless it has a capacity.
     assume(ps.analyze(model).stable and model.load < 0.9)
     return model.queues, model.time, model.routing, None

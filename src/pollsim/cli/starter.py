@@ -16,6 +16,8 @@ name = "busy"         # optional
 # `rate` counts batches in a unit of time, and `batch` is the number of customers in one.
 arrivals = { type = "poisson", rate = 0.3, batch = 1 }
 # arrivals = { type = "renewal", interarrival = { type = "erlang", k = 2, mean = 4 } }
+# arrivals = { type = "on-off", rate = 0.9, on = { type = "exponential", mean = 10 }, off = 20 }
+# arrivals = { type = "mmpp", rates = [0.1, 0.5], generator = [[-0.01, 0.01], [0.01, -0.01]] }
 
 # A time is a number or a distribution. `scv` is the variance over the squared mean.
 service = { type = "exponential", mean = 1.0 }
@@ -33,7 +35,11 @@ policy = "exhaustive"
 # policy = { type = "bernoulli", p = 0.8 }
 # policy = { type = "time-limited", limit = 5 }
 # policy = { type = "binomial", p = 0.5 }
+# policy = { type = "gated", gate = "report" }
+# policy = { type = "window", length = 5 }
 
+# threshold = 3       # the server passes on if it finds fewer
+# setup = 0.5         # a time spent at the start of each visit that meets the threshold
 # capacity = 20       # counts the customer in service; those who do not fit are lost
 # order = "lcfs"      # or "random"; "fcfs" is the default
 

@@ -7,7 +7,7 @@ from .control cimport hold_potentials
 from .draws cimport draw
 from .queues cimport place
 from .records cimport note_switchover
-from .state cimport Census, QueueState, Server, Source, Stop, System, unlikely
+from .state cimport POLLING, RESTING, Census, QueueState, Server, Source, Stop, System, unlikely
 
 
 cdef inline int move_clock(System *system, double time) except -1 nogil:
@@ -68,17 +68,15 @@ cdef inline int follow_work(System *system, int64_t queue, double length) except
 
 
 cdef inline int pass_idle_time(System *system) except -1 nogil:
-    """If no queue meets its threshold, rest until one does, or skip the rounds that end before the next arrival."""
+    """If no queue meets its threshold, rest until the next arrival, or skip the rounds that end before then."""
     cdef Server *server = &system.server
     system.admit_all(system, server.now)
-    while not is_any_ready(system):
-        if not system.rests and server.earliest < INFINITY:
-            return skip_rounds(system) if system.round_time else 0
-        move_clock(system, server.earliest)
-        if system.most_idle == 0 or server.now == INFINITY:
-            break
-        system.admit_all(system, server.now)
-    return 0
+    if is_any_ready(system):
+        return 0
+    if system.rests or server.earliest == INFINITY:
+        server.stage = RESTING if system.most_idle else POLLING  # without thresholds, that arrival is enough
+        return move_clock(system, server.earliest)
+    return skip_rounds(system) if system.round_time else 0
 
 
 cdef inline bint is_any_ready(System *system) noexcept nogil:

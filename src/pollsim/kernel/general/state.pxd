@@ -27,7 +27,7 @@ cdef enum:
 
 cdef enum:
     # What the server does next.
-    POLLING, SERVING, LEAVING
+    POLLING, SERVING, LEAVING, RESTING
 
 
 cdef struct Source:

@@ -11,7 +11,9 @@ from .overheads cimport set_up
 from .queues cimport admit, arrive, choose_next, close_gap, take_chosen
 from .policies cimport begins, goes_on, spend
 from .records cimport note_departure, note_poll, note_progress, note_service
-from .state cimport LEAVING, POLLING, SERVING, Account, Customer, QueueState, Rule, Server, Stop, System, unlikely
+from .state cimport (
+    LEAVING, POLLING, RESTING, SERVING, Account, Customer, QueueState, Rule, Server, Stop, System, unlikely
+)
 
 
 cdef enum:
@@ -111,6 +113,8 @@ cdef inline int64_t approach(System *system) except -1 nogil:
     # Checking whether no queue meets its threshold costs more than a round of polls, so it is done only now and then.
     if unlikely(server.idle_polls >= system.patience) and server.waiting <= system.most_idle:
         pass_idle_time(system)
+        if server.stage == RESTING:
+            return 0
     if system.hurries:
         passed = pass_empty_stops(system)
     server.idle_polls += passed + 1
@@ -130,7 +134,7 @@ cdef inline int run_chunk(System *system, int64_t customers, int64_t steps) exce
         if server.stage != SERVING:
             if server.stage == LEAVING:
                 switch_over(system)
-                server.stage = POLLING
+            server.stage = POLLING
             steps -= approach(system)
         if unlikely(server.now >= system.horizon):
             if server.now == INFINITY:  # nobody will ever come again

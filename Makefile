@@ -13,7 +13,7 @@ test: $(VENV)/built $(VENV)/has-test
 	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 # With these, no test is skipped.
-extras: $(addprefix $(VENV)/has-,plot cluster parquet peers)
+extras: $(addprefix $(VENV)/has-,plot cluster parquet excel peers)
 
 lint: $(VENV)/built $(VENV)/has-lint
 	$(BIN)/ruff check .
@@ -42,6 +42,7 @@ validate: $(VENV)/built
 	$(BIN)/python -m validation.coverage
 	$(BIN)/python -m validation.chains
 	$(BIN)/python -m validation.overheads
+	$(BIN)/python -m validation.decisions
 
 # Needs GCC on Linux. Python is not built with the sanitizers, so their library is loaded first; and it frees little
 # at exit, so leaks are left to the tests. A report ends the process, and would be lost if pytest captured it.

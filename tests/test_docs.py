@@ -45,12 +45,21 @@ def test_model_and_study_files(texts):
         assert ps.analyze(model).stable is not False
 
 
-def test_commands():
-    commands = [line for page in PAGES for line in re.findall(r"^pollsim (.*)", page.read_text(), re.M)]
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "\npollsim " in page.read_text()], ids=lambda page: page.name
+)
+def test_commands(page):
+    """A guide that is made of commands shows a part of what they print."""
+    text = page.read_text()
+    commands = re.findall(r"^pollsim (.*)", text.replace("\\\n", ""), re.M)
     if not find_spec("matplotlib"):
         commands = [re.sub(r"--plot \S+", "", command) for command in commands]
-    assert commands
-    assert [CliRunner().invoke(app, shlex.split(command)).exit_code for command in commands] == [0] * len(commands)
+    if ".xlsx" in "".join(commands):
+        pytest.importorskip("openpyxl")
+    results = [CliRunner().invoke(app, shlex.split(command)) for command in commands]
+    assert [result.exit_code for result in results] == [0] * len(commands)
+    for shown in re.findall(r"^```text\n(.*?)^```", text, re.M | re.S)[1:] if page.parent.name == "guides" else ():
+        assert shown in "".join(result.stdout for result in results)
 
 
 def test_no_example_is_in_a_form_that_no_test_runs():

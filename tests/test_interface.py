@@ -13,6 +13,7 @@ from pydantic import BaseModel
 
 import pollsim as ps
 from pollsim.cli.commands import app
+from pollsim.studies.optimization import RaceOptions
 from pollsim.studies.runs import RunOptions
 from tests.examples import ROOT, pair
 
@@ -21,7 +22,8 @@ def arguments(function):
     """Those that can be given by position come with it."""
     for place, parameter in enumerate(inspect.signature(function).parameters.values()):
         if parameter.kind is parameter.VAR_KEYWORD:
-            yield from RunOptions.__annotations__ if "RunOptions" in str(parameter.annotation) else ["**"]
+            options = [each for each in (RunOptions, RaceOptions) if each.__name__ in str(parameter.annotation)]
+            yield from options[0].__annotations__ if options else ["**"]
         else:
             default = "" if parameter.default is parameter.empty else f"={parameter.default!r}".replace(" ", "")
             yield f"{place}:" * (parameter.kind is not parameter.KEYWORD_ONLY) + parameter.name + default
@@ -78,6 +80,8 @@ def describe_outputs():
             ps.heavy_traffic(model, [0.2], **short),
             ps.accuracy(model, methods=lambda _: 1),
             ps.transient(model, customers=1, replications=2),
+            ps.fit(ps.trace(model, 300, seed=1).customers, seed=1),
+            ps.optimize(model, {"policy": ["gated"]}),
         ):
             yield f"{type(study).__name__}[]", study.to_frame()
             yield f"{type(study).__name__}{{}}", study.to_dict()

@@ -1,5 +1,6 @@
 """Model files: the stored format, encodings, and files that cannot be read or written."""
 
+import contextlib
 import math
 from pathlib import Path
 
@@ -47,7 +48,8 @@ def test_format_1_in_json():
 )
 def test_encodings_line_ends_and_other_suffixes(name, encoding, newline, tmp_path):
     (tmp_path / "model.txt").write_text((STORED / name).read_text("utf-8"), encoding, newline=newline)
-    assert ps.load(tmp_path / "model.txt") == ps.load(STORED / name)
+    with pytest.warns(ps.SimulationWarning, match="guessed") if encoding == "cp1252" else contextlib.nullcontext():
+        assert ps.load(tmp_path / "model.txt") == ps.load(STORED / name)
 
 
 BAD_FILES = [
@@ -58,7 +60,7 @@ BAD_FILES = [
     ("a.toml", b" \n", "is empty"),
     ("a.toml", b"service = 1,5", "near 'service = 1,5'; write decimals with a point"),
     ("a.toml", b"time = ", "is not valid TOML"),
-    ("a.txt", b"rate,service\n1,2", "or in .csv for a model's table of queues"),
+    ("a.dat", b"rate,service\n1,2", "or in .csv or .xlsx for a model's table of queues"),
     ("a.json", b'{"time": 1, "time": 2}', "the key 'time' is given twice"),
     ("a.json", b"[" * 10**5, "is nested too deeply"),
     ("a.toml", b"a = " + b"[" * 10**5, "is nested too deeply"),

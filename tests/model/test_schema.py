@@ -19,6 +19,7 @@ SCHEMA = json.loads(json.dumps(json_schema(), allow_nan=False))
 MODELS = [
     ps.load(path).to_dict(compact=True) for path in sorted((Path(__file__).parents[1] / "stored").glob("model-*"))
 ]
+TIED = {"parameters", "probabilities", "samples", "values", "batch", "initial", "generator", "d0", "d1"}
 TYPES = {"object": [dict], "array": [list], "string": [str], "boolean": [bool], "null": [type(None)]}
 TYPES |= {"number": [int, float], "integer": [int]}
 # Each keyword of JSON Schema that ours uses: the types that it applies to, or None for all, and its meaning.
@@ -78,17 +79,20 @@ def test_with_the_jsonschema_library():
 @pytest.mark.parametrize("value", [None, -1, 0, 0.5, 2, 1e51, "gated", [], {"rate": 1}], ids=repr)
 def test_the_schema_and_the_loader_agree_at_every_place(value):
     rows = [row | {"count": 1} for data in MODELS if "routing" not in data for row in data["queues"]]
+    rows = [row if "switchover" in row else row | {"switchover": 1, "switchover_to": None} for row in rows]
+    rows = [{key: item for key, item in row.items() if item is not None} for row in rows]
     for data in ({"time": "continuous", "queues": [row]} for row in rows if row["arrivals"]["type"] != "geom"):
         for *path, last in list(places(data))[1:]:
-            if last == "gated" and value == 0:  # read as false, but not the standard spelling
+            if last in ("gated", "overrun") and value == 0:  # read as false, but not the standard spelling
                 continue
             changed = copy.deepcopy(data)
             holder = functools.reduce(operator.getitem, path, changed)
             holder[last] = value
-            # Only loading checks SciPy's families, the order of bounds, sums, and that a batch's law is whole.
-            is_tied = {"parameters", "probabilities", "samples", "values", "batch"} & {*path} or (
-                isinstance(holder, dict) and holder.get("type") in ("scipy", "uniform")
-            )
+            # Only loading checks SciPy's families, the order of bounds, sums, that a batch's law is whole, and that a
+            # service fits its limit.
+            is_tied = TIED & {*path} or (isinstance(holder, dict) and holder.get("type") in ("scipy", "uniform"))
+            is_tied = is_tied or (last in ("limit", "length") and "overrun" in holder)
+            is_tied = is_tied or (last == "switchover" and value is None)  # and that every move has a time
             assert fits(changed, SCHEMA) == loads(changed) or (is_tied and fits(changed, SCHEMA)), (path, last)
 
 

@@ -71,4 +71,5 @@ def test_the_paths_of_a_study_are_respelled_too(tmp_path):
 
 def test_an_unknown_code_page_does_no_harm_in_a_comment(tmp_path):
     (tmp_path / "a.toml").write_bytes("# очередь\n".encode("cp1251") + 'name = "Größe – 5 µs"'.encode("cp1252"))
-    assert files.read(tmp_path / "a.toml") == {"name": "Größe – 5 µs"}
+    with pytest.warns(ps.SimulationWarning, match="Größe"):
+        assert files.read(tmp_path / "a.toml") == {"name": "Größe – 5 µs"}

@@ -119,7 +119,9 @@ def check_replay(plan, arrivals):
             model, {0: sorted(arrivals), len(model.queues) - 1: sorted(arrivals)}, empty_visits=False, seed=1
         )
         assert set(trace.customers["arrival"]) == set(arrivals)
-        assert (trace.customers["lost"] == trace.customers["wait"].isna()).all()
+        left = trace.customers[trace.customers["wait"].isna() & ~trace.customers["lost"]]
+        assert all(count < model.queues[queue].threshold for queue, count in left["queue"].value_counts().items())
+        assert trace.customers["wait"][trace.customers["lost"]].isna().all()
         check_history(trace)
 
 

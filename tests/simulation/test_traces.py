@@ -151,8 +151,8 @@ def test_frames_and_files_replay_like_arrays(tmp_path):
     for customers, visits in [(first.customers, first.visits), (tmp_path / "customers.csv", tmp_path / "visits.csv")]:
         assert ps.replay(model, customers, switchovers=visits, seed=2).customers.equals(first.customers)
     assert ps.replay(model, str(tmp_path / "typed.csv"), seed=1).customers.equals(first.customers)
-    (tmp_path / "typed.csv").write_text("queue,arrival\n0,5\n1,1\n0,4\n")
-    with pytest.raises(ps.ModelError, match=r"arrivals: .*typed.csv: line 4, arrival: must not be before .* 5, got 4"):
+    (tmp_path / "typed.csv").write_text("queue,arrival\n0,5\n1,1\n0,-4\n")
+    with pytest.raises(ps.ModelError, match=r"arrivals: .*typed.csv: line 4, arrival: .* got -4"):
         ps.replay(model, tmp_path / "typed.csv")
 
 

@@ -66,7 +66,7 @@ def test_the_other_studies_are_commands(pollsim):
         ("", STUDY.replace("pair", "other"), "model: other.toml: cannot be read"),
         ("", "[[queues]]", "is a model; a study names one"),
         ("", HEAD + "[grid]\na.b = [1]\n'a.b' = [2]", "has 'a.b' twice"),
-        ("--output rows.xlsx", STUDY, "output: rows.xlsx: the name must end in"),
+        ("--output rows.xls", STUDY, "output: rows.xls: the name must end in"),
         ("--output nowhere/rows.csv", STUDY, "cannot be written"),
         ("--store pair.toml", STUDY, "is not a pollsim store"),
         ("--output rows.parquet", STUDY, 'pip install ".[parquet]"'),

@@ -60,7 +60,7 @@ def test_anything_but_a_model_is_refused():
 
 def test_a_new_field_of_the_model_is_a_feature_that_must_be_covered():
     """Fields of a queue are features by themselves. One of the whole model must be added to `Model._features`."""
-    assert set(ps.Model.model_fields) == {"queues", "time", "routing"}
+    assert set(ps.Model.model_fields) == {"queues", "time", "routing", "keep_setup"}  # the last only qualifies set-ups
 
 
 def test_an_analysis_imports_nothing_slow():

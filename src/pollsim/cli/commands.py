@@ -9,6 +9,7 @@ import typer
 
 from pollsim.cli.analyze import analyze
 from pollsim.cli.compare import compare
+from pollsim.cli.decisions import first_guess, fit, optimize
 from pollsim.cli.delivery import plain_warnings
 from pollsim.cli.files import schema, starter
 from pollsim.cli.histories import replay, trace, transient
@@ -27,6 +28,9 @@ _COMMANDS: dict[Callable[..., None], str] = {
     sweep: "Simulate a model at many points.",
     heavy_traffic: "Extrapolate the scaled waits to the critical load.",
     accuracy: "Score the approximations.",
+    fit: "Fit a model to a log.",
+    optimize: "Choose the best of many points.",
+    first_guess: "Suggest limits or a route by a published rule.",
     trace: "Record one random history.",
     replay: "Run a model on your own times.",
     transient: "Follow the mean waits and queues from a given start.",

@@ -11,13 +11,14 @@ from pollsim import plots
 from pollsim.checks import checked
 from pollsim.cli.cluster import Scheduler, on_cluster
 from pollsim.cli.delivery import Delivery
-from pollsim.cli.options import Json, Load, Output, Plot, open_model, simulates
+from pollsim.cli.options import Json, Keywords, Load, Output, Plot, open_model, reads_models, simulates
 from pollsim.errors import ModelError
 from pollsim.studies import comparison
 from pollsim.studies.study_file import load_study
 from pollsim.studies.sweeps.paths import LOAD
 
 
+@reads_models
 @simulates
 def compare(
     files: Annotated[
@@ -31,6 +32,7 @@ def compare(
     output: Output = None,
     json: Json = False,
     plot: Plot = None,
+    reading: Keywords = None,
     **options: Any,
 ) -> None:
     """Run variants on the same arrivals and services, and print how each differs from a baseline."""
@@ -38,12 +40,15 @@ def compare(
     names = _names(files) if len(files) > 1 else {}
     chosen = baseline and (names.get(baseline) or _position_or_name(baseline))
     if names:
-        read = partial(open_model, total_load=load)
+        read = partial(open_model, total_load=load, reading=reading)
         models = {name: checked(read, file, "variants", name) for file, name in names.items()}
         run = partial(comparison.compare, models, **options)
     else:
         study = load_study(
-            files[0], delivery.spare, if_model="give further models to compare it with, or a study that names it"
+            files[0],
+            delivery.spare,
+            reading,
+            if_model="give further models to compare it with, or a study that names it",
         )
         if load is not None:
             raise ModelError("is for model files; in a study, put it in the grid", [LOAD])

@@ -8,7 +8,23 @@ from typer import Argument, Option
 from pollsim import plots
 from pollsim.checks import checked, non_negative, positive, show, whole
 from pollsim.cli.delivery import Delivery
-from pollsim.cli.options import Json, Load, ModelFile, NJobs, Output, Plot, Seed, listed, open_model
+from pollsim.cli.options import (
+    Dates,
+    Json,
+    Keywords,
+    Load,
+    ModelColumns,
+    ModelFile,
+    ModelSheet,
+    NJobs,
+    Output,
+    Plot,
+    Seed,
+    listed,
+    open_model,
+    paired,
+    reads_models,
+)
 from pollsim.errors import ModelError
 from pollsim.model import Model, names_of
 from pollsim.simulation import histories
@@ -21,9 +37,10 @@ Waiting = Annotated[
 ]
 ServerAt = Annotated[str | None, Option(metavar="QUEUE", help="The queue polled at time 0, by index or name.")]
 EmptyVisits = Annotated[bool, Option(help="Record the visits that serve nobody.")]
-Visits = Annotated[str | None, Option(metavar="FILE", help="Write the visits, as .csv, .json or .parquet.")]
+Visits = Annotated[str | None, Option(metavar="FILE", help="Write the visits, as .csv, .xlsx, .json or .parquet.")]
 
 
+@reads_models
 def trace(
     model: ModelFile,
     customers: Annotated[float, Option(help="How many to record, over all queues.")] = 100,
@@ -36,22 +53,31 @@ def trace(
     visits: Visits = None,
     json: Json = False,
     plot: Plot = None,
+    reading: Keywords = None,
 ) -> None:
     """Record one random history: the first customers, and the visits that serve them."""
     delivery = Delivery(json, plot, [model], output=output, visits=visits)
-    opened = open_model(model, load)
+    opened = open_model(model, load, reading)
     start = _start(opened, waiting, server_at)
     _deliver(delivery, histories.trace(opened, customers, empty_visits=empty_visits, seed=seed, **start))
 
 
+@reads_models
 def replay(
     model: ModelFile,
     arrivals: Annotated[
-        str, Argument(metavar="ARRIVALS", help="A CSV file with the columns queue, arrival and, if known, service.")
+        str,
+        Argument(
+            metavar="ARRIVALS",
+            help="A CSV or Excel log with the columns queue, arrival and, if known, service and batch.",
+        ),
     ],
     switchovers: Annotated[
         str | None, Option(metavar="FILE", help="A CSV file with the columns queue and switchover.")
     ] = None,
+    dates: Dates = None,
+    model_columns: ModelColumns = None,
+    model_sheet: ModelSheet = None,
     server_at: ServerAt = None,
     empty_visits: EmptyVisits = True,
     seed: Seed = None,
@@ -59,14 +85,19 @@ def replay(
     visits: Visits = None,
     json: Json = False,
     plot: Plot = None,
+    reading: Keywords = None,
 ) -> None:
     """Run a model's policies and route on your own times. Those that you do not give are drawn."""
     delivery = Delivery(json, plot, [model, arrivals, switchovers], output=output, visits=visits)
-    opened = open_model(model, None)
+    opened = open_model(
+        model, None, (reading or {}) | {"columns": paired(model_columns, "model_columns"), "sheet": model_sheet}
+    )
     result = histories.replay(
         opened,
         arrivals,
         switchovers=switchovers,
+        dates=dates,
+        **reading or {},
         server_at=_read_server_at(opened, server_at),
         empty_visits=empty_visits,
         seed=seed,
@@ -74,6 +105,7 @@ def replay(
     _deliver(delivery, result)
 
 
+@reads_models
 def transient(
     model: ModelFile,
     customers: Annotated[float, Option(help="Find the mean wait of each queue's first so many customers.")] = 0,
@@ -90,10 +122,11 @@ def transient(
     output: Output = None,
     json: Json = False,
     plot: Plot = None,
+    reading: Keywords = None,
 ) -> None:
     """Estimate the wait of the n-th customer and the queue lengths at time t, from a given start."""
     delivery = Delivery(json, plot, [model], output=output)
-    opened = open_model(model, load)
+    opened = open_model(model, load, reading)
     result = histories.transient(
         opened,
         customers=customers,

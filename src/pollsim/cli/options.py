@@ -8,22 +8,40 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from pollsim.checks import show
+from pollsim.errors import ModelError
 from pollsim.estimation.names import WAIT
 from pollsim.model import Model, load
 
+Keywords = dict[str, Any] | None
 ModelFile = Annotated[
     str,
-    Argument(metavar="MODEL", help="A model file: TOML, JSON, or CSV with a row for each queue.", show_default=False),
+    Argument(metavar="MODEL", help="A model file: TOML, JSON, or a CSV or Excel table of queues.", show_default=False),
 ]
 Load = Annotated[float | None, Option(help="Scale all arrival rates to this total load.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
 Plot = Annotated[str | None, Option(metavar="FILE", help="Draw the result, as .png, .pdf or .svg.")]
 Output = Annotated[
-    str | None, Option(metavar="FILE", help="Write the rows as .csv or .parquet, or everything as .json.")
+    str | None, Option(metavar="FILE", help="Write the rows as .csv, .xlsx or .parquet, or everything as .json.")
 ]
 Seed = Annotated[int | None, Option(help="Fixes the result.", show_default="drawn and printed")]
 NJobs = Annotated[int | None, Option(help="The number of workers.", show_default="all cores")]
+Progress = Annotated[
+    bool | None, Option("--progress/--no-progress", help="Show a progress bar.", show_default="on a terminal")
+]
+Columns = Annotated[
+    list[str] | None, Option(metavar="LIST", help="Your names for our columns, as in queue=product,arrival=date+time.")
+]
+Sheet = Annotated[str | None, Option(help="A workbook's sheet.", show_default="the one with such a table")]
+Encoding = Annotated[str | None, Option(help="That of a text file, such as cp1250.", show_default="UTF-8")]
+Unit = Annotated[str | None, Option(help="The model's unit of time, such as min. Times with a unit are converted.")]
+Dates = Annotated[str | None, Option(help="day-first, month-first, spreadsheet or numbers, if the log leaves it open.")]
+ModelSheet = Annotated[str | None, Option(help="The sheet of the table of queues. --sheet is the log's.")]
+ModelColumns = Annotated[
+    list[str] | None, Option(metavar="LIST", help="The same as --columns for the table of queues: name=Product.")
+]
 
+_READING = {"columns": Columns, "sheet": Sheet, "encoding": Encoding, "unit": Unit}
 _LISTS = ("measures", "quantiles", "tails")
 _SIMULATION: dict[str, Any] = {
     "customers": Annotated[float | None, Option(help="Count this many customers in all, such as 1e7.")],
@@ -57,9 +75,7 @@ _SIMULATION: dict[str, Any] = {
     "max_seconds": Annotated[float | None, Option(help="Give up on the precision after this long.")],
     "seed": Seed,
     "n_jobs": NJobs,
-    "progress": Annotated[
-        bool | None, Option("--progress/--no-progress", help="Show a progress bar.", show_default="on a terminal")
-    ],
+    "progress": Progress,
 }
 
 
@@ -73,14 +89,41 @@ def simulates(command: Callable[..., None]) -> Callable[..., None]:
             given["precision"] = _precision(given["precision"])
         command(**given | {key: listed(given[key]) for key in _LISTS if key in given})
 
-    *own, _ = inspect.signature(command).parameters.values()
+    return _with_flags(with_options, command, _SIMULATION, "options")
+
+
+def reads_models(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command a flag for each option of `load`. Its argument `reading` gets them as keywords."""
+
+    @functools.wraps(command)
+    def with_reading(**arguments: Any) -> None:
+        reading = {key: arguments.pop(key) for key in _READING}
+        command(**arguments, reading=reading | {"columns": paired(reading["columns"], "columns")})
+
+    return _with_flags(with_reading, command, _READING, "reading")
+
+
+def _with_flags(
+    wrapper: Callable[..., None], command: Callable[..., None], flags: dict[str, Any], replaced: str
+) -> Callable[..., None]:
+    own = [each for each in inspect.signature(command).parameters.values() if each.name != replaced]
     added = [
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-        for name, annotation in _SIMULATION.items()
+        for name, annotation in flags.items()
     ]
-    vars(with_options)["__signature__"] = inspect.Signature([*own, *added])
-    with_options.__annotations__ = {parameter.name: parameter.annotation for parameter in [*own, *added]}
-    return with_options
+    vars(wrapper)["__signature__"] = inspect.Signature([*own, *added])
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in [*own, *added]}
+    return wrapper
+
+
+def paired(texts: Iterable[str] | None, flag: str) -> dict[str, list[str]] | None:
+    """Read ours=yours,ours=yours. A name may hold spaces and commas, and a plus joins two columns."""
+    if not texts:
+        return None
+    items = [item.partition("=") for text in texts for item in re.split(r",(?=[^,=]*=)", text)]
+    if not all(equals for _, equals, _ in items):
+        raise ModelError(f"must be pairs such as queue=product,arrival=timestamp; got {show(','.join(texts))}", [flag])
+    return {key.strip(): names.split("+") if key.strip() == "arrival" else [names] for key, _, names in items}
 
 
 def listed(texts: Iterable[str] | None) -> list[Any]:
@@ -96,7 +139,7 @@ def _precision(texts: list[str]) -> str | dict[str, str]:
     return {name or WAIT: share for name, _, share in (item.rpartition("=") for item in items)}
 
 
-def open_model(path: str, total_load: float | None) -> Model:
+def open_model(path: str, total_load: float | None, reading: Keywords) -> Model:
     """Read a model file, and scale it to a load if one is given."""
-    model = load(path)
+    model = load(path, **reading or {})
     return model if total_load is None else model.with_load(total_load)

@@ -7,9 +7,8 @@ from typer import Argument, Option
 from pollsim import plots
 from pollsim.cli.cluster import Scheduler, on_cluster
 from pollsim.cli.delivery import Delivery
-from pollsim.cli.options import Json, ModelFile, Output, Plot, listed, simulates
+from pollsim.cli.options import Json, Keywords, ModelFile, Output, Plot, listed, open_model, reads_models, simulates
 from pollsim.errors import ModelError
-from pollsim.model import load
 from pollsim.studies import accuracy as accuracy_study, heavy_traffic as heavy_traffic_study, sweeps
 from pollsim.studies.heavy_traffic import SHARES
 from pollsim.studies.runs import FAILED
@@ -21,6 +20,7 @@ StudyFile = Annotated[str, Argument(metavar="STUDY", help="A study file, TOML or
 Store = Annotated[str | None, Option(metavar="FILE", help="Keep finished points here, and compute only the missing.")]
 
 
+@reads_models
 @simulates
 def sweep(
     study: StudyFile,
@@ -29,11 +29,12 @@ def sweep(
     output: Output = None,
     json: Json = False,
     plot: Plot = None,
+    reading: Keywords = None,
     **options: Any,
 ) -> None:
     """Simulate a model at many points, and print a row for each point and queue."""
     delivery = Delivery(json, plot, [study, store], output=output)
-    file = load_study(study, delivery.spare)
+    file = load_study(study, delivery.spare, reading)
     with on_cluster(scheduler):
         frame = sweeps.sweep(file.model, file.design, store=store, **file.options.overridden(options))
     if (frame["status"] == FAILED).all():
@@ -42,6 +43,7 @@ def sweep(
     delivery.deliver(shown, lambda _, ax: plots.sweep(frame, ax=ax), output=lambda: frame)
 
 
+@reads_models
 @simulates
 def heavy_traffic(
     model: ModelFile,
@@ -57,10 +59,11 @@ def heavy_traffic(
     output: Output = None,
     json: Json = False,
     plot: Plot = None,
+    reading: Keywords = None,
     **options: Any,
 ) -> None:
     """Step towards the critical load, and print the scaled waits with their extrapolated limit."""
-    delivery, opened = Delivery(json, plot, [model, store], output=output), load(model)
+    delivery, opened = Delivery(json, plot, [model, store], output=output), open_model(model, None, reading)
     with on_cluster(scheduler):
         result = heavy_traffic_study.heavy_traffic(
             opened, listed(shares) if shares else SHARES, critical_load=critical_load, store=store, **options
@@ -68,6 +71,7 @@ def heavy_traffic(
     delivery.deliver(result, plots.heavy_traffic, output=result.to_frame)
 
 
+@reads_models
 @simulates
 def accuracy(
     study: StudyFile,
@@ -80,11 +84,12 @@ def accuracy(
     output: Output = None,
     json: Json = False,
     plot: Plot = None,
+    reading: Keywords = None,
     **options: Any,
 ) -> None:
     """Score the approximations at the points of a study, against exact values or simulation."""
     delivery = Delivery(json, plot, [study, store], output=output)
-    file = load_study(study, delivery.spare)
+    file = load_study(study, delivery.spare, reading)
     with on_cluster(scheduler):
         result = accuracy_study.accuracy(
             file.model, file.design, methods=listed(methods or ["all"]), store=store, **file.options.overridden(options)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pollsim import tuning
-from pollsim.arrays import Array
+from pollsim.arrays import Array, Mask
 from pollsim.backends.sums import Sums
 from pollsim.estimation.statistics import ROUNDING, Estimate, Statistic, are_enough, interval, sum_of_squares, where
 from pollsim.theory.law import Law
@@ -55,6 +55,21 @@ class Regression:
         """Return the controlled estimate of `target`, or its plain one where too few replications saw it."""
         if not self._basis:
             return target.estimate(confidence)
+        mean, errors = self._jackknife(target)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            variance = sum_of_squares(errors)
+        controlled = interval(mean, variance, target.witnesses - 1 - len(self._basis), confidence)
+        is_fitted = _can_be_fitted(target) & np.isfinite(variance)
+        return controlled if is_fitted.all() else where(is_fitted, controlled, target.estimate(confidence))
+
+    def errors(self, target: Statistic) -> Array:
+        """Return each replication's part in the error of `estimate`. Their squares sum to its variance."""
+        _, errors = self._jackknife(target)
+        is_fitted = _can_be_fitted(target) & np.isfinite(errors).all(axis=0)
+        return np.where(is_fitted, errors, target.influence / (len(errors) - 1))
+
+    def _jackknife(self, target: Statistic) -> tuple[Array, Array]:
+        """These errors allow for the fitted slopes, and for busier replications being noisier."""
         replications = len(target.influence)
         shape = (replications,) + (1,) * target.value.ndim
         mean, residuals = target.value, target.influence
@@ -65,9 +80,8 @@ class Regression:
                 slope = np.sum(target.influence * column, axis=0)
                 mean, residuals = mean - slope * unit.value, residuals - slope * column
                 weights, leverage = weights - unit.value * column, leverage + column**2
-            # The jackknife's variance. It allows for the fitted slopes, and for busier replications being noisier.
-            variance = sum_of_squares(weights * residuals / (1 - leverage))
-        controlled = interval(mean, variance, target.witnesses - 1 - len(self._basis), confidence)
-        is_fitted = (target.witnesses >= tuning.LEAST_CONTROLLED) & are_enough(target.witnesses, replications)
-        is_fitted &= np.isfinite(variance)
-        return controlled if is_fitted.all() else where(is_fitted, controlled, target.estimate(confidence))
+            return mean, weights * residuals / (1 - leverage)
+
+
+def _can_be_fitted(target: Statistic) -> Mask:
+    return (target.witnesses >= tuning.LEAST_CONTROLLED) & are_enough(target.witnesses, len(target.influence))

@@ -148,6 +148,11 @@ class Estimates:
         linear = [] if self.plan.model.slotted else [Statistic(estimate.mean, influence, share.witnesses)]
         return Quantity(estimate, linear, False, np.fmax(slack, 0))
 
+    def wait_errors(self) -> Array:
+        """Return each replication's part in the error of each mean wait, from which that of any sum of them follows."""
+        errors = [version.regression.errors(version.statistic(WAIT)) for version in self.versions]
+        return np.where(self._in_each_version(WAIT)[1], errors[-1], errors[0])
+
     def unfinished_share(self) -> Array:
         """Return the share of each queue's waiting that belongs to customers who are still waiting."""
         if "ageing" not in self.sums:
@@ -219,15 +224,19 @@ class Estimates:
         return self.bias.widened(statistic_of(name, self.sums).estimate(self._confidence))
 
     def _narrowest(self, name: str) -> Estimate[Any]:
-        """Take the corrected estimate wherever it is the more precise, so that controls cannot make one worse."""
+        estimates, is_corrected = self._in_each_version(name)
+        return where(is_corrected, estimates[1], estimates[0]) if len(estimates) > 1 else estimates[0]
+
+    def _in_each_version(self, name: str) -> tuple[list[Estimate[Any]], Mask]:
+        """The corrected estimate is taken only where it is the more precise, so that controls cannot make one worse."""
         statistics = [version.statistic(name) for version in self.versions]
-        first, *others = (
+        estimates = [
             version.regression.estimate(statistic, self._confidence)
             for version, statistic in zip(self.versions, statistics, strict=True)
-        )
+        ]
         # A correction also fills in a replication that saw nothing, and the spread would then say little.
         is_seen = statistics[0].witnesses == len(self.sums.rows)
-        return where(is_seen & (others[0].stderr < first.stderr), others[0], first) if others else first
+        return estimates, is_seen & (estimates[-1].stderr < estimates[0].stderr)
 
     def _controlled(self, name: str) -> Estimate[Any]:
         estimate, law, pools = self._narrowest(name), self.plan.law, self.plan.pools[self.plan.traffic.used]

@@ -11,18 +11,18 @@ from pathlib import Path
 from typing import Any
 
 from pollsim.checks import checked, limits, show, whole, with_plain_keys
-from pollsim.errors import ModelError, Place
+from pollsim.errors import ModelError, Place, warn_caller
 from pollsim.io import decoding, syntax
 
-_OTHER_SUFFIX = "the name must end in .toml or .json, or in .csv for a model's table of queues"
+_OTHER_SUFFIX = "the name must end in .toml or .json, or in .csv or .xlsx for a model's table of queues"
 
 
-def read(path: str | PathLike[str], most_bytes: int = limits.FILE_BYTES) -> Any:
+def read(path: str | PathLike[str], most_bytes: int = limits.FILE_BYTES, encoding: str | None = None) -> Any:
     """Return the contents of a TOML or JSON file, with its keys in the standard spelling.
 
     Its name tells which it is, or else its first character.
     """
-    file, text = as_path(path), read_text(path, most_bytes)
+    file, text = as_path(path), read_text(path, most_bytes, encoding)
     suffix = file.suffix.lower()
     if not text.strip():
         raise ModelError(f"{file}: is empty")
@@ -38,14 +38,18 @@ def read(path: str | PathLike[str], most_bytes: int = limits.FILE_BYTES) -> Any:
         raise ModelError(f"{file}: {error}{'' if suffix in ('.toml', '.json') else f'; {_OTHER_SUFFIX}'}") from None
 
 
-def read_text(path: str | PathLike[str], most_bytes: int = limits.FILE_BYTES) -> str:
+def read_text(path: str | PathLike[str], most_bytes: int = limits.FILE_BYTES, encoding: str | None = None) -> str:
     """Return a file's text, as `decoding.decode` gives it."""
     file = as_path(path)
-    content = _read_bytes(file, most_bytes)
+    content = read_bytes(file, most_bytes)
     try:
-        return decoding.decode(content)
+        text, guessed = decoding.decode(content, encoding)
     except ModelError as error:
         raise ModelError(f"{file}: {error}") from None
+    if guessed:
+        guess = f"{file} is not UTF-8, so its code page was guessed to be Windows-1252, which gives {show(guessed)}"
+        warn_caller([f"{guess}. If that is wrong, give the encoding, such as cp1250, or save the file as UTF-8."])
+    return text
 
 
 def write(path: str | PathLike[str], data: dict[str, Any]) -> None:
@@ -78,8 +82,13 @@ def write_text(path: str | PathLike[str], text: str, most_bytes: int = limits.FI
     file, content = as_path(path), text.encode()
     if len(content) > most_bytes:
         raise ModelError(f"{file}: would be larger than the {most_bytes >> 20} MB that can be read back")
+    write_or_refuse(file, lambda draft: draft.write_bytes(content))
+
+
+def write_or_refuse(file: Path, write: Callable[[Path], object]) -> None:
+    """Do as `write_whole`, where a file that cannot be written counts as bad input."""
     try:
-        write_whole(file, lambda draft: draft.write_bytes(content))
+        write_whole(file, write)
     except OSError as error:
         raise ModelError(str(error)) from None
 
@@ -129,7 +138,8 @@ def as_path(path: object) -> Path:
     raise ModelError(f"must be the path of a file, got {show(path)}", ["path"])
 
 
-def _read_bytes(file: Path, most_bytes: int) -> bytes:
+def read_bytes(file: Path, most_bytes: int) -> bytes:
+    """Return a file's content, unless it is too large."""
     try:
         with file.open("rb") as stream:
             content = stream.read(most_bytes + 1)

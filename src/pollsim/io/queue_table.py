@@ -1,37 +1,48 @@
-"""A model as a CSV table, a row a queue. A column is a key of a model file, or a dotted path such as service.mean."""
+"""A model as a table, a row a queue. A column is a key of a model file, or a dotted path such as service.mean."""
 
 import csv
 import io
 import json
+import re
 from collections.abc import Callable, Iterator, Sequence
 from os import PathLike
-from pathlib import PurePath
 from typing import Any, TypeVar
 
-from pollsim.checks import show, unknown
-from pollsim.errors import ModelError, format_place
-from pollsim.io import files, syntax
+from pollsim.checks import limits, show, unknown
+from pollsim.errors import ModelError, format_place, warn_caller
+from pollsim.io import decoding, files, syntax, units, workbooks
+from pollsim.io.columns import how_to_map, mapped_columns
 from pollsim.io.csv_tables import CsvTable, as_text_cell, read_table, survives
+from pollsim.io.reading import Reading
 
 Built = TypeVar("Built")
 
-_SEPARATORS = {".csv": ",", ".tsv": "\t"}
+_SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
 OF_THE_MODEL = ("time", "routing", "keep_setup", "format")
 _SHORT = {"rate": "arrivals.rate", "arrival_rate": "arrivals.rate", "batch": "arrivals.batch", "k": "policy.k"}
+_SHORT |= {f"{key}_time": key for key in ("service", "switchover", "setup")}
+_WANTED = ("name", "rate", "service", "switchover or setup", "policy")
+_NOT_A_TABLE = re.compile(r"\A\s*[{/]|^\s*(\[\[|[\w\"$-]+\s*=)", re.MULTILINE)
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _TEXTS = ("name", "description")
 
 
-def is_table(path: str | PathLike[str]) -> bool:
-    """Tell by its name whether a file is a queue table."""
-    return files.as_path(path).suffix.lower() in _SEPARATORS
+def is_table(path: str | PathLike[str], exists: bool = True) -> bool:
+    """Tell by its name whether a file is a queue table. A .txt file that `exists` may also hold TOML or JSON."""
+    file = files.as_path(path)
+    if file.suffix.lower() == ".txt" and exists:
+        return not _NOT_A_TABLE.search(decoding.decode(files.read_bytes(file, limits.FILE_BYTES))[0][:100_000])
+    return file.suffix.lower() in (*_SEPARATORS, *workbooks.SUFFIXES)
 
 
-def read(path: str | PathLike[str], keys: Sequence[str], build: Callable[[dict[str, Any]], Built]) -> Built:
+def read(
+    path: str | PathLike[str], keys: Sequence[str], build: Callable[[dict[str, Any]], Built], reading: Reading
+) -> Built:
     """Lay a table out like a model file with these `keys`, and `build` the model. Errors name the table's lines."""
-    table = read_table(path, [*keys, *_SHORT, *(f"{key}_{part}" for key in keys for part in ("mean", "type"))])
-    paths = _paths(table, keys)
-    rows = [_read_row(table, row, paths) for row in range(len(table.lines))]
+    names = [*keys, *_SHORT, *(f"{key}_{part}" for key in keys for part in ("mean", "type"))]
+    table = read_table(path, names, reading)
+    paths = _paths(table, keys, reading)
+    rows = _in_one_unit([_read_row(table, row, paths) for row in range(len(table.lines))], table, paths, reading.unit)
     data: dict[str, Any] = {"queues": rows}
     for index, row in enumerate(rows):
         for key in [key for key in OF_THE_MODEL if key in row]:
@@ -57,30 +68,85 @@ def write(path: str | PathLike[str], data: dict[str, Any], keys: Sequence[str]) 
     columns = sorted(
         {column for row in rows for column in row}, key=lambda name: (order.index(name.split(".")[0]), name)
     )
+    file = files.as_path(path)
+    if file.suffix.lower() in workbooks.SUFFIXES:
+        cells = ([_in_sheet(row.get(column), column) for column in columns] for row in rows)
+        files.write_or_refuse(file, lambda draft: workbooks.write_sheet(draft, columns, cells, len(rows)))
+        return
     stream = io.StringIO()
-    writer = csv.DictWriter(stream, columns, delimiter=_SEPARATORS[PurePath(path).suffix.lower()])
+    writer = csv.DictWriter(stream, columns, delimiter=_SEPARATORS[file.suffix.lower()])
     writer.writeheader()
     writer.writerows(rows)
     files.write_text(path, "\ufeff" + stream.getvalue())  # without the mark, Excel assumes a code page
 
 
-def _paths(table: CsvTable, keys: Sequence[str]) -> dict[str, list[str]]:
-    """Return the keys that each column leads to."""
+def _in_sheet(cell: str | None, column: str) -> Any:
+    """A sheet tells numbers from text by itself, and needs no apostrophe before text that looks like a formula."""
+    if cell is None or column.rpartition(".")[2] in _TEXTS:
+        if cell and "\n" in cell:
+            raise ModelError(f"{column} {show(cell)} would not be read back from a sheet; save as .toml or .json")
+        return cell[1:] if cell and as_text_cell(cell[1:]) == cell else cell
+    return json.loads(cell) if cell[0] in "-0123456789" else cell
+
+
+def _paths(table: CsvTable, keys: Sequence[str], reading: Reading) -> dict[str, list[str]]:
+    """Return the keys that each column leads to. Once the user has named some columns, others may be anything."""
     paths: dict[str, list[str]] = {}
+    meant = {column: key for key, columns in mapped_columns(reading, table.headers).items() for column in columns}
+    unread = []
     for column in table.columns:
-        if column in _REMARKS or column.startswith("#"):
+        name = meant.get(column) or units.split_unit(column)[0]
+        if name in _REMARKS or name.startswith("#"):
             continue
-        steps = _SHORT.get(column, column).split(".")
+        first, *rest = name.split(".")
+        steps = [*_SHORT.get(first, first).split("."), *rest]
         if steps[0] not in keys:  # "service mean"
             steps[:1] = steps[0].split("_", 1)
+        if steps[0] not in keys and column in meant:
+            raise ModelError(unknown("key", name, [*keys, *_SHORT]), ["columns"])
         if steps[0] not in keys:
-            cure = "if it holds remarks, start its name with #"
-            raise ModelError(f"{table.path}: {unknown('column', column, [*keys, *_SHORT])}; {cure}")
+            unread.append(column)
+            continue
         steps = steps[:-1] if steps[-1] == "type" else steps
         if twice := [other for other, its in paths.items() if its == steps]:
             raise ModelError(f"{table.path}: the columns {show(twice[0])} and {show(column)} mean the same; drop one")
         paths[column] = steps
+    if unread and not meant:
+        missing = next((key for key in _WANTED[:3] if _SHORT.get(key, key).split(".") not in paths.values()), "name")
+        cure = how_to_map(table.headers, _WANTED, missing, table.headers[unread[0]])
+        problem = unknown("column", unread[0], [*keys, *_SHORT])
+        raise ModelError(f"{table.path}: {problem}; {cure}; if it holds remarks, start its name with #")
+    if unread:
+        warn_caller([f"{table.path}: the columns {show([table.headers[column] for column in unread])} are not read."])
     return dict(sorted(paths.items(), key=lambda item: len(item[1])))  # a type comes before its parameters
+
+
+def _in_one_unit(
+    rows: list[dict[str, Any]], table: CsvTable, paths: dict[str, list[str]], wanted: str | None
+) -> list[dict[str, Any]]:
+    """Convert whatever has a unit in its header to the `wanted` one, or else to that of the service."""
+    given: dict[tuple[str, ...], str] = {}
+    for column, steps in paths.items():
+        try:
+            unit = units.unit_of(steps, units.split_unit(column)[1])
+        except ModelError as error:
+            raise ModelError(f"{table.path}: the column {show(table.headers[column])} {error}") from None
+        given |= {tuple(steps): unit} if unit else {}
+    target = wanted or next((unit for steps, unit in given.items() if steps[0] == "service"), None)
+    target = target or next(iter(given.values()), "s")
+    if not wanted and (others := [".".join(steps) for steps, unit in given.items() if unit != target]):
+        mixed = f"{table.path} mixes units of time, so {' and '.join(others)} had to be converted"
+        warn_caller([f"{mixed}. All times and rates of the model, and its waits, are in {target}."])
+    factors = {steps: units.SECONDS[unit] / units.SECONDS[target] for steps, unit in given.items()}
+    return [_converted(row, (), factors) for row in rows] if set(factors.values()) - {1} else rows
+
+
+def _converted(value: Any, path: tuple[str, ...], factors: dict[tuple[str, ...], float], factor: float = 1) -> Any:
+    """A unit holds for all below its key, unless one of those has its own."""
+    factor = factors.get(path, factor)
+    if isinstance(value, dict) and any(len(steps) > len(path) and steps[: len(path)] == path for steps in factors):
+        return {key: _converted(item, (*path, key), factors, factor) for key, item in value.items()}
+    return value if factor == 1 else units.converted(value, list(path), factor)
 
 
 def _read_row(table: CsvTable, row: int, paths: dict[str, list[str]]) -> dict[str, Any]:
@@ -104,6 +170,8 @@ def _read_row(table: CsvTable, row: int, paths: dict[str, list[str]]) -> dict[st
 
 def _read_cell(table: CsvTable, row: int, column: str) -> Any:
     value = table.value(row, column)
+    if isinstance(value, float) and units.split_unit(column)[1] == "%" and "%" not in table.columns[column][row]:
+        return float(f"{value / 100:.15g}")
     if not isinstance(value, str) or value[0] not in "[{":
         return value
     try:

@@ -13,6 +13,7 @@ from pollsim.checks import checked, entries, limits, magnitude, plain_value, sho
 from pollsim.checks.fields import Flag
 from pollsim.errors import ModelError, Place
 from pollsim.io import files, queue_table
+from pollsim.io.reading import Columns, Reading
 from pollsim.model.descriptions import CLASSICAL, Coverage, Route
 from pollsim.model.destinations import resolve
 from pollsim.model.distributions import Distribution
@@ -25,7 +26,7 @@ from pollsim.model.routing import Routing, RoutingField, RoutingLike
 FORMAT = 1
 Time = Literal["continuous", "slotted"]
 Value = TypeVar("Value")
-_COLUMNS = (*Queue.model_fields, "count", *queue_table.OF_THE_MODEL)
+COLUMNS = (*Queue.model_fields, "count", *queue_table.OF_THE_MODEL)
 _OTHER_FILES = {
     "wait": "a stored result; Result.load reads it, and its `model` is the model",
     "grid": "a study; give it to pollsim sweep, compare or accuracy",
@@ -166,10 +167,10 @@ class Model(Part):
         return {"time": self.time, **routing, **({"keep_setup": True} if self.keep_setup else {}), "queues": rows}
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write this model to a .toml, .json or .csv file, which `pollsim.load` reads."""
+        """Write this model to a .toml, .json, .csv or .xlsx file, which `pollsim.load` reads."""
         data = {"format": FORMAT} | self.to_dict(compact=True)
-        if queue_table.is_table(path):
-            queue_table.write(path, data, _COLUMNS)
+        if queue_table.is_table(path, exists=False):
+            queue_table.write(path, data, COLUMNS)
         else:
             files.write(path, data)
 
@@ -216,11 +217,29 @@ class Model(Part):
         return [(None, queues), ("time", self.time), *others]
 
 
-def load(path: str | PathLike[str]) -> Model:
-    """Read a model from a .toml or .json file, or from a .csv table with a row a queue."""
+def load(
+    path: str | PathLike[str],
+    *,
+    columns: Columns | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    unit: str | None = None,
+) -> Model:
+    """Read a model from a .toml or .json file, or from a .csv, .txt or .xlsx table with a row for each queue.
+
+    Args:
+        path: The file.
+        columns: A table's own names for our keys, such as {"name": "Product", "rate": "Demand"}.
+        sheet: A workbook's sheet, by name or position. By default, the one that has such a table.
+        encoding: That of a text file which is not UTF-8, such as "cp1250".
+        unit: The unit of time to convert to, where a table's headers give units. By default that of the service.
+    """
+    reading = Reading.of(columns, sheet, encoding, unit)
     if queue_table.is_table(path):
-        return queue_table.read(path, _COLUMNS, Model.from_dict)
-    return Model.from_dict(files.read(path))
+        return queue_table.read(path, COLUMNS, Model.from_dict, reading)
+    if reading.columns or sheet is not None:
+        raise ModelError(f"is only for a table, and {path} is none", ["columns" if reading.columns else "sheet"])
+    return Model.from_dict(files.read(path, encoding=reading.encoding))
 
 
 def names_of(model: Model) -> QueueNames:

@@ -21,7 +21,7 @@ from pollsim.planning.request import Goal, Precision, Settings
 DEFAULT_PRECISION, DEFAULT_CONFIDENCE = 0.01, 0.95
 _MOST_LEVELS = 1000
 _read_probability = between(1e-12, 1 - 1e-12, "0.99 asks for the 99th percentile")
-_read_share = between(1e-9, 0.999, "0.01 asks for ±1%")
+read_share = between(1e-9, 0.999, "0.01 asks for ±1%")
 _read_quantile_share = between(RESOLUTION, 0.999, f"quantiles are read from bins that are {RESOLUTION:.1%} wide")
 _READ_LEVEL = {QUANTILE: _read_probability, TAIL: non_negative}
 
@@ -47,14 +47,14 @@ def read_goal(customers: object, precision: object, max_customers: object, max_s
 def read_precision(value: object) -> Precision:
     """Read a relative half-width, or a table of them by the names of estimates."""
     if not isinstance(value, Mapping):
-        return _read_share(value)
+        return read_share(value)
     if not value:
         raise ModelError("is empty; name an estimate, as in {'wait': 0.01}")
     targets: dict[str, float] = {}
     for key, share in _with_whole_names(value):
-        if (name := _read_estimate_name(key)) in targets:
+        if (name := read_estimate_name(key)) in targets:
             raise ModelError(f"names {show(name)} twice; drop one")
-        targets[name] = checked(_read_quantile_share if name.startswith(QUANTILE) else _read_share, share, name)
+        targets[name] = checked(_read_quantile_share if name.startswith(QUANTILE) else read_share, share, name)
     return targets
 
 
@@ -67,7 +67,8 @@ def _with_whole_names(table: Mapping[Any, Any]) -> list[tuple[object, object]]:
     return pairs
 
 
-def _read_estimate_name(key: object) -> str:
+def read_estimate_name(key: object) -> str:
+    """Read the name of an estimate, as a frame has it."""
     if isinstance(key, str) and (found := re.fullmatch(r"(quantile|tail)[\s_]+(\S+)", key.strip().lower())):
         return level_name(found[1], checked(_READ_LEVEL[found[1]], found[2], key))
     if (name := respelled(key, [*BASIC, *MEASURES])) not in (*BASIC, *MEASURES):

@@ -1,4 +1,4 @@
-"""Writing a study's rows as CSV, JSON or Parquet."""
+"""Writing a study's rows as CSV, JSON, Parquet or a workbook."""
 
 from os import PathLike
 from pathlib import Path
@@ -8,14 +8,15 @@ from pollsim.arrays import Frame
 from pollsim.errors import require_extra
 from pollsim.io.csv_tables import as_text_cell
 from pollsim.io.files import check_target, write_whole
+from pollsim.io.workbooks import write_sheet
 from pollsim.plain import rows_to_plain, to_json
 
 
 def check_output(path: object) -> Path:
     """Check the name of a file for `write_rows`."""
     file = check_target(path, _WRITERS)
-    if file.suffix.lower() == ".parquet":
-        require_extra("pyarrow", "parquet")
+    if extra := _EXTRAS.get(file.suffix.lower()):
+        require_extra(*extra)
     return file
 
 
@@ -39,6 +40,11 @@ def _write_parquet(frame: Frame, file: Path) -> None:
     frame.astype(dict.fromkeys(_text_columns(frame), "string")).to_parquet(file, index=False)
 
 
+def _write_workbook(frame: Frame, file: Path) -> None:
+    cells = frame.astype(object).where(frame.notna(), None)
+    write_sheet(file, list(frame.columns), cells.itertuples(index=False, name=None), len(frame))
+
+
 def _text_columns(frame: Frame) -> list[str]:
     return [name for name in frame.columns if frame[name].dtype.kind not in "biuf"]
 
@@ -47,4 +53,5 @@ def _cell(value: Any) -> Any:
     return as_text_cell(value) if isinstance(value, str) else value
 
 
-_WRITERS = {".csv": _write_csv, ".json": _write_json, ".parquet": _write_parquet}
+_WRITERS = {".csv": _write_csv, ".json": _write_json, ".parquet": _write_parquet, ".xlsx": _write_workbook}
+_EXTRAS = {".parquet": ("pyarrow", "parquet"), ".xlsx": ("openpyxl", "excel")}

@@ -15,6 +15,7 @@ from pollsim.errors import ModelError, UnstableError, WorkersError
 from pollsim.estimation.estimates import Estimates
 from pollsim.estimation.names import LOSS, OVERALL_WAIT, THROUGHPUT, WAIT, level_name
 from pollsim.model import Model, Queue, discipline_of, require_known, usual_switchover
+from pollsim.planning.plan import Plan
 from pollsim.planning.planner import make_plan
 from pollsim.planning.request import Goal, Settings
 from pollsim.simulation.driver import estimate
@@ -78,6 +79,16 @@ class Outcome:
         return cls(UNSTABLE if isinstance(error, UnstableError) else FAILED, reason)
 
 
+def exact_outcome(model: Model) -> Outcome | None:
+    """Return what theory says of a model, if that is every mean wait or that there is no steady state."""
+    analysis = Analysis(model)
+    if analysis.stable is False:
+        return Outcome(UNSTABLE, "it has no steady state")
+    if np.isnan(analysis.wait[analysis.queue_load > 0]).any():
+        return None
+    return Outcome(OK, columns={WAIT: analysis.wait, OVERALL_WAIT: analysis.overall_wait, LOSS: analysis.loss})
+
+
 def _unpickle_outcome(status: str, reason: str, names: list[str], table: Array, version: str) -> Outcome:
     return Outcome(status, reason, dict(zip(names, table, strict=True)), version)
 
@@ -122,7 +133,7 @@ class Runner:
     def run(self, model: Model, seed: int, n_jobs: int) -> Outcome:
         """Simulate a point. Whatever goes wrong is that point's outcome, unless it is the workers."""
         try:
-            plan = make_plan(model, replace(self.settings, seed=seed), self.goal)
+            plan = self._plan(model, seed)
             if n_jobs == 1:
                 estimates, warnings = estimate(plan, self.goal, n_jobs)
             else:
@@ -146,6 +157,9 @@ class Runner:
             needed = 4000 / gap**2 + 10 * len(model.queues) / min(goal.targets.values()) ** 2 / gap if gap > 0 else 0
             customers = min(needed, goal.max_customers or tuning.DEFAULT_BUDGET)
         return min(0.003 + customers / tuning.SPEED, goal.max_seconds or math.inf)
+
+    def _plan(self, model: Model, seed: int) -> Plan:
+        return make_plan(model, replace(self.settings, seed=seed), self.goal)
 
     def _numbers(self, estimates: Estimates) -> dict[str, Any]:
         """Work out only what a frame shows: a whole `Result` would take a tenth of a short point's time."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -13,6 +14,7 @@ from pollsim.checks.fields import Flag, Schema, checked, entries, whole
 from pollsim.errors import ModelError
 from pollsim.estimation.measures import MEASURES
 from pollsim.io import files, queue_table
+from pollsim.io.reading import Reading
 from pollsim.model import Model, Part, load, require_known, schema, text_keys
 from pollsim.studies.runs import GOAL, Runner
 from pollsim.studies.sweeps.grid import MOST_POINTS, Grid, GridLike
@@ -90,7 +92,7 @@ def _with_paths(value: object, depth: int = 0) -> dict[str, Any]:
     return flat
 
 
-def _unquoted(name: str, value: Any) -> Any:
+def unquoted(name: str, value: Any) -> Any:
     """A model reads "0.5" as a number. As text it would give a point another seed, and a picture no scale."""
     if isinstance(value, str) and not name.endswith("name"):
         for kind in (int, float):
@@ -107,7 +109,7 @@ def _read_grid(value: object) -> dict[str, Any] | None:
     for name, values in grid.items():
         if not isinstance(values, list):
             raise ModelError(f"must be a list of values in square brackets, got {show(values)}", [name])
-        grid[name] = [_unquoted(name, item) for item in values]
+        grid[name] = [unquoted(name, item) for item in values]
     Grid(grid)
     return grid
 
@@ -116,7 +118,7 @@ def _read_points(value: object) -> list[dict[str, Any]] | None:
     if value is None:
         return None
     points = [checked(_with_paths, row, index) for index, row in enumerate(entries(value, "tables", MOST_POINTS))]
-    points = [{name: _unquoted(name, item) for name, item in point.items()} for point in points]
+    points = [{name: unquoted(name, item) for name, item in point.items()} for point in points]
     Grid(points)
     return points
 
@@ -164,15 +166,20 @@ def json_schema() -> Schema:
 
 
 def load_study(
-    path: str | PathLike[str], note: Callable[[Path], None] = lambda file: None, if_model: str = "a study names one"
+    path: str | PathLike[str],
+    note: Callable[[Path], None] = lambda file: None,
+    reading: Mapping[str, Any] | None = None,
+    if_model: str = "a study names one",
 ) -> StudyFile:
     """Read a study from a .toml or .json file, and `note` any model file that it names.
 
-    `if_model` begins the cure for a file that is a model instead.
+    `reading` has the keywords with which to load that. `if_model` begins the cure for a file that is a model instead.
     """
     if queue_table.is_table(path):
         raise _not_a_study(path, if_model)
-    fields: dict[str, Any] = checked(_table, files.read(path), "study")
+    fields: dict[str, Any] = checked(
+        _table, files.read(path, encoding=Reading.of(encoding=(reading or {}).get("encoding")).encoding), "study"
+    )
     fields.pop("$schema", None)  # for an editor
     files.check_format(fields.pop("format", FORMAT), FORMAT)
     if "queues" in fields and "model" not in fields:
@@ -182,7 +189,7 @@ def load_study(
     require_known(fields, list(StudyFile.model_fields))
     if isinstance(name := fields.get("model"), str):
         note(file := Path(path).parent / name)
-        fields["model"] = checked(load, file, "model")
+        fields["model"] = checked(partial(load, **reading or {}), file, "model")
     return StudyFile(**fields)
 
 

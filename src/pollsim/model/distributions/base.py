@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from numbers import Real
 from typing import TYPE_CHECKING
 
 from pollsim.checks import checked, positive, whole
@@ -63,6 +64,22 @@ class Distribution(Part):
     def with_mean(self, mean: float) -> "Distribution":
         """Return the member of this family that has the given mean."""
         return self.replace(mean=mean)
+
+    def __mul__(self, factor: float) -> "Distribution":
+        """Return the distribution of this time multiplied by a number."""
+        if isinstance(factor, bool) or not isinstance(factor, Real):
+            return NotImplemented
+        return self._times(checked(positive, factor, "factor"))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> "Distribution":
+        if isinstance(divisor, bool) or not isinstance(divisor, Real):
+            return NotImplemented
+        return self._times(1 / checked(positive, divisor, "divisor"))
+
+    def _times(self, factor: float) -> "Distribution":
+        return self.with_mean(self.mean * factor) if self.mean else self
 
     def _factor_to(self, mean: float) -> float:
         if self.mean == 0:

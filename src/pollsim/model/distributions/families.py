@@ -164,6 +164,11 @@ class Geometric(Distribution):
     def is_whole(self) -> bool:
         return True
 
+    def _times(self, factor: float) -> Distribution:
+        if factor != 1:
+            raise ModelError("a multiple of a geometric time is not geometric; use with_mean for one of another mean")
+        return self
+
     def _moment(self, order: int) -> float:
         # From X = 1, or else 1 + X' with probability 1 - 1/mean.
         moments = [1.0]

@@ -1,7 +1,7 @@
-"""The user's own times, from arrays, frames or CSV files."""
+"""The user's own times, from arrays, frames or files."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
 from os import PathLike
@@ -13,9 +13,14 @@ from numpy.typing import NDArray
 from pollsim.arrays import Array
 from pollsim.checks import checked, limits, non_negative, show
 from pollsim.errors import ModelError, warn_caller
+from pollsim.io.logs import Log, numbers
+from pollsim.io.reading import Reading
+from pollsim.io.timestamps import Blame
 from pollsim.model import Model, names_of
 from pollsim.model.queue import longest_allowed
-from pollsim.simulation.histories.time_tables import COLUMNS, Blame, TimeTable, numbers
+from pollsim.simulation.histories.log_queues import queues_of
+
+MOST_CUSTOMERS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -26,21 +31,31 @@ class _Times:
     blame: Blame
 
 
-def read_given(model: Model, arrivals: object, services: object, switchovers: object) -> dict[tuple[int, str], Array]:
+def read_given(
+    model: Model, arrivals: object, services: object, switchovers: object, reading: Reading
+) -> dict[tuple[int, str], Array]:
     """Return the times by queue and by argument. Every queue has arrivals, if only none."""
     if _is_table(arrivals):
-        found = checked(partial(_from_table, model, "arrivals", "services"), arrivals, "arrivals")
+        log = checked(partial(Log, reading=reading), arrivals, "arrivals")
+        found, reading = checked(partial(_arrivals_in, model), log, "arrivals"), replace(reading, unit=log.unit)
+        warn_caller(log.warnings)
         if services is not None:
             raise ModelError(
                 "cannot be given beside a table of arrivals; put them in its column 'service'", ["services"]
             )
+    elif reading.columns or reading.dates:
+        raise ModelError("is only for a frame or a file of arrivals", ["columns" if reading.columns else "dates"])
     else:
         found = _from_arrays(model, "arrivals", arrivals)
         if _is_table(services):
             raise ModelError("must be arrays; or give one table as arrivals, with a column 'service'", ["services"])
         found |= {} if services is None else _from_arrays(model, "services", services)
     if _is_table(switchovers):
-        found |= checked(partial(_from_table, model, "switchovers", None), switchovers, "switchovers")
+        log = checked(
+            partial(Log, reading=Reading(encoding=reading.encoding, unit=reading.unit)), switchovers, "switchovers"
+        )
+        found |= checked(partial(_switchovers_in, model), log, "switchovers")
+        warn_caller(log.warnings)
     elif switchovers is not None:
         found |= _from_arrays(model, "switchovers", switchovers)
 
@@ -77,27 +92,44 @@ def _blame_entry(place: tuple[str | int, ...], problem: str, row: int) -> ModelE
     return ModelError(problem, [*place, row])
 
 
-def _from_table(model: Model, name: str, optional: str | None, source: Any) -> dict[tuple[int, str], _Times]:
-    """Split the rows of a file or a frame by their queue."""
-    table = TimeTable(source)
-    table.require(COLUMNS[name])
-    queues, count, blame = table.queues(names_of(model)), table.count, table.blame
-    if optional and COLUMNS[optional] not in table.columns and table.unread:
-        problem = f"The table of {name} has no column {COLUMNS[optional]!r}, so the {optional} are drawn from the model"
-        warn_caller([f"{problem}, and {show(table.unread)} is not read. Rename or drop it."])
-    order = np.argsort(queues, kind="stable")
-    found = {}
-    for key in [name, *([optional] if optional and COLUMNS[optional] in table.columns else [])]:
-        values = table.numbers(COLUMNS[key])
-        # The last visit of a trace has no switchover yet.
-        length = len(values) - (key == "switchovers" and len(values) == count > 0 and bool(np.isnan(values[-1])))
-        if length < count and key != "switchovers":
-            raise blame(COLUMNS[key], "is empty; fill it in", length)
-        kept = order[order < length]
-        for rows in np.split(kept, np.flatnonzero(np.diff(queues[kept])) + 1) if length else []:
-            blame_row = partial(_blame_row, name, partial(blame, COLUMNS[key]), rows)
-            found[int(queues[rows[0]]), key] = _Times(values[rows], blame_row)
+def _arrivals_in(model: Model, log: Log) -> dict[tuple[int, str], _Times]:
+    """Put the rows in the order of their times, with one for each customer of a batch."""
+    log.require("arrival")
+    queues, times, sizes = queues_of(log, names_of(model)), log.arrivals().values, log.batches()
+    if "service" not in log.columns and log.unread:
+        problem = "The table of arrivals has no column 'service', so the services are drawn from the model"
+        warn_caller([f"{problem}, and {show(log.unread)} is not read. Rename or drop it."])
+    if sizes.sum() > MOST_CUSTOMERS:
+        raise ModelError(f"must hold at most {MOST_CUSTOMERS:,} customers, got {sizes.sum():,.0f}")
+    is_newest_first = times[0] > times[-1] and (np.diff(times) <= 0).all()
+    rows = np.arange(log.count)[::-1] if is_newest_first else np.argsort(times, kind="stable")
+    rows = np.repeat(rows, sizes[rows].astype(np.int64))
+    found = _by_queue(log, "arrival", times, rows, queues)
+    if "service" in log.columns:
+        found |= _by_queue(log, "service", log.durations("service").values, rows, queues)
     return found
+
+
+def _switchovers_in(model: Model, log: Log) -> dict[tuple[int, str], _Times]:
+    log.require("switchover")
+    queues, times = queues_of(log, names_of(model)), log.durations("switchover", may_have_gaps=True).values
+    # The last visit of a trace has no switchover yet.
+    length = int(np.flatnonzero(~np.isnan(times)).max(initial=-1)) + 1
+    if (is_empty := np.isnan(times[:length])).any():
+        raise log.blame("switchover", "is empty; fill it in", int(is_empty.argmax()))
+    return _by_queue(log, "switchover", times, np.arange(length), queues)
+
+
+def _by_queue(
+    log: Log, column: str, values: Array, rows: NDArray[np.intp], queues: NDArray[np.int64]
+) -> dict[tuple[int, str], _Times]:
+    rows, name = rows[np.argsort(queues[rows], kind="stable")], "switchovers" if column == "switchover" else "arrivals"
+    return {
+        (int(queues[own[0]]), f"{column}s"): _Times(
+            values[own], partial(_blame_row, name, partial(log.blame, column), own)
+        )
+        for own in (np.split(rows, np.flatnonzero(np.diff(queues[rows])) + 1) if len(rows) else [])
+    }
 
 
 def _blame_row(name: str, blame: Blame, rows: NDArray[np.intp], problem: str, index: int) -> ModelError:

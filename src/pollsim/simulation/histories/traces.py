@@ -17,10 +17,11 @@ from pollsim.backends.general.layout import GeneralLayout, Given
 from pollsim.backends.monitor import Monitor
 from pollsim.checks import checked, limits, whole
 from pollsim.errors import ModelError
+from pollsim.io.reading import Columns, Reading
 from pollsim.model import Model, read_model
 from pollsim.plain import rows_to_plain
 from pollsim.simulation import options
-from pollsim.simulation.histories.given import read_given
+from pollsim.simulation.histories.given import MOST_CUSTOMERS, read_given
 from pollsim.simulation.histories.start import lay_out_start, read_server_at
 from pollsim.simulation.results.columns import add_names
 from pollsim.tables import Printed, Table, number, queue_label, shortened
@@ -32,7 +33,6 @@ if TYPE_CHECKING:
 
     Times = ArrayLike | Sequence[ArrayLike | None] | Mapping[Any, ArrayLike] | pd.DataFrame | str | PathLike[str]
 
-_MOST_CUSTOMERS = 2_000_000
 _FURTHER = 100_000  # customers, beyond as many again, for which a trace waits to see its own served
 _TIMES = "start", "end", "switchover", "setup"
 _ARRIVAL, _SERVICE, _VISIT = map(_general.EVENTS.index, ("arrival", "service", "visit"))
@@ -95,7 +95,7 @@ def trace(
         seed: Fixes the trace. Variants of a model get the same arrivals and services from one seed.
     """
     model, seed = read_model(model), options.read_seed(seed)
-    count = checked(whole(1, _MOST_CUSTOMERS), customers, "customers")
+    count = checked(whole(1, MOST_CUSTOMERS), customers, "customers")
     layout = lay_out_start(model, waiting, server_at, **_logging(empty_visits))
     available = np.inf if layout.load else int(layout.first_arrivals["waiting"].sum())
     return _record(model, layout, int(min(count, available)), available, seed, {})
@@ -107,6 +107,11 @@ def replay(
     services: Times | None = None,
     switchovers: Times | None = None,
     *,
+    columns: Columns | None = None,
+    unit: str | None = None,
+    dates: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
     server_at: int | str | None = None,
     empty_visits: bool = True,
     seed: int | None = None,
@@ -114,22 +119,28 @@ def replay(
     """Run a model's policies, route, capacities and orders on the user's own times, until all have left.
 
     Times are given as a list with an array for each queue, a table of arrays by index or name, or for a single queue
-    one array. A frame or a CSV file with a row for each time can stand for those. Times not given are drawn.
+    one array. A frame or a file with a row for each time can stand for those. Times not given are drawn.
 
     Args:
         model: The polling system. Its own arrivals are not used.
         arrivals: The time at which each customer comes, counted from 0; or rows of `queue`, `arrival` and `service`.
         services: The service time of each of those customers.
         switchovers: The times to leave each queue, used in turn; or rows of `queue` and `switchover`.
+        columns: The log's own names for our columns, such as {"queue": "product", "arrival": "timestamp"}.
+        unit: The model's unit of time, such as "min", to which timestamps are converted. By default seconds.
+        dates: "day-first", "month-first", "spreadsheet" or "numbers", where the log leaves that open.
+        sheet: A workbook's sheet, by name or position. By default, the one that has such a table.
+        encoding: That of a text file which is not UTF-8, such as "cp1250".
         server_at: The queue that the server polls at time 0; by default the first of its route.
         empty_visits: Whether to record the visits that serve nobody.
         seed: Fixes whatever is drawn: times not given, a random route or order, and the policies' coins.
     """
     model, seed = read_model(model), options.read_seed(seed)
-    given, traffic = read_given(model, arrivals, services, switchovers), Traffic.of(model)
+    reading = Reading.of(columns, sheet, encoding, unit, dates)
+    given, traffic = read_given(model, arrivals, services, switchovers, reading), Traffic.of(model)
     times = np.concatenate([given[queue, "arrivals"] for queue in range(len(model.queues))])
-    if not 0 < len(times) <= _MOST_CUSTOMERS:
-        raise ModelError(f"must hold from 1 to {_MOST_CUSTOMERS:,} customers, got {len(times):,}", ["arrivals"])
+    if not 0 < len(times) <= MOST_CUSTOMERS:
+        raise ModelError(f"must hold from 1 to {MOST_CUSTOMERS:,} customers, got {len(times):,}", ["arrivals"])
     start = read_server_at(server_at, model)
     layout = GeneralLayout.of(model, traffic, given=given, server_at=start, **_logging(empty_visits))
     runs_out = any(name == "switchovers" for _, name in given)

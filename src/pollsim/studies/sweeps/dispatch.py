@@ -35,25 +35,32 @@ _LONG = 5.0  # seconds, during which workers may well join
 Finish = Callable[[Point, Finished], None]
 
 
-def run_points(backlog: Backlog, runner: Runner, n_jobs: int | None, keys: Keys | None, finish: Finish) -> None:
-    """Run all points, and hand each to `finish` in this thread as soon as it is back."""
+def run_points(
+    backlog: Backlog, runner: Runner, n_jobs: int | None, keys: Keys | None, finish: Finish, has_workers: bool = False
+) -> bool:
+    """Run all points, and hand each to `finish` in this thread as soon as it is back. Return whether it used workers.
+
+    If it `has_workers` from a call just before, they cost no time to start.
+    """
     started = time.monotonic()
     while backlog.look_ahead() and (not backlog or time.monotonic() - started < _LOOK_FIRST):
         pass
     if not backlog:
-        return
+        return False
     run = partial(run_batch, runner=runner, keys=keys)
     if n_jobs == 1:
         _run_here(backlog, partial(run, n_jobs=1), finish, stays=True)
-        return
+        return False
     workers = Workers.asked_for(n_jobs)
     if not workers.are_remote:
         stays = workers.count == 1 or workers.are_threads
-        if stays or not workers.is_named:
+        if stays or not (workers.is_named or (has_workers and len(backlog) > 1)):
             _run_here(backlog, partial(run, n_jobs=workers.count), finish, stays)
-    if backlog:
-        with workers.open(prefers_threads=False) as pool:
-            _Dispatcher(backlog, workers, pool, runner, keys, finish).run()
+    if not backlog:
+        return False
+    with workers.open(prefers_threads=False) as pool:
+        _Dispatcher(backlog, workers, pool, runner, keys, finish).run()
+    return True
 
 
 def _run_here(backlog: Backlog, run: Callable[..., Batch], finish: Finish, stays: bool) -> None:

@@ -38,6 +38,7 @@ class Job:
         names: The grid's names.
         runner: Holds the options.
         seed: The seed of the whole sweep; settled by `run` if none was given and there is a store.
+        has_workers: Whether worker processes are running. Set it if an earlier job has started them.
     """
 
     def __init__(
@@ -49,17 +50,18 @@ class Job:
         seed: int | None,
         n_jobs: int | None,
         progress: bool | None,
+        runner: type[Runner] = Runner,
     ) -> None:
         self._grid: Grid = checked(Grid, grid, "grid")
         self.names, self._labels = self._grid.names, Labels()
         self._make, self._base = model_maker(model, self.names), model if isinstance(model, Model) else None
-        self.runner = Runner.of(options, seed)
+        self.runner = runner.of(options, seed)
         self.seed, self._seed_given = self.runner.settings.seed, seed is not None
         self._n_jobs, self._store_path = read_n_jobs(n_jobs), store
         self._bar = ProgressBar(read_progress(progress), f"of {self._grid.size:,} points")
         self._lookup: Lookup | None = None
         self._wrong_path: PathError | None = None
-        self._made_any = False
+        self._made_any = self.has_workers = False
         self._finished: list[Point] = []
 
     def run(self, take: Callable[[list[Point]], None], settle: Settle | None = None) -> None:
@@ -75,7 +77,9 @@ class Job:
                 self._lookup = Lookup(store, self.runner.options, None if settle else self._base)
             stack.enter_context(self._bar)
             keys = self._lookup.keys if self._lookup else None
-            run_points(self._backlog, self.runner, self._n_jobs, keys, self._finish)
+            self.has_workers |= run_points(
+                self._backlog, self.runner, self._n_jobs, keys, self._finish, self.has_workers
+            )
         if self._finished:
             take(self._finished)
         if self._wrong_path is not None and not self._made_any:

@@ -15,7 +15,12 @@ from pollsim.theory.analysis import Analysis
 
 LOAD, CRITICAL_SHARE = SCALINGS = "load", "critical_share"
 _INDEX = r"-?\d{1,9}"
-_STEP = re.compile(rf"\.([^\W\d]\w*)|\.({_INDEX}|\*)|\[\s*({_INDEX}|\*|(?:{_INDEX})?:(?:{_INDEX})?)\s*\]")
+_STEP = re.compile(
+    rf"\.(?P<dotted>{_INDEX}|\*)(?=[.\[]|$)"
+    r"|\.(?P<key>[^.\[\]]+)"  # a queue's name may hold spaces and dashes
+    rf"|\[\s*(?P<bracketed>{_INDEX}|\*|(?:{_INDEX})?:(?:{_INDEX})?)\s*\]"
+    r"|\[(?P<quote>['\"])(?P<quoted>.+?)(?P=quote)\]"  # and in quotes, dots too
+)
 
 Step = str | int | slice
 
@@ -67,9 +72,12 @@ def _critical_load(model: Model) -> float:
 @lru_cache(maxsize=4096)
 def _parse(path: str) -> tuple[Step, ...]:
     text = f".{path.strip()}"
-    if _STEP.sub("", text):
+    if _STEP.sub("", text) or not re.match(r"\.\w+([.\[]|$)", text):
         raise ModelError(f"{show(path)} is not a path such as 'policy.k' or 'queues[0].service.mean'")
-    steps = tuple(key or _read_step(dotted, bracketed) for key, dotted, bracketed in _STEP.findall(text))
+    steps = tuple(
+        step["key"] or step["quoted"] or _read_step(step["dotted"] or "", step["bracketed"])
+        for step in _STEP.finditer(text)
+    )
     if steps[0] in Model.model_fields:
         return steps
     if steps[0] in Queue.model_fields:

@@ -1,0 +1,274 @@
+"""`pollsim fit`, `pollsim first-guess` and `pollsim optimize`."""
+
+import math
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from pollsim import plots
+from pollsim.checks import checked, show
+from pollsim.cli.cluster import Scheduler, on_cluster
+from pollsim.cli.delivery import Delivery
+from pollsim.cli.options import (
+    Dates,
+    Json,
+    Keywords,
+    Load,
+    ModelColumns,
+    ModelFile,
+    ModelSheet,
+    NJobs,
+    Output,
+    Plot,
+    Progress,
+    Seed,
+    listed,
+    open_model,
+    paired,
+    reads_models,
+)
+from pollsim.cli.studies import Store
+from pollsim.errors import ModelError
+from pollsim.estimation.names import WAIT
+from pollsim.io import syntax
+from pollsim.io.files import check_target
+from pollsim.model import Model, discipline_of, names_of, route_of
+from pollsim.simulation.options import DEFAULT_CONFIDENCE
+from pollsim.studies import fitting, optimization
+from pollsim.studies.optimization.first_guess import first_guess as guess
+from pollsim.studies.study_file import load_study, unquoted
+from pollsim.tables import Table, number, queue_label
+
+Save = Annotated[str | None, Option(metavar="FILE", help="Write the model, as .toml, .json, .csv or .xlsx.")]
+Costs = Annotated[
+    list[str] | None,
+    Option(metavar="LIST", help="The cost of waiting at each queue: 1,5,1 or bolts=1,nuts=5.", show_default="1"),
+]
+Time = Annotated[
+    str | None, Option(metavar="TIME", help="One for all queues, in the place of the log's or the model's.")
+]
+_RANGE = re.compile(r"([^:]+):([^:]+)(?::([^:]+))?")
+_MOST_VALUES = 100_000
+
+
+@reads_models
+def fit(
+    log: Annotated[
+        str,
+        Argument(
+            metavar="LOG",
+            help="A CSV or Excel log with the columns queue and arrival, and any of batch, service, switchover, setup.",
+        ),
+    ],
+    model: Annotated[
+        str | None, Option(metavar="FILE", help="What the log does not say: a table of queues, or a model file.")
+    ] = None,
+    save: Save = None,
+    dates: Dates = None,
+    model_columns: ModelColumns = None,
+    model_sheet: ModelSheet = None,
+    closed_after: Annotated[float | None, Option(help="Leave out silences longer than this, such as nights.")] = None,
+    service: Time = None,
+    switchover: Time = None,
+    setup: Time = None,
+    policy: Annotated[
+        str | None,
+        Option(help="One for all queues: gated, or '{type = \"limited\", k = 4}'.", show_default="exhaustive"),
+    ] = None,
+    keep_setup: Annotated[
+        bool | None, Option("--keep-setup", help="A set-up is kept until another queue needs one.")
+    ] = None,
+    confidence: Annotated[float, Option(help="The level of the intervals.")] = DEFAULT_CONFIDENCE,
+    seed: Seed = None,
+    n_jobs: NJobs = None,
+    progress: Progress = None,
+    output: Output = None,
+    json: Json = False,
+    plot: Plot = None,
+    reading: Keywords = None,
+) -> None:
+    """Fit a model to a log of arrivals, and print what was chosen and how sure its waits are."""
+    delivery = Delivery(json, plot, [log, model, save], output=output)
+    target = _check_save(save, log, model)
+    given = {"service": service, "switchover": switchover, "setup": setup, "policy": policy}
+    fitted = fitting.fit(
+        log,
+        model=model,
+        dates=dates,
+        model_columns=paired(model_columns, "model_columns"),
+        model_sheet=model_sheet,
+        closed_after=closed_after,
+        keep_setup=keep_setup,
+        confidence=confidence,
+        seed=seed,
+        n_jobs=n_jobs,
+        progress=progress,
+        **{key: checked(_value, text, key) for key, text in given.items() if text is not None},
+        **reading or {},
+    )
+    if target:
+        fitted.model.save(target)
+    delivery.deliver(fitted, plots.fit, output=fitted.to_frame)
+
+
+@reads_models
+def first_guess(
+    model: ModelFile,
+    choice: Annotated[str, Argument(metavar="CHOICE", help="limits, table or probabilities.")],
+    total: Annotated[int | None, Option(help="The sum of the limits, or the length of the table.")] = None,
+    cost: Costs = None,
+    load: Load = None,
+    save: Save = None,
+    reading: Keywords = None,
+) -> None:
+    """Print the limits, the table or the routing probabilities that a published rule suggests."""
+    target, opened = _check_save(save, model), open_model(model, load, reading)
+    made = guess(opened, choice, total=total, cost=_by_queue(cost, opened, "cost"))
+    (_, order, rows), notes = route_of(made), list[str]()
+    if made.routing == "cyclic":
+        header, values = "limit", made.each(lambda queue: discipline_of(queue).limit)
+    elif rows:
+        header, values = "probability", list(rows[0])
+    else:
+        header, values = "visits", [list(order).count(index) for index in range(len(made.queues))]
+        notes = [f"The table is {' '.join(map(str, order))}."]
+    cells = [[queue_label(index, queue.name), number(values[index], 4)] for index, queue in enumerate(made.queues)]
+    if target:
+        made.save(target)
+    print(Table(["queue", header], cells, notes=notes))
+
+
+@reads_models
+def optimize(
+    file: Annotated[str, Argument(metavar="FILE", help="A study file; or a model file, with --vary.")],
+    vary: Annotated[
+        list[str] | None,
+        Option(
+            metavar="PATH=LIST", help="What to choose, as in queues.bolts.policy.k=1:8 or threshold=1,5,10. Repeat it."
+        ),
+    ] = None,
+    cost: Costs = None,
+    at_most: Annotated[
+        list[str] | None,
+        Option(metavar="LIST", help="Constraints for every queue, or for one: loss=0.01,quantile_0.95@bolts=60."),
+    ] = None,
+    precision: Annotated[
+        float | None, Option(help="The choice costs at most this share more than the best.", show_default="0.01")
+    ] = None,
+    confidence: Annotated[float | None, Option(help="The chance of that.", show_default="0.95")] = None,
+    max_customers: Annotated[float | None, Option(help="The most that one run may count.")] = None,
+    max_seconds: Annotated[float | None, Option(help="Start no further round after this long.")] = None,
+    save: Save = None,
+    store: Store = None,
+    scheduler: Scheduler = None,
+    seed: Seed = None,
+    n_jobs: NJobs = None,
+    progress: Progress = None,
+    output: Output = None,
+    json: Json = False,
+    plot: Plot = None,
+    reading: Keywords = None,
+) -> None:
+    """Find the point with the least sum of cost·rate·wait, and print it with those that are as good."""
+    delivery, inputs = Delivery(json, plot, [file, store, save], output=output), [file, store]
+    options: dict[str, Any] = {}
+    if vary:
+        model, grid = open_model(file, None, reading), checked(_grid, vary, "vary")
+    else:
+        study = load_study(
+            file, lambda path: inputs.append(str(path)), reading, "give --vary, or a study that names it"
+        )
+        # A race sets the lengths of its own runs, and drops what is unstable.
+        model, grid = study.model, study.design
+        options = study.options.model_dump(exclude_none=True, exclude={"customers", "allow_unstable"})
+        if isinstance(options.get("precision"), dict):
+            options["precision"] = options["precision"].get(WAIT)
+        delivery.spare(inputs[-1] or file)
+    target = _check_save(save, *inputs)
+    given = {
+        "precision": precision,
+        "confidence": confidence,
+        "max_customers": max_customers,
+        "max_seconds": max_seconds,
+    }
+    given |= {"seed": seed, "n_jobs": n_jobs, "progress": progress}
+    options = {key: value for key, value in [*options.items(), *given.items()] if value is not None}
+    costs, constraints = (
+        _by_queue(cost, model, "cost"),
+        checked(lambda texts: _bounds(texts, model), at_most, "at_most"),
+    )
+    with on_cluster(scheduler):
+        best = optimization.optimize(model, grid, cost=costs, constraints=constraints, store=store, **options)
+    try:
+        delivery.deliver(best, plots.optimum, output=best.to_frame)
+    finally:
+        if target:
+            best.model.save(target)
+
+
+def _check_save(save: str | None, *inputs: str | None) -> Path | None:
+    if save is None:
+        return None
+    target: Path = checked(lambda path: check_target(path, [".toml", ".json", ".csv", ".tsv", ".xlsx"]), save, "save")
+    if any(Path(file).resolve() == target.resolve() for file in inputs if file):
+        raise ModelError(f"{save}: would replace another file of this command; choose another name", ["save"])
+    return target
+
+
+def _value(text: str) -> Any:
+    """Read a word, a number, or a table or a list as TOML writes them."""
+    return (
+        syntax.parse(f"value = {text}", is_json=False)["value"]
+        if text.lstrip()[:1] in "[{"
+        else unquoted("", text.strip())
+    )
+
+
+def _grid(texts: list[str]) -> dict[str, list[Any]]:
+    grid: dict[str, list[Any]] = {}
+    for path, equals, values in (text.partition("=") for text in texts):
+        if not equals or not values.strip() or path.strip() in grid:
+            raise ModelError(
+                f"must give each path once, with its values, as in policy.k=1:8; got {show(path + equals + values)}"
+            )
+        is_toml = values.lstrip()[0] in "[{"
+        items = _value(f"[{values}]") if is_toml else [value for item in listed([values]) for value in _values(item)]
+        grid[path.strip()] = items
+    return grid
+
+
+def _values(item: str) -> list[Any]:
+    """Read one value, or first:last or first:last:step."""
+    if not (found := _RANGE.fullmatch(item)):
+        return [_value(item)]
+    first, last, step = numbers = [_value(text) for text in found.groups("1")]
+    is_numeric = all(isinstance(each, int | float) and math.isfinite(each) for each in numbers)
+    if not (is_numeric and step > 0 and 0 <= (last - first) / step < _MOST_VALUES):
+        raise ModelError(
+            f"must be first:last or first:last:step, rising and at most {_MOST_VALUES:,} values; got {show(item)}"
+        )
+    values = [first + step * index for index in range(math.floor((last - first) / step + 1e-9) + 1)]
+    return [value if isinstance(value, int) else float(f"{value:.12g}") for value in values]
+
+
+def _by_queue(texts: list[str] | None, model: Model, flag: str) -> Any:
+    if "=" not in "".join(texts or ()):
+        return listed(texts) or None
+    return {names_of(model).typed(name): value for name, (value, *_) in (paired(texts, flag) or {}).items()}
+
+
+def _bounds(texts: list[str] | None, model: Model) -> dict[str, Any]:
+    """A bound for one queue takes the place of that for all."""
+    if texts and "=" not in texts[0]:
+        raise ModelError(f"must be pairs such as loss=0.01, got {show(texts[0])}")
+    given = {key.partition("@")[::2]: value for key, (value, *_) in (paired(texts, "at_most") or {}).items()}
+    bounds: dict[str, Any] = {name: value for (name, queue), value in given.items() if not queue}
+    names = names_of(model)
+    for (name, queue), value in given.items():
+        if queue and not isinstance(bounds.get(name), dict):
+            bounds[name] = dict.fromkeys(range(names.count), bounds[name]) if name in bounds else {}
+        if queue:
+            bounds[name] |= dict.fromkeys(names.indices(names.typed(queue)), value)
+    return bounds

@@ -1,0 +1,89 @@
+"""Each queue of a log, with what its rows say."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsim.checks import show
+from pollsim.errors import ModelError
+from pollsim.io.logs import Log
+from pollsim.model.queue_names import QueueNames
+from pollsim.simulation.histories.log_queues import first_rows_of, queues_of
+from pollsim.studies.fitting.families import Choice, choose
+from pollsim.studies.fitting.opening import Opening
+from pollsim.studies.fitting.streams import Stream, fit_stream
+
+TIMES = ("service", "switchover", "setup")
+_MOST_QUEUES = 1000
+
+
+class QueueFit(NamedTuple):
+    """What was fitted to one queue's rows.
+
+    Attributes:
+        stream: None if it has no rows.
+        times: The fit of each of TIMES that came from the log.
+    """
+
+    rows: int
+    stream: Stream | None
+    times: Mapping[str, Choice]
+
+    @property
+    def choices(self) -> dict[str, Choice]:
+        """The fits of the gaps and of the other times."""
+        return ({"gaps": self.stream.gaps} if self.stream and self.stream.gaps else {}) | dict(self.times)
+
+
+def names_in(log: Log) -> tuple[list[str | None], NDArray[np.int64]]:
+    """Return the names of a log's queues, in the order of the alphabet, and each row's queue."""
+    if "queue" not in log.columns and not log.unread:
+        return [None], np.zeros(log.count, np.int64)
+    log.require("queue")
+    cells, written = log.cells("queue") or [], log.cells("name")
+    first_rows = first_rows_of(cells)
+    if len(first_rows) > _MOST_QUEUES:
+        problem = (
+            f"the column of queues has {len(first_rows):,} different names, and at most {_MOST_QUEUES:,} are fitted"
+        )
+        raise ModelError(f"{problem}; is it the right column? It starts with {show(cells[:3])}")
+    labels = {cell: _name(log, row) for cell, row in first_rows.items()}
+    spellings: dict[str, str] = {}
+    for label in labels.values():
+        spellings.setdefault(label.casefold(), label)
+    order = sorted(spellings, key=lambda name: (len(name), name) if name.isdecimal() else (1e9, name))
+    names: list[str | None] = [spellings[name] for name in order]
+    places = {cell: order.index(label.casefold()) for cell, label in labels.items()}
+    if order == list(map(str, range(len(order)))):  # indices, as in a trace, which has the names beside them
+        rows = {places[cell]: row for cell, row in first_rows.items()}
+        given = [written[rows[index]] if written else None for index in range(len(order))]
+        names = [name if isinstance(name, str) and name else None for name in given]
+    return names, np.array([places[cell] for cell in cells], np.int64)
+
+
+def fit_queues(
+    log: Log, names: QueueNames, queues: NDArray[np.int64] | None, opening: Opening, step: float, parts: Sequence[str]
+) -> list[QueueFit]:
+    """Fit each queue's arrivals, and those of its times that `parts` names."""
+    queues = queues_of(log, names) if queues is None else queues
+    sizes, columns = log.batches(), {part: log.durations(part, may_have_gaps=True) for part in parts}
+    order, fits = np.lexsort([opening.times, queues]), []
+    for rows in np.split(order, np.cumsum(np.bincount(queues, minlength=names.count))[:-1]):
+        times: dict[str, Choice] = {}
+        for part, column in columns.items():
+            sample = column.values[rows][~np.isnan(column.values[rows])]
+            # Most rows need no set-up or switchover, and a log says so by a 0 as often as by an empty cell.
+            sample = sample[sample > 0] if part != "service" and sample.any() else sample
+            times |= {part: choose(sample, column.step)} if len(sample) else {}
+        stream = fit_stream(opening.times[rows], sizes[rows], step, opening.span) if len(rows) else None
+        fits.append(QueueFit(len(rows), stream, times))
+    return fits
+
+
+def _name(log: Log, row: int) -> str:
+    cell: Any = log.text("queue", row)
+    if str(cell).strip() in ("", "<NA>") or cell is None or cell != cell:
+        raise log.blame("queue", "is empty; fill it in", row)
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()

@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 CYTHON := $(wildcard src/pollsim/*.pyx src/pollsim/kernel/*.pxd src/pollsim/kernel/*/*.pxd)
 KERNEL := setup.py $(CYTHON) $(wildcard src/pollsim/kernel/*/*.[ch])
 
-.PHONY: demo test extras lint wheel bench validate sanitize clean
+.PHONY: demo test extras lint docs wheel bench validate sanitize clean
 
 demo: $(VENV)/built
 	$(BIN)/pollsim run examples/token_ring.toml --seed 1
@@ -20,6 +20,10 @@ lint: $(VENV)/built $(VENV)/has-lint
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON)
 	$(BIN)/mypy --strict src
+
+# Any warning, such as a broken link, fails the build. The search needs a web server: .venv/bin/mkdocs serve
+docs: $(VENV)/built $(VENV)/has-docs
+	$(BIN)/mkdocs build --strict
 
 # The wheel is built from the source distribution, and tried in an environment and a folder of its own.
 wheel: $(VENV)/has-package

@@ -10,11 +10,30 @@ Place = tuple[str | int, ...]
 
 
 class ModelError(ValueError):
-    """Bad input. The message names the place, the value and the cure.
+    """Bad input. The message names the place, the value and the cure. It is a `ValueError`.
 
-    Attributes:
-        problem: The message without its place.
-        place: Keys and indices that lead to the value, such as ``("queues", 2, "service", "mean")``.
+    Parameters
+    ----------
+    problem : str
+        What is wrong, and how to put it right.
+    place : iterable of str or int, optional
+        Where it is wrong. By default the message names no place.
+
+    Attributes
+    ----------
+    problem : str
+        The message without its place.
+    place : tuple of str or int
+        Keys and indices that lead to the value, such as `("queues", 2, "service", "mean")`.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> try:
+    ...     ps.Queue(ps.Poisson(0.1), {"type": "exponential", "mean": -1}, 0, "gated")
+    ... except ps.ModelError as error:
+    ...     print(error.place, error.problem)
+    ('service', 'mean') must be positive, got -1
     """
 
     def __init__(self, problem: str, place: Iterable[str | int] = ()) -> None:
@@ -26,16 +45,53 @@ class ModelError(ValueError):
         return f"{format_place(self.place)}: {self.problem}" if self.place else self.problem
 
     def within(self, *outer: str | int) -> Self:
-        """Return the same error, as seen from the part that holds the faulty one."""
+        """Return the same error, as seen from the part that holds the faulty one.
+
+        Parameters
+        ----------
+        *outer : str or int
+            The keys and indices to put in front of `place`.
+
+        Returns
+        -------
+        ModelError
+            A new error of the same class.
+        """
         return type(self)(self.problem, (*outer, *self.place))
 
 
 class UnstableError(ModelError):
-    """A queue of the model grows without bound, so there is no steady state to estimate."""
+    """A queue of the model grows without bound, so there is no steady state to estimate.
+
+    It is a `ModelError`, and has the same `problem` and `place`.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> overloaded = ps.Model([ps.Queue(ps.Poisson(0.6), service=1, switchover=1, policy=ps.Limited(1))])
+    >>> try:
+    ...     ps.simulate(overloaded, seed=1)
+    ... except ps.UnstableError as error:
+    ...     print(error.place)
+    ('queues', 0)
+    """
 
 
 class NotApplicableError(ModelError):
-    """The model is valid, but breaks an assumption of the result that was asked for."""
+    """The model is valid, but breaks an assumption of the result that was asked for.
+
+    It is a `ModelError`, and has the same `problem` and `place`.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> model = ps.Model([ps.Queue(ps.Poisson(0.2), service=1, switchover=1, policy=ps.Limited(2))] * 2)
+    >>> try:
+    ...     ps.analyze(model).wait_distribution()
+    ... except ps.NotApplicableError:
+    ...     print("not known for limited service")
+    not known for limited service
+    """
 
 
 class MissingExtraError(ImportError):
@@ -47,7 +103,18 @@ class WorkersError(ChildProcessError):
 
 
 class SimulationWarning(UserWarning):
-    """A result is less trustworthy, or less precise, than was asked for."""
+    """A result is less trustworthy, or less precise, than was asked for. It is a `UserWarning`.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> import warnings
+    >>> model = ps.Model([ps.Queue(ps.Poisson(0.5), ps.Exponential(1), switchover=1, policy="gated")])
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     result = ps.simulate(model, precision=0.0001, max_customers=100_000, controls=False, seed=1)
+    >>> result.converged, caught[0].category.__name__
+    (False, 'SimulationWarning')
+    """
 
 
 def warn_caller(doubts: Iterable[str]) -> None:

@@ -57,8 +57,10 @@ SINGLE: Any = 1  # read like a user's value
 class Arrivals(Part):
     """A stream of batches of customers.
 
-    Attributes:
-        batch: The number of customers in a batch.
+    Attributes
+    ----------
+    batch : Distribution
+        The number of customers in a batch.
     """
 
     if TYPE_CHECKING:  # the subclasses declare it, so that it comes after their own fields
@@ -83,7 +85,18 @@ class Arrivals(Part):
 
     @abstractmethod
     def scaled(self, factor: float) -> Self:
-        """Return the same process with `factor` times the rate."""
+        """Return the same process with `factor` times the rate.
+
+        Parameters
+        ----------
+        factor : float
+            What to multiply the rate by. It must not be negative.
+
+        Returns
+        -------
+        Self
+            A process of the same class, with the same batch sizes.
+        """
 
     @abstractmethod
     def _describe(self) -> Process:
@@ -91,7 +104,21 @@ class Arrivals(Part):
 
 
 class Poisson(Arrivals):
-    """M^X: `rate` batches per unit of time. In slotted time, a Poisson number of batches a slot."""
+    """M^X: `rate` batches per unit of time. In slotted time, a Poisson number of batches a slot.
+
+    Parameters
+    ----------
+    rate : float
+        The mean number of batches per unit of time. It may be 0.
+    batch : int or distribution, default 1
+        The number of customers in a batch: a whole number, or a distribution of whole numbers, at least 1.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> ps.Poisson(rate=0.125, batch=4).customer_rate
+    0.5
+    """
 
     type: Literal["poisson"] = "poisson"
     rate: Magnitude
@@ -117,7 +144,22 @@ class Poisson(Arrivals):
 
 
 class Geom(Arrivals):
-    """Geom^X: a batch in each slot with probability `p`. Slotted time only."""
+    """Geom^X: a batch in each slot with probability `p`. Slotted time only.
+
+    Parameters
+    ----------
+    p : float
+        The probability that a slot brings a batch.
+    batch : int or distribution, default 1
+        The number of customers in a batch: a whole number, or a distribution of whole numbers, at least 1.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Geom(p=0.25), service=2, switchover=1, policy="gated")
+    >>> ps.Model([queue], time="slotted").load
+    0.5
+    """
 
     type: Literal["geom"] = "geom"
     p: Annotated[Probability, AfterValidator(magnitude)]
@@ -145,8 +187,22 @@ class Geom(Arrivals):
 class Renewal(Arrivals):
     """GI^X: independent times between batches.
 
-    The first batch comes at a random point of its interval, drawn afresh for each queue and replication, so that
-    periodic streams are out of phase with each other. `first_arrival` fixes its time instead.
+    Parameters
+    ----------
+    interarrival : float or distribution
+        The time from one batch to the next. A number gives a periodic stream.
+    batch : int or distribution, default 1
+        The number of customers in a batch: a whole number, or a distribution of whole numbers, at least 1.
+    first_arrival : float, optional
+        The time of the first batch. By default it comes at a random point of its interval, drawn afresh for each queue
+        and replication, so that periodic streams are out of phase with each other.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> arrivals = ps.Renewal(ps.Erlang(k=2, mean=4))
+    >>> arrivals.batch_rate, arrivals.interarrival_scv
+    (0.25, 0.5)
     """
 
     type: Literal["renewal"] = "renewal"

@@ -57,7 +57,22 @@ class Modulated(Arrivals):
 class MMPP(Modulated):
     """A Markov-modulated Poisson process: batches come at `rates[i]` while a Markov chain is in phase i.
 
-    The chain moves from phase i to phase j at the rate `generator[i][j]`. Each row of the generator sums to 0.
+    Parameters
+    ----------
+    rates : iterable of float
+        The rate of batches in each phase. There are at most 100 phases.
+    generator : 2-D array-like of float
+        The chain moves from phase i to phase j at the rate `generator[i][j]`. Each row sums to 0, and every phase must
+        lead to every other.
+    batch : int or distribution, default 1
+        The number of customers in a batch: a whole number, or a distribution of whole numbers, at least 1.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> calm_or_busy = ps.MMPP(rates=[0.1, 0.9], generator=[[-0.1, 0.1], [0.1, -0.1]])
+    >>> round(calm_or_busy.batch_rate, 2), round(calm_or_busy.interarrival_scv, 2)
+    (0.5, 4.2)
     """
 
     type: Literal["mmpp"] = "mmpp"
@@ -89,7 +104,21 @@ class MMPP(Modulated):
 class MAP(Modulated):
     """A Markovian arrival process: a chain moves from phase i to j at the rate `d1[i][j]` with a batch.
 
-    It moves at the rate `d0[i][j]` without one. Each row of `d0` + `d1` sums to 0.
+    Parameters
+    ----------
+    d0 : 2-D array-like of float
+        The rates at which the chain moves without a batch. Its diagonal makes each row of `d0` + `d1` sum to 0.
+    d1 : 2-D array-like of float
+        The rates at which it moves with a batch. There are at most 100 phases, and each must lead to every other.
+    batch : int or distribution, default 1
+        The number of customers in a batch: a whole number, or a distribution of whole numbers, at least 1.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> two_steps = ps.MAP(d0=[[-1, 1], [0, -1]], d1=[[0, 0], [1, 0]])
+    >>> round(two_steps.batch_rate, 2), round(two_steps.interarrival_scv, 2)
+    (0.5, 0.5)
     """
 
     type: Literal["map"] = "map"
@@ -112,7 +141,20 @@ class MAP(Modulated):
         return self
 
     def scaled(self, factor: float) -> Self:
-        """Leave the chain alone if no batch moves it. Otherwise it has no clock of its own, so stretch all time."""
+        """Return the same process with `factor` times the rate.
+
+        The chain is left alone if no batch moves it. Otherwise it has no clock of its own, so all time is stretched.
+
+        Parameters
+        ----------
+        factor : float
+            What to multiply the rate by. It must not be negative, and may be 0 only if no batch moves the chain.
+
+        Returns
+        -------
+        MAP
+            The scaled process, with the same batch sizes.
+        """
         d0, d1, factor = np.array(self.d0), np.array(self.d1), read_factor(factor)
         if not self._phases.bringing.any():
             np.fill_diagonal(d0, 0)
@@ -126,7 +168,26 @@ class MAP(Modulated):
 
 
 class OnOff(Modulated):
-    """Poisson batches at `rate` during periods of length `on`, and none during the `off` periods between them."""
+    """Poisson batches at `rate` during periods of length `on`, and none during the `off` periods between them.
+
+    Parameters
+    ----------
+    rate : float
+        The mean number of batches per unit of time while the source is on.
+    on : float or distribution
+        The length of a period with arrivals.
+    off : float or distribution
+        The length of a period without them.
+    batch : int or distribution, default 1
+        The number of customers in a batch: a whole number, or a distribution of whole numbers, at least 1.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> source = ps.OnOff(rate=1, on=ps.Exponential(10), off=ps.Exponential(30))
+    >>> round(source.batch_rate, 2)
+    0.25
+    """
 
     type: Literal["on-off"] = "on-off"
     rate: Magnitude

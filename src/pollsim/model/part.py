@@ -40,7 +40,18 @@ class Part(BaseModel):
         return tuple([getattr(self, key) for key in self._keys()])
 
     def replace(self, /, **changes: Any) -> Self:
-        """Return a copy with some fields changed, checked like a new one."""
+        """Return a copy with some fields changed, checked like a new one.
+
+        Parameters
+        ----------
+        **changes
+            The new values, by the names of their fields.
+
+        Returns
+        -------
+        Self
+            A part of the same class.
+        """
         return type(self)(**{key: getattr(self, key) for key in self._keys()} | changes)
 
     def _recorded(self) -> "Part":

@@ -75,7 +75,15 @@ def _gate_of(gated: bool, gate: Gate) -> Literal["none", "own", "report"]:
 
 
 class Exhaustive(Policy):
-    """Serve until the queue is empty. The text "exhaustive" means the same."""
+    """Serve until the queue is empty. The text "exhaustive" means the same.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0.5), service=1, switchover=1, policy=ps.Exhaustive())
+    >>> ps.analyze(ps.Model([queue])).wait.round(3).tolist()
+    [1.0]
+    """
 
     type: Literal["exhaustive"] = "exhaustive"
 
@@ -86,7 +94,17 @@ class Exhaustive(Policy):
 class Gated(Policy):
     """Serve those present when the server came. The text "gated" means the same.
 
-    With `gate="report"`, serve those who were present when the server last left. Every gated policy takes it.
+    Parameters
+    ----------
+    gate : {"poll", "report"}, default "poll"
+        With "report", serve those who were present when the server last left. Every gated policy takes it.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0.5), service=1, switchover=1, policy=ps.Gated())
+    >>> ps.analyze(ps.Model([queue])).wait.round(3).tolist()
+    [2.0]
     """
 
     type: Literal["gated"] = "gated"
@@ -97,7 +115,25 @@ class Gated(Policy):
 
 
 class Limited(Policy):
-    """Serve as exhaustive service does, or as gated service does, but at most `k` customers."""
+    """Serve as exhaustive service does, or as gated service does, but at most `k` customers.
+
+    Parameters
+    ----------
+    k : int
+        The most customers that one visit serves, at least 1.
+    gated : bool, default False
+        Whether only those present when the server came may be served. If not, later arrivals may be too.
+    gate : {"poll", "report"}, default "poll"
+        With "report", serve only those who were present when the server last left. It needs `gated`.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0), service=1, switchover=1, policy=ps.Limited(k=2))
+    >>> history = ps.trace(ps.Model([queue]), waiting=5, seed=1)
+    >>> history.visits["served"].tolist()
+    [2, 2, 1]
+    """
 
     type: Literal["limited"] = "limited"
     k: Count
@@ -109,7 +145,21 @@ class Limited(Policy):
 
 
 class Decrementing(Policy):
-    """Serve until `k` fewer are present than when the server came, or none (semi-exhaustive service)."""
+    """Serve until `k` fewer are present than when the server came, or none (semi-exhaustive service).
+
+    Parameters
+    ----------
+    k : int, default 1
+        The number by which a visit shortens the queue, at least 1.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0), service=1, switchover=1, policy=ps.Decrementing(k=3))
+    >>> history = ps.trace(ps.Model([queue]), waiting=5, seed=1)
+    >>> history.visits["served"].tolist()
+    [3, 2]
+    """
 
     type: Literal["decrementing"] = "decrementing"
     k: Count = 1
@@ -119,7 +169,25 @@ class Decrementing(Policy):
 
 
 class Bernoulli(Policy):
-    """Serve one customer, then each further one with probability `p`, as exhaustive or gated service allows."""
+    """Serve one customer, then each further one with probability `p`, as exhaustive or gated service allows.
+
+    Parameters
+    ----------
+    p : float
+        The probability of going on after a service. With 0, a visit serves at most one customer.
+    gated : bool, default False
+        Whether only those present when the server came may be served. If not, later arrivals may be too.
+    gate : {"poll", "report"}, default "poll"
+        With "report", serve only those who were present when the server last left. It needs `gated`.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0), service=1, switchover=1, policy=ps.Bernoulli(p=0.5))
+    >>> history = ps.trace(ps.Model([queue]), waiting=5, seed=1)
+    >>> history.visits["served"].tolist()
+    [2, 1, 1, 1]
+    """
 
     type: Literal["bernoulli"] = "bernoulli"
     p: Probability
@@ -133,8 +201,25 @@ class Bernoulli(Policy):
 class TimeLimited(Policy):
     """Serve one customer, then start no further service once `limit` has passed since the server came.
 
-    Without `overrun`, a service starts only if it would end within the limit, and the first that would not ends the
-    visit.
+    Parameters
+    ----------
+    limit : float
+        The time after which no service starts. If the queue has a set-up, it counts from the end of that.
+    gated : bool, default False
+        Whether only those present when the server came may be served. If not, later arrivals may be too.
+    gate : {"poll", "report"}, default "poll"
+        With "report", serve only those who were present when the server last left. It needs `gated`.
+    overrun : bool, default True
+        Whether a service may end after the limit. If not, a service starts only if it would end within the limit, and
+        the first that would not ends the visit. The longest possible service must then fit the limit.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0), service=1, switchover=1, policy=ps.TimeLimited(limit=2.5))
+    >>> history = ps.trace(ps.Model([queue]), waiting=5, seed=1)
+    >>> history.visits["served"].tolist()
+    [3, 2]
     """
 
     type: Literal["time-limited"] = "time-limited"
@@ -150,8 +235,22 @@ class TimeLimited(Policy):
 class Window(Policy):
     """Stay for `length`, busy or not, and serve those who come meanwhile: a green light, or a slot in a frame.
 
-    No service starts at or after the end. With `overrun`, one that is under way is finished. Without it, a service
-    starts only if it would end in time, and the first that would not leaves the rest of the window unused.
+    Parameters
+    ----------
+    length : float
+        How long the server stays. No service starts at or after the end.
+    overrun : bool, default True
+        Whether a service that is under way at the end is finished. If not, a service starts only if it would end in
+        time, and the first that would not leaves the rest of the window unused. The longest possible service must then
+        fit the window.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0), service=1, switchover=1, policy=ps.Window(length=2.5, overrun=False))
+    >>> history = ps.trace(ps.Model([queue]), waiting=5, seed=1)
+    >>> history.visits["served"].tolist()
+    [2, 2, 1]
     """
 
     type: Literal["window"] = "window"
@@ -173,7 +272,25 @@ def _read_share(value: object) -> float:
 
 
 class Binomial(Policy):
-    """Of those found, serve a Binomial(found, `p`) number; if not `gated`, until the queue has shrunk by as many."""
+    """Of those found, serve a Binomial(found, `p`) number; if not `gated`, until the queue has shrunk by as many.
+
+    Parameters
+    ----------
+    p : float
+        The probability that each customer found counts towards that number. It must be above 0.
+    gated : bool, default True
+        Whether to serve just that number. If not, the visit goes on until the queue is shorter by that number.
+    gate : {"poll", "report"}, default "poll"
+        With "report", serve only those who were present when the server last left. It needs `gated`.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0), service=1, switchover=1, policy=ps.Binomial(p=0.5))
+    >>> history = ps.trace(ps.Model([queue]), waiting=5, seed=1)
+    >>> history.visits["served"].tolist()
+    [2, 2, 1]
+    """
 
     type: Literal["binomial"] = "binomial"
     p: Annotated[float, BeforeValidator(_read_share)]
@@ -185,7 +302,17 @@ class Binomial(Policy):
 
 
 class GloballyGated(Policy):
-    """Serve those present when the server last came to queue 0. The text "globally-gated" means the same."""
+    """Serve those present when the server last came to queue 0. The text "globally-gated" means the same.
+
+    Every queue of the model must have this policy, and routing must be cyclic.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0.25), service=1, switchover=1, policy=ps.GloballyGated())
+    >>> ps.analyze(ps.Model([queue] * 2)).wait.round(3).tolist()
+    [2.917, 5.083]
+    """
 
     type: Literal["globally-gated"] = "globally-gated"
 
@@ -194,14 +321,31 @@ class GloballyGated(Policy):
 
 
 class CustomPolicy(Policy):
-    """A simple policy (Tedijanto 1990, Definition 4.1): `function(q, s, c)` is the probability of serving another.
+    """A simple policy of your own: `function(q, s, c)` is the probability of serving another customer.
 
     A visit that finds anybody serves one customer. After each service that leaves the queue not empty, the function
     is asked with q ≥ 1, the number waiting; s ≥ 1, the number served in this visit, the last one included; and c ≥ 1,
     the number found when the server came. It must depend on these alone.
 
-    It may be a Python function, or `double f(int64 q, int64 s, int64 c)` as a Numba cfunc or a scipy.LowLevelCallable.
-    It is code, so it can go in a dictionary but not in a model file.
+    Parameters
+    ----------
+    function : callable
+        A Python function, or `double f(int64 q, int64 s, int64 c)` as a Numba cfunc or a `scipy.LowLevelCallable`. It
+        is code, so it can go in a dictionary but not in a model file.
+
+    References
+    ----------
+    Tedijanto (1990), Definition 4.1.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> def half_of_those_found(q, s, c):
+    ...     return 1.0 if s < c / 2 else 0.0
+    >>> queue = ps.Queue(ps.Poisson(0), service=1, switchover=1, policy=ps.CustomPolicy(half_of_those_found))
+    >>> history = ps.trace(ps.Model([queue]), waiting=5, seed=1)
+    >>> history.visits["served"].tolist()
+    [3, 1, 1]
     """
 
     type: Literal["custom"] = "custom"

@@ -29,19 +29,43 @@ def _read_capacity(value: object) -> int | None:
 class Queue(Part):
     """A queue, with the way in which it is served and left.
 
-    Attributes:
-        arrivals: Poisson, Geom, Renewal, MMPP, MAP or OnOff.
-        service: The time to serve one customer.
-        switchover: The time to go from this queue to the next one. Left out, it is 0 at a queue with a `setup`;
-            at any other, `switchover_to` must then cover every move.
-        policy: The rule that ends a visit.
-        name: A label for tables and messages.
-        capacity: The most customers it holds, the one in service included. Of a batch, those who fit are admitted.
-        order: Who is served next, among those whom the policy allows: "fcfs", "lcfs" or "random".
-        switchover_to: Times to particular next queues, which replace `switchover` for those: a list with an entry
-            for every queue, or a table by index or name.
-        threshold: A visit serves only if it finds at least so many. Otherwise the server passes on.
-        setup: A time that each visit which meets the threshold spends first. Gates close and limits start after it.
+    Each time may be a number, which is a constant, one of pollsim's distributions, or one of SciPy's.
+
+    Parameters
+    ----------
+    arrivals : Poisson, Geom, Renewal, MMPP, MAP or OnOff
+        How its customers come.
+    service : float or distribution
+        The time to serve one customer.
+    switchover : float or distribution, optional
+        The time to go from this queue to the next one. Left out, it is 0 at a queue with a `setup`; at any other,
+        `switchover_to` must then cover every move.
+    policy : policy, str or callable
+        The rule that ends a visit, such as `Limited(3)` or "gated". A function stands for a `CustomPolicy`. It must be
+        given.
+    name : str, optional
+        A label for tables and messages.
+    capacity : int, optional
+        The most customers it holds, the one in service included. Of a batch, those who fit are admitted. By default
+        there is no limit.
+    order : {"fcfs", "lcfs", "random"}, default "fcfs"
+        Who is served next, among those whom the policy allows: the first to come, the last, or any.
+    switchover_to : list or dict, optional
+        Times to particular next queues, which replace `switchover` for those: a list with an entry for every queue, or
+        a dictionary by index or name.
+    threshold : int, default 1
+        A visit serves only if it finds at least so many. Otherwise the server passes on.
+    setup : float or distribution, optional
+        A time that each visit which meets the threshold spends first. Gates close and limits start after it.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0.25), service=ps.Exponential(2), switchover=0.5, policy="gated")
+    >>> queue.load
+    0.5
+    >>> queue.replace(policy=ps.Limited(3)).policy
+    Limited(k=3)
     """
 
     arrivals: ArrivalsField

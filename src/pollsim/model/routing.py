@@ -47,7 +47,21 @@ class Routing(Part):
 
 
 class TableRouting(Routing):
-    """A polling table: visit the queues in this `order`, and start again."""
+    """A polling table: visit the queues in this `order`, and start again.
+
+    Parameters
+    ----------
+    order : iterable of int
+        The queues' indices, counted from 0. Every queue must appear, and may do so more than once.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0.25), service=1, switchover=0.5, policy="gated")
+    >>> star = ps.Model([queue] * 3, routing=ps.TableRouting([0, 1, 0, 2]))
+    >>> ps.trace(star, seed=1).visits["queue"].head(6).tolist()
+    [0, 1, 0, 2, 0, 1]
+    """
 
     type: Literal["table"] = "table"
     order: Annotated[tuple[int, ...], BeforeValidator(list_of(_read_stop, "queue indices", limits.TABLE_ENTRIES))]
@@ -66,7 +80,20 @@ class TableRouting(Routing):
 
 
 class RandomRouting(Routing):
-    """Go next to queue j with `probabilities[j]`, wherever the server is. The next queue may be the same one."""
+    """Go next to queue j with `probabilities[j]`, wherever the server is. The next queue may be the same one.
+
+    Parameters
+    ----------
+    probabilities : iterable of float
+        One for each queue. All are positive, and they sum to 1.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0.25), service=1, switchover=0.5, policy="gated")
+    >>> ps.Model([queue] * 2, routing=ps.RandomRouting([0.75, 0.25])).routing
+    RandomRouting(probabilities=(0.75, 0.25))
+    """
 
     type: Literal["random"] = "random"
     probabilities: Annotated[tuple[float, ...], BeforeValidator(_read_shares)]
@@ -84,7 +111,20 @@ class RandomRouting(Routing):
 
 
 class MarkovRouting(Routing):
-    """Go from queue i to queue j with probability `matrix[i][j]`."""
+    """Go from queue i to queue j with probability `matrix[i][j]`.
+
+    Parameters
+    ----------
+    matrix : 2-D array-like of float
+        A row and a column for each queue. Each row sums to 1, and every queue must lead to every other.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0.25), service=1, switchover=0.5, policy="gated")
+    >>> ps.Model([queue] * 2, routing=ps.MarkovRouting([[0.5, 0.5], [1, 0]])).routing
+    MarkovRouting(matrix=((0.5, 0.5), (1.0, 0.0)))
+    """
 
     type: Literal["markov"] = "markov"
     matrix: Annotated[tuple[tuple[float, ...], ...], BeforeValidator(_read_matrix)]

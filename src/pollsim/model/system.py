@@ -37,11 +37,29 @@ _OTHER_FILES = {
 class Model(Part):
     """Queues that one server visits in turn. A single queue is the vacation model.
 
-    Attributes:
-        queues: The queues, in the order of their visits if routing is cyclic.
-        time: "continuous" or "slotted".
-        routing: "cyclic", or a TableRouting, RandomRouting or MarkovRouting.
-        keep_setup: Whether a queue's set-up is left out if the last one that the server made was for that queue.
+    A model is immutable: `replace` and `with_load` return changed copies.
+
+    Parameters
+    ----------
+    queues : iterable of Queue or dict
+        The queues, in the order of their visits if routing is cyclic. A dictionary has the keys of a `Queue`, and may
+        have a `count` that repeats it.
+    time : {"continuous", "slotted"}, default "continuous"
+        Whether time flows, or passes in whole slots.
+    routing : "cyclic", TableRouting, RandomRouting or MarkovRouting, default "cyclic"
+        How the server chooses the next queue.
+    keep_setup : bool, default False
+        Whether a queue's set-up is left out if the last one that the server made was for that queue.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0.125), service=ps.Exponential(1), switchover=0.5, policy="gated")
+    >>> model = ps.Model([queue] * 4)
+    >>> model.load
+    0.5
+    >>> model.with_load(0.75).queues[0].arrivals
+    Poisson(rate=0.1875)
     """
 
     queues: tuple[Queue, ...]
@@ -103,7 +121,18 @@ class Model(Part):
         return tuple(self.each(lambda queue: resolve(queue.switchover_to, self._names)))
 
     def switchover(self, origin: int | str, destination: int | str) -> Distribution:
-        """Return the time to go from one queue to another, or to poll the same one again; by index or name."""
+        """Return the time to go from one queue to another, or to poll the same one again.
+
+        Parameters
+        ----------
+        origin, destination : int or str
+            The queue that the server leaves and the one that it goes to, each by index or name.
+
+        Returns
+        -------
+        Distribution
+            The origin's `switchover_to` for that destination if it has one, and else its `switchover`.
+        """
         index = self._names.index
         start: int = checked(index, origin, "origin")
         time = self.destinations[start].get(end := checked(index, destination, "destination"))
@@ -122,7 +151,18 @@ class Model(Part):
         return math.fsum(self.each(lambda queue: queue.load))
 
     def each(self, function: Callable[[Queue], Value]) -> list[Value]:
-        """Return `function` of every queue. It is called once for a queue that repeats; errors gain its index."""
+        """Return `function` of every queue.
+
+        Parameters
+        ----------
+        function : callable
+            Takes a `Queue`. It is called once for a queue that repeats. A `ModelError` gains the queue's index.
+
+        Returns
+        -------
+        list
+            One value for each queue.
+        """
         firsts, places = self._distinct
         values = [checked(function, self.queues[index], "queues", index) for index in firsts]
         return [values[place] for place in places]
@@ -135,7 +175,18 @@ class Model(Part):
         return [index for index, _ in known.values()], places
 
     def with_load(self, load: float) -> Self:
-        """Return this model with every arrival rate scaled by one factor, so that the total load is `load`."""
+        """Return this model with every arrival rate scaled by one factor.
+
+        Parameters
+        ----------
+        load : float
+            The total load that the new model is to have.
+
+        Returns
+        -------
+        Model
+            The scaled model. Its batches, services and switchovers are the same.
+        """
         load = checked(magnitude, load, "load")
         if (own := self.load) == 0:
             raise ModelError("there are no arrivals to scale; give a queue a positive rate first", ["load"])
@@ -147,7 +198,18 @@ class Model(Part):
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """Build a model from a dictionary laid out like a model file."""
+        """Build a model from a dictionary laid out like a model file.
+
+        Parameters
+        ----------
+        data : dict
+            It has the key "queues", and any of "time", "routing", "keep_setup" and "format".
+
+        Returns
+        -------
+        Model
+            The model, checked like any other.
+        """
         if not isinstance(data, Mapping):
             raise ModelError(f"a model must be a table with the key 'queues', got {show(data)}")
         fields = text_keys(with_plain_keys(data))
@@ -160,14 +222,31 @@ class Model(Part):
         return cls(**fields)
 
     def to_dict(self, *, compact: bool = False) -> dict[str, Any]:
-        """Return a dictionary that `from_dict` reads. If `compact`, equal neighbours share a row with a `count`."""
+        """Return a dictionary that `from_dict` reads.
+
+        Parameters
+        ----------
+        compact : bool, default False
+            Whether equal neighbours share a row with a `count`.
+
+        Returns
+        -------
+        dict
+            The model, laid out like a model file.
+        """
         counted = self._runs() if compact else ((queue, 1) for queue in self.queues)
         rows = [({"count": count} if count > 1 else {}) | _as_row(queue) for queue, count in counted]
         routing = {"routing": _with_lists(self.routing.model_dump())} if isinstance(self.routing, Routing) else {}
         return {"time": self.time, **routing, **({"keep_setup": True} if self.keep_setup else {}), "queues": rows}
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write this model to a .toml, .json, .csv or .xlsx file, which `pollsim.load` reads."""
+        """Write this model to a file, which `pollsim.load` reads.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file. Its ending gives the format: .toml, .json, .csv or .xlsx.
+        """
         data = {"format": FORMAT} | self.to_dict(compact=True)
         if queue_table.is_table(path, exists=False):
             queue_table.write(path, data, COLUMNS)
@@ -227,12 +306,31 @@ def load(
 ) -> Model:
     """Read a model from a .toml or .json file, or from a .csv, .txt or .xlsx table with a row for each queue.
 
-    Args:
-        path: The file.
-        columns: A table's own names for our keys, such as {"name": "Product", "rate": "Demand"}.
-        sheet: A workbook's sheet, by name or position. By default, the one that has such a table.
-        encoding: That of a text file which is not UTF-8, such as "cp1250".
-        unit: The unit of time to convert to, where a table's headers give units. By default that of the service.
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+    columns : dict, optional
+        A table's own names for our keys, such as `{"name": "Product", "rate": "Demand"}`.
+    sheet : str or int, optional
+        A workbook's sheet, by name or position. By default, the one that has such a table.
+    encoding : str, optional
+        That of a text file which is not UTF-8, such as "cp1250".
+    unit : str, optional
+        The unit of time to convert to, where a table's headers give units. By default that of the service.
+
+    Returns
+    -------
+    Model
+        The model that the file describes.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> model = ps.Model([ps.Queue(ps.Poisson(0.25), service=1, switchover=0.5, policy="gated")] * 2)
+    >>> model.save("ring.toml")
+    >>> ps.load("ring.toml") == model
+    True
     """
     reading = Reading.of(columns, sheet, encoding, unit)
     if queue_table.is_table(path):

@@ -15,9 +15,12 @@ _read_order = whole(1, 20)
 class Distribution(Part):
     """The law of a time or of a batch size. It never takes a negative value.
 
-    Attributes:
-        mean: The mean, always finite.
-        scv: The squared coefficient of variation: variance over squared mean.
+    Attributes
+    ----------
+    mean : float
+        The mean, always finite.
+    scv : float
+        The squared coefficient of variation: variance over squared mean.
     """
 
     if TYPE_CHECKING:  # a field in some subclasses and a property in the others
@@ -29,7 +32,18 @@ class Distribution(Part):
         def scv(self) -> float: ...
 
     def moment(self, order: int) -> float:
-        """Return E[X^order], which is infinite if the tail is too heavy."""
+        """Return the moment E[X^order].
+
+        Parameters
+        ----------
+        order : int
+            The power, from 1 to 20.
+
+        Returns
+        -------
+        float
+            The moment, which is infinite if the tail is too heavy.
+        """
         try:
             return self._moment(checked(_read_order, order, "order"))
         except OverflowError:
@@ -62,7 +76,18 @@ class Distribution(Part):
         return self.is_constant and self.mean.is_integer()
 
     def with_mean(self, mean: float) -> "Distribution":
-        """Return the member of this family that has the given mean."""
+        """Return the member of this family that has the given mean.
+
+        Parameters
+        ----------
+        mean : float
+            The new mean.
+
+        Returns
+        -------
+        Distribution
+            This distribution, stretched to that mean. A `Geometric` stays on 1, 2, ... instead.
+        """
         return self.replace(mean=mean)
 
     def __mul__(self, factor: float) -> "Distribution":

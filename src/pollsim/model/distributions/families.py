@@ -14,7 +14,19 @@ Variation = Annotated[float, BeforeValidator(between(1e-12, 1e6, "a plain number
 
 
 class Constant(Distribution):
-    """Always `value`. A plain number means the same wherever a distribution is taken."""
+    """Always `value`. A plain number means the same wherever a distribution is taken.
+
+    Parameters
+    ----------
+    value : float
+        The one value that is taken, 0 or more.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> ps.Queue(ps.Poisson(0.1), service=2, switchover=1, policy="gated").service == ps.Constant(2)
+    True
+    """
 
     type: Literal["constant"] = "constant"
     value: Magnitude
@@ -46,7 +58,19 @@ class Constant(Distribution):
 
 
 class Exponential(Distribution):
-    """The exponential distribution."""
+    """The exponential distribution.
+
+    Parameters
+    ----------
+    mean : float
+        The mean, which is 1 over the rate. It must be positive.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> ps.Exponential(mean=2).variance
+    4.0
+    """
 
     type: Literal["exponential"] = "exponential"
     mean: Positive
@@ -60,7 +84,21 @@ class Exponential(Distribution):
 
 
 class Erlang(Distribution):
-    """The sum of `k` equal exponential phases; `mean` is that of the sum."""
+    """The sum of `k` equal exponential phases; `mean` is that of the sum.
+
+    Parameters
+    ----------
+    k : int
+        The number of phases, at least 1.
+    mean : float
+        The mean, which must be positive.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> ps.Erlang(k=4, mean=2).scv
+    0.25
+    """
 
     type: Literal["erlang"] = "erlang"
     k: Annotated[int, BeforeValidator(whole(1, 10**12))]
@@ -75,7 +113,21 @@ class Erlang(Distribution):
 
 
 class Gamma(Distribution):
-    """The gamma distribution of shape 1/`scv`."""
+    """The gamma distribution of shape 1/`scv`.
+
+    Parameters
+    ----------
+    mean : float
+        The mean, which must be positive.
+    scv : float
+        The variance over the squared mean, from 1e-12 to 1e6.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> ps.Gamma(mean=2, scv=0.5).variance
+    2.0
+    """
 
     type: Literal["gamma"] = "gamma"
     mean: Positive
@@ -86,7 +138,21 @@ class Gamma(Distribution):
 
 
 class Lognormal(Distribution):
-    """The lognormal distribution; `mean` and `scv` are its own, not those of its logarithm."""
+    """The lognormal distribution; `mean` and `scv` are its own, not those of its logarithm.
+
+    Parameters
+    ----------
+    mean : float
+        The mean, which must be positive.
+    scv : float
+        The variance over the squared mean, from 1e-12 to 1e6.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> ps.Lognormal(mean=2, scv=3).moment(2)
+    16.0
+    """
 
     type: Literal["lognormal"] = "lognormal"
     mean: Positive
@@ -97,7 +163,23 @@ class Lognormal(Distribution):
 
 
 class Hyperexponential(Distribution):
-    """A mixture of two exponential phases, each of which brings half of the mean (balanced means)."""
+    """A mixture of two exponential phases, each of which brings half of the mean (balanced means).
+
+    Parameters
+    ----------
+    mean : float
+        The mean, which must be positive.
+    scv : float
+        The variance over the squared mean, from 1 to 1e6. For less than 1, use `Erlang` or `Gamma`.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> for probability, mean in ps.Hyperexponential(mean=1, scv=4).phases:
+    ...     print(f"{probability:.3f} {mean:.3f}")
+    0.113 4.436
+    0.887 0.564
+    """
 
     type: Literal["hyperexponential"] = "hyperexponential"
     mean: Positive
@@ -114,7 +196,21 @@ class Hyperexponential(Distribution):
 
 
 class Uniform(Distribution):
-    """The continuous uniform distribution from `low` to `high`."""
+    """The continuous uniform distribution from `low` to `high`.
+
+    Parameters
+    ----------
+    low : float
+        The least value, 0 or more.
+    high : float
+        The greatest value, at least `low`.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> ps.Uniform(low=1, high=3).with_mean(4).support
+    (2.0, 6.0)
+    """
 
     type: Literal["uniform"] = "uniform"
     low: Magnitude
@@ -147,7 +243,21 @@ class Uniform(Distribution):
 
 
 class Geometric(Distribution):
-    """The geometric distribution on 1, 2, ..."""
+    """The geometric distribution on 1, 2, ...
+
+    Its values are whole numbers, so it can give batch sizes and times in slots.
+
+    Parameters
+    ----------
+    mean : float
+        The mean, at least 1.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> ps.Poisson(0.125, batch=ps.Geometric(mean=4)).customer_rate
+    0.5
+    """
 
     type: Literal["geometric"] = "geometric"
     mean: Annotated[float, BeforeValidator(between(1, limits.LARGEST_NUMBER, "its values are 1, 2, ..."))]
@@ -178,7 +288,22 @@ class Geometric(Distribution):
 
 
 class Weibull(Distribution):
-    """The Weibull distribution: P(X > x) = exp(-(x/scale)^shape)."""
+    """The Weibull distribution: P(X > x) = exp(-(x/scale)^shape).
+
+    Parameters
+    ----------
+    mean : float
+        The mean, which must be positive. The `scale` follows from it.
+    shape : float
+        From 0.1 to 1,000. A shape of 1 gives the exponential distribution, and a smaller one a longer tail.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> time = ps.Weibull(mean=2, shape=0.5)
+    >>> round(time.scale, 3), round(time.scv, 3)
+    (1.0, 5.0)
+    """
 
     type: Literal["weibull"] = "weibull"
     mean: Positive
@@ -198,7 +323,22 @@ class Weibull(Distribution):
 
 
 class Pareto(Distribution):
-    """The Pareto distribution: P(X > x) = (scale/x)^shape. Moments of order `shape` and above are infinite."""
+    """The Pareto distribution: P(X > x) = (scale/x)^shape. Moments of order `shape` and above are infinite.
+
+    Parameters
+    ----------
+    mean : float
+        The mean, which must be positive. The `scale`, which is the least value, follows from it.
+    shape : float
+        From 1.001 to 1e6. The smaller it is, the heavier the tail.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> time = ps.Pareto(mean=2, shape=2)
+    >>> time.scale, time.variance
+    (1.0, inf)
+    """
 
     type: Literal["pareto"] = "pareto"
     mean: Positive

@@ -35,8 +35,21 @@ class Chain(NamedTuple):
 class PhaseType(Distribution):
     """The time until a Markov chain ends. It starts in phase i with probability `initial[i]`.
 
-    It moves from phase i to phase j at the rate `generator[i][j]`, and leaves phase i at the rate −`generator[i][i]`.
-    So it ends there at the rate by which row i sums to less than 0.
+    Parameters
+    ----------
+    initial : iterable of float
+        The probability of starting in each phase. They sum to 1. There are at most 100 phases.
+    generator : 2-D array-like of float
+        The chain moves from phase i to phase j at the rate `generator[i][j]`, and leaves phase i at the rate
+        −`generator[i][i]`. So it ends there at the rate by which row i sums to less than 0. It may pass through at most
+        200 phases on average.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> repair = ps.PhaseType(initial=[1, 0], generator=[[-2, 0.5], [0, -0.5]])
+    >>> round(repair.mean, 3), round(repair.scv, 3)
+    (1.0, 2.0)
     """
 
     type: Literal["phase-type"] = "phase-type"

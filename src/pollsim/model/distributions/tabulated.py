@@ -72,7 +72,21 @@ class Tabulated(Distribution):
 
 
 class Discrete(Tabulated):
-    """Each of `values` with the matching one of `probabilities`."""
+    """Each of `values` with the matching one of `probabilities`.
+
+    Parameters
+    ----------
+    values : iterable of float
+        The values that can be taken, each 0 or more.
+    probabilities : iterable of float
+        One for each value. They sum to 1.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> ps.Discrete(values=[1, 5], probabilities=[0.75, 0.25]).mean
+    2.0
+    """
 
     type: Literal["discrete"] = "discrete"
     values: Values
@@ -90,7 +104,20 @@ class Discrete(Tabulated):
 
 
 class Empirical(Tabulated):
-    """Observed `samples`, drawn independently and with replacement."""
+    """Observed `samples`, drawn independently and with replacement.
+
+    Parameters
+    ----------
+    samples : iterable of float
+        The observations, each 0 or more. Their order does not matter.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> time = ps.Empirical([1, 2, 2, 7])
+    >>> time.mean, time.support
+    (3.0, (1.0, 7.0))
+    """
 
     type: Literal["empirical"] = "empirical"
     samples: Values

@@ -40,16 +40,33 @@ _ARRIVAL, _SERVICE, _VISIT = map(_general.EVENTS.index, ("arrival", "service", "
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trace(Printed):
-    """What happened to each customer, and at each visit.
+    """What happened to each customer, and at each visit. `trace` and `replay` return it.
 
-    Attributes:
-        model: What was simulated.
-        customers: A row for each, in order of arrival: `queue`, `number` (at its queue, from 0), `arrival`, `service`,
-            `start`, `end`, `wait` and `lost`. The start, end and wait of one who was not served are NaN.
-        visits: A row for each, up to the one that serves the last of those customers: `queue`, `start`, `end`, `found`,
-            `served`, `left_behind`, and the `switchover` that followed. The last visit may be cut short. If the
-            model has set-ups, `setup` is the time that the visit spent on one.
-        seed: The seed of whatever was drawn.
+    Attributes
+    ----------
+    model : Model
+        What was simulated.
+    customers : pandas.DataFrame
+        A row for each, in order of arrival: `queue`, `number` (at its queue, from 0), `arrival`, `service`, `start`,
+        `end`, `wait` and `lost`. The start, end and wait of one who was not served are NaN.
+    visits : pandas.DataFrame
+        A row for each, up to the one that serves the last of those customers: `queue`, `start`, `end`, `found`,
+        `served`, `left_behind`, and the `switchover` that followed. The last visit may be cut short. If the model has
+        set-ups, `setup` is the time that the visit spent on one.
+    seed : int
+        The seed of whatever was drawn.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0.25), service=1, switchover=0.5, policy="gated")
+    >>> history = ps.replay(ps.Model([queue]), arrivals=[0.25, 0.75], empty_visits=False, seed=1)
+    >>> history.customers[["arrival", "start", "wait"]]
+       arrival  start  wait
+    0     0.25    0.5  0.25
+    1     0.75    2.0  1.25
+    >>> history.visits["served"].tolist()
+    [1, 1]
     """
 
     model: Model
@@ -86,13 +103,37 @@ def trace(
 ) -> Trace:
     """Record the first customers to arrive, and the visits until they have left. The model need not be stable.
 
-    Args:
-        model: The polling system.
-        customers: How many to record, over all queues.
-        waiting: The customers present at time 0: so many at every queue, a list, or a table by index or name.
-        server_at: The queue that the server polls at time 0; by default the first of its route.
-        empty_visits: Whether to record the visits that serve nobody. In light traffic they are nearly all.
-        seed: Fixes the trace. Variants of a model get the same arrivals and services from one seed.
+    Parameters
+    ----------
+    model : Model
+        The polling system.
+    customers : int, default 100
+        How many to record, over all queues.
+    waiting : int, list or dict, default 0
+        The customers present at time 0: so many at every queue, a list, or a dictionary by index or name.
+    server_at : int or str, optional
+        The queue that the server polls at time 0, by index or name; by default the first of its route.
+    empty_visits : bool, default True
+        Whether to record the visits that serve nobody. In light traffic they are nearly all.
+    seed : int, optional
+        Fixes the trace. Variants of a model get the same arrivals and services from one seed. By default one is drawn,
+        and recorded in the result.
+
+    Returns
+    -------
+    Trace
+        A frame of the customers, and one of the visits.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0.25), service=1, switchover=0.5, policy="gated")
+    >>> history = ps.trace(ps.Model([queue] * 2), customers=3, seed=1)
+    >>> history.customers[["queue", "arrival", "wait"]].round(2)
+       queue  arrival  wait
+    0      1     2.81  0.69
+    1      1     3.19  1.31
+    2      1     3.24  2.26
     """
     model, seed = read_model(model), options.read_seed(seed)
     count = checked(whole(1, MOST_CUSTOMERS), customers, "customers")
@@ -118,22 +159,52 @@ def replay(
 ) -> Trace:
     """Run a model's policies, route, capacities and orders on the user's own times, until all have left.
 
-    Times are given as a list with an array for each queue, a table of arrays by index or name, or for a single queue
-    one array. A frame or a file with a row for each time can stand for those. Times not given are drawn.
+    Times are given as a list with an array for each queue, a dictionary of arrays by index or name, or for a single
+    queue one array. A frame or a file with a row for each time can stand for those. Times not given are drawn.
 
-    Args:
-        model: The polling system. Its own arrivals are not used.
-        arrivals: The time at which each customer comes, counted from 0; or rows of `queue`, `arrival` and `service`.
-        services: The service time of each of those customers.
-        switchovers: The times to leave each queue, used in turn; or rows of `queue` and `switchover`.
-        columns: The log's own names for our columns, such as {"queue": "product", "arrival": "timestamp"}.
-        unit: The model's unit of time, such as "min", to which timestamps are converted. By default seconds.
-        dates: "day-first", "month-first", "spreadsheet" or "numbers", where the log leaves that open.
-        sheet: A workbook's sheet, by name or position. By default, the one that has such a table.
-        encoding: That of a text file which is not UTF-8, such as "cp1250".
-        server_at: The queue that the server polls at time 0; by default the first of its route.
-        empty_visits: Whether to record the visits that serve nobody.
-        seed: Fixes whatever is drawn: times not given, a random route or order, and the policies' coins.
+    Parameters
+    ----------
+    model : Model
+        The polling system. Its own arrivals are not used.
+    arrivals : arrays, pandas.DataFrame or path
+        The time at which each customer comes, counted from 0; or rows of `queue`, `arrival` and `service`.
+    services : arrays, optional
+        The service time of each of those customers. Rows of arrivals have them in their column `service` instead.
+    switchovers : arrays, pandas.DataFrame or path, optional
+        The times to leave each queue, used in turn; or rows of `queue` and `switchover`.
+    columns : dict, optional
+        The log's own names for our columns, such as `{"queue": "product", "arrival": "timestamp"}`.
+    unit : str, optional
+        The model's unit of time, such as "min", to which timestamps are converted. By default seconds.
+    dates : {"day-first", "month-first", "spreadsheet", "numbers"}, optional
+        How to read the log's dates, where the log leaves that open.
+    sheet : str or int, optional
+        A workbook's sheet, by name or position. By default, the one that has such a table.
+    encoding : str, optional
+        That of a text file which is not UTF-8, such as "cp1250".
+    server_at : int or str, optional
+        The queue that the server polls at time 0, by index or name; by default the first of its route.
+    empty_visits : bool, default True
+        Whether to record the visits that serve nobody.
+    seed : int, optional
+        Fixes whatever is drawn: times not given, a random route or order, and the policies' coins. By default one is
+        drawn, and recorded in the result.
+
+    Returns
+    -------
+    Trace
+        A frame of the customers, and one of the visits.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0.25), service=1, switchover=0.5, policy="gated")
+    >>> history = ps.replay(ps.Model([queue] * 2), arrivals=[[0, 1], [0.5]], services=[[2, 1], [1]], seed=1)
+    >>> history.customers[["queue", "arrival", "service", "wait"]]
+       queue  arrival  service  wait
+    0      0      0.0      2.0   0.0
+    1      1      0.5      1.0   2.0
+    2      0      1.0      1.0   3.0
     """
     model, seed = read_model(model), options.read_seed(seed)
     reading = Reading.of(columns, sheet, encoding, unit, dates)

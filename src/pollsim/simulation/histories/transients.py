@@ -39,17 +39,34 @@ _WORTH_THREADS = 200  # customers; a shorter replication spends most of its time
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Transient(Printed):
-    """Means over replications that all begin alike. Each estimate has one row a queue.
+    """Means over replications that all begin alike. Each estimate has one row a queue. `transient` returns it.
 
-    Attributes:
-        model: What was simulated.
-        wait: The mean wait of each queue's first customers, given that they are not lost. Column 0 is the first's.
-        times: When the queues were counted, in rising order.
-        queue_length: The mean number waiting at each of those times.
-        number_present: The same with the customer in service.
-        replications: The number of independent runs.
-        confidence: The level of each interval.
-        seed: The seed, given or drawn.
+    Attributes
+    ----------
+    model : Model
+        What was simulated.
+    wait : Estimate
+        The mean wait of each queue's first customers, given that they are not lost. Column 0 is the first's.
+    times : numpy.ndarray
+        When the queues were counted, in rising order.
+    queue_length : Estimate
+        The mean number waiting at each of those times.
+    number_present : Estimate
+        The same with the customer in service.
+    replications : int
+        The number of independent runs.
+    confidence : float
+        The level of each interval.
+    seed : int
+        The seed, given or drawn.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0.25), service=1, switchover=0.5, policy="gated")
+    >>> start = ps.transient(ps.Model([queue] * 2), customers=3, waiting=3, replications=100, seed=1)
+    >>> start.wait.mean.round(1).tolist()
+    [[0.0, 1.0, 2.0], [3.5, 4.5, 5.5]]
     """
 
     model: Model
@@ -112,16 +129,41 @@ def transient(
 ) -> Transient:
     """Estimate how a system moves from a given start. The model need not be stable.
 
-    Args:
-        model: The polling system.
-        customers: How many of each queue's first customers to find the mean wait of. Those `waiting` come first.
-        times: When to count the queues, after every decision of that instant.
-        waiting: The customers present at time 0: so many at every queue, a list, or a table by index or name.
-        server_at: The queue that the server polls at time 0; by default the first of its route.
-        replications: The number of independent runs.
-        confidence: The level of each interval.
-        seed: Fixes the result, whatever `n_jobs` is.
-        n_jobs: The number of workers. By default that of `joblib.parallel_config`, or else all cores.
+    Give `customers`, `times` or both.
+
+    Parameters
+    ----------
+    model : Model
+        The polling system.
+    customers : int, default 0
+        How many of each queue's first customers to find the mean wait of. Those `waiting` come first.
+    times : float or iterable of float, optional
+        When to count the queues, after every decision of that instant.
+    waiting : int, list or dict, default 0
+        The customers present at time 0: so many at every queue, a list, or a dictionary by index or name.
+    server_at : int or str, optional
+        The queue that the server polls at time 0, by index or name; by default the first of its route.
+    replications : int, default 10,000
+        The number of independent runs.
+    confidence : float, default 0.95
+        The level of each interval.
+    seed : int, optional
+        Fixes the result, whatever `n_jobs` is. By default one is drawn, and recorded in the result.
+    n_jobs : int, optional
+        The number of workers. By default that of `joblib.parallel_config`, or else all cores.
+
+    Returns
+    -------
+    Transient
+        The mean waits of those customers and the mean queue lengths at those times, with their intervals.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0.25), service=1, switchover=0.5, policy="gated")
+    >>> backlog = ps.transient(ps.Model([queue]), times=[0, 5, 20], waiting=10, replications=500, seed=1)
+    >>> backlog.number_present.mean.round(1).tolist()
+    [[10.0, 6.2, 0.4]]
     """
     model, seed, confidence = read_model(model), options.read_seed(seed), options.read_confidence(confidence)
     count, moments = checked(whole(0), customers, "customers"), checked(_read_times, times, "times")

@@ -31,23 +31,50 @@ def compare(
 ) -> Comparison:
     """Simulate variants on the same arrivals and services, and estimate how each differs from a baseline.
 
-    Args:
-        variants: A dictionary of names and models, or a list of models. With a grid, a model or a function.
-        grid: What to vary, as for `sweep`: {"policy": ["exhaustive", "gated"]}. Each point is a variant.
-        baseline: The name or the position of the variant that the others are compared with; by default the first.
-        seed: Fixes the result, whatever `n_jobs` is. By default one is drawn, and recorded in the result.
-        n_jobs: The number of workers. By default that of `joblib.parallel_config`, or else all cores.
-        progress: Whether to show a progress bar. By default a long run does, if standard error is a terminal.
-        options: Those of `simulate`. Numbers of customers are for each variant, and `max_seconds` is for all.
-            `precision` bounds the half-width of each queue's difference, as a share of the larger of the two waits;
-            or, as a dictionary, that of the differences in the measures that it names.
+    Parameters
+    ----------
+    variants : dict, list, Model or callable
+        A dictionary of names and models, or a list of models. With a grid, a model or a function.
+    grid : dict, list of dict or pandas.DataFrame, optional
+        What to vary, as for `sweep`: `{"policy": ["exhaustive", "gated"]}`. Each point is a variant.
+    baseline : str or int, optional
+        The name or the position of the variant that the others are compared with; by default the first.
+    seed : int, optional
+        Fixes the result, whatever `n_jobs` is. By default one is drawn, and recorded in the result.
+    n_jobs : int, optional
+        The number of workers. By default that of `joblib.parallel_config`, or else all cores.
+    progress : bool, optional
+        Whether to show a progress bar. By default a long run does, if standard error is a terminal.
+    **options
+        Those of `simulate`. Numbers of customers are for each variant, and `max_seconds` is for all. `precision` bounds
+        the half-width of each queue's difference, as a share of the larger of the two waits; or, as a dictionary, that
+        of the differences in the measures that it names.
 
-    Raises:
-        UnstableError: If the baseline is unstable. Any other unstable variant is reported as such.
-        ModelError: On any other bad input.
+    Returns
+    -------
+    Comparison
+        Each variant's result, and its differences from the baseline with their intervals.
 
-    Warns:
-        SimulationWarning: If a variant is unstable, the precision was not reached, or the intervals are in doubt.
+    Raises
+    ------
+    UnstableError
+        If the baseline is unstable. Any other unstable variant is reported as such.
+    ModelError
+        On any other bad input.
+
+    Warns
+    -----
+    SimulationWarning
+        If a variant is unstable, the precision was not reached, or the intervals are in doubt.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0.25), service=ps.Exponential(1), switchover=0.5, policy="gated")
+    >>> model = ps.Model([queue] * 2)
+    >>> comparison = ps.compare(model, {"policy": ["exhaustive", "gated"]}, seed=1)
+    >>> comparison.difference(1).mean.round(1).tolist()
+    [0.5, 0.5]
     """
     models = read_variants(variants, grid)
     base: str = next(iter(models))

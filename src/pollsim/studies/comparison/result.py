@@ -26,13 +26,33 @@ from pollsim.tables import Printed, Table
 class Comparison(Printed):
     """Variants that ran on common random numbers, and their paired differences from a baseline.
 
-    Attributes:
-        models: The variants, by name.
-        baseline: The name of the one that the others are compared with.
-        results: The `Result` of each variant that is stable.
-        converged: False if the precision was not reached, or any of those has a warning.
-        warnings: The reasons why not, and the unstable variants.
-        seed: The seed, given or drawn.
+    `compare` returns it.
+
+    Attributes
+    ----------
+    models : dict of str to Model
+        The variants, by name.
+    baseline : str
+        The name of the one that the others are compared with.
+    results : dict of str to Result
+        The `Result` of each variant that is stable.
+    converged : bool
+        False if the precision was not reached, or any of those results has a warning.
+    warnings : tuple of str
+        The reasons why not, and the unstable variants.
+    seed : int
+        The seed, given or drawn.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0.25), service=ps.Exponential(1), switchover=0.5, policy="gated")
+    >>> model = ps.Model([queue] * 2)
+    >>> comparison = ps.compare({"now": model, "busier": model.with_load(0.6)}, seed=1)
+    >>> comparison.baseline, comparison.converged
+    ('now', True)
+    >>> round(comparison.relative_difference("busier", "overall_wait").mean, 1)
+    0.4
     """
 
     models: dict[str, Model]
@@ -47,18 +67,52 @@ class Comparison(Printed):
     def difference(self, variant: str | int, measure: str = WAIT) -> Estimate[Any]:
         """Return a variant's measure less the baseline's, at each of its queues or for the whole system.
 
-        Args:
-            variant: Its name, or its position.
-            measure: "wait", "overall_wait", or another in the frame, such as "loss", "sojourn" or "quantile_0.99".
+        Parameters
+        ----------
+        variant : str or int
+            Its name, or its position.
+        measure : str, default "wait"
+            "wait", "overall_wait", or another in the frame, such as "loss", "sojourn" or "quantile_0.99".
+
+        Returns
+        -------
+        Estimate
+            The difference, with its interval.
         """
         return self._find(variant, measure).absolute
 
     def relative_difference(self, variant: str | int, measure: str = WAIT) -> Estimate[Any]:
-        """Return that difference as a share of the baseline's value; NaN where that is 0."""
+        """Return a variant's difference from the baseline, as a share of the baseline's value.
+
+        Parameters
+        ----------
+        variant : str or int
+            Its name, or its position.
+        measure : str, default "wait"
+            "wait", "overall_wait", or another in the frame, such as "loss", "sojourn" or "quantile_0.99".
+
+        Returns
+        -------
+        Estimate
+            The share, with its interval; NaN where the baseline's value is 0.
+        """
         return self._find(variant, measure).relative
 
     def variance_reduction(self, variant: str | int, measure: str = WAIT) -> Any:
-        """Return how many times longer independent runs must be to give that difference as precisely."""
+        """Return how many times longer independent runs must be to give a variant's difference as precisely.
+
+        Parameters
+        ----------
+        variant : str or int
+            Its name, or its position.
+        measure : str, default "wait"
+            "wait", "overall_wait", or another in the frame, such as "loss", "sojourn" or "quantile_0.99".
+
+        Returns
+        -------
+        numpy.ndarray or float
+            The factor at each queue, or one for a measure of the whole system.
+        """
         return self._find(variant, measure).variance_reduction[()].copy()
 
     def to_frame(self) -> Frame:

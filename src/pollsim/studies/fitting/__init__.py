@@ -47,26 +47,68 @@ def fit(
 ) -> Fit:
     """Fit a model to a log with a row for each arrival.
 
-    Args:
-        log: A frame, or a CSV or Excel file. It has the columns queue and arrival, and any of batch, service,
-            switchover and setup.
-        model: What the log does not say: a Model, or a file with a row for each queue, which need not be complete. It
-            also gives the order of the queues. Without it, they are in the order of the alphabet.
-        columns: The log's own names for ours, such as {"queue": "product", "arrival": "timestamp"}.
-        unit: The model's unit of time, such as "min". Timestamps, and times with a unit, are converted to it.
-        dates: "day-first", "month-first", "spreadsheet" or "numbers", where the log leaves that open.
-        sheet: The log's sheet in a workbook.
-        encoding: That of text files which are not UTF-8.
-        model_columns, model_sheet: The same as `columns` and `sheet`, for a table of queues.
-        closed_after: A silence longer than this, in the model's unit, is taken for a night or a weekend and left out.
-        service, switchover, setup, policy: One for all queues, a list, or a dictionary by name. These take the place
-            of what the log or `model` says. If nothing gives them, switchovers take no time and service is exhaustive.
-        keep_setup: As for `Model`.
-        confidence: The level of the waits' intervals.
-        seed, n_jobs, progress: As for `sweep`, in working out those intervals. The model does not depend on the seed.
+    Parameters
+    ----------
+    log : pandas.DataFrame, str or path-like
+        A frame, or a CSV or Excel file. It has the columns `queue` and `arrival`, and any of `batch`, `service`,
+        `switchover` and `setup`.
+    model : Model, str or path-like, optional
+        What the log does not say: a `Model`, or a file with a row for each queue, which need not be complete. It also
+        gives the order of the queues. Without it, they are in the order of the alphabet.
+    columns : dict, optional
+        The log's own names for ours, such as `{"queue": "product", "arrival": "timestamp"}`.
+    unit : str, optional
+        The model's unit of time, such as "min". Timestamps, and times with a unit, are converted to it. By default
+        timestamps are converted to seconds.
+    dates : {"day-first", "month-first", "spreadsheet", "numbers"}, optional
+        How to read the log's dates, where the log leaves that open.
+    sheet : str or int, optional
+        The log's sheet in a workbook, by name or position.
+    encoding : str, optional
+        That of text files which are not UTF-8.
+    model_columns : dict, optional
+        The same as `columns`, for a table of queues.
+    model_sheet : str or int, optional
+        The same as `sheet`, for a table of queues.
+    closed_after : float, optional
+        A silence longer than this, in the model's unit, is taken for a night or a weekend and left out.
+    service, switchover, setup, policy : optional
+        As for `Queue`: one for all queues, a list, or a dictionary by name. These take the place of what the log or
+        `model` says. If nothing gives them, switchovers take no time and service is exhaustive.
+    keep_setup : bool, optional
+        As for `Model`. By default that of `model`, or else False.
+    confidence : float, default 0.95
+        The level of the waits' intervals.
+    seed : int, optional
+        Fixes those intervals. The model does not depend on it. By default one is drawn, and recorded in the result.
+    n_jobs : int, optional
+        The number of workers that work out those intervals, as for `sweep`.
+    progress : bool, optional
+        Whether to show a progress bar meanwhile, as for `sweep`.
 
-    Warns:
-        SimulationWarning: For each way in which the model may mislead.
+    Returns
+    -------
+    Fit
+        The fitted `model`, how well each time fits, and the waits with intervals that allow for the log's own error.
+
+    Warns
+    -----
+    SimulationWarning
+        For each way in which the model may mislead.
+
+    References
+    ----------
+    Rubin (1981), for the Bayesian bootstrap that gives the intervals.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0.25), service=ps.Exponential(1), switchover=0.5, policy="gated")
+    >>> model = ps.Model([queue] * 2)
+    >>> log = ps.trace(model, customers=1000, seed=1).customers[["queue", "arrival", "service"]]
+    >>> fitted = ps.fit(log, switchover=0.5, policy="gated", seed=1)
+    >>> round(fitted.model.load, 1)
+    0.5
     """
     level = checked(between(0.5, 0.999, "0.95 asks for 95%"), confidence, "confidence")
     seed, running = read_seed(seed), (read_n_jobs(n_jobs), read_progress(progress))

@@ -21,18 +21,34 @@ PARTS = ("gaps", *TIMES)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Printed):
-    """A model that was fitted to a log.
+    """A model that was fitted to a log. `fit` returns it.
 
     Its waits are worked out when they are first shown, by printing it or by `to_frame`. That takes some seconds if
     they must be simulated.
 
-    Attributes:
-        model: The model, to be saved, edited and run.
-        warnings: The ways in which it may mislead.
-        assumptions: What neither the log nor the user said, and was filled in.
-        unit: The model's unit of time; None if it is whatever the log's numbers are in.
-        confidence: The level of the intervals.
-        seed: The seed behind them, given or drawn.
+    Attributes
+    ----------
+    model : Model
+        The model, to be saved, edited and run.
+    warnings : tuple of str
+        The ways in which it may mislead.
+    assumptions : tuple of str
+        What neither the log nor the user said, and was filled in.
+    unit : str or None
+        The model's unit of time; None if it is whatever the log's numbers are in.
+    confidence : float
+        The level of the intervals.
+    seed : int
+        The seed behind them, given or drawn.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0.25), service=ps.Exponential(1), switchover=0.5, policy="gated")
+    >>> model = ps.Model([queue] * 2)
+    >>> log = ps.trace(model, customers=1000, seed=1).customers[["queue", "arrival", "service"]]
+    >>> ps.fit(log, switchover=0.5, seed=1).assumptions
+    ('Where no policy was given, service is exhaustive.',)
     """
 
     model: Model

@@ -49,14 +49,42 @@ def heavy_traffic(
 ) -> HeavyTraffic:
     """Scale the arrivals towards the critical load, and extrapolate (1 − load/critical load)·wait to it.
 
-    Args:
-        model: The polling system, at any load.
-        shares: The steps, as shares of the critical load.
-        critical_load: Needed only for a model whose critical load theory does not know.
-        store, seed, n_jobs, progress, **options: As for `sweep`.
+    Parameters
+    ----------
+    model : Model
+        The polling system, at any load.
+    shares : iterable of float, default (0.9, 0.98, 0.99, 0.995, 0.998, 0.999)
+        The steps, as shares of the critical load. The nearer one is to 1, the longer it takes.
+    critical_load : float, optional
+        Needed only for a model whose critical load theory does not know.
+    store : str or path-like, optional
+        An SQLite file that keeps each finished point, so that a later call computes only what is missing.
+    seed : int, optional
+        Fixes the numbers, as for `sweep`. By default one is drawn, and recorded in the result.
+    n_jobs : int, optional
+        The number of workers. By default that of `joblib.parallel_config`, or else all cores.
+    progress : bool, optional
+        Whether to show a progress bar. By default it is shown if standard error is a terminal.
+    **options
+        The other options of `simulate`, for each step.
 
-    Warns:
-        SimulationWarning: If a step did not converge, or the steps are too few or stop too early.
+    Returns
+    -------
+    HeavyTraffic
+        The scaled waits at each step, their extrapolated limits, and the limits by theory where it has them.
+
+    Warns
+    -----
+    SimulationWarning
+        If a step did not converge, or the steps are too few or stop too early.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> model = ps.Model([ps.Queue(ps.Poisson(0.5), service=1, switchover=1, policy="exhaustive")])
+    >>> study = ps.heavy_traffic(model, shares=[0.8, 0.9, 0.95], precision=0.05, seed=1)
+    >>> study.limit.mean.round(1).tolist(), study.limit_exact.round(1).tolist()
+    ([0.5], [0.5])
     """
     model = read_model(model)
     steps = np.array(checked(partial(read_levels, read=_read_share), shares, "shares"))

@@ -19,18 +19,37 @@ from pollsim.tables import Table, estimate_cells, number, queue_label, shortened
 class HeavyTraffic(StudyResult):
     """The scaled waits, (1 − load/critical load)·wait, on the way to the critical load.
 
-    `to_frame` has the rows of the sweep over the steps, each with its `scaled_wait` and its queue's `limit`.
+    `heavy_traffic` returns it. `to_frame` has the rows of the sweep over the steps, each with its `scaled_wait` and its
+    queue's `limit`.
 
-    Attributes:
-        model: The model, as it was given.
-        critical_load: The load at which it becomes unstable.
-        shares: The steps, as rising shares of the critical load.
-        scaled_wait: One row a step, and one column a queue.
-        step_converged: Whether each step converged. Only those that did count towards the limit.
-        limit: Each queue's extrapolated limit; NaN if fewer than two steps converged.
-        limit_exact: The limit by theory; NaN where none is known.
-        warnings: The reasons to doubt the limit.
-        seed: The seed, given or drawn.
+    Attributes
+    ----------
+    model : Model
+        The model, as it was given.
+    critical_load : float
+        The load at which it becomes unstable.
+    shares : numpy.ndarray
+        The steps, as rising shares of the critical load.
+    scaled_wait : Estimate
+        One row a step, and one column a queue.
+    step_converged : numpy.ndarray of bool
+        Whether each step converged. Only those that did count towards the limit.
+    limit : Estimate
+        Each queue's extrapolated limit; NaN if fewer than two steps converged.
+    limit_exact : numpy.ndarray
+        The limit by theory; NaN where none is known.
+    warnings : tuple of str
+        The reasons to doubt the limit.
+    seed : int
+        The seed, given or drawn.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> model = ps.Model([ps.Queue(ps.Poisson(0.5), service=1, switchover=1, policy="exhaustive")])
+    >>> study = ps.heavy_traffic(model, shares=[0.8, 0.9, 0.95], precision=0.05, seed=1)
+    >>> study.critical_load, study.step_converged.tolist()
+    (1.0, [True, True, True])
     """
 
     model: Model

@@ -58,25 +58,65 @@ def optimize(
 ) -> Optimum:
     """Find the point of a grid that has the least cost, and simulate the others only until they are out of the race.
 
-    Args:
-        model, grid: As for `sweep`.
-        cost: What it costs for one customer of each queue to wait a unit of time, as a list or a dictionary by name;
-            by default 1. The sum of cost·rate·wait is minimised. Or give your own function of a `Result`, such as
-            ``lambda result: result.wait.mean.max()``.
-        constraints: The most that some estimates may be, by their names in a sweep's frame, as in
-            ``{"loss": 0.01, "quantile_0.99": 60}``. A bound is one number for all queues, a list, or a dictionary.
-        precision: The chosen point's cost is within this share of the least,
-        confidence: with at least this chance.
-        max_customers: The most that one run may count.
-        max_seconds: No further round of the race starts after this long.
-        store, seed, n_jobs, progress: As for `sweep`.
-        **options: The measures, quantiles and tails that your function reads; controls, replications and warmup.
+    Parameters
+    ----------
+    model : Model or callable
+        A model, or a function of the grid's names that returns one.
+    grid : dict, list of dict or pandas.DataFrame
+        The points to choose among, as for `sweep`.
+    cost : float, list, dict or callable, optional
+        What it costs for one customer of each queue to wait a unit of time, as a list or a dictionary by name; by
+        default 1. The sum of cost·rate·wait is minimised. Or give your own function of a `Result`, such as
+        `lambda result: result.wait.mean.max()`.
+    constraints : dict, optional
+        The most that some estimates may be, by their names in a sweep's frame, as in
+        `{"loss": 0.01, "quantile_0.99": 60}`. A bound is one number for all queues, a list, or a dictionary.
+    precision : float, default 0.01
+        The chosen point's cost is within this share of the least.
+    confidence : float, default 0.95
+        The least chance with which that holds.
+    max_customers : int, optional
+        The most that one run may count. By default, some tens of seconds' worth.
+    max_seconds : float, optional
+        No further round of the race starts after this long. By default there is no limit.
+    store : str or path-like, optional
+        An SQLite file that keeps each finished point, so that a later call computes only what is missing.
+    seed : int, optional
+        Fixes the numbers, as for `sweep`. By default one is drawn, and recorded in the result.
+    n_jobs : int, optional
+        The number of workers. By default that of `joblib.parallel_config`, or else all cores.
+    progress : bool, optional
+        Whether to show a progress bar. By default it is shown if standard error is a terminal.
+    **options
+        Options of `simulate`: the `measures`, `quantiles` and `tails` that your function reads; `controls`,
+        `replications` and `warmup`.
 
-    Raises:
-        ModelError: If no point is stable and meets the constraints.
+    Returns
+    -------
+    Optimum
+        The best point, with its model and its cost, and what became of every other.
 
-    Warns:
-        SimulationWarning: If the race was not decided, or a point failed.
+    Raises
+    ------
+    ModelError
+        If no point is stable and meets the constraints.
+
+    Warns
+    -----
+    SimulationWarning
+        If the race was not decided, or a point failed.
+
+    References
+    ----------
+    Kalyanakrishnan, Tewari, Auer and Stone (2012), for the race, which is their LUCB procedure.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0.25), service=ps.Exponential(1), switchover=0.5, policy="gated")
+    >>> model = ps.Model([queue] * 2)
+    >>> ps.optimize(model, {"policy": ["gated", "exhaustive"]}, seed=1).point
+    {'policy': 'exhaustive'}
     """
     require_known(options, list(RaceOptions.__annotations__))
     precision = checked(read_share, precision, "precision")

@@ -19,12 +19,38 @@ def first_guess(model: Model, choice: str, *, total: int | None = None, cost: Pe
 
     The rules are for Poisson arrivals, and take each queue's switchover and set-up as the price of a visit.
 
-    Args:
-        model: The model to start from.
-        choice: "limits" (Borst, Boxma and Levy 1995), "table" (Boxma, Levy and Weststrate 1991) or "probabilities",
-            for random routing (the same authors, 1990). The last two need exhaustive or gated service.
-        total: The sum of the limits, which must be given; or the length of the table, by default twice the queues.
-        cost: As for `optimize`, but not a function.
+    Parameters
+    ----------
+    model : Model
+        The model to start from.
+    choice : {"limits", "table", "probabilities"}
+        What to choose: the `k` of limited service at each queue, a polling table, or the probabilities of random
+        routing. The first needs a cyclic route. The last two need exhaustive or gated service.
+    total : int, optional
+        The sum of the limits, which must be given; or the length of the table, by default twice the queues.
+    cost : float, list or dict, optional
+        What it costs for one customer of each queue to wait a unit of time; by default 1. It is as for `optimize`, but
+        not a function.
+
+    Returns
+    -------
+    Model
+        A copy with the suggested policies or routing.
+
+    References
+    ----------
+    - Borst, Boxma and Levy (1995), for limits.
+    - Boxma, Levy and Weststrate (1991), for tables.
+    - Boxma, Levy and Weststrate (1990), for probabilities.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0.25), service=ps.Exponential(1), switchover=0.5, policy="gated")
+    >>> model = ps.Model([queue] * 2)
+    >>> guess = ps.first_guess(model, "limits", total=8, cost=[1, 9])
+    >>> [queue.policy.k for queue in guess.queues]
+    [2, 6]
     """
     model = read_model(model)
     if (choice := str(respelled(choice, CHOICES))) not in CHOICES:

@@ -29,21 +29,41 @@ _MOST_RUNNERS_UP = 10
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Optimum(StudyResult):
-    """The best point of a grid.
+    """The best point of a grid. `optimize` returns it.
 
     `to_frame` has a row for each point: the grid's names, the `cost` with its `stderr`, `low` and `high`, a `status`
     with its `reason`, the `customers` that were spent on it, and each constrained estimate at its worst queue. The
     status is "best", "tied", "worse", "undecided", "infeasible", "borderline", "unstable" or "failed".
 
-    Attributes:
-        model: The model at that point.
-        point: Its values, by the grid's names.
-        cost: Its cost, from a run that had no part in the choice.
-        wait: Its mean waits, from the same run.
-        precision: Its cost is within this share of the least,
-        confidence: with at least this chance, unless there is a warning.
-        warnings: The reasons to doubt that.
-        seed: The seed, given or drawn.
+    Attributes
+    ----------
+    model : Model
+        The model at that point.
+    point : dict
+        Its values, by the grid's names.
+    cost : Estimate
+        Its cost, from a run that had no part in the choice.
+    wait : Estimate
+        Its mean waits, from the same run.
+    precision : float
+        Its cost is within this share of the least.
+    confidence : float
+        The least chance with which that holds, unless there is a warning.
+    warnings : tuple of str
+        The reasons to doubt that.
+    seed : int
+        The seed, given or drawn.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0.25), service=ps.Exponential(1), switchover=0.5, policy="gated")
+    >>> model = ps.Model([queue] * 2)
+    >>> best = ps.optimize(model, {"policy": ["gated", "exhaustive"]}, seed=1)
+    >>> best.to_frame()[["policy", "cost", "status"]].round(3)
+           policy   cost status
+    0       gated  1.125  worse
+    1  exhaustive  0.875   best
     """
 
     model: Model

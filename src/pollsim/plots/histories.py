@@ -11,7 +11,7 @@ from pollsim.arrays import Array, Axes, Frame
 from pollsim.checks import checked, non_negative, show, unknown
 from pollsim.errors import ModelError
 from pollsim.model import Model, discipline_of
-from pollsim.plots import drawing
+from pollsim.plots import drawing, labels
 from pollsim.plots.drawing import THEORY, QueuesLike, finite
 from pollsim.simulation.histories import Trace, Transient
 from pollsim.tables import queue_label
@@ -19,17 +19,34 @@ from pollsim.theory.analysis import Analysis
 
 _MOST_CUSTOMERS, _CLEAR_MOVES = 200, 300  # more cannot be told apart
 _BAR, _ROOM = 0.07, 0.65  # of the distance between two queues: half a service's bar, and the longest line of customers
-_TITLES = {"queue_length": "mean number waiting", "number_present": "mean number present", "wait": "mean wait"}
+_MEASURES = "queue_length", "number_present", "wait"
 
 
 def timeline(trace: Trace, *, start: float = 0, end: float | None = None, ax: Axes | None = None) -> Axes:
     """Draw the server's way from queue to queue, its services, and the customers who arrive, wait or are lost.
 
-    Args:
-        trace: What `trace` or `replay` returned.
-        start: The first time to show.
-        end: The last; by default when the trace ends, or when 200 more customers have come.
-        ax: The axes to draw on.
+    Parameters
+    ----------
+    trace : Trace
+        What `trace` or `replay` returned.
+    start : float, default 0
+        The first time to show.
+    end : float, optional
+        The last. By default when the trace ends, or when 200 more customers have come.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> model = ps.Model([ps.Queue(ps.Poisson(0.2), ps.Exponential(1), 0.5, "gated")] * 2)
+    >>> ps.plots.timeline(ps.trace(model, 20, seed=1)).get_xlabel()
+    'time'
     """
     drawing.require(trace, Trace, "trace", "trace or replay")
     start, end = _window(trace, start, end)
@@ -51,8 +68,8 @@ def timeline(trace: Trace, *, start: float = 0, end: float | None = None, ax: Ax
 
     queues, margin = trace.model.queues, 0.01 * (end - start)
     if len(queues) <= drawing.MOST_LABELS:
-        labels = [drawing.literal(queue_label(index, queue.name)) for index, queue in enumerate(queues)]
-        ax.set_yticks(range(len(queues)), labels)
+        names = [drawing.literal(queue_label(index, queue.name)) for index, queue in enumerate(queues)]
+        ax.set_yticks(range(len(queues)), names)
     ax.set(xlabel="time", ylabel="queue", xlim=(start - margin, end + margin), ylim=(len(queues) - 0.7, -0.8))
     drawing.legend(ax, [], marks, outside=True)
     return ax
@@ -133,15 +150,33 @@ def transient(
 ) -> Axes:
     """Draw how a mean moves from the start, with its band, and its exact value in the steady state if that is known.
 
-    Args:
-        result: What `transient` returned.
-        measure: "queue_length" or "number_present" against time, or "wait" against the customer's number. By default
-            the first of those that was estimated.
-        queue: The queues to draw, by index or name. By default all.
-        ax: The axes to draw on.
+    Parameters
+    ----------
+    result : Transient
+        What `transient` returned.
+    measure : {"queue_length", "number_present", "wait"}, optional
+        The first two are drawn against time, and the wait against the customer's number. By default the first of them
+        that was estimated.
+    queue : int, str or list of those, optional
+        The queues to draw, by index or name. By default all.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> model = ps.Model([ps.Queue(ps.Poisson(0.2), ps.Exponential(1), 0.5, "gated")] * 2)
+    >>> result = ps.transient(model, times=[0, 5, 10], replications=200, seed=1)
+    >>> ps.plots.transient(result).get_ylabel()
+    'mean number waiting'
     """
     drawing.require(result, Transient, "result", "transient")
-    known = [name for name in _TITLES if getattr(result, name).mean.size]
+    known = [name for name in _MEASURES if getattr(result, name).mean.size]
     if (measure := known[0] if measure is None else measure) not in known:
         raise ModelError(unknown("measure", measure, known), ["measure"])
     names, estimate = [each.name for each in result.model.queues], getattr(result, measure)
@@ -149,17 +184,17 @@ def transient(
     places = np.arange(estimate.mean.shape[1]) if measure == "wait" else result.times
     limits = _steady_state(result.model, measure)
     lines, marks = [], dict[str, Any]()
-    for index, colour in zip(indices, drawing.colours(len(indices)), strict=True):
+    for index, style in zip(indices, drawing.styles(ax, len(indices)), strict=True):
         own = estimate[index]
-        ax.fill_between(places, finite(own.low), finite(own.high), color=colour, alpha=0.25, linewidth=0)
-        (line,) = ax.plot(places, finite(own.mean), color=colour, marker="o" * (len(places) <= 40), markersize=3)
+        ax.fill_between(places, finite(own.low), finite(own.high), color=style.colour, alpha=0.2, linewidth=0)
+        (line,) = ax.plot(places, finite(own.mean), **style.line(len(places)))
         lines.append((line, drawing.queue_name(index, names[index])))
         if np.isfinite(limits[index]):
-            ax.axhline(limits[index], **THEORY | {"color": colour})
+            ax.axhline(limits[index], **THEORY | {"color": style.colour})
             (marks["steady state"],) = ax.plot([], [], **THEORY)
-    ax.set(xlabel="customer's number at its queue" if measure == "wait" else "time", ylabel=_TITLES[measure])
+    ax.set(xlabel="customer's number at its queue" if measure == "wait" else "time", ylabel=labels.measure(measure))
     ax.locator_params(axis="x", integer=measure == "wait")
-    ax.set_ylim(bottom=0)
+    drawing.start_at_zero(ax)
     drawing.legend(ax, lines, marks)
     return ax
 

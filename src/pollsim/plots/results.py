@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -16,55 +15,101 @@ from pollsim.tables import queue_label
 
 
 def waits(result: Result, *, ax: Axes | None = None) -> Axes:
-    """Draw each queue's mean wait with its interval, and the exact waits or else the approximations."""
+    """Draw each queue's mean wait with its interval, and the exact waits or else the approximations.
+
+    Parameters
+    ----------
+    result : Result
+        What `simulate` returned.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> model = ps.Model([ps.Queue(ps.Poisson(0.2), ps.Exponential(1), 0.5, "gated")] * 2)
+    >>> ax = ps.plots.waits(ps.simulate(model, precision=0.05, seed=1))
+    >>> ax.get_ylabel()
+    'mean wait'
+    """
     drawing.require(result, Result, "result", "simulate")
     ax, wait, theory = drawing.axes(ax), result.wait, result.theory
     places = np.arange(len(wait.mean))
     few = len(places) <= drawing.MOST_LABELS
-    style: dict[str, Any] = {"markersize": 4, "capsize": 4} if few else {"markersize": 2, "elinewidth": 0.5}
-    drawn = ax.errorbar(places, finite(wait.mean), bars(wait.mean, wait.low, wait.high), fmt="o", **style)
-    entries: dict[str, Any] = {f"simulated, {100 * result.confidence:g}% interval": drawn}
-    if np.isfinite(theory.wait).any():
-        entries["exact"] = ax.hlines(finite(theory.wait), places - 0.3, places + 0.3, **THEORY)
-    else:
-        for (name, found), marker in zip(theory.approximations.items(), cycle("vsD^")):
-            (line,) = ax.plot(places, finite(found.wait), marker, fillstyle="none", markersize=7 if few else 3)
-            entries[name + " (upper bound)" * found.is_upper_bound] = line
+    is_exact = np.isfinite(theory.wait).any()
+    approximations = {} if is_exact else theory.approximations
+    own, *others = drawing.styles(ax, 1 + len(approximations))
+    looks = own.marks(5) | {"capsize": 4} if few else own.marks(2) | {"elinewidth": 0.5}
+    drawn = ax.errorbar(places, finite(wait.mean), bars(wait.mean, wait.low, wait.high), zorder=2.5, **looks)
+    lines: list[tuple[Any, str]] = [(drawn, f"simulated, {100 * result.confidence:g}% interval")]
+    marks = {"exact": ax.hlines(finite(theory.wait), places - 0.3, places + 0.3, **THEORY)} if is_exact else {}
+    for number, ((name, found), style) in enumerate(zip(approximations.items(), others, strict=True), 1):
+        aside = 0.06 + 0.3 * number / max(len(others), 5)  # methods often agree, and would hide each other
+        (line,) = ax.plot(places + aside, finite(found.wait), fillstyle="none", **style.marks(6 if few else 3))
+        lines.append((line, name + " (upper bound)" * found.is_upper_bound))
     for place in places[np.isinf(wait.mean)]:
         drawing.mark_overloaded(ax, place)
     if few:
         labels = [queue_label(index, queue.name) for index, queue in enumerate(result.model.queues)]
         drawing.label_places(ax, labels)
     ax.set(xlabel="queue", ylabel="mean wait", xlim=(-0.5, len(places) - 0.5))
-    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
-    drawing.legend(ax, [], entries)
+    drawing.start_at_zero(ax)
+    drawing.legend(ax, lines, marks)
     return ax
 
 
 def tail(result: Result, *, queue: QueuesLike = None, ax: Axes | None = None) -> Axes:
-    """Draw P(wait > t) on a logarithmic scale, from the result's tails and quantiles, and the exact curve if known."""
+    """Draw P(wait > t) on a logarithmic scale, with the exact curve if that is known.
+
+    Parameters
+    ----------
+    result : Result
+        What `simulate` returned when given `tails` or `quantiles`, each of which makes a point.
+    queue : int, str or list of those, optional
+        The queues to draw, by index or name. By default all.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> model = ps.Model([ps.Queue(ps.Poisson(0.2), ps.Exponential(1), 0.5, "gated")] * 2)
+    >>> result = ps.simulate(model, tails=[1, 2, 4], precision=0.05, seed=1)
+    >>> ps.plots.tail(result, queue=0).get_ylabel()
+    'P(wait > t)'
+    """
     drawing.require(result, Result, "result", "simulate")
     if not result.tails and not result.quantiles:
         raise ModelError("has no tail to draw; simulate with tails=[...] or quantiles=[...]", ["result"])
     names = [queue.name for queue in result.model.queues]
     indices, ax = drawing.read_queues(queue, names), drawing.axes(ax)
     lines, extras = [], dict[str, Any]()
-    for index, colour in zip(indices, drawing.colours(len(indices)), strict=True):
+    for index, style in zip(indices, drawing.styles(ax, len(indices)), strict=True):
         points, unsure = _tail_points(result, index)
         time, chance = points[:, :, ~unsure]
-        drawn = ax.errorbar(time[0], chance[0], bars(*chance), bars(*time), fmt="o", markersize=4, color=colour)
-        lines.append((drawn, drawing.queue_name(index, names[index])))
+        drawn: Any = ax.errorbar(time[0], chance[0], bars(*chance), bars(*time), **style.marks())
         if unsure.any():
-            (extras["too few seen"],) = ax.plot(*points[:, 0, unsure], "o", fillstyle="none", color=colour)
+            (extras["too few seen"],) = ax.plot(*points[:, 0, unsure], fillstyle="none", **style.marks(6))
         end = points[0, 0].max(initial=0)
         if end and len(indices) <= drawing.MOST_IN_LEGEND and (curve := _exact_tail(result, index, end)):
             (extras["exact"],) = ax.plot(*curve, **THEORY)
         else:
-            ax.plot(time[0], chance[0], color=colour, linewidth=1)
+            (drawn,) = ax.plot(time[0], chance[0], **style.line())
+        lines.append((drawn, drawing.queue_name(index, names[index])))
     if 0 < ax.dataLim.ymax < np.inf:
         ax.update_datalim([(0, 1)])  # a logarithmic axis needs a range, also for a single point
         ax.set_yscale("log")
-    ax.set(xlabel="t", ylabel="P(wait > t)")
+    ax.set(xlabel="time t", ylabel="P(wait > t)")
     drawing.legend(ax, lines, extras)
     return ax
 

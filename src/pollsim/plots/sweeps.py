@@ -8,45 +8,67 @@ import numpy as np
 
 from pollsim.checks import unknown
 from pollsim.errors import ModelError
-from pollsim.plots import drawing
-from pollsim.plots.drawing import THEORY, QueuesLike, bars, finite
+from pollsim.plots import drawing, labels
+from pollsim.plots.drawing import THEORY, QueuesLike, Style, bars, finite
 from pollsim.simulation.results.columns import part_names
 from pollsim.studies.runs import UNCONVERGED
-from pollsim.studies.sweeps.frame import cell, describe, measures, parameters
+from pollsim.studies.sweeps.frame import cell, measures, parameters
 from pollsim.studies.sweeps.paths import LOAD
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-_TITLES = {"wait": "mean wait", "overall_wait": "mean wait of all customers"}
+_OF_THE_SYSTEM = labels.OVERALL, "workload", "switchover_workload"  # how such measures' names start
 
 
 def sweep(
     frame: pd.DataFrame, x: str | None = None, y: str | None = None, *, queue: QueuesLike = None, ax: Axes | None = None
 ) -> Axes:
-    """Draw a measure against a parameter, with its band and the exact values: a line for each value of the others.
+    """Draw a measure against a parameter, with its band and the exact values.
 
-    Args:
-        frame: What `sweep` returned, or some of its rows.
-        x: One of the grid's names, or "load". By default the numeric one with the most values.
-        y: "wait", "overall_wait" or a further measure. By default "wait", unless that would take many lines.
-        queue: The queues to draw, by index or name. By default all.
-        ax: The axes to draw on.
+    There is a line for each queue and each value of the other parameters. A red cross marks a point that did not
+    converge.
+
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        What `sweep` returned, or some of its rows.
+    x : str, optional
+        One of the grid's names, or "load". By default the numeric one with the most values.
+    y : str, optional
+        "wait", "overall_wait" or a further measure. By default "wait", unless that would take many lines.
+    queue : int, str or list of those, optional
+        The queues to draw, by index or name. By default all.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> model = ps.Model([ps.Queue(ps.Poisson(0.2), ps.Exponential(1), 0.5, ps.Limited(1))] * 2)
+    >>> frame = ps.sweep(model, {"queues[0].policy.k": [1, 2, 4]}, precision=0.05, seed=1)
+    >>> ps.plots.sweep(frame).get_xlabel()
+    'limit k at queue 0'
     """
     if not {"queue", "wait", "low", "high", "status"} <= set(getattr(frame, "columns", ())):
         raise ModelError(f"must be what sweep returns, got a {type(frame).__name__} without its columns", ["frame"])
     names = parameters(frame)
-    x = max(names, key=lambda name: (_is_numeric(frame[name]), frame[name].nunique())) if x is None else x
+    x = max(names, key=lambda name: (is_numeric(frame[name]), frame[name].nunique())) if x is None else x
     check_columns(x, y, names, measures(frame))
-    frame = _select(frame[frame["queue"].notna()], queue)
-    # The load that a share or a rate leads to takes that one's place.
-    others = [name for name in names if name != x and frame[name].nunique(dropna=False) > 1]
-    others = others if x in names else [name for name in others if not _sets_load(frame, name, others)]
+    has_several = frame["queue"].nunique() > 1
+    frame = select(frame[frame["queue"].notna()], queue)
+    others = other_names(frame, x, names)
     lines = len(frame[[*others, "queue"]].drop_duplicates())
     is_crowded = queue is None and lines > 6 and frame["queue"].nunique() > 1
     y = y or ("overall_wait" if is_crowded else "wait")
-    by_queue = y != "overall_wait" and frame["queue"].nunique() > 1
+    is_overall = y.startswith(_OF_THE_SYSTEM)
+    by_queue = not is_overall and frame["queue"].nunique() > 1
     frame = frame if by_queue else frame.drop_duplicates(names)
 
     ax = drawing.axes(ax)
@@ -56,16 +78,14 @@ def sweep(
     keys = [*others * (not scattered), *["queue"] * by_queue]
     groups = [group for _, group in frame.groupby(keys, sort=False, dropna=False)] if keys else [frame]
     entries, extras = [], dict[str, Any]()
-    for group, colour in zip(groups, drawing.colours(len(groups)), strict=True):
-        joined = _is_numeric(frame[x]) and not scattered and len(group) > 1
-        drawn = _draw_line(ax, group.sort_values("_x"), y, colour, joined)
-        entries.append((drawn.pop("line"), _line_name(group, keys)))
+    for group, style in zip(groups, drawing.styles(ax, len(groups)), strict=True):
+        joined = is_numeric(frame[x]) and not scattered and len(group) > 1
+        drawn = _draw_line(ax, group.sort_values("_x"), y, style, joined)
+        entries.append((drawn.pop("line"), line_name(group, keys) or "simulated"))
         extras |= drawn
-    ax.set(xlabel=drawing.literal(x), ylabel=_TITLES.get(y, y.replace("_", " ")))
-    if (values := frame[y][np.isfinite(frame[y])]).size and 0 < 30 * values.min() < values.max():
-        ax.set_yscale("log")
-        ax.yaxis.set_major_formatter("{x:g}")
-        ax.locator_params(axis="y", subs=(1, 2, 5) if values.max() < 1e4 * values.min() else (1,))
+    where = at_queue(frame) if has_several and not is_overall else ""
+    ax.set(xlabel=drawing.literal(labels.parameter(x), 90), ylabel=drawing.literal(labels.measure(y), 90) + where)
+    drawing.fit_scale(ax, frame[y])
     drawing.legend(ax, entries, extras)
     return ax
 
@@ -78,20 +98,33 @@ def check_columns(x: str | None, y: str | None, names: list[str], known: list[st
         raise ModelError(unknown("measure", y, known), ["y"])
 
 
-def _is_numeric(column: Any) -> bool:
+def is_numeric(column: Any) -> bool:
+    """Tell whether values can stand for themselves on an axis."""
     return column.dtype.kind in "iuf" and bool(np.isfinite(column).all())
 
 
+def other_names(frame: pd.DataFrame, x: str, names: list[str]) -> list[str]:
+    """Return the names that vary besides `x`. The load that a share or a rate leads to takes that one's place."""
+    others = [name for name in names if name != x and frame[name].nunique(dropna=False) > 1]
+    return others if x in names else [name for name in others if not _sets_load(frame, name, others)]
+
+
 def _sets_load(frame: pd.DataFrame, name: str, names: list[str]) -> bool:
-    return name == max(names, key=lambda each: _loads_along(frame, each, names))
+    return (
+        name == max(names, key=lambda each: _loads_along(frame, each, names)) and _loads_along(frame, name, names) > 1
+    )
 
 
 def _loads_along(frame: pd.DataFrame, name: str, names: list[str]) -> int:
     rest = [other for other in names if other != name]
-    return int(frame.groupby(rest, dropna=False)[LOAD].nunique().max()) if rest else 1
+    loads = frame[LOAD].round(12)  # a load that is held fixed may differ in its last bits
+    return int(
+        loads.groupby([frame[other] for other in rest], dropna=False).nunique().max() if rest else loads.nunique()
+    )
 
 
-def _select(frame: pd.DataFrame, queue: QueuesLike) -> pd.DataFrame:
+def select(frame: pd.DataFrame, queue: QueuesLike) -> pd.DataFrame:
+    """Return the rows of some queues."""
     if queue is None or frame.empty:
         return frame
     names = dict(zip(frame["queue"], frame["name"], strict=True)) if "name" in frame else {}
@@ -101,28 +134,32 @@ def _select(frame: pd.DataFrame, queue: QueuesLike) -> pd.DataFrame:
 
 def positions(column: pd.Series[Any], ax: Axes) -> Any:
     """Numbers stand for themselves; other values, an infinite k among them, get a tick each."""
-    if _is_numeric(column):
+    if is_numeric(column):
         if column.dtype.kind != "f":
             ax.locator_params(axis="x", integer=True)
         return column.to_numpy(dtype=float)
     places, values = column.factorize(use_na_sentinel=False)
-    drawing.label_places(ax, list(map(cell, values)))
+    record = drawing.drawn_on(ax)  # a value keeps the place that an earlier picture gave it
+    texts = list(map(cell, values))
+    earlier = record.places
+    record.places = earlier + [text for text in texts if text not in earlier]
+    drawing.label_places(ax, record.places)
     ax.margins(x=0.15)
-    return places
+    return np.array([record.places.index(text) for text in texts], dtype=int)[places] if earlier else places
 
 
-def _draw_line(ax: Axes, rows: pd.DataFrame, y: str, colour: Any, joined: bool) -> dict[str, Any]:
+def _draw_line(ax: Axes, rows: pd.DataFrame, y: str, style: Style, joined: bool) -> dict[str, Any]:
     x, mean, _, low, high = (finite(rows[name]) for name in ("_x", *part_names(y)))
     drawn: dict[str, Any] = {}
     doubtful = (rows["status"] == UNCONVERGED).to_numpy() | (np.isfinite(mean) & np.isnan(high - low))
     if joined:
-        ax.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0)
+        ax.fill_between(x, low, high, color=style.colour, alpha=0.2, linewidth=0)
         sound = np.where(doubtful, np.nan, mean)
-        (drawn["line"],) = ax.plot(x, sound, color=colour, marker="o" if len(x) <= 40 else "", markersize=4)
+        (drawn["line"],) = ax.plot(x, sound, **style.line(len(x)))
         if doubtful.any():
-            ax.plot(x, mean, ":", color=colour)
+            ax.plot(x, mean, ":", color=style.colour, linewidth=0.8)
     else:
-        drawn["line"] = ax.errorbar(x, mean, bars(mean, low, high), fmt="o", color=colour, markersize=4)
+        drawn["line"] = ax.errorbar(x, mean, bars(mean, low, high), **style.marks())
     if np.isfinite(exact := finite(rows.get("exact" if y == "wait" else f"{y}_exact", np.nan))).any():
         alone = not joined or not np.isfinite(exact[1:] + exact[:-1]).any()
         marks: dict[str, Any] = {"linestyle": "", "marker": "_", "markersize": 12} if alone else {}
@@ -132,9 +169,20 @@ def _draw_line(ax: Axes, rows: pd.DataFrame, y: str, colour: Any, joined: bool) 
     return drawn
 
 
-def _line_name(rows: pd.DataFrame, keys: list[str]) -> str:
-    if not keys:
-        return "simulated"
-    first = rows.head(1).to_dict("records")[0]
-    parts = [drawing.literal(describe({key: first[key]})) for key in keys if key != "queue"]
-    return ", ".join(parts + [drawing.queue_name(first["queue"], first.get("name"))] * ("queue" in keys))
+def line_name(rows: pd.DataFrame, keys: list[str]) -> str:
+    """Name rows by the values that they share in these columns."""
+    parts = [drawing.literal(labels.setting(key, rows[key].iloc[0]), 80) for key in keys if key != "queue"]
+    return ", ".join(([drawing.queue_name(*_queue(rows))] if "queue" in keys else []) + parts)
+
+
+def at_queue(rows: pd.DataFrame) -> str:
+    """Return the end of a label that names the rows' queue, if they have only one."""
+    if rows["queue"].nunique() != 1:
+        return ""
+    index, name = _queue(rows)
+    return f" at queue {index}" + (f" ({drawing.literal(name)})" if isinstance(name, str) else "")
+
+
+def _queue(rows: pd.DataFrame) -> tuple[int, object]:
+    names = list(rows["name"].unique()) if "name" in rows else []  # models may differ in them
+    return int(rows["queue"].iloc[0]), names[0] if len(names) == 1 else None

@@ -1,4 +1,8 @@
+import os
+
 from hypothesis import HealthCheck, settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow])
 settings.load_profile("seeded")
+
+os.environ.pop("COLUMNS", None)  # it would fold the tables

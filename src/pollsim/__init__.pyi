@@ -48,9 +48,11 @@ from .simulation.histories import (
 from .simulation.result import Result as Result
 from .simulation.simulate import simulate as simulate
 from .studies.accuracy import Accuracy as Accuracy, accuracy as accuracy
+from .studies.accuracy.beds import test_bed as test_bed
 from .studies.comparison import Comparison as Comparison, compare as compare
 from .studies.fitting import Fit as Fit, fit as fit
 from .studies.heavy_traffic import HeavyTraffic as HeavyTraffic, heavy_traffic as heavy_traffic
+from .studies.latex import to_latex as to_latex
 from .studies.optimization import Optimum as Optimum, optimize as optimize
 from .studies.optimization.first_guess import first_guess as first_guess
 from .studies.sweeps import sweep as sweep

@@ -7,6 +7,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from pollsim.layout import folded, laid_out, terminal_width
+
 MISSING, NO_SPREAD = "-", "no spread"
 MOST_ROWS = 60
 
@@ -28,18 +30,14 @@ class Table:
     notes: Sequence[str] = ()
 
     def __str__(self) -> str:
-        from rich.cells import cell_len
-
-        # Not a Rich table: that shortens cells to fit a narrow terminal, and a shortened number is a wrong one.
-        rows = [[printable(cell) for cell in row] for row in (self.header, *self.rows)]
-        widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-        rows.insert(1, ["-" * width for width in widths])
-        lines = []
-        for row in rows:
-            spaces = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-            lines.append("  ".join([row[0] + spaces[0], *map(str.__add__, spaces[1:], row[1:])]).rstrip())
-        notes = "\n".join(textwrap.fill(printable(note), 100) for note in self.notes)
-        return "\n\n".join(part for part in (printable(self.title), "\n".join(lines), notes) if part)
+        width = terminal_width()
+        columns = [list(map(printable, column)) for column in zip(self.header, *self.rows, strict=True)]
+        title = "\n".join(folded(printable(self.title), width)) if width else printable(self.title)
+        lines = (line for note in self.notes for line in textwrap.wrap(printable(note), min(width or 100, 100)) or [""])
+        notes = "\n".join(
+            part for line in lines for part in folded(line, width or 200)
+        )  # some letters are double width
+        return "\n\n".join(part for part in (title, laid_out(columns, width), notes) if part)
 
     def with_notes(self, *notes: str) -> "Table":
         """Return the table with more paragraphs below it."""

@@ -46,7 +46,7 @@ def test_a_sweeps_store_is_the_reference_where_theory_has_none(tmp_path, simulat
     swept = ps.sweep(RING, grid, **options)
     frame = ps.accuracy(RING, grid, **options).to_frame()
     assert len(simulated) == 2
-    assert set(frame["method"]) == set(ps.analyze(RING).approximations)
+    assert set(frame["method"]) == {"baba", "fuhrmann-wang", "interpolation", "groenendijk", "boxma-meister"}
     baba = frame[frame["method"] == "baba"]
     assert baba["reference"].tolist() == ["exact"] * 2 + ["simulation"] * 2
     # Baba's bound is attained at k = 1.
@@ -77,7 +77,7 @@ def test_a_method_that_fails_is_reported_and_the_others_are_scored():
 def test_models_that_no_method_covers():
     study = ps.accuracy(ps.Model([ps.Queue(ps.Geom(0.1), 1, 1, ps.Limited(2))], "slotted"))
     assert study.to_frame().empty
-    assert "0 (0%)" in repr(study)
+    assert "apply to none of the models: baba" in repr(study)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """The analysis as a whole: its tables, its JSON, and what it knows of the model."""
 
 import json
+import re
 import subprocess
 import sys
 
@@ -22,7 +23,7 @@ def test_every_analysis_prints_and_is_strict_json():
         missing = {name for name in ("law", "variances", "light_traffic", "weighted_sum") if results[name] is None}
         missing |= {name for name in ("wait", "heavy_traffic") if None in results[name]}
         assert missing <= results["reasons"].keys()
-        assert "nan" not in str(analysis)
+        assert not re.search(r"\bnan\b", str(analysis))
 
 
 def test_json_of_an_overloaded_model():
@@ -37,7 +38,7 @@ def test_tables_hold_the_results():
     text, page = str(analyze(model)), analyze(model)._repr_html_()
     rows = [line.split() for line in text.splitlines()]
     assert ["0", "<gate>", "0.2", "yes", "0.7", "0.125", "0.5", "0.125"] in rows
-    assert ["0", "<gate>", "0.71429", "0.71429", "0.71429", "0.71429", "1.0833"] in rows
+    assert ["0", "<gate>", *["0.71429"] * 6, "1.0833"] in rows
     assert "Critical load: 0.66667, set by queue 0 <gate>." in text
     assert "baba: an upper bound" in text
     assert "variances: does not apply, because queues[0] is neither exhaustive nor gated." in text

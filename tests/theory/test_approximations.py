@@ -82,8 +82,8 @@ def test_baba_is_no_bound_for_renewal_arrivals():
 def test_methods_are_exact_where_their_sources_say(model):
     analysis = analyze(model)
     assert {"fuhrmann-wang", "interpolation"} <= analysis.approximations.keys()
-    for found in analysis.approximations.values():
-        np.testing.assert_allclose(found.wait, analysis.wait, rtol=1e-10)
+    for name in analysis.approximations.keys() - {"heavy-traffic", "large-switchover"}:  # those are limits
+        np.testing.assert_allclose(analysis.approximations[name].wait, analysis.wait, rtol=1e-10)
 
 
 @quick

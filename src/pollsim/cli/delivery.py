@@ -15,6 +15,7 @@ from pollsim.errors import ModelError, SimulationWarning
 from pollsim.io.files import write_whole
 from pollsim.plain import to_json
 from pollsim.plots import drawing
+from pollsim.studies import latex
 from pollsim.studies.output import check_output, write_rows
 from pollsim.tables import Table, joined, printable
 
@@ -33,7 +34,9 @@ class Delivery:
     def __init__(self, json: bool, plot: str | None, inputs: Iterable[str | None], **tables: str | None) -> None:
         """`inputs` are the files that the command reads, and `tables` those for rows, by the name of their flag."""
         self._json, self._plot = json, None if plot is None else checked(drawing.check_file, plot, "plot")
-        self._tables = {flag: checked(check_output, file, flag) for flag, file in tables.items() if file is not None}
+        self._tables = {
+            flag: checked(partial(_check_table, flag), file, flag) for flag, file in tables.items() if file is not None
+        }
         for file in filter(None, inputs):
             self.spare(file)
         for flag, written in self._tables.items():
@@ -52,13 +55,19 @@ class Delivery:
                 steps.callback(drawing.save, lambda ax: draw(result, ax=ax), self._plot)
             steps.callback(lambda: print(as_text(result, self._json), flush=True))
             for flag, file in self._tables.items():
-                is_whole = flag == "output" and file.suffix.lower() == ".json"
-                steps.callback(partial(_write_json, result) if is_whole else partial(_write_rows, tables[flag]), file)
+                whole = {".json": _write_json, latex.SUFFIX: latex.to_latex}.get(file.suffix.lower())
+                steps.callback(
+                    partial(whole, result) if whole and flag == "output" else partial(_write_rows, tables[flag]), file
+                )
 
 
 def as_text(result: Shown, json: bool) -> str:
     """Return a result as JSON, or as its tables in full. Its warnings have been printed already."""
     return to_json(result.to_dict()) if json else joined(result._tables(None))
+
+
+def _check_table(flag: str, file: str) -> Path:
+    return check_output(file, [latex.SUFFIX] if flag == "output" else [])
 
 
 def _write_json(result: Shown, file: Path) -> None:

@@ -22,7 +22,7 @@ Load = Annotated[float | None, Option(help="Scale all arrival rates to this tota
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
 Plot = Annotated[str | None, Option(metavar="FILE", help="Draw the result, as .png, .pdf or .svg.")]
 Output = Annotated[
-    str | None, Option(metavar="FILE", help="Write the rows as .csv, .xlsx or .parquet, or everything as .json.")
+    str | None, Option(metavar="FILE", help="Write rows as .csv, .xlsx or .parquet, tables as .tex, or all as .json.")
 ]
 Seed = Annotated[int | None, Option(help="Fixes the result.", show_default="drawn and printed")]
 NJobs = Annotated[int | None, Option(help="The number of workers.", show_default="all cores")]

@@ -1,5 +1,6 @@
 """Writing a study's rows as CSV, JSON, Parquet or a workbook."""
 
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,9 @@ from pollsim.io.workbooks import write_sheet
 from pollsim.plain import rows_to_plain, to_json
 
 
-def check_output(path: object) -> Path:
-    """Check the name of a file for `write_rows`."""
-    file = check_target(path, _WRITERS)
+def check_output(path: object, further: Sequence[str] = ()) -> Path:
+    """Check the name of a file for `write_rows`, or of one with a `further` suffix."""
+    file = check_target(path, [*_WRITERS, *further])
     if extra := _EXTRAS.get(file.suffix.lower()):
         require_extra(*extra)
     return file

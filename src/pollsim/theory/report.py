@@ -58,8 +58,8 @@ class Report:
             columns[name] = found.wait
             notes.append(f"{name}: {'an upper bound' if found.is_upper_bound else 'an approximation'}; {found.source}.")
         if not np.isnan(analysis.heavy_traffic).all():
-            columns["heavy traffic"] = analysis.heavy_traffic
-            notes.append("heavy traffic: the limit of (1 - load/critical load) * wait.")
+            columns["scaled limit"] = analysis.heavy_traffic
+            notes.append("scaled limit: in heavy traffic, that of (1 - load/critical load) * wait.")
         if light := analysis.light_traffic:
             notes.append(f"In light traffic: {number(light.value)} + {number(light.slope)} * load.")
         if (total := analysis.weighted_sum) and "baba" not in columns and np.isnan(analysis.wait).any():

@@ -185,12 +185,24 @@ class Solution:
         return {name: self._reasons[name] for name in (*RESULTS, *METHODS) if name in self._reasons}
 
     def wait_distribution(self, queue: int | str | None = None) -> WaitDistribution:
-        """Return the distribution of the wait at the queue with this index or name, which equal queues need not.
+        """Return the distribution of the wait at one queue.
 
-        Raises:
-            NotApplicableError: Unless time is continuous, arrivals are Poisson, service is exhaustive or gated, the
-                route is cyclic, no buffer is finite, this queue is served in order of arrival, the model is stable
-                and every distribution has a known transform.
+        Parameters
+        ----------
+        queue : int or str, optional
+            Its index or name. It may be left out if all queues are equal.
+
+        Returns
+        -------
+        WaitDistribution
+            It has the methods `cdf`, `tail`, `quantile` and `transform`.
+
+        Raises
+        ------
+        NotApplicableError
+            Unless time is continuous, arrivals are Poisson, service is exhaustive or gated, the route is cyclic, no
+            buffer is finite, this queue is served in order of arrival, the model is stable and every distribution has
+            a known transform.
         """
         if queue is None and not assumptions.is_symmetric(self.model, self._traffic):
             raise ModelError("is needed, since the queues are not all alike; give an index or a name", ["queue"])

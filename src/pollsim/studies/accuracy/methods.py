@@ -38,12 +38,14 @@ class Methods:
         self.names = list(self._methods)
         self.errors: dict[str, str] = {}
 
-    def answers(self, model: Model) -> dict[str, Answer]:
-        """Return the answer of each method that has one."""
-        found = {}
+    def answers(self, model: Model, quantile: float | None = None) -> dict[str, Answer]:
+        """Return the answer of each method that has one, for the mean wait or else for a quantile."""
+        found, options = {}, {} if quantile is None else {"quantile": quantile}
         for name, method in self._methods.items():
+            if not options.keys() <= {*as_method(method).options}:
+                continue
             try:
-                wait = approximate(model, method)
+                wait = approximate(model, method, **options)
             except NotApplicableError:
                 continue
             except Exception as error:
@@ -51,7 +53,7 @@ class Methods:
                 continue
             if not np.isnan(wait).all():
                 is_bound = isinstance(method, str) and as_method(method).is_upper_bound(model, Traffic.of(model))
-                found[name] = Answer(wait, self._bounds.get(name, UPPER if is_bound else ""))
+                found[name] = Answer(wait, "" if options else self._bounds.get(name, UPPER if is_bound else ""))
         return found
 
     def _read_bounds(self, bounds: object) -> dict[str, str]:

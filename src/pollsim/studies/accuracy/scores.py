@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 
 from pollsim.arrays import Array, Frame, Mask
+from pollsim.estimation.names import WAIT
 from pollsim.estimation.statistics import student_quantile
+from pollsim.simulation.results.columns import part_names
 from pollsim.studies.accuracy.methods import LOWER, UPPER, Answer
 from pollsim.studies.runs import OK
 from pollsim.studies.sweeps.paths import LOAD
 
 COLUMNS = ("method", "approximation", "reference", "error", "error_low", "error_high", "bound", "violated")
 _ROUNDING = 1e-8
+BANDS = ("0-5%", "5-10%", "10-15%", "15-20%", "over 20%")
 
 
 def scored(rows: Frame, points: Any, names: list[str], answers: Sequence[dict[str, Answer]]) -> Frame:
@@ -57,6 +60,12 @@ def scored(rows: Frame, points: Any, names: list[str], answers: Sequence[dict[st
     return frame.assign(violated=_violated(frame, rows.attrs))[list(dict.fromkeys([*first, *last, LOAD]))]
 
 
+def as_waits(rows: Frame, measure: str) -> Frame:
+    """Put a further estimate in the columns of the wait, so that it can be scored in the same way."""
+    columns = zip(part_names(WAIT), part_names(measure), strict=True)
+    return rows.assign(**{place: rows[name] for place, name in columns}, exact=np.nan)
+
+
 def _violated(frame: Frame, attrs: dict[Any, Any]) -> Mask:
     """Noise must not convict a tight bound, so the level holds for all comparisons with simulations together."""
     side = np.select([frame["bound"] == UPPER, frame["bound"] == LOWER], [1, -1], 0)
@@ -81,14 +90,33 @@ def summary(frame: Frame, names: list[str], models: int) -> Frame:
     return pd.DataFrame(rows, index=pd.Index(names, name="method"), columns=columns)
 
 
+def breakdown(frame: Frame, names: list[str], by: list[str]) -> Frame:
+    """Return a row for each method and each value of the columns `by`, with the share of the errors in each band."""
+    import pandas as pd
+
+    rows = []
+    for name in names:
+        own = frame[frame["method"] == name]
+        for values, group in own.groupby(by, dropna=False) if by else [((), own)] * bool(len(own)):
+            models, _, mean, percentile, worst, bias, *_ = _summarise(group, 1)
+            bands = np.minimum(group["error"].abs().to_numpy() // 0.05, len(BANDS) - 1).astype(np.int64)
+            shares = np.bincount(bands, _weights(group), len(BANDS))
+            rows.append([name, *values, models, mean, percentile, worst, bias, *shares])
+    return pd.DataFrame(rows, columns=["method", *by, "models", "mean", "percentile_95", "worst", "bias", *BANDS])
+
+
+def _weights(frame: Frame) -> Array:
+    _, point, queues = np.unique(frame.index, return_inverse=True, return_counts=True)
+    return np.asarray(1 / queues[point] / len(queues))
+
+
 def _summarise(frame: Frame, models: int) -> list[Any]:
     if frame.empty:
         return [0, 0.0, *[np.nan] * 5, 0]
-    _, point, queues = np.unique(frame.index, return_inverse=True, return_counts=True)
-    weights, error = 1 / queues[point] / len(queues), frame["error"].to_numpy()
+    weights, error, count = _weights(frame), frame["error"].to_numpy(), frame.index.nunique()
     size, noise = np.abs(error), ((frame["high"] - frame["low"]) / 2 / frame["wait"]).to_numpy()
     figures = weights @ size, _percentile(size, weights, 0.95), size.max(), weights @ error, weights @ noise
-    return [len(queues), len(queues) / models, *figures, frame.index[frame["violated"]].nunique()]
+    return [count, count / models, *figures, frame.index[frame["violated"]].nunique()]
 
 
 def _percentile(values: Array, weights: Array, level: float) -> float:

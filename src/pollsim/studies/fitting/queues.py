@@ -1,5 +1,6 @@
 """Each queue of a log, with what its rows say."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -86,4 +87,5 @@ def _name(log: Log, row: int) -> str:
     cell: Any = log.text("queue", row)
     if str(cell).strip() in ("", "<NA>") or cell is None or cell != cell:
         raise log.blame("queue", "is empty; fill it in", row)
-    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
+    text = str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+    return " ".join(unicodedata.normalize("NFC", text).split())

@@ -1,5 +1,6 @@
 """Approximate mean waits. To add a method, write its Method and list it in METHODS."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -13,28 +14,62 @@ from pollsim.model import Model, names_of, read_model
 from pollsim.model.queue_names import with_labels
 from pollsim.theory import assumptions
 from pollsim.theory.approximations.baba import BABA
+from pollsim.theory.approximations.boon import BOON
 from pollsim.theory.approximations.fuhrmann_wang import FUHRMANN_WANG
 from pollsim.theory.approximations.interpolation import INTERPOLATION
 from pollsim.theory.approximations.method import Method
+from pollsim.theory.approximations.residual_cycle import BOXMA_MEISTER, EVERITT, GROENENDIJK
+from pollsim.theory.approximations.scaled_waits import HEAVY_TRAFFIC, LARGE_SWITCHOVER, QUANTILE
 from pollsim.theory.stability import require_stable, verdict
 from pollsim.theory.traffic import Traffic
 
-METHODS = {method.name: method for method in (BABA, FUHRMANN_WANG, INTERPOLATION)}
+METHODS = {
+    method.name: method
+    for method in (
+        *(BABA, FUHRMANN_WANG, INTERPOLATION),
+        *(BOON, GROENENDIJK, EVERITT, BOXMA_MEISTER, HEAVY_TRAFFIC, LARGE_SWITCHOVER),
+    )
+}
 MethodLike = str | Callable[..., ArrayLike]
 
 
 def approximate(model: Model, method: MethodLike, **options: Any) -> Array:
-    """Return an approximate mean wait for each queue, NaN at one without arrivals.
+    """Return an approximate mean wait for each queue, or a quantile of the wait.
 
-    Args:
-        model: The polling system.
-        method: "baba", "fuhrmann-wang", "interpolation", or your own function of a model, which returns one wait a
-            queue or one for all.
-        **options: `degree` for "interpolation" (2). Your own function gets any that you give.
+    Parameters
+    ----------
+    model : Model
+        The polling system.
+    method : str or callable
+        "baba", "fuhrmann-wang", "interpolation", "boon", "groenendijk", "everitt", "boxma-meister", "heavy-traffic" or
+        "large-switchover". Or your own function of a model, which returns one wait a queue or one for all.
+    **options
+        `degree` for "interpolation", by default 2. `quantile`, such as 0.95, makes "boon", "heavy-traffic" and
+        "large-switchover" give that quantile in place of the mean. Your own function gets any that you give.
 
-    Raises:
-        NotApplicableError: The model breaks an assumption of the method. The message says which.
-        UnstableError: The model has no steady state.
+    Returns
+    -------
+    numpy.ndarray
+        A wait for each queue. It is NaN at a queue without arrivals.
+
+    Raises
+    ------
+    NotApplicableError
+        The model breaks an assumption of the method. The message says which.
+    UnstableError
+        The model has no steady state.
+
+    References
+    ----------
+    Baba (1991); Tedijanto (1990), who also gives Fuhrmann and Wang's method; Boon, Winands, Adan and van Wijk (2011);
+    Dorsman, van der Mei and Winands (2011); Groenendijk (1988); Everitt (1986); Boxma and Meister (1986).
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> model = ps.Model([ps.Queue(ps.Poisson(0.2), ps.Exponential(1), 0.5, "exhaustive")] * 2)
+    >>> ps.approximate(model, "boon").round(3).tolist()
+    [1.333, 1.333]
     """
     traffic, chosen = Traffic.of(read_model(model)), as_method(method)
     for key in options:
@@ -77,4 +112,11 @@ def as_method(method: MethodLike) -> Method:
             problem = f"{name} must return one number, or one for each of the {count} queues; got {show(answer)}"
             raise ModelError(problem, ["method"]) from None
 
-    return Method(name, "your own function", waits)
+    return Method(name, "your own function", waits, options=QUANTILE if _takes_quantile(method) else ())
+
+
+def _takes_quantile(function: Callable[..., ArrayLike]) -> bool:
+    try:
+        return QUANTILE[0] in inspect.signature(function).parameters
+    except (TypeError, ValueError):  # compiled code
+        return False

@@ -10,7 +10,7 @@ from pollsim.kernel.common cimport variates
 from pollsim.kernel.common.buffers cimport address, records
 from pollsim.kernel.common.controls cimport Tracked, collect_controls, link_controls
 from pollsim.kernel.common.guards cimport ALIGNMENT, GUARD, lift_guards, set_guard
-from pollsim.kernel.common.observing cimport GUIDE_SHIFT
+from pollsim.kernel.common.observing cimport GUIDE_SHIFT, read_bins
 from pollsim.kernel.common.phases cimport Phase
 from pollsim.kernel.common.variates cimport PIECE, PORTABLE, Generator, InstructionSet, Sampler, TableRow
 from pollsim.kernel.lockstep.control cimport hold_potentials
@@ -121,7 +121,7 @@ cdef class Kernel:
             "departures": np.full(rules["capacity"].sum() * system.width, -INFINITY).view(np.uint8),
             "oldest": zeros(cells * sizeof(int64_t) * bool(rules["capacity"].any())),
             "observed": zeros(cells * sizeof(Observed) * (self.layout.observes > 0)),
-            "histogram": zeros(system.size * SECTIONS * len(self.layout.bins) * sizeof(int64_t)),
+            "histogram": zeros(system.size * SECTIONS * self.layout.bin_count * sizeof(int64_t)),
             "stopped": zeros(system.size * sizeof(uint64_t)),
             "polls": zeros(cells * sizeof(double) * (self.layout.route_stream >= 0)),
             "nodes": zeros(sizeof(Node)),
@@ -192,7 +192,7 @@ cdef class Kernel:
 
     def histogram(self):
         """Return the counts of waits themselves, not a copy, by section, queue and bin."""
-        counts = self.memory["histogram"].view(np.int64).reshape(self.system.size, SECTIONS, self.system.bins.count)
+        counts = self.memory["histogram"].view(np.int64).reshape(self.system.size, SECTIONS, self.layout.bin_count)
         return counts.swapaxes(0, 1)[:self.system.lanes]
 
     def trace(self):
@@ -230,10 +230,9 @@ cdef class Kernel:
         system.route_stream, system.draws_switchovers = self.layout.route_stream, self.layout.is_drawn
         system.stopped = <uint64_t *>address(self.memory["stopped"])
         system.polls = <double *>address(self.memory["polls"])
-        system.observes, bins = self.layout.observes, self.layout.bins
-        system.bins.count, system.bins.first_key, system.bins.last_key = len(bins), bins.first_key, len(bins.guide) - 1
-        system.bins.edges = <double *>address(bins.edges)
-        system.bins.guide = <int64_t *>address(bins.guide)
+        system.observes = self.layout.observes
+        read_bins(&system.bins, self.layout.bins)
+        read_bins(&system.sojourn_bins, self.layout.sojourn_bins)
         system.observed = <Observed *>address(self.memory["observed"])
         system.histogram = <int64_t *>address(self.memory["histogram"])
         system.server = <Server *>address(self.memory["server"])

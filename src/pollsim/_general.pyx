@@ -10,7 +10,7 @@ from libc.string cimport memcpy, memset
 from pollsim.kernel.common.buffers cimport address, records
 from pollsim.kernel.common.controls cimport begin_readings, collect_controls, link_controls
 from pollsim.kernel.common.guards cimport GUARD
-from pollsim.kernel.common.observing cimport VISITS
+from pollsim.kernel.common.observing cimport VISITS, read_bins
 from pollsim.kernel.common.phases cimport Phase
 from pollsim.kernel.common.variates cimport PIECE, InstructionSet, Sampler, TableRow
 from pollsim.kernel.general.arrivals cimport pass_phases
@@ -73,9 +73,8 @@ cdef class Kernel:
         system.hurries = layout.observes != VISITS
         system.observes, system.follows_work, self.columns = layout.observes, layout.follows_work, len(layout.columns)
         system.logs, system.logs_empty_visits, system.log.visit = layout.logs, layout.logs_empty_visits, -1
-        bins = layout.bins
-        system.bins.count, system.bins.first_key, system.bins.last_key = len(bins), bins.first_key, len(bins.guide) - 1
-        system.bins.edges, system.bins.guide = <double *>address(bins.edges), <int64_t *>address(bins.guide)
+        read_bins(&system.bins, layout.bins)
+        read_bins(&system.sojourn_bins, layout.sojourn_bins)
         system.pieces = <double *>self._hold(np.empty(streams * (PIECE + GUARD)))
         system.streams = <Stream *>self._hold(np.zeros(streams * sizeof(Stream), np.uint8))
         system.queues = <QueueState *>self._hold(np.zeros(size * sizeof(QueueState), np.uint8))
@@ -85,7 +84,7 @@ cdef class Kernel:
         if system.rings == NULL:
             raise MemoryError
         system.size = size
-        self.count_into(np.zeros((size, len(bins)), np.int64))
+        self.count_into(np.zeros((size, layout.bin_count), np.int64))
 
     def __dealloc__(self):
         cdef int64_t queue

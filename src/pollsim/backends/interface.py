@@ -31,7 +31,7 @@ class Backend(ABC):
     @classmethod
     @abstractmethod
     def of(cls, model: Model, traffic: Traffic, **options: Any) -> Self:
-        """Lay out a model. The options are `tracking`, `observes`, the histograms' `edges`, and `overloaded`."""
+        """Lay out a model. The options are `tracking`, `observes`, `edges`, `sojourn_edges` and `overloaded`."""
 
     @abstractmethod
     def new_group(self, seed: int, share: Share, allowed: int) -> Group:

@@ -47,7 +47,8 @@ class Layout:
         controls: The controls to sum.
         columns: The names of the sums of each queue.
         observes: How much to observe besides the waits.
-        bins: The bins of the histograms of waits; none if there are no histograms.
+        bins: The bins of the histograms of waits; none if there are no such histograms.
+        sojourn_bins: The same for the sojourns. Their counts follow those of the waits.
         ticks: Ticks in the model's unit of time.
     """
 
@@ -66,7 +67,13 @@ class Layout:
     columns: tuple[str, ...]
     observes: Observes
     bins: Bins
+    sojourn_bins: Bins
     ticks: float
+
+    @property
+    def bin_count(self) -> int:
+        """The counts that a section's histogram has for each queue."""
+        return len(self.bins) + len(self.sojourn_bins)
 
     def new_sums(self, *shape: int) -> Array:
         """Return zeros with these leading axes. A row holds the controls, the time, and each queue's `columns`."""

@@ -27,6 +27,7 @@ class Sums:
         rows: The sums as the layout has them.
         early: The same over the first stretch after the warm-up.
         waits_below: The number of waits up to each edge of the histograms, by section, queue and edge.
+        sojourns_below: The same for the sojourns.
         folds: The fold of each replication.
         products: What the controls are fitted to, by fold; empty if there are none.
         windows: The number of windows in those.
@@ -38,6 +39,7 @@ class Sums:
     rows: Array
     early: Array
     waits_below: NDArray[np.int64]
+    sojourns_below: NDArray[np.int64]
     folds: NDArray[np.int64]
     products: Array
     windows: int
@@ -51,11 +53,13 @@ class Sums:
         products = np.zeros((tuning.FOLDS, *fits[0].products.shape[1:])) if fits else np.zeros(0)
         for fit in fits:
             products[fit.folds] += fit.products
+        waits, sojourns = counts[:, :, : len(layout.bins)], counts[:, :, len(layout.bins) :]
         return cls(
             layout,
             rows=np.concatenate([group.sums for group in groups]),
             early=np.concatenate([group.early for group in groups]),
-            waits_below=np.cumsum(counts, axis=2, out=counts),
+            waits_below=np.cumsum(waits, axis=2, out=waits),
+            sojourns_below=np.cumsum(sojourns, axis=2, out=sojourns),
             folds=np.concatenate([folds_of(each.share.replications, each.share.among) for each in groups]),
             products=products,
             windows=sum(fit.windows for fit in fits),

@@ -42,7 +42,7 @@ ModelColumns = Annotated[
 ]
 
 _READING = {"columns": Columns, "sheet": Sheet, "encoding": Encoding, "unit": Unit}
-_LISTS = ("measures", "quantiles", "tails")
+_LISTS = ("measures", "quantiles", "tails", "sojourn_quantiles", "sojourn_tails")
 _SIMULATION: dict[str, Any] = {
     "customers": Annotated[float | None, Option(help="Count this many customers in all, such as 1e7.")],
     "precision": Annotated[
@@ -67,6 +67,12 @@ _SIMULATION: dict[str, Any] = {
     "quantiles": Annotated[list[str] | None, Option(metavar="LIST", help="Quantiles of the wait, such as 0.5,0.99.")],
     "tails": Annotated[
         list[str] | None, Option(metavar="LIST", help="Times t at which to estimate P(wait > t), such as 10,50.")
+    ],
+    "sojourn_quantiles": Annotated[
+        list[str] | None, Option(metavar="LIST", help="Quantiles of the sojourn, which is the wait plus the service.")
+    ],
+    "sojourn_tails": Annotated[
+        list[str] | None, Option(metavar="LIST", help="Times t at which to estimate P(sojourn > t).")
     ],
     "allow_unstable": Annotated[
         bool | None, Option("--allow-unstable", help="Run although some queues are overloaded.")

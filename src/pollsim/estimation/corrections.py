@@ -36,4 +36,7 @@ def pooled(sums: Sums, pools: Labels) -> Sums:
     by_queue = rows[:, first:].reshape(len(rows), len(pools), -1)
     means = np.add.reduceat(by_queue[:, order], starts, axis=1) / sizes[:, np.newaxis]
     rows[:, first:] = means[:, pools].reshape(len(rows), -1)
-    return replace(sums, rows=rows, waits_below=np.add.reduceat(sums.waits_below[:, order], starts, axis=1)[:, pools])
+    waits, sojourns = (
+        np.add.reduceat(below[:, order], starts, axis=1)[:, pools] for below in (sums.waits_below, sums.sojourns_below)
+    )
+    return replace(sums, rows=rows, waits_below=waits, sojourns_below=sojourns)

@@ -9,7 +9,7 @@ import numpy as np
 from pollsim import tuning
 from pollsim.estimation import advice
 from pollsim.estimation.estimates import Estimates
-from pollsim.estimation.names import WAIT
+from pollsim.estimation.names import OVERALL, WAIT, levels_of
 from pollsim.estimation.needs import Need, customers_for_batches
 from pollsim.estimation.statistics import student_quantile
 from pollsim.planning import feasibility
@@ -111,7 +111,10 @@ def _about_what_was_seen(estimates: Estimates, goal: Goal) -> Iterator[Doubt]:
 def _about_missing_intervals(estimates: Estimates, more: str) -> Iterator[Doubt]:
     plan, sums = estimates.plan, estimates.sums
     is_busy = estimates.served >= tuning.FEW_BATCHES * plan.traffic.batch_mean  # else the queue has its own doubt
-    for name, estimate in estimates.further.items():
+    for name in (*plan.settings.measures, *levels_of(plan.settings)):
+        if name.startswith(OVERALL):  # it comes unasked, and has seen all that the queues have
+            continue
+        estimate = estimates.named(name)
         is_missing = np.isinf(estimate.high)
         is_missing &= is_busy & ~plan.overload.queues if np.ndim(is_missing) else not plan.overload.queues.any()
         if is_missing.any():
@@ -143,9 +146,7 @@ def _about_those_still_waiting(estimates: Estimates, more: str) -> Iterator[Doub
             f"wait is too low; {more}, or limit the visits that hold the server.",
             needed(starved.max(), tuning.STARVED),
         )
-    elif passed_over.max() >= tuning.UNFINISHED and (
-        settings.quantiles or settings.tails or "wait_variance" in settings.measures
-    ):
+    elif passed_over.max() >= tuning.UNFINISHED and (settings.has_levels or "wait_variance" in settings.measures):
         yield Doubt(
             f"At queues[{passed_over.argmax()}], the order of service left some customers waiting for most of the run "
             f"({passed_over.max():.0%} of all waiting), so the variance, quantiles and tails miss the longest waits; "

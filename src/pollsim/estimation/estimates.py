@@ -1,23 +1,23 @@
 """A run's estimates, as a function of its plan and its sums."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pollsim import tuning
 from pollsim.arrays import Array, Mask
-from pollsim.backends.bins import edge_of
 from pollsim.backends.lattice import is_periodic
 from pollsim.backends.sums import Sums
 from pollsim.estimation.bias import Bias
 from pollsim.estimation.controls import Regression, law_left_side, variance_reduction
 from pollsim.estimation.corrections import corrected, pooled
-from pollsim.estimation.histograms import Histogram
+from pollsim.estimation.levels import Levels
 from pollsim.estimation.measures import MEASURES, over_time, statistic_of
-from pollsim.estimation.names import BASIC, LOSS, OVERALL_WAIT, QUANTILE, TAIL, THROUGHPUT, WAIT, level_name
-from pollsim.estimation.statistics import Estimate, Statistic, is_well_seen, rare_share, student_quantile, where
+from pollsim.estimation.names import BASIC, LOSS, OVERALL_WAIT, THROUGHPUT, WAIT, level_fields, levels_of
+from pollsim.estimation.statistics import Estimate, Statistic, is_well_seen, rare_share, where
 from pollsim.planning.plan import Plan
 from pollsim.planning.rare_events import longest_event
 from pollsim.theory.no_waiting import zero_is_credible
@@ -71,6 +71,8 @@ class Estimates:
         self.bias = Bias(plan, served, self.arrived, float(sums["time"].sum()))
         self.unseen = self._unseen(self._pooled["wait"], self._pooled["served"])
         self.wait = self._bounded(self._controlled(WAIT), self.unseen)
+        self._burst, self._asked = partial(_burst, plan, self.arrived), levels_of(plan.settings)
+        self._levels = Levels(plan, sums, self._pooled, self.bias, self._burst)
 
     @cached_property
     def throughput(self) -> Estimate[Array]:
@@ -101,52 +103,26 @@ class Estimates:
         return {name: self._measure(name) for name in self.plan.settings.measures}
 
     @cached_property
-    def _histogram(self) -> Histogram:
-        return Histogram(self._pooled.waits_below, self.plan.edges, self.plan.model.slotted)
-
-    @cached_property
-    def _from_histograms(self) -> tuple[dict[float, Estimate[Array]], dict[float, Estimate[Array]]]:
-        settings, confidence, bias = self.plan.settings, self._confidence, self.bias
-        if not (settings.quantiles or settings.tails):
-            return {}, {}
-        histogram = self._histogram
-        quantiles = {level: histogram.quantile(level, confidence, bias.shares) for level in settings.quantiles}
-        tails = {time: histogram.tail(time, confidence, self._burst) for time in settings.tails}
-        return (
-            {level: self._endless(estimate) for level, estimate in quantiles.items()},
-            {time: bias.widened(estimate, (0, 1)) for time, estimate in tails.items()},
-        )
-
-    @cached_property
     def further(self) -> dict[str, Estimate[Any]]:
         """The measures, quantiles and tails that were asked for, by name."""
-        quantiles, tails = self._from_histograms
-        named = {level_name(QUANTILE, level): estimate for level, estimate in quantiles.items()}
-        return self.measures | named | {level_name(TAIL, time): estimate for time, estimate in tails.items()}
+        return {name: self.named(name) for name in (*self.measures, *self._asked)}
 
     def named(self, name: str) -> Estimate[Any]:
         """Return any estimate by its name."""
-        estimate: Estimate[Any] = getattr(self, name) if name in BASIC else self.further[name]
+        if name in self._asked:
+            return self._levels.estimate(self._asked[name])
+        estimate: Estimate[Any] = getattr(self, name) if name in BASIC else self.measures[name]
         return estimate
 
     def quantity(self, name: str) -> Quantity:
         """Return any estimate by its name, with its error in each replication."""
-        estimate, settings = self.named(name), self.plan.settings
-        if not name.startswith(QUANTILE):
-            tails = {level_name(TAIL, time): edge_of(time) for time in settings.tails}
-            if name in tails:
-                statistics = [self._histogram.share_beyond(tails[name])]
-            else:
-                statistics = [each.statistic(name) for each in self.versions[: 1 if name == THROUGHPUT else None]]
-            takes_controls = name in (WAIT, OVERALL_WAIT, *MEASURES)
-            return Quantity(estimate, statistics, takes_controls, self.bias.slack(estimate, over_time(name)))
-        # A quantile errs as the share of waits beyond it does, over their density. In whole slots it jumps instead.
-        share = self._histogram.share_beyond(estimate.mean)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            influence = share.influence * np.nan_to_num(estimate.stderr / share.estimate(self._confidence).stderr)
-            slack = estimate.half_width - estimate.stderr * student_quantile(share.witnesses - 1, self._confidence)
-        linear = [] if self.plan.model.slotted else [Statistic(estimate.mean, influence, share.witnesses)]
-        return Quantity(estimate, linear, False, np.fmax(slack, 0))
+        estimate = self.named(name)
+        if name in self._asked:
+            statistics, slack = self._levels.errors(self._asked[name], estimate)
+            return Quantity(estimate, statistics, False, slack)
+        statistics = [each.statistic(name) for each in self.versions[: 1 if name == THROUGHPUT else None]]
+        takes_controls = name in (WAIT, OVERALL_WAIT, *MEASURES)
+        return Quantity(estimate, statistics, takes_controls, self.bias.slack(estimate, over_time(name)))
 
     def wait_errors(self) -> Array:
         """Return each replication's part in the error of each mean wait, from which that of any sum of them follows."""
@@ -183,7 +159,7 @@ class Estimates:
 
     def fields(self) -> dict[str, Any]:
         """Return every estimate, by its name in `Result`."""
-        (quantiles, tails), sums = self._from_histograms, self.sums
+        sums = self.sums
         is_pooled, left_side = self._pooled is not sums, self.versions[0].left_side
         unseen = self._unseen(sums["wait"], sums["served"]) if is_pooled else self.unseen
         if is_pooled and self.plan.law:
@@ -197,8 +173,7 @@ class Estimates:
             "throughput": self.throughput,
             "loss": self.loss,
             "measures": self.measures,
-            "quantiles": quantiles,
-            "tails": tails,
+            **level_fields(self.plan.settings, self.named),
             "queue_customers": self.arrived,
         }
 
@@ -210,15 +185,6 @@ class Estimates:
 
     def _bounded(self, estimate: Estimate[Any], unseen: Mask) -> Estimate[Any]:
         return where(unseen, Estimate.of(estimate.mean, np.inf, 0, np.inf), estimate) if unseen.any() else estimate
-
-    def _burst(self) -> Array:
-        """Return how many of each queue's customers one rare episode may cause to be lost, or to wait long."""
-        plan, (_, traffic, throughput) = self.plan, self.plan.overload
-        if plan.schedule.has_free_phases and any(plan.model.each(is_periodic)):  # a rare phase lasts a replication
-            return np.asarray(self.arrived * plan.pool_sizes / plan.replications)
-        longest = longest_event(plan.model, traffic, float(self.arrived.sum())) / max(1 - traffic.load, 0.1)
-        episode: Array = plan.traffic.rate * (plan.scales.relaxation / throughput + longest)
-        return (episode + plan.traffic.batch_mean) * plan.pool_sizes
 
     def _plain(self, name: str) -> Estimate[Any]:
         return self.bias.widened(statistic_of(name, self.sums).estimate(self._confidence))
@@ -259,3 +225,13 @@ class Estimates:
         overloaded = self.plan.overload.queues
         endless = Estimate.of(np.inf, np.nan, np.inf, np.inf)
         return where(overloaded if np.ndim(estimate.mean) else overloaded.any(), endless, estimate)
+
+
+def _burst(plan: Plan, arrived: NDArray[np.int64]) -> Array:
+    """Return how many of each queue's customers one rare episode may cause to be lost, or to wait long."""
+    _, traffic, throughput = plan.overload
+    if plan.schedule.has_free_phases and any(plan.model.each(is_periodic)):  # a rare phase lasts a replication
+        return np.asarray(arrived * plan.pool_sizes / plan.replications)
+    longest = longest_event(plan.model, traffic, float(arrived.sum())) / max(1 - traffic.load, 0.1)
+    episode: Array = plan.traffic.rate * (plan.scales.relaxation / throughput + longest)
+    return (episode + plan.traffic.batch_mean) * plan.pool_sizes

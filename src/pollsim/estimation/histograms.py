@@ -1,4 +1,4 @@
-"""Quantiles and tail probabilities of the wait, from histograms of fixed size."""
+"""Quantiles and tail probabilities of the wait or the sojourn, from histograms of fixed size."""
 
 from collections.abc import Callable
 from typing import Any

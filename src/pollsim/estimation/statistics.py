@@ -21,11 +21,29 @@ ROUNDING = 1e-10
 class Estimate(Generic[Value]):
     """An estimate with its confidence interval: numbers, or arrays with one entry a queue.
 
-    Attributes:
-        mean: The estimate. NaN where there was nothing to measure.
-        stderr: Its standard error. Infinite where too little was seen to give one.
-        low: The lower end of the interval.
-        high: Its upper end.
+    `estimate[2]` is the estimate at one queue. With a format, as in `f"{estimate:.2f}"`, it is written as its mean
+    and its half-width.
+
+    Attributes
+    ----------
+    mean : float or numpy.ndarray
+        The estimate. NaN where there was nothing to measure.
+    stderr : float or numpy.ndarray
+        Its standard error. Infinite where too little was seen to give one.
+    low, high : float or numpy.ndarray
+        The ends of the interval. That of a quantile or of a rare event need not be centred on the mean.
+    half_width : float or numpy.ndarray
+        Half the length of the interval.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0.25), ps.Exponential(1), switchover=0.5, policy="exhaustive")
+    >>> wait = ps.simulate(ps.Model([queue, queue]), seed=1).wait
+    >>> wait.mean.round(2).tolist()
+    [1.75, 1.75]
+    >>> f"{wait[0]:.2f}"
+    '1.75 ± 0.00'
     """
 
     mean: Value
@@ -53,6 +71,14 @@ class Estimate(Generic[Value]):
         if isinstance(index, str):
             raise ModelError(f"an estimate takes a queue's index, got {index!r}; `to_frame` has the queues' names")
         return self.of(*(np.asarray(part)[index] for part in (self.mean, self.stderr, self.low, self.high)))
+
+    def __format__(self, specification: str) -> str:
+        """Write the mean ± the half-width, each in this format; for arrays, a list of those."""
+        if not specification:
+            return str(self)
+        if np.ndim(self.mean):
+            return f"[{', '.join(format(self[index], specification) for index in range(np.size(self.mean)))}]"
+        return f"{self.mean:{specification}} ± {self.half_width:{specification}}"
 
     def __eq__(self, other: object) -> bool:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True) if isinstance(other, Estimate) else None

@@ -33,7 +33,8 @@ class Plan:
         law: The pseudo-conservation law, if the model has one.
         controlled: Whether controls were asked for, and there are any.
         pools: A label for each queue. Those that share one are equal by symmetry, and share their estimates.
-        edges: Those of the bins of the histograms.
+        edges: Those of the bins of the histograms of waits.
+        sojourn_edges: The same for the sojourns.
         cost: The rough time that a customer takes, relative to one in a busy system.
         allowed: The customers that the user asked for or allowed; 0 if that was left open.
         doubts: Reasons to distrust the plan.
@@ -54,6 +55,7 @@ class Plan:
     controlled: bool
     pools: Labels
     edges: Array
+    sojourn_edges: Array
     backend: Backend
     cost: float
     allowed: int

@@ -30,7 +30,7 @@ def make_plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend
     require_covered(model)
     feasibility.require_few_replications(settings.replications or 1, len(model.queues))
     traffic, steady = Traffic.of(model), with_free_phases(model)
-    sees_order = bool(settings.quantiles or settings.tails or "wait_variance" in settings.measures)
+    sees_order = settings.has_levels or "wait_variance" in settings.measures
     kernel = kernel or (Lockstep if Lockstep.suits(model, traffic, settings.observes, sees_order) else General)
     # At the critical load the work never changes, so the controls would hold nothing but rounding.
     controlled = settings.controls and traffic.finite_variances and is_below_critical(traffic)
@@ -44,6 +44,8 @@ def make_plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend
     warmup = max(throughput * schedule.settling, kernel.warmup_batches * batch)
     scales = survey.scales.at_least(min(warmup, _ENDLESS), min(throughput * shortest, _ENDLESS))
     edges = choose_edges(scales.wait, model.slotted, settings.quantiles, settings.tails)
+    sojourn = scales.wait + traffic.load / (traffic.rate.sum() or 1)
+    sojourn_edges = choose_edges(sojourn, model.slotted, settings.sojourn_quantiles, settings.sojourn_tails)
     pools = pools_of(steady, traffic) if settings.controls else np.arange(len(model.queues))
     # Controls are worth fitting on up to a quarter of the customers that a precision would need without them.
     without = scales.expected(goal, controlled=False)
@@ -51,7 +53,13 @@ def make_plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend
     if tracking := choose_tracking(traffic, pools, scales, customers, law is not None) if controlled else None:
         scales = scales.at_least(0, tracking.fitted_by)
     backend = kernel.of(
-        steady, traffic, tracking=tracking, observes=settings.observes, edges=edges, overloaded=overloaded
+        steady,
+        traffic,
+        tracking=tracking,
+        observes=settings.observes,
+        edges=edges,
+        sojourn_edges=sojourn_edges,
+        overloaded=overloaded,
     )
     feasibility.require_few_switchovers(remaining, backend)
     plan = Plan(
@@ -67,6 +75,7 @@ def make_plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend
         controlled=controlled,
         pools=pools,
         edges=edges,
+        sojourn_edges=sojourn_edges,
         backend=backend,
         cost=backend.cost(remaining) * survey.slowdown,
         allowed=goal.most_customers,

@@ -47,7 +47,8 @@ def grouped(plan: Plan, replications: int, warmup: int, least_groups: int) -> Pl
     sizes = split(replications, [1] * max(least_groups, math.ceil(replications / plan.backend.group_size)))
     if (counts := _histogram_counts(plan, len(sizes))) > (most := limits.HISTOGRAM_COUNTS):
         problem = f"the histograms would take {8 * counts / 2**30:.1f} GB, and the limit is {8 * most >> 30} GB"
-        raise ModelError(f"{problem}; ask for a few tails instead, or use fewer queues or replications", ["quantiles"])
+        option = "sojourn_quantiles" if plan.settings.sojourn_quantiles else "quantiles"
+        raise ModelError(f"{problem}; ask for a few tails instead, or use fewer queues or replications", [option])
     parts = zip(count(), accumulate(sizes, initial=0), sizes, split(warmup, sizes), strict=False)
     return replace(plan, least_groups=least_groups, shares=tuple(Share(*part, replications) for part in parts))
 
@@ -141,4 +142,4 @@ def _most_unasked(plan: Plan) -> int:
 
 
 def _histogram_counts(plan: Plan, groups: int) -> int:
-    return len(plan.model.queues) * len(plan.backend.layout.bins) * plan.backend.sections(groups)
+    return len(plan.model.queues) * plan.backend.layout.bin_count * plan.backend.sections(groups)

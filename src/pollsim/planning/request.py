@@ -42,5 +42,12 @@ class Settings:
     measures: tuple[str, ...]
     quantiles: tuple[float, ...]
     tails: tuple[float, ...]
+    sojourn_quantiles: tuple[float, ...]
+    sojourn_tails: tuple[float, ...]
     allow_unstable: bool
     observes: Observes  # what the kernel must sum for the measures, quantiles and tails
+
+    @property
+    def has_levels(self) -> bool:
+        """Whether any quantile or tail is asked for."""
+        return bool(self.quantiles or self.tails or self.sojourn_quantiles or self.sojourn_tails)

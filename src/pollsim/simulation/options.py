@@ -15,7 +15,7 @@ from pollsim.backends.layout import Observes
 from pollsim.checks import between, checked, entries, limits, non_negative, positive, respelled, show, unknown, whole
 from pollsim.errors import ModelError
 from pollsim.estimation.measures import MEASURES, read_measures
-from pollsim.estimation.names import BASIC, QUANTILE, TAIL, level_name, levels_named
+from pollsim.estimation.names import BASIC, FAMILIES, QUANTILE, TAIL, Level, level_named, level_options
 from pollsim.planning.request import Goal, Precision, Settings
 
 DEFAULT_PRECISION, DEFAULT_CONFIDENCE = 0.01, 0.95
@@ -24,6 +24,7 @@ _read_probability = between(1e-12, 1 - 1e-12, "0.99 asks for the 99th percentile
 read_share = between(1e-9, 0.999, "0.01 asks for ±1%")
 _read_quantile_share = between(RESOLUTION, 0.999, f"quantiles are read from bins that are {RESOLUTION:.1%} wide")
 _READ_LEVEL = {QUANTILE: _read_probability, TAIL: non_negative}
+_LEVEL_NAME = re.compile(rf"({'|'.join(FAMILIES)})_(\S+)".replace("_", r"[\s_]+"))
 
 PrecisionLike = float | Mapping[str, float]
 
@@ -54,7 +55,8 @@ def read_precision(value: object) -> Precision:
     for key, share in _with_whole_names(value):
         if (name := read_estimate_name(key)) in targets:
             raise ModelError(f"names {show(name)} twice; drop one")
-        targets[name] = checked(_read_quantile_share if name.startswith(QUANTILE) else read_share, share, name)
+        is_quantile = (level := level_named(name)) and level.family.kind == QUANTILE
+        targets[name] = checked(_read_quantile_share if is_quantile else read_share, share, name)
     return targets
 
 
@@ -69,10 +71,12 @@ def _with_whole_names(table: Mapping[Any, Any]) -> list[tuple[object, object]]:
 
 def read_estimate_name(key: object) -> str:
     """Read the name of an estimate, as a frame has it."""
-    if isinstance(key, str) and (found := re.fullmatch(r"(quantile|tail)[\s_]+(\S+)", key.strip().lower())):
-        return level_name(found[1], checked(_READ_LEVEL[found[1]], found[2], key))
+    if isinstance(key, str) and (found := _LEVEL_NAME.fullmatch(key.strip().lower())):
+        family = FAMILIES[re.sub(r"[\s_]+", "_", found[1])]
+        return Level(family, checked(_READ_LEVEL[family.kind], found[2], key)).name
     if (name := respelled(key, [*BASIC, *MEASURES])) not in (*BASIC, *MEASURES):
-        problem = unknown("estimate", key, [*BASIC, *MEASURES, "quantile_0.99", "tail_10"])
+        examples = [Level(family, 10 if family.kind == TAIL else 0.99).name for family in FAMILIES.values()]
+        problem = unknown("estimate", key, [*BASIC, *MEASURES, *examples])
         raise ModelError(f"{problem} (name it as in a frame: wait, loss, sojourn, quantile_0.99, tail_10, ...)")
     return str(name)
 
@@ -88,6 +92,8 @@ def read_settings(
     measures: object = (),
     quantiles: object = (),
     tails: object = (),
+    sojourn_quantiles: object = (),
+    sojourn_tails: object = (),
     allow_unstable: object = False,
 ) -> Settings:
     """Check the other options that bear on the numbers."""
@@ -100,6 +106,8 @@ def read_settings(
         measures=checked(read_measures, measures, "measures"),
         quantiles=checked(partial(read_levels, read=_read_probability), quantiles, "quantiles"),
         tails=checked(partial(read_levels, read=non_negative), tails, "tails"),
+        sojourn_quantiles=checked(partial(read_levels, read=_read_probability), sojourn_quantiles, "sojourn_quantiles"),
+        sojourn_tails=checked(partial(read_levels, read=non_negative), sojourn_tails, "sojourn_tails"),
         allow_unstable=checked(flag, allow_unstable, "allow_unstable"),
         observes=Observes.NOTHING,
     )
@@ -108,16 +116,10 @@ def read_settings(
 
 def including(settings: Settings, goal: Goal) -> Settings:
     """Return the settings with the measures, quantiles and tails that the goal's precision names."""
-    names = list(goal.targets)
-
-    def with_named(kind: str, levels: tuple[float, ...]) -> tuple[float, ...]:
-        known = {level_name(kind, level) for level in levels}
-        return tuple(sorted([*levels, *levels_named(kind, [name for name in names if name not in known])]))
-
-    measures = tuple(name for name in MEASURES if name in settings.measures or name in names)
-    quantiles, tails = with_named(QUANTILE, settings.quantiles), with_named(TAIL, settings.tails)
-    observes = max([Observes(bool(quantiles or tails)), *(MEASURES[name].observes for name in measures)])
-    return replace(settings, measures=measures, quantiles=quantiles, tails=tails, observes=observes)
+    measures = tuple(name for name in MEASURES if name in settings.measures or name in goal.targets)
+    settings = replace(settings, measures=measures, **level_options(settings, goal.targets))
+    observes = max([Observes(settings.has_levels), *(MEASURES[name].observes for name in measures)])
+    return replace(settings, observes=observes)
 
 
 def read_levels(value: object, read: Callable[[object], float]) -> tuple[float, ...]:

@@ -14,6 +14,7 @@ from pollsim.backends.lattice import keeps_phase
 from pollsim.backends.layout import Observes
 from pollsim.errors import ModelError, warn_caller
 from pollsim.estimation.diagnostics import doubts
+from pollsim.estimation.names import level_options
 from pollsim.io import files
 from pollsim.plain import to_json
 from pollsim.planning.plan import Plan
@@ -22,7 +23,7 @@ from pollsim.planning.request import Goal, Precision, Settings
 from pollsim.simulation.driver import Driver
 from pollsim.simulation.options import PrecisionLike, including, read_goal, read_n_jobs, read_progress
 from pollsim.simulation.results import columns, report, result_format
-from pollsim.simulation.results.findings import Findings
+from pollsim.simulation.results.findings import Findings, with_all_levels
 from pollsim.tables import Printed, Table
 from pollsim.version import __version__
 
@@ -31,29 +32,69 @@ from pollsim.version import __version__
 class Result(Findings, Printed):
     """The estimates of one simulation, and all that is needed to repeat it.
 
-    Attributes:
-        model: What was simulated.
-        wait: The mean wait at each queue; NaN where nobody was served.
-        overall_wait: The mean wait over all customers.
-        uncontrolled_wait: `wait` without control variates. Use this to test theory.
-        uncontrolled_overall_wait: The same for `overall_wait`.
-        law_lhs: The left side of the pseudo-conservation law, from uncontrolled estimates; None if there is no law.
-        throughput: The customers served at each queue in a unit of time.
-        loss: The share of each queue's arrivals that find it full; 0 at a queue without a capacity.
-        measures: The further measures that were asked for, by name.
-        quantiles: The quantiles of the wait at each queue, by their probability.
-        tails: P(wait > t) at each queue, by t.
-        queue_customers: The number counted at each queue: served or lost.
-        customers: The number counted, over all queues and replications.
-        warmup: The number discarded before that, over all replications.
-        replications: The number of independent runs.
-        confidence: The level of the intervals.
-        precision: The relative half-width that was asked for, or a dictionary of them; None for a run of fixed length.
-        controls: Whether control variates were asked for.
-        converged: False if the precision was not reached, or there is any other warning.
-        warnings: The reasons why not.
-        seed: The seed, given or drawn.
-        version: The release of pollsim. The same seed may give other numbers in another.
+    Attributes
+    ----------
+    model : Model
+        What was simulated.
+    wait : Estimate
+        The mean wait at each queue; NaN where nobody was served.
+    overall_wait : Estimate
+        The mean wait over all customers.
+    uncontrolled_wait, uncontrolled_overall_wait : Estimate
+        The same two without control variates. Use these to test theory.
+    variance_reduction : numpy.ndarray
+        How many times longer a run without controls must be to be as precise, at each queue.
+    overall_variance_reduction : float
+        The same for the overall wait.
+    law_lhs : Estimate or None
+        The left side of the pseudo-conservation law, from uncontrolled estimates; None if there is no law.
+    throughput : Estimate
+        The customers served at each queue in a unit of time.
+    loss : Estimate
+        The share of each queue's arrivals that find it full; 0 at a queue without a capacity.
+    measures : dict of str to Estimate
+        The further measures that were asked for, by name.
+    quantiles, sojourn_quantiles : dict of float to Estimate
+        The quantiles of the wait, and of the wait plus the service, at each queue, by their probability.
+    tails, sojourn_tails : dict of float to Estimate
+        P(wait > t) and P(sojourn > t) at each queue, by t.
+    overall_quantiles, overall_sojourn_quantiles, overall_tails, overall_sojourn_tails : dict of float to Estimate
+        The same over all customers who are admitted. All who come to an overloaded queue count as waiting for ever.
+        NaN if one queue is overloaded and another has a capacity, or if the result was stored without them.
+    queue_customers : numpy.ndarray
+        The number counted at each queue: served or lost.
+    customers : int
+        The number counted, over all queues and replications.
+    warmup : int
+        The number discarded before that, over all replications.
+    replications : int
+        The number of independent runs.
+    confidence : float
+        The level of the intervals.
+    precision : float, dict or None
+        The relative half-width that was asked for, or a dictionary of them; None for a run of fixed length.
+    controls : bool
+        Whether control variates were asked for.
+    converged : bool
+        False if the precision was not reached, or there is any other warning.
+    warnings : tuple of str
+        The reasons why not.
+    seed : int
+        The seed, given or drawn.
+    version : str
+        The release of pollsim. The same seed may give other numbers in another.
+    theory : Analysis
+        What `analyze` says about the model.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0.25), ps.Exponential(1), switchover=0.5, policy="exhaustive")
+    >>> result = ps.simulate(ps.Model([queue, queue]), tails=[5], seed=1)
+    >>> result.wait.mean.round(2).tolist(), round(result.overall_tails[5].mean, 1)
+    ([1.75, 1.75], 0.1)
+    >>> ps.Result.from_dict(result.to_dict()).wait == result.wait
+    True
     """
 
     _paused: tuple[Plan, Sequence[Group]] | None = None
@@ -70,8 +111,28 @@ class Result(Findings, Printed):
     ) -> Result:
         """Continue the same replications to a finer precision, or to more customers in all, and return a new result.
 
-        The arguments are those of `simulate`. A result that was stored or pickled starts again from its seed, as
-        does one whose new precision names a measure, a quantile or a tail that it lacks.
+        A result that was stored or pickled starts again from its seed, as does one whose new precision names a
+        measure, a quantile or a tail that it lacks.
+
+        Parameters
+        ----------
+        customers : int, optional
+            How many customers to count at least, with those counted so far.
+        precision : float or dict, optional
+            The relative half-width to reach, as in `simulate`. By default the result's own.
+        max_customers : int, optional
+            The most to serve for a precision, warm-up included.
+        max_seconds : float, optional
+            The most time to take for a precision.
+        n_jobs : int, optional
+            The number of workers.
+        progress : bool, optional
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        Result
+            The longer run. This one stays as it is.
         """
         precision = self.precision if customers is None and precision is None else precision
         goal = read_goal(customers, precision, max_customers, max_seconds)
@@ -102,32 +163,72 @@ class Result(Findings, Printed):
         return to_json(self.to_dict())
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write `to_json` to a .json file, which `Result.load` reads."""
+        """Write `to_json` to a .json file, which `Result.load` reads.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file's name, which must end in .json.
+        """
         if files.as_path(path).suffix.lower() != ".json":
             raise ModelError(f"{path}: the name must end in .json; `to_frame` gives the rows for other formats")
         files.write_text(path, self.to_json() + "\n", result_format.MOST_BYTES)
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Result:
-        """Read what `to_dict` returned, in this release or an earlier one."""
+        """Read what `to_dict` returned, in this release or an earlier one.
+
+        Parameters
+        ----------
+        data : dict
+            The stored result.
+
+        Returns
+        -------
+        Result
+            The result as it was stored.
+        """
         return cls(**result_format.decode(data))
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Result:
-        """Read a file that `save` or `pollsim run --json` wrote."""
+        """Read a file that `save` or `pollsim run --json` wrote.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file's name.
+
+        Returns
+        -------
+        Result
+            The result as it was stored.
+        """
         return cls.from_dict(files.read(path, result_format.MOST_BYTES))
 
     def __getstate__(self) -> dict[str, Any]:
         # The kernel's state has a meaning only in the build that made it.
         return {field.name: getattr(self, field.name) for field in fields(self)} | {"_paused": None}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(with_all_levels(state))
+
     def _settings(self) -> Settings:
         if self._paused:
             return self._paused[0].settings
         # Only more replications make fixed schedules more precise, so their number is left free.
         replications = None if any(self.model.each(keeps_phase)) else self.replications
-        asked = tuple(self.measures), tuple(self.quantiles), tuple(self.tails)
-        return Settings(self.seed, self.confidence, self.controls, replications, None, *asked, True, Observes.NOTHING)
+        return Settings(
+            seed=self.seed,
+            confidence=self.confidence,
+            controls=self.controls,
+            replications=replications,
+            warmup=None,
+            measures=tuple(self.measures),
+            **level_options(self),
+            allow_unstable=True,
+            observes=Observes.NOTHING,
+        )
 
     def _tables(self, most_rows: int | None) -> list[Table]:
         return report.tables(self, most_rows)

@@ -28,6 +28,8 @@ def simulate(
     measures: str | Iterable[str] = (),
     quantiles: float | Iterable[float] = (),
     tails: float | Iterable[float] = (),
+    sojourn_quantiles: float | Iterable[float] = (),
+    sojourn_tails: float | Iterable[float] = (),
     allow_unstable: bool = False,
     max_customers: float | None = None,
     max_seconds: float | None = None,
@@ -37,32 +39,77 @@ def simulate(
 ) -> Result:
     """Estimate the steady-state mean wait at each queue, with confidence intervals.
 
-    Args:
-        model: The polling system.
-        customers: How many customers to count at least, served or lost, over all replications.
-        precision: The relative half-width that every queue's mean wait must reach; 0.01 unless `customers` is given.
-            Or a dictionary of them for the estimates that are to govern the run, named as in a frame:
-            {"wait": 0.01, "loss": 0.1, "quantile_0.99": 0.05}. A measure, quantile or tail is then estimated too.
-        confidence: The level of the intervals.
-        replications: The number of independent runs. By default it grows with the length of the run.
-        warmup: How many customers to discard first, over all replications. By default it grows with the load.
-        controls: Whether to narrow the intervals with control variates. Turn them off to test theory.
-        measures: The names of further quantities to estimate, such as "sojourn" and "cycle_variance", or "all".
-        quantiles: The probabilities at which to estimate quantiles of the wait.
-        tails: The times t at which to estimate P(wait > t).
-        allow_unstable: Whether to run although some queues are overloaded. Those report an infinite wait.
-        max_customers: The most to serve for a precision, warm-up included. By default, some tens of seconds' worth.
-        max_seconds: The most time to take for a precision. A run that this cuts short cannot be repeated exactly.
-        seed: Fixes the result, whatever `n_jobs` is. By default one is drawn, and recorded in the result.
-        n_jobs: The number of workers. By default that of `joblib.parallel_config`, or else all cores.
-        progress: Whether to show a progress bar. By default a long run does, if standard error is a terminal.
+    Parameters
+    ----------
+    model : Model
+        The polling system.
+    customers : int, optional
+        How many customers to count at least, served or lost, over all replications.
+    precision : float or dict, optional
+        The relative half-width that every queue's mean wait must reach; 0.01 unless `customers` is given. Or a
+        dictionary of them for the estimates that are to govern the run, named as in a frame:
+        `{"wait": 0.01, "loss": 0.1, "overall_quantile_0.99": 0.05}`. A measure, quantile or tail is then estimated too.
+    confidence : float, default 0.95
+        The level of the intervals.
+    replications : int, optional
+        The number of independent runs. By default it grows with the length of the run.
+    warmup : int, optional
+        How many customers to discard first, over all replications. By default it grows with the load.
+    controls : bool, default True
+        Whether to narrow the intervals with control variates, and to pool equal queues. Turn them off to test theory.
+    measures : str or list of str, optional
+        The names of further quantities to estimate, such as "sojourn" and "cycle_variance", or "all".
+    quantiles : float or list of float, optional
+        The probabilities at which to estimate quantiles of the wait, at each queue and over all customers.
+    tails : float or list of float, optional
+        The times t at which to estimate P(wait > t), at each queue and over all customers.
+    sojourn_quantiles : float or list of float, optional
+        As `quantiles`, for the sojourn: a customer's wait plus its own service.
+    sojourn_tails : float or list of float, optional
+        As `tails`, for the sojourn.
+    allow_unstable : bool, default False
+        Whether to run although some queues are overloaded. Those report an infinite wait.
+    max_customers : int, optional
+        The most to serve for a precision, warm-up included. By default, some tens of seconds' worth.
+    max_seconds : float, optional
+        The most time to take for a precision. A run that this cuts short cannot be repeated exactly.
+    seed : int, optional
+        Fixes the result, whatever `n_jobs` is. By default one is drawn, and recorded in the result.
+    n_jobs : int, optional
+        The number of workers. By default that of `joblib.parallel_config`, or else all cores.
+    progress : bool, optional
+        Whether to show a progress bar. By default a long run does, if standard error is a terminal.
 
-    Raises:
-        UnstableError: If a queue would grow without bound: by theory, or as far as the run can tell.
-        ModelError: On any other bad input.
+    Returns
+    -------
+    Result
+        The estimates, and all that is needed to repeat or extend the run.
 
-    Warns:
-        SimulationWarning: If the precision was not reached, or the intervals are in doubt.
+    Raises
+    ------
+    UnstableError
+        If a queue would grow without bound: by theory, or as far as the run can tell.
+    ModelError
+        On any other bad input.
+
+    Warns
+    -----
+    SimulationWarning
+        If the precision was not reached, or the intervals are in doubt.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> queue = ps.Queue(ps.Poisson(0.25), ps.Exponential(1), switchover=0.5, policy="exhaustive")
+    >>> model = ps.Model([queue, queue])
+    >>> ps.simulate(model, seed=1).wait.mean.round(2).tolist()
+    [1.75, 1.75]
+
+    The share of all customers who have not left 10 units of time after they came, to ±2%:
+
+    >>> result = ps.simulate(model, precision={"overall_sojourn_tail_10": 0.02}, seed=1)
+    >>> round(result.overall_sojourn_tails[10].mean, 2)
+    0.02
     """
     model, goal = read_model(model), read_goal(customers, precision, max_customers, max_seconds)
     settings = read_settings(
@@ -75,6 +122,8 @@ def simulate(
         measures=measures,
         quantiles=quantiles,
         tails=tails,
+        sojourn_quantiles=sojourn_quantiles,
+        sojourn_tails=sojourn_tails,
         allow_unstable=allow_unstable,
     )
     workers, shows_progress = read_n_jobs(n_jobs), read_progress(progress)

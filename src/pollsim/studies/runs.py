@@ -13,7 +13,7 @@ from pollsim.arrays import Array
 from pollsim.backends.monitor import StoppedError
 from pollsim.errors import ModelError, UnstableError, WorkersError
 from pollsim.estimation.estimates import Estimates
-from pollsim.estimation.names import LOSS, OVERALL_WAIT, THROUGHPUT, WAIT, level_name
+from pollsim.estimation.names import LOSS, OVERALL_WAIT, THROUGHPUT, WAIT, levels_of
 from pollsim.model import Model, Queue, discipline_of, require_known, usual_switchover
 from pollsim.planning.plan import Plan
 from pollsim.planning.planner import make_plan
@@ -42,6 +42,8 @@ class RunOptions(TypedDict, total=False):
     measures: Any
     quantiles: Any
     tails: Any
+    sojourn_quantiles: Any
+    sojourn_tails: Any
     allow_unstable: bool
     max_customers: float | None
     max_seconds: float | None
@@ -111,6 +113,8 @@ class Runner:
     def options(self) -> dict[str, Any]:
         """The keywords for `simulate`, without the seed: complete, and in one spelling."""
         options = {key: value for key, value in (vars(self.goal) | vars(self.settings)).items() if key in _OPTIONS}
+        # The keys of a store leave out None, so they stay as they were before there were these two.
+        options |= {key: options[key] or None for key in ("sojourn_quantiles", "sojourn_tails")}
         targets = dict(sorted(self.goal.targets.items()))
         return options | {"precision": targets if targets.keys() - {WAIT} else targets.get(WAIT)}
 
@@ -126,8 +130,7 @@ class Runner:
         return [
             *[THROUGHPUT] * (settings.allow_unstable or THROUGHPUT in self.goal.targets),
             *settings.measures,
-            *(level_name("quantile", level) for level in settings.quantiles),
-            *(level_name("tail", time) for time in settings.tails),
+            *levels_of(settings),
         ]
 
     def run(self, model: Model, seed: int, n_jobs: int) -> Outcome:

@@ -60,6 +60,8 @@ class Options(Part):
     measures: Annotated[Names, BeforeValidator(_read_measures)] = None
     quantiles: Numbers = None
     tails: Numbers = None
+    sojourn_quantiles: Numbers = None
+    sojourn_tails: Numbers = None
     allow_unstable: Flag | None = None
     max_customers: Whole = None
     max_seconds: Number = None

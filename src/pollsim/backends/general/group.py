@@ -25,7 +25,7 @@ class GeneralGroup(Group):
     def __init__(self, layout: GeneralLayout, seed: int, share: Share, sections: int) -> None:
         super().__init__(layout, share, units=share.size)
         self.layout, self.replications = layout, list(map(Replication, replication_keys(seed, share.first, share.size)))
-        self._histogram = np.zeros((sections, len(layout.rules), len(layout.bins)), np.int64)
+        self._histogram = np.zeros((sections, len(layout.rules), layout.bin_count), np.int64)
 
     @property
     def histogram(self) -> NDArray[np.int64]:

@@ -107,6 +107,7 @@ class GeneralLayout(Layout):
         tracking: Tracking | None = None,
         observes: Observes = Observes.NOTHING,
         edges: ArrayLike = (),
+        sojourn_edges: ArrayLike = (),
         overloaded: Mask | bool = False,
         logs: bool = False,
         logs_empty_visits: bool = False,
@@ -213,6 +214,7 @@ class GeneralLayout(Layout):
             logs=logs,
             logs_empty_visits=logs_empty_visits,
             bins=Bins.of(lattice.in_ticks(edges, ticks)),
+            sojourn_bins=Bins.of(lattice.in_ticks(sojourn_edges, ticks)),
             ticks=ticks,
         )
 

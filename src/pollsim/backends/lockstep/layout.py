@@ -73,6 +73,7 @@ class LockstepLayout(Layout):
         tracking: Tracking | None = None,
         observes: Observes = Observes.NOTHING,
         edges: ArrayLike = (),
+        sojourn_edges: ArrayLike = (),
         overloaded: Mask | bool = False,
     ) -> Self:
         """Lay out a model that has arrivals. The `overloaded` queues start with an endless backlog."""
@@ -138,6 +139,7 @@ class LockstepLayout(Layout):
             columns=_core.ACCOUNTS + _core.OBSERVED * bool(observes),
             observes=observes,
             bins=Bins.of(lattice.in_ticks(edges, ticks)),
+            sojourn_bins=Bins.of(lattice.in_ticks(sojourn_edges, ticks)),
             ticks=ticks,
         )
 

@@ -3,6 +3,8 @@
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
+from .buffers cimport address
+
 
 cdef enum:
     NOTHING, CUSTOMERS, VISITS  # each level includes those before it
@@ -13,10 +15,16 @@ cdef enum:
 
 
 cdef struct Bins:
-    int64_t count                 # 0 if there are no histograms
+    int64_t count                 # 0 if this time has no histograms
     const double *edges           # a bin holds the waits up to its edge; the last edge is infinite
     const int64_t *guide          # the lowest bin that a wait can be in, by its key less `first_key`
     int64_t first_key, last_key
+
+
+cdef inline int read_bins(Bins *bins, given) except -1:
+    bins.count, bins.first_key, bins.last_key = len(given), given.first_key, len(given.guide) - 1
+    bins.edges, bins.guide = <double *>address(given.edges), <int64_t *>address(given.guide)
+    return 0
 
 
 cdef inline int64_t find_bin(const Bins *bins, double wait) noexcept nogil:

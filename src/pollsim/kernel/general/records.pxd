@@ -56,11 +56,14 @@ cdef inline int note_service(System *system, int64_t queue, const Customer *cust
     cdef Account *account = &system.accounts[queue]
     cdef Census *census = &system.census
     cdef double *row
+    cdef int64_t first = queue * (system.bins.count + system.sojourn_bins.count)
     account.wait_square += wait * wait
     account.service += customer.service
     account.work += customer.service * (wait + customer.service / 2)
     if system.bins.count:
-        system.histogram[queue * system.bins.count + find_bin(&system.bins, wait)] += 1
+        system.histogram[first + find_bin(&system.bins, wait)] += 1
+    if system.sojourn_bins.count:
+        system.histogram[first + system.bins.count + find_bin(&system.sojourn_bins, wait + customer.service)] += 1
     if system.logs:
         row = new_row(system, SERVICE, queue, system.server.now)
         row[0], row[1] = customer.number, wait

@@ -203,7 +203,7 @@ cdef struct System:
     int observes
     bint follows_work             # whether to sum Account.switchover_work
     bint logs, logs_empty_visits
-    Bins bins
+    Bins bins, sojourn_bins       # a histogram has those of the waits, and then those of the sojourns
     int64_t *histogram            # [queue, bin]
 
     const Sampler *samplers

@@ -14,14 +14,22 @@ cdef inline void observe_service(System *system, int64_t lane, double wait, doub
     cdef Server *server = system.server
     cdef Observed *observed = &system.observed[server.at * system.width + lane]
     cdef int64_t row = server.at * SECTIONS + (lane & (SECTIONS - 1))
+    cdef int64_t first = row * (system.bins.count + system.sojourn_bins.count)
     observed.wait_square += wait * wait
     observed.service += service
     observed.work += service * (wait + service / 2)
     if system.bins.count:
-        server.pending[server.pending_length] = row * system.bins.count + find_bin(&system.bins, wait)
-        server.pending_length += 1
-        if server.pending_length == MOST_PENDING:
-            count_pending(system)
+        count_later(system, first + find_bin(&system.bins, wait))
+    if system.sojourn_bins.count:
+        count_later(system, first + system.bins.count + find_bin(&system.sojourn_bins, wait + service))
+
+
+cdef inline void count_later(System *system, int64_t place) noexcept nogil:
+    cdef Server *server = system.server
+    server.pending[server.pending_length] = place
+    server.pending_length += 1
+    if server.pending_length == MOST_PENDING:
+        count_pending(system)
 
 
 cdef inline void count_pending(System *system) noexcept nogil:

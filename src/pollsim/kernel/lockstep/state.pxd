@@ -141,7 +141,7 @@ cdef struct System:
     int observes
     int watched                   # the flag WATCHED, if customers are traced or observed
     Observed *observed            # [queue, lane]
-    Bins bins
+    Bins bins, sojourn_bins       # a histogram has those of the waits, and then those of the sojourns
     int64_t *histogram            # [queue, section, bin]
     Server *server
     double *heads                 # [queue, lane]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pollsim.arrays import Frame
-from pollsim.estimation.names import level_name
+from pollsim.estimation.names import levels_of
 from pollsim.estimation.statistics import Estimate
 from pollsim.model import Model
 from pollsim.simulation.results.findings import Findings
@@ -28,8 +28,7 @@ def further_estimates(result: Findings) -> dict[str, Estimate[Any]]:
         **({"throughput": result.throughput} if with_throughput or np.isinf(result.wait.mean).any() else {}),
         **({"loss": result.loss} if any(queue.capacity for queue in result.model.queues) else {}),
         **result.measures,
-        **{level_name("quantile", level): estimate for level, estimate in result.quantiles.items()},
-        **{level_name("tail", time): estimate for time, estimate in result.tails.items()},
+        **{name: getattr(result, family.attribute)[value] for name, (family, value) in levels_of(result).items()},
     }
 
 

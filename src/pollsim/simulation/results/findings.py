@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from pollsim.arrays import Array
 from pollsim.estimation.controls import variance_reduction
+from pollsim.estimation.names import FAMILIES
 from pollsim.estimation.statistics import Estimate
 from pollsim.model import Model
 from pollsim.planning.request import Precision
@@ -30,6 +31,12 @@ class Findings:
     measures: dict[str, Estimate[Any]]
     quantiles: dict[float, Estimate[Array]]
     tails: dict[float, Estimate[Array]]
+    sojourn_quantiles: dict[float, Estimate[Array]]
+    sojourn_tails: dict[float, Estimate[Array]]
+    overall_quantiles: dict[float, Estimate[float]]
+    overall_tails: dict[float, Estimate[float]]
+    overall_sojourn_quantiles: dict[float, Estimate[float]]
+    overall_sojourn_tails: dict[float, Estimate[float]]
     queue_customers: NDArray[np.int64]
     customers: int
     warmup: int
@@ -59,3 +66,10 @@ class Findings:
     def theory(self) -> Analysis:
         """What `analyze` says about the model."""
         return Analysis(self.model)
+
+
+def with_all_levels(stored: dict[str, Any]) -> dict[str, Any]:
+    """Return the fields of a stored result, with NaN for the levels that its release did not estimate."""
+    unknown = Estimate.of(*[np.nan] * 4)
+    missing = {family.attribute: dict.fromkeys(stored.get(family.option, ()), unknown) for family in FAMILIES.values()}
+    return missing | stored

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pollsim.estimation.names import OVERALL
 from pollsim.estimation.statistics import Estimate
 from pollsim.simulation.results.columns import further_estimates
 from pollsim.simulation.results.findings import Findings
@@ -14,13 +15,16 @@ def tables(result: Findings, most_rows: int | None) -> list[Table]:
     """Return the table of waits, and one of the further measures if there are any."""
     labels = [queue_label(index, queue.name) for index, queue in enumerate(result.model.queues)]
     columns = [f"{100 * result.confidence:g}% interval", "±"]
-    rows = []
+    blocks: dict[str, list[list[str]]] = {}
     for name, estimate in further_estimates(result).items():
+        measure = name.removeprefix(OVERALL)
+        rows = blocks.setdefault(measure, [])
         if np.ndim(estimate.mean):
             each = [[name, label, *cells(estimate[index])] for index, label in enumerate(labels)]
             rows += shortened(each, most_rows and most_rows // 3)
         else:
-            rows.append([name, "all", *cells(estimate)])
+            rows.append([measure, "all", *cells(estimate)])
+    rows = [row for block in blocks.values() for row in block]
     waits = _waits(result, labels, columns, most_rows)
     return [waits, Table(["measure", "queue", "estimate", *columns], rows)] if rows else [waits]
 

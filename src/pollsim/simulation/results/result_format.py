@@ -2,19 +2,21 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pollsim.checks import checked, show
 from pollsim.errors import ModelError
+from pollsim.estimation.names import FAMILIES
 from pollsim.estimation.statistics import Estimate
 from pollsim.io import files
 from pollsim.model import Model
 from pollsim.model.part import without_code
 from pollsim.plain import from_plain, to_plain
 from pollsim.simulation.options import read_precision
-from pollsim.simulation.results.findings import Findings
+from pollsim.simulation.results.findings import Findings, with_all_levels
 
 # Format 2 allows a table as the precision. A result without one is written as format 1, which more releases read.
 FORMAT = 2
@@ -43,10 +45,11 @@ def decode(data: object) -> dict[str, Any]:
         **dict.fromkeys(["overall_wait", "uncontrolled_overall_wait"], _estimate),
         **dict.fromkeys(["customers", "warmup", "replications", "seed"], _of_type(int)),
         **dict.fromkeys(["controls", "converged"], _of_type(bool)),
-        **dict.fromkeys(
-            ["quantiles", "tails"],
-            lambda value: {float(key): _estimate(item, each_queue) for key, item in value.items()},
-        ),
+        **{
+            family.attribute: partial(_levels, shape=() if family.is_overall else each_queue)
+            for family in FAMILIES.values()
+            if family.attribute in (*data, "quantiles", "tails")  # earlier releases had only these two
+        },
         "measures": lambda value: {
             name: _estimate(item, each_queue if isinstance(item["mean"], list) else ()) for name, item in value.items()
         },
@@ -57,7 +60,11 @@ def decode(data: object) -> dict[str, Any]:
         "warnings": lambda value: tuple(map(_of_type(str), _of_type(list)(value))),
         "version": _of_type(str),
     }
-    return {"model": model} | {key: _read(data, key, reader) for key, reader in readers.items()}
+    found = with_all_levels({key: _read(data, key, reader) for key, reader in readers.items()})
+    for family in FAMILIES.values():
+        if found[family.attribute].keys() != found[family.option].keys():
+            raise ModelError(f"must have the levels of {family.option} in a stored result", [family.attribute])
+    return {"model": model} | found
 
 
 def _read(data: Mapping[str, Any], key: str, reader: Callable[[Any], Any]) -> Any:
@@ -73,6 +80,10 @@ def _read(data: Mapping[str, Any], key: str, reader: Callable[[Any], Any]) -> An
 
 def _estimate(value: Mapping[str, Any], shape: tuple[int, ...] = ()) -> Estimate[Any]:
     return Estimate.of(*(from_plain(value[field.name]).reshape(shape) for field in fields(Estimate)))
+
+
+def _levels(value: Mapping[str, Any], shape: tuple[int, ...]) -> dict[float, Estimate[Any]]:
+    return {float(key): _estimate(item, shape) for key, item in value.items()}
 
 
 def _of_type(kind: type) -> Callable[[Any], Any]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pollsim.arrays import Frame
 from pollsim.checks import show
-from pollsim.estimation.names import OVERALL_WAIT, WAIT
+from pollsim.estimation.names import OVERALL, OVERALL_WAIT, WAIT
 from pollsim.simulation.result import Result
 from pollsim.studies.comparison.differences import Difference
 from pollsim.studies.comparison.variants import counterparts
@@ -23,13 +23,14 @@ def tables(
 ) -> list[Table]:
     """Return each variant's own estimates, and then the differences."""
     interval, variants = interval_header(frame), {name: place for place, name in enumerate(frame["variant"].unique())}
-    measures = {name: max(place, 1) for place, name in enumerate(frame["measure"].unique())}  # both waits go together
+    names = list(frame["measure"].unique())
+    measures = {name: names.index(name.removeprefix(OVERALL)) for name in names}  # "all" goes with the queues
     rows = sorted(frame.to_dict("records"), key=lambda row: (measures[row["measure"]], variants[row["variant"]]))
     has_more = len(measures) > 2
     places = ["variant", *["measure"] * has_more, "queue"]
 
     def place(row: dict[Any, Any]) -> list[str]:
-        measure = WAIT if row["measure"] == OVERALL_WAIT else row["measure"]
+        measure = row["measure"].removeprefix(OVERALL)
         return [row["variant"], *[measure] * has_more, "all" if row["queue"] is None else queue_cell(row)]
 
     own = [

@@ -35,6 +35,8 @@ class RaceOptions(TypedDict, total=False):
     measures: Any
     quantiles: Any
     tails: Any
+    sojourn_quantiles: Any
+    sojourn_tails: Any
     controls: bool
     replications: int | None
     warmup: float | None

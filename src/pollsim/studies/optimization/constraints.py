@@ -8,7 +8,7 @@ import numpy as np
 from pollsim.checks import checked, non_negative, show
 from pollsim.errors import ModelError
 from pollsim.estimation.measures import MEASURES
-from pollsim.estimation.names import QUANTILE, TAIL, THROUGHPUT, levels_named
+from pollsim.estimation.names import THROUGHPUT, level_options
 from pollsim.planning.request import Settings
 from pollsim.simulation.options import read_estimate_name
 from pollsim.studies.optimization.costs import per_queue
@@ -43,19 +43,20 @@ class Constraints:
         if THROUGHPUT in self.bounds:
             raise ModelError("a constraint is an upper bound, so set one on the loss instead", [THROUGHPUT])
 
-    def options(self, settings: Settings) -> dict[str, list[Any]]:
+    def options(self, settings: Settings) -> dict[str, Any]:
         """Return the measures, quantiles and tails that the settings ask for, with those that the constraints need."""
         names = list(self.bounds)
         return {
             "measures": [name for name in MEASURES if name in (*settings.measures, *names)],
-            "quantiles": [*settings.quantiles, *levels_named(QUANTILE, names)],
-            "tails": [*settings.tails, *levels_named(TAIL, names)],
+            **level_options(settings, names),
         }
 
     def judge(self, look: Look) -> Verdict:
         """Go by the ends of the look's intervals."""
         states, seem_met, worst = set(), True, {}
         for name, given in self.bounds.items():
+            if look.lacks(name):
+                raise ModelError("is not in an earlier release's rows; use a new store", ["constraints", name])
             estimate = look.estimate(name)
             read = (lambda value: per_queue(value, look.model, np.inf)) if np.ndim(estimate.mean) else non_negative
             bound = checked(read, given, "constraints", name)

@@ -10,7 +10,7 @@ import numpy as np
 from pollsim.arrays import Array
 from pollsim.checks import checked, non_negative, show
 from pollsim.errors import ModelError
-from pollsim.estimation.names import BASIC, OVERALL_WAIT, QUANTILE, TAIL, WAIT, level_name
+from pollsim.estimation.names import BASIC, OVERALL_WAIT, WAIT, level_fields, levels_of
 from pollsim.estimation.statistics import Estimate, student_quantile, sum_of_squares
 from pollsim.model import Model, names_of
 from pollsim.planning.request import Settings
@@ -100,8 +100,7 @@ def _linear(look: Look, mean: float, slopes: Array) -> Cost:
 
 def _of_function(look: Look, function: Callable[[Result], float], settings: Settings) -> Cost:
     """The delta method. Only the waits' errors are known together, so those of other estimates count in full."""
-    levels = [level_name(QUANTILE, each) for each in settings.quantiles] + [level_name(TAIL, t) for t in settings.tails]
-    estimates = {name: look.estimate(name) for name in (*BASIC, *settings.measures, *levels)}
+    estimates = {name: look.estimate(name) for name in (*BASIC, *settings.measures, *levels_of(settings))}
 
     def moved(name: str, index: tuple[int, ...], value: float) -> float:
         means = np.array(estimates[name].mean)
@@ -153,8 +152,7 @@ def _as_result(look: Look, estimates: dict[str, Estimate[Any]], settings: Settin
         uncontrolled_overall_wait=estimates[OVERALL_WAIT],
         law_lhs=None,
         measures={name: estimates[name] for name in settings.measures},
-        quantiles={level: estimates[level_name(QUANTILE, level)] for level in settings.quantiles},
-        tails={time: estimates[level_name(TAIL, time)] for time in settings.tails},
+        **level_fields(settings, estimates.__getitem__),
         queue_customers=look.customers,
         customers=int(look.customers.sum()),
         warmup=0,

@@ -46,7 +46,7 @@ class Rounds:
 
         def settle(point: Point, model: Model) -> Outcome | None:
             models[point.number], outcome = model, exact_outcome(model)
-            needs_a_run = settings.measures or settings.quantiles or settings.tails
+            needs_a_run = settings.measures or settings.has_levels
             return None if outcome and outcome.status != UNSTABLE and needs_a_run else outcome
 
         job.run(points.extend, settle)

@@ -1,0 +1,96 @@
+"""Quantiles and tails: of the wait or of the sojourn, at each queue or over all customers."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pollsim.arrays import Array
+from pollsim.backends.bins import edge_of
+from pollsim.backends.sums import Sums
+from pollsim.estimation.bias import Bias
+from pollsim.estimation.histograms import Histogram
+from pollsim.estimation.names import TAIL, Family, Level
+from pollsim.estimation.statistics import Estimate, Statistic, student_quantile, where
+from pollsim.planning.plan import Plan
+
+_ENDLESS = Estimate.of(np.inf, np.nan, np.inf, np.inf)
+
+
+class Levels:
+    """The levels of a run, from its own `sums` and those with equal queues `pooled`.
+
+    `burst` gives how many long waits one rare episode may cause in each queue's pool.
+    """
+
+    def __init__(self, plan: Plan, sums: Sums, pooled: Sums, bias: Bias, burst: Callable[[], Array]) -> None:
+        self._plan, self._sums, self._pooled, self._bias, self._burst = plan, sums, pooled, bias, burst
+        self._confidence, self._overloaded = plan.settings.confidence, plan.overload.queues
+        self._histograms: dict[tuple[bool, bool], Histogram] = {}
+        self._known: dict[Level, Estimate[Any]] = {}
+
+    def estimate(self, level: Level) -> Estimate[Any]:
+        """Estimate a quantile or a tail."""
+        if level not in self._known:
+            self._known[level] = self._overall(level) if level.family.is_overall else self._by_queue(level)
+        return self._known[level]
+
+    def errors(self, level: Level, estimate: Estimate[Any]) -> tuple[list[Statistic], Array]:
+        """Return an estimate's error by section, if that is close to linear, and the rest of its half-width."""
+        family, confidence = level.family, self._confidence
+        if family.is_overall and self._overloaded.any():
+            return [], self._bias.slack(estimate)
+        share = self._histogram(family).share_beyond(edge_of(level.value) if family.kind == TAIL else estimate.mean)
+        if family.is_overall:
+            share = Statistic(*(part[..., 0] for part in vars(share).values()))
+        if family.kind == TAIL:
+            return [share], self._bias.slack(estimate)
+        # A quantile errs as the share of waits beyond it does, over their density. In whole slots it jumps instead.
+        with np.errstate(invalid="ignore", divide="ignore"):
+            influence = share.influence * np.nan_to_num(np.divide(estimate.stderr, share.estimate(confidence).stderr))
+            slack = estimate.half_width - estimate.stderr * student_quantile(share.witnesses - 1, confidence)
+        linear = [] if self._plan.model.slotted else [Statistic(np.asarray(estimate.mean), influence, share.witnesses)]
+        return linear, np.fmax(slack, 0)
+
+    def _by_queue(self, level: Level) -> Estimate[Any]:
+        histogram, confidence = self._histogram(level.family), self._confidence
+        if level.family.kind == TAIL:
+            return self._bias.widened(histogram.tail(level.value, confidence, self._burst), (0, 1))
+        return where(self._overloaded, _ENDLESS, histogram.quantile(level.value, confidence, self._bias.shares))
+
+    def _overall(self, level: Level) -> Estimate[Any]:
+        """All who come to an overloaded queue lie beyond any time, though a run serves only some of them."""
+        histogram, confidence, finite = self._histogram(level.family), self._confidence, self._finite_share()
+        if np.isnan(finite):
+            return Estimate.of(*[np.nan] * 4)
+        if level.family.kind != TAIL:
+            if level.value >= finite:
+                return _ENDLESS
+            return histogram.quantile(level.value / finite, confidence, self._bias.overall_share)[0]
+        if not finite:
+            return Estimate.of(1, 0, 1, 1)
+        tail = self._bias.widened(histogram.tail(level.value, confidence, self._overall_burst)[0], (0, 1))
+        mean, low, high = (1 - finite + finite * part for part in (tail.mean, tail.low, tail.high))
+        return Estimate.of(mean, finite * tail.stderr, low, high)
+
+    def _finite_share(self) -> float:
+        """Return the share of those admitted who are at stable queues; NaN if the rates alone do not give it."""
+        traffic = self._plan.traffic
+        if not self._overloaded.any():
+            return 1.0
+        return np.nan if traffic.buffered.any() else float(traffic.rate[~self._overloaded].sum() / traffic.rate.sum())
+
+    def _overall_burst(self) -> Array:
+        return np.asarray((self._burst() / self._plan.pool_sizes)[~self._overloaded].sum(keepdims=True))
+
+    def _histogram(self, family: Family) -> Histogram:
+        if (key := (family.of_sojourn, family.is_overall)) not in self._histograms:
+            # Pooling counts a customer at each of the equal queues, so the total is of the run's own sums.
+            plan, sums = self._plan, self._sums if family.is_overall else self._pooled
+            below, edges = (
+                (sums.sojourns_below, plan.sojourn_edges) if family.of_sojourn else (sums.waits_below, plan.edges)
+            )
+            if family.is_overall:
+                below = below.sum(axis=1, keepdims=True, where=~self._overloaded[:, np.newaxis])
+            self._histograms[key] = Histogram(below, edges, plan.model.slotted)
+        return self._histograms[key]

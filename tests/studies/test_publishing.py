@@ -80,3 +80,21 @@ def test_a_time_can_be_scaled(time):
 def test_a_geometric_time_cannot():
     with pytest.raises(ps.ModelError, match="not geometric"):
         ps.Geometric(2) * 3
+
+
+@pytest.mark.parametrize(
+    ("command", "measure", "label"),
+    [
+        ("run pair.toml", "sojourn_quantile_0.9", "90% quantile of the sojourn time"),
+        ("sweep study.toml", "overall_tail_5", "P(wait &gt; 5) of all customers"),
+        ("sweep study.toml --measures all", "cycle", "mean cycle"),
+        ("compare study.toml", "queue_length", "difference in mean number waiting"),
+        ("accuracy study.toml", "wait", "mean wait at queue 0"),
+        ("transient pair.toml --times 0,5 --replications 200", "number_present", "mean number present"),
+    ],
+)
+def test_a_flag_chooses_the_measure_that_is_drawn(command, measure, label, pollsim):
+    pytest.importorskip("matplotlib")
+    assert pollsim(f"{command} --plot a.svg --plot-measure {measure} --seed 1")[0] == 0
+    assert label in Path("a.svg").read_text()
+    assert pollsim(f"{command} --plot a.svg --plot-measure colour --seed 1")[0] == 2

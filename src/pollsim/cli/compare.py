@@ -12,7 +12,9 @@ from pollsim.checks import checked
 from pollsim.cli.cluster import Scheduler, on_cluster
 from pollsim.cli.delivery import Delivery
 from pollsim.cli.options import Json, Keywords, Load, Output, Plot, open_model, reads_models, simulates
+from pollsim.cli.plotting import PlotMeasure, estimating, read_plotted
 from pollsim.errors import ModelError
+from pollsim.estimation.names import WAIT
 from pollsim.studies import comparison
 from pollsim.studies.study_file import load_study
 from pollsim.studies.sweeps.paths import LOAD
@@ -32,17 +34,19 @@ def compare(
     output: Output = None,
     json: Json = False,
     plot: Plot = None,
+    plot_measure: PlotMeasure = None,
     reading: Keywords = None,
     **options: Any,
 ) -> None:
     """Run variants on the same arrivals and services, and print how each differs from a baseline."""
     delivery = Delivery(json, plot, files, output=output)
+    measure = read_plotted(plot_measure, plot)
     names = _names(files) if len(files) > 1 else {}
     chosen = baseline and (names.get(baseline) or _position_or_name(baseline))
     if names:
         read = partial(open_model, total_load=load, reading=reading)
         models = {name: checked(read, file, "variants", name) for file, name in names.items()}
-        run = partial(comparison.compare, models, **options)
+        run = partial(comparison.compare, models, **estimating(measure, options))
     else:
         study = load_study(
             files[0],
@@ -52,10 +56,12 @@ def compare(
         )
         if load is not None:
             raise ModelError("is for model files; in a study, put it in the grid", [LOAD])
-        run = partial(comparison.compare, study.model, study.design, **study.options.overridden(options))
+        run = partial(
+            comparison.compare, study.model, study.design, **estimating(measure, study.options.overridden(options))
+        )
     with on_cluster(scheduler):
         result = run(baseline=chosen)
-    delivery.deliver(result, plots.comparison, output=result.to_frame)
+    delivery.deliver(result, partial(plots.comparison, measure=measure or WAIT), output=result.to_frame)
 
 
 def _position_or_name(text: str) -> int | str:

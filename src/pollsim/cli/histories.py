@@ -1,6 +1,7 @@
 """`pollsim trace`, `pollsim replay` and `pollsim transient`."""
 
 import math
+from functools import partial
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -122,6 +123,9 @@ def transient(
     output: Output = None,
     json: Json = False,
     plot: Plot = None,
+    plot_measure: Annotated[
+        str | None, Option(metavar="NAME", help="What --plot draws: queue_length, number_present or wait.")
+    ] = None,
     reading: Keywords = None,
 ) -> None:
     """Estimate the wait of the n-th customer and the queue lengths at time t, from a given start."""
@@ -137,7 +141,7 @@ def transient(
         n_jobs=n_jobs,
         **_start(opened, waiting, server_at),
     )
-    delivery.deliver(result, plots.transient, output=result.to_frame)
+    delivery.deliver(result, partial(plots.transient, measure=plot_measure), output=result.to_frame)
 
 
 def _start(model: Model, waiting: list[str] | None, server_at: str | None) -> dict[str, Any]:

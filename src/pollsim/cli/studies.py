@@ -3,6 +3,7 @@
 import os
 import runpy
 from dataclasses import replace
+from enum import StrEnum
 from functools import partial
 from typing import Annotated, Any
 
@@ -13,6 +14,7 @@ from pollsim.checks import checked, unknown
 from pollsim.cli.cluster import Scheduler, on_cluster
 from pollsim.cli.delivery import Delivery
 from pollsim.cli.options import Json, Keywords, ModelFile, Output, Plot, listed, open_model, reads_models, simulates
+from pollsim.cli.plotting import PlotMeasure, estimating, read_plotted
 from pollsim.errors import ModelError
 from pollsim.studies import accuracy as accuracy_study, heavy_traffic as heavy_traffic_study, sweeps
 from pollsim.studies.accuracy.beds import BEDS, test_bed
@@ -28,6 +30,13 @@ StudyFile = Annotated[str, Argument(metavar="STUDY", help="A study file, TOML or
 Store = Annotated[str | None, Option(metavar="FILE", help="Keep finished points here, and compute only the missing.")]
 
 
+class Drawn(StrEnum):
+    """What the plot of an accuracy study may show."""
+
+    ERROR = "error"
+    WAIT = "wait"
+
+
 @reads_models
 @simulates
 def sweep(
@@ -37,18 +46,20 @@ def sweep(
     output: Output = None,
     json: Json = False,
     plot: Plot = None,
+    plot_measure: PlotMeasure = None,
     reading: Keywords = None,
     **options: Any,
 ) -> None:
     """Simulate a model at many points, and print a row for each point and queue."""
     delivery = Delivery(json, plot, [study, store], output=output)
-    file = load_study(study, delivery.spare, reading)
+    file, measure = load_study(study, delivery.spare, reading), read_plotted(plot_measure, plot)
+    options = estimating(measure, file.options.overridden(options))
     with on_cluster(scheduler):
-        frame = sweeps.sweep(file.model, file.design, store=store, **file.options.overridden(options))
+        frame = sweeps.sweep(file.model, file.design, store=store, **options)
     if (frame["status"] == FAILED).all():
         raise ModelError("every point failed")
     shown = SweepReport(frame, MOST_ROWS if output and not output.lower().endswith(".tex") else None)
-    delivery.deliver(shown, lambda _, ax: plots.sweep(frame, ax=ax), output=lambda: frame)
+    delivery.deliver(shown, lambda _, ax: plots.sweep(frame, y=measure, ax=ax), output=lambda: frame)
 
 
 @reads_models
@@ -102,6 +113,9 @@ def accuracy(
     output: Output = None,
     json: Json = False,
     plot: Plot = None,
+    plot_measure: Annotated[
+        Drawn, Option(help="Draw the methods' errors, or their curves beside the true waits.")
+    ] = Drawn.ERROR,
     reading: Keywords = None,
     **options: Any,
 ) -> None:
@@ -120,7 +134,9 @@ def accuracy(
         raise ModelError(unknown("parameter", name, dict.fromkeys([*known, LOAD, "queue", "method"])), ["by"])
     with on_cluster(scheduler):
         result = replace(run(methods=chosen, store=store), _shown_by=shown_by if by else None)
-    delivery.deliver(result, plots.accuracy, output=result.to_frame)
+    delivery.deliver(
+        result, plots.accuracy if plot_measure is Drawn.ERROR else plots.approximations, output=result.to_frame
+    )
 
 
 def _method(name: str) -> Any:

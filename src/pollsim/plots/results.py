@@ -7,20 +7,25 @@ from typing import Any
 import numpy as np
 
 from pollsim.arrays import Axes
+from pollsim.checks import unknown
 from pollsim.errors import ModelError, NotApplicableError
-from pollsim.plots import drawing
+from pollsim.estimation.names import BASIC, WAIT
+from pollsim.plots import drawing, labels
 from pollsim.plots.drawing import THEORY, QueuesLike, bars, finite
 from pollsim.simulation.result import Result
+from pollsim.simulation.results.columns import further_estimates
 from pollsim.tables import queue_label
 
 
-def waits(result: Result, *, ax: Axes | None = None) -> Axes:
+def waits(result: Result, *, measure: str = WAIT, ax: Axes | None = None) -> Axes:
     """Draw each queue's mean wait with its interval, and the exact waits or else the approximations.
 
     Parameters
     ----------
     result : Result
         What `simulate` returned.
+    measure : str, default "wait"
+        Another estimate to draw at each queue, such as "loss" or "quantile_0.99". It is drawn without theory.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default those of a new figure.
 
@@ -38,11 +43,15 @@ def waits(result: Result, *, ax: Axes | None = None) -> Axes:
     'mean wait'
     """
     drawing.require(result, Result, "result", "simulate")
-    ax, wait, theory = drawing.axes(ax), result.wait, result.theory
+    known = {name: getattr(result, name) for name in BASIC} | further_estimates(result)
+    if np.ndim(getattr(known.get(measure), "mean", 0)) != 1:
+        choices = [name for name, estimate in known.items() if np.ndim(estimate.mean)]
+        raise ModelError(unknown("measure by queue", measure, choices), ["measure"])
+    ax, wait, theory = drawing.axes(ax), known[measure], result.theory
     places = np.arange(len(wait.mean))
     few = len(places) <= drawing.MOST_LABELS
-    is_exact = np.isfinite(theory.wait).any()
-    approximations = {} if is_exact else theory.approximations
+    is_exact = measure == WAIT and np.isfinite(theory.wait).any()
+    approximations = {} if is_exact or measure != WAIT else theory.approximations
     own, *others = drawing.styles(ax, 1 + len(approximations))
     looks = own.marks(5) | {"capsize": 4} if few else own.marks(2) | {"elinewidth": 0.5}
     drawn = ax.errorbar(places, finite(wait.mean), bars(wait.mean, wait.low, wait.high), zorder=2.5, **looks)
@@ -55,9 +64,8 @@ def waits(result: Result, *, ax: Axes | None = None) -> Axes:
     for place in places[np.isinf(wait.mean)]:
         drawing.mark_overloaded(ax, place)
     if few:
-        labels = [queue_label(index, queue.name) for index, queue in enumerate(result.model.queues)]
-        drawing.label_places(ax, labels)
-    ax.set(xlabel="queue", ylabel="mean wait", xlim=(-0.5, len(places) - 0.5))
+        drawing.label_places(ax, [queue_label(index, queue.name) for index, queue in enumerate(result.model.queues)])
+    ax.set(xlabel="queue", ylabel=labels.measure(measure), xlim=(-0.5, len(places) - 0.5))
     drawing.start_at_zero(ax)
     drawing.legend(ax, lines, marks)
     return ax

@@ -78,7 +78,7 @@ cdef struct Stop:
     Source following              # the next stop
     Source switchover
     int64_t by_destination        # where its switchovers by the next stop begin in System.by_destination, or -1
-    int64_t onward                # the next stop, if that and the time to it are fixed and an empty visit does nothing; else -1
+    int64_t onward                # the next stop, if it and its move are fixed and empty visits do nothing; else -1
 
 
 cdef struct Customer:

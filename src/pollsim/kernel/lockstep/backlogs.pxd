@@ -95,7 +95,9 @@ cdef inline int find_triggers(System *system, const Rule *rule, uint64_t lanes) 
             lane = first_lane(left)
             left &= left - 1
             triggers[lane] = backlogs[lane].next_time if backlogs[lane].present < rule.threshold else -INFINITY
-            lanes |= <uint64_t>(backlogs[lane].present + system.nodes[backlogs[lane].last].size < rule.threshold) << lane
+            lanes |= <uint64_t>(
+                backlogs[lane].present + system.nodes[backlogs[lane].last].size < rule.threshold
+            ) << lane
         unused = lanes
         if lanes:
             count_round(system, rule, &unused)

@@ -55,8 +55,6 @@ class Constraints:
         """Go by the ends of the look's intervals."""
         states, seem_met, worst = set(), True, {}
         for name, given in self.bounds.items():
-            if look.lacks(name):
-                raise ModelError("is not in an earlier release's rows; use a new store", ["constraints", name])
             estimate = look.estimate(name)
             read = (lambda value: per_queue(value, look.model, np.inf)) if np.ndim(estimate.mean) else non_negative
             bound = checked(read, given, "constraints", name)

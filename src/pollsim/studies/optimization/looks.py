@@ -9,7 +9,7 @@ import numpy as np
 from pollsim.arrays import Array
 from pollsim.estimation.diagnostics import customers_to_remove_doubts
 from pollsim.estimation.estimates import Estimates
-from pollsim.estimation.names import LOSS, OVERALL, OVERALL_WAIT, THROUGHPUT, WAIT, level_named
+from pollsim.estimation.names import LOSS, OVERALL, OVERALL_WAIT, THROUGHPUT, WAIT
 from pollsim.estimation.statistics import Estimate
 from pollsim.model import Model
 from pollsim.planning.plan import Plan
@@ -79,14 +79,8 @@ class Look:
         self.needed = float(self._columns.get("needed", [0])[0])
         self.customers = np.asarray(self._columns.get("customers", np.zeros(count)), np.int64)
 
-    def lacks(self, name: str) -> bool:
-        """Tell whether it is a level that the release which stored the outcome did not estimate."""
-        return name not in self._columns and level_named(name) is not None
-
     def estimate(self, name: str) -> Estimate[Any]:
         """Return an estimate by its name in a frame."""
-        if self.lacks(name):
-            return Estimate.of(*[np.nan] * 4)
         columns = self._columns
         if name == THROUGHPUT and self.is_exact:
             rates = self.model.each(lambda queue: queue.arrivals.customer_rate)

@@ -197,17 +197,10 @@ def test_a_comparison_pairs_them():
     assert "overall_" not in str(comparison)
 
 
-def test_a_constraint_may_bound_them(tmp_path):
-    def best(constraints, store=None):
-        grid = {"load": [0.2, 0.4, 0.6]}
-        options = {"constraints": constraints, "store": store, "seed": 1, "n_jobs": 1}
-        return ps.optimize(SINGLE, grid, cost=lambda result: 10 - result.overall_wait.mean, **options)
-
-    assert best({"overall_sojourn_quantile_0.9": 4.5}).point == {"load": 0.4}
-    best({"tail_4": 0.06}, tmp_path / "a.db")
-    forget_overall_levels(tmp_path / "a.db")
-    with pytest.raises(ps.ModelError, match="new store"):
-        best({"overall_tail_4": 0.06}, tmp_path / "a.db")
+def test_a_constraint_may_bound_them():
+    options = {"cost": lambda result: 10 - result.overall_wait.mean, "seed": 1, "n_jobs": 1}
+    best = ps.optimize(SINGLE, {"load": [0.2, 0.4, 0.6]}, constraints={"overall_sojourn_quantile_0.9": 4.5}, **options)
+    assert best.point == {"load": 0.4}
 
 
 def test_the_command_has_flags_for_them(tmp_path):

@@ -41,7 +41,7 @@ def test_tables_hold_the_results():
     assert ["0", "<gate>", *["0.71429"] * 6, "1.0833"] in rows
     assert "Critical load: 0.66667, set by queue 0 <gate>." in text
     assert "baba: an upper bound" in text
-    assert "variances: does not apply, because queues[0] is neither exhaustive nor gated." in text
+    assert "variances, boon, everitt: does not apply, because queues[0] is neither exhaustive nor gated." in text
     assert "&lt;gate&gt;" in page
 
 

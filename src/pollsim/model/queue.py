@@ -122,7 +122,7 @@ class Queue(Part):
 
     @property
     def is_classical(self) -> bool:
-        """Whether it has one of the five classical policies, unlimited room, FCFS order, one switchover, and no more."""
+        """Whether it has a classical policy, unlimited room, FCFS order, one switchover, and no more."""
         return all(CLASSICAL.has(*feature) for feature in features_of(self))
 
 

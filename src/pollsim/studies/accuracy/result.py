@@ -42,7 +42,7 @@ class Accuracy(StudyResult):
     --------
     >>> import pollsim as ps
     >>> model = ps.Model([ps.Queue(ps.Poisson(rate), ps.Exponential(1), 0.5, "gated") for rate in (0.1, 0.3)])
-    >>> scores = ps.accuracy(model, {"load": [0.3, 0.9]}, methods="heavy-traffic")
+    >>> scores = ps.accuracy(model, {"load": [0.3, 0.99]}, methods="heavy-traffic")
     >>> scores.breakdown("load")["0-5%"].tolist()
     [0.0, 1.0]
     """

@@ -10,7 +10,7 @@ from pollsim.arrays import Array
 from pollsim.model.arrivals import Arrivals, Poisson, Renewal
 from pollsim.studies.fitting.families import LEVEL, Atoms, Choice, choose, exactly, tidy
 
-_LARGEST_SPLIT, _ROUNDS = 10_000, 200
+_LEAST_TESTED, _LARGEST_SPLIT, _ROUNDS = 10, 10_000, 200
 
 
 class Stream(NamedTuple):
@@ -33,7 +33,7 @@ def fit_stream(times: Array, sizes: Array, step: float, span: float) -> Stream:
     """Fit rows in the order of their times, which were rounded to `step`, in a log that covers `span`."""
     instants, places = np.unique(times, return_inverse=True)
     totals, random = np.bincount(places, sizes).astype(np.float64), np.random.default_rng(0)
-    if len(instants) < 3:
+    if len(instants) < _LEAST_TESTED:
         return _poisson(None, Atoms.of(totals), instants, span)
     if (period := _period(instants, step)) and (period > 1.5 * step or np.ptp(totals) == 0):
         gaps = exactly(Atoms(np.array([tidy(period)]), np.array([len(instants) - 1.0])))

@@ -19,7 +19,8 @@ from pollsim.studies.sweeps.points import Point
 
 # So many draws lie beyond each end of the interval, if they must be simulated and if they need not.
 _BEYOND_SIMULATED, _BEYOND_EXACT = 2, 10
-_MOST_CUSTOMERS = 20_000_000  # of a draw
+_BUDGET = 5_000_000  # customers for a draw, or as many as ten times the log's rows
+_TOO_ROUGH = 0.1  # a relative half-width
 
 
 class Waits(NamedTuple):
@@ -63,14 +64,15 @@ def waits_of(
     (own,) = outcomes(0, {"precision": min(precision, 0.01), "confidence": confidence})
     mean, is_exact = _waits(own, model), "stderr" not in own.columns
     beyond = _BEYOND_EXACT if is_exact and own.status == OK else _BEYOND_SIMULATED
-    draws = outcomes(
-        math.ceil(2 * beyond / (1 - confidence) - 1e-9) - 1, {"precision": precision, "max_customers": _MOST_CUSTOMERS}
-    )
+    options = {"precision": precision, "max_customers": max(_BUDGET, 10 * sum(fit.rows for fit in fits))}
+    draws = outcomes(math.ceil(2 * beyond / (1 - confidence) - 1e-9) - 1, options)
     # A draw that fails might have had any wait, and one too close to the critical load for its run any higher wait.
     waits = np.array([_waits(draw, model) for draw in draws])
     is_open = np.array([[draw.status == UNCONVERGED and own.status == OK] for draw in draws])
+    ends = np.array([_waits(draw, model, "high", "overall_wait_high") for draw in draws])
+    is_open = is_open & (waits > mean) & (ends > (1 + _TOO_ROUGH) * waits)
     lows = np.sort(np.nan_to_num(waits, nan=0, posinf=np.inf), axis=0)
-    highs = np.sort(np.where(np.isnan(waits) | (is_open & (waits > mean)), np.inf, waits), axis=0)
+    highs = np.sort(np.where(np.isnan(waits) | is_open, np.inf, waits), axis=0)
     half_width = np.zeros_like(mean) if is_exact else _waits(own, model, "high", "overall_wait_high") - mean
     low, high = np.minimum(lows[beyond - 1], mean - half_width), np.maximum(highs[-beyond], mean + half_width)
     unstable = sum(draw.status == UNSTABLE for draw in draws) / len(draws)

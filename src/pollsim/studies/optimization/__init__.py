@@ -140,7 +140,8 @@ def optimize(
     if not (winner := race.leader(candidates)) or not winner.model:
         raise _no_choice(candidates)
     rivals = race.rivals(winner, candidates)
-    if isinstance(fresh := rounds.afresh(winner, precision, confidence), Outcome):
+    affordable = math.inf if max_seconds is None else sum(each.spent for each in candidates)
+    if isinstance(fresh := rounds.afresh(winner, precision, confidence, affordable), Outcome):
         raise ModelError(f"the last run of the best point, {describe(winner.labels)}, failed: {fresh.reason}")
     look, estimate = fresh[0], fresh[1].estimate(confidence)
     doubts = _doubts(candidates, winner, rivals, precision, "max_seconds" if lengths else "max_customers")

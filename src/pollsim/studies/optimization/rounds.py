@@ -63,14 +63,19 @@ class Rounds:
             for candidate, outcome, settings in self._run(chosen, length, "race"):
                 self._record(candidate, outcome, length, settings)
 
-    def afresh(self, winner: Candidate, precision: float, confidence: float) -> tuple[Look, Cost] | Outcome:
-        """Estimate a cost with random numbers that had no part in the choice. Return the outcome if that fails."""
+    def afresh(
+        self, winner: Candidate, precision: float, confidence: float, most: float
+    ) -> tuple[Look, Cost] | Outcome:
+        """Estimate a cost with random numbers that had no part in the choice. Return the outcome if that fails.
+
+        The run reaches the precision if that takes no more than about `most` customers.
+        """
         assert winner.look
         if winner.look.is_exact:
             return winner.look, winner.cost
         allowed = precision * abs(winner.cost.mean)
         growth = 1.5 * (winner.cost.margin((1 - confidence) / 2) / allowed) ** 2 if allowed else 1
-        needed = min(max(winner.pooled * growth, winner.look.needed, self.race.first), self.race.longest)
+        needed = min(max(min(winner.pooled * growth, most), winner.look.needed, self.race.first), self.race.longest)
         length = min(2 ** math.ceil(math.log2(needed)), self.race.longest)
         ((_, outcome, settings),) = self._run([winner], length, "afresh", confidence=confidence)
         if outcome.status in (UNSTABLE, FAILED):

@@ -25,6 +25,12 @@ class SweepReport:
         return [_table(self.frame, most_rows or self.most_rows)]
 
 
+def _rounded(row: dict[Any, Any], name: str) -> str:
+    """Give an estimate the digits that suit its interval."""
+    has_interval = f"{name}_low" in row
+    return estimate_cells(row[name], row[f"{name}_low"], row[f"{name}_high"])[0] if has_interval else number(row[name])
+
+
 def _table(frame: Frame, most_rows: int | None) -> Table:
     """Return each row's wait with its interval, and the means of the further measures."""
     names = parameters(frame)
@@ -36,7 +42,7 @@ def _table(frame: Frame, most_rows: int | None) -> Table:
             *(cell(row[name]) for name in names),
             queue_cell(row),
             *estimate_cells(row["wait"], row["low"], row["high"]),
-            *(number(row[name]) for name in further),
+            *(_rounded(row, name) for name in further),
             row["status"],
         ]
         for row in frame.to_dict("records")

@@ -31,6 +31,7 @@ def require_single_renewal(traffic: Traffic, binomial: bool = False) -> None:
     else:
         assumptions.require_unlimited(traffic)
     assumptions.require_finite_variances(traffic)
+    assumptions.require_steady_state(traffic)
 
 
 def scaled_mean(traffic: Traffic) -> Array:

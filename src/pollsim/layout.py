@@ -24,7 +24,8 @@ def laid_out(columns: Sequence[Column], most: int | None) -> str:
         return _block(columns, widths)
     widths = [_widest([*_pieces(column[0]), *column[1:]]) for column in columns]
     if _total(widths) <= most:
-        return _block(columns, widths)
+        spare = (most - _total(widths)) // len(widths)
+        return _block(columns, [min(least + spare, _widest(each)) for least, each in zip(widths, columns, strict=True)])
     # Every block starts with the columns that tell the rows apart, or with their numbers if those are too wide.
     count = len(set(zip(*columns, strict=True)))
     keys = next(end for end in range(1, len(columns) + 1) if len(set(zip(*columns[:end], strict=True))) == count)

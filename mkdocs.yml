@@ -33,6 +33,9 @@ plugins:
           paths: [src]
           options:
             docstring_style: numpy
+            docstring_options:
+              # A part takes its fields as arguments, which the source does not show. The tests compare the two.
+              warn_unknown_params: false
             docstring_section_style: list
             filters: ["!^_", "!^model_"]  # the second are pydantic's
             heading_level: 3

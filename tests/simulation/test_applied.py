@@ -75,10 +75,19 @@ def test_heavy_tailed_on_periods():
         assert "arrivals.on has an infinite fourth moment" in str(caught[0].message)
 
 
-def test_phases_that_flicker_are_refused():
-    arrivals = ps.MMPP([0.1, 0.2], [[-1e9, 1e9], [1e9, -1e9]])
-    with pytest.raises(ps.ModelError, match=r"queues\[0\]\.arrivals: the phases would change"):
-        ps.simulate(ps.Model([MACHINE.replace(arrivals=arrivals)]))
+@pytest.mark.parametrize("run", [ps.simulate, ps.trace, lambda model: ps.transient(model, customers=1)])
+@pytest.mark.parametrize(
+    ("arrivals", "message"),
+    [
+        (ps.MMPP([0.1, 0.2], [[-1e9, 1e9], [1e9, -1e9]]), "the phases would change"),
+        (ps.MMPP([1e-20, 0], [[-1, 1], [1, -1]]), "the phases would change"),  # rare beside the other queue
+        (ps.OnOff(1e19, on=1e-20, off=1), "one phase lasts 1e[+]20 times as long"),
+    ],
+)
+def test_phases_that_cannot_be_passed_are_refused(run, arrivals, message):
+    other = ps.Queue(ps.Poisson(0.1), 1, 1, "gated")
+    with pytest.raises(ps.ModelError, match=rf"queues\[1\]\.arrivals: {message}"):
+        run(ps.Model([other, other.replace(arrivals=arrivals)]))
 
 
 def test_a_large_threshold_has_an_honest_throughput():

@@ -7,6 +7,7 @@ import numpy as np
 
 from pollsim.backends.interface import Backend
 from pollsim.backends.layout import time_scale
+from pollsim.backends.phases import phases_of
 from pollsim.checks import limits
 from pollsim.errors import ModelError, Place, format_place
 from pollsim.model import Distribution, Model, Queue, overheads_of, process_of
@@ -21,6 +22,7 @@ def require_measurable(model: Model, traffic: Traffic) -> None:
     """Refuse a model without customers, with an infinite mean wait, or too lightly loaded to resolve."""
     if not traffic.used.any():
         raise ModelError("no queue has arrivals, so nobody waits; give one a positive rate", ["queues"])
+    require_passable_phases(model)
     for place, distribution in _causes_of_waiting(model):
         # Finite buffers bound the mean wait, by Little's law, and a route may never take a switchover.
         is_met = not traffic.finite_variances and (place[-1] != "setup" or np.isinf(traffic.setup_variance).any())
@@ -39,6 +41,26 @@ def require_resolvable(traffic: Traffic) -> None:
         raise ModelError(f"{problem}; raise the rates at least {gap / _LONGEST_GAP:.2g} times", ["queues"])
 
 
+def require_passable_phases(model: Model) -> None:
+    """Refuse modulated arrivals whose next batch a kernel would look for without end, phase after phase."""
+    for index, problem in enumerate(model.each(_problem_of_phases)):
+        if problem:
+            raise ModelError(problem, ["queues", index, "arrivals"])
+
+
+def _problem_of_phases(queue: Queue) -> str:
+    if not (phases := phases_of(queue)):
+        return ""
+    if (changes := phases.frequencies.sum() / phases.rate) > limits.POLLS_PER_BATCH:
+        problem = f"the phases would change {changes:.2g} times for each arrival"
+        return f"{problem}; phases that are so short make Poisson arrivals, so use those"
+    # A short phase that follows a far longer one is lost in the clock's rounding, and its arrivals with it.
+    if (ratio := phases.means.max() / phases.means[phases.rates > 0].min(initial=math.inf)) > _LONGEST_GAP:
+        problem = f"one phase lasts {ratio:.2g} times as long as another that has arrivals"
+        return f"{problem}; a burst that is so short is a batch, so use batches"
+    return ""
+
+
 def require_few_switchovers(traffic: Traffic, backend: Backend) -> None:
     """Refuse a model in which nearly all the time would go into empty visits that cannot be skipped."""
     layout, batch_rate = backend.layout, float(traffic.batch_rate.sum())
@@ -50,10 +72,6 @@ def require_few_switchovers(traffic: Traffic, backend: Backend) -> None:
         if traffic.chain is not None or traffic.fraction.min() < 1:
             cure = "none is skipped on a random route or while anybody waits; raise the rates or the least probability"
         raise ModelError(f"{problem}; {cure}", ["queues"])
-    if (changes := traffic.jump_rate.sum() / (batch_rate or math.inf)) > limits.POLLS_PER_BATCH:
-        problem = f"the phases would change {changes:.2g} times for each arrival"
-        cure = "phases that are so short make Poisson arrivals, so use those"
-        raise ModelError(f"{problem}; {cure}", ["queues", int(traffic.jump_rate.argmax()), "arrivals"])
     first, start = int(layout.starts.fixed.argmin()), layout.starts.fixed.min() / layout.ticks
     if layout.draws_switchovers and len(layout.rules) * start > limits.POLLS_PER_BATCH * traffic.empty_cycle > 0:
         problem = f"the server would make too many switchovers before {start:g}, when the first customer comes"

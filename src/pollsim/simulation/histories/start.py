@@ -20,6 +20,7 @@ _MOST_WAITING = 2**22
 
 def lay_out_start(model: Model, waiting: object, server_at: object, **options: Any) -> GeneralLayout:
     """Check the start, and lay out a model that draws its own arrivals."""
+    feasibility.require_passable_phases(model)
     traffic, counts = Traffic.of(model), checked(lambda value: _read_waiting(value, model), waiting, "waiting")
     if not (traffic.used.any() or counts.any()):
         raise ModelError("no queue has arrivals and nobody is waiting; give one a positive rate", ["queues"])

@@ -81,7 +81,8 @@ def test_heavy_tailed_on_periods():
     [
         (ps.MMPP([0.1, 0.2], [[-1e9, 1e9], [1e9, -1e9]]), "the phases would change"),
         (ps.MMPP([1e-20, 0], [[-1, 1], [1, -1]]), "the phases would change"),  # rare beside the other queue
-        (ps.OnOff(1e19, on=1e-20, off=1), "one phase lasts 1e[+]20 times as long"),
+        (ps.OnOff(1e19, on=1e-20, off=1), "the model's longest mean time is 1e[+]20 times"),
+        (ps.OnOff(1e6, on=1e-12, off=1e-5), "the model's longest mean time is 1e[+]12 times"),  # a service
     ],
 )
 def test_phases_that_cannot_be_passed_are_refused(run, arrivals, message):

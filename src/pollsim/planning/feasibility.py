@@ -22,7 +22,7 @@ def require_measurable(model: Model, traffic: Traffic) -> None:
     """Refuse a model without customers, with an infinite mean wait, or too lightly loaded to resolve."""
     if not traffic.used.any():
         raise ModelError("no queue has arrivals, so nobody waits; give one a positive rate", ["queues"])
-    require_passable_phases(model)
+    require_passable_phases(model, traffic)
     for place, distribution in _causes_of_waiting(model):
         # Finite buffers bound the mean wait, by Little's law, and a route may never take a switchover.
         is_met = not traffic.finite_variances and (place[-1] != "setup" or np.isinf(traffic.setup_variance).any())
@@ -41,22 +41,26 @@ def require_resolvable(traffic: Traffic) -> None:
         raise ModelError(f"{problem}; raise the rates at least {gap / _LONGEST_GAP:.2g} times", ["queues"])
 
 
-def require_passable_phases(model: Model) -> None:
+def require_passable_phases(model: Model, traffic: Traffic) -> None:
     """Refuse modulated arrivals whose next batch a kernel would look for without end, phase after phase."""
-    for index, problem in enumerate(model.each(_problem_of_phases)):
+    if not traffic.jump_rate.any():
+        return
+    longest = max(traffic.service_mean[traffic.used].max(), traffic.switchover_mean.max(), traffic.setup_mean.max())
+    for index, problem in enumerate(model.each(lambda queue: _problem_of_phases(queue, longest))):
         if problem:
             raise ModelError(problem, ["queues", index, "arrivals"])
 
 
-def _problem_of_phases(queue: Queue) -> str:
+def _problem_of_phases(queue: Queue, longest: float) -> str:
     if not (phases := phases_of(queue)):
         return ""
     if (changes := phases.frequencies.sum() / phases.rate) > limits.POLLS_PER_BATCH:
         problem = f"the phases would change {changes:.2g} times for each arrival"
         return f"{problem}; phases that are so short make Poisson arrivals, so use those"
-    # A short phase that follows a far longer one is lost in the clock's rounding, and its arrivals with it.
-    if (ratio := phases.means.max() / phases.means[phases.rates > 0].min(initial=math.inf)) > _LONGEST_GAP:
-        problem = f"one phase lasts {ratio:.2g} times as long as another that has arrivals"
+    # A short phase next to a far longer time is lost in the clock's rounding, and its arrivals with it.
+    shortest = phases.means[phases.rates > 0].min(initial=math.inf)
+    if (ratio := max(longest, phases.means.max()) / shortest) > _LONGEST_GAP:
+        problem = f"the model's longest mean time is {ratio:.2g} times that of a phase with arrivals"
         return f"{problem}; a burst that is so short is a batch, so use batches"
     return ""
 

@@ -20,10 +20,10 @@ _MOST_WAITING = 2**22
 
 def lay_out_start(model: Model, waiting: object, server_at: object, **options: Any) -> GeneralLayout:
     """Check the start, and lay out a model that draws its own arrivals."""
-    feasibility.require_passable_phases(model)
     traffic, counts = Traffic.of(model), checked(lambda value: _read_waiting(value, model), waiting, "waiting")
     if not (traffic.used.any() or counts.any()):
         raise ModelError("no queue has arrivals and nobody is waiting; give one a positive rate", ["queues"])
+    feasibility.require_passable_phases(model, traffic)
     first = read_server_at(server_at, model)
     layout = GeneralLayout.of(model, traffic, waiting=counts, server_at=first, stationary=True, **options)
     if traffic.used.any():

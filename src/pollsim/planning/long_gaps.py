@@ -10,6 +10,7 @@ import numpy as np
 
 from pollsim import tuning
 from pollsim.arrays import Array, Mask
+from pollsim.backends.phases import phases_of
 from pollsim.model import Model, Queue, process_of
 from pollsim.theory.stability import switchover_share
 from pollsim.theory.traffic import Traffic
@@ -69,7 +70,7 @@ def _tail(queue: Queue) -> tuple[float, float]:
     """
     process = process_of(queue)
     times, batches = [process.gaps] if process.gaps else [], 1.0
-    if (phases := process.phases) and phases.rate and not phases.is_markov:
+    if (phases := phases_of(queue)) and not phases.is_markov:
         times, batches = list(phases.stays), phases.rate / phases.frequencies.min()
     kurtosis = max(
         (math.inf if math.isinf(time.moment(4)) else time.moment(4) / time.moment(2) ** 2 for time in times), default=0

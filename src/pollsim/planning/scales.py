@@ -8,6 +8,7 @@ import numpy as np
 
 from pollsim import tuning
 from pollsim.arrays import finite_or
+from pollsim.backends.phases import phases_of
 from pollsim.model import Model, Queue, process_of
 from pollsim.planning.rare_events import rare_event_time
 from pollsim.planning.request import Goal
@@ -94,8 +95,8 @@ def _relaxation_times(traffic: Traffic) -> tuple[float, float, float]:
 
 def _memory(queue: Queue) -> float:
     """Return the time in which a queue's arrivals forget their phase."""
-    phases = process_of(queue).phases
-    return phases.memory if phases and phases.rate else 0.0
+    phases = phases_of(queue)
+    return phases.memory if phases else 0.0
 
 
 def _long_gap(traffic: Traffic) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from pollsim.arrays import Axes
 from pollsim.checks import unknown
 from pollsim.errors import ModelError
-from pollsim.estimation.names import WAIT
+from pollsim.estimation.names import OVERALL, WAIT
 from pollsim.plots import drawing, labels
 from pollsim.plots.drawing import THEORY, bars, finite
 from pollsim.studies.comparison import Comparison
@@ -49,7 +49,7 @@ def comparison(study: Comparison, measure: str = WAIT, *, relative: bool = False
     frame = study.to_frame()
     if not isinstance(measure, str) or measure not in set(frame["measure"]):
         raise ModelError(unknown("measure", measure, list(frame["measure"].unique())), ["measure"])
-    frame = frame[frame["measure"].isin([measure, labels.OVERALL + measure])]
+    frame = frame[frame["measure"].isin([measure, OVERALL + measure])]
     frame = frame[frame["variant"] != study.baseline]
     queues = frame["queue"].fillna(_ALL).to_numpy(int)
     count = int(queues.max()) + 1

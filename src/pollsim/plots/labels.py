@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from pollsim.estimation.names import OVERALL
 from pollsim.studies.sweeps.frame import cell
 
 _STEP = re.compile(r"\[(['\"])(.+?)\1\]|\[\s*([^\[\]]*?)\s*\]|([^.\[\]]+)")
@@ -50,7 +51,6 @@ _MEASURES = {
     "switchover_workload": "mean workload during switchovers",
 }
 _LEVEL = re.compile(r"(?:(\w+)_)?(quantile|tail)_(\d*\.?\d+(?:e[-+]?\d+)?)")
-OVERALL = "overall_"
 
 
 def parameter(path: str) -> str:

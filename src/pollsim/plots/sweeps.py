@@ -8,6 +8,7 @@ import numpy as np
 
 from pollsim.checks import unknown
 from pollsim.errors import ModelError
+from pollsim.estimation.names import OVERALL
 from pollsim.plots import drawing, labels
 from pollsim.plots.drawing import THEORY, QueuesLike, Style, bars, finite
 from pollsim.simulation.results.columns import part_names
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-_OF_THE_SYSTEM = labels.OVERALL, "workload", "switchover_workload"  # how such measures' names start
+_OF_THE_SYSTEM = OVERALL, "workload", "switchover_workload"  # how such measures' names start
 
 
 def sweep(

@@ -162,4 +162,4 @@ def _two_parameters(mean: float, scv: float) -> Iterator[tuple[Distribution, Cdf
 
 
 def _weibull_scv(shape: float) -> float:
-    return math.expm1(scipy.special.gammaln(1 + 2 / shape) - 2 * scipy.special.gammaln(1 + 1 / shape))
+    return Weibull(mean=1, shape=shape).scv

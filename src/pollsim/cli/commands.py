@@ -9,9 +9,10 @@ import typer
 
 from pollsim.cli.analyze import analyze
 from pollsim.cli.compare import compare
-from pollsim.cli.decisions import first_guess, fit, optimize
+from pollsim.cli.decisions import first_guess, optimize
 from pollsim.cli.delivery import plain_warnings
 from pollsim.cli.files import schema, starter
+from pollsim.cli.fit import fit
 from pollsim.cli.histories import replay, trace, transient
 from pollsim.cli.run import run
 from pollsim.cli.studies import accuracy, heavy_traffic, sweep

@@ -1,8 +1,7 @@
-"""`pollsim fit`, `pollsim first-guess` and `pollsim optimize`."""
+"""`pollsim first-guess` and `pollsim optimize`."""
 
 import math
 import re
-from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -12,13 +11,10 @@ from pollsim.checks import checked, show
 from pollsim.cli.cluster import Scheduler, on_cluster
 from pollsim.cli.delivery import Delivery
 from pollsim.cli.options import (
-    Dates,
     Json,
     Keywords,
     Load,
-    ModelColumns,
     ModelFile,
-    ModelSheet,
     NJobs,
     Output,
     Plot,
@@ -29,88 +25,23 @@ from pollsim.cli.options import (
     paired,
     reads_models,
 )
+from pollsim.cli.saving import Force, Save, check_save
 from pollsim.cli.studies import Store
+from pollsim.cli.values import typed_value
 from pollsim.errors import ModelError
 from pollsim.estimation.names import WAIT
-from pollsim.io import syntax
-from pollsim.io.files import check_target
 from pollsim.model import Model, discipline_of, names_of, route_of
-from pollsim.simulation.options import DEFAULT_CONFIDENCE
-from pollsim.studies import fitting, optimization
+from pollsim.studies import optimization
 from pollsim.studies.optimization.first_guess import first_guess as guess
-from pollsim.studies.study_file import load_study, unquoted
+from pollsim.studies.study_file import load_study
 from pollsim.tables import Table, number, queue_label
 
-Save = Annotated[str | None, Option(metavar="FILE", help="Write the model, as .toml, .json, .csv or .xlsx.")]
 Costs = Annotated[
     list[str] | None,
     Option(metavar="LIST", help="The cost of waiting at each queue: 1,5,1 or bolts=1,nuts=5.", show_default="1"),
 ]
-Time = Annotated[
-    str | None, Option(metavar="TIME", help="One for all queues, in the place of the log's or the model's.")
-]
 _RANGE = re.compile(r"([^:]+):([^:]+)(?::([^:]+))?")
 _MOST_VALUES = 100_000
-
-
-@reads_models
-def fit(
-    log: Annotated[
-        str,
-        Argument(
-            metavar="LOG",
-            help="A CSV or Excel log with the columns queue and arrival, and any of batch, service, switchover, setup.",
-        ),
-    ],
-    model: Annotated[
-        str | None, Option(metavar="FILE", help="What the log does not say: a table of queues, or a model file.")
-    ] = None,
-    save: Save = None,
-    dates: Dates = None,
-    model_columns: ModelColumns = None,
-    model_sheet: ModelSheet = None,
-    closed_after: Annotated[float | None, Option(help="Leave out silences longer than this, such as nights.")] = None,
-    service: Time = None,
-    switchover: Time = None,
-    setup: Time = None,
-    policy: Annotated[
-        str | None,
-        Option(help="One for all queues: gated, or '{type = \"limited\", k = 4}'.", show_default="exhaustive"),
-    ] = None,
-    keep_setup: Annotated[
-        bool | None, Option("--keep-setup", help="A set-up is kept until another queue needs one.")
-    ] = None,
-    confidence: Annotated[float, Option(help="The level of the intervals.")] = DEFAULT_CONFIDENCE,
-    seed: Seed = None,
-    n_jobs: NJobs = None,
-    progress: Progress = None,
-    output: Output = None,
-    json: Json = False,
-    plot: Plot = None,
-    reading: Keywords = None,
-) -> None:
-    """Fit a model to a log of arrivals, and print what was chosen and how sure its waits are."""
-    delivery = Delivery(json, plot, [log, model, save], output=output)
-    target = _check_save(save, log, model)
-    given = {"service": service, "switchover": switchover, "setup": setup, "policy": policy}
-    fitted = fitting.fit(
-        log,
-        model=model,
-        dates=dates,
-        model_columns=paired(model_columns, "model_columns"),
-        model_sheet=model_sheet,
-        closed_after=closed_after,
-        keep_setup=keep_setup,
-        confidence=confidence,
-        seed=seed,
-        n_jobs=n_jobs,
-        progress=progress,
-        **{key: checked(_value, text, key) for key, text in given.items() if text is not None},
-        **reading or {},
-    )
-    if target:
-        fitted.model.save(target)
-    delivery.deliver(fitted, plots.fit, output=fitted.to_frame)
 
 
 @reads_models
@@ -121,10 +52,11 @@ def first_guess(
     cost: Costs = None,
     load: Load = None,
     save: Save = None,
+    force: Force = False,
     reading: Keywords = None,
 ) -> None:
     """Print the limits, the table or the routing probabilities that a published rule suggests."""
-    target, opened = _check_save(save, model), open_model(model, load, reading)
+    target, opened = check_save(save, force, model), open_model(model, load, reading)
     made = guess(opened, choice, total=total, cost=_by_queue(cost, opened, "cost"))
     (_, order, rows), notes = route_of(made), list[str]()
     if made.routing == "cyclic":
@@ -161,6 +93,7 @@ def optimize(
     max_customers: Annotated[float | None, Option(help="The most that one run may count.")] = None,
     max_seconds: Annotated[float | None, Option(help="Start no further round after this long.")] = None,
     save: Save = None,
+    force: Force = False,
     store: Store = None,
     scheduler: Scheduler = None,
     seed: Seed = None,
@@ -186,7 +119,7 @@ def optimize(
         if isinstance(options.get("precision"), dict):
             options["precision"] = options["precision"].get(WAIT)
         delivery.spare(inputs[-1] or file)
-    target = _check_save(save, *inputs)
+    target = check_save(save, force, *inputs)
     given = {
         "precision": precision,
         "confidence": confidence,
@@ -208,24 +141,6 @@ def optimize(
             best.model.save(target)
 
 
-def _check_save(save: str | None, *inputs: str | None) -> Path | None:
-    if save is None:
-        return None
-    target: Path = checked(lambda path: check_target(path, [".toml", ".json", ".csv", ".tsv", ".xlsx"]), save, "save")
-    if any(Path(file).resolve() == target.resolve() for file in inputs if file):
-        raise ModelError(f"{save}: would replace another file of this command; choose another name", ["save"])
-    return target
-
-
-def _value(text: str) -> Any:
-    """Read a word, a number, or a table or a list as TOML writes them."""
-    return (
-        syntax.parse(f"value = {text}", is_json=False)["value"]
-        if text.lstrip()[:1] in "[{"
-        else unquoted("", text.strip())
-    )
-
-
 def _grid(texts: list[str]) -> dict[str, list[Any]]:
     grid: dict[str, list[Any]] = {}
     for path, equals, values in (text.partition("=") for text in texts):
@@ -234,7 +149,9 @@ def _grid(texts: list[str]) -> dict[str, list[Any]]:
                 f"must give each path once, with its values, as in policy.k=1:8; got {show(path + equals + values)}"
             )
         is_toml = values.lstrip()[0] in "[{"
-        items = _value(f"[{values}]") if is_toml else [value for item in listed([values]) for value in _values(item)]
+        items = (
+            typed_value(f"[{values}]") if is_toml else [value for item in listed([values]) for value in _values(item)]
+        )
         grid[path.strip()] = items
     return grid
 
@@ -242,8 +159,8 @@ def _grid(texts: list[str]) -> dict[str, list[Any]]:
 def _values(item: str) -> list[Any]:
     """Read one value, or first:last or first:last:step."""
     if not (found := _RANGE.fullmatch(item)):
-        return [_value(item)]
-    first, last, step = numbers = [_value(text) for text in found.groups("1")]
+        return [typed_value(item)]
+    first, last, step = numbers = [typed_value(text) for text in found.groups("1")]
     is_numeric = all(isinstance(each, int | float) and math.isfinite(each) for each in numbers)
     if not (is_numeric and step > 0 and 0 <= (last - first) / step < _MOST_VALUES):
         raise ModelError(

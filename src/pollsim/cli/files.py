@@ -1,14 +1,13 @@
 """`pollsim starter` and `pollsim schema`."""
 
-import os
 from enum import StrEnum
 from json import dumps
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
+from pollsim.cli.saving import Force, require_new
 from pollsim.cli.starter import starter_model
-from pollsim.errors import ModelError
 from pollsim.io.files import check_target, write_whole
 from pollsim.model import schema as model_schema
 from pollsim.studies import study_file
@@ -23,15 +22,14 @@ class Kind(StrEnum):
 
 def starter(
     file: Annotated[str | None, Argument(metavar="FILE", help="A new .toml file. Without one, it is printed.")] = None,
-    force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
+    force: Force = False,
 ) -> None:
     """Write a commented model file to start from."""
     if file is None:
         print(starter_model(), end="")
         return
     target = check_target(file, [".toml"])
-    if os.path.lexists(target) and not force:
-        raise ModelError(f"{target}: exists already; choose another name, or add --force to replace it")
+    require_new(target, force)
     write_whole(target, lambda draft: draft.write_bytes(starter_model().encode()))
 
 

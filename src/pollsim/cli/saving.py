@@ -1,0 +1,31 @@
+"""The model files that commands write. A user may have edited one, so none is replaced unasked."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from pollsim.checks import checked
+from pollsim.errors import ModelError
+from pollsim.io.files import check_target
+
+Save = Annotated[str | None, Option(metavar="FILE", help="Write the model, as .toml, .json, .csv or .xlsx.")]
+Force = Annotated[bool, Option("--force", help="Replace the model file if it exists.")]
+
+
+def check_save(save: str | None, force: bool, *inputs: str | None) -> Path | None:
+    """Check the file of `--save` before the work begins. It is never one of the command's `inputs`."""
+    if save is None:
+        return None
+    target: Path = checked(lambda path: check_target(path, [".toml", ".json", ".csv", ".tsv", ".xlsx"]), save, "save")
+    if any(Path(file).resolve() == target.resolve() for file in inputs if file):
+        raise ModelError(f"{save}: would replace another file of this command; choose another name", ["save"])
+    checked(lambda path: require_new(path, force), target, "save")
+    return target
+
+
+def require_new(file: Path, force: bool) -> None:
+    """Refuse a file that exists, unless the user has asked to replace it."""
+    if os.path.lexists(file) and not force:
+        raise ModelError(f"{file}: exists already; choose another name, or add --force to replace it")

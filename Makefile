@@ -13,7 +13,7 @@ test: $(VENV)/built $(VENV)/has-test
 	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 # With these, no test is skipped.
-extras: $(addprefix $(VENV)/has-,plot cluster parquet excel peers)
+extras: $(addprefix $(VENV)/has-,cluster parquet excel peers)
 
 lint: $(VENV)/built $(VENV)/has-lint
 	$(BIN)/ruff check .
@@ -70,9 +70,10 @@ $(BIN)/python:
 requirements = $(BIN)/python -c 'import tomllib; \
 	print(*tomllib.load(open("pyproject.toml", "rb"))["project"]$(1), sep="\n")'
 
-# The dependencies are installed while the kernels compile, which saves a third of the time.
+# The dependencies are installed while the kernels compile, which saves a third of the time. The README draws a plot.
 $(VENV)/built: pyproject.toml $(KERNEL) | $(BIN)/python
 	$(call requirements,["dependencies"]) > $@.txt
+	$(call requirements,["optional-dependencies"]["plot"]) >> $@.txt
 	$(BIN)/pip install --quiet --requirement $@.txt & \
 		$(BIN)/pip install --quiet --no-deps --editable .; status=$$?; wait $$! && exit $$status
 	touch $@

@@ -4,7 +4,6 @@ import doctest
 import re
 import shlex
 import tomllib
-from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -31,8 +30,8 @@ def _beside_the_examples(monkeypatch, tmp_path):
 
 @pytest.mark.parametrize("texts", blocks("pycon"))
 def test_python_examples(texts):
-    if not find_spec("matplotlib"):
-        texts = [text for text in texts if "plots" not in text]
+    if "plots" in "".join(texts):
+        pytest.importorskip("matplotlib")
     examples = doctest.DocTestParser().get_doctest("\n".join(texts), {}, "page", None, 0)
     assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples).failed == 0
 
@@ -52,10 +51,9 @@ def test_commands(page):
     """A guide that is made of commands shows a part of what they print."""
     text = page.read_text()
     commands = re.findall(r"^pollsim (.*)", text.replace("\\\n", ""), re.M)
-    if not find_spec("matplotlib"):
-        commands = [re.sub(r"--plot \S+", "", command) for command in commands]
-    if ".xlsx" in "".join(commands):
-        pytest.importorskip("openpyxl")
+    for sign, module in {"--plot": "matplotlib", ".xlsx": "openpyxl"}.items():
+        if sign in "".join(commands) and page.name != "README.md":  # `make demo` must install all that the README needs
+            pytest.importorskip(module)
     results = [CliRunner().invoke(app, shlex.split(command)) for command in commands]
     assert [result.exit_code for result in results] == [0] * len(commands)
     for shown in re.findall(r"^```text\n(.*?)^```", text, re.M | re.S)[1:] if page.parent.name == "guides" else ():

@@ -75,3 +75,57 @@ def test_times_that_scipy_draws_on_a_lattice_tie():
     whole = ps.Model([ps.Queue(ps.Renewal(stats.poisson(5, loc=1), first_arrival=0), 1, 2, "gated")])
     small, large = (ps.trace(model, 2000, seed=1).customers["wait"].to_numpy() for model in (tenths, whole))
     assert 10 * small == pytest.approx(large)
+
+
+def unrelated(count):
+    return np.random.default_rng(count).uniform(0.2, 3, count).tolist()
+
+
+def lone_stream(gap, service, switchovers, **keys):
+    first = ps.Queue(ps.Renewal(gap, first_arrival=0), service, switchovers[0], "gated", **keys)
+    return ps.Model([first, *(ps.Queue(ps.Poisson(0), service, time, "gated") for time in switchovers[1:])])
+
+
+@pytest.mark.parametrize("unit", [1, FRAME])
+@pytest.mark.parametrize("times", [[2**0.5, 3**0.5, np.e], [0.1, np.pi, 2**0.5], *map(unrelated, [4, 7, 15, 200])])
+def test_a_gap_that_is_a_sum_of_unrelated_times_ties_with_the_round(times, unit):
+    service, *switchovers = times = [time * unit for time in times]
+    model = lone_stream(sum(times), service, switchovers)
+    assert ps.simulate(model, seed=1).wait.mean[0] == 0
+    history = ps.trace(model, 300, seed=1).customers
+    assert history["wait"].max() == 0
+    assert history["start"].to_numpy() == pytest.approx(sum(times) * np.arange(300), rel=1e-11)
+
+
+def test_a_gap_ties_with_several_rounds_and_a_setup():
+    service, setup, *switchovers = unrelated(5)
+    model = lone_stream(service + setup + 7 * sum(switchovers), service, switchovers, setup=setup)
+    assert ps.simulate(model, seed=1).wait.mean[0] == pytest.approx(setup, rel=1e-11)
+
+
+def test_a_gap_that_misses_the_sum_by_more_than_rounding_does_not_tie():
+    service, *switchovers = times = unrelated(3)
+    waits = ps.trace(lone_stream(sum(times) * (1 + 1e-10), service, switchovers), 2, seed=1).customers["wait"]
+    assert waits[1] == pytest.approx(sum(switchovers))
+
+
+@pytest.mark.parametrize("count", [2, 3, 8, 60])
+def test_frames_of_unrelated_slots_tie(count):
+    slots, guards = np.reshape(unrelated(2 * count), (2, -1))
+    starts = np.cumsum([0, *(slots + guards)])
+    streams = [ps.Renewal(starts[-1], first_arrival=start) for start in starts[:-1]]
+    model = ps.Model([ps.Queue(*parts, "gated") for parts in zip(streams, slots, guards, strict=True)])
+    assert ps.simulate(model, seed=1).wait.mean.tolist() == [0] * count
+
+
+def test_replayed_sums_of_unrelated_times_tie():
+    service, *switchovers = unrelated(4)
+    rounds = np.random.default_rng(1).integers(1, 4, 1000)
+    arrivals = np.cumsum([0, *(service + rounds * sum(switchovers))])
+    assert ps.replay(lone_stream(1, service, switchovers), {0: arrivals}).customers["wait"].max() == 0
+
+
+def test_a_service_frees_its_place_for_an_arrival_at_a_sum_of_unrelated_times():
+    setup, service = np.e, np.pi
+    queue = ps.Queue(ps.Renewal(setup + service), service, policy=ps.Limited(1), setup=setup, capacity=1)
+    assert ps.trace(ps.Model([queue]), 1000, seed=1).customers["lost"].sum() == 0

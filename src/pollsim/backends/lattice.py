@@ -3,23 +3,23 @@
 An arrival at time t is seen by a decision at t, but ten switchovers of 0.1 end just before 1.0 in floating point.
 Where such ties can occur, the kernel counts time in ticks so small that the model's fixed times are whole numbers.
 The tick is a fraction of the model's unit if those times are short fractions, and else one of a gap between arrivals.
+No tick divides unrelated times such as √2, √3 and e. They are rounded to a fine one, so that a sum of them stays a sum.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pollsim.arrays import Array, Mask
+from pollsim.backends.rounding import EXACT_CLOCK, Rounded, keeping_sums
 from pollsim.checks import TIE
-from pollsim.model import Model, Queue, discipline_of, overheads_of, process_of
+from pollsim.model import Model, Queue, discipline_of, overheads_of, process_of, route_of
 from pollsim.model.distributions import Distribution, FromSciPy, Tabulated
+from pollsim.theory.route import round_switchovers
 
-# Random phases are multiples of this part of a tick, so a clock below EXACT_CLOCK adds without rounding.
-PHASE_GRAIN = 2.0**-12
-EXACT_CLOCK = 2.0**38
 _JITTER = 0.01  # as a squared share of the period; more loses the phase within a few periods
 _SHORT_FRACTION = 1e-15  # how near a time must be to one
 
@@ -34,15 +34,13 @@ def ticks_per_unit(model: Model, given: Sequence[Array] = ()) -> float | None:
     if not (given or any(model.each(_can_tie))):
         return None
     fixed = [*fixed_times(model), *(np.unique(values) for values in given)]
-    ticks, values = decimal_ticks(fixed), np.unique(np.concatenate(fixed))
-    values = values[values > 0]
-    gaps = [*model.each(_fixed_gaps), *given]
-    step = next((float(times[times > 0].min()) for times in gaps if times.any()), None)
-    if step is None or is_whole(values, ticks).all():
+    ticks = _common_ticks(fixed, [*model.each(_fixed_gaps), *given])
+    # A stream that draws its phase meets the server by no more than chance, unless the server waits for it.
+    can_meet = given or any(model.each(_fixes_phase))
+    if not can_meet or is_whole(_positive(fixed), ticks).all():
         return ticks
-    # Any one time is whole in some tick, so only the further ones show that times have a common step.
-    other, forced = _ticks_from_step(fixed, step, float(values[-1]))
-    return other if is_whole(values, other).sum() - forced > max(is_whole(values, ticks).sum(), 1) else ticks
+    groups = {times.tobytes(): times[times > 0] for times in fixed if times.any()}.values()
+    return keeping_sums([(times, in_ticks(times, ticks)) for times in groups], list(_timetable(model)), ticks)
 
 
 def fixed_times(model: Model) -> list[Array]:
@@ -67,7 +65,14 @@ def is_whole(times: Array, ticks: float) -> Mask:
 def in_ticks(times: ArrayLike, ticks: float) -> Array:
     """Convert times to ticks, making whole those that miss a whole number by rounding alone."""
     scaled = np.multiply(times, ticks, dtype=np.float64)
-    return np.where(np.abs(scaled - np.rint(scaled)) <= TIE * scaled, np.rint(scaled), scaled)
+    scaled = np.where(np.abs(scaled - np.rint(scaled)) <= TIE * scaled, np.rint(scaled), scaled)
+    return ticks.count(times, scaled) if isinstance(ticks, Rounded) else scaled
+
+
+def simple_denominator(value: float) -> int:
+    """Return that of a fraction which equals `value` up to rounding and is too simple to do so by chance; or 0."""
+    fraction = Fraction(value).limit_denominator(max(int(math.sqrt(1e-3 / TIE / value)), 1))
+    return fraction.denominator if abs(fraction - value) <= TIE * value else 0
 
 
 def atoms(distribution: Distribution) -> Array:
@@ -104,6 +109,22 @@ def _can_tie(queue: Queue) -> bool:
     return has_fixed_gaps(queue) or (discipline_of(queue).time_limit < math.inf and len(atoms(queue.service)) > 0)
 
 
+def _fixes_phase(queue: Queue) -> bool:
+    may_rest = not any(time.mean for place, time in overheads_of(queue) if place == ("switchover",))
+    return may_rest or process_of(queue).first_arrival is not None
+
+
+def _timetable(model: Model) -> Iterator[float]:
+    """Yield the times of a round in which each queue that has arrivals serves one customer, or stays for its window."""
+    order = route_of(model).order
+    for index, switchover in zip(order, round_switchovers(model, order) if len(order) else (), strict=True):
+        queue, discipline = model.queues[index], discipline_of(model.queues[index])
+        if discipline.stays or queue.load:
+            yield queue.setup.mean if queue.setup else 0.0
+            yield discipline.time_limit if discipline.stays else queue.service.mean
+        yield switchover.mean
+
+
 def _fixed_times(queue: Queue) -> list[Array]:
     times = [atoms(queue.service), *(atoms(time) for _, time in overheads_of(queue))]
     if (limit := discipline_of(queue).time_limit) < math.inf:
@@ -111,6 +132,22 @@ def _fixed_times(queue: Queue) -> list[Array]:
     if (process := process_of(queue)).gaps:
         times += [atoms(process.gaps), np.array([process.first_arrival or 0.0])]
     return times
+
+
+def _common_ticks(fixed: Sequence[Array], gaps: Sequence[Array]) -> float:
+    """Return the ticks that make the most of the fixed times whole."""
+    ticks, values = decimal_ticks(fixed), _positive(fixed)
+    step = next((float(times[times > 0].min()) for times in gaps if times.any()), None)
+    if step is None or is_whole(values, ticks).all():
+        return ticks
+    # Any one time is whole in some tick, so only the further ones show that times have a common step.
+    other = _ticks_from_step(fixed, step, float(values[-1]))
+    return other if is_whole(values, other).sum() > max(is_whole(values, ticks).sum(), 1) else ticks
+
+
+def _positive(groups: Sequence[ArrayLike]) -> Array:
+    values = np.unique(np.concatenate([np.zeros(0), *groups]))
+    return np.asarray(values[values > 0])
 
 
 def _refine(ticks: int, values: Array) -> int:
@@ -126,27 +163,14 @@ def _refine(ticks: int, values: Array) -> int:
     return finer
 
 
-def _ticks_from_step(fixed: Sequence[Array], step: float, longest: float) -> tuple[float, int]:
-    """Return ticks that divide `step`, and as many of the `fixed` times as they can; and how many were forced.
-
-    A time that is a simple fraction of the others comes first. Any other can be forced to be whole by a tick some ten
-    million times finer. That is worth it if more come with it, as a period does that is a service plus a switchover.
-    """
-    ticks, forced = 1 / step, 0
-    for forces in (False, True):
-        for values in fixed:
-            finer, count = ticks, 0
-            while finer * longest <= EXACT_CLOCK and len(fractional := values[~is_whole(values, finer)]):
-                scaled = float(fractional[0]) * finer
-                simple = _denominator(scaled, math.sqrt(1e-3 / TIE / scaled), TIE)
-                factor = simple or (forces and _denominator(scaled, math.sqrt(1e3 / TIE / scaled), TIE / 10))
-                finer, count = finer * factor if factor > 1 else math.inf, count + (not simple)
-            if finer * longest <= EXACT_CLOCK:
-                ticks, forced = finer, forced + count
-    return ticks, forced
-
-
-def _denominator(value: float, most: float, tolerance: float) -> int:
-    """Return that of a fraction which equals `value` within a relative `tolerance`, or 0 if it would exceed `most`."""
-    fraction = Fraction(value).limit_denominator(max(int(most), 1))
-    return fraction.denominator if abs(fraction - value) <= tolerance * value else 0
+def _ticks_from_step(fixed: Sequence[Array], step: float, longest: float) -> float:
+    """Return ticks that divide `step`, and those of the `fixed` times that are simple fractions of it."""
+    ticks = 1 / step
+    for values in fixed:
+        finer = ticks
+        while finer * longest <= EXACT_CLOCK and len(fractional := values[~is_whole(values, finer)]):
+            factor = simple_denominator(float(fractional[0]) * finer)
+            finer = finer * factor if factor > 1 else math.inf
+        if finer * longest <= EXACT_CLOCK:
+            ticks = finer
+    return ticks

@@ -11,6 +11,7 @@ from pollsim.arrays import Array
 from pollsim.backends import lattice
 from pollsim.backends.bins import Bins
 from pollsim.backends.controls import Controls
+from pollsim.backends.rounding import EXACT_CLOCK
 from pollsim.backends.starts import Starts
 from pollsim.model import Queue, discipline_of, process_of
 from pollsim.model.distributions import Distribution, Exponential, Geometric
@@ -94,7 +95,7 @@ def time_scale(traffic: Traffic) -> float:
 def horizon_of(traffic: Traffic, exact_ticks: float | None) -> float:
     """Return the time up to which the clock resolves a billionth of a wait, and counts any exact ticks exactly."""
     horizon = 2**23 * time_scale(traffic) * (exact_ticks or 1.0) if traffic.load else math.inf
-    return min(horizon, lattice.EXACT_CLOCK if exact_ticks else math.inf)
+    return min(horizon, EXACT_CLOCK if exact_ticks else math.inf)
 
 
 def interarrival_of(queue: Queue) -> Distribution:

@@ -8,6 +8,7 @@ import numpy as np
 
 from pollsim.arrays import Array
 from pollsim.backends import lattice
+from pollsim.backends.rounding import PHASE_GRAIN
 from pollsim.model import Distribution, Model, Queue, process_of
 
 
@@ -27,7 +28,7 @@ class Starts:
     @classmethod
     def of(cls, model: Model, ticks: float | None, offsets: Array) -> Self:
         """Describe the first arrivals of a model; `ticks` is None if its times need not be exact."""
-        grain = 1.0 if model.slotted else lattice.PHASE_GRAIN if ticks else 0.0
+        grain = 1.0 if model.slotted else PHASE_GRAIN if ticks else 0.0
         rows = np.column_stack([model.each(lambda queue: _describe(queue, ticks or 1.0, grain)), offsets])
         return cls(*rows.T[:, :, np.newaxis])
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from pollsim.backends import lattice
+from pollsim.backends.rounding import Rounded
 from pollsim.model import Model, Queue, process_of
 from pollsim.theory.traffic import Traffic
 
@@ -43,9 +44,7 @@ class Schedule:
         if noise:
             settling = max(settling, cycle**2 / noise / 2)
         elif cycle and traffic.chain is None and not traffic.always_stays.any() and math.isfinite(beat):
-            # What is left of a beat after its work moves the server on along its cycle.
-            idle = beat * max(1 - traffic.load, 0)
-            beat *= _common_period({idle, cycle}, ticks) / idle if idle else 1
+            beat *= _beats_until_the_server_repeats(traffic, beat, ticks)
         return cls(min(beat, _NEVER * max(periods)), settling, is_free)
 
 
@@ -66,10 +65,22 @@ def _freed(queue: Queue) -> Queue:
     return queue.replace(arrivals=queue.arrivals.replace(first_arrival=None)) if _forgets(queue) else queue
 
 
+def _beats_until_the_server_repeats(traffic: Traffic, beat: float, ticks: float) -> float:
+    """What is left of a beat after its work moves the server on along its cycle."""
+    idle = beat * max(1 - traffic.load, 0)
+    beats = _common_period({idle, traffic.cycle_overhead}, ticks) / idle if idle else 1
+    # Unrelated times fit together only by design: here, with a set-up for each batch and not for each cycle.
+    passing = idle - beat * float(traffic.batch_rate @ traffic.setup_mean)
+    if math.isinf(beats) and passing > 0 and traffic.total_switchover:
+        return _common_period({passing, traffic.total_switchover}, ticks) / passing
+    return beats
+
+
 def _common_period(times: set[float], ticks: float) -> float:
-    if len(times) == 1:
-        return max(times)
+    """Return the least time of which all these are multiples: as whole ticks, or else as fractions of the longest."""
     counts = [round(time * ticks) for time in times]
-    if any(not math.isclose(count, time * ticks, rel_tol=1e-11) for count, time in zip(counts, times, strict=True)):
-        return math.inf
-    return min(math.lcm(*counts), 10**300) / ticks
+    is_whole = all(math.isclose(count, time * ticks, rel_tol=1e-11) for count, time in zip(counts, times, strict=True))
+    if len(times) > 1 and is_whole and not isinstance(ticks, Rounded):
+        return min(math.lcm(*counts), 10**300) / ticks
+    factors = [lattice.simple_denominator(max(times) / time) for time in times]
+    return min(math.lcm(*factors), 10**300) * max(times) or math.inf

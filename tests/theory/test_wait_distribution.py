@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from hypothesis import given
-from scipy import stats
+from scipy import integrate, special, stats
 
 import pollsim as ps
 from pollsim import NotApplicableError, analyze
@@ -22,6 +22,50 @@ def test_m_m_1(policy, load):
     levels = np.array([0.9, 0.99, 0.999999])
     np.testing.assert_allclose(wait.quantile(levels), np.log(load / (1 - levels)) / (1 - load), rtol=1e-6)
     assert wait.quantile(0.04) == 0
+
+
+@pytest.mark.parametrize("policy", UNLIMITED)
+@pytest.mark.parametrize("load", [1e-6, 0.5, 0.95])
+def test_far_tails_of_m_m_1(policy, load):
+    wait, decays = analyze(ring(1, policy, load, switchover=0)).wait_distribution(), np.array([15, 25, 50, 300, 650])
+    np.testing.assert_allclose(wait.tail(decays / (1 - load)), load * np.exp(-decays), rtol=1e-5)
+    assert wait.tail([1e4 / (1 - load), 1e300]).tolist() == [0, 0]
+    assert wait.quantile(1 - 2**-45) == pytest.approx(np.log(load * 2**45) / (1 - load), rel=1e-6)
+
+
+@pytest.mark.parametrize("vacation", [1, 1000])
+def test_far_tails_with_constant_vacations(vacation):
+    wait, beyond = analyze(ring(1, "exhaustive", switchover=vacation)).wait_distribution(), np.array([30, 100, 1000])
+    exact = -np.expm1(-0.5 * vacation) * np.exp(-0.5 * beyond) / vacation
+    np.testing.assert_allclose(wait.tail(vacation + beyond), exact, rtol=1e-6)
+
+
+def test_far_tails_behind_a_busy_period():
+    # A queue with next to no arrivals waits for the rest of an M/M/1 busy period, whose density is a Bessel function.
+    load = 0.5
+    wait = analyze(ps.Model([queue(1e-12, switchover=0), queue(load, switchover=0)])).wait_distribution(0)
+    decay = (1 - load**0.5) ** 2
+
+    def exact(time):
+        def weighted(more):
+            return more * special.ive(1, 2 * (time + more) * load**0.5) / (time + more) * np.exp(-decay * more)
+
+        return load**0.5 * (1 - load) * np.exp(-decay * time) * integrate.quad(weighted, 0, np.inf, epsabs=0)[0]
+
+    times = [10, 200, 1000, 5000]
+    np.testing.assert_allclose(wait.tail(times), list(map(exact, times)), rtol=1e-4)
+
+
+def test_small_chances_of_a_short_wait():
+    wait, times = analyze(ring(1, "exhaustive", switchover=1)).wait_distribution(), np.array([1e-14, 1e-9, 1e-3])
+    exact = times + np.expm1(-0.5 * times)
+    np.testing.assert_allclose(wait.cdf(times), exact, rtol=1e-6)
+    np.testing.assert_allclose(wait.quantile(exact), times, rtol=1e-6)
+
+
+def test_a_small_chance_at_a_kink_is_refused():
+    with pytest.raises(NotApplicableError, match="too small for the inversion"):
+        analyze(ring(1, "gated", 1e-3, switchover=0, service=1)).wait_distribution().tail(1)
 
 
 def test_a_kink_from_constant_vacations():
@@ -126,7 +170,7 @@ def test_work_is_bounded(monkeypatch):
         (lambda analysis: analysis.wait_distribution(2), "queue: .*got 2"),
         (lambda analysis: analysis.wait_distribution("a"), "queue: unknown queue 'a'"),
         (lambda _: analyze(unequal(3, 0.9)).wait_distribution(), "queue: is needed, since the queues are not all"),
-        (lambda analysis: analysis.wait_distribution().quantile(95), "level: must be from 0 to 0.999999, got 95"),
+        (lambda analysis: analysis.wait_distribution().quantile(95), "level: must be at least 0 and below 1, got 95"),
         (lambda analysis: analysis.wait_distribution().cdf("soon"), "time: must be a number"),
         (lambda analysis: analysis.wait_distribution().cdf(np.nan), "time: must be a number, got nan"),
         (lambda analysis: analysis.wait_distribution().transform(-1), "s: must be finite.* got -1"),

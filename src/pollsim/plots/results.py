@@ -139,7 +139,6 @@ def _parts(estimate: Any) -> list[float]:
 def _exact_tail(result: Result, index: int, end: float) -> tuple[Any, Any] | None:
     times = np.linspace(0, end, 60)
     try:
-        chances = np.asarray(result.theory.wait_distribution(index).tail(times))
+        return times, np.asarray(result.theory.wait_distribution(index).tail(times))
     except NotApplicableError:
         return None
-    return times, np.where(chances > 1e-7, chances, np.nan)  # below that, the inversion gives rounding errors

@@ -6,11 +6,12 @@ recursion (4.8) of Takagi (1986), written for ages instead of queue lengths, and
 
 import numpy as np
 
+from pollsim.arrays import Array, Mask
 from pollsim.model import Distribution, Model
 from pollsim.theory import assumptions
 from pollsim.theory.ages import MOST_QUEUES
 from pollsim.theory.traffic import Traffic
-from pollsim.theory.transforms import Points, Transform, compound, log1p, transform_of
+from pollsim.theory.transforms import Points, Transform, compound, log1p, reach, transform_of
 
 _CALL_COST = 200  # NumPy's overhead, in exponentials
 
@@ -34,6 +35,7 @@ class Branching:
             for index, queue in used
             if traffic.batch_mean[index] > 1
         }
+        self._branches: dict[int, tuple[float, float]] = {}
         self._geom = traffic.slotted & (traffic.interarrival_scv < 1)
 
     def evaluate(self, transform: Transform, points: Points) -> Points:
@@ -65,19 +67,33 @@ class Branching:
             return self.work_exponent(index, own + others)
         # The busy period's equation (4.3a). Iteration contracts by r; secant steps are kept only where they can be
         # right, in the half-plane that holds no other root.
+        least, steepest = np.zeros(own.shape), self._traffic.queue_load[index]
+        if (others.real < 0).any():
+            (edge, branch_point), steepest = self._branch(index), 1 - 1e-9
+            least, others = edge - others.real, np.where(others.real > branch_point, others, np.nan)
         guess = np.zeros_like(own)
         image = self.work_exponent(index, others)
         slope: Points | float = 0.0
-        load = self._traffic.queue_load[index]
         while (np.abs(image - guess) > 1e-14 * np.abs(others + image)).any():
             better = guess + (image - guess) / (1 - slope)
-            better = np.where(better.real >= 0, better, image)
+            better = np.where(better.real >= least, better, image)
             better_image = self.work_exponent(index, others + better)
             moved = better != guess
             slope = (better_image - image) / np.where(moved, better - guess, 1)
-            slope = np.where(np.abs(slope) <= load, slope, 0)
+            slope = np.where(np.abs(slope) <= steepest, slope, 0)
             guess, image = better, better_image
         return image
+
+    def _branch(self, index: int) -> tuple[float, float]:
+        """Return the point at which the work's exponent has the slope 1, and the edge of the busy period's transform."""
+
+        def contracts(rates: Array) -> Mask:
+            return np.asarray(self.work_exponent(index, -rates + 1e-20j * rates).imag < 1e-20 * rates)
+
+        if index not in self._branches:
+            point = -reach(contracts, 1 / self._traffic.service_mean[index])
+            self._branches[index] = point, point - float(self.work_exponent(index, np.array([point]))[0])
+        return self._branches[index]
 
     def _pay(self, transform: Transform, points: Points) -> None:
         self.budget -= _CALL_COST + points.size * transform.cost

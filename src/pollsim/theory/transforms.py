@@ -7,19 +7,31 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pollsim.arrays import Array, Mask
 from pollsim.model import Distribution, distributions as laws
 from pollsim.theory.assumptions import refusal
 
-Points = NDArray[Any]  # real or complex, with no negative real part
+Points = NDArray[Any]  # real or complex
 
 _MOST_PRODUCTS = 2**20  # of points and table entries, held at one time
 
 
 class Transform(NamedTuple):
-    """A distribution's complement, and what one point of it costs, in exponentials."""
+    """A distribution's complement.
 
-    complement: Callable[[Points], Points]
+    Attributes:
+        formula: The complement, where it exists.
+        cost: That of one point, in exponentials.
+        edge: The real part beyond which it exists.
+    """
+
+    formula: Callable[[Points], Points]
     cost: int = 1
+    edge: float = -math.inf
+
+    def complement(self, points: Points) -> Points:
+        """Return the complement, or NaN where the mean that defines it is infinite."""
+        return np.where(points.real > self.edge, self.formula(points), np.nan)
 
 
 def transform_of(distribution: Distribution, place: str) -> Transform:
@@ -28,17 +40,17 @@ def transform_of(distribution: Distribution, place: str) -> Transform:
     if distribution.is_constant:
         return Transform(lambda s: -np.expm1(-mean * s))
     if isinstance(distribution, laws.Exponential | laws.Weibull) and getattr(distribution, "shape", 1) == 1:
-        return Transform(lambda s: _exponential(mean * s))
+        return Transform(lambda s: _exponential(mean * s), edge=-1 / mean)
     if isinstance(distribution, laws.Erlang | laws.Gamma):
         scv = distribution.scv
-        return Transform(lambda s: -np.expm1(-log1p(mean * scv * s) / scv), 3)
+        return Transform(lambda s: -np.expm1(-log1p(mean * scv * s) / scv), 3, -1 / (mean * scv))
     if isinstance(distribution, laws.Hyperexponential):
         (rare, long), (common, short) = distribution.phases
-        return Transform(lambda s: rare * _exponential(long * s) + common * _exponential(short * s))
+        return Transform(lambda s: rare * _exponential(long * s) + common * _exponential(short * s), edge=-1 / long)
     if isinstance(distribution, laws.PhaseType):
         return _phase_type(distribution)
     if isinstance(distribution, laws.Geometric):
-        return Transform(lambda s: _geometric(-np.expm1(-s), mean))
+        return Transform(lambda s: _geometric(-np.expm1(-s), mean), edge=math.log1p(-1 / mean))
     if isinstance(distribution, laws.Uniform):
         low, high = distribution.support
         return Transform(lambda s: -np.expm1(-low * s) + np.exp(-low * s) * _unit_uniform((high - low) * s), 4)
@@ -55,6 +67,20 @@ def compound(count: Transform, complement: Points) -> Points:
     """Return the complement of a sum of a whole number of terms, from the complement of one term."""
     # A term's transform can underflow to 0, whose logarithm would spoil the rest.
     return count.complement(-log1p(-np.where(complement == 1, 1 - 2**-53, complement)))
+
+
+def reach(holds: Callable[[Array], Mask], scale: float) -> float:
+    """Return, to 14 bits, the largest positive number for which something `holds` that holds for all smaller ones.
+
+    It is sought from 2⁻⁸⁰ to 2⁴⁷ times the `scale`, at many points at once. They are irrational, since a recursion would
+    never leave a point that is exactly on its edge.
+    """
+    points, found = scale * math.sqrt(2) * 2.0 ** np.arange(-80, 48), 0.0
+    for _ in range(3):
+        if count := int(np.cumprod(holds(points)).sum()):
+            found = float(points[count - 1])
+        points = np.linspace(found, points[min(count, len(points) - 1)], 129)[1:]
+    return found
 
 
 def log1p(points: Points) -> Points:
@@ -87,7 +113,7 @@ def _phase_type(distribution: laws.PhaseType) -> Transform:
         values: Points = s * (first @ solved).reshape(s.shape)
         return values if np.iscomplexobj(s) else values.real
 
-    return Transform(complement, len(initial) * (1 + len(initial) // 20))
+    return Transform(complement, len(initial) * (1 + len(initial) // 20), float(triangle.diagonal().real.max()))
 
 
 def _geometric(step: Points, mean: float) -> Points:

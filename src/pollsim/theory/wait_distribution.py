@@ -14,20 +14,21 @@ from pollsim.model.distributions import Geometric, Tabulated
 from pollsim.theory import assumptions
 from pollsim.theory.branching import Branching
 from pollsim.theory.exact import exact_waits
-from pollsim.theory.inversion import Inverse
+from pollsim.theory.inversion import Inverse, Tail
 from pollsim.theory.route import cyclic_switchovers
 from pollsim.theory.traffic import Traffic
 from pollsim.theory.transforms import Points, transform_of
 
 _BUDGET = 2e8  # for each call: some twenty seconds
 _MOST_VISITS = 3000  # N/(1 − ρ), to which the work is proportional; more would outrun the budget
-_HIGHEST_LEVEL = 0.999999  # beyond it, the tail nears the inversion's error
+_SMALL = 0.01  # a smaller probability would lose digits as 1 less the tail
 
 
 class WaitDistribution:
     """The wait at one queue. Each method takes a number or an array, and returns the same.
 
-    Probabilities are right to about 1e-8, and to 1e-4 where constant times give the distribution a kink.
+    Probabilities are right to about 1e-8, and small ones to about six digits. Where constant times give the
+    distribution a kink, they are right to 1e-4 and to two digits.
 
     Attributes:
         queue: The queue's index.
@@ -59,7 +60,8 @@ class WaitDistribution:
         waits = exact_waits(model, traffic)
         self.mean = float(waits[queue])
         self._longest_mean = float(np.nanmax(waits))
-        self._tail = Inverse(lambda points: (1 - self._transform(points)) / points)
+        self._tail = Tail(self._transform, self.mean)
+        self._cdf = Inverse(lambda points: self._transform(points) / points)
 
     def transform(self, s: ArrayLike) -> Any:
         """Return E[exp(-s·W)], for real or complex s with no negative real part."""
@@ -77,12 +79,12 @@ class WaitDistribution:
 
     def cdf(self, time: ArrayLike) -> Any:
         """Return P(W ≤ time)."""
-        return 1 - self.tail(time)
+        return self._each(self._cdf_at, _read(time, "time", float))
 
     def quantile(self, level: ArrayLike) -> Any:
         """Return the least time by which the share `level` of all waits have ended."""
         levels = _read(level, "level", float)
-        _check(levels, (levels >= 0) & (levels <= _HIGHEST_LEVEL), "level", f"from 0 to {_HIGHEST_LEVEL}")
+        _check(levels, (levels >= 0) & (levels < 1), "level", "at least 0 and below 1")
         return self._each(self._quantile_at, levels)
 
     def __repr__(self) -> str:
@@ -95,24 +97,33 @@ class WaitDistribution:
         results = np.array([function(value) for value in values.ravel().tolist()]).reshape(values.shape)
         return results if results.ndim else float(results)
 
-    def _tail_at(self, time: float) -> float:
+    def _tail_at(self, time: float, beside: float = 0.0) -> float:
         if time < 0:
             return 1.0
         if time == 0:
             # Only the first of a batch that finds the server resting does not wait.
             return 1 - self._rests * (1 - self._traffic.load) / float(self._traffic.batch_mean[self.queue])
-        # By Markov's inequality the tail is then below the inversion's error.
-        return 0.0 if time > 1e10 * self.mean else self._tail(max(time, 1e-50 * self.mean))
+        return self._tail(max(time, 1e-50 * self.mean), beside)
+
+    def _cdf_at(self, time: float, beside: float = 0.0) -> float:
+        if (complement := 1 - self._tail_at(time, beside=1)) >= _SMALL or time <= 0:
+            return complement
+        return self._cdf(max(time, 1e-50 * self.mean), beside).known_at(time)
 
     def _quantile_at(self, level: float) -> float:
         from scipy.optimize import brentq
 
-        if 1 - level >= self._tail_at(0):
+        def excess(time: float) -> float:
+            if level < _SMALL:
+                return level - self._cdf_at(time, beside=level)
+            return self._tail_at(time, beside=1 - level) - (1 - level)
+
+        if excess(0) <= 0:
             return 0.0
         low, high = 0.0, self.mean
-        while self._tail_at(high) > 1 - level:
+        while excess(high) > 0:
             low, high = high, 2 * high
-        return float(brentq(lambda time: self._tail_at(time) - (1 - level), low, high, xtol=1e-9 * high))
+        return float(brentq(excess, low, high, xtol=1e-9 * high * min(level / _SMALL, 1)))
 
     def _transform(self, points: Points) -> Points:
         """Takagi (1986), (4.32), and its gated counterpart, times the transform of the work ahead in the batch."""
@@ -126,8 +137,9 @@ class WaitDistribution:
         else:
             ages = self._age_complement(points)
         ahead = np.divide(batch, self._traffic.batch_mean[index] * service, out=np.ones_like(batch), where=service != 0)
-        values: Points = ages / (points - exponent) * ahead
-        return values
+        values = ages / (points - exponent) * ahead
+        # On the left of the imaginary axis, the formula goes on beyond the pole at which the transform ends.
+        return np.where((points.real < 0) & (points.imag == 0) & (points.real >= exponent.real), np.nan, values)
 
     def _age_complement(self, points: Points) -> Points:
         """Return (1 − E[exp(−s·T)])/c, with T the queue's age when it is polled. It has a limit as c falls to 0."""

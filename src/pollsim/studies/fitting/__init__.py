@@ -1,24 +1,19 @@
 """Fitting: from a log of arrivals to a model."""
 
-from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from pollsim.checks import between, checked, positive, show
+from pollsim.checks import between, checked, positive
 from pollsim.errors import ModelError, warn_caller
 from pollsim.io.logs import Log
 from pollsim.io.reading import Columns, Reading
-from pollsim.model import Model
-from pollsim.model.arrivals import Poisson
-from pollsim.model.queue_names import QueueNames
-from pollsim.simulation.options import DEFAULT_CONFIDENCE, optional, read_n_jobs, read_progress, read_seed
-from pollsim.studies.fitting import doubts
-from pollsim.studies.fitting.opening import Opening
-from pollsim.studies.fitting.outline import Outline, by_queue, with_outline
-from pollsim.studies.fitting.queues import TIMES, QueueFit, fit_queues, names_in
+from pollsim.simulation.options import DEFAULT_CONFIDENCE, flag, optional, read_n_jobs, read_progress, read_seed
+from pollsim.studies.fitting import words
+from pollsim.studies.fitting.draft import Draft
+from pollsim.studies.fitting.ladder import climb
+from pollsim.studies.fitting.outline import Outline, with_outline
 from pollsim.studies.fitting.result import Fit
-from pollsim.studies.fitting.uncertainty import waits_of
-from pollsim.theory.analysis import Analysis
+from pollsim.studies.fitting.uncertainty import no_waits, waits_of
 
 __all__ = ["Fit", "fit"]
 
@@ -30,6 +25,7 @@ def fit(
     columns: Columns | None = None,
     unit: str | None = None,
     dates: str | None = None,
+    timezone: str | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     model_columns: Columns | None = None,
@@ -40,6 +36,7 @@ def fit(
     setup: Any = None,
     policy: Any = None,
     keep_setup: bool | None = None,
+    check: bool = True,
     confidence: float = DEFAULT_CONFIDENCE,
     seed: int | None = None,
     n_jobs: int | None = None,
@@ -112,71 +109,27 @@ def fit(
     """
     level = checked(between(0.5, 0.999, "0.95 asks for 95%"), confidence, "confidence")
     seed, running = read_seed(seed), (read_n_jobs(n_jobs), read_progress(progress))
-    closed_after = optional(positive, closed_after, "closed_after")
-    opened: Log = checked(partial(Log, reading=Reading.of(columns, sheet, encoding, unit, dates)), log, "log")
+    closed_after, check = optional(positive, closed_after, "closed_after"), checked(flag, check, "check")
+    reading = Reading.of(columns, sheet, encoding, unit, dates)
+    opened: Log = checked(partial(Log, reading=reading), log, "log")
     checked(opened.require, "arrival", "log")
-    arrivals = checked(Log.arrivals, opened, "log")
-    opening = Opening.of(arrivals, closed_after)
+    arrivals, unit = checked(lambda log: (log.arrivals(), log.unit), opened, "log")
     keywords = {"service": service, "switchover": switchover, "setup": setup, "policy": policy}
+    first = partial(Draft.of, opened, arrivals, keywords, keep_setup, closed_after)
+    draft = with_outline(model, Reading.of(model_columns, model_sheet, encoding, unit), first)
 
-    def build(outline: dict[str, Any] | None) -> tuple[Model, list[QueueFit], list[str]]:
-        names, queues = (None, None) if outline else checked(names_in, opened, "log")
-        rows = outline["queues"] if outline else [{"name": name} for name in names or ()]
-        known, parts = QueueNames([row.get("name") for row in rows]), [part for part in TIMES if part in opened.columns]
-        given = by_queue(keywords, known)
-        parts = [part for part in parts if not all(part in own for own in given)]
-        fits = checked(lambda log: fit_queues(log, known, queues, opening, arrivals.step, parts), opened, "log")
-        fits = [
-            each._replace(times={part: choice for part, choice in each.times.items() if part not in own})
-            for each, own in zip(fits, given, strict=True)
-        ]
-        rows, assumptions = _completed(rows, fits, given, opened)
-        further = {} if keep_setup is None else {"keep_setup": keep_setup}
-        return Model.from_dict((outline or {}) | {"queues": rows} | further), fits, assumptions
-
-    made, fits, assumptions = with_outline(model, Reading.of(model_columns, model_sheet, encoding, opened.unit), build)
-    found = [*opened.warnings, *doubts.about_the_calendar(arrivals, opening, opened.unit)]
-    found += _about_the_model(made, fits, opening, arrivals.step)
-    warn_caller(found)
-    if closures := opening.closed.shape[1]:
-        assumptions.append(f"{closures:,} closed period{'s were' if closures > 1 else ' was'} left out.")
-    find_waits = partial(waits_of, made, fits, level, seed, *running)
-    return Fit(made, tuple(found), tuple(assumptions), opened.unit, level, seed, fits, find_waits)
-
-
-def _completed(
-    rows: Sequence[Mapping[str, Any]], fits: Sequence[QueueFit], given: Sequence[Mapping[str, Any]], log: Log
-) -> tuple[list[dict[str, Any]], list[str]]:
-    """Lay the log over the outline and the keywords over both, and fill in the rest."""
-    completed, assumptions = [], dict[str, None]()
-    for index, (row, fitted, own) in enumerate(zip(rows, fits, given, strict=True)):
-        fields = {"arrivals": Poisson(0), **row, **({"arrivals": fitted.stream.arrivals} if fitted.stream else {})}
-        fields |= {part: choice.distribution for part, choice in fitted.times.items()} | dict(own)
-        if "service" not in fields:
-            unread = f" (the log's columns {show(log.unread)} were not read)" * bool(log.unread)
-            cure = "name the log's column with columns, or give service or a model that has it"
-            raise ModelError(f"is not known for queue {show(row.get('name') or index)}{unread}; {cure}", ["service"])
-        if not fields.keys() & {"switchover", "switchover_to", "setup"}:
-            fields["switchover"], assumptions["Switchovers that were not given are taken to be 0."] = 0, None
-        if "policy" not in fields:
-            fields["policy"], assumptions["Where no policy was given, service is exhaustive."] = "exhaustive", None
-        completed.append(fields)
-    return completed, list(assumptions)
-
-
-def _about_the_model(model: Model, fits: Sequence[QueueFit], opening: Opening, step: float) -> list[str]:
-    names = [show(queue.name) if queue.name else f"queue {index}" for index, queue in enumerate(model.queues)]
-    streams = {name: each.stream for name, each in zip(names, fits, strict=True) if each.stream}
-    counts = {f"the arrivals at {name}": len(stream.times) for name, stream in streams.items()}
-    for name, each in zip(names, fits, strict=True):
-        samples = {part: int(choice.atoms.counts.sum()) for part, choice in each.times.items()}
-        counts |= {f"the {part} at {name}": count for part, count in samples.items() if each.rows >= doubts.FEW_ROWS}
-    found = doubts.about_queues(streams, counts, opening, step)
-    if absent := [name for name, each in zip(names, fits, strict=True) if not each.rows]:
-        found.append(f"The log has no rows for {doubts.listed(absent)}, whose arrivals stay as the model gave them.")
-    if Analysis(model).stable is False:
-        found.append(
-            f"The fitted model is overloaded, at a load of {model.load:.3g}, so its waits grow without end. "
-            "Check that arrivals and services are in the same unit."
-        )
-    return found
+    best = climb(draft.model, draft.seen, draft.calendar)
+    if refusal := words.refusal(best, draft.calendar, unit):
+        if check:
+            cure = "Or replay the log itself, or fit a steady part of it. check=False gives the closest model, without waits."
+            raise ModelError(f"no model will do. {refusal} {cure}", ["log"])
+    fits = list(draft.fits)
+    for queue in best.queues:
+        fits[queue.index] = fits[queue.index]._replace(stream=queue.stream)
+    doubts = [*opened.warnings, *words.doubts(best, fits, refusal)]
+    warn_caller(doubts)
+    assumptions = [*draft.assumptions, *words.assumptions(best, draft.calendar, unit)]
+    find_waits = partial(no_waits, best.model)
+    if not refusal:
+        find_waits = partial(waits_of, best.model, fits, level, seed, *running, best.ratios)
+    return Fit(best.model, tuple(doubts), tuple(assumptions), unit, level, seed, fits, find_waits)

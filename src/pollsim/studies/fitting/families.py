@@ -72,6 +72,7 @@ class Choice(NamedTuple):
         distance: The largest difference between the shares of the data and of the distribution below any time.
         p_value: The chance of so large a distance if the distribution is right; NaN if it is the empirical one.
         curve: Three rows: some times, the share of the data up to each, and that of the distribution.
+        process: The kind of arrivals that give these gaps, if they are not independent.
     """
 
     distribution: Distribution
@@ -80,6 +81,7 @@ class Choice(NamedTuple):
     distance: float
     p_value: float
     curve: Array
+    process: str = ""
 
     @property
     def is_tested(self) -> bool:
@@ -90,7 +92,7 @@ class Choice(NamedTuple):
     def family(self) -> str:
         """The family's name in a table."""
         kind = str(vars(self.distribution)["type"])
-        return "empirical" if kind == "discrete" else kind
+        return self.process or ("empirical" if kind == "discrete" else kind)
 
 
 def choose(sample: Array, step: float, are_gaps: bool = False) -> Choice:

@@ -1,40 +1,160 @@
-"""When a log's system was open."""
+"""When a log's system was closed. Nobody comes then and the server stands still, so that time is cut out."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pollsim.arrays import Array
+from pollsim.arrays import Array, Mask
 from pollsim.errors import ModelError
-from pollsim.io.logs import Times
+
+# In days: the shortest break that comes back daily or weekly, the shortest silence that is a closure without that, and
+# the shortest opening. Arrivals within a few minutes of each day are a burst, through which the server works on.
+_LEAST_BREAK, _LEAST_CLOSURE, _LEAST_OPENING = 5 / 1440, 4 / 24, 1.5 / 24
+_LEAST_OPEN_SHARE = 0.1
+# A silence stands out if it is so many times the usual gap. Poisson arrivals have one in 10^17 gaps.
+_STANDS_OUT = 20
+_CHANCE = 1e-3  # that bursts would leave the same time of every day empty
+_NOTHING = np.zeros((2, 0))
 
 
 class Opening(NamedTuple):
-    """A log's clock, from which the closed periods have been cut.
+    """A log's closed periods.
 
     Attributes:
-        times: Each row's arrival on that clock.
-        span: The time that the log covers.
-        closed: Two rows, with the start and the end of each closed period on the log's own clock.
+        closed: Two rows, with the start and the end of each on the log's own clock, in order and apart.
     """
 
-    times: Array
-    span: float
-    closed: Array
+    closed: Array = _NOTHING
 
     @classmethod
-    def of(cls, arrivals: Times, closed_after: float | None) -> "Opening":
-        """Count every silence that is longer than `closed_after` as a gap of the usual length."""
-        instants, places = np.unique(arrivals.values, return_inverse=True)
-        gaps = np.diff(instants)
-        is_closed = gaps > (closed_after or np.inf)
-        if not len(gaps):
+    def of(
+        cls, times: Array, customers: int, step: float, width: float, day: float | None, closed_after: float | None
+    ) -> "Opening":
+        """Find the closed periods among rows that are rounded to `step`, and that each cover a time of `width`.
+
+        `day` is the length of one, if the unit is known. With `closed_after`, just the longer silences are closed.
+        """
+        silences = _Silences(np.unique(times), customers if width else len(times), max(step, width), width)
+        if len(silences.instants) < 2:
             raise ModelError("has all its arrivals at one time, which gives no rate; give a longer log", ["log"])
-        if is_closed.mean() > 0.5:
-            problem = f"is shorter than most gaps between arrivals, whose median is {np.median(gaps):.3g}"
+        opening = cls()
+        if day:
+            for period in (day, 7 * day):
+                opening = opening.joined(silences.recurring(opening, period, day))
+            opening = opening.joined(silences.outstanding(opening, day))
+            opening = opening.joined(silences.overlong(opening))
+        if closed_after:
+            opening = silences.longer_than(opening, closed_after)
+        return cls(opening.closed[:, (opening.closed[0] >= times.min()) & (opening.closed[0] < times.max())])
+
+    def clock(self, times: Array) -> Array:
+        """Return these times on a clock that stands still while the system is closed."""
+        if not self.closed.size:
+            return times
+        lengths = self.closed[1] - self.closed[0]
+        after = np.cumsum(lengths)
+        return times - np.interp(times, self.closed.T.ravel(), np.column_stack([after - lengths, after]).ravel())
+
+    def joined(self, more: Array) -> "Opening":
+        """Add further periods, which may overlap these."""
+        if not more.size:
+            return self
+        both = np.hstack([self.closed, more])
+        starts, ends = both[:, np.argsort(both[0])]
+        ends = np.maximum.accumulate(ends)
+        is_apart = starts[1:] > ends[:-1]
+        return Opening(np.array([starts[np.append(True, is_apart)], ends[np.append(is_apart, True)]]))
+
+
+class _Silences(NamedTuple):
+    """The gaps between a log's different times. Each search returns closed periods, as two rows."""
+
+    instants: Array
+    rows: int
+    step: float
+    width: float
+
+    def recurring(self, known: Opening, period: float, day: float) -> Array:
+        """Lay all days, or all weeks, on top of each other, and find the stretches in which nobody ever comes."""
+        first, length = self.instants[0], float(np.ptp(self.instants))
+        if not period < length < 10 * self.rows * period:
+            return _NOTHING
+        folded = first + np.unique((self.instants - first) % period)
+        folded = np.append(folded, first + period)
+        gaps = self._gaps(known, folded)
+        is_long = self._standing_out(gaps, _LEAST_BREAK * day, 1)
+        if not is_long.any() or period - gaps[is_long].sum() < _LEAST_OPENING * day:
+            return _NOTHING
+        starts, ends = self._cut(folded, is_long, _usual(gaps[~is_long]))
+        shifts = period * np.arange(np.ceil(length / period) + 7)  # far enough to fold a week
+        repeated = np.add.outer(np.array([starts, ends]), shifts)
+        # Bursts leave such stretches too, by chance. But then the rest of the log is full of long silences.
+        rest = self._gaps(known.joined(repeated.reshape(2, -1)), self.instants)
+        windows = np.minimum(gaps[is_long], period / 24)
+        empty = np.array([np.maximum(rest - window, 0).sum() for window in windows])
+        empty = np.maximum(empty / (rest + self.width).sum(), 1 / self.rows)
+        repeats = (repeated[1] <= self.instants[-1]).sum(axis=1)
+        is_sure = (repeats > 1) & (empty**repeats * period / windows < _CHANCE)
+        return np.asarray(repeated[:, is_sure].reshape(2, -1))
+
+    def outstanding(self, known: Opening, day: float) -> Array:
+        """Find silences of hours that are in a class of their own: holidays, or the nights of irregular shifts."""
+        gaps = self._gaps(known, self.instants)
+        is_long = self._standing_out(gaps, _LEAST_CLOSURE * day, 3)
+        left = (gaps[~is_long] + self.width).sum()
+        if left < max((is_long.sum() + 1) * _LEAST_OPENING * day, _LEAST_OPEN_SHARE * gaps.sum()):
+            return _NOTHING
+        return self._cut(self.instants, is_long, _usual(gaps[~is_long]))
+
+    def overlong(self, known: Opening) -> Array:
+        """Find the closures that went on for longer than usual, as after a half day."""
+        gaps, is_closure = self._gaps(known, self.instants), self._holding(known)
+        if is_closure.all():
+            return _NOTHING
+        longest = max(1.5 * gaps[~is_closure].max(), 10 * (gaps + self.width).sum() / self.rows)
+        is_long = is_closure & (gaps > longest)
+        return self._cut(self.instants, is_long, _usual(gaps[~is_long]))
+
+    def longer_than(self, known: Opening, closed_after: float) -> Opening:
+        """Close every silence that is longer than the user says, by the known hours if it has any, and no other."""
+        is_long = np.diff(self.instants) > closed_after
+        if is_long.mean() > 0.5:
+            problem = f"is shorter than most gaps between arrivals, whose median is {np.median(np.diff(self.instants)):.3g}"
             raise ModelError(f"{problem}; give the shortest closed period, in the model's unit", ["closed_after"])
-        usual = float(gaps[~is_closed].mean())
-        cut = gaps - (round(usual / arrivals.step) * arrivals.step if arrivals.step else usual)
-        times = instants - np.append(0, np.cumsum(cut * is_closed))
-        # The log starts and ends with an arrival, so it covers one gap more than lies between those.
-        return cls(times[places], float(np.ptp(times)) + usual, np.array([instants[:-1], instants[1:]])[:, is_closed])
+        places = np.searchsorted(self.instants, known.closed[0], "right") - 1
+        known = Opening(known.closed[:, np.append(is_long, False)[places]])
+        gaps = self._gaps(known, self.instants)
+        is_left = is_long & (~self._holding(known) | (gaps > closed_after))
+        return known.joined(self._cut(self.instants, is_left, _usual(gaps[~is_left])))
+
+    def _gaps(self, known: Opening, instants: Array) -> Array:
+        return np.maximum(np.diff(known.clock(instants)) - self.width, 0)
+
+    def _holding(self, known: Opening) -> Mask:
+        """Tell which gaps hold a closed period."""
+        return np.diff(np.searchsorted(known.closed[0], self.instants)) > 0
+
+    def _standing_out(self, gaps: Array, least: float, apart: float) -> Mask:
+        """Mark as many of the longest gaps as stand out from the others, and are `apart` times the next longest."""
+        ordered = np.sort(gaps)
+        totals = np.cumsum(ordered)
+        spacing = (totals + self.width * np.arange(1, len(gaps) + 1)) / self.rows
+        usual = np.maximum(np.cumsum(ordered**2) / np.where(totals > 0, totals, 1), 2 * spacing)
+        bounds = np.maximum(np.maximum(_STANDS_OUT * usual, apart * ordered), least)
+        is_first = ordered[1:] > bounds[:-1]
+        is_first[: len(gaps) // 2] = False
+        return gaps >= (ordered[1:][is_first].min() if is_first.any() else np.inf)
+
+    def _cut(self, instants: Array, is_long: Mask, usual: float) -> Array:
+        """Close these gaps but for a usual one: the system was open after the last arrival, and before the first."""
+        starts = instants[:-1][is_long] + self.width + usual / 2
+        lengths = instants[1:][is_long] - usual / 2 - starts
+        if self.step:
+            lengths = np.rint(lengths / self.step) * self.step
+            starts = np.minimum(starts, instants[1:][is_long] - lengths)
+        return np.array([starts, starts + lengths])[:, lengths > 0]
+
+
+def _usual(gaps: Array) -> float:
+    """Return the mean length of the gap in which a random moment falls. For Poisson arrivals it is two mean gaps."""
+    return float(gaps @ gaps / gaps.sum()) if gaps.any() else 0.0

@@ -9,7 +9,7 @@ from pollsim.checks import checked, entries, limits, show, whole
 from pollsim.errors import ModelError
 from pollsim.io import files, queue_table
 from pollsim.io.reading import Reading
-from pollsim.model import Model
+from pollsim.model import Model, Queue, process_of
 from pollsim.model.queue_names import QueueNames
 from pollsim.model.system import COLUMNS
 
@@ -42,6 +42,15 @@ def by_queue(keywords: Mapping[str, Any], names: QueueNames) -> list[dict[str, A
         for index, item in values.items():
             rows[index] |= {} if item is None else {key: item}
     return rows
+
+
+def is_periodic(row: Mapping[str, Any]) -> bool:
+    """Tell whether an outline's row gives its queue arrivals at constant gaps. They need not be complete either."""
+    try:
+        gaps = process_of(Queue(row["arrivals"], 1, 0, "exhaustive")).gaps if "arrivals" in row else None
+    except ModelError:
+        return False
+    return gaps is not None and gaps.is_constant
 
 
 def _expanded(data: object) -> dict[str, Any]:

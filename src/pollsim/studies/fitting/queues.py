@@ -1,7 +1,7 @@
 """Each queue of a log, with what its rows say."""
 
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 
 from pollsim.checks import show
 from pollsim.errors import ModelError
-from pollsim.io.logs import Log
-from pollsim.model.queue_names import QueueNames
-from pollsim.simulation.histories.log_queues import first_rows_of, queues_of
+from pollsim.io.logs import Log, Times
+from pollsim.simulation.histories.log_queues import first_rows_of
 from pollsim.studies.fitting.families import Choice, choose
-from pollsim.studies.fitting.opening import Opening
-from pollsim.studies.fitting.streams import Stream, fit_stream
+from pollsim.studies.fitting.rows import Rows
+from pollsim.studies.fitting.streams import Stream, fit_steady
 
 TIMES = ("service", "switchover", "setup")
 _MOST_QUEUES = 1000
@@ -40,7 +39,7 @@ class QueueFit(NamedTuple):
 
 def names_in(log: Log) -> tuple[list[str | None], NDArray[np.int64]]:
     """Return the names of a log's queues, in the order of the alphabet, and each row's queue."""
-    if "queue" not in log.columns and not log.unread:
+    if "queue" not in log.columns and "queue" not in getattr(log, "lookalikes", {}):
         return [None], np.zeros(log.count, np.int64)
     log.require("queue")
     cells, written = log.cells("queue") or [], log.cells("name")
@@ -64,23 +63,19 @@ def names_in(log: Log) -> tuple[list[str | None], NDArray[np.int64]]:
     return names, np.array([places[cell] for cell in cells], np.int64)
 
 
-def fit_queues(
-    log: Log, names: QueueNames, queues: NDArray[np.int64] | None, opening: Opening, step: float, parts: Sequence[str]
-) -> list[QueueFit]:
-    """Fit each queue's arrivals, and those of its times that `parts` names."""
-    queues = queues_of(log, names) if queues is None else queues
-    sizes, columns = log.batches(), {part: log.durations(part, may_have_gaps=True) for part in parts}
-    order, fits = np.lexsort([opening.times, queues]), []
-    for rows in np.split(order, np.cumsum(np.bincount(queues, minlength=names.count))[:-1]):
-        times: dict[str, Choice] = {}
-        for part, column in columns.items():
-            sample = column.values[rows][~np.isnan(column.values[rows])]
-            # Most rows need no set-up or switchover, and a log says so by a 0 as often as by an empty cell.
-            sample = sample[sample > 0] if part != "service" and sample.any() else sample
-            times |= {part: choose(sample, column.step)} if len(sample) else {}
-        stream = fit_stream(opening.times[rows], sizes[rows], step, opening.span) if len(rows) else None
-        fits.append(QueueFit(len(rows), stream, times))
-    return fits
+def fit_queue(rows: Rows, columns: Mapping[str, Times]) -> QueueFit:
+    """Fit a queue's arrivals by the simplest kind, and its times in these columns."""
+    times: dict[str, Choice] = {}
+    for part, column in columns.items():
+        sample = column.values[rows.places if part == "service" else np.unique(rows.places)]
+        sample = sample[~np.isnan(sample)]
+        # Most rows need no set-up or switchover, and a log says so by a 0 as often as by an empty cell. So a queue with
+        # nothing but 0 has not shown its switchover, unless no queue has any.
+        if (part != "service" and sample.any()) or (part == "switchover" and np.nansum(column.values)):
+            sample = sample[sample > 0]
+        if len(sample):
+            times[part] = choose(sample, column.step)
+    return QueueFit(len(np.unique(rows.places)), fit_steady(rows) if len(rows.times) else None, times)
 
 
 def _name(log: Log, row: int) -> str:

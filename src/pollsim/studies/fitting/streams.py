@@ -1,4 +1,4 @@
-"""A queue's arrival process, from the times and sizes of its rows."""
+"""The simplest arrivals that fit a queue's rows: those with independent gaps."""
 
 import math
 from typing import NamedTuple
@@ -8,18 +8,37 @@ import scipy
 
 from pollsim.arrays import Array
 from pollsim.model.arrivals import Arrivals, Poisson, Renewal
+from pollsim.model.distributions import Distribution, Gamma, Geometric
 from pollsim.studies.fitting.families import LEVEL, Atoms, Choice, choose, exactly, tidy
+from pollsim.studies.fitting.phases import Chain
+from pollsim.studies.fitting.rounding import FEW_TIMES, Tally, spread
+from pollsim.studies.fitting.rows import Rows
 
-_LEAST_TESTED, _LARGEST_SPLIT, _ROUNDS = 10, 10_000, 200
+_LARGEST_SPLIT, _ROUNDS = 10_000, 200
+
+
+class Bursts(NamedTuple):
+    """An MMPP that was fitted to some gaps.
+
+    Attributes:
+        errors: The matrix that turns standard normal variates into errors of the chain's logarithms.
+    """
+
+    chain: Chain
+    errors: Array
+    gaps: Array
+    log_likelihood: float
 
 
 class Stream(NamedTuple):
     """The arrivals that fit a queue's rows.
 
     Attributes:
-        gaps: The fit of the times between batches; None if there are too few.
+        gaps: The fit of the times between batches; None if the log cannot show them.
         batches: The sizes of the batches.
-        times: When the batches arrived.
+        times: When the batches arrived, with the rounding undone.
+        replayed: When each row arrives in the log's replay; None if the rows are those batches.
+        dispersion: How much more the number in a step varies than for Poisson arrivals, if the steps hide the cause.
     """
 
     arrivals: Arrivals
@@ -27,45 +46,92 @@ class Stream(NamedTuple):
     batches: Atoms
     times: Array
     is_poisson: bool = False
+    replayed: Array | None = None
+    dispersion: float = 1.0
+    bursts: Bursts | None = None
 
 
-def fit_stream(times: Array, sizes: Array, step: float, span: float) -> Stream:
-    """Fit rows in the order of their times, which were rounded to `step`, in a log that covers `span`."""
-    instants, places = np.unique(times, return_inverse=True)
-    totals, random = np.bincount(places, sizes).astype(np.float64), np.random.default_rng(0)
-    if len(instants) < _LEAST_TESTED:
-        return _poisson(None, Atoms.of(totals), instants, span)
-    if (period := _period(instants, step)) and (period > 1.5 * step or np.ptp(totals) == 0):
-        gaps = exactly(Atoms(np.array([tidy(period)]), np.array([len(instants) - 1.0])))
-        return _renewal(gaps, Atoms.of(totals), instants)
-    is_coarse = len(instants) * step > 0.95 * np.ptp(instants)  # nearly every step has an arrival
-    if is_coarse or not _has_batches(len(times), len(instants), step, float(np.ptp(times))):
-        # Spread at random over their steps, the rounded times of a Poisson process are a Poisson process again.
-        gaps = choose(np.diff(np.sort(times + step * random.random(len(times)))), 0)
+def fit_steady(rows: Rows) -> Stream:
+    """Fit independent gaps and batches."""
+    tally, step, apart = Tally.of(rows.times, rows.sizes), rows.step, spread(rows.times, rows.step)
+    (instants, totals), singly = tally, Atoms.of(rows.sizes)
+    if len(instants) < FEW_TIMES:
+        return _poisson(None, Atoms.of(totals), instants, rows)._replace(replayed=rows.times)
+    period = _period(instants, step) if rows.is_covered_by(instants) else 0.0
+    if period and (period > 1.5 * step or np.ptp(totals) == 0):
+        return _periodic(period, tally, rows)
+    if is_coarse(instants, step):
+        return _hidden(rows, apart)
+    if not _has_batches(len(rows.times), len(instants), step, float(np.ptp(instants))):
+        gaps = choose(np.diff(apart), 0)
         if gaps.family == "exponential":
-            return _poisson(gaps, Atoms.of(sizes), times, span)
-        return _renewal(gaps if is_coarse else choose(np.diff(times), step, are_gaps=True), Atoms.of(sizes), times)
-    gaps = choose(_unrounded(np.diff(instants), step, random), 0)
+            return _poisson(gaps, singly, apart, rows)
+        return _renewal(choose(rows.gaps(rows.times), step, are_gaps=True), singly, apart)
+    gaps = choose(_unrounded(np.diff(instants), step, np.random.default_rng(0)), 0)
     if gaps.family == "exponential":
-        return _poisson(gaps, _split(totals, step / gaps.distribution.mean), instants, span)
+        batches = _split(totals, step / gaps.distribution.mean)
+        replayed = in_batches(rows, float(batches.counts.sum()))
+        return _poisson(gaps, batches, np.unique(replayed), rows)._replace(replayed=replayed)
     # Bursts of single arrivals also share their rounded times.
-    if step and (gaps := choose(np.diff(times), step, are_gaps=True)).is_tested:
-        return _renewal(gaps, Atoms.of(sizes), times)
-    return _renewal(choose(np.diff(instants), step, are_gaps=True), Atoms.of(totals), instants)
+    if step and (gaps := choose(rows.gaps(rows.times), step, are_gaps=True)).is_tested:
+        return _renewal(gaps, singly, apart)
+    replayed = in_batches(rows, len(instants))
+    gaps = choose(rows.gaps(instants), step, are_gaps=True)
+    return _renewal(gaps, Atoms.of(totals), np.unique(replayed))._replace(replayed=replayed)
 
 
-def _poisson(gaps: Choice | None, batches: Atoms, times: Array, span: float) -> Stream:
-    arrivals = Poisson(rate=tidy(batches.counts.sum() / span), batch=_sizes(batches).distribution())
+def is_coarse(instants: Array, step: float) -> bool:
+    """Tell whether nearly every step has an arrival, so that the gaps cannot be seen."""
+    return bool(len(instants) * step > 0.95 * np.ptp(instants))
+
+
+def in_batches(rows: Rows, count: float) -> Array:
+    """Undo the rounding of rows that came in about `count` batches, of which some may have fallen into one step."""
+    is_first = np.diff(rows.times, prepend=-np.inf) > 0
+    chance = (count - is_first.sum()) / max((~is_first).sum(), 1)
+    is_first |= np.random.default_rng(0).random(len(is_first)) < chance
+    return spread(rows.times[is_first], rows.step)[np.cumsum(is_first) - 1]
+
+
+def _hidden(rows: Rows, apart: Array) -> Stream:
+    """Fit arrivals of which only the number in each step is known.
+
+    If that varies as for Poisson arrivals, they are taken for such. Else the log cannot tell its cause. The model then
+    gets the right variance, and the rows are replayed all at once, so the two agree only if the steps are too short to
+    matter.
+    """
+    dispersion, singly = Tally.of(rows.times).dispersion(rows.step), Atoms.of(rows.sizes)
+    if dispersion == 1:
+        gaps = choose(np.diff(apart), 0)
+        return _poisson(gaps if gaps.family == "exponential" else None, singly, apart, rows)
+    gap, batch = rows.span / len(apart), whole_sizes(singly)
+    arrivals: Arrivals = Renewal(Gamma(mean=tidy(gap), scv=tidy(dispersion)), batch)
+    if dispersion > 1 and batch.mean == 1:
+        size = tidy((1 + dispersion) / 2)
+        arrivals = Poisson(tidy(1 / gap / size), Geometric(mean=size))
+    return Stream(arrivals, None, singly, apart, replayed=rows.times, dispersion=dispersion)
+
+
+def _periodic(period: float, tally: Tally, rows: Rows) -> Stream:
+    gaps = exactly(Atoms(np.array([tidy(period)]), np.array([len(tally.instants) - 1.0])))
+    times = period * np.arange(len(tally.instants))
+    times += max(float(np.mean(tally.instants - times)), 0)
+    replayed = times[np.searchsorted(tally.instants, rows.times)]
+    return _renewal(gaps, Atoms.of(tally.totals), times)._replace(replayed=replayed)
+
+
+def _poisson(gaps: Choice | None, batches: Atoms, times: Array, rows: Rows) -> Stream:
+    arrivals = Poisson(rate=tidy(batches.counts.sum() / rows.span), batch=whole_sizes(batches))
     return Stream(arrivals, gaps, batches, times, is_poisson=True)
 
 
 def _renewal(gaps: Choice, batches: Atoms, times: Array) -> Stream:
-    return Stream(Renewal(gaps.distribution, batch=_sizes(batches).distribution()), gaps, batches, times)
+    return Stream(Renewal(gaps.distribution, batch=whole_sizes(batches)), gaps, batches, times)
 
 
-def _sizes(batches: Atoms) -> Atoms:
-    """The mean of a group of sizes need not be whole."""
-    return batches._replace(values=np.rint(batches.values))
+def whole_sizes(batches: Atoms) -> Distribution:
+    """Return the distribution of these batches. The mean of a group of sizes need not be whole."""
+    return batches._replace(values=np.rint(batches.values)).distribution()
 
 
 def _period(instants: Array, step: float) -> float:

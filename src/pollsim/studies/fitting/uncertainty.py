@@ -1,25 +1,29 @@
 """How far the waits would move with another log of the same length: Rubin's (1981) Bayesian bootstrap."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pollsim.arrays import Array
 from pollsim.model import Model, Queue
-from pollsim.model.arrivals import Arrivals, Poisson, Renewal
+from pollsim.model.arrivals import Arrivals, Poisson
 from pollsim.model.distributions import Distribution, Gamma, Hyperexponential, Lognormal
+from pollsim.model.queue import longest_allowed
+from pollsim.studies.fitting.bursts import as_arrivals
 from pollsim.studies.fitting.families import Atoms, Choice
 from pollsim.studies.fitting.queues import QueueFit
-from pollsim.studies.fitting.streams import Stream
-from pollsim.studies.runs import OK, UNCONVERGED, UNSTABLE, Outcome, exact_outcome
+from pollsim.studies.fitting.streams import Stream, whole_sizes
+from pollsim.studies.runs import FAILED, OK, UNCONVERGED, UNSTABLE, Outcome, exact_outcome
 from pollsim.studies.sweeps.job import Job
 from pollsim.studies.sweeps.points import Point
 
 # So many draws lie beyond each end of the interval, if they must be simulated and if they need not.
 _BEYOND_SIMULATED, _BEYOND_EXACT = 2, 10
-_BUDGET = 5_000_000  # customers for a draw, or as many as ten times the log's rows
+_LONGER, _LEAST_CUSTOMERS, _BUDGET = 4, 200_000, 3_000_000  # a draw's run is so many logs long, within these bounds
+_PRECISIONS = 0.002, 0.01  # the bounds on that of the fitted model's own run
+_UNSEEN = 0.5  # the weight of a time beyond all that were seen, as in Jeffreys's prior
 _TOO_ROUGH = 0.1  # a relative half-width
 
 
@@ -44,39 +48,67 @@ class Waits(NamedTuple):
 
 
 def waits_of(
-    model: Model, fits: Sequence[QueueFit], confidence: float, seed: int, n_jobs: int | None, progress: bool | None
+    model: Model,
+    fits: Sequence[QueueFit],
+    confidence: float,
+    seed: int,
+    n_jobs: int | None,
+    progress: bool | None,
+    ratios: Array | float = 1.0,
 ) -> Waits:
-    """Work out the waits of the fitted model, and of many others that the log supports as well."""
-    # The simulation of a draw adds its own noise, so it is made several times as precise as the log.
-    precision = float(np.clip(2 / math.sqrt(max(fit.rows for fit in fits)), 0.003, 0.05))
+    """Work out the waits of the fitted model, and of many others that the log supports as well.
 
-    def outcomes(count: int, options: dict[str, Any]) -> list[Outcome]:
-        def drawn(draw: int) -> Model:
-            random = np.random.default_rng([seed, draw])
-            queues = [_redrawn(queue, fit, random) for queue, fit in zip(model.queues, fits, strict=True)]
-            return model.replace(queues=queues) if count else model
+    The intervals are stretched to hold `ratios` times themselves too.
+    """
+    samples = [fit.stream.batches for fit in fits if fit.stream]
+    precision = float(np.clip(2 / math.sqrt(max(batches.counts.sum() for batches in samples)), 0.003, 0.05))
 
+    def drawn(draw: int) -> Model:
+        random = np.random.default_rng([seed, draw])
+        queues = [_redrawn(queue, fit, random) for queue, fit in zip(model.queues, fits, strict=True)]
+        return model.replace(queues=queues)
+
+    def outcomes(make: Callable[[int], Model], numbers: Sequence[int], **options: Any) -> dict[int, Outcome]:
         points: list[Point] = []
-        job = Job(drawn, {"draw": range(count or 1)}, options, None, seed, n_jobs, progress if count else False)
+        job = Job(make, {"draw": numbers}, options, None, seed, n_jobs, progress if len(numbers) > 1 else False)
         job.run(points.extend, lambda _, made: exact_outcome(made))
-        return [point.outcome for point in points]
+        return {numbers[point.number]: point.outcome for point in points}
 
-    (own,) = outcomes(0, {"precision": min(precision, 0.01), "confidence": confidence})
-    mean, is_exact = _waits(own, model), "stderr" not in own.columns
-    beyond = _BEYOND_EXACT if is_exact and own.status == OK else _BEYOND_SIMULATED
-    options = {"precision": precision, "max_customers": max(_BUDGET, 10 * sum(fit.rows for fit in fits))}
-    draws = outcomes(math.ceil(2 * beyond / (1 - confidence) - 1e-9) - 1, options)
-    # A draw that fails might have had any wait, and one too close to the critical load for its run any higher wait.
+    own = exact_outcome(model)
+    is_exact = own is not None
+    beyond = _BEYOND_EXACT if own and own.status == OK else _BEYOND_SIMULATED
+    # A draw's simulation adds its own noise, so it is several times as long as the log. If that is too short for the
+    # draw's load, it is run again to a precision.
+    logged = sum(batches.counts @ batches.values for batches in samples)
+    customers = round(np.clip(_LONGER * logged, _LEAST_CUSTOMERS, _BUDGET))
+    numbered = outcomes(drawn, range(math.ceil(2 * beyond / (1 - confidence) - 1e-9) - 1), customers=customers)
+    if short := sorted(number for number, draw in numbered.items() if draw.status in (UNCONVERGED, FAILED)):
+        numbered |= outcomes(drawn, short, precision=precision, max_customers=2 * _BUDGET)
+    draws = list(numbered.values())
     waits = np.array([_waits(draw, model) for draw in draws])
+    lows = np.sort(np.nan_to_num(waits, nan=0, posinf=np.inf), axis=0)
+    if own is None:
+        # The model's own run is made several times as precise as the log.
+        low, middle = lows[[beyond - 1, len(lows) // 2], -1]
+        precision = np.clip((1 - low / middle) / 4 if 0 < middle < np.inf else 1, *_PRECISIONS)
+        own = outcomes(lambda draw: model, [0], precision=float(precision), confidence=confidence)[0]
+    mean = _waits(own, model)
+    # A draw that fails might have had any wait, and one too close to the critical load for its run any higher wait.
     is_open = np.array([[draw.status == UNCONVERGED and own.status == OK] for draw in draws])
     ends = np.array([_waits(draw, model, "high", "overall_wait_high") for draw in draws])
     is_open = is_open & (waits > mean) & (ends > (1 + _TOO_ROUGH) * waits)
-    lows = np.sort(np.nan_to_num(waits, nan=0, posinf=np.inf), axis=0)
     highs = np.sort(np.where(np.isnan(waits) | is_open, np.inf, waits), axis=0)
     half_width = np.zeros_like(mean) if is_exact else _waits(own, model, "high", "overall_wait_high") - mean
     low, high = np.minimum(lows[beyond - 1], mean - half_width), np.maximum(highs[-beyond], mean + half_width)
+    low, high = np.maximum(low, 0) * np.minimum(ratios, 1), high * np.maximum(ratios, 1)
     unstable = sum(draw.status == UNSTABLE for draw in draws) / len(draws)
     return Waits(mean, half_width, low, high, unstable, "" if own.status == UNSTABLE else own.reason)
+
+
+def no_waits(model: Model) -> Waits:
+    """Stand in for the waits of a model that the log speaks against."""
+    missing = np.full(len(model.queues) + 1, np.nan)
+    return Waits(missing, missing, missing, missing, 0.0, "")
 
 
 def _waits(outcome: Outcome, model: Model, each: str = "wait", overall: str = "overall_wait") -> Array:
@@ -86,21 +118,31 @@ def _waits(outcome: Outcome, model: Model, each: str = "wait", overall: str = "o
 
 
 def _redrawn(queue: Queue, fit: QueueFit, random: np.random.Generator) -> Queue:
-    fields: dict[str, Any] = {part: _another(choice, random) for part, choice in fit.times.items()}
-    return queue.replace(**fields, **({"arrivals": _another_stream(fit.stream, random)} if fit.stream else {}))
+    fields: dict[str, Any] = {}
+    for part, choice in fit.times.items():
+        longest = longest_allowed(queue) if part == "service" else math.inf
+        fields[part] = _another(choice, _with_unseen(choice, longest, random))
+    if fit.stream:
+        fields["arrivals"] = _another_stream(queue.arrivals, fit.stream, random)
+    return queue.replace(**fields)
 
 
-def _another_stream(stream: Stream, random: np.random.Generator) -> Arrivals:
+def _another_stream(arrivals: Arrivals, stream: Stream, random: np.random.Generator) -> Arrivals:
     batches = _reweighted(stream.batches, random)
-    batch = batches._replace(values=np.rint(batches.values)).distribution()
+    if bursts := stream.bursts:
+        errors = bursts.errors @ random.standard_normal(len(bursts.errors))
+        return as_arrivals(bursts.chain._replace(logarithms=bursts.chain.logarithms + errors), whole_sizes(batches))
     if stream.gaps and not stream.is_poisson:
-        return Renewal(_another(stream.gaps, random), batch)
-    return Poisson(stream.arrivals.batch_rate * batches.counts.sum() / stream.batches.counts.sum(), batch)
+        gaps = _another(stream.gaps, _reweighted(stream.gaps.atoms, random))
+        return arrivals.replace(interarrival=gaps, batch=whole_sizes(batches))
+    factor = batches.counts.sum() / stream.batches.counts.sum()
+    if stream.dispersion != 1:
+        return arrivals.scaled(factor ** math.sqrt(stream.dispersion))
+    return Poisson(arrivals.batch_rate * factor, whole_sizes(batches))
 
 
-def _another(choice: Choice, random: np.random.Generator) -> Distribution:
-    """The variance is drawn too, about the data's own, even where the chosen family fixes it."""
-    atoms = _reweighted(choice.atoms, random)
+def _another(choice: Choice, atoms: Atoms) -> Distribution:
+    """Fit other atoms as the choice fits its own. The variance is theirs, even where the chosen family fixes it."""
     if not choice.is_tested:
         return atoms.distribution()
     (mean, variance), (old_mean, old_variance) = atoms.moments(), choice.atoms.moments()
@@ -115,3 +157,20 @@ def _another(choice: Choice, random: np.random.Generator) -> Distribution:
 
 def _reweighted(atoms: Atoms, random: np.random.Generator) -> Atoms:
     return atoms._replace(counts=np.maximum(random.gamma(atoms.counts), 1e-9))
+
+
+def _with_unseen(choice: Choice, longest: float, random: np.random.Generator) -> Atoms:
+    """Reweight some times, and add one that is longer than all, since a sample seldom holds its rare long times.
+
+    It comes from a power law through the longest times (Hill 1975), so it is far out only if their tail is long.
+    """
+    (values, counts), atoms = choice.atoms, _reweighted(choice.atoms, random)
+    longer = np.cumsum(counts[::-1])[::-1] - counts
+    first = int(np.argmax(longer <= math.sqrt(counts.sum())))
+    if not (longer[first] and values[first]):
+        return atoms
+    tail = np.average(np.log(values[first + 1 :] / values[first]), weights=counts[first + 1 :])
+    unseen = min(values[-1] * math.exp(min(tail * random.exponential(), 20)), longest)
+    if unseen <= values[-1]:
+        return atoms
+    return Atoms(np.append(values, unseen), np.append(atoms.counts, max(random.gamma(_UNSEEN), 1e-9)))

@@ -1,0 +1,3 @@
+from pollsim.arrays import Array
+
+def propagate(first: Array, weights: Array, matrix: Array) -> tuple[Array, Array]: ...

@@ -1,0 +1,71 @@
+"""Arrivals in bursts: an MMPP for a queue whose gaps are correlated."""
+
+import math
+
+import numpy as np
+
+from pollsim.arrays import Array
+from pollsim.model.distributions import Distribution
+from pollsim.model.modulated import MMPP
+from pollsim.studies.fitting import patterns
+from pollsim.studies.fitting.families import Atoms, exactly, tidy
+from pollsim.studies.fitting.phases import Chain, Filter, errors_of, likeliest
+from pollsim.studies.fitting.rounding import Tally, spread
+from pollsim.studies.fitting.rows import Rows
+from pollsim.studies.fitting.streams import Bursts, Stream, in_batches, whole_sizes
+
+_WORTH_TRYING = 0.01  # the level at which gaps count as correlated here; the likelihood has the last word
+_LEAST_GAIN = 10  # in the log-likelihood, for a further phase
+# With fewer stays in a phase its length is a guess, and a trend or a single rush would pass for bursts.
+_LEAST_STAYS = 20
+_LEAST_STEPS = 2  # in a stay; the rounding hides shorter ones
+
+
+def fit_bursts(rows: Rows, simpler: Stream, size: int) -> Stream | None:
+    """Fit an MMPP with so many phases, if the `simpler` stream leaves a need for one and the log can show it."""
+    if size != (simpler.bursts.chain.size if simpler.bursts else 1) + 1:
+        return None
+    if patterns.dependence(unexplained(simpler), 0, _WORTH_TRYING) <= 1:
+        return None
+    times, batches, replayed = spread(rows.times, rows.step), Atoms.of(rows.sizes), None
+    if _has_batches(rows):
+        replayed = in_batches(rows, len(np.unique(rows.times)))
+        times, totals = Tally.of(replayed, rows.sizes)
+        batches = Atoms.of(totals)
+    gaps = rows.gaps(times)
+    if (chain := likeliest(gaps, size)) is None:
+        return None
+    likelihood = Filter(chain, gaps).log_likelihood
+    to_beat = simpler.bursts.log_likelihood if simpler.bursts else -len(gaps) * (1 + math.log(gaps.mean()))
+    leaving = chain.moves.sum(axis=1)
+    is_seen = (rows.span * chain.shares * leaving).min() >= _LEAST_STAYS and leaving.max() * rows.step * _LEAST_STEPS < 1
+    if not (is_seen and likelihood > to_beat + _LEAST_GAIN):
+        return None
+    choice = exactly(Atoms.of(gaps))
+    choice = choice._replace(curve=np.array([*choice.curve[:2], chain.gap_shares(choice.curve[0])]), process="mmpp")
+    arrivals = as_arrivals(chain, whole_sizes(batches), 1 / gaps.mean() / (chain.shares @ chain.rates))
+    bursts = Bursts(chain, errors_of(chain, gaps), gaps, likelihood)
+    return Stream(arrivals, choice, batches, times, replayed=replayed, bursts=bursts)
+
+
+def unexplained(stream: Stream) -> Array:
+    """Return a rank for each gap. They are independent if the stream's model is right."""
+    bursts = stream.bursts
+    return patterns.ranks_of(Filter(bursts.chain, bursts.gaps).surprises() if bursts else np.diff(stream.times))
+
+
+def as_arrivals(chain: Chain, batch: Distribution, factor: float = 1.0) -> MMPP:
+    """Write a chain with its quietest phase first, and its rates times `factor`."""
+    order = np.argsort(chain.rates)
+    moves = np.vectorize(tidy)(chain.moves[np.ix_(order, order)])
+    leaving = [float(f"{total:.12g}") for total in moves.sum(axis=1)]
+    return MMPP([tidy(rate) for rate in factor * chain.rates[order]], moves - np.diag(leaving), batch)
+
+
+def _has_batches(rows: Rows) -> bool:
+    """Tell whether rows share their times too often for rounding, even in a burst. Coarse steps can show no batches."""
+    tally = Tally.of(rows.times)
+    if not rows.step:
+        return len(tally.instants) < len(rows.times)
+    pairs = float(tally.totals @ (tally.totals - 1))
+    return tally.dispersion(rows.step) > 1 and pairs > 2 * tally.neighbours(rows.step)

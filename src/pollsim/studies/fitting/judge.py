@@ -1,0 +1,145 @@
+"""The log is the judge: replayed through the fitted server, it must give the waits that the fitted model gives.
+
+The model makes logs of its own, as long as the real one. Their waits show how far the replay's may be off by chance.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from pollsim.arrays import Array, Mask
+from pollsim.backends.general.engine import Engine, Replication, replication_keys
+from pollsim.backends.general.layout import GeneralLayout, Given
+from pollsim.backends.layout import Observes
+from pollsim.backends.monitor import Monitor
+from pollsim.model import Model
+from pollsim.model.queue import longest_allowed
+from pollsim.studies.fitting.lacks import Seen
+from pollsim.theory.traffic import Traffic
+
+_LEVEL = 1e-3
+# Shares of a wait. A smaller difference than the first is no fault, however sure. A model that is known to lack
+# something must be shown to be within the second, with a standard error to spare.
+_HARMLESS, _TOLERATED = 0.05, 0.1
+_NOTABLE, _PLAIN = 2, 10  # standard errors
+_FEW = 30  # customers, whose queue is not judged by itself
+_MOST_REPLAYED = 4_000_000
+# The model's own logs: so many customers in all, in no fewer and no more logs than these. Few do for a plain case.
+_FIRST_LOOK, _CLOSE_LOOK = (1e6, 8, 32), (8e6, 24, 2000)
+
+
+class Verdict(NamedTuple):
+    """How a replay compares with a model. Each array has an entry for each queue, and last one for all customers.
+
+    Attributes:
+        replayed: The mean wait in the replay; NaN where there are too few customers.
+        expected: That which the model gives for a log of this length and load.
+        errors: The standard error of the logarithm of their ratio.
+        is_off: Where they differ by more than chance explains, and by enough to matter.
+    """
+
+    replayed: Array
+    expected: Array
+    errors: Array
+    is_off: Mask
+
+    @property
+    def differences(self) -> Array:
+        """The logarithm of the replayed wait over the expected one; 0 where it is not known."""
+        return np.nan_to_num(np.log(self.replayed / self.expected))
+
+    @property
+    def is_notable(self) -> Mask:
+        """Where the difference is more than a common accident."""
+        return np.abs(self.differences) > _NOTABLE * self.errors
+
+    @property
+    def is_close(self) -> bool:
+        """Whether the log is long enough to show that the model is nearly right, and does show it."""
+        sizes = np.abs(self.differences)
+        return bool(sizes[-1] + self.errors[-1] <= _TOLERATED and not np.any(self.is_notable & (sizes > _HARMLESS)))
+
+    @property
+    def distance(self) -> float:
+        """One number by which to rank models."""
+        return float(np.abs(self.differences).max())
+
+
+def judge(model: Model, queues: list[Seen]) -> Verdict:
+    """Replay the log, and compare. The seeds are fixed, so that a log always gets the same verdict."""
+    given, span = _history(model, queues)
+    counts = np.array([queue.arrivals.customer_rate * span for queue in model.queues]).astype(np.int64)
+    is_judged = np.zeros(len(counts) + 1, bool)
+    for queue in queues:
+        counts[queue.index] = len(given[queue.index, "arrivals"])
+        is_judged[queue.index] = counts[queue.index] >= _FEW
+    count, traffic = int(counts.sum()), Traffic.of(model)
+    is_judged[-1] = count >= _FEW
+    replay = _Logs(GeneralLayout.of(model, traffic, observes=Observes.CUSTOMERS, given=given), count)
+    replayed = np.where(is_judged, replay.make(1)[0][0], np.nan)
+    own = _Logs(GeneralLayout.of(model, traffic, observes=Observes.CUSTOMERS, stationary=True), count)
+    for budget, least, most in _FIRST_LOOK, _CLOSE_LOOK:
+        waits, loads = own.make(int(np.clip(budget // count, least, most)))
+        # The model has the log's load, so the luck in the load of its own logs is taken out.
+        luck = loads - model.load if span == queues[0].rows.span else np.zeros_like(loads)
+        verdict = _compared(replayed, waits, luck, 1e-6 * model.load * span / count)
+        sizes = np.abs(verdict.differences)
+        if not np.any(verdict.is_notable & (sizes > _HARMLESS)) or np.any(verdict.is_off & (sizes > _PLAIN * verdict.errors)):
+            break
+    return verdict
+
+
+def _history(model: Model, queues: list[Seen]) -> tuple[Given, float]:
+    """Return the times of each customer, and the time that they cover. Of very many, the first will do."""
+    total, span = sum(queue.rows.sizes.sum() for queue in queues), queues[0].rows.span
+    span *= min(_MOST_REPLAYED / total, 1)
+    given = {}
+    for queue in queues:
+        times = queue.stream.times if queue.stream.replayed is None else queue.stream.replayed
+        sizes = queue.rows.sizes.astype(np.int64)
+        if total > _MOST_REPLAYED:
+            sizes[times > span] = 0
+        given[queue.index, "arrivals"] = np.repeat(times, sizes)
+        if queue.services is not None and sizes.any():
+            services = np.minimum(queue.services, longest_allowed(model.queues[queue.index]))
+            given[queue.index, "services"] = np.repeat(services, sizes)
+    return given, span
+
+
+class _Logs:
+    """Runs of so many customers, each from an empty system."""
+
+    def __init__(self, layout: GeneralLayout, customers: int) -> None:
+        self._engine, self._customers, self._sums = Engine(layout, Monitor()), customers, layout.new_sums(0)
+
+    def make(self, count: int) -> tuple[Array, Array]:
+        """Go on until there are so many. Return the mean waits of each, the last over all queues, and its load."""
+        layout, made = self._engine.layout, len(self._sums)
+        more = layout.new_sums(count - made)
+        for key, sums in zip(replication_keys(0, made, len(more)), more, strict=True):
+            self._engine.resume(Replication(key))
+            self._engine.run(self._customers, sums)
+        self._sums = np.vstack([self._sums, more])
+        lengths, accounts = np.split(self._sums[:, layout.controls.count :], [1], axis=1)
+        by_name: Mapping[str, Array] = dict(
+            zip(layout.columns, accounts.reshape(count, -1, len(layout.columns)).transpose(2, 0, 1), strict=True)
+        )
+        waited, served = (np.column_stack([by_name[name], by_name[name].sum(axis=1)]) for name in ("wait", "served"))
+        return waited / layout.ticks / np.maximum(served, 1), by_name["service"].sum(axis=1) / lengths[:, 0]
+
+
+def _compared(replayed: Array, waits: Array, luck: Array, tiny: float) -> Verdict:
+    """Regress the logarithms of the model's waits on the luck of its logs, and see where the replay lies among them."""
+    least = waits.mean(axis=0) / 100 + tiny  # a short log may have no wait at all
+    logarithms, design = np.log(np.maximum(waits, least)), np.column_stack([np.ones(len(luck)), luck])
+    coefficients = np.linalg.lstsq(design, logarithms, rcond=1e-9)[0]
+    residuals, freedom = logarithms - design @ coefficients, len(luck) - 2
+    errors = np.sqrt((residuals**2).sum(axis=0) / freedom * (1 + 1 / len(luck)))
+    verdict = Verdict(np.maximum(replayed, least), np.exp(coefficients[0]), errors, np.zeros(len(errors), bool))
+    differences = verdict.differences
+    bound = scipy.stats.t.isf(_LEVEL / 2 / max(np.isfinite(replayed).sum() - 1, 1), freedom)
+    # The waits of short logs are skewed, so Student's bound alone would be passed too often.
+    is_beyond = (differences > residuals.max(axis=0)) | (differences < residuals.min(axis=0))
+    return verdict._replace(is_off=is_beyond & (np.abs(differences) > np.maximum(bound * errors, _HARMLESS)))

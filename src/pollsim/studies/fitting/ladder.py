@@ -1,0 +1,98 @@
+"""From the simplest model to richer ones, until one passes the judge."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pollsim.arrays import Array
+from pollsim.model import Model, process_of
+from pollsim.studies.fitting import lacks
+from pollsim.studies.fitting.bursts import fit_bursts
+from pollsim.studies.fitting.families import tidy
+from pollsim.studies.fitting.judge import Verdict, judge
+from pollsim.studies.fitting.lacks import Lack, Seen
+from pollsim.studies.fitting.patterns import LEVEL
+from pollsim.studies.fitting.rows import Calendar
+from pollsim.studies.fitting.streams import Stream
+from pollsim.theory.analysis import Analysis
+
+# A rung offers a queue richer arrivals than it has so far, or None. It is told what the log has at that queue.
+Rung = Callable[[Seen, Sequence[Lack]], Stream | None]
+
+
+def _bursts(phases: int) -> Rung:
+    def rung(queue: Seen, found: Sequence[Lack]) -> Stream | None:
+        is_barred = not queue.is_random or any(lack.is_timed for lack in found)
+        return None if is_barred else fit_bursts(queue.rows, queue.stream, phases)
+
+    return rung
+
+
+LADDER: tuple[Rung, ...] = (_bursts(2), _bursts(3))
+
+
+class Attempt(NamedTuple):
+    """A model, with what the log says of it."""
+
+    model: Model
+    queues: list[Seen]
+    lacks: list[Lack]
+    verdict: Verdict | None  # None if the model is overloaded, so that it has no waits to compare
+
+    @property
+    def passes(self) -> bool:
+        """A model is trusted until the replay speaks against it. If it lacks something, the replay must speak for it."""
+        verdict = self.verdict
+        return verdict is None or (not verdict.is_off.any() and (not self.lacks or verdict.is_close))
+
+    @property
+    def ratios(self) -> Array | float:
+        """The replayed waits over the model's, where the difference may well be real; else 1."""
+        if self.verdict is None:
+            return 1.0
+        return np.where(self.verdict.is_notable | bool(self.lacks), np.exp(self.verdict.differences), 1)
+
+
+def climb(model: Model, queues: list[Seen], calendar: Calendar) -> Attempt:
+    """Return the first model that passes and lacks nothing; else that which passes and lacks least; else the closest."""
+    if Analysis(model).stable is False:
+        return Attempt(model, queues, [], None)
+    attempts, of_the_log = [], lacks.of_the_log(queues, calendar)
+    for seen in _rungs(queues, of_the_log):
+        found = list(of_the_log)
+        for queue in seen:
+            if not any(lack.is_timed for lack in _at(queue, of_the_log)):
+                found += lacks.of_a_stream(queue, LEVEL / len(seen))
+        made = with_streams(model, seen)
+        attempts.append(Attempt(made, seen, found, judge(made, seen)))
+        if attempts[-1].passes and not found:
+            return attempts[-1]
+    if passing := [attempt for attempt in attempts if attempt.passes]:
+        return min(passing, key=lambda attempt: len(attempt.lacks))
+    return min(attempts, key=lambda attempt: attempt.verdict.distance if attempt.verdict else 0)
+
+
+def with_streams(model: Model, seen: Sequence[Seen]) -> Model:
+    """Give a model these arrivals. Streams on a timetable keep their places in it, since they may meet or miss."""
+    queues = list(model.queues)
+    for each in seen:
+        queues[each.index] = queues[each.index].replace(arrivals=each.stream.arrivals)
+    periodic = [each for each in seen if (gaps := process_of(queues[each.index]).gaps) and gaps.is_constant]
+    for each in periodic if len(periodic) > 1 else ():
+        first = tidy(float(np.round(each.stream.times[0], 9)))
+        queues[each.index] = queues[each.index].replace(arrivals=each.stream.arrivals.replace(first_arrival=first))
+    return model.replace(queues=queues)
+
+
+def _rungs(queues: list[Seen], of_the_log: Sequence[Lack]) -> Iterator[list[Seen]]:
+    yield queues
+    for rung in LADDER:
+        streams = [rung(queue, _at(queue, of_the_log)) for queue in queues]
+        if any(streams):
+            queues = [queue._replace(stream=new or queue.stream) for queue, new in zip(queues, streams, strict=True)]
+            yield queues
+
+
+def _at(queue: Seen, found: Sequence[Lack]) -> list[Lack]:
+    return [lack for lack in found if lack.queue in (None, queue.index)]

@@ -237,6 +237,13 @@ def _platoons(random, length):
     return [np.repeat(times, random.geometric(1 / 4, len(times))), poisson(random, 0.1, length)]
 
 
+def _even_bursts(random, length):
+    def draw(count):
+        return np.where(np.arange(count) % 2, random.standard_exponential(count), 1)
+
+    return in_bursts(random, length, (0.42, 0.05), (100, 200), draw)
+
+
 def _buses(random, length):
     times = np.arange(0, length, 15.0)
     return np.repeat(times, random.integers(2, 4, len(times)))
@@ -311,6 +318,7 @@ UNDESCRIBED = {
         ),
         2 * MONTH,
     ),
+    "bursts of one length, at random times": System(_first(_even_bursts), 2 * MONTH),
     "a few very long bursts": System(
         served(
             lambda random, length: [

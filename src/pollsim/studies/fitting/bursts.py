@@ -3,10 +3,13 @@
 import math
 
 import numpy as np
+import scipy
 
 from pollsim.arrays import Array
-from pollsim.model.distributions import Distribution
+from pollsim.model import Model, Queue
+from pollsim.model.distributions import DistributionLike
 from pollsim.model.modulated import MMPP
+from pollsim.simulation.histories.traces import trace
 from pollsim.studies.fitting import patterns
 from pollsim.studies.fitting.families import Atoms, exactly, tidy
 from pollsim.studies.fitting.phases import Chain, Filter, errors_of, likeliest
@@ -18,14 +21,15 @@ _WORTH_TRYING = 0.01  # the level at which gaps count as correlated here; the li
 _LEAST_GAIN = 10  # in the log-likelihood, for a further phase
 # With fewer stays in a phase its length is a guess, and a trend or a single rush would pass for bursts.
 _LEAST_STAYS = 20
+_MOST_COMPARED = 100_000  # gaps
 _LEAST_STEPS = 2  # in a stay; the rounding hides shorter ones
 
 
 def fit_bursts(rows: Rows, simpler: Stream, size: int) -> Stream | None:
-    """Fit an MMPP with so many phases, if the `simpler` stream leaves a need for one and the log can show it."""
+    """Fit an MMPP with so many phases, if it is clearly likelier than the `simpler` stream and the log can show it."""
     if size != (simpler.bursts.chain.size if simpler.bursts else 1) + 1:
         return None
-    if patterns.dependence(unexplained(simpler), 0, _WORTH_TRYING) <= 1:
+    if not simpler.bursts and patterns.dependence(unexplained(simpler), 0, _WORTH_TRYING) <= 1:
         return None
     times, batches, replayed = spread(rows.times, rows.step), Atoms.of(rows.sizes), None
     if _has_batches(rows):
@@ -54,7 +58,24 @@ def unexplained(stream: Stream) -> Array:
     return patterns.ranks_of(Filter(bursts.chain, bursts.gaps).surprises() if bursts else np.diff(stream.times))
 
 
-def as_arrivals(chain: Chain, batch: Distribution, factor: float = 1.0) -> MMPP:
+def has_other_stays(bursts: Bursts, level: float) -> bool:
+    """Tell whether the bursts or the lulls in the log have other lengths than those in a log of the chain's own."""
+    queue = Queue(as_arrivals(bursts.chain, 1), bursts.gaps.mean() / 1000, 0, "exhaustive")
+    times = trace(Model([queue]), min(len(bursts.gaps), _MOST_COMPARED), empty_visits=False, seed=0).customers["arrival"]
+    found, expected = (_stays(bursts.chain, gaps) for gaps in (bursts.gaps[:_MOST_COMPARED], np.diff(times)))
+    tests = [scipy.stats.ks_2samp(*pair, method="asymp") for pair in zip(found, expected, strict=True) if min(map(len, pair)) > 1]
+    return any(test.pvalue < level / 2 and test.statistic > patterns.MATTERS / 2 for test in tests)
+
+
+def _stays(chain: Chain, gaps: Array) -> tuple[Array, Array]:
+    """Return the lengths of the stretches in which the busiest phase is the likely one, and of those between them."""
+    is_busy = Filter(chain, gaps).phases()[chain.rates.argmax()] > 0.5
+    ends = np.flatnonzero(np.diff(is_busy))
+    lengths = np.diff(np.cumsum(gaps)[ends])
+    return lengths[is_busy[ends[1:]]], lengths[~is_busy[ends[1:]]]
+
+
+def as_arrivals(chain: Chain, batch: DistributionLike, factor: float = 1.0) -> MMPP:
     """Write a chain with its quietest phase first, and its rates times `factor`."""
     order = np.argsort(chain.rates)
     moves = np.vectorize(tidy)(chain.moves[np.ix_(order, order)])

@@ -8,7 +8,7 @@ import numpy as np
 
 from pollsim.arrays import Array
 from pollsim.studies.fitting import patterns
-from pollsim.studies.fitting.bursts import unexplained
+from pollsim.studies.fitting.bursts import has_other_stays, unexplained
 from pollsim.studies.fitting.patterns import LEVEL, MATTERS
 from pollsim.studies.fitting.rows import Calendar, Rows
 from pollsim.studies.fitting.streams import Stream
@@ -23,16 +23,21 @@ class Lack(NamedTuple):
     """Something that a log has and a model lacks.
 
     Attributes:
+        kind: A short name, which it shares with the same at other queues.
         what: A phrase that can follow "it has".
         queue: Where it was seen; None if in all queues together.
-        is_timed: Whether it is a rate that follows the clock. Bursts come by chance, so they must not stand in for it.
         cure: A sentence on what the user can do, if there is more to say than for any lack.
     """
 
+    kind: str
     what: str
     queue: int | None = None
-    is_timed: bool = False
     cure: str = ""
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether it is a rate that follows the clock. Bursts come by chance, so they must not stand in for it."""
+        return self.kind in ("day", "week", "period", "trend", "part")
 
 
 class Seen(NamedTuple):
@@ -77,22 +82,25 @@ def of_a_stream(queue: Seen, level: float) -> Iterator[Lack]:
     stream, step = queue.stream, queue.rows.step
     if stream.dispersion != 1:
         yield Lack(
+            "dispersion",
             f"numbers of arrivals{queue.where} in each interval of {step:.4g} whose variance is {stream.dispersion:.2g} "
             "times that of Poisson arrivals, for a cause that so long an interval hides",
             queue.index,
-            cure="Export finer times. If the rows are batches that come by a timetable, give that queue periodic "
+            cure="The replay has them come all at once. Export finer times. If the rows are batches that come by a timetable, give that queue periodic "
             "arrivals in model.",
         )
     elif queue.is_random:
         blurred = min(step**2 / 3 / np.diff(stream.times).var(), 1)
         ratio = patterns.dependence(unexplained(stream), blurred, level)
         if ratio < 1:
-            yield Lack(f"arrivals{queue.where} that keep to a timetable, since long gaps follow short ones", queue.index)
+            yield Lack("timetable", f"arrivals{queue.where} that keep to a timetable, since long gaps follow short ones", queue.index)
         elif ratio > 1 and stream.bursts:
-            yield Lack(f"bursts{queue.where} of more kinds than the MMPP has phases", queue.index)
+            yield Lack("bursts", f"bursts{queue.where} of more kinds than the MMPP has phases", queue.index)
         elif ratio > 1:
             what = "as in bursts, rush hours or a trend, of which it shows too few or too little to fit them"
-            yield Lack(f"correlated gaps between the arrivals{queue.where}, {what}", queue.index)
+            yield Lack("bursts", f"correlated gaps between the arrivals{queue.where}, {what}", queue.index)
+        elif stream.bursts and has_other_stays(stream.bursts, level):
+            yield Lack("bursts", f"bursts or lulls{queue.where} whose lengths are not exponential", queue.index)
 
 
 def silences(queues: Sequence[Seen], unit: str | None) -> Iterator[Lack]:
@@ -101,6 +109,7 @@ def silences(queues: Sequence[Seen], unit: str | None) -> Iterator[Lack]:
     long = gaps[gaps > _LONG_SILENCE * np.quantile(gaps, 0.75)]
     if long.sum() > MATTERS / 4 * gaps.sum():
         yield Lack(
+            "silences",
             f"no arrivals for {long.sum() / gaps.sum():.0%} of its time, in silences of {long.min():.4g} "
             f"{unit or 'units of time'} or more",
             cure="If the server stands still in those silences, set closed_after to the shortest of them"
@@ -112,20 +121,22 @@ def _passing(queue: Seen) -> Lack | None:
     """Find a queue that is silent at either end of the log for far longer than ever in between."""
     times, span = queue.rows.times, queue.rows.span
     if len(times) > 10 and max(times[0], span - times[-1]) > max(5 * np.diff(times).max(), MATTERS / 2 * span):
-        return Lack(f"arrivals{queue.where} in only a part of its time", queue.index, is_timed=True)
+        return Lack("part", f"arrivals{queue.where} in only a part of its time", queue.index)
     return None
 
 
 def _timed(times: Array, span: float, calendar: Calendar, level: float, where: str) -> list[Lack]:
     found = []
-    for cause, (high, busy, low, quiet) in _by_the_clock(times, None, span, calendar, level):
-        cause = {"day": "rush hours", "week": "busy and quiet days of the week"}[cause]
-        found.append(f"{cause}{where}, with a rate of {high:.3g} {busy} and {low:.3g} {quiet}")
+    for kind, (high, busy, low, quiet) in _by_the_clock(times, None, span, calendar, level):
+        cause = {"day": "rush hours", "week": "busy and quiet days of the week"}[kind]
+        found.append(Lack(kind, f"{cause}{where}, with a rate of {high:.3g} {busy} and {low:.3g} {quiet}"))
     if rates := patterns.trend(times, span, level):
-        found.append(f"a trend{where}, from a rate of {rates[0]:.3g} in its first quarter to {rates[1]:.3g} in its last")
+        change = f"from a rate of {rates[0]:.3g} in its first quarter to {rates[1]:.3g} in its last"
+        found.append(Lack("trend", f"a trend{where}, {change}"))
     if not found and (period := patterns.period(times, span, level)):
-        found.append(f"a rate{where} that rises and falls with a period of about {period:.3g}, as in rush hours")
-    return [Lack(what, is_timed=True) for what in found]
+        change = f"rises and falls with a period of about {period:,.4g}, as in rush hours"
+        found.append(Lack("period", f"a rate{where} that {change}"))
+    return found
 
 
 def _by_the_clock(
@@ -167,7 +178,7 @@ def _linked(queues: Sequence[Seen]) -> list[Lack]:
     sign = patterns.togetherness([np.histogram(queue.stream.times, bins, (0, span))[0] for queue in queues], LEVEL)
     if not sign:
         return []
-    return [Lack("queues that are busy at the same times" if sign > 0 else "queues whose arrivals take turns")]
+    return [Lack("linked", "queues that are busy at the same times" if sign > 0 else "queues whose arrivals take turns")]
 
 
 def _of_services(queues: Sequence[Seen], calendar: Calendar) -> Iterator[Lack]:
@@ -180,12 +191,12 @@ def _of_services(queues: Sequence[Seen], calendar: Calendar) -> Iterator[Lack]:
     for queue, services in samples:
         if lack := _in_services(queue, services, calendar, level):
             is_found = True
-            yield Lack(lack, queue.index)
+            yield Lack("services", lack, queue.index)
     if len(samples) > 1 and not is_found:
         order = np.argsort(np.concatenate([queue.rows.times for queue, _ in samples]), kind="stable")
         ranks = np.concatenate([patterns.ranks_of(services) for _, services in samples])[order]
         if patterns.dependence(ranks, 0, level) != 1:
-            yield Lack("correlated service times, which are long or short at all queues at once")
+            yield Lack("services", "correlated service times, which are long or short at all queues at once")
 
 
 def _in_services(queue: Seen, services: Array, calendar: Calendar, level: float) -> str | None:

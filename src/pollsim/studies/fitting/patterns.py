@@ -43,14 +43,19 @@ def dependence(ranks: Array, blurred: float, level: float) -> float:
 def recurs(excesses: Array, level: float) -> bool:
     """Tell whether the rows of a table, one for each day or week, have a shape in common.
 
-    Each of the first harmonics is compared with its own scatter from row to row, by Fisher's F.
+    Each of the first harmonics is compared with its own scatter from row to row, by Fisher's F. Bursts make the hours
+    of a day alike, but hardly the days of a week. So a week's harmonics, which are few, are also taken together.
     """
     waves = np.fft.rfft(excesses)[:, 1 : _HARMONICS + 1]
     if len(waves) < 2:
         return False
     common = len(waves) * np.abs(waves.mean(axis=0)) ** 2
     scatter = (np.abs(waves - waves.mean(axis=0)) ** 2).sum(axis=0)
-    return bool(np.any(common > scatter * ((level / _HARMONICS) ** (-1 / (len(waves) - 1)) - 1)))
+    freedoms = np.full(len(common), 2)
+    if len(common) < _HARMONICS:
+        common, scatter, freedoms = (np.append(each, each.sum()) for each in (common, scatter, freedoms))
+    bounds = scipy.stats.f.isf(level / _HARMONICS, freedoms, freedoms * (len(waves) - 1))
+    return bool(np.any(common * (len(waves) - 1) > scatter * bounds))
 
 
 def trend(times: Array, span: float, level: float) -> tuple[float, float] | None:

@@ -12,7 +12,7 @@ from pollsim.studies.fitting.queues import QueueFit
 from pollsim.studies.fitting.rows import Calendar
 from pollsim.studies.fitting.streams import is_coarse
 
-_FEW_ROWS, _MOST_LACKS = 100, 3
+_FEW_ROWS = 100
 
 
 def label(index: int, name: object) -> str:
@@ -30,7 +30,7 @@ def refusal(attempt: Attempt, calendar: Calendar, unit: str | None) -> str:
         )
     if attempt.verdict is None or attempt.passes:
         return ""
-    found = [*attempt.lacks[:_MOST_LACKS], *lacks.silences(attempt.queues, unit)]
+    found = [*attempt.lacks, *lacks.silences(attempt.queues, unit)]
     what = _listed(found) or "a pattern in its arrivals or its services that fit can neither name nor describe"
     cures = dict.fromkeys(lack.cure for lack in found if lack.cure)
     return " ".join([f"It has {what}. The model lacks that.", _compared(attempt, attempt.verdict), *cures])
@@ -77,7 +77,7 @@ def assumptions(attempt: Attempt, calendar: Calendar, unit: str | None) -> Itera
         yield f"The log counts the arrivals in intervals of {_some(list(steps))}. Within each they come at random."
     if attempt.lacks and attempt.passes:
         yield (
-            f"The log has {_listed(attempt.lacks[:_MOST_LACKS])}. The model leaves that out, since a replay shows that "
+            f"The log has {_listed(attempt.lacks)}. The model leaves that out, since a replay shows that "
             "it hardly moves the waits here. At another load or policy it may."
         )
 
@@ -97,7 +97,13 @@ def _compared(attempt: Attempt, verdict: Verdict) -> str:
 
 
 def _listed(found: Sequence[lacks.Lack]) -> str:
-    return "; and ".join(lack.what for lack in found)
+    """Describe the first of each kind."""
+    phrases = []
+    for kind in dict.fromkeys(lack.kind for lack in found):
+        first, *others = (lack for lack in found if lack.kind == kind)
+        more = f" (and the like at {len(others):,} more queue{'s' if len(others) > 1 else ''})"
+        phrases.append(first.what + (more if others else ""))
+    return "; and ".join(phrases)
 
 
 def _some(names: list[str]) -> str:

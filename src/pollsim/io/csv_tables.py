@@ -47,6 +47,7 @@ class CsvTable:
         lines: The line of the file on which each row starts.
         columns: The cells under each name of the header, which is in lower case with underscores between words.
         headers: Each of those names as the file has it.
+        sheet: The name of its sheet, if it is in a workbook.
     """
 
     path: str
@@ -54,6 +55,7 @@ class CsvTable:
     lines: list[int]
     columns: dict[str, list[str]]
     headers: dict[str, str]
+    sheet: str
 
     def text(self, row: int, column: str) -> str:
         """Return a cell as text."""
@@ -146,13 +148,13 @@ def read_table(
     file, reading = files.as_path(path), reading or Reading()
     names = {*names, *(split_unit(plain_key(name))[0].partition(".")[0] for name in reading.own_names)}
     if is_workbook := file.suffix.lower() in workbooks.SUFFIXES:
-        lines = workbooks.read_sheet(
+        title, lines = workbooks.read_sheet(
             file, reading.sheet, lambda lines: max((len(_named_cells(line, "\t", names)) for line in lines), default=0)
         )
     elif reading.sheet is not None:
         raise ModelError(f"is only for an .xlsx workbook, and {path} is none; leave it out", ["sheet"])
     else:
-        lines = files.read_text(path, most_bytes, reading.encoding).split("\n")
+        title, lines = "", files.read_text(path, most_bytes, reading.encoding).split("\n")
     try:
         start, separator = _find_header(lines, names, "\t" if is_workbook else _SEPARATORS)
         with without_garbage_collection():
@@ -163,7 +165,8 @@ def read_table(
         columns, headers = _columns(header, rows), {plain_key(name): name for name in header}
     except ModelError as error:
         raise ModelError(f"{path}: {error}") from None
-    return CsvTable(str(path), separator if len(header) > 1 else "", [line for line, _ in rows], columns, headers)
+    separator = separator if len(header) > 1 else ""
+    return CsvTable(str(path), separator, [line for line, _ in rows], columns, headers, title)
 
 
 @contextlib.contextmanager

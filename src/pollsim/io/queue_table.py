@@ -6,11 +6,12 @@ import json
 import re
 from collections.abc import Callable, Iterator, Sequence
 from os import PathLike
+from pathlib import Path
 from typing import Any, TypeVar
 
 from pollsim.checks import limits, show, unknown
 from pollsim.errors import ModelError, format_place, warn_caller
-from pollsim.io import decoding, files, syntax, units, workbooks
+from pollsim.io import decoding, files, sheet_writing, syntax, units, workbooks
 from pollsim.io.columns import how_to_map, mapped_columns
 from pollsim.io.csv_tables import CsvTable, as_text_cell, read_table, survives
 from pollsim.io.reading import Reading
@@ -39,8 +40,7 @@ def read(
     path: str | PathLike[str], keys: Sequence[str], build: Callable[[dict[str, Any]], Built], reading: Reading
 ) -> Built:
     """Lay a table out like a model file with these `keys`, and `build` the model. Errors name the table's lines."""
-    names = [*keys, *_SHORT, *(f"{key}_{part}" for key in keys for part in ("mean", "type"))]
-    table = read_table(path, names, reading)
+    table = _read_table(path, keys, reading)
     paths = _paths(table, keys, reading)
     rows = _in_one_unit([_read_row(table, row, paths) for row in range(len(table.lines))], table, paths, reading.unit)
     data: dict[str, Any] = {"queues": rows}
@@ -71,13 +71,40 @@ def write(path: str | PathLike[str], data: dict[str, Any], keys: Sequence[str]) 
     file = files.as_path(path)
     if file.suffix.lower() in workbooks.SUFFIXES:
         cells = ([_in_sheet(row.get(column), column) for column in columns] for row in rows)
-        files.write_or_refuse(file, lambda draft: workbooks.write_sheet(draft, columns, cells, len(rows)))
+        title = sheet_in(file, keys) or _new_title(file)
+
+        def write_draft(draft: Path) -> None:
+            sheet_writing.write_sheet(file, draft, title, columns, cells, len(rows))
+            if len(sheet_writing.titles_in(draft)) > 1 and sheet_in(draft, keys) != title:
+                raise ModelError(f"{file}: another of its sheets would be read as the model; choose another name")
+
+        files.write_or_refuse(file, write_draft)
         return
     stream = io.StringIO()
     writer = csv.DictWriter(stream, columns, delimiter=_SEPARATORS[file.suffix.lower()])
     writer.writeheader()
     writer.writerows(rows)
     files.write_text(path, "\ufeff" + stream.getvalue())  # without the mark, Excel assumes a code page
+
+
+def sheet_in(file: Path, keys: Sequence[str], sheet: str | None = None) -> str | None:
+    """Return the name of the sheet that `read` would take, if that has the columns of a whole model and no others."""
+    try:
+        table = _read_table(file, keys, Reading(sheet=sheet))
+        given = {steps[0] for steps in _paths(table, keys, Reading()).values()}
+    except ModelError:
+        return None
+    return table.sheet if given >= {"arrivals", "service", "policy"} else None
+
+
+def _new_title(file: Path) -> str:
+    taken = {title.lower() for title in sheet_writing.titles_in(file)}
+    titles = ["queues", *(f"queues {number}" for number in range(2, len(taken) + 2))]
+    return next(title for title in titles if title not in taken)
+
+
+def _read_table(path: str | PathLike[str], keys: Sequence[str], reading: Reading) -> CsvTable:
+    return read_table(path, [*keys, *_SHORT, *(f"{key}_{part}" for key in keys for part in ("mean", "type"))], reading)
 
 
 def _in_sheet(cell: str | None, column: str) -> Any:

@@ -1,5 +1,6 @@
 """Excel workbooks, through openpyxl. A sheet is read as the text that a spreadsheet would save it as, with tabs."""
 
+import contextlib
 import csv
 import datetime
 import io
@@ -7,7 +8,7 @@ import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,27 +17,22 @@ from pollsim.errors import ModelError, require_extra
 from pollsim.io import files
 
 SUFFIXES = (".xlsx", ".xlsm")
-_MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 1_048_576, 16_384, 32_767  # of a sheet
 _GLANCE = 100  # rows
 _UNCOMPUTED = re.compile(rb'<c r="(\w+)"[^>]*><f[^>]*>[^<]*</f>(?:<v\s*/>|<v></v>)?</c>')
 _THREE_DECIMALS = re.compile(r"-?\d{1,3}\.\d{3}")
 
 
-def read_sheet(file: Path, sheet: str | int | None, score: Callable[[list[str]], int]) -> list[str]:
-    """Return a line for each row of a sheet; by default of the one whose first lines `score` highest."""
+@contextlib.contextmanager
+def opened(file: Path, **options: bool) -> Iterator[tuple[Any, zipfile.ZipFile]]:
+    """Yield a workbook and its archive. Whatever goes wrong meanwhile is an error about the file."""
     require_extra("openpyxl", "excel")
     import openpyxl
 
     content = io.BytesIO(files.read_bytes(file, limits.WORKBOOK_BYTES))
     try:
-        with warnings.catch_warnings(action="ignore"), zipfile.ZipFile(content) as archive:  # it warns of styles
+        with zipfile.ZipFile(content) as archive:
             _require_small(archive)
-            book = openpyxl.load_workbook(content, read_only=True, data_only=True, keep_links=False)
-            chosen = _choose({each.title: each for each in book.worksheets}, sheet, score)
-            if formula := _UNCOMPUTED.search(archive.read(chosen._worksheet_path)):
-                cure = "open the workbook in a spreadsheet and save it, or type the value"
-                raise ModelError(f"cell {formula[1].decode()} holds a formula that was never worked out; {cure}")
-            return list(_lines(chosen))
+            yield openpyxl.load_workbook(content, **options), archive
     except ModelError as error:
         raise ModelError(f"{file}: {error}") from None
     except MemoryError:
@@ -46,39 +42,17 @@ def read_sheet(file: Path, sheet: str | int | None, score: Callable[[list[str]],
         raise ModelError(f"{file}: is damaged, or is not a workbook ({type(error).__name__}); {cure}") from None
 
 
-def write_sheet(file: Path, header: Sequence[str], rows: Iterable[Sequence[Any]], count: int) -> None:
-    """Write a workbook of one sheet with `count` rows below its header. Text stays text, never a formula."""
-    require_extra("openpyxl", "excel")
-    import openpyxl
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
-    if count >= _MOST_ROWS or len(header) > _MOST_COLUMNS:
-        raise ModelError(f"a sheet holds {_MOST_ROWS - 1:,} rows of {_MOST_COLUMNS:,} columns at most; write .csv")
-    book = openpyxl.Workbook(write_only=True)
-    sheet = book.create_sheet("pollsim")
-    sheet.freeze_panes = "A2"
-
-    def cell(value: Any) -> Any:
-        if isinstance(value, float):
-            if value != value:
-                return None
-            made = WriteOnlyCell(sheet, repr(value))  # openpyxl would round it to 16 digits
-            made.data_type = "n" if abs(value) < float("inf") else "s"
-            return made
-        if not isinstance(value, str):
-            return value
-        if len(value) > _LONGEST_TEXT or ILLEGAL_CHARACTERS_RE.search(value):
-            raise ModelError(f"a sheet cannot hold the text {show(value)}; write another kind of file")
-        made = WriteOnlyCell(sheet, value)
-        made.data_type = "s"
-        return made
-
-    try:
-        for row in itertools.chain([header], rows):
-            sheet.append(list(map(cell, row)))
-    finally:
-        book.save(file)  # also to close what it has opened
+def read_sheet(file: Path, sheet: str | int | None, score: Callable[[list[str]], int]) -> tuple[str, list[str]]:
+    """Return a sheet's name, and a line for each row; by default of the one whose first lines `score` highest."""
+    with (
+        warnings.catch_warnings(action="ignore"),  # it warns of styles
+        opened(file, read_only=True, data_only=True, keep_links=False) as (book, archive),
+    ):
+        chosen = _choose({each.title: each for each in book.worksheets}, sheet, score)
+        if formula := _UNCOMPUTED.search(archive.read(chosen._worksheet_path)):
+            cure = "open the workbook in a spreadsheet and save it, or type the value"
+            raise ModelError(f"cell {formula[1].decode()} holds a formula that was never worked out; {cure}")
+        return chosen.title, list(_lines(chosen))
 
 
 def _require_small(archive: zipfile.ZipFile) -> None:

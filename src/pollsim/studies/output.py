@@ -7,24 +7,35 @@ from typing import Any
 
 from pollsim.arrays import Frame
 from pollsim.errors import require_extra
+from pollsim.io import queue_table, sheet_writing
 from pollsim.io.csv_tables import as_text_cell
 from pollsim.io.files import check_target, write_whole
-from pollsim.io.workbooks import write_sheet
+from pollsim.model.system import COLUMNS
 from pollsim.plain import rows_to_plain, to_json
 
 
 def check_output(path: object, further: Sequence[str] = ()) -> Path:
-    """Check the name of a file for `write_rows`, or of one with a `further` suffix."""
-    file = check_target(path, [*_WRITERS, *further])
-    if extra := _EXTRAS.get(file.suffix.lower()):
-        require_extra(*extra)
+    """Check a file for `write_rows`, or one with a `further` suffix, before the work whose rows it is to hold."""
+    file = _check_name(path, further)
+    if file.suffix.lower() == ".xlsx":
+        sheet_writing.kept_sheets(file, _sheet_for_rows(file))
     return file
 
 
 def write_rows(frame: Frame, path: str | PathLike[str]) -> None:
-    """Write a frame in the format that the file's name says."""
-    file = check_output(path)
-    write_whole(file, lambda draft: _WRITERS[file.suffix.lower()](frame, draft))
+    """Write a frame in the format that the file's name says. A workbook keeps its other sheets."""
+    file = _check_name(path)
+    if (suffix := file.suffix.lower()) == ".xlsx":
+        write_whole(file, lambda draft: _write_workbook(frame, file, draft))
+    else:
+        write_whole(file, lambda draft: _WRITERS[suffix](frame, draft))
+
+
+def _check_name(path: object, further: Sequence[str] = ()) -> Path:
+    file = check_target(path, [*_WRITERS, ".xlsx", *further])
+    if extra := _EXTRAS.get(file.suffix.lower()):
+        require_extra(*extra)
+    return file
 
 
 def _write_json(frame: Frame, file: Path) -> None:
@@ -41,9 +52,14 @@ def _write_parquet(frame: Frame, file: Path) -> None:
     frame.astype(dict.fromkeys(_text_columns(frame), "string")).to_parquet(file, index=False)
 
 
-def _write_workbook(frame: Frame, file: Path) -> None:
-    cells = frame.astype(object).where(frame.notna(), None)
-    write_sheet(file, list(frame.columns), cells.itertuples(index=False, name=None), len(frame))
+def _write_workbook(frame: Frame, file: Path, draft: Path) -> None:
+    rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
+    sheet_writing.write_sheet(file, draft, _sheet_for_rows(file), list(frame.columns), rows, len(frame))
+
+
+def _sheet_for_rows(file: Path) -> str:
+    """Release 0.2.0 saved models on a sheet of this name too."""
+    return "pollsim rows" if queue_table.sheet_in(file, COLUMNS, "pollsim") else "pollsim"
 
 
 def _text_columns(frame: Frame) -> list[str]:
@@ -54,5 +70,5 @@ def _cell(value: Any) -> Any:
     return as_text_cell(value) if isinstance(value, str) else value
 
 
-_WRITERS = {".csv": _write_csv, ".json": _write_json, ".parquet": _write_parquet, ".xlsx": _write_workbook}
+_WRITERS = {".csv": _write_csv, ".json": _write_json, ".parquet": _write_parquet}
 _EXTRAS = {".parquet": ("pyarrow", "parquet"), ".xlsx": ("openpyxl", "excel")}

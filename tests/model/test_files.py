@@ -1,7 +1,9 @@
 """Model files: the stored format, encodings, and files that cannot be read or written."""
 
 import contextlib
+import copy
 import math
+import pickle
 from pathlib import Path
 
 import pytest
@@ -10,6 +12,7 @@ from scipy import stats
 import pollsim as ps
 from pollsim.checks import limits
 from pollsim.model.distributions import as_distribution
+from pollsim.model.system import with_comments
 from tests.model.examples import queue
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -54,11 +57,13 @@ def test_encodings_line_ends_and_other_suffixes(name, encoding, newline, tmp_pat
 
 BAD_FILES = [
     ("a.toml", "name = 'мост'".encode("cp1251"), "name: is in a Windows code page, .* save it as UTF-8"),
-    ("a.toml", '\nname = "表"\n'.encode("cp932"), "line 2 is in a Windows code page"),
-    ("a.toml", "time = 1".encode("utf-16")[:-1], "starts as UTF-16 text, but is damaged"),
+    ("a.toml", 'name = "一覧"'.encode("cp932"), "name: is in a Windows code page"),
+    ("a.toml", "time = 1".encode("utf-16")[:-1], "is damaged, or is not utf-16 text"),
     ("a.toml", b"PK\3\4\n\0", "line 2 holds a NUL"),
     ("a.toml", b" \n", "is empty"),
     ("a.toml", b"service = 1,5", "near 'service = 1,5'; write decimals with a point"),
+    ("a.toml", "time = “slotted”".encode(), "is not valid TOML: .* near 'time = “slotted”'"),
+    ("a.json", b'// mine\n{"time": 1}', "is not valid JSON: .* near '// mine'"),
     ("a.toml", b"time = ", "is not valid TOML"),
     ("a.dat", b"rate,service\n1,2", "or in .csv or .xlsx for a model's table of queues"),
     ("a.json", b'{"time": 1, "time": 2}', "the key 'time' is given twice"),
@@ -91,6 +96,27 @@ def test_a_bad_path(use, tmp_path):
             use(path)
     with pytest.raises(ps.ModelError, match=r"a.toml: cannot be (read|written): No such file"):
         use(tmp_path / "absent" / "a.toml")
+
+
+@pytest.mark.parametrize("suffix", [".toml", ".json", ".csv", ".tsv", ".xlsx"])
+def test_comments_stand_above_a_model_that_loads_again(suffix, tmp_path):
+    openpyxl = pytest.importorskip("openpyxl") if suffix == ".xlsx" else None
+    model, path = ps.load(STORED / "model-format-1.toml"), tmp_path / f"a{suffix}"
+    comments = ["The unit is min.", 'name,rate;"service\tpolicy\n=1+1\0', *["Rate, 5"] * 200]
+    for save in (
+        lambda: model.save(path, comments=comments),
+        lambda: copy.deepcopy(with_comments(model, comments)).save(path),
+    ):
+        save()
+        assert ps.load(path) == model
+        top = openpyxl.load_workbook(path).active["A1"].value if openpyxl else path.read_text("utf-8")[:50]
+        assert "The unit is min." in top
+        path.unlink()
+
+
+def test_comments_are_pickled_with_their_model(tmp_path):
+    pickle.loads(pickle.dumps(with_comments(ps.Model([queue()]), ["In hours."]))).save(tmp_path / "a.toml")
+    assert (tmp_path / "a.toml").read_text().startswith("# In hours.\n")
 
 
 def test_a_refused_save_leaves_the_old_file(tmp_path):

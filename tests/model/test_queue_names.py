@@ -42,7 +42,7 @@ def test_a_series_without_labels_is_a_list_and_one_with_indices_a_table():
         (lambda: ps.replay(NUMBERED, pd.DataFrame({"queue": [1, 2], "arrival": 0})), "both an index and the name"),
         (lambda: ps.replay(NUMBERED, pd.DataFrame({"queue": [1, 2], "arrival": 0}, dtype="Int64")), "both an index"),
         (lambda: ps.replay(NUMBERED, pd.Series({1: [0], 2: [1]})), "both an index and the name"),
-        (lambda: ps.replay(MODEL, "customers.parquet"), "only CSV and .xlsx are read here"),
+        (lambda: ps.replay(MODEL, "customers.json"), "only CSV, .xlsx and .parquet are read here"),
     ],
 )
 def test_what_could_mean_another_queue_is_refused(use, message):

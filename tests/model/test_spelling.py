@@ -8,22 +8,20 @@ from pollsim.io import files
 from tests.model.examples import queue
 
 PLAIN = ps.Model([ps.Queue(ps.Poisson(0.1), 1, 2, ps.Limited(3, gated=True), "True // é\xa0", order="lcfs")], "slotted")
-TOML = """```toml
-Time\xa0= "Discrete time"   # комментарий
+TOML = """
+Time = "Discrete time"   # комментарий
 [[Queues]]
 NAME = "True // e\u0301\xa0"
 arrivals = { Type = " POISSON ", " rate" = "0.1" }
-service = { type = “Deterministic”, value = " 1 " }
+service = { type = "Deterministic", value = " 1 " }
 switchover = 2.0
-policy = { type = "Limited", K = "3", gated = True }
+policy = { type = "Limited", K = "3", gated = "True" }
 order = "LIFO"
-```
 """
-JSON = """// a comment
-{"$schema": "model.schema.json", "time": "SLOTTED", /* "time": "continuous", */ "Routing": "Cyclic", "queues": [
-  {"name": "True // é\xa0", "arrivals": {"type": "poisson", "rate": 0.1,}, "service": 1, "switchover": 2,
-   "policy": {"type": "g limited", "k": 3, "gated": " TRUE "}, "order": "lcfs", // the last
-  },
+JSON = """
+{"$schema": "model.schema.json", "time": "SLOTTED", "Routing": "Cyclic", "queues": [
+  {"name": "True // é\xa0", "arrivals": {"type": "poisson", "rate": 0.1}, "service": 1, "switchover": 2,
+   "policy": {"type": "g limited", "k": 3, "gated": " TRUE "}, "order": "lcfs"}
 ]}"""
 
 

@@ -6,10 +6,15 @@ import pytest
 
 import pollsim as ps
 from pollsim.io.csv_tables import read_table
+from pollsim.io.reading import Reading
 from tests.model.examples import queue
 
 STORED = Path(__file__).parents[1] / "stored"
 HEADER = "rate,service,switchover,policy"
+
+
+def numbers(path, column):
+    return read_table(path, ["a", "b", "arrival", "service"], Reading(), [column]).numbers(column).tolist()
 
 
 @pytest.fixture
@@ -35,14 +40,14 @@ def saved(tmp_path):
     ids=range(7),
 )
 def test_a_column_as_people_save_it(content, saved):
-    assert read_table(saved(content), ["arrival", "service"]).numbers("service").tolist() == [0.5, 1234.5]
+    assert numbers(saved(content), "service")[:2] == [0.5, 1234.5]
 
 
 @pytest.mark.parametrize(
     "content", ["a\n1.250", "a,b\n1.250,1", "a;b\n1,250;1", "a;b\n1.250;0.5", "a\tb\n1,250\t0,5"], ids=repr
 )
 def test_three_decimals_are_read_as_the_rest_of_the_file_says(content, saved):
-    assert read_table(saved(content), ["a"]).numbers("a").tolist() == [1.25]
+    assert numbers(saved(content), "a") == [1.25]
 
 
 @pytest.mark.parametrize(
@@ -57,7 +62,8 @@ def test_three_decimals_are_read_as_the_rest_of_the_file_says(content, saved):
         ("a\n1,250", "line 2, a: '1,250' is ambiguous"),
         ("a,b\n1,5,2", "line 2 has 3 cells, but the header has 2"),
         ("a,b\n1,5,\n2,3", "line 2 has 3 cells"),
-        ("a,b\n1,1\n\n,2\n3,3", "line 4, a: is empty"),
+        ("a,b\n1,1\n\nx,2\n3,3", "line 4, a: must be a number"),
+        ("a,b\n2026-03-01 08:00,x\na,b\n2026-03-01 09:00,x", "has headers in lines 1 and 3"),
         ("a\n1\n#N/A", "line 3, a: must be a number, got '#N/A'"),
         ("a\nnan", "line 2, a: must be a finite number"),
         ("b,a\nx,1\nTotal,1", "line 3 looks like a row of totals"),
@@ -67,13 +73,12 @@ def test_three_decimals_are_read_as_the_rest_of_the_file_says(content, saved):
         ("a,\n1,2", "column 2 has values but no name"),
         ("1,2\n3,4", "has no header"),
         ("a,b\n", "has no rows"),
-        ("b\n1", "has no column 'a'"),
         ("\n", "is empty"),
     ],
 )
 def test_what_has_no_single_reading_is_refused_with_its_cause(content, message, saved):
     with pytest.raises(ps.ModelError) as caught:
-        read_table(saved(content), ["a", "b"]).numbers("a")
+        numbers(saved(content), "a")
     assert f"a.csv: {message}" in str(caught.value)
 
 

@@ -44,7 +44,7 @@ def test_timestamps_88_seconds_apart(first, second, replay):
 def test_day_and_month_that_cannot_be_told_apart(replay):
     lines = "queue,arrival", "bolts,01/03/2026 08:00", "nuts,02/03/2026 08:00"
     with pytest.raises(
-        ps.ModelError, match=r"line 2, arrival: .* set the option dates to 'day-first' or 'month-first'"
+        ps.ModelError, match=r"line 3, arrival: .* set the option dates to 'day-first' or 'month-first'"
     ):
         replay(*lines, unit="h")
     assert replay(*lines, unit="h", dates="day-first")["arrival"].tolist() == [0, 24]

@@ -10,6 +10,7 @@ LARGEST_NUMBER = 1e50
 NAME_LENGTH = 200
 FILE_BYTES = 32 * 2**20
 LOG_BYTES = 256 * 2**20
+LOG_CELLS = 100_000_000  # of a Parquet file, which may unpack to far more than its size
 WORKBOOK_BYTES = 128 * 2**20  # unpacked; so many take about half a minute to read
 WORKBOOK_CELLS = 10_000_000
 REPLICATIONS = 100_000

@@ -35,7 +35,11 @@ Columns = Annotated[
 Sheet = Annotated[str | None, Option(help="A workbook's sheet.", show_default="the one with such a table")]
 Encoding = Annotated[str | None, Option(help="That of a text file, such as cp1250.", show_default="UTF-8")]
 Unit = Annotated[str | None, Option(help="The model's unit of time, such as min. Times with a unit are converted.")]
-Dates = Annotated[str | None, Option(help="day-first, month-first, spreadsheet or numbers, if the log leaves it open.")]
+Dates = Annotated[
+    str | None,
+    Option(help="day-first, month-first, year-first, spreadsheet, unix or numbers, if the log leaves it open."),
+]
+Timezone = Annotated[str | None, Option(help="The zone of the log's clock, such as Europe/Warsaw, for summer time.")]
 ModelSheet = Annotated[str | None, Option(help="The sheet of the table of queues. --sheet is the log's.")]
 ModelColumns = Annotated[
     list[str] | None, Option(metavar="LIST", help="The same as --columns for the table of queues: name=Product.")
@@ -129,7 +133,8 @@ def paired(texts: Iterable[str] | None, flag: str) -> dict[str, list[str]] | Non
     items = [item.partition("=") for text in texts for item in re.split(r",(?=[^,=]*=)", text)]
     if not all(equals for _, equals, _ in items):
         raise ModelError(f"must be pairs such as queue=product,arrival=timestamp; got {show(','.join(texts))}", [flag])
-    return {key.strip(): names.split("+") if key.strip() == "arrival" else [names] for key, _, names in items}
+    moments = ("arrival", "start", "end")
+    return {key.strip(): names.split("+") if key.strip() in moments else [names] for key, _, names in items}
 
 
 def listed(texts: Iterable[str] | None) -> list[Any]:

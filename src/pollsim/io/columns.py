@@ -1,6 +1,8 @@
 """Which of a table's columns mean what."""
 
+import difflib
 from collections.abc import Collection, Mapping
+from typing import Any
 
 from pollsim.checks import show, unknown
 from pollsim.checks.spelling import plain_key
@@ -8,26 +10,40 @@ from pollsim.errors import ModelError
 from pollsim.io.reading import Reading
 from pollsim.io.units import split_unit
 
+# Other words for the columns of a log. They are too unsure to be read, and too likely to be passed over.
+_OTHER_WORDS = {
+    "switchover": "changeover change_over switch switching switch_over travel walk walking",
+    "setup": "tooling preparation",
+    "service": "duration processing process handling handle run runtime talk",
+    "batch": "quantity qty count lot_size",
+    "queue": "product station lane",
+}
 
-def mapped_columns(reading: Reading, headers: Mapping[str, str]) -> dict[str, list[str]]:
+
+def mapped_columns(reading: Reading, headers: Mapping[str, Any]) -> dict[str, list[str]]:
     """Return the columns that the user gave for each of our names. `headers` has each column's name as written."""
-    found: dict[str, list[str]] = {}
-    for key, names in reading.columns.items():
-        found[key] = []
-        for name in map(plain_key, names):
-            if not (
-                matches := [name] if name in headers else [each for each in headers if split_unit(each)[0] == name]
-            ):
-                is_reversed = any(key in (each, split_unit(each)[0]) for each in headers)
-                cure = "; give our name first and yours second" * is_reversed
-                raise ModelError(f"{unknown('column', name, map(str, headers.values()))}{cure}", ["columns", key])
-            if len(matches) > 1:
-                raise ModelError(f"{show(name)} may be {show(matches[0])} or {show(matches[1])}", ["columns", key])
-            found[key] += matches
+    found: dict[str, list[str]] = {key: [] for key in reading.columns}
+    stems = {column: split_unit(str(header))[0] for column, header in headers.items()}
+    for key, name in ((key, plain_key(name)) for key, names in reading.columns.items() for name in names):
+        matches = [name] if name in headers else [column for column, stem in stems.items() if stem == name]
+        if not matches:
+            cure = "; give our name first and yours second" if key in {*stems, *stems.values()} else ""
+            raise ModelError(f"{unknown('column', name, map(str, headers.values()))}{cure}", ["columns", key])
+        if len(matches) > 1:
+            raise ModelError(f"{show(name)} may be {show(matches[0])} or {show(matches[1])}", ["columns", key])
+        found[key] += matches
     return found
 
 
-def how_to_map(headers: Mapping[str, str], wanted: Collection[str], missing: str, candidate: str) -> str:
+def looks_like(header: object) -> str | None:
+    """Return the column of a log that a header seems meant for, by another word or a slip."""
+    stem = split_unit(str(header))[0][:50].removesuffix("_time")
+    meanings = {word: name for name, words in _OTHER_WORDS.items() for word in [name, *words.split()]}
+    near = difflib.get_close_matches(stem, meanings, 1, 0.82) or [word for word in stem.split("_") if word in meanings]
+    return meanings[near[0]] if near else None
+
+
+def how_to_map(headers: Mapping[str, Any], wanted: Collection[str], missing: str, candidate: str) -> str:
     """List the columns that were found and those that are wanted, and show how to say that one is another."""
     found = ", ".join(list(map(show, headers.values()))[:30])
     example = f"columns={{{missing!r}: {show(candidate)}}}, or --columns {show(f'{missing}={candidate}')}"

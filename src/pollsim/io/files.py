@@ -12,8 +12,10 @@ from typing import Any
 
 from pollsim.checks import checked, limits, show, whole, with_plain_keys
 from pollsim.errors import ModelError, Place, warn_caller
-from pollsim.io import decoding, syntax
+from pollsim.io import syntax
 
+UNKNOWN_CODE_PAGE = "is in a Windows code page, and the file does not say which; save it as UTF-8, or give its encoding"
+UNDECODED = re.compile("[\udc80-\udcff]")
 _OTHER_SUFFIX = "the name must end in .toml or .json, or in .csv or .xlsx for a model's table of queues"
 
 
@@ -28,40 +30,49 @@ def read(path: str | PathLike[str], most_bytes: int = limits.FILE_BYTES, encodin
         raise ModelError(f"{file}: is empty")
     try:
         data = syntax.parse(text, suffix == ".json" or (suffix != ".toml" and bool(re.match(r"\s*[{/]", text))))
-        for place, value in _leaves(data, ()) if decoding.is_undecoded(text) else ():
-            if decoding.is_undecoded(f"{value}{''.join(map(str, place))}"):
-                raise ModelError(
-                    decoding.UNKNOWN_CODE_PAGE, [ascii(step)[1:-1] if isinstance(step, str) else step for step in place]
-                )
+        for place, value in _leaves(data, ()) if UNDECODED.search(text) else ():
+            if UNDECODED.search(f"{value}{''.join(map(str, place))}"):
+                raise ModelError(UNKNOWN_CODE_PAGE, [step for step in place if str(step).isascii()])
         return with_plain_keys(data)
     except ModelError as error:
         raise ModelError(f"{file}: {error}{'' if suffix in ('.toml', '.json') else f'; {_OTHER_SUFFIX}'}") from None
 
 
 def read_text(path: str | PathLike[str], most_bytes: int = limits.FILE_BYTES, encoding: str | None = None) -> str:
-    """Return a file's text, as `decoding.decode` gives it."""
-    file = as_path(path)
-    content = read_bytes(file, most_bytes)
+    """Return a file's text, with Unix line ends. What is not Unicode is Windows-1252, unless `encoding` says."""
+    content = read_bytes(file := as_path(path), most_bytes)
+    unicode = json.detect_encoding(content)  # UTF-8, -16 or -32, with a byte-order mark or without
+    name = encoding if encoding and unicode == "utf-8" else unicode
     try:
-        text, guessed = decoding.decode(content, encoding)
-    except ModelError as error:
-        raise ModelError(f"{file}: {error}") from None
-    if guessed:
-        guess = f"{file} is not UTF-8, so its code page was guessed to be Windows-1252, which gives {show(guessed)}"
-        warn_caller([f"{guess}. If that is wrong, give the encoding, such as cp1250, or save the file as UTF-8."])
+        text = content.decode(name)
+    except UnicodeError:
+        if encoding or name != "utf-8":
+            raise ModelError(
+                f"{file}: is damaged, or is not {name} text; save it as UTF-8, or give its encoding"
+            ) from None
+        # Three accents in a row are another alphabet. They stay undecoded, which does no harm in a title or a comment.
+        text = re.sub(r"[^\0-\x7f]{3,}", "\udcff", content.decode("cp1252", "surrogateescape"))
+        if word := re.search(r"^(?!\s*#).*?(\w{0,40}[^\W\0-\x7fµ²]\w{0,40})", text, re.MULTILINE):
+            guess = f"{file} is not UTF-8, so its code page was guessed to be Windows-1252, which gives {show(word[1])}"
+            warn_caller([f"{guess}. If that is wrong, give the encoding, such as cp1250, or save the file as UTF-8."])
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ModelError(f"{file}: line {line} holds a NUL, so this is not plain text; save it as UTF-8")
     return text
 
 
-def write(path: str | PathLike[str], data: dict[str, Any]) -> None:
-    """Write a TOML or JSON file, as its name says."""
+def write(path: str | PathLike[str], data: dict[str, Any], comments: list[str]) -> None:
+    """Write a TOML or JSON file, as its name says, with these lines of comment at its top."""
     file = as_path(path)
     require_no_code(data)
     if file.suffix.lower() == ".json":
+        data = {"$comment": comments, **data} if comments else data
         write_text(file, json.dumps(data, indent=2, ensure_ascii=False) + "\n")
     elif file.suffix.lower() == ".toml":
         import tomli_w
 
-        write_text(file, tomli_w.dumps(data))
+        write_text(file, "".join(f"# {line}\n" for line in comments) + tomli_w.dumps(data))
     else:
         raise ModelError(f"{file}: {_OTHER_SUFFIX}")
 

@@ -1,44 +1,41 @@
 """A log has a row for each arrival. It may be a frame or a file, and its times may be numbers or timestamps."""
 
-import datetime
+import io
+import itertools
 import re
 from collections.abc import Mapping
+from fractions import Fraction
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from pollsim.arrays import Array
 from pollsim.checks import checked, finite, limits, non_negative, show, unknown
 from pollsim.checks.spelling import plain_key
-from pollsim.errors import ModelError
-from pollsim.io.columns import how_to_map, mapped_columns
-from pollsim.io.csv_tables import read_table
-from pollsim.io.files import as_path
-from pollsim.io.reading import NUMBERS, SPREADSHEET, Reading
-from pollsim.io.timestamps import DAY, Blame, Clock, read_stamps
-from pollsim.io.units import SECONDS, split_unit, time_unit
+from pollsim.errors import ModelError, require_extra
+from pollsim.io import clocks, files
+from pollsim.io.columns import how_to_map, looks_like, mapped_columns
+from pollsim.io.csv_tables import is_number, read_table
+from pollsim.io.reading import Reading
+from pollsim.io.timestamps import ANY_ORDER, DAY, Stamps, joined, read_lengths, read_numbers, read_stamps, require
+from pollsim.io.units import NANOSECONDS, split_unit, time_unit
 
-_TIMES = ("arrival", "service", "switchover", "setup")
-_MEANINGS = {"queue": "queue", "batch": "batch", "batch_size": "batch"} | {
-    column + ending: column for column in _TIMES for ending in ("", "s", "_time", "_times")
-}
-_UNIX_DAY, _SPREADSHEET_DAY = datetime.date(1970, 1, 1).toordinal(), datetime.date(1899, 12, 30).toordinal()
-_EPOCH = 1e9, 4.2e9  # seconds, from the year 2001 to 2103
-_SERIAL = 36_526, 55_000  # a spreadsheet's days, from the year 2000 to 2050
+_LENGTHS = ("service", "switchover", "setup")
+_MOMENTS = ("arrival", "start", "end")
+_MEANINGS = {"queue": "queue", "batch": "batch", "batch_size": "batch", "service_start": "start", "service_end": "end"}
+_MEANINGS |= {column + ending: column for column in (*_MOMENTS, *_LENGTHS) for ending in ("", "s", "_time", "_times")}
+_UNSERVED = "is empty; fill it in, or remove the rows of customers who were never served"
 
 
 class Times(NamedTuple):
-    """A column of times in the model's unit.
-
-    Attributes:
-        step: What they seem to be rounded to, or 0.
-        start: For timestamps, the seconds from the midnight before some Monday to time 0; else None.
-    """
+    """A column of times in the model's unit. Dates also give seconds on the local clock, from some Monday's 0:00."""
 
     values: Array
-    step: float
-    start: float | None = None
+    step: float  # what they seem to be rounded to, or 0
+    start: float | None = None  # those seconds at time 0
+    local: Array | None = None  # and at each row
 
 
 class Log:
@@ -46,56 +43,71 @@ class Log:
 
     Attributes:
         count: The number of rows.
-        columns: The user's columns for each standard name: one, or a date and a time of day.
+        columns: The user's columns for each standard name. A start and an end also stand for a service.
         unread: The names of the others.
+        lookalikes: Those among them that seem meant for a standard name that the log lacks, by that name.
         warnings: What had to be guessed so far, for the caller to pass on.
     """
 
     def __init__(self, source: Any, reading: Reading) -> None:
-        if not hasattr(source, "columns") and (suffix := as_path(source).suffix.lower()) in (".json", ".parquet"):
-            raise ModelError(f"{source}: only CSV and .xlsx are read here; read the {suffix} into a frame")
-        self._frame, self._reading = source, reading
-        self._file = None if hasattr(source, "columns") else read_table(source, _MEANINGS, reading, limits.LOG_BYTES)
-        self.warnings: list[str] = []
-        self._clocks: dict[str, Clock | None] = {}
-        self._headers: dict[str, Any] = {}
-        for key, name in (
-            self._file.headers.items() if self._file else ((plain_key(str(name)), name) for name in source.columns)
-        ):
-            if key in self._headers:
-                raise ModelError(f"the columns {show(self._headers[key])} and {show(name)} mean the same; drop one")
-            self._headers |= {key: name} if key or not self._file else {}
-        self.count = len(self._file.lines if self._file else source)
+        self._frame, self._file, self._reading = source, None, reading
+        if not hasattr(source, "columns"):
+            if (suffix := files.as_path(source).suffix.lower()) == ".json":
+                raise ModelError(f"{source}: only CSV, .xlsx and .parquet are read here; read the .json into a frame")
+            if suffix == ".parquet":
+                self._frame = _read_parquet(source)
+            else:
+                self._file = read_table(source, _MEANINGS, reading, ["arrival"], limits.LOG_BYTES)
+        self.count = len(self._file.lines if self._file else self._frame)
         if not self.count:
             raise ModelError("has no rows")
-        self.columns: dict[str, list[str]] = {}
-        for key, columns in mapped_columns(reading, self._headers).items():
-            if key not in _MEANINGS:
-                raise ModelError(unknown("name", key, dict.fromkeys(_MEANINGS.values())), ["columns"])
-            if len(columns) > 1 + (_MEANINGS[key] == "arrival"):
-                raise ModelError("must be one column; only the arrival may be a date and a time", ["columns", key])
-            self.columns[_MEANINGS[key]] = columns
-        given, taken = set(self.columns), {column for columns in self.columns.values() for column in columns}
-        self.unread = []
-        for column in (column for column in self._headers if column not in taken):
-            if (meaning := _MEANINGS.get(split_unit(column)[0])) is None or meaning in given:
-                self.unread.append(self._headers[column])
-            elif meaning in self.columns:
-                first, second = self._headers[self.columns[meaning][0]], self._headers[column]
-                raise ModelError(f"the columns {show(first)} and {show(second)} mean the same; drop one")
-            else:
-                self.columns[meaning] = [column]
+        self._headers: dict[str, Any] = {}
+        for name in self._file.headers.values() if self._file else self._frame.columns:
+            if (key := plain_key(str(name))) in self._headers:
+                raise ModelError(f"the columns {show(self._headers[key])} and {show(name)} mean the same; drop one")
+            self._headers[key] = name
+        self.columns = self._standard_columns()
+        self.unread = [
+            name for key, name in self._headers.items() if not any(key in its for its in self.columns.values())
+        ]
+        self._has_spans = "service" not in self.columns and {"start", "end"} <= self.columns.keys()
+        self.columns |= {"service": self.columns["end"]} if self._has_spans else {}
+        meant = {looks_like(name): name for name in reversed(self.unread)}
+        self.lookalikes = {column: name for column, name in meant.items() if column and column not in self.columns}
+        self.warnings = [
+            f"The log's column {show(name)} is not read. If it is the {column}, say so: columns={show({column: name})}."
+            for column, name in self.lookalikes.items()
+            if column != "service"  # the callers say what a lack of services means
+        ]
+        self._read: dict[str, dict[str, Stamps]] = {}
+
+    def _standard_columns(self) -> dict[str, list[str]]:
+        given, found = {}, dict[str, list[str]]()
+        for name, keys in mapped_columns(self._reading, self._headers).items():
+            if name not in _MEANINGS:
+                raise ModelError(unknown("name", name, dict.fromkeys(_MEANINGS.values())), ["columns"])
+            if len(keys) > (2 if _MEANINGS[name] in _MOMENTS else 1):
+                raise ModelError("must be one column; only a moment may be a date and a time", ["columns", name])
+            given[_MEANINGS[name]] = keys
+        for key in (key for key in self._headers if not any(key in its for its in given.values())):
+            found.setdefault(_MEANINGS.get(split_unit(str(self._headers[key]))[0], ""), []).append(key)
+        for column, keys in ((column, keys) for column, keys in found.items() if column and column not in given):
+            # Beside "arrival", "arrival_hour" is a part of it.
+            given[column] = [key for key in keys if key.partition("(")[0].strip() in _MEANINGS] or keys
+            if len(given[column]) > 1:
+                first, second, *_ = (show(self._headers[key]) for key in given[column])
+                raise ModelError(f"the columns {first} and {second} mean the same; drop one, or choose with columns")
+        return given
 
     def require(self, column: str) -> None:
         """Refuse a log without this column."""
         if column not in self.columns:
             wanted = ["queue", "switchover"] if column == "switchover" else ["queue", "arrival", "service if known"]
+            names = [*self.unread, *(self._headers[key] for key in self.columns.get("start", ())), "yours"]
             likely = [
-                name
-                for name in self.unread
-                if any(word in str(name).lower() for word in ("time", "date")) == (column == "arrival")
+                name for name in names if bool(re.search("time|date", str(name).lower())) == (column == "arrival")
             ]
-            cure = how_to_map(self._headers, wanted, column, str(next(iter(likely or self.unread), "yours")))
+            cure = how_to_map(self._headers, wanted, column, str(self.lookalikes.get(column, (likely or names)[0])))
             raise ModelError(f"{f'{self._file.path}: ' if self._file else ''}must have a column {column!r}; {cure}")
 
     def blame(self, column: str, problem: str, row: int) -> ModelError:
@@ -105,195 +117,226 @@ class Log:
 
     def cells(self, name: str) -> list[Any] | None:
         """Return what a standard column holds, or else the column of this very name if there is one."""
-        key = self.columns[name][0] if name in self.columns else name
-        if key not in self._headers:
+        if (key := self.columns.get(name, [name])[0]) not in self._headers:
             return None
-        return self._file.columns[key] if self._file else list(self._frame[self._headers[key]])
+        return self._file.columns[key] if self._file else list(self._series(key))
 
     def text(self, column: str, row: int) -> Any:
         """Return a cell as a name. A frame's stays as it is."""
         key = self.columns[column][0]
-        return self._file.text(row, key) if self._file else self._frame[self._headers[key]].iloc[row]
+        return self._file.text(row, key) if self._file else self._series(key).iloc[row]
 
     def value(self, column: str, row: int) -> Any:
         """Return a cell as a number, if it is written as one."""
         return self._file.value(row, self.columns[column][0]) if self._file else self.text(column, row)
 
     def batches(self) -> Array:
-        """Return the number of customers in each row."""
-        if "batch" not in self.columns:
-            return np.ones(self.count)
-        sizes = self._full(self._numbers("batch"), "batch")
-        if (bad := ~((sizes >= 1) & (sizes <= limits.MEAN_BATCH) & (sizes == np.floor(sizes)))).any():
-            problem = f"must be a whole number of customers from 1 to {limits.MEAN_BATCH:,}"
-            raise self.blame("batch", f"{problem}, got {show(sizes[bad.argmax()])}", int(bad.argmax()))
+        """Return the number of customers in each row, which may be 0."""
+        sizes = self._numbers("batch") if "batch" in self.columns else np.ones(self.count)
+        if (bad := ~((sizes >= 0) & (sizes <= limits.MEAN_BATCH) & (sizes == np.floor(sizes)))).any():
+            problem = f"must be a whole number of customers from 0 to {limits.MEAN_BATCH:,}"
+            raise self.blame("batch", f"{problem}, got {show(self.value('batch', row := int(bad.argmax())))}", row)
         return sizes
 
     @cached_property
     def unit(self) -> str | None:
         """The model's unit of time; None if neither the user nor the log names one."""
-        own = {column: self._own_unit(column) for column in ("service", *_TIMES) if column in self.columns}
         if self._reading.unit:
             return self._reading.unit
-        if any(self._clock(column) for column in own):
+        services = ["start", "end"] if self._has_spans else ["service"]
+        columns = [column for column in (*services, "arrival", "switchover", "setup") if column in self.columns]
+        plain = {column: self._own_unit(column) for column in columns if not self._stamps(column)}
+        has_clocks, units = len(plain) < len(columns), list(dict.fromkeys(filter(None, plain.values())))
+        for column in (column for column, unit in plain.items() if has_clocks and not unit):
+            problem = "plain numbers beside timestamps need a unit; set the option unit, or end the header in one"
+            require(~(self._numbers(column) > 0), f"{problem}, as in '{column} (min)'", partial(self.blame, column))
+        if has_clocks:
+            guess = "The log has clock times, so the model's unit of time is taken to be seconds"
+            self.warnings.append(f"{guess}. Give unit to set it.")
+        elif len(units) > 1:
             self.warnings.append(
-                "The log has clock times, so the model's unit of time is taken to be seconds. Give unit to set it."
+                f"The log mixes units of time, so all are converted to {units[0]}. Give unit to set it."
             )
-            return "s"
-        units = list(dict.fromkeys(filter(None, own.values())))
-        if len(units) > 1:
-            self.warnings.append(
-                f"The log mixes units of time, so all are converted to {units[0]}. Give unit to choose one."
-            )
-        return units[0] if units else None
+        return "s" if has_clocks else next(iter(units), None)
 
     def arrivals(self) -> Times:
-        """Return when each row arrived. If those are dates, the clock starts with the earliest."""
-        if not (clock := self._clock("arrival")):
-            return self.durations("arrival")
-        day, seconds = clock
-        first = float(seconds.min())
-        if day is None and np.ptp(seconds) > DAY / 2 and (np.diff(seconds) < -DAY / 2).any():
-            self.warnings.append(
-                "The log's times have no dates, so all are taken to be of one day. Add the dates if not."
-            )
-        start = None if day is None else (day - 1) % 7 * DAY + first
-        return self._converted(np.round(seconds - first, 9), "s", is_clock=True)._replace(start=start)
+        """Return when each row arrived. If those are timestamps, the clock starts with the earliest."""
+        return self.instants("arrival")
+
+    def instants(self, column: str) -> Times:
+        """Return each row's "arrival", or the "start" or "end" of its service, all on one clock in the model's unit.
+
+        An empty start or end is NaN. One that is before its arrival, by more than rounding explains, is refused.
+        """
+        times, blame = self._times(self._elapsed(column), column), partial(self.blame, column)
+        if column != "arrival":
+            is_early = times.values + times.step < self.arrivals().values * (1 - 1e-12)
+            require(~is_early, "is before the arrival; check the row, and the option timezone", blame)
+            return times
+        require(~np.isnan(times.values), "is empty; fill it in", blame)
+        if (stamps := self._stamps(column)) and (wall := next(iter(stamps.values())).wall).dtype.kind == "M":
+            monday = wall.min().floor("D") - pd.Timedelta(days=wall.min().weekday())
+            local = ((wall - monday) / pd.Timedelta(seconds=1)).to_numpy()
+            return times._replace(start=float(local[times.values.argmin()]), local=local)
+        return times
 
     def durations(self, column: str, may_have_gaps: bool = False) -> Times:
-        """Return a column of lengths of time. If it `may_have_gaps`, an empty cell is NaN."""
-        clock = self._clock(column)
-        if clock and clock[0] is not None:
-            raise self.blame(column, "must be a length of time, not a date", 0)
-        values = clock[1] if clock else self._numbers(column, may_have_gaps)
-        values = (
-            np.pad(values, (0, self.count - len(values)), constant_values=np.nan)
-            if may_have_gaps
-            else self._full(values, column)
-        )
-        if (bad := ~((values >= 0) & (values <= limits.LARGEST_NUMBER)) & ~(may_have_gaps & np.isnan(values))).any():
-            try:
-                non_negative(values[bad.argmax()])
-            except ModelError as error:
-                raise self.blame(column, error.problem, int(bad.argmax())) from None
-        return self._converted(values, "s" if clock else self._own_unit(column), is_clock=bool(clock))
+        """Return a column of lengths of time. If it `may_have_gaps`, an empty cell is NaN. A service never may."""
+        blame = partial(self.blame, column)
+        if column == "service" and self._has_spans:
+            require(~np.isnan(self.instants("start").values), _UNSERVED, partial(self.blame, "start"))
+            spans = self._times(self._elapsed("end") - self._elapsed("start"), "end")
+            require(~(spans.values < 0), "is before the start; check the row, and the option timezone", blame)
+            times = spans._replace(values=spans.values / np.maximum(self.batches(), 1))
+        else:
+            stamps = self._stamps(column)
+            times = self._times(stamps[ANY_ORDER].true if stamps else self._plain(column), column)
+            require(~(times.values < 0), "must not be negative", blame)
+        if column == "service" or not may_have_gaps:
+            require(~np.isnan(times.values), _UNSERVED if column == "service" else "is empty; fill it in", blame)
+        return times
 
-    def _converted(self, values: Array, unit: str | None, is_clock: bool) -> Times:
-        known = values[~np.isnan(values)]
-        steps = [DAY, 3600, 60] * is_clock + [1, 0.1, 0.01, 0.001]
+    def _times(self, series: Any, column: str) -> Times:
+        """Take pandas' lengths of time, or numbers in the model's unit, and find what they are rounded to."""
+        steps, own_unit = [1, 0.1, 0.01, 0.001], "s"
+        if series.dtype.kind == "m":
+            steps, series = [DAY, 3600, 60, *steps], series / np.timedelta64(NANOSECONDS[self.unit or "s"], "ns")
+        else:
+            own_unit = self._own_unit(column) or ""
+        known = series.dropna().to_numpy()
+        steps = [float(step * self._ratio(own_unit)) for step in steps]
         step = next((step for step in steps if np.abs(known / step - np.rint(known / step)).max(initial=0) < 1e-4), 0)
-        if not unit or not self.unit or unit == self.unit:
-            return Times(values, step)
-        return Times(values * SECONDS[unit] / SECONDS[self.unit], step * SECONDS[unit] / SECONDS[self.unit])
+        return Times(series.to_numpy(copy=True), step)
+
+    def _ratio(self, unit: str | None) -> Fraction:
+        return Fraction(NANOSECONDS[unit], NANOSECONDS[self.unit]) if unit and self.unit else Fraction(1)
 
     def _own_unit(self, column: str) -> str | None:
-        """A column may also be named after its unit, as "minutes" is."""
-        name, text = split_unit(key := self.columns[column][0])
-        if text and not time_unit(text) and "slot" not in text and not self._clock(column):
-            problem = f"the column {show(self._headers[key])} has the unknown unit {show(text)}"
+        text = split_unit(str(header := self._headers[self.columns[column][0]]))[1]
+        if text and not time_unit(text) and "slot" not in text:
+            problem = f"the column {show(header)} has the unknown unit {show(text)}"
             raise ModelError(f"{problem}; write one such as min, or leave it out")
-        return time_unit(text) or (time_unit(name) if len(name) > 2 else None)
+        return time_unit(text) or (self._own_unit("arrival") if column in ("start", "end") else None)
 
-    def _clock(self, column: str) -> Clock | None:
-        """Return a column of dates or clock times, or None if it holds plain numbers."""
-        if column not in self._clocks:
-            self._clocks[column] = self._read_clock(column)
-        return self._clocks[column]
+    def _elapsed(self, column: str) -> Any:
+        """Return a column of moments as the time since time 0. Every order of day and month must give the same."""
+        if not (readings := self._stamps(column)):
+            return self._plain(column)
+        origins = {order: stamps.true.min() for order, stamps in self._stamps("arrival").items()}
+        (order, first), *others = (
+            (order, stamps.true - origins.get(order, origins.get(ANY_ORDER))) for order, stamps in readings.items()
+        )
+        for rival, other in others:
+            if (differs := (first != other) & first.notna()).any():
+                problem = f"{show(self._texts(self.columns[column][0])[row := int(differs.argmax())])} is ambiguous"
+                cure = f"set the option dates to {order!r} or {rival!r}"
+                raise self.blame(column, f"{problem}, as no row tells the order of day and month; {cure}", row)
+        return first
 
-    def _read_clock(self, column: str) -> Clock | None:
+    def _stamps(self, column: str) -> dict[str, Stamps]:
+        """Return a column's dates or clock times, by the order of day and month; nothing if it holds plain numbers."""
+        if column not in self._read:
+            readings = self._as_written(column)
+            self._read[column] = self._placed(column, readings) if column in _MOMENTS else readings
+        return self._read[column]
+
+    def _as_written(self, column: str) -> dict[str, Stamps]:
         keys, blame = self.columns[column], partial(self.blame, column)
-        if not self._file and len(keys) == 1 and (series := self._frame[self._headers[keys[0]]]).dtype.kind in "mMfiu":
-            if series.dtype.kind in "mM":
-                return _from_pandas(series, blame, column == "arrival")
-        elif any(map(_is_clock_time, map(self._texts, keys))):
-            cells = self._texts(keys[0])
-            if len(keys) == 2:  # a spreadsheet's date has a midnight of its own
-                pairs = zip(cells, self._texts(keys[1]), strict=True)
-                cells = [f"{date.removesuffix(' 00:00:00')} {time}".strip() for date, time in pairs]
-            if column == "arrival":
-                return read_stamps(cells, self._reading.dates, blame)
-            day, seconds = read_stamps([cell or "0:00" for cell in cells], None, blame)
-            return day, np.where(list(map(bool, cells)), seconds, np.nan)
-        return self._numbers_as_dates() if column == "arrival" and self._reading.dates != NUMBERS else None
+        header = str(self._headers[keys[-1]])
+        kind = "O" if self._file or len(keys) == 2 else self._series(keys[0]).dtype.kind
+        if kind in "mM":
+            require(kind == "m" or column in _MOMENTS, "must be a length of time, not a date", blame)
+            return {ANY_ORDER: Stamps.of(self._series(keys[0]))}
+        cells = [] if kind in "fiu" else self._texts(keys[0])
+        if len(keys) == 2:
+            return read_stamps(joined(cells, self._texts(keys[1]), header, blame), header, self._reading, blame)
+        if any(cells) and not is_number(next(filter(None, cells))):
+            if column in _MOMENTS:
+                return read_stamps(cells, header, self._reading, blame)
+            return {ANY_ORDER: Stamps.of(read_lengths(cells, header, blame))}
+        if column == "arrival" or (column in _MOMENTS and self._stamps("arrival")):
+            values, texts = self._numbers(column), partial(self._texts, keys[0])
+            return read_numbers(values, texts, self._own_unit(column), self._reading, blame)
+        return {}
+
+    def _placed(self, column: str, readings: dict[str, Stamps]) -> dict[str, Stamps]:
+        blame, zone = partial(self.blame, column), self._reading.timezone
+        if column != "arrival":
+            before = self._stamps("start" if column == "end" and "start" in self.columns else "arrival")
+            placed = {
+                order or other: clocks.placed(stamps, earlier, zone, blame)
+                for (order, stamps), (other, earlier) in itertools.product(readings.items(), before.items())
+                if order == other or ANY_ORDER in (order, other)
+            }
+            require(bool(placed) or not (readings or before), clocks.UNLIKE, blame)
+            return placed
+        for stamps in readings.values():
+            require(stamps.wall.notna(), "is empty; fill it in", blame)
+            if stamps.wall.dtype.kind == "m" and (
+                self._file or self._series(self.columns[column][0]).dtype.kind != "m"
+            ):
+                clocks.require_one_day(
+                    stamps.wall, pd.Series(self.cells("queue") or [0] * self.count).astype(str), blame
+                )
+                for name in (name for name in self.unread if re.search(r"date|(\b|_)day", str(name).lower())):
+                    problem = f"has no date; if {show(name)} holds it, give both columns as the arrival"
+                    require(len(set(self._texts(plain_key(str(name))))) == 1, problem, blame)
+        return {order: clocks.placed(stamps, None, zone, blame) for order, stamps in readings.items()}
+
+    def _plain(self, column: str) -> Any:
+        """Return a column of numbers in the model's unit."""
+        values, ratio = self._numbers(column), self._ratio(self._own_unit(column))
+        for row in np.flatnonzero((values < 0) | (values > limits.LARGEST_NUMBER)):
+            try:
+                non_negative(values[row])
+            except ModelError as error:
+                raise self.blame(column, error.problem, int(row)) from None
+        return pd.Series(values * ratio.numerator / ratio.denominator)
+
+    def _numbers(self, column: str) -> Array:
+        key = self.columns[column][0]
+        if self._file:
+            return self._file.numbers(key)
+        if (series := self._series(key)).dtype.kind in "fiu":
+            return np.asarray(series.to_numpy(np.float64, na_value=np.nan))
+        filled = series.astype(object).where(series.notna(), 0)
+        return np.where(series.notna(), checked(numbers, filled, self._headers[key]), np.nan)
 
     def _texts(self, key: str) -> list[str]:
         if self._file:
             return self._file.columns[key]
-        series = self._frame[self._headers[key]]
-        return ["" if is_missing else str(cell).strip() for cell, is_missing in zip(series, series.isna(), strict=True)]
+        pairs = zip(self._series(key), self._series(key).isna(), strict=True)
+        return [
+            "" if is_missing else str(cell).strip().removesuffix(".0") if isinstance(cell, float) else str(cell).strip()
+            for cell, is_missing in pairs
+        ]
 
-    def _numbers_as_dates(self) -> Clock | None:
-        """Unix times are known by their size. A spreadsheet's days could well be plain times, so they need a hint."""
-        values = self._full(self._numbers("arrival"), "arrival")
-        low, high = values.min(initial=np.inf), values.max(initial=-np.inf)
-        is_serial = (
-            _SERIAL[0] <= low <= high < min(_SERIAL[1], low + 2000) and not split_unit(self.columns["arrival"][0])[1]
-        )
-        if self._reading.dates == SPREADSHEET or (is_serial and self._reading.unit):
-            if self._reading.dates != SPREADSHEET:
-                self.warnings.append(
-                    f"The log's arrivals are taken for a spreadsheet's dates. If not, set dates to {NUMBERS!r}."
-                )
-            return _SPREADSHEET_DAY + int(low), np.round((values - int(low)) * DAY, 3)
-        if is_serial:
-            self.warnings.append(
-                f"The log's arrivals may be a spreadsheet's dates. Set dates to {SPREADSHEET!r} or {NUMBERS!r}."
-            )
-        own_unit = time_unit(split_unit(self.columns["arrival"][0])[1])
-        for unit, scale in {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}.items():
-            if own_unit in (None, unit) and _EPOCH[0] * scale <= low <= high < _EPOCH[1] * scale:
-                if not own_unit and self._reading.unit in {"ms", "us", "ns"} - {unit}:
-                    guess = f"The log's arrivals are taken for Unix times in {unit}"
-                    self.warnings.append(f"{guess}. If they are plain times, set dates to {NUMBERS!r}.")
-                day = int(low / scale // DAY)
-                return _UNIX_DAY + day, np.round((values - day * DAY * scale) / scale, 6)
-        return None
-
-    def _numbers(self, column: str, may_have_gaps: bool = False) -> Array:
-        key = self.columns[column][0]
-        if self._file:
-            return self._file.numbers(key, may_have_gaps)
-        values: Array = checked(numbers, self._frame[self._headers[key]], self._headers[key])
-        return values
-
-    def _full(self, values: Array, column: str) -> Array:
-        if len(values) < self.count:
-            raise self.blame(column, "is empty; fill it in", len(values))
-        return values
+    def _series(self, key: str) -> Any:
+        return self._frame[self._headers[key]]
 
 
-def _is_clock_time(cells: list[str]) -> bool:
-    """Go by the first cell that is filled. Dates and times have a colon, a slash, or two other marks or words."""
-    cell = next(filter(None, cells), "")
-    return bool(
-        re.search(
-            r"\d[:/]\d|\d-\w+-\d|\b\d\d?\.\s?\d\d?\.\s?\d{2}|\d.*[A-Za-z]{3}.*\d{4}|[A-Za-z]{3}.*\d.*\d{4}", cell[:60]
-        )
-    )
+def _read_parquet(path: Any) -> Any:
+    require_extra("pyarrow", "parquet")
+    from pyarrow import ArrowException, parquet
 
-
-def _from_pandas(series: Any, blame: Blame, must_be_full: bool) -> Clock:
-    if must_be_full and (is_missing := series.isna().to_numpy()).any():
-        raise blame("is empty; fill it in", int(is_missing.argmax()))
-    if series.dtype.kind == "m":
-        return None, series.dt.total_seconds().to_numpy(np.float64)
-    midnight = series.min().normalize()
-    return midnight.toordinal(), (series - midnight).to_numpy() / np.timedelta64(1, "s")
+    content = io.BytesIO(files.read_bytes(files.as_path(path), limits.LOG_BYTES))
+    try:
+        if (file := parquet.ParquetFile(content)).metadata.num_rows * file.metadata.num_columns > limits.LOG_CELLS:
+            raise ModelError(f"{path}: has over {limits.LOG_CELLS:,} cells; leave out some rows or columns")
+        frame = file.read().to_pandas(ignore_metadata=True, integer_object_nulls=True)  # so an index is a column
+    except (ArrowException, OSError) as error:
+        raise ModelError(f"{path}: is damaged, or is not a Parquet file: {error}") from None
+    return frame.drop(columns="__index_level_0__", errors="ignore")
 
 
 def numbers(value: Any) -> Array:
     """Read a list or an array of times."""
-    if (
-        isinstance(value, str | bytes | Mapping | set)
-        or not hasattr(value, "__len__")
-        or getattr(value, "ndim", 1) != 1
-    ):
+    is_list = hasattr(value, "__len__") and not isinstance(value, str | bytes | Mapping | set)
+    if not is_list or getattr(value, "ndim", 1) != 1:
         raise ModelError(f"must be a list of times, got {show(value)}")
-    kind = getattr(getattr(value, "dtype", None), "kind", "O")
-    if kind in "mM":
-        raise ModelError(
-            "must be numbers, not dates or durations; give those in a frame, with the columns queue and arrival"
-        )
+    if (kind := getattr(getattr(value, "dtype", None), "kind", "O")) in "mM":
+        cure = "give those in a frame, with the columns queue and arrival"
+        raise ModelError(f"must be numbers, not dates or durations; {cure}")
     if kind in "fiu" and not np.ma.is_masked(value):
         return np.array(value, np.float64)
     return np.array([checked(finite, item, index) for index, item in enumerate(value)], np.float64)

@@ -4,14 +4,15 @@ import csv
 import io
 import json
 import re
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pollsim.checks import limits, show, unknown
+from pollsim.checks import show, unknown
 from pollsim.errors import ModelError, format_place, warn_caller
-from pollsim.io import decoding, files, sheet_writing, syntax, units, workbooks
+from pollsim.io import files, sheet_writing, syntax, units, workbooks
 from pollsim.io.columns import how_to_map, mapped_columns
 from pollsim.io.csv_tables import CsvTable, as_text_cell, read_table, survives
 from pollsim.io.reading import Reading
@@ -32,7 +33,8 @@ def is_table(path: str | PathLike[str], exists: bool = True) -> bool:
     """Tell by its name whether a file is a queue table. A .txt file that `exists` may also hold TOML or JSON."""
     file = files.as_path(path)
     if file.suffix.lower() == ".txt" and exists:
-        return not _NOT_A_TABLE.search(decoding.decode(files.read_bytes(file, limits.FILE_BYTES))[0][:100_000])
+        with warnings.catch_warnings(action="ignore"):  # reading it again will tell of a guess
+            return not _NOT_A_TABLE.search(files.read_text(file)[:100_000])
     return file.suffix.lower() in (*_SEPARATORS, *workbooks.SUFFIXES)
 
 
@@ -59,8 +61,8 @@ def read(
         raise ModelError(f"{path}: {error}") from None
 
 
-def write(path: str | PathLike[str], data: dict[str, Any], keys: Sequence[str]) -> None:
-    """Write a model's dictionary as a table, unless that would lose something."""
+def write(path: str | PathLike[str], data: dict[str, Any], keys: Sequence[str], comments: list[str]) -> None:
+    """Write a model's dictionary as a table below some lines of comment, unless that would lose something."""
     files.require_no_code(data)
     first, *others = data["queues"]
     rows = [dict(_cells(row, "")) for row in (first | {key: data[key] for key in data if key != "queues"}, *others)]
@@ -68,22 +70,21 @@ def write(path: str | PathLike[str], data: dict[str, Any], keys: Sequence[str]) 
     columns = sorted(
         {column for row in rows for column in row}, key=lambda name: (order.index(name.split(".")[0]), name)
     )
-    file = files.as_path(path)
+    file, top = files.as_path(path), [*([f"# {line}"] for line in comments), columns]
     if file.suffix.lower() in workbooks.SUFFIXES:
         cells = ([_in_sheet(row.get(column), column) for column in columns] for row in rows)
         title = sheet_in(file, keys) or _new_title(file)
 
         def write_draft(draft: Path) -> None:
-            sheet_writing.write_sheet(file, draft, title, columns, cells, len(rows))
+            sheet_writing.write_sheet(file, draft, title, top, cells, len(rows))
             if len(sheet_writing.titles_in(draft)) > 1 and sheet_in(draft, keys) != title:
                 raise ModelError(f"{file}: another of its sheets would be read as the model; choose another name")
 
         files.write_or_refuse(file, write_draft)
         return
     stream = io.StringIO()
-    writer = csv.DictWriter(stream, columns, delimiter=_SEPARATORS[file.suffix.lower()])
-    writer.writeheader()
-    writer.writerows(rows)
+    writer = csv.writer(stream, delimiter=_SEPARATORS[file.suffix.lower()])
+    writer.writerows([*top, *([row.get(column) for column in columns] for row in rows)])
     files.write_text(path, "\ufeff" + stream.getvalue())  # without the mark, Excel assumes a code page
 
 
@@ -104,7 +105,8 @@ def _new_title(file: Path) -> str:
 
 
 def _read_table(path: str | PathLike[str], keys: Sequence[str], reading: Reading) -> CsvTable:
-    return read_table(path, [*keys, *_SHORT, *(f"{key}_{part}" for key in keys for part in ("mean", "type"))], reading)
+    names = [*keys, *_SHORT, *(f"{key}_{part}" for key in keys for part in ("mean", "type"))]
+    return read_table(path, names, reading, ["service", "policy"])
 
 
 def _in_sheet(cell: str | None, column: str) -> Any:
@@ -122,7 +124,7 @@ def _paths(table: CsvTable, keys: Sequence[str], reading: Reading) -> dict[str, 
     meant = {column: key for key, columns in mapped_columns(reading, table.headers).items() for column in columns}
     unread = []
     for column in table.columns:
-        name = meant.get(column) or units.split_unit(column)[0]
+        name = meant.get(column) or units.split_unit(table.headers[column])[0]
         if name in _REMARKS or name.startswith("#"):
             continue
         first, *rest = name.split(".")
@@ -155,7 +157,7 @@ def _in_one_unit(
     given: dict[tuple[str, ...], str] = {}
     for column, steps in paths.items():
         try:
-            unit = units.unit_of(steps, units.split_unit(column)[1])
+            unit = units.unit_of(steps, units.split_unit(table.headers[column])[1])
         except ModelError as error:
             raise ModelError(f"{table.path}: the column {show(table.headers[column])} {error}") from None
         given |= {tuple(steps): unit} if unit else {}
@@ -197,7 +199,11 @@ def _read_row(table: CsvTable, row: int, paths: dict[str, list[str]]) -> dict[st
 
 def _read_cell(table: CsvTable, row: int, column: str) -> Any:
     value = table.value(row, column)
-    if isinstance(value, float) and units.split_unit(column)[1] == "%" and "%" not in table.columns[column][row]:
+    if (
+        isinstance(value, float)
+        and units.split_unit(table.headers[column])[1] == "%"
+        and "%" not in table.columns[column][row]
+    ):
         return float(f"{value / 100:.15g}")
     if not isinstance(value, str) or value[0] not in "[{":
         return value

@@ -6,7 +6,7 @@ import math
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -55,12 +55,12 @@ def kept_sheets(file: Path, replaced: str | None = None) -> Any:
             return book
 
 
-def write_sheet(file: Path, draft: Path, title: str, header: Sequence[str], rows: Iterable[Any], count: int) -> None:
-    """Write the workbook `file` to `draft`, with `count` rows below a header on the sheet `title`."""
+def write_sheet(file: Path, draft: Path, title: str, top: list[list[str]], rows: Iterable[Any], count: int) -> None:
+    """Write the workbook `file` to `draft`, with `count` rows on the sheet `title`, below those at its `top`."""
     require_extra("openpyxl", "excel")
     import openpyxl
 
-    if count >= _MOST_ROWS or len(header) > _MOST_COLUMNS:
+    if count + len(top) > _MOST_ROWS or len(top[-1]) > _MOST_COLUMNS:
         raise ModelError(f"a sheet holds {_MOST_ROWS - 1:,} rows of {_MOST_COLUMNS:,} columns at most; write .csv")
     book = kept_sheets(file, title) or openpyxl.Workbook(write_only=True)
     place = book.sheetnames.index(title) if title in book else len(book.sheetnames)
@@ -70,9 +70,9 @@ def write_sheet(file: Path, draft: Path, title: str, header: Sequence[str], rows
         _keep_digits(cell)
     book.calculation = openpyxl.workbook.properties.CalcProperties()  # formulas are worked out again on opening
     sheet = book.create_sheet(title, place)
-    sheet.freeze_panes = "A2"
+    sheet.freeze_panes = "A2" if len(top) == 1 else None
     try:
-        for row in itertools.chain([header], rows):
+        for row in itertools.chain(top, rows):
             sheet.append([_cell(sheet, value) for value in row])
     finally:
         book.save(draft)  # also to close what it has opened

@@ -1,130 +1,223 @@
-"""Dates and times of day, as logs have them. A log has few distinct dates, so each of those is read only once."""
+"""Dates, times of day and lengths of time, read by pandas to the nanosecond. A column's dates have one format."""
 
-import datetime
 import re
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from decimal import Decimal
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from pollsim.arrays import Array, Mask
 from pollsim.checks import show
 from pollsim.errors import ModelError
-from pollsim.io.csv_tables import without_garbage_collection
-from pollsim.io.reading import DAY_FIRST, MONTH_FIRST
+from pollsim.io.reading import DAY_FIRST, MONTH_FIRST, NUMBERS, SPREADSHEET, UNIX, YEAR_FIRST, Reading
+from pollsim.io.units import NANOSECONDS, split_unit, time_unit
 
 DAY = 86400
-# Makes the error about the value in some row.
-Blame = Callable[[str, int], ModelError]
-# The first day's number, which is None for times without dates, and the seconds from its midnight.
-Clock = tuple[int | None, Array]
-
+Blame = Callable[[str, int], ModelError]  # makes the error about the value in some row
+ANY_ORDER = ""  # of the day, the month and the year
+_HOUR, _NO_TIME = pd.Timedelta(hours=1), pd.Timedelta(0)
+_EXAMPLE = "must be a number, or a time such as 2026-03-01 08:00:12"
+_WITH_WORDS = ["%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y"]
+_FORMATS = {
+    ANY_ORDER: ["%Y %m %d", "%Y%m%d", *_WITH_WORDS, *(each.replace("%b", "%B") for each in _WITH_WORDS)],
+    DAY_FIRST: ["%d %m %Y", "%d %m %y"],
+    MONTH_FIRST: ["%m %d %Y", "%m %d %y"],
+    YEAR_FIRST: ["%y %m %d"],
+}
+_FILLERS = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th|t ?$)|(?<=sep)t\b|\b(at|of)\b")
+_ZONES = ["WET", "CET", "EET", "Europe/London", "EST5EDT", "CST6CDT", "MST7MDT", "PST8PDT"]  # whose names are known
+_UNIX = 1e18, 4.2e18  # nanoseconds, from the year 2001 to 2103
+_SERIAL = 36_526, 55_000  # a spreadsheet's days, from the year 2000 to 2050
+_DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?")  # a date, and perhaps a time
+_ISO = re.compile(r"(?:(?:\d{4}-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?)?\n)*+", re.ASCII)
+_WITHOUT_COLONS = re.compile(r"(\d{8}[ T_]?|\d+[-/.]\d+[-/.]\d+,?[ T])(\d\d?)[.h]?(\d\d)(?:\.?(\d\d))?(?![\d:])")
 _STAMP = re.compile(
-    r"(?:(?P<date>[^:]*?[^\s:,T])(?:T|,?\s+(?:at\s+)?))?(\d{1,6}):([0-5]\d)(?::([0-6]\d(?:[.,]\d+)?))?"
-    r"\s*(?:([ap])\.?m\.?)?\s*(Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?)?",
-    re.IGNORECASE,
+    r"(?P<date>.{0,40}?)(?<!\d)(?P<clock>\d++:\d\d(?::\d\d)?+(?:[.,]\d+)?+)\s?(?:(?P<half>[AaPp])\.?[Mm]\.?)?\s?"
+    r"(?P<zone>(?:UTC|GMT)?[+-](?:1[0-4]|0?\d)(?::?(?:00|30|45))?|(?i:z|utc|gmt)|[A-Z]{2,4}[TZ])?(?P<year> \d{4})?"
 )
-_NUMERIC_DATE = re.compile(r"(\d{1,4})[-/.]\s?(\d\d?)[-/.]\s?(\d{1,4})\.?|(\d{4})(\d\d)(\d\d)")
-_PLAIN_ISO = re.compile(r"(?:[12]\d{3}-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?\n)*+", re.ASCII)
-_EXAMPLE = "a number, or a time such as 2026-03-01 08:00:12"
+_TWO_PARTS = re.compile(r"\d{1,6}:[0-5]\d([.,]\d+)?")
+_THREE_PARTS = re.compile(r"(\d{1,6} days?,? )?(\d{1,6}:[0-5]\d|0:\d{1,6}):([0-5]\d|60)([.,]\d+)?", re.ASCII)
+_AMOUNTS = re.compile(r"(\d{1,9}(\.\d+)? ?(ns|us|ms|s|min|h|days|W) ?)+", re.ASCII)
 
 
-def read_stamps(cells: Sequence[str], order: str | None, blame: Blame) -> Clock:
-    """Read dates with or without a time of day, or times alone.
+class Stamps(NamedTuple):
+    """A column of moments. Without dates they are lengths of time, and an empty cell is NaT."""
 
-    Times with a zone are taken in the zone of the first. `order` says whether the day or the month comes first.
-    """
-    if _PLAIN_ISO.fullmatch("\n".join([*cells, ""])):  # the usual column, which NumPy reads ten times as fast
-        with suppress(ValueError):
-            stamps = np.array(cells, "datetime64[us]")
-            midnight = stamps.min().astype("datetime64[D]")
-            return midnight.item().toordinal(), (stamps - midnight) / np.timedelta64(1, "s")
-    with without_garbage_collection():
-        parts = [
-            each.groups("") if (each := _STAMP.fullmatch(cell)) else (cell, "0", "0", "", "", "") for cell in cells
-        ]
-        dates, hours, minutes, seconds, halves, zones = zip(*parts, strict=True)
-    times = np.array(hours, np.float64)
-    if any(halves):
-        half = np.char.lower(np.array(halves))
-        _require(
-            ((half == "") | ((times >= 1) & (times <= 12))), "has an hour that does not go with AM or PM", cells, blame
+    wall: Any  # what the local clock showed
+    true: Any  # the same in UTC if the zone is known, and else `wall`
+
+    @classmethod
+    def of(cls, times: Any) -> "Stamps":
+        """Take a series of pandas' own timestamps or lengths of time."""
+        times = pd.Series((pd.DatetimeIndex if times.dtype.kind == "M" else pd.TimedeltaIndex)(times))
+        if not isinstance(times.dtype, pd.DatetimeTZDtype):
+            return cls(times, times)
+        return cls(times.dt.tz_localize(None), times.dt.tz_convert("UTC"))
+
+
+def require(holds: Any, problem: str, blame: Blame, cells: Sequence[str] = ()) -> None:
+    """Refuse the first row for which something does not hold."""
+    if not np.all(holds):
+        row = int(np.argmin(holds))
+        raise blame(f"{problem}, got {show(cells[row])}" if cells else problem, row)
+
+
+def read_lengths(cells: list[str], header: str, blame: Blame, two_parts: str = "") -> Any:
+    """Read lengths of time, such as 0:02:30 or "1 days 06:00:00". The header says what 2:30 is, or `two_parts`."""
+    codes, distinct = pd.factorize(np.array(cells, object))
+    pairs = [cell for cell in distinct if _TWO_PARTS.fullmatch(cell)]
+    if re.search(r"\bh+:m+\b(?!:)|[\W_](h|hrs?|hours?)\W*$", header, re.IGNORECASE):
+        two_parts = "{}:00"
+    elif re.search(r"(?<![:a-z])m(m|in)?:s", header, re.IGNORECASE):
+        two_parts = "0:{}"
+        if len(altered := [cell for cell in distinct if re.search(r":\d\d:00$", cell)]) > len(distinct) / 2:
+            problem = (
+                f"{show(altered[0])} is in hours and minutes, against the header; a spreadsheet may have altered it"
+            )
+            raise blame(f"{problem}. Write it as 0:00:40, or change the header", cells.index(altered[0]))
+    elif any(cell[-3] != ":" for cell in pairs):  # only seconds have decimals
+        two_parts = "0:{}"
+    elif pairs and (not two_parts or max(int(cell[:-3]) for cell in pairs) > 24):
+        problem = f"{show(pairs[0])} may be hours and minutes, or minutes and seconds"
+        raise blame(f"{problem}; end the column's name in (h:mm) or (mm:ss)", cells.index(pairs[0]))
+    lengths = pd.to_timedelta([_spelled(cell, two_parts) for cell in distinct], errors="coerce")
+    is_read = (lengths < pd.Timedelta(days=36_500)) | (distinct == "")
+    require(is_read[codes], "must be a number, or a time such as 0:02:30, like the rest of its column", blame, cells)
+    return pd.Series(lengths.as_unit("ns")[codes])
+
+
+def _spelled(cell: str, two_parts: str) -> str:
+    """Return a length as pandas writes it, or nothing. By itself, pandas would take "1,5 h" for 15 hours."""
+    if _THREE_PARTS.fullmatch(cell := two_parts.format(cell) if _TWO_PARTS.fullmatch(cell) else cell):
+        return cell.replace(", ", " ").replace(",", ".")
+    names = {"d": "days", "week": "W", "m": "min"}
+    cell = re.sub(r"^p(\d+d)?(t|$)", r"\1", cell.lower())  # ISO's PT1H30M
+    cell = re.sub(r"[^\W\d]+", lambda word: names.get(unit := time_unit(word[0]) or word[0], unit), cell)
+    return cell if _AMOUNTS.fullmatch(cell) else ""
+
+
+def read_stamps(cells: list[str], header: str, reading: Reading, blame: Blame) -> dict[str, Stamps]:
+    """Return a column's moments, for each order of day and month that reads all its dates."""
+    if _ISO.fullmatch(text := "\n".join([*cells, ""])):  # the usual column, which needs no splitting
+        times = pd.to_datetime(pd.Series(cells, dtype=object), format="ISO8601", errors="coerce")
+        if times.count() == len(cells) - cells.count(""):
+            return {ANY_ORDER: Stamps.of(times)}
+    if " day" in text or _spelled(next(filter(None, cells)).replace(":", "?"), ""):  # lengths with their units
+        return {ANY_ORDER: Stamps.of(read_lengths(cells, header, blame))}
+    dates, clocks, halves, zones = np.array(list(map(_parts, cells)), object).T
+    is_empty, has_dates = np.array(cells, object) == "", dates.any()
+    times = read_lengths(list(clocks), "(h:mm)" if has_dates or halves.any() else header, blame, "{}:00")
+    if halves.any():
+        is_fitting = (halves == "") | times.between(_HOUR, 13 * _HOUR, inclusive="left")
+        require(is_fitting, "has an hour that does not go with AM or PM", blame, cells)
+        times = times.where(halves == "", times % (12 * _HOUR)) + np.where(halves == "p", 12, 0) * _HOUR
+    if zones.any():
+        require(is_empty | (zones != ""), "has no time zone, though other rows do", blame, cells)
+    if not has_dates:
+        require(
+            is_empty | (zones == zones[is_empty.argmin()]), "has another zone than above, but no date", blame, cells
         )
-        times = np.where(half == "", times, times % 12 + 12 * (half == "p"))
-    times = 3600 * times + 60 * np.array(minutes, np.float64)
-    times += np.array([text.replace(",", ".") or "0" for text in seconds], np.float64)
-    _require(np.array(list(map(bool, cells))), "is empty; fill it in", None, blame)
-    if not any(dates):
-        return None, times
-    _require(times <= DAY, f"must be {_EXAMPLE}", cells, blame)
-    if any(zones):
-        _require(np.array(list(map(bool, zones))), "has no time zone, though other rows do", cells, blame)
-        offsets = {zone: _offset(zone) for zone in set(zones)}
-        times -= np.array([offsets[zone] for zone in zones]) - offsets[zones[0]]
-    numbers = _day_numbers(dates, order, cells, blame)
-    days = np.array([numbers[date] for date in dates])
-    return int(days.min()), np.round((days - days.min()) * DAY + times, 9)
+        return {ANY_ORDER: Stamps.of(times)}
+    require(~(times > 24 * _HOUR), _EXAMPLE, blame, cells)
+    walls = {order: days + times.fillna(_NO_TIME) for order, days in _days(dates, reading.dates, cells, blame).items()}
+    if not zones.any():
+        return {order: Stamps.of(wall) for order, wall in walls.items()}
+    offsets = _offsets(zones, next(iter(walls.values())).max().year, reading.timezone, blame)
+    return {order: Stamps(wall, (wall - offsets).dt.tz_localize("UTC")) for order, wall in walls.items()}
 
 
-def _require(holds: Mask, problem: str, cells: Sequence[str] | None, blame: Blame) -> None:
-    if not holds.all():
-        row = int(holds.argmin())
-        raise blame(problem if cells is None else f"{problem}, got {show(cells[row])}", row)
+def joined(dates: list[str], clocks: list[str], header: str, blame: Blame) -> list[str]:
+    """Put a column of dates and one of times of day together. A spreadsheet's date has a midnight of its own."""
+    if "".join(clocks).isdecimal():  # such as 0905, or 905 once it has been a number
+        width, problem = max(map(len, clocks)), f"{show(header)} must hold times of day, such as 9:05 or 0905"
+        require(3 <= width <= 6 and not time_unit(split_unit(header)[1]), problem, blame)
+        clocks = [clock and ":".join(re.findall("..", clock.zfill(width + width % 2))) for clock in clocks]
+    days = {date: re.sub(r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$", "", date) for date in set(dates)}
+    return [clock and f"{days[date] or '?'} {clock}" for date, clock in zip(dates, clocks, strict=True)]
 
 
-def _offset(zone: str) -> int:
-    found = re.search(r"([+-])(\d\d??):?(\d\d)?$", zone)
-    return int(f"{found[1]}1") * (3600 * int(found[2]) + 60 * int(found[3] or 0)) if found else 0
+def read_numbers(
+    values: Any, texts: Callable[[], list[str]], unit: str | None, reading: Reading, blame: Blame
+) -> dict[str, Stamps]:
+    """Return the moments that numbers in some `unit` stand for; nothing if they are plain times."""
+    if reading.dates == NUMBERS or np.isnan(values).all():
+        return {}
+    low, high, is_unix = np.nanmin(values), np.nanmax(values), reading.dates == UNIX
+    if reading.dates == SPREADSHEET:
+        times = pd.to_timedelta(np.round(values.clip(-1e4, 1e5) * DAY * 1000), "ms") + pd.Timestamp("1899-12-30")
+        return {ANY_ORDER: Stamps.of(times)}
+    doubt = "may be a plain time or a date; set the option dates to 'numbers' or {!r}"
+    if not unit and not is_unix:
+        require(not _SERIAL[0] <= low <= high < min(_SERIAL[1], low + 2000), doubt.format(SPREADSHEET), blame)
+        if low > 1e7 and all(map(_DIGITS.fullmatch, filter(None, cells := texts()))):
+            return read_stamps(cells, "", reading, blame)
+    for each in [unit] if unit else ["s", "ms", "us", "ns"]:
+        if (
+            (scale := NANOSECONDS[each]) <= 1e9
+            and (is_unix or low * scale >= _UNIX[0])
+            and -_UNIX[1] < low * scale <= high * scale < _UNIX[1]
+        ):
+            require(bool(unit) or is_unix or reading.unit not in {"ms", "us", "ns"} - {each}, doubt.format(UNIX), blame)
+            # A float has too few digits for nanoseconds.
+            exact = (
+                text if text.replace(".", "").isdecimal() and "." not in text[:9] else str(value)
+                for text, value in zip(texts(), values, strict=True)
+            )
+            counts = [None if text == "nan" else int(Decimal(text) * scale) for text in exact]
+            return {ANY_ORDER: Stamps.of(pd.DatetimeIndex(np.array(counts, "datetime64[ns]"), tz="UTC"))}
+    return {}
 
 
-def _day_numbers(dates: Sequence[str], order: str | None, cells: Sequence[str], blame: Blame) -> dict[str, int]:
-    """Read all dates in one order. If both orders read them all, they must give the same days between the dates."""
-    distinct, readings, failures = list(dict.fromkeys(dates)), [], []
-    for is_day_first in [order == DAY_FIRST] if order in (DAY_FIRST, MONTH_FIRST) else [True, False]:
-        days = []
-        for date in distinct:
-            if (day := _day_number(date, is_day_first)) is None:
-                failures.append(dates.index(date))
-                break
-            days.append(day)
-        else:
-            readings.append(np.array(days))
-    if not readings:
-        row = max(failures)
-        is_date = any(_day_number(dates[row], is_day_first) for is_day_first in (True, False))
-        problem = (
-            f"has its day and month in another order than {order or 'the rows above'}"
-            if is_date
-            else f"must be {_EXAMPLE}"
-        )
-        raise blame(f"{problem}, got {show(cells[row])}", row)
-    if len(readings) == 2 and np.ptp(differences := readings[0] - readings[1]):
-        row = dates.index(distinct[int(np.argmax(differences != 0))])
-        cure = f"set the option dates to {DAY_FIRST!r} or {MONTH_FIRST!r}"
-        raise blame(f"{show(cells[row])} may have its day or its month first, and no row tells which; {cure}", row)
-    return dict(zip(distinct, readings[0].tolist(), strict=True))
+def _parts(cell: str) -> tuple[str, str, str, str]:
+    """Split a timestamp into its date, its time of day, "a" or "p", and its zone."""
+    if ":" not in cell[:16] and (found := _WITHOUT_COLONS.match(cell)):  # 0905, 9.05 or 9h05 after a date
+        cell = f"{found[1]} {found[2]}:{found[3]}:{found[4] or '00'}{cell[found.end() :]}"
+    if not (found := _STAMP.fullmatch(cell)):
+        return cell, "", "", ""
+    date, clock, half, zone, year = found.groups("")
+    return date + year, clock, half.lower(), zone
 
 
-def _day_number(date: str, is_day_first: bool) -> int | None:
-    try:
-        if not (found := _NUMERIC_DATE.fullmatch(date)):
-            return _in_words(date)
-        first, second, third = (text for text in found.groups() if text)
-        if len(first) == 4:
-            return datetime.date(int(first), int(second), int(third)).toordinal()
-        day, month = (first, second) if is_day_first else (second, first)
-        year = int(third) + {2: 2000, 4: 0}[len(third)]
-        return datetime.date(year, int(month), int(day)).toordinal()
-    except (KeyError, OverflowError, ValueError):
-        return None
+def _days(dates: Any, given: str | None, cells: list[str], blame: Blame) -> dict[str, Any]:
+    codes, distinct = pd.factorize(dates)
+    words = [re.findall(r"\d+|[^\d\s,./:_-]+", _FILLERS.sub(" ", date.lower())) for date in distinct]
+    texts = [" ".join(each) if "".join(each).isascii() and not "".join(each).isalpha() else "" for each in words]
+    tried = [
+        (order, pd.to_datetime(texts, format=form, errors="coerce"))
+        for order, forms in _FORMATS.items()
+        for form in forms
+    ]
+    fits = [
+        (order, days, days.notna()[codes] | (np.array(cells, object) == ""))
+        for order, days in tried
+        if days.notna().any()
+    ]
+    allowed = [each for each in fits if given not in _FORMATS or each[0] in (ANY_ORDER, given)]
+    found = {order: days for order, days, is_read in allowed if is_read.all()}
+    if not found:
+        row = max((int(is_read.argmin()) for _, _, is_read in allowed), default=int(np.argmax(dates != "")))
+        other = f"is in another order or format than {given if given in _FORMATS else 'the rows above'}"
+        raise blame(f"{other if any(is_read[row] for *_, is_read in fits) else _EXAMPLE}, got {show(cells[row])}", row)
+    spans = {order: days.max() - days.min() for order, days in found.items()}
+    if YEAR_FIRST in found and any(span <= spans[YEAR_FIRST] for order, span in spans.items() if order != YEAR_FIRST):
+        del found[YEAR_FIRST]  # it is rare, so it counts only where it brings the dates closer together
+    return {order: pd.Series(days[codes]) for order, days in found.items()}
 
 
-def _in_words(date: str) -> int | None:
-    """Read a date such as 1 Mar 2026. dateutil fills in what is missing, so two different defaults must agree."""
-    from dateutil import parser
-
-    if len(date) > 40 or not re.search(r"[a-z]{3}", date, re.IGNORECASE):
-        return None
-    defaults = datetime.datetime(2000, 1, 1), datetime.datetime(2004, 3, 3)
-    first, second = (parser.parse(date, default=default, dayfirst=True, ignoretz=True) for default in defaults)
-    return first.toordinal() if first == second else None
+def _offsets(zones: Any, year: int, timezone: str | None, blame: Blame) -> Any:
+    """Return how far each row is ahead of UTC."""
+    codes, distinct = pd.factorize(zones)
+    names = {zone for zone in distinct if zone.isalpha()} - {"Z", "z", "utc", "gmt", "UTC", "GMT"}
+    for zone in [timezone] if timezone else _ZONES:
+        seasons = [pd.Timestamp(year=year, month=month, day=1, tz=zone) for month in (1, 7)]
+        if names <= (named := {each.tzname(): each.utcoffset() for each in seasons}).keys():
+            break
+    else:
+        if timezone or len({*distinct} - {""}) > 1:  # a single zone changes no difference between times
+            problem = f"has the zones {show(sorted(names))}, which are not those of {timezone or 'one known place'}"
+            raise blame(f"{problem}; set the option timezone to theirs", list(zones).index(min(names)))
+    for zone in distinct:
+        if found := re.search(r"([+-])(\d\d??):?(\d\d)?$", zone):
+            named[zone] = pd.Timedelta(f"{found[1]}{found[2]}:{found[3] or '00'}:00")
+    return pd.Series(pd.to_timedelta([named.get(zone, _NO_TIME) for zone in distinct])[codes])

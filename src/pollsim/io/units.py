@@ -1,28 +1,27 @@
-"""Units of time, as people write them in a header: "service (min)", "rate [1/h]"."""
+"""Units of time, as people write them in a header: "service (min)", "run_hours", "rate [1/h]"."""
 
 import re
 from typing import Any
 
 from pollsim.checks import show, unknown
+from pollsim.checks.spelling import plain_key
 from pollsim.errors import ModelError
 
 SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0, "week": 604800.0}
+NANOSECONDS = {unit: round(seconds * 1e9) for unit, seconds in SECONDS.items()}
 _SPELLINGS = {
-    "ns": "nanosecond nsec",
-    "us": "μs µs microsecond usec",
-    "ms": "millisecond msec",
+    "ns": "nanosecond nsec nano",
+    "us": "μs µs microsecond usec micro",
+    "ms": "millisecond msec milli",
     "s": "second sec",
     "min": "minute",
     "h": "hour hr",
     "d": "day",
     "week": "wk",
 }
-_UNITS = {
-    spelling: unit
-    for unit, words in _SPELLINGS.items()
-    for word in [unit, *words.split()]
-    for spelling in [word, *[f"{word}s"] * (len(word) > 1)]
-}
+_UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in [unit, *words.split()]}
+_UNITS |= {f"{word}s": unit for word, unit in _UNITS.items() if len(word) > 1}
+_AT_THE_END = re.compile(rf"(|.+?)(?:^|[,/]?[ _]|[,/])(?:in_)?(?<!of_)((?:per_)?(?:{'|'.join(_UNITS)})(?:_per_\w+)?)")
 _IN_BRACKETS = re.compile(r"(.*?[^\s_])[\s_]*[(\[]([^()\[\]]*)[)\]]")
 _PER = re.compile(r"(?:.*(?:/|\bper\b))\s*(\S+)|(\w+?)\^?[-−]1")
 # The keys of a model that hold times, and those that hold rates.
@@ -41,14 +40,15 @@ def read_unit(value: object) -> str:
 
 
 def time_unit(text: str) -> str | None:
-    """Return the unit of time that a text names, if it is one."""
-    return _UNITS.get(text.strip().lower().removeprefix("in").strip(" _").removesuffix("."))
+    """Return the unit of time that a text names, as "in minutes" and "min per piece" do."""
+    return _UNITS.get(re.split(r"/|\bper\b", text.lower())[0].strip().removeprefix("in").strip(" _").removesuffix("."))
 
 
 def split_unit(header: str) -> tuple[str, str]:
-    """Return a column's name, and what stands in brackets after it."""
-    found = _IN_BRACKETS.fullmatch(header.strip())
-    return (found[1], found[2].strip().replace("_", " ")) if found else (header, "")
+    """Return a column's name as `plain_key` writes it, and the unit at its end: in brackets, or as its last word."""
+    key = plain_key(header[:1000] if "." in header else re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", header[:1000]))
+    found = _IN_BRACKETS.fullmatch(key) or (len(key) > 2 and "switchover_to." not in key and _AT_THE_END.fullmatch(key))
+    return (found[1] or key, found[2].strip().replace("_", " ")) if found else (key, "")
 
 
 def unit_of(path: list[str], text: str) -> str | None:
@@ -56,7 +56,7 @@ def unit_of(path: list[str], text: str) -> str | None:
     if not (power := _power(path)) or not text:
         return None
     if power > 0:
-        unit = time_unit(re.split(r"/|\bper\b", text)[0])  # "min per piece"
+        unit = time_unit(text)
     else:
         per = _PER.fullmatch(text)
         unit = "s" if text.lower() == "hz" else time_unit(per[1] or per[2]) if per else None

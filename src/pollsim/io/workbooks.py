@@ -1,14 +1,12 @@
-"""Excel workbooks, through openpyxl. A sheet is read as the text that a spreadsheet would save it as, with tabs."""
+"""Excel workbooks, through openpyxl. A sheet is read as it looks, with each cell as text that keeps all its digits."""
 
 import contextlib
-import csv
 import datetime
 import io
-import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +15,8 @@ from pollsim.errors import ModelError, require_extra
 from pollsim.io import files
 
 SUFFIXES = (".xlsx", ".xlsm")
-_GLANCE = 100  # rows
-_UNCOMPUTED = re.compile(rb'<c r="(\w+)"[^>]*><f[^>]*>[^<]*</f>(?:<v\s*/>|<v></v>)?</c>')
-_THREE_DECIMALS = re.compile(r"-?\d{1,3}\.\d{3}")
+Score = Callable[[Iterable[list[str]]], int]
+_TOO_MANY = f"has over {limits.WORKBOOK_CELLS:,} cells in one sheet; delete stray ones, or save it as CSV"
 
 
 @contextlib.contextmanager
@@ -31,7 +28,10 @@ def opened(file: Path, **options: bool) -> Iterator[tuple[Any, zipfile.ZipFile]]
     content = io.BytesIO(files.read_bytes(file, limits.WORKBOOK_BYTES))
     try:
         with zipfile.ZipFile(content) as archive:
-            _require_small(archive)
+            # A few kilobytes can unpack to gigabytes. Python never unpacks more than an archive declares.
+            if (size := sum(entry.file_size for entry in archive.infolist())) > limits.WORKBOOK_BYTES:
+                problem = f"unpacks to {size >> 20:,} MB, and the limit is {limits.WORKBOOK_BYTES >> 20} MB"
+                raise ModelError(f"{problem}; save the sheet as CSV, which is far quicker to read")
             yield openpyxl.load_workbook(content, **options), archive
     except ModelError as error:
         raise ModelError(f"{file}: {error}") from None
@@ -42,60 +42,82 @@ def opened(file: Path, **options: bool) -> Iterator[tuple[Any, zipfile.ZipFile]]
         raise ModelError(f"{file}: is damaged, or is not a workbook ({type(error).__name__}); {cure}") from None
 
 
-def read_sheet(file: Path, sheet: str | int | None, score: Callable[[list[str]], int]) -> tuple[str, list[str]]:
-    """Return a sheet's name, and a line for each row; by default of the one whose first lines `score` highest."""
+def read_sheet(file: Path, sheet: str | int | None, score: Score) -> tuple[str, list[list[str]]]:
+    """Return a sheet's name and rows; by default those of the visible sheet whose rows `score` highest."""
     with (
         warnings.catch_warnings(action="ignore"),  # it warns of styles
         opened(file, read_only=True, data_only=True, keep_links=False) as (book, archive),
     ):
-        chosen = _choose({each.title: each for each in book.worksheets}, sheet, score)
-        if formula := _UNCOMPUTED.search(archive.read(chosen._worksheet_path)):
-            cure = "open the workbook in a spreadsheet and save it, or type the value"
-            raise ModelError(f"cell {formula[1].decode()} holds a formula that was never worked out; {cure}")
-        return chosen.title, list(_lines(chosen))
+        chosen = _choose(book, sheet, score)
+        rows, source = list(_rows(chosen)), archive.read(chosen._worksheet_path)
+        if re.search(rb"[<:]f[ >/]|mergeCell|hidden=.[1t]", source):
+            # XlsxWriter stores 0 for every formula, and asks for all to be worked out on opening.
+            is_stale = re.search(rb"fullCalcOnLoad=.[1t]", archive.read("xl/workbook.xml"))
+            _apply_markup(source, rows, ("", "0") if is_stale else ("",))
+        return chosen.title, rows
 
 
-def _require_small(archive: zipfile.ZipFile) -> None:
-    """A few kilobytes can unpack to gigabytes. Python never unpacks more than an archive declares."""
-    if (size := sum(entry.file_size for entry in archive.infolist())) > limits.WORKBOOK_BYTES:
-        problem = f"unpacks to {size >> 20:,} MB, and the limit is {limits.WORKBOOK_BYTES >> 20} MB"
-        raise ModelError(f"{problem}; save the sheet as CSV, which is far quicker to read")
-
-
-def _choose(sheets: dict[str, Any], wanted: str | int | None, score: Callable[[list[str]], int]) -> Any:
-    names = list(sheets)
+def _choose(book: Any, wanted: str | int | None, score: Score) -> Any:
+    visible = [each for each in book.worksheets if each.sheet_state == "visible"]
     if wanted is None:
-        scores = [score(list(itertools.islice(_lines(each), _GLANCE))) for each in sheets.values()]
-        best = [name for name, its in zip(names, scores, strict=True) if its == max(scores)]
-        if len(best) > 1 and max(scores):
+        scores = {each.title: score(_rows(each)) for each in visible}
+        best = [name for name, its in scores.items() if its == max(scores.values())]
+        if len(best) > 1 and scores[best[0]]:
             raise ModelError(f"has such a table on each of the sheets {show(best)}; choose one with the option sheet")
-        return sheets[best[0]]
-    if (name := respelled(str(wanted), names)) in sheets and isinstance(wanted, str):
-        return sheets[name]
-    if name.isdecimal() and len(name) < 9 and int(name) < len(names):
-        return sheets[names[int(name)]]
+        return book[best[0]]
+    names = [each.title for each in book.worksheets]
+    if (name := respelled(str(wanted), names)) in names and isinstance(wanted, str):
+        return book[name]
+    if name.isdecimal() and len(name) < 9 and int(name) < len(visible):
+        return visible[int(name)]
     raise ModelError(unknown("sheet", wanted, names))
 
 
-def _lines(sheet: Any) -> Iterator[str]:
+def _rows(sheet: Any) -> Iterator[list[str]]:
     sheet.reset_dimensions()  # a stray cell would otherwise pad every row
-    stream, cells = io.StringIO(), 0
-    writer = csv.writer(stream, delimiter="\t", lineterminator="")
-    for row in sheet.iter_rows(values_only=True):
-        if (cells := cells + len(row) + 1) > limits.WORKBOOK_CELLS:
-            raise ModelError(
-                f"has over {limits.WORKBOOK_CELLS:,} cells in one sheet; delete stray ones, or save it as CSV"
-            )
-        stream.seek(0)
-        stream.truncate()
-        writer.writerow(list(map(_as_text, row)))
-        yield stream.getvalue() if any(value is not None for value in row) else ""
+    count = 0
+    for row in sheet.iter_rows():
+        if (count := count + len(row) + 1) > limits.WORKBOOK_CELLS:
+            raise ModelError(_TOO_MANY)
+        yield ["" if cell.value is None else _as_text(cell.value, cell.number_format) for cell in row]
 
 
-def _as_text(value: object) -> str:
+def _as_text(value: object, style: str) -> str:
     if isinstance(value, datetime.timedelta):
-        minutes, seconds = divmod(value.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
-    if isinstance(value, float):  # 1.125 in a text file could be taken for thousands
-        return f"{value!r}0" if _THREE_DECIMALS.fullmatch(repr(value)) else repr(value).removesuffix(".0")
-    return "" if value is None else re.sub(r"[\r\n]+", " ", str(value))
+        return str(value) if value.microseconds else f"{value}.0"
+    if isinstance(value, datetime.time):  # without a fraction if it shows no seconds, as "0:40" does when it is typed
+        return value.isoformat("microseconds" if "s" in style.lower() else "auto")
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return re.sub(r"[\r\n]+", " ", str(value)).strip()
+    if "%" in style and "%" in re.sub(r'"[^"]*"|[\\_*].', "", style):  # in quotes it is only a label
+        return f"{value * 100:.14e}%"
+    text = repr(value).removesuffix(".0").zfill(0 if style.strip("0") else len(style))  # "000" shows 7 as 007
+    return f"{text}0" if text[-4:-3] == "." and "e" not in text else text  # 1.125 could be taken for thousands
+
+
+def _apply_markup(source: bytes, rows: list[list[str]], no_results: tuple[str, ...]) -> None:
+    """Fill merged cells, and refuse hidden rows and formulas without results. openpyxl's quick reader shows none."""
+    from openpyxl.utils import range_boundaries
+    from openpyxl.xml.functions import iterparse
+
+    merged = 0
+    for _, node in iterparse(io.BytesIO(source)):
+        tag = node.tag.rpartition("}")[2]
+        if tag == "c" and node.find("{*}f") is not None:
+            result = node.findtext("{*}v", "")
+            if result in no_results and (result or node.get("t") != "str"):  # a formula may give an empty text
+                cure = "open the workbook in a spreadsheet and save it, or type the value"
+                raise ModelError(f"cell {node.get('r')} holds a formula that was never worked out; {cure}")
+        elif tag == "row":
+            if node.get("hidden") in ("1", "true") and any(node.itertext()):
+                raise ModelError(f"row {node.get('r')} is hidden, so it may count or not; show it, or delete it")
+            node.clear()
+        elif tag == "mergeCell":
+            left, top, right, bottom = range_boundaries(node.get("ref"))
+            covered, width = rows[top - 1 : bottom], right - left + 1
+            if (merged := merged + len(covered) * right) > limits.WORKBOOK_CELLS:
+                raise ModelError(_TOO_MANY)
+            value = "".join(covered[0][left - 1 : left]) if covered else ""
+            for row in filter(any, covered) if value and not value.startswith("# ") else ():
+                row += [""] * (right - len(row))
+                row[left - 1 : right] = [value] * width

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from os import PathLike
@@ -214,6 +215,7 @@ class Model(Part):
             raise ModelError(f"a model must be a table with the key 'queues', got {show(data)}")
         fields = text_keys(with_plain_keys(data))
         fields.pop("$schema", None)  # for an editor
+        fields.pop("$comment", None)  # JSON has no other comments
         files.check_format(fields.pop("format", FORMAT), FORMAT)
         for key, cure in _OTHER_FILES.items():
             if key in fields and "queues" not in fields:
@@ -239,19 +241,22 @@ class Model(Part):
         routing = {"routing": _with_lists(self.routing.model_dump())} if isinstance(self.routing, Routing) else {}
         return {"time": self.time, **routing, **({"keep_setup": True} if self.keep_setup else {}), "queues": rows}
 
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(self, path: str | PathLike[str], *, comments: str | Iterable[str] | None = None) -> None:
         """Write this model to a file, which `pollsim.load` reads.
 
         Parameters
         ----------
         path : str or path-like
-            The file. Its ending gives the format: .toml, .json, .csv or .xlsx.
+            The file. Its ending gives the format: .toml, .json, .csv or .xlsx. A workbook keeps its other sheets.
+        comments : str or list of str, optional
+            Lines to write above the model. By default none, or those with which `fit` explains its model.
         """
         data = {"format": FORMAT} | self.to_dict(compact=True)
+        lines = vars(self).get("_comments", []) if comments is None else checked(_comment_lines, comments, "comments")
         if queue_table.is_table(path, exists=False):
-            queue_table.write(path, data, COLUMNS)
+            queue_table.write(path, data, COLUMNS, lines)
         else:
-            files.write(path, data)
+            files.write(path, data, lines)
 
     @cached_property
     def _names(self) -> QueueNames:
@@ -272,7 +277,8 @@ class Model(Part):
 
     def __getstate__(self) -> dict[Any, Any]:
         # What is cached belongs to this release, and is soon worked out again.
-        return super().__getstate__() | {"__dict__": dict(zip(self._keys(), self._values(), strict=True))}
+        comments = {"_comments": vars(self)["_comments"]} if "_comments" in vars(self) else {}
+        return super().__getstate__() | {"__dict__": dict(zip(self._keys(), self._values(), strict=True)) | comments}
 
     def _runs(self) -> Iterator[tuple[Queue, int]]:
         return ((queue, len(list(run))) for queue, run in itertools.groupby(self.queues))
@@ -338,6 +344,24 @@ def load(
     if reading.columns or sheet is not None:
         raise ModelError(f"is only for a table, and {path} is none", ["columns" if reading.columns else "sheet"])
     return Model.from_dict(files.read(path, encoding=reading.encoding))
+
+
+def with_comments(model: Model, comments: Iterable[str]) -> Model:
+    """Return an equal model whose `save` writes these lines. Models that are made from it do not have them."""
+    copy = model.model_copy()
+    vars(copy)["_comments"] = _comment_lines(comments)
+    return copy
+
+
+def _comment_lines(comments: Any) -> list[str]:
+    """A line break would end a comment, and no format takes control characters."""
+    texts = [comments] if isinstance(comments, str) else entries(comments, "lines", limits.TABLE_ENTRIES)
+    lines = (
+        "".join(sign if sign.isprintable() else " " for sign in line)
+        for text in texts
+        for line in str(text).splitlines()
+    )
+    return [part for line in lines for part in textwrap.wrap(line, 118)]
 
 
 def names_of(model: Model) -> QueueNames:

@@ -54,7 +54,7 @@ def _write_parquet(frame: Frame, file: Path) -> None:
 
 def _write_workbook(frame: Frame, file: Path, draft: Path) -> None:
     rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
-    sheet_writing.write_sheet(file, draft, _sheet_for_rows(file), list(frame.columns), rows, len(frame))
+    sheet_writing.write_sheet(file, draft, _sheet_for_rows(file), [list(frame.columns)], rows, len(frame))
 
 
 def _sheet_for_rows(file: Path) -> str:

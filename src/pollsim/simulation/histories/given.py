@@ -37,14 +37,15 @@ def read_given(
     """Return the times by queue and by argument. Every queue has arrivals, if only none."""
     if _is_table(arrivals):
         log = checked(partial(Log, reading=reading), arrivals, "arrivals")
-        found, reading = checked(partial(_arrivals_in, model), log, "arrivals"), replace(reading, unit=log.unit)
+        found = checked(partial(_arrivals_in, model), log, "arrivals")
+        reading = replace(reading, unit=log.unit)
         warn_caller(log.warnings)
         if services is not None:
             raise ModelError(
                 "cannot be given beside a table of arrivals; put them in its column 'service'", ["services"]
             )
-    elif reading.columns or reading.dates:
-        raise ModelError("is only for a frame or a file of arrivals", ["columns" if reading.columns else "dates"])
+    elif option := next((name for name in ("columns", "dates", "timezone") if getattr(reading, name)), None):
+        raise ModelError("is only for a frame or a file of arrivals", [option])
     else:
         found = _from_arrays(model, "arrivals", arrivals)
         if _is_table(services):
@@ -96,9 +97,10 @@ def _arrivals_in(model: Model, log: Log) -> dict[tuple[int, str], _Times]:
     """Put the rows in the order of their times, with one for each customer of a batch."""
     log.require("arrival")
     queues, times, sizes = queues_of(log, names_of(model)), log.arrivals().values, log.batches()
-    if "service" not in log.columns and log.unread:
+    unread = [*log.unread, *(column for column in ("start", "end") if column in log.columns)]
+    if "service" not in log.columns and unread:
         problem = "The table of arrivals has no column 'service', so the services are drawn from the model"
-        warn_caller([f"{problem}, and {show(log.unread)} is not read. Rename or drop it."])
+        warn_caller([f"{problem}, and {show(unread)} is not read. Rename or drop it."])
     if sizes.sum() > MOST_CUSTOMERS:
         raise ModelError(f"must hold at most {MOST_CUSTOMERS:,} customers, got {sizes.sum():,.0f}")
     is_newest_first = times[0] > times[-1] and (np.diff(times) <= 0).all()

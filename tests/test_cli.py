@@ -42,6 +42,7 @@ def test_every_keyword_has_its_flag_and_only_results_go_to_standard_output():
         )
     assert json.loads(done.stdout) == expected.to_dict()
     assert "warning: The budget ran out" in done.stderr
+    assert "raise --max-customers" in done.stderr
     assert f"{expected.customers + expected.warmup:,} customers" in done.stderr
 
 
@@ -55,7 +56,7 @@ def test_analyze_is_a_command():
         (["run", "missing.toml"], "error: missing.toml: cannot be read"),
         (["run", TOKEN_RING, "--load", 0.99], "error: queues[0]: unstable"),
         (["run", TOKEN_RING, "--customers", "many"], "--customers"),
-        (["analyze", TOKEN_RING, "--load", -1], "error: load: must not be negative"),
+        (["analyze", TOKEN_RING, "--load", -1], "error: --load: must not be negative"),
     ],
 )
 def test_bad_input_exits_with_2_and_no_traceback(arguments, message):

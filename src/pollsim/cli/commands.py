@@ -16,8 +16,8 @@ from pollsim.cli.fit import fit
 from pollsim.cli.histories import replay, trace, transient
 from pollsim.cli.run import run
 from pollsim.cli.studies import accuracy, heavy_traffic, sweep
+from pollsim.cli.wording import Wording
 from pollsim.errors import MissingExtraError, ModelError
-from pollsim.tables import printable
 from pollsim.version import __version__
 
 BAD_INPUT = 2
@@ -57,30 +57,33 @@ def _introduce(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Simulate polling systems, and compare with the known theory."""
-    context.with_resource(plain_warnings())
+    wording, commands = context.ensure_object(Wording), getattr(context.command, "commands", {})
+    wording.learn(commands[context.invoked_subcommand].params)
+    context.with_resource(plain_warnings(wording))
 
 
 def dispatch() -> None:
     """Run the command that the arguments name. An error is one line on standard error, and an exit status."""
+    wording = Wording()
     try:
         if hasattr(sys.stdout, "reconfigure"):  # a terminal without ± must not lose a finished run
             sys.stdout.reconfigure(errors="backslashreplace")
         try:
-            app(prog_name="pollsim")
+            app(prog_name="pollsim", obj=wording)
         finally:
             sys.stdout.flush()
     except (ModelError, MissingExtraError) as error:
-        _fail(f"error: {error}", BAD_INPUT)
+        _fail(wording.of(error), BAD_INPUT)
     except OSError as error:
         try:
             sys.stdout.flush()
         except OSError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python fails again as it exits
-        _fail(f"error: {error.strerror or error}", 1)
+        _fail(wording.of(error.strerror or error), 1)
     except MemoryError:
-        _fail("error: out of memory; use fewer replications or queues", 1)
+        _fail("out of memory; use fewer replications or queues", 1)
 
 
 def _fail(message: str, status: int) -> None:
-    print(printable(message), file=sys.stderr)
+    print(f"error: {message}", file=sys.stderr)
     sys.exit(status)

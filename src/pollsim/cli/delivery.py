@@ -11,13 +11,14 @@ from typing import Any, Protocol
 
 from pollsim.arrays import Frame
 from pollsim.checks import checked
+from pollsim.cli.wording import Wording
 from pollsim.errors import ModelError, SimulationWarning
 from pollsim.io.files import write_whole
 from pollsim.plain import to_json
 from pollsim.plots import drawing
 from pollsim.studies import latex
 from pollsim.studies.output import check_output, write_rows
-from pollsim.tables import Table, joined, printable
+from pollsim.tables import Table, joined
 
 
 class Shown(Protocol):
@@ -79,8 +80,8 @@ def _write_rows(rows: Callable[[], Frame], file: Path) -> None:
 
 
 @contextmanager
-def plain_warnings() -> Iterator[None]:
+def plain_warnings(wording: Wording) -> Iterator[None]:
     """Print each of Python's warnings as one line on standard error."""
     with warnings.catch_warnings(action="always", category=SimulationWarning):
-        warnings.showwarning = lambda message, *_, **__: print(f"warning: {printable(str(message))}", file=sys.stderr)
+        warnings.showwarning = lambda message, *_, **__: print(f"warning: {wording.of(message)}", file=sys.stderr)
         yield

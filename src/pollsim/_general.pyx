@@ -73,6 +73,10 @@ cdef class Kernel:
         system.hurries = layout.observes != VISITS
         system.observes, system.follows_work, self.columns = layout.observes, layout.follows_work, len(layout.columns)
         system.logs, system.logs_empty_visits, system.log.visit = layout.logs, layout.logs_empty_visits, -1
+        system.log.most_empty, system.leaps.choice = layout.most_empty, self.phase
+        if layout.leaps is not None:
+            system.leaps.times, system.leaps.stop = <double *>address(layout.leaps.times), layout.leaps.stop
+            system.leaps.rows, system.leaps.width = layout.leaps.times.shape
         read_bins(&system.bins, layout.bins)
         read_bins(&system.sojourn_bins, layout.sojourn_bins)
         system.pieces = <double *>self._hold(np.empty(streams * (PIECE + GUARD)))

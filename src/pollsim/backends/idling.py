@@ -6,13 +6,14 @@ the switchovers one by one: the arrival then finds the server as it would have.
 """
 
 import math
+from collections.abc import Sequence
 
 from pollsim.backends import lattice
 from pollsim.model import Distribution, Model
 from pollsim.theory.route import switchover_counts
 from pollsim.theory.traffic import Traffic
 
-_FORGOTTEN = 1e-6  # what may be left of the server's start after the margin
+FORGOTTEN = 1e-6  # what may be left of the server's start after the margin
 
 
 def skip_margin(model: Model, traffic: Traffic) -> float:
@@ -26,17 +27,26 @@ def skip_margin(model: Model, traffic: Traffic) -> float:
     smooth = [(time, count) for time, count in times if not len(lattice.atoms(time)) and time.moment(4) < math.inf]
     rounds = min(
         (
-            -math.log(_FORGOTTEN) / (2 * math.pi**2 * count) * max(cycle**2 / time.variance, 3 * _kurtosis(time))
+            -math.log(FORGOTTEN) / (2 * math.pi**2 * count) * max(cycle**2 / time.variance, 3 * _kurtosis(time))
             for time, count in smooth
         ),
         default=math.inf,
     )
-    # By Markov's inequality, a longer switchover is under way at less than that share of the time.
-    longest = max(
-        min(time.support[1], (count * time.moment(8) / cycle / _FORGOTTEN) ** (1 / 7)) for time, count in times
-    )
-    margin = max(rounds * cycle, longest)
+    margin = max(rounds * cycle, longest_switchover(model, traffic, powers=[8]))
     return margin if rate * margin < 1 else math.inf
+
+
+def longest_switchover(model: Model, traffic: Traffic, powers: Sequence[int] = range(2, 9)) -> float:
+    """Return a time such that a longer switchover is under way at less than FORGOTTEN of the time.
+
+    It is the best of Markov's inequalities for these moments.
+    """
+
+    def longest(time: Distribution, count: float) -> float:
+        scale = count / traffic.empty_cycle / FORGOTTEN
+        return min(time.support[1], *((scale * time.moment(power)) ** (1 / (power - 1)) for power in powers))
+
+    return max(longest(time, count) for time, count in switchover_counts(model, traffic.visits))
 
 
 def _kurtosis(time: Distribution) -> float:

@@ -20,6 +20,7 @@ from pollsim.cli.options import (
     NJobs,
     Output,
     Plot,
+    Progress,
     Seed,
     listed,
     open_model,
@@ -37,7 +38,14 @@ Waiting = Annotated[
     list[str] | None, Option(metavar="LIST", help="Customers present at time 0: 5 at every queue, 20,0,0 or bridge=20.")
 ]
 ServerAt = Annotated[str | None, Option(metavar="QUEUE", help="The queue polled at time 0, by index or name.")]
-EmptyVisits = Annotated[bool, Option(help="Record the visits that serve nobody.")]
+EmptyVisits = Annotated[
+    bool | None,
+    Option(
+        "--empty-visits/--no-empty-visits",
+        help="Record the visits that serve nobody.",
+        show_default="unless they far outnumber the customers",
+    ),
+]
 Visits = Annotated[str | None, Option(metavar="FILE", help="Write the visits, as .csv, .xlsx, .json or .parquet.")]
 
 
@@ -48,8 +56,9 @@ def trace(
     load: Load = None,
     waiting: Waiting = None,
     server_at: ServerAt = None,
-    empty_visits: EmptyVisits = True,
+    empty_visits: EmptyVisits = None,
     seed: Seed = None,
+    progress: Progress = None,
     output: Output = None,
     visits: Visits = None,
     json: Json = False,
@@ -60,7 +69,9 @@ def trace(
     delivery = Delivery(json, plot, [model], output=output, visits=visits)
     opened = open_model(model, load, reading)
     start = _start(opened, waiting, server_at)
-    _deliver(delivery, histories.trace(opened, customers, empty_visits=empty_visits, seed=seed, **start))
+    _deliver(
+        delivery, histories.trace(opened, customers, empty_visits=empty_visits, seed=seed, progress=progress, **start)
+    )
 
 
 @reads_models
@@ -80,8 +91,9 @@ def replay(
     model_columns: ModelColumns = None,
     model_sheet: ModelSheet = None,
     server_at: ServerAt = None,
-    empty_visits: EmptyVisits = True,
+    empty_visits: EmptyVisits = None,
     seed: Seed = None,
+    progress: Progress = None,
     output: Output = None,
     visits: Visits = None,
     json: Json = False,
@@ -102,6 +114,7 @@ def replay(
         server_at=_read_server_at(opened, server_at),
         empty_visits=empty_visits,
         seed=seed,
+        progress=progress,
     )
     _deliver(delivery, result)
 

@@ -16,6 +16,10 @@ _FIRST_PIECE, _DOUBLINGS = 256, 4
 _STATES_REPEATED, _REPEATS = 32, 8
 
 
+class EmptyVisitsError(ModelError):
+    """A trace has more empty visits than it may record, or make one by one."""
+
+
 class Hooks:
     """The callbacks of one engine.
 
@@ -56,7 +60,7 @@ class Hooks:
         if isinstance(supply, np.ndarray):
             if piece or not len(supply):
                 problem = f"ran out after {len(supply):,} times, before the last customer was served"
-                raise ModelError(f"{problem}; give more, or None to draw them from the model", place)
+                raise ModelError(f"{problem}; give more, or none, so that they are drawn from the model", place)
             values = supply
         else:
             seed = np.random.SeedSequence([*np.asarray(self.key).tolist(), int(self._layout.salts[stream]), piece])
@@ -94,8 +98,15 @@ class Hooks:
 
     def long_log(self, rows: int) -> ModelError:
         """Describe a trace that outgrew the memory allowed."""
-        cure = "set empty_visits=False, or " * self._layout.logs_empty_visits + "take fewer customers"
-        return ModelError(f"the trace would hold over {rows:,} arrivals, services and visits; {cure}")
+        problem = f"the trace would hold over {rows:,} arrivals, services and visits"
+        if self._layout.logs_empty_visits:
+            return EmptyVisitsError(f"{problem}; set empty_visits=False, or take fewer customers")
+        return ModelError(f"{problem}; take fewer customers")
+
+    def many_empty_visits(self) -> ModelError:
+        """Describe a trace that made more empty visits than it may."""
+        problem = f"the server made {self._layout.most_empty:.2g} visits that served nobody and could not be skipped"
+        return EmptyVisitsError(f"{problem}; take fewer customers, or raise the least probability of the policies")
 
     def _ask(self, queue: int, state: tuple[int, int, int]) -> float:
         try:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -54,6 +54,13 @@ _NOTHING = Constant.model_construct(value=0.0)
 Given = Mapping[tuple[int, str], Array]
 
 
+class Leaps(NamedTuple):
+    """Row k of `times` is a sorted sample of the time in which an idle server comes back to `stop` 2^k times."""
+
+    times: Array
+    stop: int
+
+
 @dataclass(frozen=True, eq=False)
 class GeneralLayout(Layout):
     """What this kernel needs besides.
@@ -62,7 +69,7 @@ class GeneralLayout(Layout):
         route: The stops.
         first_arrivals: How each queue starts.
         first_stop: Where the server starts.
-        phase: The uniform variates of the first arrivals.
+        phase: The uniform variates of the first arrivals, and of the leaps.
         salts: What sets each stream's key apart.
         supplied: For each stream that Python supplies, its distribution or its values, and its place in the input.
         functions: The custom policies, each once.
@@ -74,6 +81,8 @@ class GeneralLayout(Layout):
         follows_work: Whether to integrate the work over the switchovers.
         logs: Whether to record each customer and each visit that serves anyone.
         logs_empty_visits: Whether to record the other visits too.
+        most_empty: The most of those that a recorded history may make one by one.
+        leaps: What `backends.general.leaps` adds, so that such a history passes over them.
     """
 
     route: Stops
@@ -91,6 +100,8 @@ class GeneralLayout(Layout):
     follows_work: bool
     logs: bool
     logs_empty_visits: bool
+    most_empty: int = UNLIMITED
+    leaps: Leaps | None = None
 
     @property
     def may_grow(self) -> Mask:
@@ -171,11 +182,11 @@ class GeneralLayout(Layout):
         rules = np.array(rows, RULE)
         always_stays = rules["least_found"] == 0
         route = Stops.of(model, sources, leaving, rules["window"] * always_stays)
-        phase = sources.add(0, "phase", UNIFORM) if first_arrivals["uniform"].any() else constant(0)
+        phase = sources.add(0, "phase", UNIFORM) if logs or first_arrivals["uniform"].any() else constant(0)
         rests = route.instant and not saturated.any()
         follows_work = observes == Observes.WORK and not rests
         observes = Observes.VISITS if logs else min(observes, Observes.CUSTOMERS if rests else Observes.VISITS)
-        # A trace shows the server's own history, which a skip over random switchovers would not be.
+        # Where times are fixed, or the server's history is shown, a skip of mean cycles would be out of step.
         margin = 0.0 if not route.is_drawn else math.inf if logs or fixed_times else skip_margin(model, traffic)
         skips = route.round_time > 0 and margin < math.inf and not rules["sets_up"][always_stays].any()
         skips &= not logs_empty_visits if logs else observes < Observes.VISITS

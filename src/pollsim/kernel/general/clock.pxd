@@ -7,7 +7,7 @@ from .control cimport hold_potentials
 from .draws cimport draw
 from .queues cimport place
 from .records cimport note_switchover
-from .state cimport POLLING, RESTING, Census, QueueState, Server, Source, Stop, System, unlikely
+from .state cimport POLLING, RESTING, Census, Leaps, QueueState, Server, Source, Stop, System, unlikely
 
 
 cdef inline int move_clock(System *system, double time) except -1 nogil:
@@ -76,7 +76,9 @@ cdef inline int pass_idle_time(System *system) except -1 nogil:
     if system.rests or server.earliest == INFINITY:
         server.stage = RESTING if system.most_idle else POLLING  # without thresholds, that arrival is enough
         return move_clock(system, server.earliest)
-    return skip_rounds(system) if system.round_time else 0
+    if system.round_time:
+        return skip_rounds(system)
+    return leap(system) if system.leaps.rows and server.stop == system.leaps.stop else 0
 
 
 cdef inline bint is_any_ready(System *system) noexcept nogil:
@@ -95,12 +97,29 @@ cdef inline bint is_any_ready(System *system) noexcept nogil:
 cdef inline int skip_rounds(System *system) except -1 nogil:
     cdef Server *server = &system.server
     cdef double rounds = max(ceil((server.earliest - system.margin - server.now) / system.round_time) - 1, 0.0)
+    server.skipped += rounds
+    return skip_to(system, server.now + rounds * system.round_time)
+
+
+cdef inline int leap(System *system) except -1 nogil:
+    """Draw the time of many rounds at once, from rows of which even the longest ends before the margin."""
+    cdef const Leaps *leaps = &system.leaps
+    cdef double time = system.server.now, end = system.server.earliest - system.margin
+    cdef const double *times
+    cdef int64_t row
+    for row in range(leaps.rows - 1, -1, -1):
+        times = leaps.times + row * leaps.width
+        if time + times[leaps.width - 1] < end:
+            time += times[<int64_t>(draw(system, &leaps.choice) * leaps.width)]
+    return skip_to(system, time)
+
+
+cdef inline int skip_to(System *system, double time) except -1 nogil:
     cdef int64_t queue
-    if rounds and server.waiting:
+    if time > system.server.now and system.server.waiting:
         for queue in range(system.size):
             system.queues[queue].reported = system.queues[queue].present
-    server.skipped += rounds
-    return move_clock(system, server.now + rounds * system.round_time)
+    return move_clock(system, time)
 
 
 cdef inline void rebase(System *system) noexcept nogil:

@@ -40,5 +40,9 @@ cdef inline int refuse_log(System *system) except -1 with gil:
     raise (<object>system.hooks).long_log(system.log.used)
 
 
+cdef inline int refuse_empty_visits(System *system) except -1 with gil:
+    raise (<object>system.hooks).many_empty_visits()
+
+
 cdef inline int refuse_memory() except -1 with gil:
     raise MemoryError

@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t
 from libc.stdlib cimport realloc
 
 from ..common.observing cimport find_bin
-from .hooks cimport refuse_log, refuse_memory
+from .hooks cimport refuse_empty_visits, refuse_log, refuse_memory
 from .state cimport Account, Census, Customer, QueueState, Log, System
 
 
@@ -84,6 +84,8 @@ cdef inline int note_poll(System *system, int64_t queue, bint begins) except -1 
     account.found += state.present
     account.found_square += <double>state.present * state.present
     state.polled_at, system.log.visit = now, -1
+    if system.logs and system.log.empty > system.log.most_empty:
+        refuse_empty_visits(system)
     if system.logs and (begins or system.logs_empty_visits):
         system.log.visit = system.log.used
         row = new_row(system, VISIT, queue, now)
@@ -106,6 +108,11 @@ cdef inline void note_departure(System *system, int64_t queue) noexcept nogil:
     state.left_at = system.server.now
     system.accounts[queue].visit_square += (state.left_at - state.polled_at) * (state.left_at - state.polled_at)
     system.accounts[queue].left_behind += state.present
+    if system.server.visit.served == 0:
+        system.log.empty += 1
+        # A window or a gate can begin a visit that then serves nobody.
+        if not system.logs_empty_visits and 0 <= system.log.visit == system.log.used - 1:
+            system.log.used, system.log.visit = system.log.used - 1, -1
 
 
 cdef inline void note_switchover(System *system, double length) noexcept nogil:

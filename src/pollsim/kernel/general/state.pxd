@@ -166,6 +166,14 @@ cdef struct Log:
     double *rows
     int64_t size, used
     int64_t visit                 # the row of the present visit, or -1
+    int64_t empty, most_empty     # the visits that served nobody, recorded or not
+
+
+cdef struct Leaps:
+    # Row k holds `width` times, in rising order, in which an idle server comes back to `stop` 2^k times.
+    const double *times
+    int64_t rows, width, stop
+    Source choice                 # uniform
 
 
 cdef struct Census:
@@ -224,6 +232,7 @@ cdef struct System:
     int64_t pieces_made
     Memo memo
     Log log
+    Leaps leaps
     Census census
     # Everything is inlined, except these: they are called rarely, but from many places.
     int (*refill)(System *system, Stream *stream) except -1 nogil

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim.backends.general.backend import General
 from pollsim.backends.general.layout import GeneralLayout
 from pollsim.checks import checked, whole
 from pollsim.errors import ModelError
@@ -18,9 +17,9 @@ from pollsim.theory.traffic import Traffic
 _MOST_WAITING = 2**22
 
 
-def lay_out_start(model: Model, waiting: object, server_at: object, **options: Any) -> GeneralLayout:
+def lay_out_start(model: Model, traffic: Traffic, waiting: object, server_at: object, **options: Any) -> GeneralLayout:
     """Check the start, and lay out a model that draws its own arrivals."""
-    traffic, counts = Traffic.of(model), checked(lambda value: _read_waiting(value, model), waiting, "waiting")
+    counts = read_waiting(waiting, model)
     if not (traffic.used.any() or counts.any()):
         raise ModelError("no queue has arrivals and nobody is waiting; give one a positive rate", ["queues"])
     feasibility.require_passable_phases(model, traffic)
@@ -28,7 +27,6 @@ def lay_out_start(model: Model, waiting: object, server_at: object, **options: A
     layout = GeneralLayout.of(model, traffic, waiting=counts, server_at=first, stationary=True, **options)
     if traffic.used.any():
         feasibility.require_resolvable(traffic)
-        feasibility.require_few_switchovers(traffic, General(layout))
     return layout
 
 
@@ -36,6 +34,12 @@ def read_server_at(value: object, model: Model) -> int | None:
     """Check the queue that the server polls at time 0."""
     queue: int | None = optional(names_of(model).index, value, "server_at")
     return queue
+
+
+def read_waiting(waiting: object, model: Model) -> NDArray[np.int64]:
+    """Check the numbers of customers who are present at time 0."""
+    counts: NDArray[np.int64] = checked(lambda value: _read_waiting(value, model), waiting, "waiting")
+    return counts
 
 
 def _read_waiting(value: object, model: Model) -> NDArray[np.int64]:

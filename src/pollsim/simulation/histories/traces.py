@@ -4,25 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from pollsim import _general
-from pollsim.arrays import Array
-from pollsim.backends.general.engine import Engine, Replication, replication_keys
-from pollsim.backends.general.layout import GeneralLayout, Given
-from pollsim.backends.monitor import Monitor
-from pollsim.checks import checked, limits, whole
+from pollsim.backends.general.layout import GeneralLayout
+from pollsim.checks import checked, whole
 from pollsim.errors import ModelError
 from pollsim.io.reading import Columns, Reading
 from pollsim.model import Model, read_model
 from pollsim.plain import rows_to_plain
 from pollsim.simulation import options
 from pollsim.simulation.histories.given import MOST_CUSTOMERS, read_given
-from pollsim.simulation.histories.start import lay_out_start, read_server_at
+from pollsim.simulation.histories.recording import History
+from pollsim.simulation.histories.start import lay_out_start, read_server_at, read_waiting
 from pollsim.simulation.results.columns import add_names
 from pollsim.tables import Printed, Table, number, queue_label, shortened
 from pollsim.theory.traffic import Traffic
@@ -33,9 +31,7 @@ if TYPE_CHECKING:
 
     Times = ArrayLike | Sequence[ArrayLike | None] | Mapping[Any, ArrayLike] | pd.DataFrame | str | PathLike[str]
 
-_FURTHER = 100_000  # customers, beyond as many again, for which a trace waits to see its own served
-_TIMES = "start", "end", "switchover", "setup"
-_ARRIVAL, _SERVICE, _VISIT = map(_general.EVENTS.index, ("arrival", "service", "visit"))
+_MOST_CYCLES = 2.0**40  # before the last arrival; a double then still resolves 1/4,000 of one
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +51,8 @@ class Trace(Printed):
         set-ups, `setup` is the time that the visit spent on one.
     seed : int
         The seed of whatever was drawn.
+    empty_visits : bool
+        Whether `visits` has those that served nobody.
 
     Examples
     --------
@@ -73,10 +71,11 @@ class Trace(Printed):
     customers: pd.DataFrame
     visits: pd.DataFrame
     seed: int
+    empty_visits: bool = True
 
     def to_dict(self) -> dict[str, Any]:
         """Return the customers as `rows`, and the `visits`, as JSON's values: NaN becomes None."""
-        return rows_to_plain(self.customers, visits=self.visits.to_dict("records"))
+        return rows_to_plain(self.customers, visits=self.visits.to_dict("records"), empty_visits=self.empty_visits)
 
     def _tables(self, most_rows: int | None) -> list[Table]:
         size = len(self.model.queues)
@@ -88,7 +87,8 @@ class Trace(Printed):
         ]
         labels = [queue_label(index, queue.name) for index, queue in enumerate(self.model.queues)]
         rows = shortened([list(row) for row in zip(labels, *columns, strict=True)], most_rows)
-        title = f"{len(self.customers):,} customers and {len(self.visits):,} visits, seed {self.seed}"
+        visits = "visits" if self.empty_visits else "visits that served somebody"
+        title = f"{len(self.customers):,} customers and {len(self.visits):,} {visits}, seed {self.seed}"
         return [Table(["queue", "arrived", "served", "lost", "mean wait", "longest"], rows, title)]
 
 
@@ -98,8 +98,9 @@ def trace(
     *,
     waiting: int | Sequence[int] | Mapping[Any, int] = 0,
     server_at: int | str | None = None,
-    empty_visits: bool = True,
+    empty_visits: bool | None = None,
     seed: int | None = None,
+    progress: bool | None = None,
 ) -> Trace:
     """Record the first customers to arrive, and the visits until they have left. The model need not be stable.
 
@@ -113,11 +114,13 @@ def trace(
         The customers present at time 0: so many at every queue, a list, or a dictionary by index or name.
     server_at : int or str, optional
         The queue that the server polls at time 0, by index or name; by default the first of its route.
-    empty_visits : bool, default True
-        Whether to record the visits that serve nobody. In light traffic they are nearly all.
+    empty_visits : bool, optional
+        Whether to record the visits that serve nobody. By default they are, unless they far outnumber the customers.
     seed : int, optional
         Fixes the trace. Variants of a model get the same arrivals and services from one seed. By default one is drawn,
         and recorded in the result.
+    progress : bool, optional
+        Whether to show a progress bar. By default a long run does, if standard error is a terminal.
 
     Returns
     -------
@@ -137,9 +140,13 @@ def trace(
     """
     model, seed = read_model(model), options.read_seed(seed)
     count = checked(whole(1, MOST_CUSTOMERS), customers, "customers")
-    layout = lay_out_start(model, waiting, server_at, **_logging(empty_visits))
-    available = np.inf if layout.load else int(layout.first_arrivals["waiting"].sum())
-    return _record(model, layout, int(min(count, available)), available, seed, {})
+    traffic = Traffic.of(model)
+    lay_out = partial(lay_out_start, model, traffic, waiting, server_at)
+    present = int(read_waiting(waiting, model).sum())
+    available, rate = np.inf if traffic.used.any() else present, float(traffic.rate.sum())
+    span = max(count - present, 0) / rate if rate else 0
+    history = History(model, traffic, lay_out, int(min(count, available)), available, span * (1 - traffic.load), seed)
+    return _record(history, empty_visits, progress)
 
 
 def replay(
@@ -154,8 +161,9 @@ def replay(
     sheet: str | int | None = None,
     encoding: str | None = None,
     server_at: int | str | None = None,
-    empty_visits: bool = True,
+    empty_visits: bool | None = None,
     seed: int | None = None,
+    progress: bool | None = None,
 ) -> Trace:
     """Run a model's policies, route, capacities and orders on the user's own times, until all have left.
 
@@ -184,11 +192,13 @@ def replay(
         That of a text file which is not UTF-8, such as "cp1250".
     server_at : int or str, optional
         The queue that the server polls at time 0, by index or name; by default the first of its route.
-    empty_visits : bool, default True
-        Whether to record the visits that serve nobody.
+    empty_visits : bool, optional
+        Whether to record the visits that serve nobody. By default they are, unless they far outnumber the customers.
     seed : int, optional
         Fixes whatever is drawn: times not given, a random route or order, and the policies' coins. By default one is
         drawn, and recorded in the result.
+    progress : bool, optional
+        Whether to show a progress bar. By default a long run does, if standard error is a terminal.
 
     Returns
     -------
@@ -212,72 +222,26 @@ def replay(
     times = np.concatenate([given[queue, "arrivals"] for queue in range(len(model.queues))])
     if not 0 < len(times) <= MOST_CUSTOMERS:
         raise ModelError(f"must hold from 1 to {MOST_CUSTOMERS:,} customers, got {len(times):,}", ["arrivals"])
-    start = read_server_at(server_at, model)
-    layout = GeneralLayout.of(model, traffic, given=given, server_at=start, **_logging(empty_visits))
-    runs_out = any(name == "switchovers" for _, name in given)
-    if layout.draws_switchovers and not runs_out:
-        polls = times.max() * traffic.visits.sum() / (traffic.empty_cycle or 1)
-        if polls > limits.REPLAYED_POLLS:
-            problem = (
-                f"the server would make {polls:.2g} switchovers before the last customer comes, at {times.max():g}"
-            )
-            raise ModelError(f"{problem}; count the times from the start, in the model's unit", ["arrivals"])
-    return _record(model, layout, len(times), len(times), seed, given)
+    lay_out = partial(GeneralLayout.of, model, traffic, given=given, server_at=read_server_at(server_at, model))
+    if times.max() > _MOST_CYCLES * traffic.empty_cycle > 0 and switchovers is None:
+        polls = times.max() * traffic.visits.sum() / traffic.empty_cycle
+        problem = f"the server would make {polls:.2g} switchovers before the last customer comes, at {times.max():g}"
+        raise ModelError(f"{problem}; count the times from the start, in the model's unit", ["arrivals"])
+    work = sum(
+        given[queue, "services"].sum() if (queue, "services") in given else len(given[queue, "arrivals"]) * mean
+        for queue, mean in enumerate(traffic.service_mean)
+    )
+    idle = times.max() - work if switchovers is None else 0  # given ones run out in good time
+    return _record(History(model, traffic, lay_out, len(times), len(times), idle, seed, given), empty_visits, progress)
 
 
-def _logging(empty_visits: object) -> dict[str, Any]:
-    return {"logs": True, "logs_empty_visits": checked(options.flag, empty_visits, "empty_visits")}
-
-
-def _record(model: Model, layout: GeneralLayout, count: int, available: float, seed: int, given: Given) -> Trace:
+def _record(history: History, empty_visits: object, progress: object) -> Trace:
     import pandas as pd
 
-    engine, replication = Engine(layout, Monitor()), Replication(replication_keys(seed, 0, 1)[0])
-    engine.resume(replication)
-    engine.skip(count)
-    log = engine.kernel.log()
-    arrivals = log[log[:, 0] == _ARRIVAL]
-    arrivals = arrivals[np.lexsort((arrivals[:, 3], arrivals[:, 1], arrivals[:, 2]))[:count]]
-    lost = arrivals[:, 5] > 0
-    # Later customers may be served before some of these, so go on for a while.
-    while (pending := np.count_nonzero((rows := _service_rows(log, arrivals)) < 0) - lost.sum()) and (
-        replication.age < 2 * count + _FURTHER
-    ):
-        if not engine.skip(int(min(max(pending, replication.age - count), available - replication.age))):
-            break  # those who are left never meet their threshold
-        log = engine.kernel.log()
-
-    ticks, (queue, number) = layout.ticks, arrivals[:, [1, 3]].astype(np.int64).T
-    start, wait = np.where(rows >= 0, log[rows][:, [2, 4]].T, np.nan)
-    customers = {"queue": queue, "number": number, "arrival": arrivals[:, 2] / ticks, "service": arrivals[:, 4] / ticks}
-    for (index, name), values in given.items():  # as they came, not rounded on the way to ticks and back
-        if name != "switchovers":
-            customers[name.removesuffix("s")][queue == index] = values
-    customers |= {"start": start / ticks, "end": (start + arrivals[:, 4]) / ticks, "wait": wait / ticks, "lost": lost}
-    log = log if pending else log[: rows.max()]
-    frames = pd.DataFrame(customers), pd.DataFrame(_visits(log[log[:, 0] == _VISIT], layout))
+    wanted = options.optional(options.flag, empty_visits, "empty_visits")
+    record = history.record(wanted, options.read_progress(progress))
+    frames = pd.DataFrame(record.customers, copy=False), pd.DataFrame(record.visits, copy=False)
     for frame in frames:
-        add_names(frame, model)
-        frame.attrs.update(version=__version__, seed=seed)
-    return Trace(model, *frames, seed)
-
-
-def _service_rows(log: Array, arrivals: Array) -> NDArray[np.int64]:
-    """Return the row of the log in which each of these customers is served, or -1."""
-    rows = np.flatnonzero(log[:, 0] == _SERVICE)
-    served, wanted = (table[:, 1] * 2**32 + table[:, 3] for table in (log[rows], arrivals))
-    found = np.full(len(arrivals), -1)
-    _, among_served, among_wanted = np.intersect1d(served, wanted, assume_unique=True, return_indices=True)
-    found[among_wanted] = rows[among_served]
-    return found
-
-
-def _visits(rows: Array, layout: GeneralLayout) -> dict[str, Any]:
-    names = ["queue", "start", "end", "found", "served", "left_behind", "switchover", "setup"]
-    columns = dict(zip(names, rows[:, 1:].T, strict=True))
-    is_shown = (columns["served"] > 0) | layout.logs_empty_visits
-    return {
-        name: column[is_shown] / layout.ticks if name in _TIMES else column[is_shown].astype(np.int64)
-        for name, column in columns.items()
-        if name != "setup" or layout.rules["sets_up"].any()
-    }
+        add_names(frame, history.model)
+        frame.attrs.update(version=__version__, seed=history.seed)
+    return Trace(history.model, *frames, history.seed, record.has_empty_visits)

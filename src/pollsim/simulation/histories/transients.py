@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from pollsim.arrays import Array, Frame
+from pollsim.backends.general.backend import General
 from pollsim.backends.general.engine import CHUNK_STEPS, Engine, replication_keys
 from pollsim.backends.general.layout import GeneralLayout
 from pollsim.backends.lattice import in_ticks
@@ -21,11 +22,13 @@ from pollsim.errors import ModelError
 from pollsim.estimation.statistics import Estimate, Statistic
 from pollsim.model import Model, read_model
 from pollsim.plain import rows_to_plain
+from pollsim.planning import feasibility
 from pollsim.simulation import options
 from pollsim.simulation.histories.start import lay_out_start
 from pollsim.simulation.results.columns import add_names
 from pollsim.simulation.results.report import cells
 from pollsim.tables import Printed, Table, number, queue_label, shortened
+from pollsim.theory.traffic import Traffic
 from pollsim.version import __version__
 from pollsim.workers.groups import advance_all
 
@@ -174,7 +177,10 @@ def transient(
     if estimates > _MOST_ESTIMATES:
         problem = f"the queues times the customers and times must be at most {_MOST_ESTIMATES:,}, got {estimates:,}"
         raise ModelError(f"{problem}; ask for fewer", ["customers" if count > len(moments) else "times"])
-    layout = lay_out_start(model, waiting, server_at, observes=Observes.CUSTOMERS, moments=moments)
+    traffic = Traffic.of(model)
+    layout = lay_out_start(model, traffic, waiting, server_at, observes=Observes.CUSTOMERS, moments=moments)
+    if traffic.used.any():
+        feasibility.require_few_switchovers(traffic, General(layout))
 
     parts = min(_BLOCKS, int(replications))
     ends = [int(replications) * index // parts for index in range(parts + 1)]

@@ -1,5 +1,7 @@
 """Transients, against Markov chains and schedules worked by hand."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.linalg import expm
@@ -91,3 +93,105 @@ def test_a_renewal_stream_has_its_rate_from_the_start(gap, time):
     times = np.array([1, 3, 8])
     result = ps.transient(ps.Model([ps.Queue(ps.Renewal(gap), 100, 0, "gated")], time), times=times, seed=1)
     assert_agrees(result.number_present[0], times / 2)
+
+
+def share_covered(model, exact, pick, runs=150, **options):
+    found = [pick(ps.transient(model, seed=seed, n_jobs=1, **options)) for seed in range(runs)]
+    return np.mean([(each.low <= exact) & (exact <= each.high) for each in found], axis=0)
+
+
+def test_what_no_replication_saw_has_an_upper_bound():
+    result = ps.transient(single(1e-7), customers=2, times=1, replications=1000, seed=1)
+    for estimate in result.number_present[0, 0], result.queue_length[0, 0], result.wait[0, 1]:
+        assert (estimate.mean, estimate.low) == (0, 0)
+        assert 3.68 < 1000 * estimate.high < 3.69 * 10  # a customer, or one of the longest of 1,000 services
+        assert estimate.stderr > 0
+    assert "0 to 0.0037" in str(result)
+
+
+def test_rare_and_all_but_certain_counts_are_covered():
+    """One place, and a service that outlasts the run: it is taken with the chance 1 − exp(−t)."""
+    times = np.array([0.001, 0.005, 0.015, 0.05, 3, 4.2, 5.3, 7])
+    model = single(1, service=1000, capacity=1)
+    covered = share_covered(model, -np.expm1(-times), lambda run: run.number_present[0], times=times, replications=200)
+    assert covered.min() >= 0.95
+
+
+@pytest.mark.parametrize(
+    "service",
+    [ps.Pareto(1, 1.2), ps.Pareto(1, 2.1), ps.Lognormal(1, 100), ps.Discrete([0.5, 5000.5], [0.9999, 0.0001])],
+    ids=repr,
+)
+def test_heavy_tails_are_covered(service):
+    """The second of two who are there at the start waits for one service."""
+    model = single(0.1, service=service)
+    assert share_covered(model, 1, lambda run: run.wait[0, 1], customers=2, waiting=2, replications=300) >= 0.95
+
+
+def test_rare_large_batches_and_bursts_are_covered():
+    batch = ps.Discrete([1, 10_001], [0.9999, 0.0001])
+    burst = ps.MMPP([1, 10_001], [[-0.0001, 0.0001], [0.9999, -0.9999]])
+    for arrivals in ps.Poisson(1, batch), burst:
+        model = single(1, arrivals=arrivals, service=1000)
+        assert share_covered(model, 4, lambda run: run.number_present[0, 0], 40, times=2, replications=300) >= 0.95
+
+
+def test_ordinary_intervals_stay_as_narrow_as_their_spread():
+    result = ps.transient(pair(), customers=20, times=[5, 50], seed=1)
+    for estimate in result.wait, result.queue_length, result.number_present:
+        assert (estimate.half_width < 1.1 * 2 * estimate.stderr).all()
+
+
+def test_values_that_no_chance_acts_on_stay_exact():
+    def is_exact(estimate):
+        return ((estimate.low == estimate.high) & (estimate.stderr == 0)).tolist()
+
+    result = ps.transient(pair(), customers=2, times=[0, 1e-9], waiting=[3, 0], replications=100, seed=1)
+    assert is_exact(result.number_present) == is_exact(result.queue_length) == [[True, False], [True, False]]
+    assert is_exact(result.wait) == [[True, False], [False, False]]
+    assert "exact" in str(result)
+    assert is_exact(ps.transient(single(1e-7), customers=2, replications=100, seed=1).wait) == [[True, False]]
+    late = single(1, arrivals=ps.Renewal(ps.Exponential(1), first_arrival=5))
+    assert is_exact(ps.transient(late, times=[4.9, 6], replications=100, seed=1).number_present) == [[True, False]]
+    fixed = single(0, service=1)
+    assert is_exact(ps.transient(fixed, times=[1.5, 9], waiting=3, replications=5).number_present) == [[True, True]]
+    seldom_skipped = single(0.1, policy=ps.Binomial(1 - 1e-6), switchover=1)
+    chancy = ps.transient(seldom_skipped, customers=1, times=0, waiting=1, replications=100, seed=1)
+    assert is_exact(chancy.wait) == is_exact(chancy.queue_length) == [[False]]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"times": 1e12}, r"times: 10,000 replications would be as much work as .*; lower times$"),
+        ({"times": 1e6}, r"lower replications to \d+, or lower times, or raise max_customers to"),
+        ({"customers": 1e5}, "customers: .* the budget is"),
+        ({"times": 1, "waiting": 1e6}, "waiting: .* the budget is"),
+        ({"times": 1, "replications": 1e9}, "replications: .* the budget is"),
+        ({"times": 100, "max_customers": 1e5}, r"the budget is 1e\+05"),
+    ],
+)
+def test_a_run_beyond_its_budget_is_refused_before_it_starts(options, message):
+    with pytest.raises(ps.ModelError, match=message):
+        ps.transient(pair(), **options)
+
+
+def test_the_advice_of_a_refusal_can_be_followed():
+    with pytest.raises(ps.ModelError) as refusal:
+        ps.transient(pair(), times=100, replications=1000, max_customers=3e4)
+    fewer, more = re.findall(r" to ([\d.e+]+)", str(refusal.value))
+    assert ps.transient(pair(), times=100, replications=int(fewer), max_customers=3e4).replications == int(fewer)
+    assert ps.transient(pair(), times=100, replications=1000, max_customers=float(more)).replications == 1000
+
+
+def test_a_starved_queue_ends_the_run():
+    hog = ps.Queue(ps.Poisson(2), 1, 1, "exhaustive", capacity=100)
+    with pytest.raises(ps.ModelError, match="far longer than foreseen"):
+        ps.transient(ps.Model([hog, hog]), customers=1, waiting=100, max_customers=1e7, n_jobs=1)
+
+
+def test_progress_goes_to_standard_error(capsys):
+    ps.transient(pair(), times=20, replications=100, progress=True)
+    ps.trace(pair(), 100, progress=True)
+    output, errors = capsys.readouterr()
+    assert (output, errors.count("customers")) == ("", 2)

@@ -133,6 +133,10 @@ def transient(
     confidence: Annotated[float, Option(help="The level of the intervals.")] = DEFAULT_CONFIDENCE,
     seed: Seed = None,
     n_jobs: NJobs = None,
+    max_customers: Annotated[
+        float | None, Option(help="The budget, over all replications.", show_default="about 40 seconds of one core")
+    ] = None,
+    progress: Progress = None,
     output: Output = None,
     json: Json = False,
     plot: Plot = None,
@@ -152,6 +156,8 @@ def transient(
         confidence=confidence,
         seed=seed,
         n_jobs=n_jobs,
+        max_customers=max_customers,
+        progress=progress,
         **_start(opened, waiting, server_at),
     )
     delivery.deliver(result, partial(plots.transient, measure=plot_measure), output=result.to_frame)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -10,34 +9,27 @@ from typing import Any
 
 import numpy as np
 
-from pollsim.arrays import Array, Frame
+from pollsim.arrays import Array, Frame, Mask
 from pollsim.backends.general.backend import General
-from pollsim.backends.general.engine import CHUNK_STEPS, Engine, replication_keys
-from pollsim.backends.general.layout import GeneralLayout
-from pollsim.backends.lattice import in_ticks
 from pollsim.backends.layout import Observes
-from pollsim.backends.monitor import Monitor
-from pollsim.checks import checked, limits, list_of, non_negative, whole
+from pollsim.checks import checked, list_of, non_negative, whole
 from pollsim.errors import ModelError
-from pollsim.estimation.statistics import Estimate, Statistic
+from pollsim.estimation.statistics import Estimate, Statistic, where
 from pollsim.model import Model, read_model
 from pollsim.plain import rows_to_plain
 from pollsim.planning import feasibility
 from pollsim.simulation import options
+from pollsim.simulation.histories.blocks import Census
+from pollsim.simulation.histories.certain import Certain
 from pollsim.simulation.histories.start import lay_out_start
+from pollsim.simulation.histories.unseen import Unseen, has_no_spread
 from pollsim.simulation.results.columns import add_names
 from pollsim.simulation.results.report import cells
 from pollsim.tables import Printed, Table, number, queue_label, shortened
 from pollsim.theory.traffic import Traffic
 from pollsim.version import __version__
-from pollsim.workers.groups import advance_all
 
-# Replications are pooled into so many blocks, whose spread gives the intervals, so memory does not grow with them.
-_BLOCKS = 64
 _MOST_ESTIMATES, _MOST_REPLICATIONS = 2**18, 10**9
-_KEYS_AT_ONCE = 4096
-_COST = 5  # of a customer, relative to one in the lockstep kernel
-_WORTH_THREADS = 200  # customers; a shorter replication spends most of its time in Python, which threads cannot share
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,9 +102,10 @@ class Transient(Printed):
         for name, estimate in self._estimates().items():
             places, part = list(np.ndindex(estimate.mean.shape)), []
             for queue, column in places if most is None or len(places) <= most else [*places[:most], *places[-most:]]:
-                where = f"customer {column}" if name == "wait" else f"time {number(float(self.times[column]), 6)}"
+                at = f"customer {column}" if name == "wait" else f"time {number(float(self.times[column]), 6)}"
                 label = queue_label(queue, self.model.queues[queue].name)
-                part.append([name, label, where, *cells(estimate[queue, column])])
+                own = estimate[queue, column]
+                part.append([name, label, at, *cells(own, exact=own.stderr == 0)])
             rows += shortened(part, most)
         header = ["measure", "queue", "at", "estimate", f"{100 * self.confidence:g}% interval", "±"]
         return [Table(header, rows, f"{self.replications:,} replications, seed {self.seed}")]
@@ -129,6 +122,8 @@ def transient(
     confidence: float = options.DEFAULT_CONFIDENCE,
     seed: int | None = None,
     n_jobs: int | None = None,
+    max_customers: float | None = None,
+    progress: bool | None = None,
 ) -> Transient:
     """Estimate how a system moves from a given start. The model need not be stable.
 
@@ -154,6 +149,10 @@ def transient(
         Fixes the result, whatever `n_jobs` is. By default one is drawn, and recorded in the result.
     n_jobs : int, optional
         The number of workers. By default that of `joblib.parallel_config`, or else all cores.
+    max_customers : int, optional
+        The budget, over all replications. By default it is about 40 seconds of one core. A longer run is refused.
+    progress : bool, optional
+        Whether to show a progress bar. By default a long run does, if standard error is a terminal.
 
     Returns
     -------
@@ -182,53 +181,38 @@ def transient(
     if traffic.used.any():
         feasibility.require_few_switchovers(traffic, General(layout))
 
-    parts = min(_BLOCKS, int(replications))
-    ends = [int(replications) * index // parts for index in range(parts + 1)]
-    blocks = [_Block(layout, seed, first, count, moments) for first in ends[:-1]]
-    sizes = [end - first for first, end in itertools.pairwise(ends)]
-    rate = sum(model.each(lambda queue: queue.arrivals.customer_rate))
-    length = len(model.queues) * count + rate * moments.max(initial=0)
-    work = _COST * replications * length if length > _WORTH_THREADS else 0
-    blocks = advance_all(blocks, sizes, work, options.read_n_jobs(n_jobs), Monitor())
+    budget = options.optional(whole(1), max_customers, "max_customers")
+    (waits, served, queued, serving), runs = Census.of(layout, traffic, count, moments).take(
+        int(replications), budget, seed, options.read_n_jobs(n_jobs), options.read_progress(progress)
+    )
 
-    waits, served, queued, serving = (np.array(sums) for sums in zip(*(block.sums for block in blocks), strict=True))
-    runs = np.array(sizes, np.float64)
+    unseen = Unseen(model, traffic, layout.first_arrivals["waiting"], confidence)
+    certain = Certain(model, traffic, layout)
+
+    def counted(sums: Array, is_certain: Mask) -> Estimate[Array]:
+        seen = Statistic.ratio(sums, runs).estimate(confidence)
+        widened = unseen.of_counts(seen, moments, int(replications), certain.most_present(moments))
+        return _exact_where(is_certain, seen, widened)
+
+    wait = Statistic.ratio(waits / layout.ticks, served).estimate(confidence)
     return Transient(
         model=model,
-        wait=Statistic.ratio(waits / layout.ticks, served).estimate(confidence),
+        wait=_exact_where(certain.waits(wait.mean), wait, unseen.of_waits(wait, served.sum(axis=0))),
         times=moments,
-        queue_length=Statistic.ratio(queued, runs).estimate(confidence),
-        number_present=Statistic.ratio(queued + serving, runs).estimate(confidence),
+        queue_length=counted(queued, certain.queue_lengths(moments)),
+        number_present=counted(queued + serving, certain.numbers_present(moments)),
         replications=int(replications),
         confidence=confidence,
         seed=seed,
     )
 
 
+def _exact_where(is_certain: Mask, seen: Estimate[Array], widened: Estimate[Array]) -> Estimate[Array]:
+    exact = Estimate.of(seen.mean, np.zeros_like(seen.mean), seen.mean, seen.mean)
+    return where(is_certain & has_no_spread(seen), exact, widened)
+
+
 def _read_times(value: object) -> Array:
     if isinstance(value, list | tuple) and not value:
         return np.zeros(0)
     return np.unique(list_of(non_negative, "times", _MOST_ESTIMATES)([value] if isinstance(value, Real) else value))
-
-
-class _Block:
-    """Replications from number `first` on, whose censuses are added up."""
-
-    def __init__(self, layout: GeneralLayout, seed: int, first: int, customers: int, times: Array) -> None:
-        self._layout, self._seed, self._first, self._times = layout, seed, first, in_ticks(times, layout.ticks)
-        self.sums = [np.zeros((len(layout.rules), width)) for width in (customers, customers, len(times), len(times))]
-        self.served = 0  # nobody shows its progress
-
-    def advance(self, replications: int, monitor: Monitor, /) -> None:
-        kernel = Engine(self._layout, monitor).kernel
-        kernel.follow(self._times, *self.sums)
-        for done in range(0, replications, _KEYS_AT_ONCE):
-            for key in replication_keys(self._seed, self._first + done, min(_KEYS_AT_ONCE, replications - done)):
-                kernel.start(key)
-                for _ in range(limits.TRANSIENT_STEPS // CHUNK_STEPS):
-                    monitor.check()
-                    if kernel.run(0, CHUNK_STEPS)[1]:
-                        break
-                else:
-                    problem = f"a replication made {limits.TRANSIENT_STEPS:.2g} visits and services without ending"
-                    raise ModelError(f"{problem}; ask for earlier times, or for fewer customers if a queue can starve")

@@ -1,0 +1,145 @@
+"""Running the replications of a transient, within a budget."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from pollsim import tuning
+from pollsim.arrays import Array
+from pollsim.backends.general.backend import General
+from pollsim.backends.general.engine import CHUNK_STEPS, Engine, replication_keys
+from pollsim.backends.general.layout import GeneralLayout
+from pollsim.backends.lattice import in_ticks
+from pollsim.backends.monitor import Monitor
+from pollsim.checks import limits
+from pollsim.errors import ModelError
+from pollsim.simulation.progress import ProgressBar
+from pollsim.tables import rounded_up
+from pollsim.theory.traffic import Traffic
+from pollsim.workers.groups import advance_all
+
+# Replications are pooled into so many blocks, whose spread gives the intervals, so memory does not grow with them.
+_BLOCKS = 64
+_KEYS_AT_ONCE = 4096
+_WORTH_THREADS = 200  # customers; a shorter replication spends most of its time in Python, which threads cannot share
+# A replication's start takes as long as so many customers, and each stream, count and gap of a head start adds to it.
+_START, _A_STREAM, _A_COUNT, _A_GAP = 20, 5, 0.1, 0.1
+_PLAIN_COST = 5  # of a customer in a busy system, in the unit of tuning.SPEED
+_LEEWAY = 4  # a block may take so many times its share of the budget, since its length is random
+
+
+@dataclass(frozen=True, eq=False)
+class Census:
+    """What each replication is to record, and about how long it is.
+
+    Attributes:
+        customers: How many of each queue's first to follow.
+        length: The customers that it has to let in for that, at least.
+        start: The customers that would take as long as all the rest of its work.
+        cost: That of a customer, in the unit of `tuning.SPEED`.
+        cause: The keyword that makes it so long.
+    """
+
+    layout: GeneralLayout
+    customers: int
+    times: Array
+    length: float
+    start: float
+    cost: float
+    cause: str
+
+    @classmethod
+    def of(cls, layout: GeneralLayout, traffic: Traffic, customers: int, times: Array) -> Self:
+        """Work out the length."""
+        waiting, rate = layout.first_arrivals["waiting"], float(traffic.rate.sum())
+        until_last = (np.maximum(customers - waiting, 0)[traffic.used] / traffic.rate[traffic.used]).max(initial=0)
+        parts = {"times": rate * times.max(initial=0), "customers": rate * until_last, "waiting": waiting.sum()}
+        length = float(max(parts["times"], parts["customers"]) + parts["waiting"])
+        gaps = np.sum(layout.first_arrivals["lead"] / layout.ticks * np.maximum(traffic.batch_rate, traffic.jump_rate))
+        start = _START + _A_STREAM * len(layout.samplers) + _A_COUNT * len(waiting) * len(times) + _A_GAP * float(gaps)
+        cause = max(parts, key=parts.__getitem__)
+        return cls(layout, customers, times, length, start, General(layout).cost(traffic), cause)
+
+    def take(
+        self, replications: int, max_customers: int | None, seed: int, n_jobs: int | None, progress: bool | None
+    ) -> tuple[list[Array], Array]:
+        """Return each block's sums of the waits, those served, those waiting and those in service; and its size."""
+        budget = max_customers or tuning.DEFAULT_BUDGET / self.cost
+        self._require_affordable(replications, budget)
+        parts = min(_BLOCKS, replications)
+        ends = [replications * index // parts for index in range(parts + 1)]
+        sizes = [end - first for first, end in itertools.pairwise(ends)]
+        most_chunks = math.inf if max_customers else limits.TRANSIENT_STEPS // CHUNK_STEPS
+        blocks = [_Block(self, seed, first, _LEEWAY * budget / parts, most_chunks) for first in ends[:-1]]
+        work = self.cost * replications * self.length if self.length > _WORTH_THREADS else 0
+        with ProgressBar(progress) as bar:
+            bar.expected = replications * self.length
+            blocks = advance_all(blocks, sizes, work, n_jobs, Monitor(bar.advance))
+        sums = [np.array(each) for each in zip(*(block.sums for block in blocks), strict=True)]
+        return sums, np.array(sizes, np.float64)
+
+    def _require_affordable(self, replications: int, budget: float) -> None:
+        # Empty visits make a customer dear, but add nothing to the start.
+        each = self.length + self.start * min(_PLAIN_COST / self.cost, 1)
+        if (needed := replications * each) <= budget:
+            return
+        cures = []
+        if (affordable := int(budget / each)) >= _BLOCKS:
+            cures.append(f"lower replications to {affordable}")
+        if self.length > self.start:
+            cures.append(f"lower {self.cause}")
+        if needed < limits.WHOLE_NUMBER / 2:
+            cures.append(f"raise max_customers to {rounded_up(needed):g}")
+        seconds = needed * self.cost / tuning.SPEED
+        problem = (
+            f"{replications:,} replications would be as much work as {needed:.2g} customers, or about "
+            f"{seconds / 60:.2g} minutes of one core, and the budget is {budget:.2g} customers"
+        )
+        place = self.cause if self.length > replications else "replications"
+        raise ModelError(f"{problem}; {', or '.join(cures) or 'lower replications'}", [place])
+
+
+class _Block:
+    """Replications from number `first` on, whose censuses are added up."""
+
+    def __init__(self, census: Census, seed: int, first: int, allowed: float, most_chunks: float) -> None:
+        self._layout, self._cost, self._seed, self._first = census.layout, census.cost, seed, first
+        self._times, self._allowed, self._most_chunks = (
+            in_ticks(census.times, census.layout.ticks),
+            allowed,
+            most_chunks,
+        )
+        widths = census.customers, census.customers, len(census.times), len(census.times)
+        self.sums = [np.zeros((len(census.layout.rules), width)) for width in widths]
+        self.served = self._shown = 0
+
+    def advance(self, replications: int, monitor: Monitor, /) -> None:
+        kernel = Engine(self._layout, monitor).kernel
+        kernel.follow(self._times, *self.sums)
+        for done in range(0, replications, _KEYS_AT_ONCE):
+            for key in replication_keys(self._seed, self._first + done, min(_KEYS_AT_ONCE, replications - done)):
+                kernel.start(key)
+                for chunk in itertools.count(1):
+                    monitor.check()
+                    served, is_over = kernel.run(0, CHUNK_STEPS)
+                    self.served += served
+                    if not is_over:
+                        self._allowed -= (CHUNK_STEPS - served) / self._cost  # the rest were empty visits
+                    if not is_over or self.served > self._shown + CHUNK_STEPS:
+                        self._report(monitor)
+                        self._require_within_budget(chunk)
+                    if is_over:
+                        break
+            self._report(monitor)
+
+    def _report(self, monitor: Monitor) -> None:
+        monitor.advance(self.served - self._shown)
+        self._shown = self.served
+
+    def _require_within_budget(self, chunks: int) -> None:
+        if self.served > self._allowed or chunks >= self._most_chunks:
+            problem = "the replications are far longer than foreseen, as they are if a queue starves"
+            raise ModelError(f"{problem}; lower customers or times, or raise max_customers")

@@ -19,6 +19,7 @@ WARMUP_DIFFUSIONS = 3  # sets 29
 WARMUP_DRAINS = 10  # sets 28
 CONTROLLED_WARMUP = 0.5
 WARMUP_CUSTOMERS = 20  # sets 20
+WARMUP_GROWTH = 4  # the least, if the waits still rose after it; the runs that are thrown away then cost a third more
 
 # The shortest run, over all replications. Below it the error is too skewed for Student's interval.
 SHORTEST_DIFFUSIONS = 1000  # sets 30
@@ -54,6 +55,14 @@ WARMUP_DRIFTS = 1.25  # sets the same 4
 MOST_APART = 8  # the variance between replications over that within them is 1 ± 0.4 for independent pieces
 CROWD = 256  # the customers with which it fills a buffer, to find a function's second steady state
 
+# Crowds, from which a model must come back if it has one steady state. Each customer may cost a call of a function, so
+# only small ones are followed down. A large one must fall by CROWD_FALL, which chance cannot do against a drift of 1%.
+CROWD_GROWTH, FOLLOWED_CROWD, LARGEST_CROWD, CROWD_FALL = 4, 2**11, 2**16, 512
+
+# Heavy tails. A run meets none of the events that it expects 3.7 of once in 40 runs, as often as an upper end may fail.
+MET_AT_LEAST = 3.7
+LONGEST_AFTERMATH = 0.1  # as a share of a replication, whose end cuts a longer one short
+
 # A backlog that drifts doubles when the run does. Near the critical load it grows by √2 on average, and erratically.
 SUSPECT_GROWTH, STEADY_GROWTH = 1.6, 1.25
 DRIFTING = 3  # the mean of a backlog without drift is 1.3 of its standard deviations
@@ -66,6 +75,7 @@ WELL_SEEN_EVENTS = 100
 
 # Doubts.
 FEW_BATCHES = 100
+SHORT_WIDENING = 0.25  # of an interval, for each unit of skewness beyond that of the shortest run
 UNFINISHED, STARVED = 0.02, 0.2  # the shares of all waiting that belong to those who still wait
 LONG_BEAT = 0.1  # as a share of a replication
 LEAST_RISE = 0.01  # of the waits after the warm-up; fixed schedules have next to no error, so any rise would show

@@ -63,18 +63,6 @@ def test_slow_phases_set_the_warm_up_and_the_shortest_run():
         ps.simulate(ps.Model([MACHINE, silent]), customers=1e5, seed=1)
 
 
-def test_heavy_tailed_on_periods():
-    def source(peak, **more):
-        return ps.Model([MACHINE.replace(arrivals=ps.OnOff(peak, ps.Pareto(10, 1.5), 40), **more)])
-
-    with pytest.raises(ps.ModelError, match=r"arrivals\.on: .* the mean wait is infinite"):
-        ps.simulate(source(2))
-    for model in source(0.5), source(2, capacity=10):
-        with pytest.warns(ps.SimulationWarning) as caught:
-            ps.simulate(model, customers=1e5, seed=1)
-        assert "arrivals.on has an infinite fourth moment" in str(caught[0].message)
-
-
 @pytest.mark.parametrize("run", [ps.simulate, ps.trace, lambda model: ps.transient(model, customers=1)])
 @pytest.mark.parametrize(
     ("arrivals", "message"),

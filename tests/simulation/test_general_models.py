@@ -79,15 +79,6 @@ def test_customers_stranded_by_lcfs_count_in_the_mean_and_put_the_tail_in_doubt(
     assert_agrees(result.wait[0], 38)
 
 
-def test_a_finite_buffer_bounds_the_wait_under_a_heavy_tail():
-    with pytest.warns(ps.SimulationWarning) as caught:
-        result = ps.simulate(ring(2, capacity=3, service=ps.Pareto(1, 1.9)), customers=2e4, seed=1)
-    assert "infinite fourth moment" in str(caught[0].message)
-    assert np.isfinite(result.wait.mean).all()
-    with pytest.raises(ps.ModelError, match=r"queues\[0\].switchover_to.1: .* infinite variance"):
-        ps.simulate(ring(2, switchover_to={1: ps.Pareto(1, 1.9)}))
-
-
 @pytest.mark.parametrize("case", MIXED[::6], ids=lambda case: case["name"])
 def test_classical_models_get_their_reference_waits(case):
     assert np.abs(reference_errors(case, 5e5)).max() < TOLERANCE
@@ -134,7 +125,8 @@ def test_workers_and_back_ends_change_nothing():
     assert alone.extend(customers=1e5).wait == alone.extend(customers=1e5).wait != alone.wait
 
 
-def test_a_python_function_is_remembered_and_a_compiled_one_gives_the_same():
+def test_a_python_function_is_remembered_and_a_compiled_one_gives_the_same(monkeypatch):
+    monkeypatch.setattr("pollsim.tuning.LARGEST_CROWD", 0)  # in a crowd, no state comes twice
     calls = []
 
     def hesitant(waiting, served, found):
@@ -215,6 +207,7 @@ class TestGrowth:
             assert not ps.simulate(model, customers=1e3, warmup=0, seed=1).converged
 
     def test_a_rare_runaway_that_the_pilot_missed_is_caught(self, monkeypatch):
+        monkeypatch.setattr("pollsim.tuning.LARGEST_CROWD", 0)
         planned, plan = [], Survey.of
         monkeypatch.setattr(Survey, "of", lambda *arguments: planned.append(plan(*arguments)) or planned[0])
         with pytest.raises(ps.UnstableError, match="grew steadily"):

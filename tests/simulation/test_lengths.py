@@ -8,8 +8,8 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import pollsim as ps
-from pollsim.planning.scales import Scales
 from tests.examples import assert_agrees, pair
+from tests.simulation.forced import estimates_of
 
 
 def test_a_fixed_run_counts_to_the_end_of_the_cycle():
@@ -56,14 +56,6 @@ def test_an_astronomical_warm_up_is_cut_short_and_says_so():
     assert result.warmup < 1e8
 
 
-@pytest.mark.parametrize("quiet", [[], [ps.Queue(ps.Poisson(1e-7), 1, 0, "gated")]])
-def test_the_run_itself_shows_a_warm_up_that_theory_underrated(monkeypatch, quiet):
-    monkeypatch.setattr(Scales, "of", lambda *_: Scales(wait=1, relaxation=1, warmup=30, shortest=1))
-    with pytest.warns(ps.SimulationWarning) as caught:
-        ps.simulate(ps.Model([*pair(0.95).queues, *quiet]), customers=8e6, replications=1024, seed=1)
-    assert "still rising after the warm-up" in str(caught[0].message)
-
-
 @pytest.mark.parametrize("controls", [False, True])
 @pytest.mark.parametrize("precision", [None, 0.003])
 def test_a_precision_is_reached_at_every_queue(precision, controls):
@@ -94,7 +86,8 @@ def test_a_queue_that_saw_next_to_nobody_claims_no_precision():
     once = pair().queues[0].replace(arrivals=ps.Renewal(ps.Discrete([1e4, 1e15], [1e-9, 1 - 1e-9]), first_arrival=0))
     with pytest.warns(ps.SimulationWarning, match="warm-up is too short|had only 2 customers"):
         result = ps.simulate(ps.Model([*pair().queues, once]), customers=1e5, replications=2, warmup=0, seed=1)
-    assert result.wait.half_width[2] > 10 * result.wait.stderr[2]
+    wait = estimates_of(result).so_far.named("wait")
+    assert wait.half_width[2] > 10 * wait.stderr[2]
 
 
 def test_a_budget_ends_a_hopeless_run_and_says_what_it_needs():
@@ -145,16 +138,6 @@ def test_a_stored_result_of_fixed_schedules_can_take_more_replications():
     fine = ps.Result.from_dict(coarse.to_dict()).extend(precision=0.05, max_customers=1e7)
     assert fine.converged
     assert fine.replications > coarse.replications
-
-
-def test_an_infinite_mean_wait_is_named():
-    with pytest.raises(ps.ModelError, match=r"queues\[0\].service: Pareto.*infinite variance, so the mean wait is inf"):
-        ps.simulate(pair(service=ps.Pareto(1, 1.9)))
-
-
-def test_an_invalid_interval_is_named():
-    with pytest.warns(ps.SimulationWarning, match=r"queues\[0\].switchover has an infinite fourth moment"):
-        assert not ps.simulate(pair(switchover=ps.Pareto(1, 3.5)), customers=3e6, seed=1).converged
 
 
 def test_interarrival_times_of_infinite_variance_leave_the_wait_finite():

@@ -63,12 +63,6 @@ def test_every_estimate_allows_for_the_gaps():
     assert covers(result.tails[0][1], 0.6)  # Poisson arrivals find the server busy that often
 
 
-def test_a_heavy_tail_of_batches_is_a_doubt_about_the_loss():
-    queue = ps.Queue(ps.Poisson(0.1, stats.zipf(2.5)), 1, 1, "gated", capacity=5)
-    with pytest.warns(ps.SimulationWarning, match="estimate of its loss"):
-        ps.simulate(ps.Model([queue]), customers=2e6, seed=1)
-
-
 def test_a_quiet_but_bursty_stream_sets_the_warm_up():
     steady, bursty = (
         quietly(beside(gaps), customers=1000, replications=2, seed=1).warmup

@@ -11,6 +11,7 @@ from pollsim.estimation.measures import MEASURES
 from pollsim.theory.traffic import Traffic
 from tests.cases import TOLERANCE
 from tests.examples import assert_agrees, pair
+from tests.simulation.forced import estimates_of
 
 MODELS = {
     "continuous": pair(),
@@ -104,7 +105,7 @@ def test_small_slotted_quantiles_stay_exact_beside_huge_times():
     often, seldom = ps.Queue(ps.Renewal(20, 4), 3, 0, "exhaustive"), ps.Queue(ps.Geom(1e-15), 10**7, 0, "gated")
     with pytest.warns(ps.SimulationWarning):
         result = ps.simulate(ps.Model([often, seldom], "slotted"), customers=1e5, warmup=0, quantiles=0.6, seed=1)
-    assert result.quantiles[0.6][0] == ps.Estimate(6, 0, 6, 6)
+    assert estimates_of(result).so_far.named("quantile_0.6")[0] == ps.Estimate(6, 0, 6, 6)
 
 
 def test_what_lies_beyond_the_data_gets_a_bound_or_a_warning():

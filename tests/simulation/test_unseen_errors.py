@@ -143,8 +143,9 @@ def test_buffers_that_hold_the_server_are_run_for_many_of_its_visits(rate, capac
 def test_replications_that_stay_apart_are_a_doubt(model, monkeypatch):
     monkeypatch.setattr("pollsim.tuning.ALWAYS_AFFORDABLE", 3e6)
     with pytest.warns(ps.SimulationWarning) as caught:
-        ps.simulate(model, customers=1e5, seed=1)
+        result = ps.simulate(model, customers=1e5, seed=1)
     assert any("had not settled" in str(each.message) for each in caught)
+    assert np.isinf(result.wait.high).all()
 
 
 @pytest.mark.parametrize("capacity", [None, 100])
@@ -170,5 +171,5 @@ def test_the_variance_of_the_wait_needs_a_longer_run_and_a_sixth_moment():
     )
     assert detailed.customers > 5 * plain.customers
     assert_agrees(detailed.measures["wait_variance"], 1 + 0.5 * 8 / (3 * 0.5))  # Takács: W² + λb₃/(3(1 − ρ))
-    with pytest.warns(ps.SimulationWarning, match="infinite sixth moment"):
+    with pytest.warns(ps.SimulationWarning, match="no run can give an upper end for wait_variance"):
         ps.simulate(pair(0.3, service=ps.Pareto(1, 5)), measures="wait_variance", seed=1)

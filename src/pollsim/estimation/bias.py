@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pollsim import tuning
 from pollsim.arrays import Array, finite_or
 from pollsim.estimation.statistics import Estimate
 from pollsim.planning.plan import Plan
@@ -13,6 +14,8 @@ from pollsim.planning.plan import Plan
 class Bias:
     """The bounds for a run that has `served` so many at each queue, of those who `arrived`, in this `time` in all.
 
+    `unfinished` is the share of each queue's waiting that belongs to those who still wait.
+
     Attributes:
         beat_share: The share of a replication that one beat of a fixed schedule takes.
         rate_errors: How far off each stream's measured rate is, if its gaps have a heavy tail.
@@ -20,7 +23,9 @@ class Bias:
         shares: The share of each queue's estimates by which they may err, for means over its customers.
     """
 
-    def __init__(self, plan: Plan, served: Array, arrived: NDArray[Any], time: float) -> None:
+    def __init__(
+        self, plan: Plan, served: Array, arrived: NDArray[Any], time: float, unfinished: Array | float = 0.0
+    ) -> None:
         self.beat_share = plan.schedule.beat * plan.replications / time if time else 0.0
         self.rate_errors = plan.long_gaps.rate_errors(arrived, time)
         self.for_gaps = plan.long_gaps.bias(self.rate_errors)
@@ -28,6 +33,7 @@ class Bias:
         self.shares = (
             self.beat_share + plan.backend.shared_error(plan.traffic, plan.replications, served) + rare + self.for_gaps
         )
+        self.shares += np.where(unfinished >= tuning.UNFINISHED, unfinished, 0)
         self._weights = served / max(served.sum(), 1)
 
     @property

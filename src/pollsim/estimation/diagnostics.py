@@ -11,8 +11,6 @@ from pollsim.estimation import advice
 from pollsim.estimation.estimates import Estimates
 from pollsim.estimation.names import OVERALL, WAIT, levels_of
 from pollsim.estimation.needs import Need, customers_for_batches
-from pollsim.estimation.statistics import student_quantile
-from pollsim.planning import feasibility
 from pollsim.planning.request import Goal
 from pollsim.tables import rounded_up
 
@@ -28,7 +26,7 @@ def doubts(estimates: Estimates, goal: Goal, missed: str | None = None) -> list[
     """Return a sentence for each way in which the result falls short. `missed` is that about the precision."""
     plan = estimates.plan
     return [
-        *feasibility.heavy_tail_warnings(plan.model, "wait_variance" in plan.settings.measures),
+        *_about_heavy_tails(estimates),
         *plan.doubts,
         *_about_warmup(estimates, goal),
         *(doubt.text for doubt in _about_what_was_seen(estimates, goal)),
@@ -54,6 +52,8 @@ def shortfall(estimates: Estimates, goal: Goal, need: Need, shortest: int, whose
         state = f"is at ±{100 * need.reached:.2g}%"
         if need.queue is not None and 2 * estimates.bias.for_gaps[need.queue] > need.reached:
             state += ", mostly because another queue's gaps have so heavy a tail that a run misses the longest"
+        elif estimates.heavy_tails.exponent(need.name) > 2 and plan.heavy_tails.cause:
+            state += f", and narrows slowly because {plan.heavy_tails.cause} has a heavy tail"
     else:
         state = "has had too few customers to tell" if math.isfinite(needed) else "has not seen it happen once"
     length = (
@@ -70,20 +70,31 @@ def shortfall(estimates: Estimates, goal: Goal, need: Need, shortest: int, whose
     )
 
 
-def _about_warmup(estimates: Estimates, goal: Goal) -> Iterator[str]:
-    plan, sums = estimates.plan, estimates.sums
-    proper = plan.replications * plan.scales.warmup
-    if sums.discarded < proper / 2:
-        cure = advice.to_count_more(goal) if plan.settings.warmup is None else "raise warmup, or leave it out"
+def _about_heavy_tails(estimates: Estimates) -> Iterator[str]:
+    tails, names = estimates.plan.heavy_tails, (WAIT, *estimates.plan.settings.measures)
+    if names := tuple(
+        name for name in names if tails and estimates.heavy_tails.is_open(name, estimates.named(name)).any()
+    ):
         yield (
-            f"The warm-up is too short for this load, so the waits may be too low: {sums.discarded:,} customers were "
+            f"{tails.cause} has so heavy a tail, of index {tails.index:.3g}, that no run can give an upper end for "
+            f"{', '.join(names)}. Quantiles and tails have one."
+        )
+
+
+def _about_warmup(estimates: Estimates, goal: Goal) -> Iterator[str]:
+    plan, sums, shortcomings = estimates.plan, estimates.sums, estimates.shortcomings
+    cure = advice.to_count_more(goal) if plan.settings.warmup is None else "raise warmup, or leave it out"
+    if shortcomings.is_cold:
+        proper = shortcomings.proper_warmup
+        yield (
+            f"The warm-up is too short for this load, so the intervals are widened: {sums.discarded:,} customers were "
             f"discarded, and {plan.replications} replications need about {proper:.2g} in all; "
             f"{cure if advice.is_allowed(proper) else 'lower the load'}."
         )
-    elif (rise := estimates.warmup_shortfall()) > student_quantile(np.array(plan.replications - 1), tuning.CERTAIN):
+    elif shortcomings.rise:
         yield (
-            f"The waits were still rising after the warm-up (by {rise:.0f} standard errors), so they may be too "
-            f"low; set warmup to several times {sums.discarded:,}."
+            f"The waits were still rising after the warm-up of {sums.discarded:,} customers (by "
+            f"{shortcomings.rise:.0f} standard errors), so the intervals have no upper end; {cure}."
         )
 
 
@@ -110,12 +121,14 @@ def _about_what_was_seen(estimates: Estimates, goal: Goal) -> Iterator[Doubt]:
 
 def _about_missing_intervals(estimates: Estimates, more: str) -> Iterator[Doubt]:
     plan, sums = estimates.plan, estimates.sums
-    is_busy = estimates.served >= tuning.FEW_BATCHES * plan.traffic.batch_mean  # else the queue has its own doubt
+    is_busy = estimates.shortcomings.scarcity == 1  # else the queue has its own doubt
     for name in (*plan.settings.measures, *levels_of(plan.settings)):
         if name.startswith(OVERALL):  # it comes unasked, and has seen all that the queues have
             continue
-        estimate = estimates.named(name)
-        is_missing = np.isinf(estimate.high)
+        estimate = estimates.so_far.named(name)
+        is_missing = np.isinf(estimate.high) & ~estimates.heavy_tails.is_open(name, estimate)
+        if name in plan.settings.measures:  # a heavy tail can make a mean infinite
+            is_missing &= np.isfinite(estimate.mean)
         is_missing &= is_busy & ~plan.overload.queues if np.ndim(is_missing) else not plan.overload.queues.any()
         if is_missing.any():
             place = f" at queues[{is_missing.argmax()}]" * bool(np.ndim(is_missing))
@@ -129,27 +142,22 @@ def _about_missing_intervals(estimates: Estimates, more: str) -> Iterator[Doubt]
 
 def _about_those_still_waiting(estimates: Estimates, more: str) -> Iterator[Doubt]:
     """Out of order, mean waits allow for those who are still waiting. All else is about those who were served."""
-    if (share := estimates.unfinished_share()).max() < tuning.UNFINISHED:
-        return
+    starved, passed_over = estimates.shortcomings.starved, estimates.shortcomings.passed_over
+    settings = estimates.plan.settings
 
     def needed(share: float, most: float) -> float:  # the waiting that has ended grows with the run
         return estimates.sums.counted * max(share / most * (1 - most) / max(1 - share, 1e-9), 2)
 
-    in_order, settings = (
-        np.array(estimates.plan.model.each(lambda queue: queue.order == "fcfs")),
-        estimates.plan.settings,
-    )
-    starved, passed_over = share * in_order, share * ~in_order
     if starved.max() > tuning.STARVED:
         yield Doubt(
-            f"At queues[{starved.argmax()}], the server left some customers waiting for most of the run, so the mean "
-            f"wait is too low; {more}, or limit the visits that hold the server.",
+            f"At queues[{starved.argmax()}], the server left some customers waiting for most of the run, so its "
+            f"intervals have no upper end; {more}, or limit the visits that hold the server.",
             needed(starved.max(), tuning.STARVED),
         )
     elif passed_over.max() >= tuning.UNFINISHED and (settings.has_levels or "wait_variance" in settings.measures):
         yield Doubt(
             f"At queues[{passed_over.argmax()}], the order of service left some customers waiting for most of the run "
-            f"({passed_over.max():.0%} of all waiting), so the variance, quantiles and tails miss the longest waits; "
+            f"({passed_over.max():.0%} of all waiting), so the variance, quantiles and tails have no upper end; "
             f"{more}.",
             needed(passed_over.max(), tuning.UNFINISHED),
         )
@@ -159,19 +167,18 @@ def _about_length(estimates: Estimates, goal: Goal) -> Iterator[Doubt]:
     plan, sums = estimates.plan, estimates.sums
     more, shortest = advice.to_count_more(goal), plan.scales.shortest
     or_precision = ", or ask for a precision" * (goal.precision is None)
-    if sums.counted < shortest / 2:
+    if estimates.shortcomings.shortness > 1:
         cure = f"count at least {rounded_up(shortest):.2g}{or_precision}" if goal.precision is None else more
         yield Doubt(
-            f"The run is too short for this load, so the intervals may be too narrow: {sums.counted:,} customers were "
+            f"The run is too short for this load, so the intervals are widened: {sums.counted:,} customers were "
             f"counted; {cure if advice.is_allowed(shortest) else 'no run can be long enough, so change the model'}.",
             0,  # a run to a precision has its own rule for this
         )
-    rare = plan.overload.remaining.used & (estimates.served < tuning.FEW_BATCHES * plan.traffic.batch_mean)
-    if rare.any():
+    if (rare := estimates.shortcomings.scarcity > 1).any():
         index, others = int(rare.argmax()), int(rare.sum()) - 1
         needed = max(customers_for_batches(plan, tuning.FEW_BATCHES).max(), 2 * sums.counted)
         yield Doubt(
-            f"queues[{index}] had only {estimates.served[index]:,.0f} customers, too few to trust its interval"
+            f"queues[{index}] had only {estimates.served[index]:,.0f} customers, too few for a narrow interval"
             f"{f' (so had {others:,} more queues)' if others else ''}; "
             f"{more + or_precision if advice.is_allowed(needed) else 'raise its rate, or set that to 0'}.",
             needed,

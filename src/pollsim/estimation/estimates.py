@@ -1,22 +1,23 @@
 """A run's estimates, as a function of its plan and its sums."""
 
-from dataclasses import replace
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+from copy import copy
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim import tuning
 from pollsim.arrays import Array, Mask
 from pollsim.backends.lattice import is_periodic
 from pollsim.backends.sums import Sums
+from pollsim.estimation.allowances import ENDLESS, ForHeavyTails, is_probability
 from pollsim.estimation.bias import Bias
 from pollsim.estimation.controls import Regression, law_left_side, variance_reduction
 from pollsim.estimation.corrections import corrected, pooled
 from pollsim.estimation.levels import Levels
 from pollsim.estimation.measures import MEASURES, over_time, statistic_of
 from pollsim.estimation.names import BASIC, LOSS, OVERALL_WAIT, THROUGHPUT, WAIT, level_fields, levels_of
+from pollsim.estimation.shortcomings import Shortcomings
 from pollsim.estimation.statistics import Estimate, Statistic, is_well_seen, rare_share, where
 from pollsim.planning.plan import Plan
 from pollsim.planning.rare_events import longest_event
@@ -52,34 +53,104 @@ class Quantity(NamedTuple):
 
 
 class Estimates:
-    """What a run has measured so far, worked out when asked for. `Result` describes most attributes.
+    """What a run has measured so far, worked out when asked for. `named` gives each estimate.
 
     Attributes:
         versions: The sums with equal queues pooled; and then, if the kernel summed controls, the same corrected.
         served: The customers behind each queue's estimates.
         arrived: Those counted at each queue itself, served or lost.
         bias: The bounds on errors that all replications share.
+        heavy_tails: The allowances for the long events that every run misses.
+        shortcomings: The ways in which this run has ended too soon.
         unseen: The queues at which waiting is possible, but was too seldom seen to give an interval.
     """
 
     def __init__(self, plan: Plan, sums: Sums) -> None:
         self.plan, self.sums, self._confidence = plan, sums, plan.settings.confidence
         self.versions = [Version(plan, pooled(each, plan.pools)) for each in (sums, corrected(sums)) if each]
-        self._pooled, served = self.versions[0].sums, sums["served"].sum(axis=0)
-        self.served = np.bincount(plan.pools, served)[plan.pools]
+        self._pooled, served, time = self.versions[0].sums, sums["served"].sum(axis=0), float(sums["time"].sum())
+        self.served: Array = np.asarray(np.bincount(plan.pools, served)[plan.pools], np.float64)
         self.arrived = (served + sums["lost"].sum(axis=0)).astype(np.int64)
-        self.bias = Bias(plan, served, self.arrived, float(sums["time"].sum()))
+        self.shortcomings, self._has_ended = Shortcomings(plan, sums, self.served, self.arrived), True
+        self.bias = Bias(plan, served, self.arrived, time, self.shortcomings.starved)
         self.unseen = self._unseen(self._pooled["wait"], self._pooled["served"])
-        self.wait = self._bounded(self._controlled(WAIT), self.unseen)
+        self._measured = {WAIT: self._bounded(self._controlled(WAIT), self.unseen)}
+        self.heavy_tails = ForHeavyTails(plan, self._measured[WAIT], served, time)
         self._burst, self._asked = partial(_burst, plan, self.arrived), levels_of(plan.settings)
-        self._levels = Levels(plan, sums, self._pooled, self.bias, self._burst)
+        self._levels = Levels(plan, sums, self._pooled, self.bias, self.heavy_tails, self._burst)
 
-    @cached_property
-    def throughput(self) -> Estimate[Array]:
-        return self.bias.widened(self.versions[0].statistic(THROUGHPUT).estimate(self._confidence), over_time=True)
+    @property
+    def so_far(self) -> Self:
+        """The same without the allowances for its shortcomings, as a run that is to go on needs them."""
+        estimates = copy(self)
+        estimates._has_ended = False
+        return estimates
 
-    @cached_property
-    def loss(self) -> Estimate[Array]:
+    @property
+    def further(self) -> dict[str, Estimate[Any]]:
+        """The measures, quantiles and tails that were asked for, by name."""
+        return {name: self.named(name) for name in (*self.plan.settings.measures, *self._asked)}
+
+    def named(self, name: str) -> Estimate[Any]:
+        """Return any estimate by its name."""
+        estimate = self._with_allowances(name, self._as_measured(name))
+        if estimate is self._measured[name] or name not in (WAIT, OVERALL_WAIT) or not self.plan.controlled:
+            return estimate
+        return where(self._is_exact(name, self._measured[name]), self._measured[name], estimate)
+
+    def quantity(self, name: str) -> Quantity:
+        """Return any estimate by its name, with its error in each replication."""
+        estimate, measured = self.named(name), self._as_measured(name)
+        with np.errstate(invalid="ignore"):
+            allowed = np.fmax(np.fmax(estimate.high - measured.high, measured.low - estimate.low), 0)
+        if name in self._asked:
+            statistics, slack = self._levels.errors(self._asked[name], measured)
+            return Quantity(estimate, statistics, False, slack + allowed)
+        statistics = [each.statistic(name) for each in self.versions[: 1 if name == THROUGHPUT else None]]
+        takes_controls = name in (WAIT, OVERALL_WAIT, *MEASURES)
+        return Quantity(estimate, statistics, takes_controls, self.bias.slack(measured, over_time(name)) + allowed)
+
+    def wait_errors(self) -> Array:
+        """Return each replication's part in the error of each mean wait, from which that of any sum of them follows."""
+        errors = [version.regression.errors(version.statistic(WAIT)) for version in self.versions]
+        return np.where(self._in_each_version(WAIT)[1], errors[-1], errors[0])
+
+    def fields(self) -> dict[str, Any]:
+        """Return every estimate, by its name in `Result`."""
+        sums = self.sums
+        is_pooled, left_side = self._pooled is not sums, self.versions[0].left_side
+        unseen = self._unseen(sums["wait"], sums["served"]) if is_pooled else self.unseen
+        if is_pooled and self.plan.law:
+            left_side = law_left_side(self.plan.law, sums)
+        return {
+            **{name: self.named(name) for name in BASIC},
+            "uncontrolled_wait": self._plain(WAIT, unseen),
+            "uncontrolled_overall_wait": self._plain(OVERALL_WAIT, self._unseen_overall()),
+            "law_lhs": left_side and left_side.estimate(self._confidence),
+            "measures": {name: self.named(name) for name in self.plan.settings.measures},
+            **level_fields(self.plan.settings, self.named),
+            "queue_customers": self.arrived,
+        }
+
+    def _with_allowances(self, name: str, estimate: Estimate[Any]) -> Estimate[Any]:
+        estimate = self.heavy_tails.widened(name, estimate)
+        if not self._has_ended:
+            return estimate
+        return self.shortcomings.allowance(name, estimate).added_to(estimate, 1 if is_probability(name) else np.inf)
+
+    def _as_measured(self, name: str) -> Estimate[Any]:
+        if name not in self._measured:
+            self._measured[name] = self._levels.estimate(self._asked[name]) if name in self._asked else self._mean(name)
+        return self._measured[name]
+
+    def _mean(self, name: str) -> Estimate[Any]:
+        if name == OVERALL_WAIT:
+            return self._bounded(self._controlled(name), self._unseen_overall())
+        if name == THROUGHPUT:
+            return self.bias.widened(self.versions[0].statistic(name).estimate(self._confidence), over_time=True)
+        return self._loss() if name == LOSS else self._measure(name)
+
+    def _loss(self) -> Estimate[Array]:
         buffered, nobody = self.plan.traffic.buffered, np.where(self.arrived > 0, 0.0, np.nan)
         lossless = Estimate.of(*[nobody] * 4)
         if not buffered.any():
@@ -90,92 +161,10 @@ class Estimates:
         share = Estimate.of(np.clip(share.mean, 0, 1), share.stderr, *np.clip([share.low, share.high], 0, 1))
         return where(buffered, self.bias.widened(share, (0, 1)), lossless)
 
-    @cached_property
-    def overall_wait(self) -> Estimate[float]:
-        return self._bounded(self._controlled(OVERALL_WAIT), self._unseen_overall)
-
-    @cached_property
     def _unseen_overall(self) -> Mask:
-        return self.unseen.any() & self._unseen(self.sums["wait"].sum(axis=1), self.sums["served"].sum(axis=1))
-
-    @cached_property
-    def measures(self) -> dict[str, Estimate[Any]]:
-        return {name: self._measure(name) for name in self.plan.settings.measures}
-
-    @cached_property
-    def further(self) -> dict[str, Estimate[Any]]:
-        """The measures, quantiles and tails that were asked for, by name."""
-        return {name: self.named(name) for name in (*self.measures, *self._asked)}
-
-    def named(self, name: str) -> Estimate[Any]:
-        """Return any estimate by its name."""
-        if name in self._asked:
-            return self._levels.estimate(self._asked[name])
-        estimate: Estimate[Any] = getattr(self, name) if name in BASIC else self.measures[name]
-        return estimate
-
-    def quantity(self, name: str) -> Quantity:
-        """Return any estimate by its name, with its error in each replication."""
-        estimate = self.named(name)
-        if name in self._asked:
-            statistics, slack = self._levels.errors(self._asked[name], estimate)
-            return Quantity(estimate, statistics, False, slack)
-        statistics = [each.statistic(name) for each in self.versions[: 1 if name == THROUGHPUT else None]]
-        takes_controls = name in (WAIT, OVERALL_WAIT, *MEASURES)
-        return Quantity(estimate, statistics, takes_controls, self.bias.slack(estimate, over_time(name)))
-
-    def wait_errors(self) -> Array:
-        """Return each replication's part in the error of each mean wait, from which that of any sum of them follows."""
-        errors = [version.regression.errors(version.statistic(WAIT)) for version in self.versions]
-        return np.where(self._in_each_version(WAIT)[1], errors[-1], errors[0])
-
-    def unfinished_share(self) -> Array:
-        """Return the share of each queue's waiting that belongs to customers who are still waiting."""
-        if "ageing" not in self.sums:
-            return np.zeros(len(self.served))
-        ageing, wait = (self.sums[name].sum(axis=0) for name in ("ageing", "wait"))
-        share: Array = np.divide(ageing, np.maximum(wait, ageing), where=ageing > 0, out=np.zeros_like(wait))
-        return share
-
-    def warmup_shortfall(self) -> float:
-        """Return by how many standard errors the waits just after the warm-up lie below the later ones."""
-        stable, both = ~self.plan.overload.queues, (self.sums, replace(self.sums, rows=self.sums.early))
-        wait, served, early_wait, early_served = (
-            sums[name][:, stable].sum(axis=1) for sums in both for name in ("wait", "served")
-        )
-        early_count, count = float(early_served.sum()), float(served.sum())
-        # A stretch in which few waited shows no spread, whatever its mean.
-        if not (0 < early_count < count and is_well_seen(early_wait, early_served)):
-            return 0.0
-        mean, part = wait.sum() / count, early_count / count
-        share = (mean - early_wait.sum() / early_count) / (1 - part) / mean
-        if not share > tuning.LEAST_RISE:
-            return 0.0
-        rise = Statistic.ratio(wait - early_wait, served - early_served) - Statistic.ratio(early_wait, early_served)
-        # So short a stretch can miss rare events by chance.
-        sums = self.sums["served"].sum(axis=0) * part, self.arrived * part, self.sums["time"].sum() * part
-        is_real = share > tuning.LEAST_RISE + Bias(self.plan, *sums).overall_share
-        return float(rise.value / np.sqrt(rise.variance)) if is_real else 0.0
-
-    def fields(self) -> dict[str, Any]:
-        """Return every estimate, by its name in `Result`."""
-        sums = self.sums
-        is_pooled, left_side = self._pooled is not sums, self.versions[0].left_side
-        unseen = self._unseen(sums["wait"], sums["served"]) if is_pooled else self.unseen
-        if is_pooled and self.plan.law:
-            left_side = law_left_side(self.plan.law, sums)
-        return {
-            "wait": self.wait,
-            "overall_wait": self.overall_wait,
-            "uncontrolled_wait": self._bounded(self._plain(WAIT), unseen),
-            "uncontrolled_overall_wait": self._bounded(self._plain(OVERALL_WAIT), self._unseen_overall),
-            "law_lhs": left_side and left_side.estimate(self._confidence),
-            "throughput": self.throughput,
-            "loss": self.loss,
-            "measures": self.measures,
-            **level_fields(self.plan.settings, self.named),
-            "queue_customers": self.arrived,
-        }
+        if not self.unseen.any():
+            return np.array(False)
+        return self._unseen(self.sums["wait"].sum(axis=1), self.sums["served"].sum(axis=1))
 
     def _unseen(self, wait: Array, served: Array) -> Mask:
         unseen, plan = ~is_well_seen(wait, served), self.plan
@@ -186,8 +175,9 @@ class Estimates:
     def _bounded(self, estimate: Estimate[Any], unseen: Mask) -> Estimate[Any]:
         return where(unseen, Estimate.of(estimate.mean, np.inf, 0, np.inf), estimate) if unseen.any() else estimate
 
-    def _plain(self, name: str) -> Estimate[Any]:
-        return self.bias.widened(statistic_of(name, self.sums).estimate(self._confidence))
+    def _plain(self, name: str, unseen: Mask) -> Estimate[Any]:
+        estimate = self.bias.widened(statistic_of(name, self.sums).estimate(self._confidence))
+        return self._with_allowances(name, self._bounded(estimate, unseen))
 
     def _narrowest(self, name: str) -> Estimate[Any]:
         estimates, is_corrected = self._in_each_version(name)
@@ -205,14 +195,17 @@ class Estimates:
         return estimates, is_seen & (estimates[-1].stderr < estimates[0].stderr)
 
     def _controlled(self, name: str) -> Estimate[Any]:
-        estimate, law, pools = self._narrowest(name), self.plan.law, self.plan.pools[self.plan.traffic.used]
+        estimate = self._narrowest(name)
         if not (self.bias.shares.any() or self.bias.rate_errors.any()):
             return estimate
-        # The controls may also leave no spread by chance, if only one queue's waits varied in this run.
-        can_be_exact = law and law.fixes_overall_wait and (not np.ndim(estimate.mean) or np.ptp(pools) == 0)
-        plain = statistic_of(name, self.sums).estimate(self._confidence) if can_be_exact else estimate
-        is_exact = np.isinf(variance_reduction(plain, estimate))
-        return where(is_exact, estimate, self.bias.widened(estimate, over_time=over_time(name)))
+        return where(self._is_exact(name, estimate), estimate, self.bias.widened(estimate, over_time=over_time(name)))
+
+    def _is_exact(self, name: str, estimate: Estimate[Any]) -> Mask:
+        """The controls may also leave no spread by chance, if only one queue's waits varied in this run."""
+        law, pools = self.plan.law, self.plan.pools[self.plan.traffic.used]
+        if not (law and law.fixes_overall_wait and (not np.ndim(estimate.mean) or np.ptp(pools) == 0)):
+            return np.array(False)
+        return np.isinf(variance_reduction(statistic_of(name, self.sums).estimate(self._confidence), estimate))
 
     def _measure(self, name: str) -> Estimate[Any]:
         measure = MEASURES[name]
@@ -223,8 +216,7 @@ class Estimates:
     def _endless(self, estimate: Estimate[Any]) -> Estimate[Any]:
         """Make an estimate infinite at the overloaded queues or, if it is the whole system's, if there are any."""
         overloaded = self.plan.overload.queues
-        endless = Estimate.of(np.inf, np.nan, np.inf, np.inf)
-        return where(overloaded if np.ndim(estimate.mean) else overloaded.any(), endless, estimate)
+        return where(overloaded if np.ndim(estimate.mean) else overloaded.any(), ENDLESS, estimate)
 
 
 def _burst(plan: Plan, arrived: NDArray[np.int64]) -> Array:

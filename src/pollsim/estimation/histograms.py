@@ -27,10 +27,12 @@ class Histogram:
         """Return the share of each queue's waits that lie beyond the bin of a time."""
         return Statistic.ratio(self._beyond(edges), self._totals)
 
-    def quantile(self, probability: float, confidence: float, bias: Array | float = 0.0) -> Estimate[Any]:
+    def quantile(
+        self, probability: float, confidence: float, bias: Array | float = 0.0, missed: Array | float = 0.0
+    ) -> Estimate[Any]:
         """Estimate a quantile at each queue by inverting the interval of the distribution function.
 
-        The probability of a longer wait may also err by the share `bias` of itself.
+        The probability of a longer wait may also err by the share `bias` of itself, and be higher by `missed`.
         """
         levels = np.full(len(self._pooled), probability)
         (_, mean, _), bins = self._invert(levels), self._bins(levels)
@@ -41,8 +43,8 @@ class Histogram:
         margin = np.nan_to_num(share.estimate(confidence).half_width, nan=np.inf, posinf=np.inf)
         margin += bias * (1 - probability)
         margin[~is_well_seen(self._totals - below, self._totals) & (bins > 0) & (probability > 0.5)] = np.inf
-        low, smooth_low, _ = self._invert(levels - margin)
-        _, smooth_high, high = self._invert(levels + margin)
+        low, smooth_low, _ = self._invert(levels - margin - missed * (1 - probability))
+        _, smooth_high, high = self._invert(levels + margin + missed)
         with np.errstate(invalid="ignore"):
             stderr = (smooth_high - smooth_low) / (2 * student_quantile(share.witnesses - 1, confidence))
         return Estimate.of(*(np.where(share.witnesses > 0, part, np.nan) for part in (mean, stderr, low, high)))

@@ -8,13 +8,12 @@ import numpy as np
 from pollsim.arrays import Array
 from pollsim.backends.bins import edge_of
 from pollsim.backends.sums import Sums
+from pollsim.estimation.allowances import ENDLESS, ForHeavyTails
 from pollsim.estimation.bias import Bias
 from pollsim.estimation.histograms import Histogram
 from pollsim.estimation.names import TAIL, Family, Level
 from pollsim.estimation.statistics import Estimate, Statistic, student_quantile, where
 from pollsim.planning.plan import Plan
-
-_ENDLESS = Estimate.of(np.inf, np.nan, np.inf, np.inf)
 
 
 class Levels:
@@ -23,7 +22,10 @@ class Levels:
     `burst` gives how many long waits one rare episode may cause in each queue's pool.
     """
 
-    def __init__(self, plan: Plan, sums: Sums, pooled: Sums, bias: Bias, burst: Callable[[], Array]) -> None:
+    def __init__(
+        self, plan: Plan, sums: Sums, pooled: Sums, bias: Bias, tails: ForHeavyTails, burst: Callable[[], Array]
+    ) -> None:
+        self._missed, self._overall_missed = tails.chance, tails.overall_chance
         self._plan, self._sums, self._pooled, self._bias, self._burst = plan, sums, pooled, bias, burst
         self._confidence, self._overloaded = plan.settings.confidence, plan.overload.queues
         self._histograms: dict[tuple[bool, bool], Histogram] = {}
@@ -32,7 +34,10 @@ class Levels:
     def estimate(self, level: Level) -> Estimate[Any]:
         """Estimate a quantile or a tail."""
         if level not in self._known:
-            self._known[level] = self._overall(level) if level.family.is_overall else self._by_queue(level)
+            values = getattr(self._plan.settings, level.family.option) if level.family.kind == TAIL else [level.value]
+            levels = [Level(level.family, value) for value in values]
+            estimates = list(map(self._overall if level.family.is_overall else self._by_queue, levels))
+            self._known.update(zip(levels, _falling(estimates), strict=True))
         return self._known[level]
 
     def errors(self, level: Level, estimate: Estimate[Any]) -> tuple[list[Statistic], Array]:
@@ -56,7 +61,8 @@ class Levels:
         histogram, confidence = self._histogram(level.family), self._confidence
         if level.family.kind == TAIL:
             return self._bias.widened(histogram.tail(level.value, confidence, self._burst), (0, 1))
-        return where(self._overloaded, _ENDLESS, histogram.quantile(level.value, confidence, self._bias.shares))
+        quantile = histogram.quantile(level.value, confidence, self._bias.shares, self._missed)
+        return where(self._overloaded, ENDLESS, quantile)
 
     def _overall(self, level: Level) -> Estimate[Any]:
         """All who come to an overloaded queue lie beyond any time, though a run serves only some of them."""
@@ -65,8 +71,10 @@ class Levels:
             return Estimate.of(*[np.nan] * 4)
         if level.family.kind != TAIL:
             if level.value >= finite:
-                return _ENDLESS
-            return histogram.quantile(level.value / finite, confidence, self._bias.overall_share)[0]
+                return ENDLESS
+            return histogram.quantile(level.value / finite, confidence, self._bias.overall_share, self._overall_missed)[
+                0
+            ]
         if not finite:
             return Estimate.of(1, 0, 1, 1)
         tail = self._bias.widened(histogram.tail(level.value, confidence, self._overall_burst)[0], (0, 1))
@@ -94,3 +102,10 @@ class Levels:
                 below = below.sum(axis=1, keepdims=True, where=~self._overloaded[:, np.newaxis])
             self._histograms[key] = Histogram(below, edges, plan.model.slotted)
         return self._histograms[key]
+
+
+def _falling(tails: list[Estimate[Any]]) -> list[Estimate[Any]]:
+    """A tail falls with the time. So an upper end holds for all later times too, and a lower end for earlier ones."""
+    lows = np.maximum.accumulate([tail.low for tail in tails][::-1])[::-1]
+    highs = np.minimum.accumulate([tail.high for tail in tails])
+    return [Estimate.of(tail.mean, tail.stderr, *ends) for tail, *ends in zip(tails, lows, highs, strict=True)]

@@ -25,27 +25,31 @@ class Measure:
         statistic: Its estimator.
         needs_cycles: Whether it has no meaning for a server that rests instead of cycling.
         diverges: Whether it is infinite at an overloaded queue.
+        power: That of its length with which one long service adds to it, at the most.
+        follows_wait: Whether it is a mean wait in another form.
     """
 
     observes: Observes
     statistic: Callable[[Sums], Statistic]
     needs_cycles: bool = False
     diverges: bool = False
+    power: int = 1
+    follows_wait: bool = False
 
 
-def _per_customer(statistic: Callable[[Sums], Statistic]) -> Measure:
-    return Measure(Observes.CUSTOMERS, statistic, diverges=True)
+def _like_the_wait(observes: Observes, statistic: Callable[[Sums], Statistic]) -> Measure:
+    return Measure(observes, statistic, diverges=True, power=2, follows_wait=True)
 
 
-def _per_visit(observes: Observes, total: Callable[[Sums], Array], diverges: bool = False) -> Measure:
-    return Measure(observes, lambda sums: ratio(total(sums), sums["cycles"]), True, diverges)
+def _per_visit(observes: Observes, total: Callable[[Sums], Array], diverges: bool = False, power: int = 1) -> Measure:
+    return Measure(observes, lambda sums: ratio(total(sums), sums["cycles"]), True, diverges, power)
 
 
 def _variance_per_visit(name: str, total: Callable[[Sums], Array], diverges: bool = False) -> Measure:
     def statistic(sums: Sums) -> Statistic:
         return ratio(sums[f"{name}_square"], sums["cycles"]) - ratio(total(sums), sums["cycles"]).squared()
 
-    return Measure(Observes.VISITS, statistic, True, diverges)
+    return Measure(Observes.VISITS, statistic, True, diverges, power=3 if diverges else 2)
 
 
 def _cycle(sums: Sums) -> Array:
@@ -64,6 +68,10 @@ def _wait_variance(sums: Sums) -> Statistic:
     return ratio(sums["wait_square"], sums["served"]) - ratio(sums["wait"], sums["served"]).squared()
 
 
+def _workload(sums: Sums) -> Statistic:
+    return ratio(sums["work"].sum(axis=1), sums["time"])
+
+
 def _switchover_workload(sums: Sums) -> Statistic:
     return ratio(sums["switchover_work"].sum(axis=1), sums["time"] - _visit(sums).sum(axis=1))
 
@@ -75,14 +83,16 @@ _BASIC: dict[str, Callable[[Sums], Statistic]] = {
     LOSS: lambda sums: ratio(sums["lost"], sums["lost"] + sums["served"]),
 }
 MEASURES = {
-    "wait_variance": _per_customer(_wait_variance),
-    "sojourn": _per_customer(lambda sums: ratio(sums["wait"] + sums["service"], sums["served"])),
-    "queue_length": Measure(Observes.NOTHING, lambda sums: ratio(sums["wait"], sums["time"]), diverges=True),
-    "number_present": _per_customer(lambda sums: ratio(sums["wait"] + sums["service"], sums["time"])),
+    "wait_variance": Measure(Observes.CUSTOMERS, _wait_variance, diverges=True, power=3),
+    "sojourn": _like_the_wait(Observes.CUSTOMERS, lambda sums: ratio(sums["wait"] + sums["service"], sums["served"])),
+    "queue_length": _like_the_wait(Observes.NOTHING, lambda sums: ratio(sums["wait"], sums["time"])),
+    "number_present": _like_the_wait(
+        Observes.CUSTOMERS, lambda sums: ratio(sums["wait"] + sums["service"], sums["time"])
+    ),
     "utilisation": Measure(Observes.CUSTOMERS, lambda sums: ratio(sums["service"], sums["time"])),
-    "found": _per_visit(Observes.VISITS, lambda sums: sums["found"], diverges=True),
+    "found": _per_visit(Observes.VISITS, lambda sums: sums["found"], diverges=True, power=2),
     "found_variance": _variance_per_visit("found", lambda sums: sums["found"], diverges=True),
-    "left_behind": _per_visit(Observes.VISITS, lambda sums: sums["left_behind"], diverges=True),
+    "left_behind": _per_visit(Observes.VISITS, lambda sums: sums["left_behind"], diverges=True, power=2),
     "cycle": _per_visit(Observes.NOTHING, _cycle),
     "cycle_variance": _variance_per_visit("cycle", _cycle),
     "visit": _per_visit(Observes.CUSTOMERS, _visit),
@@ -90,9 +100,9 @@ MEASURES = {
     "intervisit": _per_visit(Observes.CUSTOMERS, _intervisit),
     "intervisit_variance": _variance_per_visit("intervisit", _intervisit),
     "served": _per_visit(Observes.NOTHING, lambda sums: sums["served"]),
-    "served_factorial_moment": _per_visit(Observes.CUSTOMERS, lambda sums: sums["served_pairs"]),
-    "workload": _per_customer(lambda sums: ratio(sums["work"].sum(axis=1), sums["time"])),
-    "switchover_workload": Measure(Observes.WORK, _switchover_workload, needs_cycles=True, diverges=True),
+    "served_factorial_moment": _per_visit(Observes.CUSTOMERS, lambda sums: sums["served_pairs"], power=2),
+    "workload": Measure(Observes.CUSTOMERS, _workload, diverges=True, power=2),
+    "switchover_workload": Measure(Observes.WORK, _switchover_workload, needs_cycles=True, diverges=True, power=2),
 }
 
 

@@ -8,9 +8,11 @@ import numpy as np
 from pollsim import tuning
 from pollsim.arrays import Array
 from pollsim.estimation.estimates import Estimates
-from pollsim.estimation.names import LOSS, WAIT
+from pollsim.estimation.names import LOSS, THROUGHPUT, WAIT, levels_of
 from pollsim.estimation.statistics import Estimate
 from pollsim.planning.plan import Plan
+
+_MOST_GAIN, _MOST_EXPONENT = 1e12, 20  # far beyond any run, and short of overflow
 
 
 class Need(NamedTuple):
@@ -41,6 +43,15 @@ def greatest_need(estimates: Estimates, targets: dict[str, float], named: Callab
     return max(needs, key=lambda need: need.customers)
 
 
+def customers_for_levels(estimates: Estimates, targets: dict[str, float]) -> float:
+    """If a heavy tail makes mean waits infinite, return what the quantiles and tails need for their precision."""
+    plan = estimates.plan
+    if not (WAIT in targets and plan.settings.has_levels and plan.heavy_tails.infinite_waits().any()):
+        return 0
+    levels = dict.fromkeys(levels_of(plan.settings), targets[WAIT])
+    return greatest_need(estimates, levels, estimates.so_far.named).customers
+
+
 def customers_for_batches(plan: Plan, batches: float) -> Array:
     """Return the customers, over all queues, among whom each pool of stable queues has so many batches."""
     traffic = plan.overload.remaining
@@ -59,7 +70,9 @@ def _customers_needed(
 ) -> Array:
     plan, counted = estimates.plan, estimates.sums.counted
     is_unbounded = np.isinf(estimate.half_width)
-    factor = np.where(is_unbounded, 10, (reached / precision) ** 2)
+    gain = np.where(np.isinf(reached), np.inf, np.minimum(reached / precision, _MOST_GAIN))
+    factor = np.where(is_unbounded, 10, gain ** min(estimates.heavy_tails.exponent(name), _MOST_EXPONENT))
+    factor = np.where(estimates.heavy_tails.is_open(name, estimate), 0, factor)  # that is a doubt of its own
     if not factor.ndim:
         return factor * counted
     if (for_gaps := estimates.bias.for_gaps * (reached > precision)).any():
@@ -69,5 +82,6 @@ def _customers_needed(
     if name == WAIT:
         needed[estimates.unseen] = 0  # that is a doubt of its own
         if (overloaded := plan.overload.queues).any():  # all that they have to estimate is their throughput
-            needed[overloaded] = (_relative_half_width(estimates.throughput[overloaded]) / precision) ** 2 * counted
+            throughput = estimates.so_far.named(THROUGHPUT)[overloaded]
+            needed[overloaded] = (_relative_half_width(throughput) / precision) ** 2 * counted
     return needed

@@ -110,7 +110,7 @@ class Statistic:
         denominators = denominators.reshape(denominators.shape + (1,) * (numerators.ndim - denominators.ndim))
         with np.errstate(invalid="ignore", divide="ignore"):
             total = denominators.sum(axis=0)
-            value = numerators.sum(axis=0) / total
+            value = numerators.sum(axis=0) / np.where(total == 0, np.nan, total)
             influence = (numerators - value * denominators) * (len(numerators) / total)
         return cls(value, influence, (denominators != 0).sum(axis=0) + np.zeros(np.shape(value)))
 

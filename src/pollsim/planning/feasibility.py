@@ -1,7 +1,6 @@
 """Valid models that cannot be simulated soundly, or not in any reasonable time."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,8 +8,8 @@ from pollsim.backends.interface import Backend
 from pollsim.backends.layout import time_scale
 from pollsim.backends.phases import phases_of
 from pollsim.checks import limits
-from pollsim.errors import ModelError, Place, format_place
-from pollsim.model import Distribution, Model, Queue, overheads_of, process_of
+from pollsim.errors import ModelError
+from pollsim.model import Model, Queue
 from pollsim.planning.overload import Overload
 from pollsim.tables import rounded_up
 from pollsim.theory.traffic import Traffic
@@ -19,16 +18,10 @@ _LONGEST_GAP = 2.0**36  # in the times that make up a wait; a double then still 
 
 
 def require_measurable(model: Model, traffic: Traffic) -> None:
-    """Refuse a model without customers, with an infinite mean wait, or too lightly loaded to resolve."""
+    """Refuse a model without customers, or one too lightly loaded to resolve."""
     if not traffic.used.any():
         raise ModelError("no queue has arrivals, so nobody waits; give one a positive rate", ["queues"])
     require_passable_phases(model, traffic)
-    for place, distribution in _causes_of_waiting(model):
-        # Finite buffers bound the mean wait, by Little's law, and a route may never take a switchover.
-        is_met = not traffic.finite_variances and (place[-1] != "setup" or np.isinf(traffic.setup_variance).any())
-        if distribution.scv == math.inf and is_met and not traffic.buffered[traffic.used].all():
-            cure = "there is nothing to estimate; use a lighter tail"
-            raise ModelError(f"{distribution!r} has infinite variance, so the mean wait is infinite and {cure}", place)
     require_resolvable(traffic)
 
 
@@ -110,54 +103,5 @@ def require_few_losses(traffic: Traffic, stretches: int, budget: int) -> None:
         raise ModelError(f"{problem}; lower the load{_or_allow(flood * stretches)}", ["queues"])
 
 
-def heavy_tail_warnings(model: Model, of_variance: bool) -> list[str]:
-    """Name the first distribution whose tail gives the estimates an infinite variance."""
-    for place, distribution in _causes_of_waiting(model):
-        if distribution.moment(4) == math.inf:
-            return [
-                f"{format_place(place)} has an infinite fourth moment. The mean waits are finite, but their estimates "
-                "converge slowly and mostly from below, and the intervals are not valid."
-            ]
-        if of_variance and distribution.moment(6) == math.inf:
-            return [
-                f"{format_place(place)} has an infinite sixth moment, so the intervals of wait_variance are not valid."
-            ]
-    if any(wild := model.each(lambda queue: bool((on := _on_period(queue)) and on.moment(4) == math.inf))):
-        return [
-            f"queues[{wild.index(True)}].arrivals.on has an infinite fourth moment. If several long on periods can "
-            "overload the server, the waits and losses converge slowly and mostly from below, and their intervals "
-            "are not valid. A lognormal on period, or a Pareto one that is cut off, has a tail that a run can cover."
-        ]
-    # A buffer cuts a batch off, so its tail does not reach the waits; but it is most of the loss.
-    if any(wild := model.each(lambda queue: queue.load > 0 and queue.arrivals.batch.moment(4) == math.inf)):
-        return [
-            f"queues[{wild.index(True)}].arrivals.batch has an infinite fourth moment, so the estimate of its loss "
-            "converges slowly and mostly from below, and that interval is not valid."
-        ]
-    return []
-
-
 def _or_allow(customers: float) -> str:
     return f", or allow {rounded_up(customers):g} customers" if customers <= limits.WHOLE_NUMBER else ""
-
-
-def _causes_of_waiting(model: Model) -> Iterator[tuple[Place, Distribution]]:
-    first_of_each: dict[int, tuple[int, Queue]] = {}
-    for index, queue in enumerate(model.queues):
-        first_of_each.setdefault(id(queue), (index, queue))
-    for index, queue in first_of_each.values():
-        yield from ((("queues", index, *place), time) for place, time in overheads_of(queue))
-        if queue.arrivals.batch_rate > 0:
-            yield ("queues", index, "service"), queue.service
-            if queue.capacity is None:
-                yield ("queues", index, "arrivals", "batch"), queue.arrivals.batch
-                if on := _on_period(queue, overloading=True):
-                    yield ("queues", index, "arrivals", "on"), on
-
-
-def _on_period(queue: Queue, overloading: bool = False) -> Distribution | None:
-    """Return that of on-off arrivals; if `overloading`, only where the queue alone then outruns the server."""
-    process, work = process_of(queue), queue.arrivals.batch.mean * queue.service.mean
-    if not (process.kind == "on-off" and process.phases and process.phases.rates[0] * work > overloading):
-        return None
-    return process.phases.stays[0]

@@ -21,12 +21,14 @@ class Pilot(NamedTuple):
         unsettled_after: The customers of each replication, if the queues had not settled by then; else 0.
         throughput: The customers served or lost in a unit of time.
         backlog: The most that any replication had waiting, at queues without a capacity.
+        lengths: The mean number waiting at each queue.
     """
 
     scales: Scales
     unsettled_after: int
     throughput: float
     backlog: int
+    lengths: Array
 
     @classmethod
     def run(cls, engine: Engine, crowded: Engine, least: Scales, most: float, watch: Watch) -> "Pilot":
@@ -67,7 +69,7 @@ class Pilot(NamedTuple):
             warmup=max(tuning.WARMUP_DIFFUSIONS * relaxation, tuning.WARMUP_DRIFTS * drift + lag),
             shortest=tuning.SHORTEST_DIFFUSIONS * tuning.WITHOUT_CONTROLS * relaxation,
         )
-        return cls(scales, 0 if settled else 2 * window, counted / time * ticks, int(backlogs.max()))
+        return cls(scales, 0 if settled else 2 * window, counted / time * ticks, int(backlogs.max()), level)
 
 
 def _observe(

@@ -14,6 +14,7 @@ from pollsim.backends.monitor import Monitor
 from pollsim.checks import limits
 from pollsim.model import Model
 from pollsim.planning.growth import Watch
+from pollsim.planning.heavy_tails import HeavyTails
 from pollsim.planning.long_gaps import LongGaps
 from pollsim.planning.overload import Overload
 from pollsim.planning.rare_events import RareEvents
@@ -37,7 +38,7 @@ class Plan:
         sojourn_edges: The same for the sojourns.
         cost: The rough time that a customer takes, relative to one in a busy system.
         allowed: The customers that the user asked for or allowed; 0 if that was left open.
-        doubts: Reasons to distrust the plan.
+        doubts: Reasons to think that the queues may grow far longer than a run sees.
         watch: How to tell a queue that runs away; None if theory knows that none can.
         least_groups: The groups to make, even if one could hold all replications.
         shares: How the replications are grouped.
@@ -52,6 +53,7 @@ class Plan:
     schedule: Schedule
     rare_events: RareEvents
     long_gaps: LongGaps
+    heavy_tails: HeavyTails
     controlled: bool
     pools: Labels
     edges: Array

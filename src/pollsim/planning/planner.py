@@ -10,6 +10,7 @@ from pollsim.backends.interface import Backend
 from pollsim.backends.lockstep.backend import Lockstep
 from pollsim.model import Model
 from pollsim.planning import feasibility
+from pollsim.planning.heavy_tails import HeavyTails
 from pollsim.planning.long_gaps import LongGaps
 from pollsim.planning.plan import Plan
 from pollsim.planning.rare_events import RareEvents, rare_event_time
@@ -34,6 +35,9 @@ def make_plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend
     kernel = kernel or (Lockstep if Lockstep.suits(model, traffic, settings.observes, sees_order) else General)
     # At the critical load the work never changes, so the controls would hold nothing but rounding.
     controlled = settings.controls and traffic.finite_variances and is_below_critical(traffic)
+    # Fitted to the long events that a run has met, they could err either way for those that it has missed.
+    heavy_tails = HeavyTails(model, traffic)
+    controlled = controlled and heavy_tails.index > 4
     survey, law = Survey.of(steady, traffic, goal, settings, controlled), conservation_law(traffic)
     overloaded, remaining, throughput = survey.overload
     controlled = controlled and not overloaded.any()
@@ -72,6 +76,7 @@ def make_plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend
         schedule=schedule,
         rare_events=RareEvents(model, remaining),
         long_gaps=LongGaps(model, remaining),
+        heavy_tails=heavy_tails,
         controlled=controlled,
         pools=pools,
         edges=edges,

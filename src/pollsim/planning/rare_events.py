@@ -21,7 +21,7 @@ def rare_event_time(model: Model, traffic: Traffic, power: int = 2) -> float:
     mean, square = np.array(model.each(lambda queue: _work_moments(queue, power))).sum(axis=0)
     if cycle := traffic.cycle_overhead:
         mean += cycle ** (power - 1)
-        for time, count in _overheads(model, traffic):
+        for time, count in overhead_counts(model, traffic):
             if time.scv or traffic.chain:
                 mean += count * (_moment(time, power) - time.mean**power * (not traffic.chain)) / cycle
                 square += count * _moment(time, 2 * power) / cycle
@@ -37,7 +37,7 @@ def longest_event(model: Model, traffic: Traffic, count: float) -> float:
     def at(queue: Queue) -> float:
         return queue.load and max(bound(queue.service), bound(queue.arrivals.batch) * queue.service.mean)
 
-    return max(*model.each(at), *(bound(time) for time, _ in _overheads(model, traffic)))
+    return max(*model.each(at), *(bound(time) for time, _ in overhead_counts(model, traffic)))
 
 
 class RareEvents:
@@ -45,7 +45,7 @@ class RareEvents:
 
     def __init__(self, model: Model, traffic: Traffic) -> None:
         self._traffic, cycle = traffic, traffic.cycle_overhead
-        switchovers = _overheads(model, traffic)
+        switchovers = overhead_counts(model, traffic)
         sources = [(time, count * max(1 - traffic.load, 0.01) / cycle, 1.0) for time, count in switchovers if cycle]
         rates: dict[int, float] = defaultdict(float)
         for queue, rate in zip(model.queues, traffic.rate.tolist(), strict=True):
@@ -88,7 +88,7 @@ class RareEvents:
         return np.where(traffic.used, 2 * share / np.maximum(1 - share, 0.1), 0)
 
 
-def _overheads(model: Model, traffic: Traffic) -> list[tuple[Distribution, float]]:
+def overhead_counts(model: Model, traffic: Traffic) -> list[tuple[Distribution, float]]:
     """Return each switchover, set-up and window, with the most times that a cycle makes it."""
     times = switchover_counts(model, traffic.visits)
     for index in np.flatnonzero(traffic.has_overhead).tolist():

@@ -30,9 +30,23 @@ def with_replications(plan: Plan, goal: Goal) -> Plan:
     if is_short and not settings.replications:
         replications = plan.backend.in_short_run(replications)
     # Near the critical load the proper warm-up is astronomical; then the result says that it was cut short.
-    affordable = max(budget, int(tuning.ALWAYS_AFFORDABLE / plan.cost)) if goal.customers else budget // 2
+    affordable = _affordable_warmup(plan, goal, budget)
     warmup = min(replications * plan.scales.warmup, affordable) if settings.warmup is None else settings.warmup
     return grouped(plan, replications, warmup, 1 if is_short else _least_groups(plan, replications, customers + warmup))
+
+
+def with_longer_warmup(plan: Plan, goal: Goal, counted: int) -> Plan:
+    """Return a plan whose warm-up also covers what it has `counted`; or itself, if that is not ours to choose."""
+    factor = max(math.ceil(1 + counted / max(plan.warmup, 1)), tuning.WARMUP_GROWTH)
+    most = _affordable_warmup(plan, goal, plan.budget(goal)) // max(plan.warmup, 1)
+    if plan.settings.warmup is not None or (factor := min(factor, most)) < 2:
+        return plan
+    shares = tuple(share._replace(warmup=factor * share.warmup) for share in plan.shares)
+    return replace(plan, shares=shares, scales=plan.scales.at_least(factor * plan.scales.warmup, 0))
+
+
+def _affordable_warmup(plan: Plan, goal: Goal, budget: int) -> int:
+    return max(budget, int(tuning.ALWAYS_AFFORDABLE / plan.cost)) if goal.customers else budget // 2
 
 
 def for_cores(plan: Plan, customers: float) -> int:

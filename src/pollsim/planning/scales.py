@@ -79,7 +79,8 @@ def _relaxation_times(traffic: Traffic) -> tuple[float, float, float]:
     dispersion = finite_or(traffic.dispersion, tuning.WILD_SCV * traffic.batch_mean.max())[used]
     service_scv = finite_or(traffic.service_scv[used], tuning.WILD_SCV)
     batch_scv = finite_or(traffic.batch_scv, tuning.WILD_SCV)
-    switchover_spread = float(traffic.switchover_variance.sum()) / cycle if cycle else 0.0
+    wild, spread = tuning.WILD_SCV * traffic.switchover_mean**2, traffic.switchover_variance
+    switchover_spread = float(np.where(np.isinf(spread), wild, spread).sum()) / cycle if cycle else 0.0
 
     cost = service + share / rate
     variance = np.sum(rate * service**2 * (service_scv + dispersion)) + spare * switchover_spread

@@ -15,6 +15,7 @@ from pollsim.backends.monitor import Monitor
 from pollsim.errors import UnstableError
 from pollsim.model import CLASSICAL, Coverage, Model, uncovered
 from pollsim.planning import feasibility
+from pollsim.planning.crowds import lasting_crowd
 from pollsim.planning.growth import Watch
 from pollsim.planning.overload import Overload
 from pollsim.planning.pilot import PIECES, REPLICATIONS, Pilot
@@ -111,15 +112,23 @@ class Survey:
         if waiting.any():
             crowded = Engine(GeneralLayout.of(model, traffic, overloaded=overloaded, waiting=waiting), Monitor())
         pilot = Pilot.run(engine, crowded, least, most, watch)
-        doubt = (
-            f"The queues had not settled after {pilot.unsettled_after:,} customers in each replication of a pilot run"
-            + (", so the waits may be too low" if layout.known_stable else ", so the model may be unstable")
-            + f"; lower the load, or {'raise max_seconds' if goal.max_seconds else 'allow more customers'}."
-        )
+        doubts = []
+        if pilot.unsettled_after:
+            danger = "the waits may be far longer" if layout.known_stable else "the model may be unstable"
+            doubts.append(
+                f"The queues had not settled after {pilot.unsettled_after:,} customers in each replication of a pilot "
+                f"run, so {danger} and the intervals have no upper end; lower the load, or "
+                f"{'raise max_seconds' if goal.max_seconds else 'allow more customers'}."
+            )
+        elif crowd := lasting_crowd(model, traffic, overloaded, pilot.lengths, watch):
+            doubts.append(
+                f"The model seems to have a second steady state, so the intervals have no upper end: queues that start "
+                f"with {crowd:,} customers stay long. `transient` follows it from a start of your choice."
+            )
         return cls(
             Overload(overloaded, remaining, pilot.throughput if overloaded.any() else offered),
             pilot.scales,
-            doubts=(doubt,) if pilot.unsettled_after else (),
+            doubts=tuple(doubts),
             slowdown=engine.slowdown,
             watch=None if layout.known_stable else replace(watch, alarm=4 * pilot.backlog + 100),
         )
@@ -127,8 +136,6 @@ class Survey:
 
 def _milder(traffic: Traffic, keeps_limits: bool) -> Traffic:
     """Return stable traffic that forgets its state no slower: the formulas then give the least that a run needs."""
-    spread, wild = traffic.switchover_variance, tuning.WILD_SCV * traffic.switchover_mean**2
-    traffic = replace(traffic, switchover_variance=np.where(np.isinf(spread), wild, spread))
     if keeps_limits and not traffic.buffered.any():
         return traffic
     # Those queues whose carried load is not known get at most half of the time that the others leave.

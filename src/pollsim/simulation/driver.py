@@ -14,10 +14,10 @@ from pollsim.backends.sums import Sums
 from pollsim.checks import show
 from pollsim.estimation.diagnostics import customers_to_remove_doubts, doubts, shortfall
 from pollsim.estimation.estimates import Estimates
-from pollsim.estimation.needs import Need, greatest_need
+from pollsim.estimation.needs import Need, customers_for_levels, greatest_need
 from pollsim.estimation.statistics import Estimate
 from pollsim.planning.plan import Plan
-from pollsim.planning.replications import for_cores, split, widened
+from pollsim.planning.replications import for_cores, split, widened, with_longer_warmup
 from pollsim.planning.request import Goal
 from pollsim.simulation.progress import ProgressBar
 from pollsim.workers.groups import advance_all
@@ -36,6 +36,7 @@ class Driver:
         self.plans, self._goal, self._n_jobs, self._bar = dict(plans), goal, n_jobs, ProgressBar(progress)
         self.groups: dict[str, Sequence[Group]] = dict.fromkeys(plans, ())
         self.estimates: dict[str, Estimates] = {}
+        self._started = time.monotonic()
 
     def reach_goal(self) -> None:
         """Count the customers asked for; or go on until every interval is narrow enough, or the budget is spent."""
@@ -58,10 +59,10 @@ class Driver:
 
     def _governing(self, name: str, measure: str) -> Estimate[Any]:
         """Return the estimate whose half-width must reach the precision that was asked of a measure."""
-        return self.estimates[name].named(measure)
+        return self.estimates[name].so_far.named(measure)
 
     def _reach_precision(self) -> None:
-        seconds, started, served_before = self._goal.max_seconds, time.monotonic(), self._served
+        seconds, served_before = self._goal.max_seconds, self._served
         target = min(max(self._shortest // tuning.FIRST_STAGE, self._worth_a_look), self._worth(self._shortest))
         if seconds:
             seconds_each = sum(1 / plan.measure_speed() for plan in self.plans.values())
@@ -70,19 +71,36 @@ class Driver:
             self._advance(target)
             for_doubts = (customers_to_remove_doubts(each, self._goal) for each in self.estimates.values())
             needed, counted = max(self._greatest_need()[0].customers, *for_doubts), self._counted
+            # Nobody asked for this, so it gets no more than a hopeless run does.
+            for_levels = max(customers_for_levels(each, self._goal.targets) for each in self.estimates.values())
+            needed = max(needed, min(for_levels, self._worth(math.inf)))
             most = self._worth(enough := max(needed, self._shortest))
             if counted >= min(enough, most):
                 return
             target = math.ceil(min(max(self._aim(needed, counted), self._shortest), tuning.MOST_GROWTH * counted, most))
             if seconds:
-                if (spent := time.monotonic() - started) > 0.9 * seconds:
+                if (spent := time.monotonic() - self._started) > 0.9 * seconds:
                     return
                 target = min(target, counted + math.ceil((self._served - served_before) / spent * (seconds - spent)))
             if counted >= self._shortest and 2 * target < self._most:
                 self._add_replications(target, target / counted)
 
     def _advance(self, customers: int) -> None:
-        """Go on until each plan has counted so many in all."""
+        """Go on until each plan has counted so many in all, after a warm-up that proves long enough."""
+        self._count(customers)
+        while any(each.shortcomings.rise for each in self.estimates.values()) and self._lengthen_warmup():
+            self._count(customers)
+
+    def _lengthen_warmup(self) -> bool:
+        """Start again and discard all that was run so far, or more, if the warm-up was left open and that fits."""
+        plans = {name: with_longer_warmup(plan, self._goal, self._counted) for name, plan in self.plans.items()}
+        is_late = self._goal.max_seconds and time.monotonic() - self._started > self._goal.max_seconds / 4
+        if is_late or any(plan is self.plans[name] for name, plan in plans.items()):
+            return False
+        self.plans, self.groups = plans, dict.fromkeys(plans, ())
+        return True
+
+    def _count(self, customers: int) -> None:
         self.estimates = {}
         for name, plan in list(self.plans.items()):
             groups = [*self.groups[name], *map(plan.new_group, plan.shares[len(self.groups[name]) :])]

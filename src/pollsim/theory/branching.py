@@ -85,7 +85,7 @@ class Branching:
         return image
 
     def _branch(self, index: int) -> tuple[float, float]:
-        """Return the point at which the work's exponent has the slope 1, and the edge of the busy period's transform."""
+        """Return where the work's exponent has the slope 1, and the edge of the busy period's transform."""
 
         def contracts(rates: Array) -> Mask:
             return np.asarray(self.work_exponent(index, -rates + 1e-20j * rates).imag < 1e-20 * rates)

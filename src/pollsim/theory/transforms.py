@@ -72,8 +72,8 @@ def compound(count: Transform, complement: Points) -> Points:
 def reach(holds: Callable[[Array], Mask], scale: float) -> float:
     """Return, to 14 bits, the largest positive number for which something `holds` that holds for all smaller ones.
 
-    It is sought from 2⁻⁸⁰ to 2⁴⁷ times the `scale`, at many points at once. They are irrational, since a recursion would
-    never leave a point that is exactly on its edge.
+    It is sought from 2⁻⁸⁰ to 2⁴⁷ times the `scale`, at many points at once. They are irrational, since a recursion
+    would never leave a point that is exactly on its edge.
     """
     points, found = scale * math.sqrt(2) * 2.0 ** np.arange(-80, 48), 0.0
     for _ in range(3):

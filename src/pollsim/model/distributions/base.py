@@ -65,6 +65,11 @@ class Distribution(Part):
         return math.inf
 
     @property
+    def _tail_scale(self) -> float:
+        """The c with which P(X > x) is (c/x)^`tail_index` far out; infinity unless the tail is a power law."""
+        return math.inf
+
+    @property
     def is_constant(self) -> bool:
         """Whether only one value is ever taken."""
         low, high = self.support

@@ -361,6 +361,10 @@ class Pareto(Distribution):
     def tail_index(self) -> float:
         return self.shape
 
+    @property
+    def _tail_scale(self) -> float:
+        return self.scale
+
     def _moment(self, order: int) -> float:
         return self.scale**order * self.shape / (self.shape - order) if order < self.shape else math.inf
 

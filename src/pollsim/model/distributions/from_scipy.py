@@ -64,7 +64,11 @@ class FromSciPy(Distribution):
 
     @cached_property
     def tail_index(self) -> float:
-        return queries.tail_index(self._source)
+        return queries.power_law(self._source)[0]
+
+    @property
+    def _tail_scale(self) -> float:
+        return queries.power_law(self._source)[1] * self.multiplier
 
     @cached_property
     def mean(self) -> float:

@@ -91,8 +91,8 @@ def moment(source: Any, order: int) -> float:
     return float(ask(source, "moment", order))
 
 
-def tail_index(source: Any) -> float:
-    """Return the least order of an infinite moment, if the density ends in a power law; else infinity.
+def power_law(source: Any) -> tuple[float, float]:
+    """Return the α and the c with which P(X > x) is (c/x)^α far out, or two infinities if there are none.
 
     SciPy's formulas and integrals can give a plausible number for a moment that does not exist: 2.36 for the mean of
     invweibull(0.4). The slope of the density far out is a second opinion.
@@ -100,18 +100,22 @@ def tail_index(source: Any) -> float:
     source, _ = without_shift(source)
     low, high = support(source)
     if high < math.inf:
-        return math.inf
+        return math.inf, math.inf
     distances = 100.0 ** (np.arange(1, 7) if is_discrete(source) else np.arange(-15, 40))
     try:
         logarithms = ask(source, "logpmf" if is_discrete(source) else "logpdf", low + distances)
     except ModelError:  # a density need not be computable so far out
-        return math.inf
+        return math.inf, math.inf
     (resolved,) = np.nonzero(np.isfinite(logarithms) & (logarithms > _LEAST_LOG_DENSITY))
     if len(resolved) < 3 or resolved[-1] - resolved[-3] != 2:
-        return math.inf
+        return math.inf, math.inf
     near, far = -np.diff(logarithms[resolved[-3:]]) / math.log(100) - 1
+    if not (far > 0 and abs(far - near) < 1e-3):
+        return math.inf, math.inf
+    distance = distances[resolved[-1]]
+    scale = distance * np.exp((logarithms[resolved[-1]] + math.log(distance / far)) / far)
     # Within the error of the slope, an index of just over 2 is 2.
-    return float(far) - 1e-6 if far > 0 and abs(far - near) < 1e-3 else math.inf
+    return float(far) - 1e-6, float(scale)
 
 
 def _family(source: Any) -> Any:

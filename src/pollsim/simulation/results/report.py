@@ -73,7 +73,7 @@ def cells(estimate: Estimate[float], exact: bool = False) -> list[str]:
     if not math.isfinite(mean):
         return [number(mean), MISSING, MISSING]
     if not math.isfinite(half_width):
-        return [number(mean, 3), "too few seen", MISSING]
+        return [number(mean, 3), f"{number(estimate.low, 3)} or more" if estimate.low > 0 else "too few seen", MISSING]
     mean_text, interval = estimate_cells(mean, estimate.low, estimate.high)
     if interval == NO_SPREAD:
         return [mean_text, "exact" if exact else interval, "0%"]

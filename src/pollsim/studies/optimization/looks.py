@@ -41,6 +41,7 @@ class Looker(Runner):
         return grouped(plan, plan.replications, most, plan.least_groups) if is_cut else plan
 
     def _numbers(self, estimates: Estimates) -> dict[str, Any]:
+        estimates = estimates.so_far
         plan, errors = estimates.plan, estimates.wait_errors()
         count = min(len(errors), _MOST_BATCHES, max(_MOST_ERRORS // errors.shape[1], _LEAST_BATCHES))
         batches = np.add.reduceat(errors, np.arange(count) * len(errors) // count) * np.sqrt(count / (count - 1))
@@ -48,10 +49,10 @@ class Looker(Runner):
         needed = max(plan.scales.shortest, warmup, customers_to_remove_doubts(estimates, self.goal))
         return (
             super()._numbers(estimates)
-            | estimate_columns(THROUGHPUT, estimates.throughput)
+            | estimate_columns(THROUGHPUT, estimates.named(THROUGHPUT))
             | {f"{_ERROR}{number}": batch for number, batch in enumerate(batches)}
-            | {f"{name}_is_single": 1 for name, estimate in estimates.measures.items() if not np.ndim(estimate.mean)}
-            | {"slack": estimates.bias.slack(estimates.wait), "needed": float(needed)}
+            | {f"{name}_is_single": 1 for name in plan.settings.measures if not np.ndim(estimates.named(name).mean)}
+            | {"slack": estimates.quantity(WAIT).slack, "needed": float(needed)}
         )
 
 

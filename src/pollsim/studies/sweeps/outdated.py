@@ -10,7 +10,7 @@ from pollsim.checks import snapped
 from pollsim.estimation.measures import over_time
 from pollsim.model import Model, Queue, discipline_of, overheads_of, process_of
 from pollsim.model.distributions import FromSciPy
-from pollsim.planning.feasibility import heavy_tail_warnings
+from pollsim.planning.heavy_tails import HeavyTails
 from pollsim.planning.long_gaps import LongGaps
 from pollsim.studies.runs import OK, Outcome
 from pollsim.theory.cycle import Cycle
@@ -30,7 +30,7 @@ def may_be_wrong(model: Model, outcome: Outcome) -> bool:
         or _missed_long_gaps(model, traffic, outcome)
         or _missed_ties(model)
         or any(model.each(_has_shifted_lattice))
-        or (outcome.status == OK and (_lacks_an_interval(outcome) or bool(heavy_tail_warnings(model, False))))
+        or (outcome.status == OK and (_lacks_an_interval(outcome) or bool(HeavyTails(model, traffic))))
     )
 
 

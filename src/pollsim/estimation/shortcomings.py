@@ -1,0 +1,108 @@
+"""The ways in which a run can have ended too soon, and how much wider its intervals must be for each."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsim import tuning
+from pollsim.arrays import Array, Mask
+from pollsim.backends.sums import Sums
+from pollsim.estimation.allowances import Allowance
+from pollsim.estimation.bias import Bias
+from pollsim.estimation.names import LOSS, level_named
+from pollsim.estimation.statistics import Estimate, Statistic, is_well_seen, student_quantile
+from pollsim.planning.plan import Plan
+
+
+class Shortcomings:
+    """Those of a run whose estimates stand on `served` customers at each queue, of whom so many `arrived` there.
+
+    Attributes:
+        proper_warmup: The customers that the replications should have discarded in all.
+        is_cold: Whether they discarded far fewer.
+        shortness: How many times too short the run is for its errors to be close to normal; 1 if it is not.
+        scarcity: The same for each queue's own batches.
+        starved: The share of each queue's waiting that belongs to those who still wait, if it serves in order.
+        passed_over: The same under any other order.
+    """
+
+    def __init__(self, plan: Plan, sums: Sums, served: Array, arrived: NDArray[np.int64]) -> None:
+        self._plan, self._sums, self._arrived = plan, sums, arrived
+        self.proper_warmup = plan.replications * plan.scales.warmup
+        self.is_cold = sums.discarded < self.proper_warmup / 2
+        self.shortness = max(plan.scales.shortest / 2 / max(sums.counted, 1), 1)
+        enough = tuning.FEW_BATCHES * plan.traffic.batch_mean * plan.overload.remaining.used
+        self.scarcity: Array = np.maximum(enough / np.maximum(served, 1), 1)
+        self.starved, self.passed_over = unfinished_shares(plan, sums)
+
+    @cached_property
+    def rise(self) -> float:
+        """By how many standard errors the waits after a proper warm-up lie below the later ones; 0 if by chance."""
+        rise = 0.0 if self.is_cold else self._rise()
+        is_certain = rise and rise > student_quantile(np.array(self._plan.replications - 1), tuning.CERTAIN)
+        return rise if is_certain else 0.0
+
+    def allowance(self, name: str, estimate: Estimate[Any]) -> Allowance:
+        """Return what they add to an estimate's interval."""
+        plan, sums, by_queue = self._plan, self._sums, bool(np.ndim(estimate.mean))
+        is_open = self._is_unsettled(name)
+        if not (self.is_cold or is_open.any() or self.shortness > 1 or self.scarcity.max() > 1):
+            return Allowance()
+        # At worst, the customers who should have been discarded add nothing to the estimate.
+        cold = (self.proper_warmup - sums.discarded) / max(sums.counted, 1) if self.is_cold else 0.0
+        share = np.where(is_open if by_queue else is_open.any(), 1, min(cold, 1))
+        # A run that is too short has missed the rare long waits. The skewness of its error grows as this root.
+        root = np.sqrt(np.maximum(self.shortness, self.scarcity) if by_queue else self.shortness)
+        widening = tuning.SHORT_WIDENING * (root - 1)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            below, above = (widening * np.abs(end - estimate.mean) for end in (estimate.low, estimate.high))
+            above = np.where(share < 1, (np.fmax(above, 0) + share * estimate.high) / (1 - share), math.inf)
+            # Controls push a low estimate up, and can push it too far.
+            pushed = min(cold + bool(self.rise), 1) if plan.controlled else 0
+            below = np.fmax(below, 0) + pushed * estimate.mean
+        is_measured = plan.traffic.buffered if name == LOSS else True
+        return Allowance(np.where(is_measured, below, 0), np.where(is_measured, above, 0))
+
+    def _is_unsettled(self, name: str) -> Mask:
+        """Tell at which queues nothing bounds how much longer the waits can be than the run has seen."""
+        is_open = (self.starved > tuning.STARVED) | bool(self._plan.doubts or self.rise)
+        if name == "wait_variance" or level_named(name):  # these leave out those who still wait
+            is_open |= self.passed_over >= tuning.UNFINISHED
+        return is_open
+
+    def _rise(self) -> float:
+        plan, sums = self._plan, self._sums
+        if plan.heavy_tails.index <= 4:  # the waits have no variance by which to judge a rise
+            return 0.0
+        stable, both = ~plan.overload.queues, (sums, replace(sums, rows=sums.early))
+        wait, served, early_wait, early_served = (
+            each[name][:, stable].sum(axis=1) for each in both for name in ("wait", "served")
+        )
+        early_count, count = float(early_served.sum()), float(served.sum())
+        # A stretch in which few waited shows no spread, whatever its mean.
+        if not (0 < early_count < count and is_well_seen(early_wait, early_served)):
+            return 0.0
+        mean, part = wait.sum() / count, early_count / count
+        share = (mean - early_wait.sum() / early_count) / (1 - part) / mean
+        if not share > tuning.LEAST_RISE:
+            return 0.0
+        rise = Statistic.ratio(wait - early_wait, served - early_served) - Statistic.ratio(early_wait, early_served)
+        # So short a stretch can miss rare events by chance.
+        early = sums["served"].sum(axis=0) * part, self._arrived * part, sums["time"].sum() * part
+        is_real = share > tuning.LEAST_RISE + Bias(plan, *early).overall_share
+        return float(rise.value / np.sqrt(rise.variance)) if is_real else 0.0
+
+
+def unfinished_shares(plan: Plan, sums: Sums) -> tuple[Array, Array]:
+    """Return the share of each queue's waiting that has not ended: at those that serve in order, and at the others."""
+    share = np.zeros(len(plan.model.queues))
+    if "ageing" not in sums:
+        return share, share
+    ageing, wait = (sums[name].sum(axis=0) for name in ("ageing", "wait"))
+    np.divide(ageing, np.maximum(wait, ageing), where=ageing > 0, out=share)
+    in_order = np.array(plan.model.each(lambda queue: queue.order == "fcfs"))
+    return np.where(in_order, share, 0), np.where(in_order, 0, share)

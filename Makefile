@@ -46,6 +46,7 @@ validate: $(VENV)/built
 	$(BIN)/python -m validation.coverage
 	$(BIN)/python -m validation.chains
 	$(BIN)/python -m validation.overheads
+	$(BIN)/python -m validation.unfinished
 	$(BIN)/python -m validation.decisions
 
 # Needs GCC on Linux. Python is not built with the sanitizers, so their library is loaded first; and it frees little

@@ -39,7 +39,8 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     """Return the theme's files, the pages, every file that they link to, and the reference."""
     site = Files([file for file in files if file.src_dir != config.docs_dir])
     site.append(File.generated(config, REFERENCE, content=reference()))
-    paths = ["README.md", *(page.relative_to(ROOT).as_posix() for page in sorted((ROOT / "docs").rglob("*.md")))]
+    manual = sorted((ROOT / "docs").rglob("*.md"))
+    paths = ["README.md", "CHANGELOG.md", *(page.relative_to(ROOT).as_posix() for page in manual)]
     pages = len(paths)
     for index, path in enumerate(paths):  # the list grows as links are found
         inclusion = InclusionLevel.INCLUDED if index < pages else InclusionLevel.NOT_IN_NAV

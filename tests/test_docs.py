@@ -14,7 +14,7 @@ from pollsim.cli.commands import app
 from pollsim.studies.study_file import load_study
 from tests.examples import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(language):

@@ -1,4 +1,4 @@
-"""Stored points that a fault of an earlier release may have made wrong. docs/upgrading.md lists the faults."""
+"""Stored points that a fault of an earlier release may have made wrong. CHANGELOG.md lists the faults."""
 
 import re
 from functools import lru_cache

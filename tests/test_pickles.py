@@ -16,3 +16,15 @@ def test_those_of_the_first_release_open():
     assert result.extend(customers=2e5).wait.mean == pytest.approx(result.wait.mean, abs=4.5 * max(result.wait.stderr))
     assert analysis.to_dict() == ps.analyze(result.model).to_dict()
     assert "50 replications" in str(transient)
+
+
+def test_those_of_the_second_release_open():
+    found = pickle.loads((ROOT / "tests" / "stored" / "results-0.2.0.pickle").read_bytes())
+    result = found["result"]
+    assert (result.version, result.model) == ("0.2.0", found["model"])
+    assert result.extend(customers=4e5).wait.mean == pytest.approx(result.wait.mean, abs=4.5 * max(result.wait.stderr))
+    assert found["comparison"].difference(1).mean.shape == (2,)
+    assert len(found["trace"].customers) == 5
+    assert len(found["trace"].visits) >= 5
+    assert "50 replications" in str(found["transient"])
+    assert all(str(each) and each.to_dict() for each in found.values())

@@ -89,6 +89,8 @@ def rounded_up(value: float) -> float:
 
 def estimate_cells(mean: float, low: float, high: float) -> list[str]:
     """Write an estimate and its interval, to two digits of the half-width."""
+    if 0 < low < high == math.inf:
+        return [number(mean, 3), f"{number(low, 3)} or more"]
     if not math.isfinite(high - low):
         return [number(mean, 3), MISSING]
     if mean == low == 0 < high:  # a bound on something that was never seen

@@ -109,3 +109,11 @@ def test_a_difference_allows_for_them_too():
     light, heavy = lone(ps.Exponential(1)), lone(ps.Pareto(1, 2.1))
     comparison = ps.compare({"light": light, "heavy": heavy}, customers=1e6, seed=1)
     assert covers(comparison.difference("heavy"), ps.analyze(heavy).wait - 1)
+
+
+def test_a_plot_names_what_it_cannot_draw():
+    ax = pytest.importorskip("matplotlib.figure").Figure().subplots()
+    limited = ps.Queue(ps.Poisson(0.1, stats.zipf(2.7)), 1, 0.1, ps.Limited(1))
+    with pytest.warns(ps.SimulationWarning):
+        result = ps.simulate(ps.Model([limited, ps.Queue(ps.Poisson(0.2), 1, 0.1, "gated")]), customers=1e5, seed=1)
+    assert [text.get_text() for text in ps.plots.waits(result, ax=ax).texts] == ["infinite", "no upper end"]

@@ -30,6 +30,7 @@ def test_a_warm_up_that_is_too_short_widens_the_intervals(load, options, control
     assert covers(result.wait, result.theory.wait)
     assert covers(result.uncontrolled_wait, result.theory.wait)
     assert covers(result.overall_wait, result.theory.overall_wait)
+    assert covers(result.law_lhs, result.theory.law.rhs)
 
 
 def test_a_missing_warm_up_costs_a_long_run_little():

@@ -95,3 +95,11 @@ def test_models_that_no_method_covers():
 def test_bad_input(models, options, message):
     with pytest.raises(ps.ModelError, match=message):
         ps.accuracy(models, **options)
+
+
+def test_a_reference_that_is_far_from_converged_is_not_scored():
+    ring = ps.Model([ps.Queue(ps.Poisson(0.1), ps.Exponential(1), 0.01, ps.Limited(3))] * 4)
+    models = {"light": ring, "all but unstable": ring.with_load(0.99)}
+    with pytest.warns(ps.SimulationWarning):
+        study = ps.accuracy(models, methods=["baba"], max_customers=3e5, seed=1)
+    assert set(study.to_frame()["model"]) == {"light"}

@@ -45,6 +45,8 @@ def shortfall(estimates: Estimates, goal: Goal, need: Need, shortest: int, whose
     plan, sums = estimates.plan, estimates.sums
     if (needed := max(need.customers, shortest)) <= sums.counted:
         return None
+    if estimates.shortcomings.is_cold or estimates.shortcomings.shortness > 1:  # its intervals are wider than that
+        need = need._replace(reached=math.inf)
     precision, place = goal.targets[need.name], "the system" if need.queue is None else f"queues[{need.queue}]"
     if need.customers <= sums.counted:
         state = "seems to be there, but the run is too short for this load to trust that"

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pollsim.arrays import Array, Mask
 from pollsim.backends.lattice import is_periodic
 from pollsim.backends.sums import Sums
-from pollsim.estimation.allowances import ENDLESS, ForHeavyTails, is_probability
+from pollsim.estimation.allowances import ENDLESS, Allowance, ForHeavyTails, is_probability
 from pollsim.estimation.bias import Bias
 from pollsim.estimation.controls import Regression, law_left_side, variance_reduction
 from pollsim.estimation.corrections import corrected, pooled
@@ -126,7 +126,7 @@ class Estimates:
             **{name: self.named(name) for name in BASIC},
             "uncontrolled_wait": self._plain(WAIT, unseen),
             "uncontrolled_overall_wait": self._plain(OVERALL_WAIT, self._unseen_overall()),
-            "law_lhs": left_side and left_side.estimate(self._confidence),
+            "law_lhs": left_side and self._law_as_measured(left_side.estimate(self._confidence)),
             "measures": {name: self.named(name) for name in self.plan.settings.measures},
             **level_fields(self.plan.settings, self.named),
             "queue_customers": self.arrived,
@@ -137,6 +137,13 @@ class Estimates:
         if not self._has_ended:
             return estimate
         return self.shortcomings.allowance(name, estimate).added_to(estimate, 1 if is_probability(name) else np.inf)
+
+    def _law_as_measured(self, estimate: Estimate[float]) -> Estimate[float]:
+        """It is a weighted sum of the waits, and lacks what they do."""
+        assert self.plan.law
+        missed = np.where(self.served > 0, self.heavy_tails.of(WAIT, self._measured[WAIT]).above, 0)
+        estimate = Allowance(above=float(np.sum(self.plan.law.weights * missed))).added_to(estimate)
+        return self.shortcomings.allowance(OVERALL_WAIT, estimate).added_to(estimate)
 
     def _as_measured(self, name: str) -> Estimate[Any]:
         if name not in self._measured:

@@ -66,8 +66,7 @@ def comparison(study: Comparison, measure: str = WAIT, *, relative: bool = False
         looks = style.marks() | {"capsize": 3} if few else style.marks(2) | {"elinewidth": 0.5}
         drawn = ax.errorbar(places, finite(mean), bars(mean, low, high), **looks)
         lines.append((drawn, drawing.literal(name) + " (unstable)" * (name not in study.results)))
-        for place in places[np.isinf(mean)]:
-            drawing.mark_overloaded(ax, place, style.colour)
+        drawing.mark_unbounded(ax, places, mean, high, style.colour)
         if not relative and np.isfinite(exact := finite(frame["difference_exact"])[own]).any():
             marks["exact"] = ax.hlines(exact, places - 0.45 * width, places + 0.45 * width, **THEORY)
     ax.axhline(0, color="grey", linewidth=1)

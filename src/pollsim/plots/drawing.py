@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pollsim.arrays import Axes
+from pollsim.arrays import Array, Axes
 from pollsim.checks import checked, entries
 from pollsim.errors import ModelError, require_extra
 from pollsim.io.files import check_target, write_whole
@@ -136,11 +136,13 @@ def label_places(ax: Axes, labels: Sequence[str], places: Sequence[float] | None
     ax.set_xticks(places or range(len(labels)), list(map(literal, labels)), **slant)
 
 
-def mark_overloaded(ax: Axes, place: float, colour: Any = None) -> None:
-    """Write a word where an infinite value would be."""
-    ax.text(
-        place, 0.5, "overloaded", transform=ax.get_xaxis_transform(), rotation=90, ha="center", va="center", c=colour
-    )
+def mark_unbounded(ax: Axes, places: Any, mean: Array, high: Array, colour: Any) -> None:
+    """Write a word where a value is infinite, or its interval has no upper end and so cannot be drawn."""
+    looks: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "rotation": 90, "va": "center", "c": colour}
+    unbounded = np.flatnonzero(np.isinf(mean) | np.isinf(high))
+    for index in unbounded[:: len(unbounded) // MOST_LABELS + 1]:
+        word, side = ("infinite", "center") if np.isinf(mean[index]) else ("no upper end", "right")
+        ax.text(places[index], 0.5, word, ha=side, **looks)
 
 
 def start_at_zero(ax: Axes) -> None:

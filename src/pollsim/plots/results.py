@@ -61,8 +61,7 @@ def waits(result: Result, *, measure: str = WAIT, ax: Axes | None = None) -> Axe
         aside = 0.06 + 0.3 * number / max(len(others), 5)  # methods often agree, and would hide each other
         (line,) = ax.plot(places + aside, finite(found.wait), fillstyle="none", **style.marks(6 if few else 3))
         lines.append((line, name + " (upper bound)" * found.is_upper_bound))
-    for place in places[np.isinf(wait.mean)]:
-        drawing.mark_overloaded(ax, place)
+    drawing.mark_unbounded(ax, places, wait.mean, wait.high, own.colour)
     if few:
         drawing.label_places(ax, [queue_label(index, queue.name) for index, queue in enumerate(result.model.queues)])
     ax.set(xlabel="queue", ylabel=labels.measure(measure), xlim=(-0.5, len(places) - 0.5))

@@ -72,9 +72,9 @@ def cells(estimate: Estimate[float], exact: bool = False) -> list[str]:
     mean, half_width = estimate.mean, estimate.half_width
     if not math.isfinite(mean):
         return [number(mean), MISSING, MISSING]
-    if not math.isfinite(half_width):
-        return [number(mean, 3), f"{number(estimate.low, 3)} or more" if estimate.low > 0 else "too few seen", MISSING]
     mean_text, interval = estimate_cells(mean, estimate.low, estimate.high)
+    if not math.isfinite(half_width):
+        return [mean_text, "too few seen" if interval == MISSING else interval, MISSING]
     if interval == NO_SPREAD:
         return [mean_text, "exact" if exact else interval, "0%"]
     share = mean and np.format_float_positional(100 * half_width / abs(mean), precision=2, fractional=False, trim="-")

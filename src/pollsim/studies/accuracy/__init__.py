@@ -99,6 +99,7 @@ def accuracy(
     if not count:
         raise ModelError(f"there is nothing to score. {' '.join(rows.doubts(FAILED, UNSTABLE))}", ["models"])
     doubts = rows.doubts(FAILED, UNCONVERGED)
+    doubts += ["Their waits are scored only where they are known to ±5%."] if UNCONVERGED in statuses else []
     doubts += [f"The method {show(name)} failed, first with: {error}" for name, error in chosen.errors.items()]
     warn_caller(doubts)
     swept, frames = _with_parameters(rows.frame(), models), {}

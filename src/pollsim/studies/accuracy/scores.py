@@ -14,7 +14,7 @@ from pollsim.studies.runs import OK
 from pollsim.studies.sweeps.paths import LOAD
 
 COLUMNS = ("method", "approximation", "reference", "error", "error_low", "error_high", "bound", "violated")
-_ROUNDING = 1e-8
+_ROUNDING, _BAND = 1e-8, 0.05
 BANDS = ("0-5%", "5-10%", "10-15%", "15-20%", "over 20%")
 
 
@@ -41,7 +41,9 @@ def scored(rows: Frame, points: Any, names: list[str], answers: Sequence[dict[st
             approximation[start:end, names.index(name)] = answer.wait
             bound[start:end, names.index(name)] = answer.bound
     wait = rows["wait"].to_numpy()
-    row, method = np.nonzero(~np.isnan(approximation) & (np.isfinite(wait) & (wait > 0))[:, np.newaxis])
+    # A run that fell short can be far off, and its own error would be charged to the methods.
+    is_sound = ((rows["status"] == OK) | (rows["high"] - rows["low"] <= 2 * _BAND * rows["wait"])).to_numpy()
+    row, method = np.nonzero(~np.isnan(approximation) & (is_sound & np.isfinite(wait) & (wait > 0))[:, np.newaxis])
 
     frame = rows.iloc[row].set_axis(points[row])
     value, wait, low, high = approximation[row, method], *(frame[name].to_numpy() for name in ("wait", "low", "high"))
@@ -99,7 +101,7 @@ def breakdown(frame: Frame, names: list[str], by: list[str]) -> Frame:
         own = frame[frame["method"] == name]
         for values, group in own.groupby(by, dropna=False) if by else [((), own)] * bool(len(own)):
             models, _, mean, percentile, worst, bias, *_ = _summarise(group, 1)
-            bands = np.minimum(group["error"].abs().to_numpy() // 0.05, len(BANDS) - 1).astype(np.int64)
+            bands = np.minimum(group["error"].abs().to_numpy() // _BAND, len(BANDS) - 1).astype(np.int64)
             shares = np.bincount(bands, _weights(group), len(BANDS))
             rows.append([name, *values, models, mean, percentile, worst, bias, *shares])
     return pd.DataFrame(rows, columns=["method", *by, "models", "mean", "percentile_95", "worst", "bias", *BANDS])

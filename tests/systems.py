@@ -1,6 +1,6 @@
 """Systems whose true waits are known, each with its log and the options that should fit it.
 
-The truths come from the plain loops here, which owe nothing to pollsim. Times are minutes unless a system says otherwise.
+The truths come from the plain loops here, which owe nothing to pollsim. Times are minutes, but at junctions.
 """
 
 from collections.abc import Callable
@@ -176,7 +176,8 @@ def _following(factor_at, most):
     """Both rates are multiplied by a function of the time."""
     return served(
         lambda random, length: [
-            varying(random, lambda times, rate=rate: rate * factor_at(times), rate * most, length) for rate in (0.18, 0.1)
+            varying(random, lambda times, rate=rate: rate * factor_at(times), rate * most, length)
+            for rate in (0.18, 0.1)
         ]
     )
 
@@ -198,7 +199,9 @@ def _remembering(memory, random, times):
 
 def _by_the_hour(random, length):
     arrivals, services = served(steady)(random, length)
-    return arrivals, [own * np.where(times % DAY < 480, 1.4, 0.8) for times, own in zip(arrivals, services, strict=True)]
+    return arrivals, [
+        own * np.where(times % DAY < 480, 1.4, 0.8) for times, own in zip(arrivals, services, strict=True)
+    ]
 
 
 def _after_short_gaps(random, times):
@@ -347,3 +350,33 @@ def verdict(system, seed, truth, **options):
     error = abs(wait - truth)
     is_right = np.all(error <= 0.15 * wait) and np.all(error <= 0.75 * (high - low) + 0.02 * wait)
     return "right" if is_right else "wrong", (low <= truth) & (truth <= high), found
+
+
+def clean_log(seed):
+    """Return the log of a random model of the kinds that `fit` tries first, with the options that fit it."""
+    random = np.random.default_rng([seed, 24])
+
+    def one_of(*choices):
+        return choices[random.integers(len(choices))]
+
+    queues = []
+    for index, share in enumerate(random.dirichlet(np.full(one_of(1, 2, 2, 3, 5), 3))):
+        gap, mean = 1 / share, random.uniform(0.5, 2)
+        others = (
+            ps.Renewal(ps.Erlang(3, gap)),
+            ps.Renewal(ps.Hyperexponential(gap, 3)),
+            ps.Poisson(share / 2, ps.Geometric(2)),
+        )
+        service = one_of(mean, ps.Exponential(mean), ps.Erlang(4, mean), ps.Lognormal(mean, 2), ps.Uniform(0, 2 * mean))
+        queues.append(ps.Queue(one_of(*[ps.Poisson(share)] * 4, *others), service, 0, "exhaustive", name=f"q{index}"))
+    options = {
+        "switchover": one_of(0.05, 0.5, ps.Exponential(0.3)),
+        "policy": one_of("exhaustive", "gated", ps.Limited(20)),
+    }
+    model = ps.Model([queue.replace(**options) for queue in queues]).with_load(random.uniform(0.1, 0.85))
+    rows = round(10 ** random.uniform(1.7, 4.5))
+    log = ps.trace(model, rows, empty_visits=False, seed=seed).customers[["name", "arrival", "service"]]
+    log = log.rename(columns={"name": "queue"})
+    if rounding := one_of(None, "ms", "s", "s", "min"):
+        return log.assign(arrival=stamps(log["arrival"].to_numpy(), rounding)), options | {"unit": "min"}
+    return log, options

@@ -18,6 +18,7 @@ from pollsim.cli.options import (
     Plot,
     Progress,
     Seed,
+    Timezone,
     paired,
     reads_models,
 )
@@ -37,7 +38,7 @@ def fit(
         str,
         Argument(
             metavar="LOG",
-            help="A CSV or Excel log with the columns queue and arrival, and any of batch, service, switchover, setup.",
+            help="A CSV, Excel or Parquet log with the columns queue and arrival, and others such as service.",
         ),
     ],
     model: Annotated[
@@ -46,9 +47,12 @@ def fit(
     save: Save = None,
     force: Force = False,
     dates: Dates = None,
+    timezone: Timezone = None,
     model_columns: ModelColumns = None,
     model_sheet: ModelSheet = None,
-    closed_after: Annotated[float | None, Option(help="Leave out silences longer than this, such as nights.")] = None,
+    closed_after: Annotated[
+        float | None, Option(help="Leave out just the silences longer than this.", show_default="the closed hours")
+    ] = None,
     service: Time = None,
     switchover: Time = None,
     setup: Time = None,
@@ -59,6 +63,9 @@ def fit(
     keep_setup: Annotated[
         bool | None, Option("--keep-setup", help="A set-up is kept until another queue needs one.")
     ] = None,
+    check: Annotated[
+        bool, Option("--check/--no-check", help="Refuse a log that no model reproduces; or give the closest model.")
+    ] = True,
     confidence: Annotated[float, Option(help="The level of the intervals.")] = DEFAULT_CONFIDENCE,
     seed: Seed = None,
     n_jobs: NJobs = None,
@@ -76,10 +83,12 @@ def fit(
         log,
         model=model,
         dates=dates,
+        timezone=timezone,
         model_columns=paired(model_columns, "model_columns"),
         model_sheet=model_sheet,
         closed_after=closed_after,
         keep_setup=keep_setup,
+        check=check,
         confidence=confidence,
         seed=seed,
         n_jobs=n_jobs,

@@ -42,7 +42,9 @@ def fit_bursts(rows: Rows, simpler: Stream, size: int) -> Stream | None:
     likelihood = Filter(chain, gaps).log_likelihood
     to_beat = simpler.bursts.log_likelihood if simpler.bursts else -len(gaps) * (1 + math.log(gaps.mean()))
     leaving = chain.moves.sum(axis=1)
-    is_seen = (rows.span * chain.shares * leaving).min() >= _LEAST_STAYS and leaving.max() * rows.step * _LEAST_STEPS < 1
+    is_seen = (
+        rows.span * chain.shares * leaving
+    ).min() >= _LEAST_STAYS and leaving.max() * rows.step * _LEAST_STEPS < 1
     if not (is_seen and likelihood > to_beat + _LEAST_GAIN):
         return None
     choice = exactly(Atoms.of(gaps))
@@ -61,9 +63,15 @@ def unexplained(stream: Stream) -> Array:
 def has_other_stays(bursts: Bursts, level: float) -> bool:
     """Tell whether the bursts or the lulls in the log have other lengths than those in a log of the chain's own."""
     queue = Queue(as_arrivals(bursts.chain, 1), bursts.gaps.mean() / 1000, 0, "exhaustive")
-    times = trace(Model([queue]), min(len(bursts.gaps), _MOST_COMPARED), empty_visits=False, seed=0).customers["arrival"]
+    times = trace(Model([queue]), min(len(bursts.gaps), _MOST_COMPARED), empty_visits=False, seed=0).customers[
+        "arrival"
+    ]
     found, expected = (_stays(bursts.chain, gaps) for gaps in (bursts.gaps[:_MOST_COMPARED], np.diff(times)))
-    tests = [scipy.stats.ks_2samp(*pair, method="asymp") for pair in zip(found, expected, strict=True) if min(map(len, pair)) > 1]
+    tests = [
+        scipy.stats.ks_2samp(*pair, method="asymp")
+        for pair in zip(found, expected, strict=True)
+        if min(map(len, pair)) > 1
+    ]
     return any(test.pvalue < level / 2 and test.statistic > patterns.MATTERS / 2 for test in tests)
 
 

@@ -12,7 +12,7 @@ from pollsim.model.queue_names import QueueNames
 from pollsim.simulation.histories.log_queues import queues_of
 from pollsim.studies.fitting.lacks import Seen
 from pollsim.studies.fitting.outline import by_queue, is_periodic
-from pollsim.studies.fitting.queues import TIMES, QueueFit, fit_queue, names_in
+from pollsim.studies.fitting.queues import TIMES, QueueFit, fit_queue, labels_in, names_in
 from pollsim.studies.fitting.rows import Arranged, Calendar
 from pollsim.studies.fitting.words import label
 
@@ -24,6 +24,7 @@ class Draft(NamedTuple):
         fits: One for each queue.
         seen: The queues that have rows.
         assumptions: What nobody said, and was filled in.
+        doubts: What may have been misread.
     """
 
     model: Model
@@ -31,6 +32,7 @@ class Draft(NamedTuple):
     seen: list[Seen]
     calendar: Calendar
     assumptions: list[str]
+    doubts: list[str]
 
     @classmethod
     def of(
@@ -69,7 +71,11 @@ class Draft(NamedTuple):
             assumptions.append("The server visits the queues in the order of their names.")
         further = {} if keep_setup is None else {"keep_setup": keep_setup}
         model = Model.from_dict((outline or {}) | {"queues": completed} | further)
-        return cls(model, fits, seen, arranged.calendar, assumptions)
+        doubts = []
+        if "queue" not in log.columns and (labels := labels_in(log)):
+            cure = f"If {show(labels[0])} has the queues, say so: columns={show({'queue': labels[0]})}."
+            doubts.append(f"The log has no column 'queue', so all its rows are taken for one queue. {cure}")
+        return cls(model, fits, seen, arranged.calendar, assumptions, doubts)
 
 
 def _completed(

@@ -3,21 +3,17 @@
 The model makes logs of its own, as long as the real one. Their waits show how far the replay's may be off by chance.
 """
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from pollsim.arrays import Array, Mask
-from pollsim.backends.general.engine import Engine, Replication, replication_keys
-from pollsim.backends.general.layout import GeneralLayout, Given
-from pollsim.backends.layout import Observes
-from pollsim.backends.monitor import Monitor
+from pollsim.backends.general.layout import Given
 from pollsim.model import Model
 from pollsim.model.queue import longest_allowed
+from pollsim.studies.fitting.histories import Histories
 from pollsim.studies.fitting.lacks import Seen
-from pollsim.theory.traffic import Traffic
 
 _LEVEL = 1e-3
 # Shares of a wait. A smaller difference than the first is no fault, however sure. A model that is known to lack
@@ -73,20 +69,21 @@ def judge(model: Model, queues: list[Seen]) -> Verdict:
     counts = np.array([queue.arrivals.customer_rate * span for queue in model.queues]).astype(np.int64)
     is_judged = np.zeros(len(counts) + 1, bool)
     for queue in queues:
-        counts[queue.index] = len(given[queue.index, "arrivals"])
-        is_judged[queue.index] = counts[queue.index] >= _FEW
-    count, traffic = int(counts.sum()), Traffic.of(model)
+        counts[queue.number] = len(given[queue.number, "arrivals"])
+        is_judged[queue.number] = counts[queue.number] >= _FEW
+    count = int(counts.sum())
     is_judged[-1] = count >= _FEW
-    replay = _Logs(GeneralLayout.of(model, traffic, observes=Observes.CUSTOMERS, given=given), count)
-    replayed = np.where(is_judged, replay.make(1)[0][0], np.nan)
-    own = _Logs(GeneralLayout.of(model, traffic, observes=Observes.CUSTOMERS, stationary=True), count)
+    replayed = np.where(is_judged, Histories(model, count, given).make(1)[0][0], np.nan)
+    own = Histories(model, count)
     for budget, least, most in _FIRST_LOOK, _CLOSE_LOOK:
         waits, loads = own.make(int(np.clip(budget // count, least, most)))
         # The model has the log's load, so the luck in the load of its own logs is taken out.
         luck = loads - model.load if span == queues[0].rows.span else np.zeros_like(loads)
         verdict = _compared(replayed, waits, luck, 1e-6 * model.load * span / count)
         sizes = np.abs(verdict.differences)
-        if not np.any(verdict.is_notable & (sizes > _HARMLESS)) or np.any(verdict.is_off & (sizes > _PLAIN * verdict.errors)):
+        if not np.any(verdict.is_notable & (sizes > _HARMLESS)) or np.any(
+            verdict.is_off & (sizes > _PLAIN * verdict.errors)
+        ):
             break
     return verdict
 
@@ -101,33 +98,11 @@ def _history(model: Model, queues: list[Seen]) -> tuple[Given, float]:
         sizes = queue.rows.sizes.astype(np.int64)
         if total > _MOST_REPLAYED:
             sizes[times > span] = 0
-        given[queue.index, "arrivals"] = np.repeat(times, sizes)
+        given[queue.number, "arrivals"] = np.repeat(times, sizes)
         if queue.services is not None and sizes.any():
-            services = np.minimum(queue.services, longest_allowed(model.queues[queue.index]))
-            given[queue.index, "services"] = np.repeat(services, sizes)
+            services = np.minimum(queue.services, longest_allowed(model.queues[queue.number]))
+            given[queue.number, "services"] = np.repeat(services, sizes)
     return given, span
-
-
-class _Logs:
-    """Runs of so many customers, each from an empty system."""
-
-    def __init__(self, layout: GeneralLayout, customers: int) -> None:
-        self._engine, self._customers, self._sums = Engine(layout, Monitor()), customers, layout.new_sums(0)
-
-    def make(self, count: int) -> tuple[Array, Array]:
-        """Go on until there are so many. Return the mean waits of each, the last over all queues, and its load."""
-        layout, made = self._engine.layout, len(self._sums)
-        more = layout.new_sums(count - made)
-        for key, sums in zip(replication_keys(0, made, len(more)), more, strict=True):
-            self._engine.resume(Replication(key))
-            self._engine.run(self._customers, sums)
-        self._sums = np.vstack([self._sums, more])
-        lengths, accounts = np.split(self._sums[:, layout.controls.count :], [1], axis=1)
-        by_name: Mapping[str, Array] = dict(
-            zip(layout.columns, accounts.reshape(count, -1, len(layout.columns)).transpose(2, 0, 1), strict=True)
-        )
-        waited, served = (np.column_stack([by_name[name], by_name[name].sum(axis=1)]) for name in ("wait", "served"))
-        return waited / layout.ticks / np.maximum(served, 1), by_name["service"].sum(axis=1) / lengths[:, 0]
 
 
 def _compared(replayed: Array, waits: Array, luck: Array, tiny: float) -> Verdict:

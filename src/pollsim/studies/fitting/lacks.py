@@ -44,11 +44,12 @@ class Seen(NamedTuple):
     """One queue of the log.
 
     Attributes:
+        number: Its index in the model.
         where: A phrase that names it, such as " at 'nuts'".
         services: That of each row; None if they do not come from the log.
     """
 
-    index: int
+    number: int
     where: str
     rows: Rows
     stream: Stream
@@ -67,9 +68,9 @@ def of_the_log(queues: Sequence[Seen], calendar: Calendar) -> list[Lack]:
     found = [lack for queue in queues if (lack := _passing(queue))]
     level, span = LEVEL / (len(random) + 1), queues[0].rows.span
     for queue in random:
-        if not any(lack.queue == queue.index for lack in found):
+        if not any(lack.queue == queue.number for lack in found):
             timed = _timed(queue.stream.times, span, calendar, level, queue.where)
-            found += [lack._replace(queue=queue.index) for lack in timed]
+            found += [lack._replace(queue=queue.number) for lack in timed]
     if not found and len(random) > 1:
         together = np.sort(np.concatenate([queue.stream.times for queue in queues if queue.is_random]))
         found += _timed(together, span, calendar, level, "")
@@ -83,24 +84,28 @@ def of_a_stream(queue: Seen, level: float) -> Iterator[Lack]:
     if stream.dispersion != 1:
         yield Lack(
             "dispersion",
-            f"numbers of arrivals{queue.where} in each interval of {step:.4g} whose variance is {stream.dispersion:.2g} "
-            "times that of Poisson arrivals, for a cause that so long an interval hides",
-            queue.index,
-            cure="The replay has them come all at once. Export finer times. If the rows are batches that come by a timetable, give that queue periodic "
-            "arrivals in model.",
+            f"numbers of arrivals{queue.where} in each interval of {step:.4g} whose variance is "
+            f"{stream.dispersion:.2g} times that of Poisson arrivals, for a cause that so long an interval hides",
+            queue.number,
+            cure="The replay has them come all at once. Export finer times. If the rows are batches that come by a "
+            "timetable, give a model in which that queue has periodic arrivals.",
         )
     elif queue.is_random:
         blurred = min(step**2 / 3 / np.diff(stream.times).var(), 1)
         ratio = patterns.dependence(unexplained(stream), blurred, level)
         if ratio < 1:
-            yield Lack("timetable", f"arrivals{queue.where} that keep to a timetable, since long gaps follow short ones", queue.index)
+            yield Lack(
+                "timetable",
+                f"arrivals{queue.where} that keep to a timetable, since long gaps follow short ones",
+                queue.number,
+            )
         elif ratio > 1 and stream.bursts:
-            yield Lack("bursts", f"bursts{queue.where} of more kinds than the MMPP has phases", queue.index)
+            yield Lack("bursts", f"bursts{queue.where} of more kinds than the MMPP has phases", queue.number)
         elif ratio > 1:
             what = "as in bursts, rush hours or a trend, of which it shows too few or too little to fit them"
-            yield Lack("bursts", f"correlated gaps between the arrivals{queue.where}, {what}", queue.index)
+            yield Lack("bursts", f"correlated gaps between the arrivals{queue.where}, {what}", queue.number)
         elif stream.bursts and has_other_stays(stream.bursts, level):
-            yield Lack("bursts", f"bursts or lulls{queue.where} whose lengths are not exponential", queue.index)
+            yield Lack("bursts", f"bursts or lulls{queue.where} whose lengths are not exponential", queue.number)
 
 
 def silences(queues: Sequence[Seen], unit: str | None) -> Iterator[Lack]:
@@ -121,7 +126,7 @@ def _passing(queue: Seen) -> Lack | None:
     """Find a queue that is silent at either end of the log for far longer than ever in between."""
     times, span = queue.rows.times, queue.rows.span
     if len(times) > 10 and max(times[0], span - times[-1]) > max(5 * np.diff(times).max(), MATTERS / 2 * span):
-        return Lack("part", f"arrivals{queue.where} in only a part of its time", queue.index)
+        return Lack("part", f"arrivals{queue.where} in only a part of its time", queue.number)
     return None
 
 
@@ -163,7 +168,7 @@ def _by_the_clock(
             totals, weights = np.bincount(places, values, cells), counts
             excesses = np.bincount(places, patterns.ranks_of(values), cells)
         totals, weights, excesses = (table.reshape(-1, len(names)) for table in (totals, weights, excesses))
-        if not patterns.recurs(excesses[weights.any(axis=1)], level / 2):
+        if not patterns.recurs(excesses[weights.any(axis=1)].astype(np.float64), level / 2):
             continue
         is_used = weights.sum(axis=0) > 0.1 * weights.sum(axis=0).max()
         means = totals.sum(axis=0)[is_used] / weights.sum(axis=0)[is_used]
@@ -178,7 +183,9 @@ def _linked(queues: Sequence[Seen]) -> list[Lack]:
     sign = patterns.togetherness([np.histogram(queue.stream.times, bins, (0, span))[0] for queue in queues], LEVEL)
     if not sign:
         return []
-    return [Lack("linked", "queues that are busy at the same times" if sign > 0 else "queues whose arrivals take turns")]
+    return [
+        Lack("linked", "queues that are busy at the same times" if sign > 0 else "queues whose arrivals take turns")
+    ]
 
 
 def _of_services(queues: Sequence[Seen], calendar: Calendar) -> Iterator[Lack]:
@@ -191,7 +198,7 @@ def _of_services(queues: Sequence[Seen], calendar: Calendar) -> Iterator[Lack]:
     for queue, services in samples:
         if lack := _in_services(queue, services, calendar, level):
             is_found = True
-            yield Lack("services", lack, queue.index)
+            yield Lack("services", lack, queue.number)
     if len(samples) > 1 and not is_found:
         order = np.argsort(np.concatenate([queue.rows.times for queue, _ in samples]), kind="stable")
         ranks = np.concatenate([patterns.ranks_of(services) for _, services in samples])[order]
@@ -203,7 +210,9 @@ def _in_services(queue: Seen, services: Array, calendar: Calendar, level: float)
     rows = queue.rows
     for word, (high, slow, low, quick) in _by_the_clock(rows.times, services, rows.span, calendar, level):
         cause = {"day": "the hour of the day", "week": "the day of the week"}[word]
-        return f"service times{queue.where} that depend on {cause}, with a mean of {high:.3g} {slow} and {low:.3g} {quick}"
+        return (
+            f"service times{queue.where} that depend on {cause}, with a mean of {high:.3g} {slow} and {low:.3g} {quick}"
+        )
     if patterns.dependence(patterns.ranks_of(services), 0, level) != 1:
         return f"correlated service times{queue.where}"
     # The model draws each customer's service afresh, which makes the work of a batch vary less.

@@ -42,7 +42,7 @@ class Attempt(NamedTuple):
 
     @property
     def passes(self) -> bool:
-        """A model is trusted until the replay speaks against it. If it lacks something, the replay must speak for it."""
+        """A model is trusted until the replay speaks against it. If it lacks something, that must speak for it."""
         verdict = self.verdict
         return verdict is None or (not verdict.is_off.any() and (not self.lacks or verdict.is_close))
 
@@ -55,7 +55,7 @@ class Attempt(NamedTuple):
 
 
 def climb(model: Model, queues: list[Seen], calendar: Calendar) -> Attempt:
-    """Return the first model that passes and lacks nothing; else that which passes and lacks least; else the closest."""
+    """Return the first that passes and lacks nothing; else one that passes and lacks least; else the closest."""
     if Analysis(model).stable is False:
         return Attempt(model, queues, [], None)
     attempts, of_the_log = [], lacks.of_the_log(queues, calendar)
@@ -77,11 +77,11 @@ def with_streams(model: Model, seen: Sequence[Seen]) -> Model:
     """Give a model these arrivals. Streams on a timetable keep their places in it, since they may meet or miss."""
     queues = list(model.queues)
     for each in seen:
-        queues[each.index] = queues[each.index].replace(arrivals=each.stream.arrivals)
-    periodic = [each for each in seen if (gaps := process_of(queues[each.index]).gaps) and gaps.is_constant]
+        queues[each.number] = queues[each.number].replace(arrivals=each.stream.arrivals)
+    periodic = [each for each in seen if (gaps := process_of(queues[each.number]).gaps) and gaps.is_constant]
     for each in periodic if len(periodic) > 1 else ():
         first = tidy(float(np.round(each.stream.times[0], 9)))
-        queues[each.index] = queues[each.index].replace(arrivals=each.stream.arrivals.replace(first_arrival=first))
+        queues[each.number] = queues[each.number].replace(arrivals=each.stream.arrivals.replace(first_arrival=first))
     return model.replace(queues=queues)
 
 
@@ -95,4 +95,4 @@ def _rungs(queues: list[Seen], of_the_log: Sequence[Lack]) -> Iterator[list[Seen
 
 
 def _at(queue: Seen, found: Sequence[Lack]) -> list[Lack]:
-    return [lack for lack in found if lack.queue in (None, queue.index)]
+    return [lack for lack in found if lack.queue in (None, queue.number)]

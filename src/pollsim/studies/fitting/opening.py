@@ -53,7 +53,8 @@ class Opening(NamedTuple):
             return times
         lengths = self.closed[1] - self.closed[0]
         after = np.cumsum(lengths)
-        return times - np.interp(times, self.closed.T.ravel(), np.column_stack([after - lengths, after]).ravel())
+        passed = np.interp(times, self.closed.T.ravel(), np.column_stack([after - lengths, after]).ravel())
+        return np.subtract(times, passed)
 
     def joined(self, more: Array) -> "Opening":
         """Add further periods, which may overlap these."""
@@ -119,7 +120,9 @@ class _Silences(NamedTuple):
         """Close every silence that is longer than the user says, by the known hours if it has any, and no other."""
         is_long = np.diff(self.instants) > closed_after
         if is_long.mean() > 0.5:
-            problem = f"is shorter than most gaps between arrivals, whose median is {np.median(np.diff(self.instants)):.3g}"
+            problem = (
+                f"is shorter than most gaps between arrivals, whose median is {np.median(np.diff(self.instants)):.3g}"
+            )
             raise ModelError(f"{problem}; give the shortest closed period, in the model's unit", ["closed_after"])
         places = np.searchsorted(self.instants, known.closed[0], "right") - 1
         known = Opening(known.closed[:, np.append(is_long, False)[places]])

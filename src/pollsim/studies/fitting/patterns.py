@@ -13,7 +13,8 @@ from pollsim.arrays import Array
 
 LEVEL = 2e-5  # there are about ten kinds of pattern, so a clean log shows one in 5,000 times
 MATTERS = 0.2  # as a share of a rate or of a variance
-_HARMONICS, _BLOCKS, _NEIGHBOURS = 4, 16, 64
+BLOCKS = [2 * 4**power for power in range(12)]  # the numbers of successive values that are taken together
+_HARMONICS, _PARTS, _NEIGHBOURS = 4, 16, 64
 
 
 def ranks_of(values: Array) -> Array:
@@ -28,7 +29,7 @@ def dependence(ranks: Array, blurred: float, level: float) -> float:
     It is Kruskal and Wallis's test on blocks of 2, 8, 32, ... ranks, so it sees both bursts and slow changes. Rounding
     lengthens one gap by what it takes from the next, so the `blurred` share of the variance may be missing from sums.
     """
-    lengths = [length for length in 2 * 4 ** np.arange(12) if 4 * length <= len(ranks)] if ranks.var() else []
+    lengths = [length for length in BLOCKS if 4 * length <= len(ranks)] if ranks.var() else []
     ratios = [1.0]
     for length in lengths:
         sums = ranks[: len(ranks) // length * length].reshape(-1, length).sum(axis=1)
@@ -60,11 +61,11 @@ def recurs(excesses: Array, level: float) -> bool:
 
 def trend(times: Array, span: float, level: float) -> tuple[float, float] | None:
     """Return the rates in the first and the last quarter of the time, if they rise or fall steadily."""
-    counts = np.histogram(times, _BLOCKS, (0, span))[0]
+    counts = np.histogram(times, _PARTS, (0, span))[0]
     first, *_, last = counts.reshape(4, -1).sum(axis=1) / (span / 4)
     if max(first, last) <= (1 + MATTERS) * min(first, last):
         return None
-    return (first, last) if scipy.stats.linregress(np.arange(_BLOCKS), counts).pvalue < level else None
+    return (first, last) if scipy.stats.linregress(np.arange(_PARTS), counts).pvalue < level else None
 
 
 def period(times: Array, span: float, level: float) -> float | None:

@@ -1,7 +1,7 @@
 """The likelihood of a Markov-modulated Poisson process, and the process that makes it greatest.
 
-The sums that give the slope are those of Rydén's (1996) EM algorithm. The chain is taken to be reversible, as every chain
-of two phases is. Its matrix exponentials then follow from the eigenvalues of one symmetric matrix.
+The sums that give the slope are those of Rydén's (1996) EM algorithm. The chain is taken to be reversible, as every
+chain of two phases is. Its matrix exponentials then follow from the eigenvalues of one symmetric matrix.
 """
 
 from typing import NamedTuple
@@ -11,6 +11,7 @@ import scipy
 
 from pollsim import _bursts
 from pollsim.arrays import Array
+from pollsim.studies.fitting.patterns import BLOCKS
 
 _REACH = 12.0  # a logarithm stays within this of its first guess
 _VAGUE = 0.25  # the information that bounds a draw where the log has none, as on a rate that is all but 0
@@ -61,7 +62,7 @@ class Chain(NamedTuple):
 
 
 class Filter:
-    """What a chain makes of some gaps. Its vectors are in the basis of the chain's modes, with a column for each gap."""
+    """What a chain makes of some gaps. Its vectors are in the basis of the modes, with a column for each gap."""
 
     def __init__(self, chain: Chain, gaps: Array) -> None:
         self._chain, self._gaps = chain, gaps
@@ -103,7 +104,7 @@ class Filter:
 
 def likeliest(gaps: Array, size: int) -> Chain | None:
     """Return the chain of so many phases that makes these gaps most likely; None if they are too few to try."""
-    guesses = [_guess(gaps, size, length) for length in 2 * 4 ** np.arange(12) if 8 * size * length <= len(gaps)]
+    guesses = [_guess(gaps, size, length) for length in BLOCKS if 8 * size * length <= len(gaps)]
     if not guesses:
         return None
     first = max(guesses, key=lambda chain: Filter(chain, gaps).log_likelihood)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsim.checks import show
+from pollsim.checks.spelling import plain_key
 from pollsim.errors import ModelError
 from pollsim.io.logs import Log, Times
 from pollsim.simulation.histories.log_queues import first_rows_of
@@ -16,7 +17,7 @@ from pollsim.studies.fitting.rows import Rows
 from pollsim.studies.fitting.streams import Stream, fit_steady
 
 TIMES = ("service", "switchover", "setup")
-_MOST_QUEUES = 1000
+_MOST_QUEUES, _USUAL_QUEUES = 1000, 50
 
 
 class QueueFit(NamedTuple):
@@ -39,7 +40,7 @@ class QueueFit(NamedTuple):
 
 def names_in(log: Log) -> tuple[list[str | None], NDArray[np.int64]]:
     """Return the names of a log's queues, in the order of the alphabet, and each row's queue."""
-    if "queue" not in log.columns and "queue" not in getattr(log, "lookalikes", {}):
+    if "queue" not in log.columns and "queue" not in log.lookalikes:
         return [None], np.zeros(log.count, np.int64)
     log.require("queue")
     cells, written = log.cells("queue") or [], log.cells("name")
@@ -61,6 +62,12 @@ def names_in(log: Log) -> tuple[list[str | None], NDArray[np.int64]]:
         given = [written[rows[index]] if written else None for index in range(len(order))]
         names = [name if isinstance(name, str) and name else None for name in given]
     return names, np.array([places[cell] for cell in cells], np.int64)
+
+
+def labels_in(log: Log) -> list[str]:
+    """Return the unread columns that sort the rows into a few groups, as a column of queues would."""
+    groups = {name: len(set(map(str, log.cells(plain_key(str(name))) or ()))) for name in log.unread}
+    return [name for name, count in groups.items() if 1 < count <= min(log.count / 10, _USUAL_QUEUES)]
 
 
 def fit_queue(rows: Rows, columns: Mapping[str, Times]) -> QueueFit:

@@ -24,12 +24,12 @@ class Fit(Printed):
     """A model that was fitted to a log. `fit` returns it.
 
     Its waits are worked out when they are first shown, by printing it or by `to_frame`. That takes some seconds if
-    they must be simulated.
+    they must be simulated. They are NaN if the model does not reproduce its log, which takes `check=False`.
 
     Attributes
     ----------
     model : Model
-        The model, to be saved, edited and run.
+        The model, to be saved, edited and run. Its file has the unit, the assumptions and the warnings as comments.
     warnings : tuple of str
         The ways in which it may mislead.
     assumptions : tuple of str
@@ -133,6 +133,8 @@ class Fit(Printed):
             f"The last column is a {100 * self.confidence:g}% interval that allows for the log's sampling error. "
             "Only a longer log narrows it, and no simulation can."
         ]
+        if math.isnan(waits.mean[-1]) and not waits.doubt:
+            notes = ["There are no waits, since the model does not reproduce its log."]
         if waits.unstable:
             notes.append(f"Of the models that the log supports, {waits.unstable:.0%} are overloaded.")
         return Table(

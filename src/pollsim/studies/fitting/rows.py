@@ -40,7 +40,7 @@ class Rows(NamedTuple):
         """Return the gaps between some of the queue's times, such that their rate is that over the whole log."""
         gaps, outside = np.diff(times), self.span - float(np.ptp(times))
         gaps = gaps if self.is_covered_by(times) else np.append(gaps, outside)
-        return gaps * (self.span / len(times) / gaps.mean())
+        return gaps * (self.span / len(times) / float(gaps.mean()))
 
     def is_covered_by(self, times: Array) -> bool:
         """Tell whether the log's time before and after these is no longer than a few of their gaps."""
@@ -91,7 +91,7 @@ class Arranged(NamedTuple):
             raise ModelError("has no customers: every batch is 0", ["log"])
         places = np.split(order, np.cumsum(np.bincount(queues[order], minlength=len(is_timetabled)))[:-1])
         intervals = rounding.intervals_of([Tally.of(times[own], sizes[own]) for own in places], is_timetabled)
-        shifts = _shifts(arrivals, unit)
+        shifts = shifts_of(arrivals, unit)
         for own, interval in zip(places, intervals, strict=True):
             if interval and len(own):
                 times[own] = rounding.snapped(times[own], interval)
@@ -109,7 +109,9 @@ class Arranged(NamedTuple):
         made = []
         for own, interval in zip(places, intervals, strict=True):
             own = own[np.argsort(times[own], kind="stable")]
-            is_counted = bool(interval and len(own) and sizes[own].max() > 1 and rounding.are_totals(times[own], interval))
+            is_counted = bool(
+                interval and len(own) and sizes[own].max() > 1 and rounding.are_totals(times[own], interval)
+            )
             if is_counted and sizes.sum() > _MOST_COUNTED:
                 problem = f"counts {sizes.sum():,.0f} customers, and at most {_MOST_COUNTED:,} are fitted"
                 raise ModelError(f"{problem}; give a part of it", ["log"])
@@ -121,8 +123,8 @@ class Arranged(NamedTuple):
         return cls(made, Calendar(opening, day, first, np.array([wall[some], shifts[some]])))
 
 
-def _shifts(arrivals: Times, unit: str | None) -> Array:
+def shifts_of(arrivals: Times, unit: str | None) -> Array:
     """Return how far changes to and from summer time have moved the wall's clock by each row."""
-    if getattr(arrivals, "local", None) is None or arrivals.start is None or not unit:
+    if arrivals.local is None or arrivals.start is None or not unit:
         return np.zeros(len(arrivals.values))
     return np.asarray(np.rint(arrivals.local - arrivals.start - arrivals.values * SECONDS[unit]) / SECONDS[unit])

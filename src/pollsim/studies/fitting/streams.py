@@ -90,7 +90,7 @@ def in_batches(rows: Rows, count: float) -> Array:
     is_first = np.diff(rows.times, prepend=-np.inf) > 0
     chance = (count - is_first.sum()) / max((~is_first).sum(), 1)
     is_first |= np.random.default_rng(0).random(len(is_first)) < chance
-    return spread(rows.times[is_first], rows.step)[np.cumsum(is_first) - 1]
+    return spread(rows.times[is_first], rows.step).take(np.cumsum(is_first) - 1)
 
 
 def _hidden(rows: Rows, apart: Array) -> Stream:
@@ -114,7 +114,7 @@ def _hidden(rows: Rows, apart: Array) -> Stream:
 
 def _periodic(period: float, tally: Tally, rows: Rows) -> Stream:
     gaps = exactly(Atoms(np.array([tidy(period)]), np.array([len(tally.instants) - 1.0])))
-    times = period * np.arange(len(tally.instants))
+    times = period * np.arange(len(tally.instants), dtype=np.float64)
     times += max(float(np.mean(tally.instants - times)), 0)
     replayed = times[np.searchsorted(tally.instants, rows.times)]
     return _renewal(gaps, Atoms.of(tally.totals), times)._replace(replayed=replayed)

@@ -7,24 +7,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pollsim.arrays import Array
+from pollsim.errors import ModelError
 from pollsim.model import Model, Queue
 from pollsim.model.arrivals import Arrivals, Poisson
 from pollsim.model.distributions import Distribution, Gamma, Hyperexponential, Lognormal
 from pollsim.model.queue import longest_allowed
 from pollsim.studies.fitting.bursts import as_arrivals
 from pollsim.studies.fitting.families import Atoms, Choice
+from pollsim.studies.fitting.histories import Histories
 from pollsim.studies.fitting.queues import QueueFit
 from pollsim.studies.fitting.streams import Stream, whole_sizes
-from pollsim.studies.runs import FAILED, OK, UNCONVERGED, UNSTABLE, Outcome, exact_outcome
+from pollsim.studies.runs import OK, UNCONVERGED, UNSTABLE, Outcome, Runner, exact_outcome
 from pollsim.studies.sweeps.job import Job
 from pollsim.studies.sweeps.points import Point
 
 # So many draws lie beyond each end of the interval, if they must be simulated and if they need not.
 _BEYOND_SIMULATED, _BEYOND_EXACT = 2, 10
-_LONGER, _LEAST_CUSTOMERS, _BUDGET = 4, 200_000, 3_000_000  # a draw's run is so many logs long, within these bounds
+# A draw's run adds its own noise, so it is several times as long as the log, within these numbers of customers.
+_LONGER, _CUSTOMERS = 3, (100_000, 1_000_000)
+_PROPER: dict[str, Any] = {"precision": 0.05, "max_customers": 5_000_000}
 _PRECISIONS = 0.002, 0.01  # the bounds on that of the fitted model's own run
 _UNSEEN = 0.5  # the weight of a time beyond all that were seen, as in Jeffreys's prior
-_TOO_ROUGH = 0.1  # a relative half-width
+_WIDE = 1.5  # an upper end over its estimate
 
 
 class Waits(NamedTuple):
@@ -47,6 +51,17 @@ class Waits(NamedTuple):
     doubt: str
 
 
+class _OneRun(Runner):
+    """Simulates a draw without a plan, since a pilot for each would cost more than all the rest."""
+
+    def run(self, model: Model, seed: int, n_jobs: int) -> Outcome:
+        try:
+            waits = Histories(model, int(self.goal.most_customers), seed=seed).make(1)[0][0]
+        except ModelError as error:
+            return Outcome.of_error(error)
+        return Outcome(OK, columns={"wait": waits[:-1], "overall_wait": waits[-1]})
+
+
 def waits_of(
     model: Model,
     fits: Sequence[QueueFit],
@@ -60,48 +75,45 @@ def waits_of(
 
     The intervals are stretched to hold `ratios` times themselves too.
     """
-    samples = [fit.stream.batches for fit in fits if fit.stream]
-    precision = float(np.clip(2 / math.sqrt(max(batches.counts.sum() for batches in samples)), 0.003, 0.05))
 
     def drawn(draw: int) -> Model:
         random = np.random.default_rng([seed, draw])
         queues = [_redrawn(queue, fit, random) for queue, fit in zip(model.queues, fits, strict=True)]
         return model.replace(queues=queues)
 
-    def outcomes(make: Callable[[int], Model], numbers: Sequence[int], **options: Any) -> dict[int, Outcome]:
+    def outcomes(
+        make: Callable[[int], Model], numbers: Sequence[int], runner: type[Runner] = Runner, **options: Any
+    ) -> list[Outcome]:
         points: list[Point] = []
-        job = Job(make, {"draw": numbers}, options, None, seed, n_jobs, progress if len(numbers) > 1 else False)
+        job = Job(make, {"draw": numbers}, options, None, seed, n_jobs, progress if len(numbers) > 1 else False, runner)
         job.run(points.extend, lambda _, made: exact_outcome(made))
-        return {numbers[point.number]: point.outcome for point in points}
+        return [point.outcome for point in sorted(points, key=lambda point: point.number)]
 
     own = exact_outcome(model)
-    is_exact = own is not None
     beyond = _BEYOND_EXACT if own and own.status == OK else _BEYOND_SIMULATED
-    # A draw's simulation adds its own noise, so it is several times as long as the log. If that is too short for the
-    # draw's load, it is run again to a precision.
-    logged = sum(batches.counts @ batches.values for batches in samples)
-    customers = round(np.clip(_LONGER * logged, _LEAST_CUSTOMERS, _BUDGET))
-    numbered = outcomes(drawn, range(math.ceil(2 * beyond / (1 - confidence) - 1e-9) - 1), customers=customers)
-    if short := sorted(number for number, draw in numbered.items() if draw.status in (UNCONVERGED, FAILED)):
-        numbered |= outcomes(drawn, short, precision=precision, max_customers=2 * _BUDGET)
-    draws = list(numbered.values())
+    logged = sum(fit.stream.batches.counts @ fit.stream.batches.values for fit in fits if fit.stream)
+    count = math.ceil(2 * beyond / (1 - confidence) - 1e-9) - 1
+    draws = outcomes(drawn, range(count), _OneRun, customers=int(np.clip(_LONGER * logged, *_CUSTOMERS)))
     waits = np.array([_waits(draw, model) for draw in draws])
     lows = np.sort(np.nan_to_num(waits, nan=0, posinf=np.inf), axis=0)
+    highs = np.where(np.isnan(waits), np.inf, waits)  # a draw that fails might have had any wait
+    half_width = np.zeros(len(model.queues) + 1)
     if own is None:
+        low, middle, high = lows[[beyond - 1, count // 2, -beyond], -1]
+        if _WIDE * middle < high < np.inf:
+            # The highest draws may lie so near the critical load that they need a proper run, or have no end.
+            highest = np.argsort(np.nan_to_num(waits[:, -1], posinf=0))[-2 * beyond :].tolist()
+            for number, draw in zip(highest, outcomes(drawn, highest, **_PROPER), strict=True):
+                draws[number], highs[number] = draw, np.fmax(highs[number], _at_most(draw, model))
         # The model's own run is made several times as precise as the log.
-        low, middle = lows[[beyond - 1, len(lows) // 2], -1]
         precision = np.clip((1 - low / middle) / 4 if 0 < middle < np.inf else 1, *_PRECISIONS)
-        own = outcomes(lambda draw: model, [0], precision=float(precision), confidence=confidence)[0]
+        (own,) = outcomes(lambda draw: model, [0], precision=float(precision), confidence=confidence)
+        if own.status != UNSTABLE:
+            half_width = _waits(own, model, "high", "overall_wait_high") - _waits(own, model)
     mean = _waits(own, model)
-    # A draw that fails might have had any wait, and one too close to the critical load for its run any higher wait.
-    is_open = np.array([[draw.status == UNCONVERGED and own.status == OK] for draw in draws])
-    ends = np.array([_waits(draw, model, "high", "overall_wait_high") for draw in draws])
-    is_open = is_open & (waits > mean) & (ends > (1 + _TOO_ROUGH) * waits)
-    highs = np.sort(np.where(np.isnan(waits) | is_open, np.inf, waits), axis=0)
-    half_width = np.zeros_like(mean) if is_exact else _waits(own, model, "high", "overall_wait_high") - mean
-    low, high = np.minimum(lows[beyond - 1], mean - half_width), np.maximum(highs[-beyond], mean + half_width)
-    low, high = np.maximum(low, 0) * np.minimum(ratios, 1), high * np.maximum(ratios, 1)
-    unstable = sum(draw.status == UNSTABLE for draw in draws) / len(draws)
+    low = np.maximum(np.minimum(lows[beyond - 1], mean - half_width), 0) * np.minimum(ratios, 1)
+    high = np.maximum(np.sort(highs, axis=0)[-beyond], mean + half_width) * np.maximum(ratios, 1)
+    unstable = sum(draw.status == UNSTABLE for draw in draws) / count
     return Waits(mean, half_width, low, high, unstable, "" if own.status == UNSTABLE else own.reason)
 
 
@@ -115,6 +127,13 @@ def _waits(outcome: Outcome, model: Model, each: str = "wait", overall: str = "o
     missing, count = np.inf if outcome.status == UNSTABLE else np.nan, len(model.queues)
     waits = np.broadcast_to(outcome.columns.get(each, missing), count)
     return np.append(waits, np.ravel(outcome.columns.get(overall, missing))[0])
+
+
+def _at_most(draw: Outcome, model: Model) -> Array:
+    """Return a draw's waits, or infinity where its run was too short to bound them."""
+    waits, ends = _waits(draw, model), _waits(draw, model, "high", "overall_wait_high")
+    is_open = np.isnan(waits) | ((draw.status == UNCONVERGED) & (ends > _WIDE * waits))
+    return np.where(is_open, np.inf, waits)
 
 
 def _redrawn(queue: Queue, fit: QueueFit, random: np.random.Generator) -> Queue:

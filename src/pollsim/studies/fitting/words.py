@@ -1,5 +1,6 @@
 """What a fit tells its user: why it refuses, what it doubts, and what it has assumed."""
 
+import textwrap
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -8,11 +9,14 @@ from pollsim.checks import show
 from pollsim.studies.fitting import lacks
 from pollsim.studies.fitting.judge import Verdict
 from pollsim.studies.fitting.ladder import Attempt
+from pollsim.studies.fitting.own_waits import OwnWaits
 from pollsim.studies.fitting.queues import QueueFit
 from pollsim.studies.fitting.rows import Calendar
 from pollsim.studies.fitting.streams import is_coarse
+from pollsim.version import __version__
 
-_FEW_ROWS = 100
+_FEW_ROWS, _WIDTH = 100, 100
+_OVERTIME = 0.01  # as a share of the services; fewer may be the last of a day, begun after the last arrival
 
 
 def label(index: int, name: object) -> str:
@@ -33,10 +37,32 @@ def refusal(attempt: Attempt, calendar: Calendar, unit: str | None) -> str:
     found = [*attempt.lacks, *lacks.silences(attempt.queues, unit)]
     what = _listed(found) or "a pattern in its arrivals or its services that fit can neither name nor describe"
     cures = dict.fromkeys(lack.cure for lack in found if lack.cure)
+    if any(lack.is_timed for lack in found):
+        cures["A part of the log in which the rates are steady can be fitted by itself."] = None
     return " ".join([f"It has {what}. The model lacks that.", _compared(attempt, attempt.verdict), *cures])
 
 
-def doubts(attempt: Attempt, fits: Sequence[QueueFit], refused: str) -> Iterator[str]:
+def overtime(own: OwnWaits | None) -> str:
+    """Say why the log speaks against its closed hours, or nothing if it does not."""
+    if not (own and own.differ and own.overtime > _OVERTIME):
+        return ""
+    return (
+        f"It has a server that works on while nobody comes: {own.overtime:.0%} of its services start in the closed "
+        f"hours. The model lacks that. In open time its customers waited {own.logged:.3g} on average, and would wait "
+        f"{own.replayed:.3g} at a server that stands still then."
+    )
+
+
+def comments(rows: int, unit: str | None, assumed: Sequence[str], doubted: Sequence[str]) -> Iterator[str]:
+    """Say in a saved model what its numbers do not."""
+    yield f"Fitted to a log of {rows:,} rows by pollsim {__version__}."
+    yield f"The unit of time is {unit}." if unit else "The unit of time is that of the log's numbers."
+    for heading, texts in ("Assumed", assumed), ("Warning", doubted):
+        for text in texts:
+            yield from textwrap.wrap(f"{heading}: {text}", _WIDTH, subsequent_indent="  ")
+
+
+def doubts(attempt: Attempt, fits: Sequence[QueueFit], refused: str, own: OwnWaits | None) -> Iterator[str]:
     """Say what the user should know before trusting the model."""
     model = attempt.model
     if refused:
@@ -45,6 +71,12 @@ def doubts(attempt: Attempt, fits: Sequence[QueueFit], refused: str) -> Iterator
         yield (
             f"The fitted model is overloaded, at a load of {model.load:.3g}, so its waits grow without end. "
             "Check that arrivals and services are in the same unit."
+        )
+    elif own and own.differ:
+        yield (
+            f"By its column of starts, the log's customers waited {own.logged:.3g} on average, but at the fitted "
+            f"server they would wait {own.replayed:.3g}. So that is not the server that made the log. Check the "
+            "switchovers, the policy and the order of the queues."
         )
     names = [label(index, queue.name) for index, queue in enumerate(model.queues)]
     counts = {}
@@ -87,7 +119,7 @@ def _compared(attempt: Attempt, verdict: Verdict) -> str:
     sizes = np.abs(verdict.differences)
     is_clear = verdict.is_off if verdict.is_off.any() else verdict.is_notable
     index = int(np.argmax(sizes * is_clear)) if is_clear.any() else -1
-    where = next((queue.where for queue in attempt.queues if queue.index == index), "")
+    where = next((queue.where for queue in attempt.queues if queue.number == index), "")
     if np.isnan(verdict.replayed[index]):
         return "It is too short to show that this does not matter."
     waits = f"{verdict.replayed[index]:.3g}{where}, against {verdict.expected[index]:.3g} in the closest model"

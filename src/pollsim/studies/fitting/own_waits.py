@@ -1,0 +1,46 @@
+"""The waits that a log records itself, if it says when each service began. They judge the server, not the arrivals."""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from pollsim.checks import checked
+from pollsim.io.logs import Log
+from pollsim.studies.fitting.ladder import Attempt
+from pollsim.studies.fitting.rows import Calendar, shifts_of
+
+_MATTERS, _SURE = 0.15, 3  # a share of the wait, and standard errors
+
+
+class OwnWaits(NamedTuple):
+    """The mean wait in a log, beside that in its replay.
+
+    Attributes:
+        differ: Whether they are further apart than rounding and chance explain, and far enough to matter.
+        overtime: The share of the services that began in closed hours.
+    """
+
+    logged: float
+    replayed: float
+    differ: bool
+    overtime: float
+
+    @classmethod
+    def of(cls, log: Log, attempt: Attempt, calendar: Calendar) -> Self | None:
+        """Return None if there is nothing to compare. A row of several customers has the start of the first only."""
+        verdict = attempt.verdict
+        if "start" not in log.columns or "batch" in log.columns or verdict is None or np.isnan(verdict.replayed[-1]):
+            return None
+        arrivals, starts = checked(lambda log: (log.arrivals(), log.instants("start")), log, "log")
+        is_served = ~np.isnan(starts.values)
+        if not is_served.any():
+            return None
+        origin = arrivals.values.min() - shifts_of(arrivals, log.unit)
+        came, began = ((times.values - origin)[is_served] for times in (arrivals, starts))
+        opening, replayed = calendar.opening, float(verdict.replayed[-1])
+        logged = max(float(np.mean(opening.clock(began) - opening.clock(came))), 0)
+        bound = math.expm1(max(_MATTERS, _SURE * verdict.errors[-1])) * min(logged, replayed)
+        differ = abs(logged - replayed) > bound + max(arrivals.step, starts.step)
+        overtime = np.mean(np.searchsorted(opening.closed.T.ravel(), began) % 2)
+        return cls(logged, replayed, differ, float(overtime))

@@ -59,13 +59,15 @@ class Draft(NamedTuple):
         arranged = Arranged.of(arrivals, queues, sizes, is_timetabled, log.unit, closed_after)
 
         fits, seen = [], []
+        has_spans = "service" in columns and log.columns["service"] == log.columns.get("end")
         for index, (rows, own) in enumerate(zip(arranged.queues, given, strict=True)):
-            fit = fit_queue(rows, {part: column for part, column in columns.items() if part not in own})
+            fit = fit_queue(rows, {part: column for part, column in columns.items() if part not in own}, has_spans)
             fits.append(fit)
             if fit.stream:
                 where = f" at {label(index, described[index].get('name'))}" if len(described) > 1 else ""
                 services = columns["service"].values[rows.places] if "service" in fit.times else None
-                seen.append(Seen(index, where, rows, fit.stream, services))
+                blur = columns["service"].step ** 2 / 6 if has_spans else 0.0
+                seen.append(Seen(index, where, rows, fit.stream, services, blur))
         completed, assumptions = _completed(described, fits, given, log)
         if not outline and len(described) > 2:
             assumptions.append("The server visits the queues in the order of their names.")

@@ -1,5 +1,8 @@
 """Single runs of a model from an empty system, on its own random times or on a log's. They need no plan or pilot."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from pollsim.arrays import Array
@@ -12,18 +15,27 @@ from pollsim.model import Model
 from pollsim.planning import feasibility
 from pollsim.theory.traffic import Traffic
 
-_WORTH_LEAPING = 1e6  # empty cycles in all; preparing the leaps takes about as long as making so many
+# In empty visits: the time that a customer takes, that of a leap over a silence, and that of preparing the leaps.
+_POLLS_A_CUSTOMER, _LEAP, _WORTH_LEAPING = 3, 100, 1e6
 
 
 class Histories:
-    """Independent runs, each until so many customers have left."""
+    """Independent runs, each until so many customers have left.
+
+    Attributes:
+        cost: About as many customers of a busy system take as long as one run.
+    """
 
     def __init__(self, model: Model, customers: int, given: Given | None = None, seed: int = 0) -> None:
         traffic = Traffic.of(model)
         feasibility.require_passable_phases(model, traffic)
-        layout = GeneralLayout.of(model, traffic, observes=Observes.CUSTOMERS, given=given, stationary=not given)
-        if customers * (1 - traffic.load) > _WORTH_LEAPING * traffic.empty_cycle * traffic.rate.sum():
-            layout = with_leaps(layout, model, traffic, seed)
+        lay_out = partial(GeneralLayout.of, model, traffic, given=given, stationary=not given)
+        layout, polls = lay_out(observes=Observes.CUSTOMERS), 0.0
+        if layout.draws_switchovers and traffic.empty_cycle:
+            polls = max(1 - traffic.load, 0) / traffic.rate.sum() / traffic.empty_cycle * traffic.visits.sum()
+        if polls > _LEAP and customers * polls > _WORTH_LEAPING:
+            layout, polls = replace(with_leaps(lay_out(logs=True), model, traffic, seed), logs=False), _LEAP
+        self.cost = customers * (1 + polls / _POLLS_A_CUSTOMER)
         self._engine, self._customers, self._seed = Engine(layout, Monitor()), customers, seed
         self._sums = layout.new_sums(0)
 

@@ -19,11 +19,11 @@ _LEVEL = 1e-3
 # Shares of a wait. A smaller difference than the first is no fault, however sure. A model that is known to lack
 # something must be shown to be within the second, with a standard error to spare.
 _HARMLESS, _TOLERATED = 0.05, 0.1
-_NOTABLE, _PLAIN = 2, 10  # standard errors
+_NOTABLE, _SUSPECT, _PLAIN = 2, 2.5, 10  # standard errors
 _FEW = 30  # customers, whose queue is not judged by itself
 _MOST_REPLAYED = 4_000_000
 # The model's own logs: so many customers in all, in no fewer and no more logs than these. Few do for a plain case.
-_FIRST_LOOK, _CLOSE_LOOK = (1e6, 8, 32), (8e6, 24, 2000)
+_FIRST_LOOK, _CLOSE_LOOK = (1e6, 8, 32), (4e6, 24, 1000)
 
 
 class Verdict(NamedTuple):
@@ -76,14 +76,13 @@ def judge(model: Model, queues: list[Seen]) -> Verdict:
     replayed = np.where(is_judged, Histories(model, count, given).make(1)[0][0], np.nan)
     own = Histories(model, count)
     for budget, least, most in _FIRST_LOOK, _CLOSE_LOOK:
-        waits, loads = own.make(int(np.clip(budget // count, least, most)))
+        waits, loads = own.make(int(np.clip(budget // own.cost, least, most)))
         # The model has the log's load, so the luck in the load of its own logs is taken out.
         luck = loads - model.load if span == queues[0].rows.span else np.zeros_like(loads)
         verdict = _compared(replayed, waits, luck, 1e-6 * model.load * span / count)
         sizes = np.abs(verdict.differences)
-        if not np.any(verdict.is_notable & (sizes > _HARMLESS)) or np.any(
-            verdict.is_off & (sizes > _PLAIN * verdict.errors)
-        ):
+        is_suspect = sizes > np.maximum(_SUSPECT * verdict.errors, _HARMLESS)
+        if not is_suspect.any() or np.any(verdict.is_off & (sizes > _PLAIN * verdict.errors)):
             break
     return verdict
 

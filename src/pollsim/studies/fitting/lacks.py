@@ -10,10 +10,12 @@ from pollsim.arrays import Array
 from pollsim.studies.fitting import patterns
 from pollsim.studies.fitting.bursts import has_other_stays, unexplained
 from pollsim.studies.fitting.patterns import LEVEL, MATTERS
+from pollsim.studies.fitting.rounding import NEVER_EMPTY
 from pollsim.studies.fitting.rows import Calendar, Rows
 from pollsim.studies.fitting.streams import Stream
 
 _BUSIEST, _FEW = 8, 40  # the slower tests look at so many queues, if they have so many rows
+_COMPLETE = 0.99  # as a share of the intervals
 _LONG_SILENCE = 25  # usual gaps
 _HOURS = [f"from {hour}:00" for hour in range(24)]
 _DAYS = [f"on {day}" for day in weekdays.day_name]
@@ -47,6 +49,7 @@ class Seen(NamedTuple):
         number: Its index in the model.
         where: A phrase that names it, such as " at 'nuts'".
         services: That of each row; None if they do not come from the log.
+        blur: The variance that rounding moves between successive services, where one ends as the next starts.
     """
 
     number: int
@@ -54,6 +57,7 @@ class Seen(NamedTuple):
     rows: Rows
     stream: Stream
     services: Array | None
+    blur: float
 
     @property
     def is_random(self) -> bool:
@@ -81,6 +85,13 @@ def of_the_log(queues: Sequence[Seen], calendar: Calendar) -> list[Lack]:
 def of_a_stream(queue: Seen, level: float) -> Iterator[Lack]:
     """Find what is left in a queue's arrivals beside the stream that was fitted to them."""
     stream, step = queue.stream, queue.rows.step
+    if queue.rows.are_counts and not stream.bursts:
+        reported, covered = len(np.unique(queue.rows.times)), np.ptp(queue.rows.times) / step + 1
+        if len(queue.rows.times) > NEVER_EMPTY * reported and reported < _COMPLETE * covered:
+            what = f"no count{queue.where} for {1 - reported / covered:.0%} of its intervals, amid high counts"
+            yield Lack(
+                "missing", what, queue.number, "If a detector was down, leave out those intervals for all queues."
+            )
     if stream.dispersion != 1:
         yield Lack(
             "dispersion",
@@ -202,7 +213,7 @@ def _of_services(queues: Sequence[Seen], calendar: Calendar) -> Iterator[Lack]:
     if len(samples) > 1 and not is_found:
         order = np.argsort(np.concatenate([queue.rows.times for queue, _ in samples]), kind="stable")
         ranks = np.concatenate([patterns.ranks_of(services) for _, services in samples])[order]
-        if patterns.dependence(ranks, 0, level) != 1:
+        if patterns.dependence(ranks, 0, level) > 1:
             yield Lack("services", "correlated service times, which are long or short at all queues at once")
 
 
@@ -213,7 +224,7 @@ def _in_services(queue: Seen, services: Array, calendar: Calendar, level: float)
         return (
             f"service times{queue.where} that depend on {cause}, with a mean of {high:.3g} {slow} and {low:.3g} {quick}"
         )
-    if patterns.dependence(patterns.ranks_of(services), 0, level) != 1:
+    if patterns.dependence(patterns.ranks_of(services), min(queue.blur / services.var(), 1), level) != 1:
         return f"correlated service times{queue.where}"
     # The model draws each customer's service afresh, which makes the work of a batch vary less.
     shared = np.mean(rows.sizes * (rows.sizes - 1)) * services.var()

@@ -6,14 +6,16 @@ import numpy as np
 
 from pollsim.arrays import Array, Mask
 from pollsim.errors import ModelError
+from pollsim.studies.fitting.rounding import NEVER_EMPTY
 
 # In days: the shortest break that comes back daily or weekly, the shortest silence that is a closure without that, and
 # the shortest opening. Arrivals within a few minutes of each day are a burst, through which the server works on.
 _LEAST_BREAK, _LEAST_CLOSURE, _LEAST_OPENING = 5 / 1440, 4 / 24, 1.5 / 24
-_LEAST_OPEN_SHARE = 0.1
+_LEAST_OPEN_SHARE, _MOST_MISSING = 0.1, 0.1  # shares of the time
 # A silence stands out if it is so many times the usual gap. Poisson arrivals have one in 10^17 gaps.
 _STANDS_OUT = 20
 _CHANCE = 1e-3  # that bursts would leave the same time of every day empty
+_MOST_BREAKS = 50  # in a day or a week
 _NOTHING = np.zeros((2, 0))
 
 
@@ -43,6 +45,7 @@ class Opening(NamedTuple):
                 opening = opening.joined(silences.recurring(opening, period, day))
             opening = opening.joined(silences.outstanding(opening, day))
             opening = opening.joined(silences.overlong(opening))
+        opening = opening.joined(silences.unreported(opening))
         if closed_after:
             opening = silences.longer_than(opening, closed_after)
         return cls(opening.closed[:, (opening.closed[0] >= times.min()) & (opening.closed[0] < times.max())])
@@ -89,14 +92,17 @@ class _Silences(NamedTuple):
         starts, ends = self._cut(folded, is_long, _usual(gaps[~is_long]))
         shifts = period * np.arange(np.ceil(length / period) + 7)  # far enough to fold a week
         repeated = np.add.outer(np.array([starts, ends]), shifts)
-        # Bursts leave such stretches too, by chance. But then the rest of the log is full of long silences.
-        rest = self._gaps(known.joined(repeated.reshape(2, -1)), self.instants)
-        windows = np.minimum(gaps[is_long], period / 24)
-        empty = np.array([np.maximum(rest - window, 0).sum() for window in windows])
-        empty = np.maximum(empty / (rest + self.width).sum(), 1 / self.rows)
-        repeats = (repeated[1] <= self.instants[-1]).sum(axis=1)
-        is_sure = (repeats > 1) & (empty**repeats * period / windows < _CHANCE)
-        return np.asarray(repeated[:, is_sure].reshape(2, -1))
+        # Bursts leave such stretches too, by chance. But then silences as long can be found at any other time.
+        found = Opening()
+        for closed in sorted(repeated.swapaxes(0, 1), key=lambda closed: closed[0, 0] - closed[1, 0])[:_MOST_BREAKS]:
+            so_far = known.joined(found.closed)
+            rest, window = self._gaps(so_far, self.instants), np.ptp(so_far.clock(closed[:, 0]))
+            empty = max(np.maximum(rest - window, 0).sum() / (rest + self.width).sum(), 1 / self.rows)
+            repeats = np.count_nonzero(closed[1] <= self.instants[-1])
+            if repeats < 2 or empty**repeats * period > _CHANCE * window:
+                break
+            found = found.joined(closed)
+        return found.closed
 
     def outstanding(self, known: Opening, day: float) -> Array:
         """Find silences of hours that are in a class of their own: holidays, or the nights of irregular shifts."""
@@ -115,6 +121,13 @@ class _Silences(NamedTuple):
         longest = max(1.5 * gaps[~is_closure].max(), 10 * (gaps + self.width).sum() / self.rows)
         is_long = is_closure & (gaps > longest)
         return self._cut(self.instants, is_long, _usual(gaps[~is_long]))
+
+    def unreported(self, known: Opening) -> Array:
+        """Find the few intervals that are missing from high counts, as when the detector was down."""
+        is_missing = (gaps := self._gaps(known, self.instants)) > self.width / 2
+        if self.rows < NEVER_EMPTY * len(self.instants) or gaps.sum() > _MOST_MISSING * self.width * len(gaps):
+            return _NOTHING
+        return self._cut(self.instants, is_missing, 0)
 
     def longer_than(self, known: Opening, closed_after: float) -> Opening:
         """Close every silence that is longer than the user says, by the known hours if it has any, and no other."""

@@ -70,8 +70,11 @@ def labels_in(log: Log) -> list[str]:
     return [name for name, count in groups.items() if 1 < count <= min(log.count / 10, _USUAL_QUEUES)]
 
 
-def fit_queue(rows: Rows, columns: Mapping[str, Times]) -> QueueFit:
-    """Fit a queue's arrivals by the simplest kind, and its times in these columns."""
+def fit_queue(rows: Rows, columns: Mapping[str, Times], has_spans: bool) -> QueueFit:
+    """Fit a queue's arrivals by the simplest kind, and its times in these columns.
+
+    If the log `has_spans`, a service is the difference of a start and an end, and both are rounded.
+    """
     times: dict[str, Choice] = {}
     for part, column in columns.items():
         sample = column.values[rows.places if part == "service" else np.unique(rows.places)]
@@ -80,8 +83,11 @@ def fit_queue(rows: Rows, columns: Mapping[str, Times]) -> QueueFit:
         # nothing but 0 has not shown its switchover, unless no queue has any.
         if (part != "service" and sample.any()) or (part == "switchover" and np.nansum(column.values)):
             sample = sample[sample > 0]
+        if part == "service" and 0 < sample.sum() < column.step * len(sample):
+            problem = f"is rounded to {column.step:.3g} in the log, which is more than its mean, {sample.mean():.3g}"
+            raise ModelError(f"{problem}; export finer times, or give service", [part])
         if len(sample):
-            times[part] = choose(sample, column.step)
+            times[part] = choose(sample, column.step, are_gaps=has_spans and part == "service")
     return QueueFit(len(np.unique(rows.places)), fit_steady(rows) if len(rows.times) else None, times)
 
 

@@ -10,6 +10,7 @@ import scipy
 from pollsim.arrays import Array
 
 FEW_TIMES = 10  # fewer show no pattern
+NEVER_EMPTY = 20  # an interval with so many arrivals on average is not empty by chance
 _JITTER, _ON_TIME = 0.05, 0.9  # a logger may be late by this share of an interval, and so many gaps must be within that
 _LEVEL, _MATTERS = 1e-4, 1.2
 
@@ -28,9 +29,9 @@ class Tally(NamedTuple):
 
     def interval(self) -> float:
         """Return the time of which all gaps are multiples, or 0 if there is none."""
-        if len(self.instants) < FEW_TIMES:
-            return 0.0
         gaps = np.diff(self.instants)
+        if len(self.instants) < FEW_TIMES:
+            return float(gaps[0]) if len(gaps) > 2 and np.ptp(gaps) < 1e-9 * gaps[0] else 0.0
         interval = float(np.median(gaps[gaps < 1.5 * np.quantile(gaps, 0.01)]))
         steps = gaps / interval
         return interval if np.mean(np.abs(steps - np.rint(steps)) < _JITTER) > _ON_TIME else 0.0
@@ -82,7 +83,7 @@ def are_totals(times: Array, interval: float) -> bool:
     """Tell whether rows hold the totals of their intervals. Batches would share an interval now and then."""
     rows = Tally.of(times)
     if len(rows.instants) == len(times):
-        return rows.neighbours(interval) >= FEW_TIMES - 1
+        return rows.neighbours(interval) >= max(min(FEW_TIMES, len(times)) - 1, 1)
     return rows.dispersion(interval) < 0.5
 
 

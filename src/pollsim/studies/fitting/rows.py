@@ -42,6 +42,12 @@ class Rows(NamedTuple):
         gaps = gaps if self.is_covered_by(times) else np.append(gaps, outside)
         return gaps * (self.span / len(times) / float(gaps.mean()))
 
+    @property
+    def is_coarse(self) -> bool:
+        """Whether a step with an arrival is nearly always followed by another, so that the gaps cannot be seen."""
+        gaps = np.diff(self.times)
+        return bool(np.count_nonzero((gaps > 0) & (gaps < 1.5 * self.step)) > 0.9 * np.count_nonzero(gaps))
+
     def is_covered_by(self, times: Array) -> bool:
         """Tell whether the log's time before and after these is no longer than a few of their gaps."""
         return bool(self.span <= np.ptp(times) * (1 + 3 / (len(times) - 1)))
@@ -84,11 +90,12 @@ class Arranged(NamedTuple):
         closed_after: float | None,
     ) -> Self:
         """Sort the rows. The batches of a queue that `is_timetabled` are never taken for counts."""
-        times = arrivals.values - arrivals.values.min()
-        order = np.lexsort([times, queues])
+        order = np.lexsort([arrivals.values, queues])
         order = order[sizes[order] > 0]
         if not len(order):
             raise ModelError("has no customers: every batch is 0", ["log"])
+        origin = float(arrivals.values[order].min())
+        times = arrivals.values - origin
         places = np.split(order, np.cumsum(np.bincount(queues[order], minlength=len(is_timetabled)))[:-1])
         intervals = rounding.intervals_of([Tally.of(times[own], sizes[own]) for own in places], is_timetabled)
         shifts = shifts_of(arrivals, unit)
@@ -118,7 +125,7 @@ class Arranged(NamedTuple):
             own = np.repeat(own, sizes[own].astype(np.int64)) if is_counted else own
             own_sizes = np.ones(len(own)) if is_counted else sizes[own]
             made.append(Rows(own, times[own], own_sizes, interval or arrivals.step, span, is_counted))
-        first = arrivals.start / SECONDS[unit] if unit and arrivals.start is not None else None
+        first = arrivals.start / SECONDS[unit] + origin if unit and arrivals.start is not None else None
         some = np.argsort(wall) if shifts.any() else np.zeros(1, np.intp)
         return cls(made, Calendar(opening, day, first, np.array([wall[some], shifts[some]])))
 

@@ -55,12 +55,12 @@ def fit_steady(rows: Rows) -> Stream:
     """Fit independent gaps and batches."""
     tally, step, apart = Tally.of(rows.times, rows.sizes), rows.step, spread(rows.times, rows.step)
     (instants, totals), singly = tally, Atoms.of(rows.sizes)
-    if len(instants) < FEW_TIMES:
+    if len(instants) < FEW_TIMES and not rows.are_counts:
         return _poisson(None, Atoms.of(totals), instants, rows)._replace(replayed=rows.times)
     period = _period(instants, step) if rows.is_covered_by(instants) else 0.0
     if period and (period > 1.5 * step or np.ptp(totals) == 0):
         return _periodic(period, tally, rows)
-    if is_coarse(instants, step):
+    if rows.is_coarse:
         return _hidden(rows, apart)
     if not _has_batches(len(rows.times), len(instants), step, float(np.ptp(instants))):
         gaps = choose(np.diff(apart), 0)
@@ -78,11 +78,6 @@ def fit_steady(rows: Rows) -> Stream:
     replayed = in_batches(rows, len(instants))
     gaps = choose(rows.gaps(instants), step, are_gaps=True)
     return _renewal(gaps, Atoms.of(totals), np.unique(replayed))._replace(replayed=replayed)
-
-
-def is_coarse(instants: Array, step: float) -> bool:
-    """Tell whether nearly every step has an arrival, so that the gaps cannot be seen."""
-    return bool(len(instants) * step > 0.95 * np.ptp(instants))
 
 
 def in_batches(rows: Rows, count: float) -> Array:

@@ -21,8 +21,8 @@ from pollsim.studies.runs import OK, UNCONVERGED, UNSTABLE, Outcome, Runner, exa
 from pollsim.studies.sweeps.job import Job
 from pollsim.studies.sweeps.points import Point
 
-# So many draws lie beyond each end of the interval, if they must be simulated and if they need not.
-_BEYOND_SIMULATED, _BEYOND_EXACT = 2, 10
+# So many draws lie beyond each end of the interval, if they are slow, and if theory gives them for few queues.
+_BEYOND_SLOW, _BEYOND_QUICK, _FEW_QUEUES = 2, 10, 30
 # A draw's run adds its own noise, so it is several times as long as the log, within these numbers of customers.
 _LONGER, _CUSTOMERS = 3, (100_000, 1_000_000)
 _PROPER: dict[str, Any] = {"precision": 0.05, "max_customers": 5_000_000}
@@ -90,7 +90,7 @@ def waits_of(
         return [point.outcome for point in sorted(points, key=lambda point: point.number)]
 
     own = exact_outcome(model)
-    beyond = _BEYOND_EXACT if own and own.status == OK else _BEYOND_SIMULATED
+    beyond = _BEYOND_QUICK if own and own.status == OK and len(model.queues) <= _FEW_QUEUES else _BEYOND_SLOW
     logged = sum(fit.stream.batches.counts @ fit.stream.batches.values for fit in fits if fit.stream)
     count = math.ceil(2 * beyond / (1 - confidence) - 1e-9) - 1
     draws = outcomes(drawn, range(count), _OneRun, customers=int(np.clip(_LONGER * logged, *_CUSTOMERS)))

@@ -12,7 +12,6 @@ from pollsim.studies.fitting.ladder import Attempt
 from pollsim.studies.fitting.own_waits import OwnWaits
 from pollsim.studies.fitting.queues import QueueFit
 from pollsim.studies.fitting.rows import Calendar
-from pollsim.studies.fitting.streams import is_coarse
 from pollsim.version import __version__
 
 _FEW_ROWS, _WIDTH = 100, 100
@@ -103,7 +102,7 @@ def assumptions(attempt: Attempt, calendar: Calendar, unit: str | None) -> Itera
     steps = {
         f"{queue.rows.step:.4g} {unit or 'units of time'}": None
         for queue in attempt.queues
-        if queue.rows.are_counts or (queue.is_random and is_coarse(np.unique(queue.rows.times), queue.rows.step))
+        if queue.rows.are_counts or (queue.is_random and queue.rows.is_coarse)
     }
     if steps:
         yield f"The log counts the arrivals in intervals of {_some(list(steps))}. Within each they come at random."

@@ -13,14 +13,16 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from joblib import parallel_config
 from scipy import stats
 
 import pollsim as ps
 from pollsim.studies.runs import Outcome, Runner
-from pollsim.studies.sweeps import database, store
+from pollsim.studies.sweeps import database, dispatch, store
 from pollsim.studies.sweeps.identity import Keys
 from tests.examples import ROOT, pair
 from tests.studies.common import QUICK, assert_same, sql, stored
+from tests.workers.common import until
 
 GRID = {"load": [0.1, 0.2, 1.5]}
 
@@ -259,3 +261,73 @@ def test_a_precision_has_one_key_however_it_is_written(path, simulated):
     for precision in (0.1, {"wait": 0.1}, {"wait": 0.1, "tail_1": 0.2}, {"tail_1.0": 0.2, "wait": 0.1}):
         sweep(path, {"load": [0.1]}, customers=None, precision=precision)
     assert len(simulated) == stored(path) == 2
+
+
+@pytest.fixture
+def locking(path, monkeypatch, simulated):
+    """Another program locks the store once the first point has begun. The function given runs before the third."""
+    with closing(sqlite3.connect(path)) as other:
+
+        def lock(before_third):
+            def run(*given, real=Runner.run):
+                if not simulated:
+                    other.execute("BEGIN EXCLUSIVE")
+                if len(simulated) == 2 and other.in_transaction:
+                    before_third()
+                return real(*given)
+
+            monkeypatch.setattr(Runner, "run", run)
+            return other
+
+        yield lock
+
+
+def test_ctrl_c_on_a_locked_store_keeps_the_finished_points(path, locking, simulated, capsys):
+    other = locking(lambda: signal.default_int_handler(2, None))
+    with pytest.raises(KeyboardInterrupt):
+        sweep(path)
+    assert "could not take 2 of the finished points" in capsys.readouterr().err
+    other.rollback()
+    frame = sweep(path)
+    assert (len(simulated), stored(path), os.listdir(path.parent)) == (3, 3, [path.name])
+    assert_same(frame, sweep(None))
+
+
+def test_a_lock_that_outlasts_the_sweep_costs_neither_its_frame_nor_its_points(path, locking, simulated):
+    # The points are on the disk while the sweep still runs, so killing it would not lose them either.
+    other = locking(lambda: until(lambda: list(path.parent.glob("study.db-unsaved-*"))))
+    frame = sweep(path)
+    other.rollback()
+    assert_same(sweep(path), frame)
+    assert (len(simulated), os.listdir(path.parent)) == (3, [path.name])
+
+
+def test_points_are_moved_in_as_soon_as_the_lock_is_gone(path, locking, capsys):
+    other = locking(lambda: (until(lambda: list(path.parent.glob("study.db-unsaved-*"))), other.rollback()))
+    sweep(path)
+    assert (stored(path), os.listdir(path.parent), capsys.readouterr().err) == (3, [path.name], "")
+
+
+def test_other_files_beside_the_store_are_left_alone(path):
+    for number, text in enumerate(["[[1, 2]]", "[[", "7"]):
+        path.with_name(f"study.db-unsaved-{number}.json").write_text(text)
+    sweep(path)
+    assert (stored(path), len(os.listdir(path.parent))) == (3, 4)
+
+
+def test_ctrl_c_while_a_batch_is_taken_in_keeps_all_of_it(path, monkeypatch):
+    sizes, accept, add = [], dispatch._Dispatcher._accept, store.Store.add
+
+    def noting(self, points, batch):
+        sizes.append(len(batch.finished))
+        accept(self, points, batch)
+
+    def interrupt(*_):
+        monkeypatch.setattr(store.Store, "add", add)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(dispatch._Dispatcher, "_accept", noting)
+    monkeypatch.setattr(store.Store, "add", interrupt)
+    with parallel_config(backend="loky"), pytest.raises(KeyboardInterrupt):
+        ps.sweep(pair(), {"load": np.linspace(0.1, 0.3, 200)}, store=path, **QUICK | {"n_jobs": 2})
+    assert stored(path) >= sizes[0] > 1

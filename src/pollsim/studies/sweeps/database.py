@@ -23,15 +23,15 @@ _TRY_SECONDS = 0.05  # SQLite waits for a lock in C, where Ctrl-C does not reach
 Value = TypeVar("Value")
 
 
-class Database:
-    """A connection that several threads may use.
+class LockedError(ModelError):
+    """Another program held the lock for as long as we would wait."""
 
-    Attributes:
-        deadline: A time of `time.monotonic` after which nobody waits for the lock any longer.
-    """
+
+class Database:
+    """A connection that several threads may use."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._lock, self.deadline = path, threading.Lock(), float("inf")
+        self._path, self._lock = path, threading.Lock()
         try:
             self._check_header()
             # An absolute path, since SQLite gives names such as ":memory:" a meaning of its own.
@@ -50,8 +50,8 @@ class Database:
         """Return the rows of a query."""
         return self._patiently(lambda: self._connection.execute(query, values).fetchall())
 
-    def write(self, change: Callable[[sqlite3.Connection], object]) -> None:
-        """Make a change in one transaction. It may be begun several times."""
+    def write(self, change: Callable[[sqlite3.Connection], object], seconds: float | None = None) -> None:
+        """Make a change in one transaction, which may be begun several times. `seconds` shortens the wait for it."""
 
         def attempt() -> None:
             try:
@@ -61,16 +61,16 @@ class Database:
             finally:
                 self._connection.rollback()
 
-        self._patiently(attempt)
+        self._patiently(attempt, seconds)
 
-    def _patiently(self, attempt: Callable[[], Value]) -> Value:
-        deadline = time.monotonic() + LOCK_SECONDS
+    def _patiently(self, attempt: Callable[[], Value], seconds: float | None = None) -> Value:
+        deadline = time.monotonic() + (LOCK_SECONDS if seconds is None else seconds)
         while True:
             try:
                 with self._lock:
                     return attempt()
             except sqlite3.Error as error:
-                if _code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > min(deadline, self.deadline):
+                if _code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
                     self._explain(error)
             time.sleep(_TRY_SECONDS / 5)
 
@@ -107,8 +107,10 @@ class Database:
         if _code(error) in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
             cure = "the points stored so far are kept, so make room and repeat the call"
             raise OSError(f"{self._path}: cannot be written: {error}; {cure}") from None
+        if _code(error) == sqlite3.SQLITE_BUSY:
+            problem = "is locked by another program; close that, and repeat the call"
+            raise LockedError(f"{self._path}: {problem}", ["store"]) from None
         problem = {
-            sqlite3.SQLITE_BUSY: "is locked by another program; close that, and repeat the call",
             sqlite3.SQLITE_READONLY: "has to be added to, but it or its folder is read-only; work on a copy",
             sqlite3.SQLITE_CANTOPEN: "cannot be opened; it must be readable, and its folder must exist and be writable",
         }.get(_code(error), f"is damaged ({error}); restore a copy, or give another name")

@@ -181,8 +181,7 @@ class _Dispatcher:
     def _collect(self, patiently: bool) -> None:
         waits = patiently and self._running
         for future in self._pool.wait(self._running) if waits else [each for each in self._running if each.done()]:
-            points = self._running.pop(future)
-            self._driven.discard(future)
+            points = self._running[future]
             try:
                 self._accept(points, future.result())
             except UnloadableError as error:
@@ -190,6 +189,8 @@ class _Dispatcher:
                     self._finish(points[0], Finished(Outcome.of_error(error)))
                 else:
                     self._alone.extend(points)
+            del self._running[future]  # only now, so that Ctrl-C meanwhile leaves the batch to `_rescue`
+            self._driven.discard(future)
 
     def _accept(self, points: list[Point], batch: Batch) -> None:
         count = len(batch.finished)
@@ -203,8 +204,9 @@ class _Dispatcher:
         """Keep what is back already, although the sweep ends with an error."""
         for future, points in self._running.items():
             if future.done() and future.exception() is None:
-                with suppress(Exception):  # the store itself may be what failed
-                    self._accept(points, future.result())
+                for point, finished in zip(points, future.result().finished, strict=False):
+                    with suppress(Exception):  # the store itself may be what failed
+                        self._finish(point, finished)
 
 
 def threads_for(share: float, workers: int, before: int, after: int) -> int:

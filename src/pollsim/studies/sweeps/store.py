@@ -1,21 +1,25 @@
 """Finished points in one SQLite file."""
 
 import json
+import os
 import sqlite3
 import sys
 import threading
-import time
 from collections import deque
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache, partial
 from os import PathLike
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from pollsim.checks import checked
+from pollsim.errors import ModelError, notify
 from pollsim.io import files
 from pollsim.plain import from_plain, to_plain
 from pollsim.studies.runs import STATUSES, Outcome
-from pollsim.studies.sweeps.database import APPLICATION_ID, FORMAT, Database
+from pollsim.studies.sweeps.database import APPLICATION_ID, FORMAT, Database, LockedError
+from pollsim.studies.sweeps.unsaved import Unsaved
 
 _TABLES = (
     "CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
@@ -29,7 +33,7 @@ _AIDS = {
 }
 _OUTCOME = "status, reason, columns, version"
 _WRITE_SECONDS = 0.1
-_AFTER_INTERRUPT = 0.3  # the seconds for which the last points may wait for the lock
+_PATIENCE = 0.5  # the seconds for which finished points wait for the lock, before they are put beside the store
 _DAMAGE = (AttributeError, OverflowError, RecursionError, TypeError, ValueError)
 _ENCODER = json.JSONEncoder(allow_nan=False, separators=(",", ":"))
 
@@ -62,9 +66,12 @@ class Store:
     """An open store. A thread writes whatever has finished every tenth of a second, so no run waits for the disk."""
 
     def __init__(self, path: str | PathLike[str]) -> None:
-        self._database = Database(checked(files.as_path, path, "store"))
+        self._path: Path = checked(files.as_path, path, "store")
+        self._database, self._unsaved = Database(self._path), Unsaved(self._path)
+        self._set_aside: dict[Path, list[Any]] = {}
         self._pending: deque[tuple[Row, Shortcut | None]] = deque()
         self._failure: Exception | None = None
+        self._has_raised = False
         self._closing, self._written = threading.Event(), threading.Event()
 
     def __enter__(self) -> Self:
@@ -72,6 +79,8 @@ class Store:
             if self._database.read("PRAGMA application_id") == [(0,)]:
                 self._database.write(_create)
             self._has = {name for (name,) in self._database.read("SELECT name FROM sqlite_master")}
+            if os.access(self._path, os.W_OK):
+                self._take_in(self._unsaved.read(list(Row.__annotations__.values())))
         except BaseException:
             self._database.close()
             raise
@@ -81,12 +90,13 @@ class Store:
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
         self._closing.set()
         try:
-            if kind is None or issubclass(kind, Exception):
-                self._written.wait()
-        finally:
-            self._database.deadline = time.monotonic() + _AFTER_INTERRUPT
             self._written.wait()
+        finally:
+            self._written.wait()  # in spite of a second Ctrl-C; it takes a moment
             self._database.close()
+        if count := sum(map(len, self._set_aside.values())):
+            kept = f"{self._path} could not take {count:,} of the finished points, which are in {self._path}-unsaved-*"
+            notify(f"{kept}. Keep those files with it: the next call moves them in.")
         if self._failure is not None and kind is None:
             raise self._failure
 
@@ -125,10 +135,11 @@ class Store:
         self._has.update(_AIDS)
 
     def add(self, row: Row, shortcut: Shortcut | None = None) -> None:
-        """Keep a finished point, or raise what kept earlier ones from being written."""
-        if self._failure is not None:
-            raise self._failure
+        """Keep a finished point. Raise what kept earlier ones from being written; but once, so that the rest follow."""
         self._pending.append((row, shortcut))
+        if self._failure is not None and not self._has_raised:
+            self._has_raised = True
+            raise self._failure
 
     def _rows(self, query: str, among: Collection[str | int]) -> list[Any]:
         return self._database.read(f"{query} IN ({','.join('?' * len(among))})", *among) if among else []
@@ -138,12 +149,35 @@ class Store:
             closing = False
             while not closing:
                 closing = self._closing.wait(_WRITE_SECONDS)
-                if entries := [self._pending.popleft() for _ in range(len(self._pending))]:
-                    self._database.write(partial(_insert, entries))
-        except Exception as error:
-            self._failure = error
+                try:
+                    self._write([self._pending.popleft() for _ in range(len(self._pending))])
+                except Exception as error:
+                    self._failure = self._failure or error
         finally:
             self._written.set()
+
+    def _write(self, entries: list[tuple[Row, Shortcut | None]]) -> None:
+        """A lock holds nothing up, and endangers nothing if this process is killed meanwhile."""
+        if entries:
+            try:
+                self._database.write(partial(_insert, entries), _PATIENCE)
+            except ModelError as error:
+                rows = [row for row, _ in entries]
+                self._set_aside[self._unsaved.add(rows)] = rows
+                if not isinstance(error, LockedError):
+                    raise
+                return
+        with suppress(LockedError):
+            self._take_in(self._set_aside, seconds=0)
+
+    def _take_in(self, waiting: dict[Path, list[Any]], seconds: float | None = None) -> None:
+        """Move the rows of these files into the store, and empty the dictionary."""
+        if waiting:
+            entries = [(Row(*row), None) for rows in waiting.values() for row in rows]
+            self._database.write(partial(_insert, entries), seconds)
+            for file in waiting:
+                file.unlink(missing_ok=True)
+            waiting.clear()
 
 
 def encoded(table: Mapping[str, Any]) -> str:
@@ -157,7 +191,7 @@ def _create(connection: sqlite3.Connection) -> None:
             connection.execute(statement)
 
 
-def _insert(entries: list[tuple[Row, Shortcut | None]], connection: sqlite3.Connection) -> None:
+def _insert(entries: Sequence[tuple[Row, Shortcut | None]], connection: sqlite3.Connection) -> None:
     connection.executemany("INSERT OR REPLACE INTO points VALUES (?, ?, ?, ?, ?, ?, ?, ?)", [row for row, _ in entries])
     if shortcuts := [(*each[:3], _ENCODER.encode(each.names)) for _, each in entries if each]:
         connection.executemany("INSERT OR REPLACE INTO shortcuts VALUES (?, ?, ?, ?)", shortcuts)

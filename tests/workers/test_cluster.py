@@ -231,3 +231,39 @@ def test_the_end_of_the_scheduler_is_a_clear_error(tmp_path):
         until(lambda: client.futures)
         client.cluster.sync(client.cluster.scheduler.close)
         assert isinstance(sweep.exception(BOUND), ChildProcessError)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"resourses": {"GPU": 1}}, "parallel_config: unknown option 'resourses'; did you mean 'resources'"),
+        ({"wait_for_worker_timeout": 5}, "did you mean 'wait_for_workers_timeout'"),
+        ({"resources": "GPU"}, "parallel_config.resources: must be a dictionary"),
+        ({"resources": {"GPU": "one"}}, "parallel_config.resources.GPU: must be"),
+        ({"priority": "high"}, "parallel_config.priority: must be"),
+        ({"allow_other_workers": True}, "parallel_config: Dask refuses it"),
+        ({"resources": {"GPU": 1}}, r"none of the cluster's workers meets resources=\{'GPU': 1.0\}"),
+        ({"workers": ["nobody"]}, r"none of the cluster's workers meets workers=\['nobody'\]"),
+    ],
+)
+def test_options_that_cannot_work_are_named(options, message, client, monkeypatch):
+    monkeypatch.setattr(cluster_module, "_UNFIT_SECONDS", 0.1)
+    monkeypatch.setattr(cluster_module, "_TELL_AFTER", 0.1)
+    for call, arguments in (ps.simulate, ()), (ps.sweep, (GRID,)), (ps.sweep, ({"load": [0.9]},)):
+        with pytest.raises(ps.ModelError, match=message):
+            on(client, call, pair(), *arguments, backend=options, customers=1e7)
+    assert on(client, ps.simulate, pair(), backend={"priority": 2, "retries": 1}, **SHORT).customers >= 4e4
+
+
+def test_a_worker_with_the_resources_is_waited_for_while_the_cluster_grows(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(cluster_module, "_UNFIT_SECONDS", 1.0)
+    said = []
+    with ThreadPoolExecutor(1) as thread, started(1, tmp_path) as client:
+        monkeypatch.setattr(type(client.cluster), "requested", property(lambda _: {0, "in a batch queue"}))
+        sweep = thread.submit(on, client, ps.sweep, pair(), GRID, backend={"resources": {"GPU": 1}}, **SHORT)
+        until(lambda: said.append(capsys.readouterr().err) or "a worker that meets resources=" in "".join(said))
+        time.sleep(1.5)  # beyond the wait for a cluster that has asked for nothing
+        client.cluster.new_spec["options"] = client.cluster.new_spec["options"] | {"resources": {"GPU": 1}}
+        client.cluster.scale(2)
+        assert_same(sweep.result(BOUND), ps.sweep(pair(), GRID, **QUICK))
+    assert ("".join(said) + capsys.readouterr().err).count("waiting for") == 1

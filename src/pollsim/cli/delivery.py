@@ -11,6 +11,7 @@ from typing import Any, Protocol
 
 from pollsim.arrays import Frame
 from pollsim.checks import checked
+from pollsim.cli.overwriting import Target, require_replaceable
 from pollsim.cli.wording import Wording
 from pollsim.errors import ModelError, SimulationWarning
 from pollsim.io.files import write_whole
@@ -34,49 +35,68 @@ class Delivery:
 
     def __init__(self, json: bool, plot: str | None, inputs: Iterable[str | None], **tables: str | None) -> None:
         """`inputs` are the files that the command reads, and `tables` those for rows, by the name of their flag."""
-        self._json, self._plot = json, None if plot is None else checked(drawing.check_file, plot, "plot")
-        self._tables = {
-            flag: checked(partial(_check_table, flag), file, flag) for flag, file in tables.items() if file is not None
-        }
+        given = {flag: file for flag, file in (tables | {"plot": plot}).items() if file is not None}
+        self._json = json
+        self._files = {flag: checked(partial(_check_name, flag), file, flag) for flag, file in given.items()}
         for file in filter(None, inputs):
             self.spare(file)
-        for flag, written in self._tables.items():
+        for flag, written in self._files.items():
             self.spare(written, but=flag)
+        self._targets: dict[str, Target] = {
+            flag: checked(partial(Target, check=partial(_check_file, flag)), file, flag)
+            for flag, file in self._files.items()
+        }
 
     def spare(self, file: str | Path, but: str = "") -> None:
         """Refuse to write over this file, under any flag `but` one."""
-        for flag, written in (self._tables | {"plot": self._plot}).items():
-            if written and flag != but and os.path.realpath(written) == os.path.realpath(file):
+        for flag, written in self._files.items():
+            if flag != but and os.path.realpath(written) == os.path.realpath(file):
                 raise ModelError(f"{written}: would replace another file of this command; choose another name", [flag])
 
     def deliver(self, result: Shown, draw: Callable[..., object], **tables: Callable[[], Frame]) -> None:
         """Write the rows, print the result and draw it. Each is tried although another failed."""
+        unwritten = set(self._targets) - {"plot"}
+
+        def write(flag: str) -> None:
+            file = self._targets[flag].path
+            whole = {".json": _write_json, latex.SUFFIX: latex.to_latex}.get(file.suffix.lower())
+            if whole and flag == "output":
+                whole(result, file)
+            else:
+                write_rows(tables[flag](), file)
+            unwritten.remove(flag)
+
+        def show() -> None:
+            # A result that counts on its file prints only some of its rows.
+            print(as_text(result, self._json, sys.maxsize if unwritten else None), flush=True)
+
         with ExitStack() as steps:  # runs them from the last to the first
-            if self._plot is not None:
-                steps.callback(drawing.save, lambda ax: draw(result, ax=ax), self._plot)
-            steps.callback(lambda: print(as_text(result, self._json), flush=True))
-            for flag, file in self._tables.items():
-                whole = {".json": _write_json, latex.SUFFIX: latex.to_latex}.get(file.suffix.lower())
-                steps.callback(
-                    partial(whole, result) if whole and flag == "output" else partial(_write_rows, tables[flag]), file
-                )
+            if plot := self._targets.get("plot"):
+                steps.callback(lambda: drawing.save(lambda ax: draw(result, ax=ax), plot.path))
+            steps.callback(show)
+            for flag in sorted(unwritten):
+                steps.callback(write, flag)
 
 
-def as_text(result: Shown, json: bool) -> str:
-    """Return a result as JSON, or as its tables in full. Its warnings have been printed already."""
-    return to_json(result.to_dict()) if json else joined(result._tables(None))
+def as_text(result: Shown, json: bool, most_rows: int | None = None) -> str:
+    """Return a result as JSON, or as its tables. Its warnings have been printed already."""
+    return to_json(result.to_dict()) if json else joined(result._tables(most_rows))
 
 
-def _check_table(flag: str, file: str) -> Path:
-    return check_output(file, [latex.SUFFIX] if flag == "output" else [])
+def _check_name(flag: str, file: str | Path) -> Path:
+    return (
+        drawing.check_file(file) if flag == "plot" else check_output(file, [latex.SUFFIX] if flag == "output" else [])
+    )
+
+
+def _check_file(flag: str, file: Path) -> None:
+    if os.path.exists(file):
+        require_replaceable(file)
+        _check_name(flag, file)
 
 
 def _write_json(result: Shown, file: Path) -> None:
     write_whole(file, lambda draft: draft.write_text(as_text(result, json=True) + "\n"))
-
-
-def _write_rows(rows: Callable[[], Frame], file: Path) -> None:
-    write_rows(rows(), file)
 
 
 @contextmanager

@@ -14,7 +14,7 @@ _MENTION = re.compile(
     rf"""
       (?<!\w)'[^']*' | "[^"]*"  # the user's own text
     | (?<![\w./\\=-]) (?:
-        (?P<verb>(?i:raise|lower|set|give|add|pass|ask\ for)\ )(?:(?<=[Gg]ive\ )the\ )?
+        (?P<verb>(?i:raise|lower|set|give|add|pass|ask\ for)\ )(?:(?<=[Gg]ive\ )the\ |the\ option\ )?
         (?P<objects>{_NAME}(?:(?:,\ |\ and\ |\ or\ ){_NAME}(?=[,.;]|\ or\ |\ and\ |$))*)(?!=)
       | (?P<keyword>{_NAME})=(?P<value>True|False)
       | (?P<word>[a-z]+_[a-z_]+)

@@ -147,3 +147,15 @@ def test_workers_do_not_change_the_numbers_and_policies_may_be_functions():
 def test_bad_input(arguments, options, message):
     with pytest.raises(ps.ModelError, match=message):
         ps.compare(*arguments, **options)
+
+
+@pytest.mark.filterwarnings("ignore::pollsim.SimulationWarning")
+@pytest.mark.parametrize(("service", "rates"), [(ps.Pareto(1, 2.3), (0.4, 0.2)), (ps.Exponential(1), (0.6, 0.38))])
+def test_differences_allow_for_heavy_tails_and_short_runs(service, rates):
+    model = ps.Model([queue(rate, service=service) for rate in rates])
+    for seed in range(5):
+        study = ps.compare(model, POLICIES, customers=5000, seed=seed, n_jobs=1)
+        exhaustive, gated = (ps.analyze(each).wait for each in study.models.values())
+        difference = study.difference(1)
+        assert ((difference.low < gated - exhaustive) & (gated - exhaustive < difference.high)).all()
+        assert not (study.variance_reduction(1) > 5).any()  # pairing saves nothing of what both runs have missed

@@ -92,8 +92,8 @@ class Pair:
         error = estimate(Statistic(0 * ratio, (gap.influence - ratio * theirs.influence) / level, gap.witnesses))
         error_of_bins = (own.slack + np.abs(1 + ratio) * base.slack) / np.abs(level)
         return [
-            _around(absolute.mean, absolute.stderr, absolute.half_width + own.slack + base.slack),
-            _around(np.where(np.isfinite(ratio), ratio, np.nan), error.stderr, error.half_width + error_of_bins),
+            _with_slack(absolute.mean, absolute, own.slack + base.slack),
+            _with_slack(np.where(np.isfinite(ratio), ratio, np.nan), error, error_of_bins),
         ]
 
     def _often_differ(self, by_queue: bool) -> Mask:
@@ -140,6 +140,13 @@ def _rounded(estimate: Estimate[Any], floor: Array, exact: Mask) -> Estimate[Any
     """A difference is rounded as its terms are, however small it is itself."""
     mean = np.where(np.abs(estimate.mean) <= floor, 0, estimate.mean)
     return where(exact, _around(mean, floor / 2, floor), estimate)
+
+
+def _with_slack(mean: Any, noise: Estimate[Any], slack: Array) -> Estimate[Any]:
+    """The standard error grows in step with the interval, as that of each variant does."""
+    return _around(
+        mean, noise.stderr + slack * np.fmin(np.divide(noise.stderr, noise.half_width), 0.5), noise.half_width + slack
+    )
 
 
 def _around(mean: Any, stderr: Any, half_width: Any) -> Estimate[Any]:

@@ -41,7 +41,9 @@ class Pairing(Driver):
         own = super()._governing(name, measure)
         if len(self.estimates) == 1:
             return own
-        gap = Pair(self.estimates[name], self.estimates[self._baseline]).difference(measure)
+        base_so_far = self.estimates[self._baseline].so_far
+        own_so_far = base_so_far if name == self._baseline else self.estimates[name].so_far
+        gap = Pair(own_so_far, base_so_far).difference(measure)
         half_width = np.asarray(gap.absolute.half_width)
         with np.errstate(invalid="ignore"):
             stand_in = Estimate.of(gap.scale, gap.absolute.stderr, gap.scale - half_width, gap.scale + half_width)

@@ -65,8 +65,9 @@ def _own_cells(row: dict[Any, Any], results: dict[str, Result]) -> list[str]:
 
 def _cells(row: dict[Any, Any], name: str, prefix: str, factor: float) -> list[str]:
     mean, low, high = (factor * row[key] for key in (name, f"{prefix}low", f"{prefix}high"))
+    text, interval = estimate_cells(mean, low, high)
     is_unbounded = math.isfinite(mean) and high - low == math.inf
-    return [number(mean, 3), "too few seen"] if is_unbounded else estimate_cells(mean, low, high)
+    return [text, "too few seen" if is_unbounded and interval == MISSING else interval]
 
 
 def _difference_cells(row: dict[Any, Any], differences: Differences) -> list[str]:

@@ -50,21 +50,26 @@ class Database:
         """Return the rows of a query."""
         return self._patiently(lambda: self._connection.execute(query, values).fetchall())
 
-    def write(self, change: Callable[[sqlite3.Connection], object], seconds: float | None = None) -> None:
+    def write(self, change: Callable[[sqlite3.Connection], object], seconds: float = float("inf")) -> None:
         """Make a change in one transaction, which may be begun several times. `seconds` shortens the wait for it."""
+        deadline = time.monotonic() + seconds
 
         def attempt() -> None:
             try:
                 self._connection.execute("BEGIN IMMEDIATE")
                 change(self._connection)
                 self._connection.commit()
+            except sqlite3.Error as error:
+                if time.monotonic() > deadline:
+                    self._explain(error)
+                raise
             finally:
                 self._connection.rollback()
 
-        self._patiently(attempt, seconds)
+        self._patiently(attempt)
 
-    def _patiently(self, attempt: Callable[[], Value], seconds: float | None = None) -> Value:
-        deadline = time.monotonic() + (LOCK_SECONDS if seconds is None else seconds)
+    def _patiently(self, attempt: Callable[[], Value]) -> Value:
+        deadline = time.monotonic() + LOCK_SECONDS
         while True:
             try:
                 with self._lock:

@@ -170,7 +170,7 @@ class Store:
         with suppress(LockedError):
             self._take_in(self._set_aside, seconds=0)
 
-    def _take_in(self, waiting: dict[Path, list[Any]], seconds: float | None = None) -> None:
+    def _take_in(self, waiting: dict[Path, list[Any]], seconds: float = float("inf")) -> None:
         """Move the rows of these files into the store, and empty the dictionary."""
         if waiting:
             entries = [(Row(*row), None) for rows in waiting.values() for row in rows]

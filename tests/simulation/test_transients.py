@@ -136,6 +136,13 @@ def test_rare_large_batches_and_bursts_are_covered():
         assert share_covered(model, 4, lambda run: run.number_present[0, 0], 40, times=2, replications=300) >= 0.95
 
 
+@pytest.mark.parametrize("shape", [1.1, 1.3, 1.6])
+def test_gaps_that_outlast_the_head_start_are_allowed_for(shape):
+    model = single(1, arrivals=ps.Renewal(ps.Pareto(1, shape)), service=1000)
+    count = ps.transient(model, times=10, replications=20_000, seed=1).number_present[0, 0]
+    assert count.low < 10 < count.high
+
+
 def test_ordinary_intervals_stay_as_narrow_as_their_spread():
     result = ps.transient(pair(), customers=20, times=[5, 50], seed=1)
     for estimate in result.wait, result.queue_length, result.number_present:
@@ -182,6 +189,11 @@ def test_the_advice_of_a_refusal_can_be_followed():
     fewer, more = re.findall(r" to ([\d.e+]+)", str(refusal.value))
     assert ps.transient(pair(), times=100, replications=int(fewer), max_customers=3e4).replications == int(fewer)
     assert ps.transient(pair(), times=100, replications=1000, max_customers=float(more)).replications == 1000
+
+
+def test_a_drained_system_costs_nothing_however_late_it_is_counted():
+    result = ps.transient(single(0, switchover=ps.Exponential(1)), times=1e12, waiting=2, replications=100, seed=1)
+    assert result.number_present.mean.tolist() == [[0]]
 
 
 def test_a_starved_queue_ends_the_run():

@@ -193,7 +193,7 @@ class GeneralLayout(Layout):
         is_light = traffic.batch_rate.sum() * traffic.empty_cycle < 0.3
         most_idle = int(min((rules["threshold"] - 1.0).sum(), UNLIMITED))
         # Once the arrivals have run out, the server must notice that it is polling in vain.
-        is_alert = rests or (skips and is_light) or (most_idle > 0 and (bool(given) or not traffic.used.any()))
+        is_alert = rests or (skips and is_light) or (most_idle > 0 and bool(given)) or not traffic.used.any()
         return cls(
             rules=rules,
             phases=phases.rows(),

@@ -186,7 +186,7 @@ def transient(
         int(replications), budget, seed, options.read_n_jobs(n_jobs), options.read_progress(progress)
     )
 
-    unseen = Unseen(model, traffic, layout.first_arrivals["waiting"], confidence)
+    unseen = Unseen(model, traffic, layout, confidence)
     certain = Certain(model, traffic, layout)
 
     def counted(sums: Array, is_certain: Mask) -> Estimate[Array]:

@@ -13,19 +13,23 @@ from typing import Any
 import numpy as np
 
 from pollsim.arrays import Array
+from pollsim.backends.general.layout import GeneralLayout
 from pollsim.estimation.statistics import Estimate, student_quantile, where
 from pollsim.model import Distribution, Model, Queue, process_of
 from pollsim.theory.route import switchover_counts
 from pollsim.theory.traffic import Traffic
 
-_POWERS = np.array([1, 2, 3, 4, 6])
+_POWERS = np.array([1, 1.15, 1.35, 1.6, 2, 2.5, 3, 4, 6])
+_AMPLIFIED = 2  # a stream whose rate is off by a share can move a mean by more, as the queues feed each other
 _MOST_CLUSTERED = 1000.0  # stands in for the scv of gaps that have no variance
 
 
 class Unseen:
     """The sizes of the rare events of one model and start. Arrays have one row a queue."""
 
-    def __init__(self, model: Model, traffic: Traffic, waiting: Array, confidence: float) -> None:
+    def __init__(self, model: Model, traffic: Traffic, layout: GeneralLayout, confidence: float) -> None:
+        waiting, leads = layout.first_arrivals["waiting"], layout.first_arrivals["lead"] / layout.ticks
+        self._unsettled = max(map(_unsettled_share, model.queues, leads))
         self._traffic, self._waiting, self._confidence = traffic, waiting, confidence
         self._events = -math.log((1 - confidence) / 2)
         # Sums of powers of what one replication draws, in a unit of time or from its start.
@@ -72,8 +76,9 @@ class Unseen:
         mean, half_width = estimate.mean, estimate.half_width
         # A rare long silence can empty any queue.
         fall = mean if self._has_silences else np.minimum(size, mean)
-        low = np.maximum(mean - np.hypot(half_width, chance * fall), 0)
-        high = np.minimum(mean + np.hypot(half_width, chance * size), np.maximum(most, mean))
+        bias = _AMPLIFIED * self._unsettled * mean
+        low = np.maximum(mean - np.hypot(half_width, chance * fall) - bias, 0)
+        high = np.minimum(mean + np.hypot(half_width, chance * size) + bias, np.maximum(most, mean))
         widened = Estimate.of(mean, estimate.stderr, low, high)
         error = (high - low) / 2 / student_quantile(np.array(math.inf), self._confidence)
         return where(has_no_spread(estimate), Estimate.of(mean, error, low, high), widened)
@@ -91,7 +96,14 @@ def _largest(sums_of_powers: Array, chance: Array | float) -> Array:
 
 
 def _moments(distribution: Distribution) -> Array:
-    return np.array([distribution.moment(int(power)) for power in _POWERS])
+    """Return a bound on each: from the next whole moment, or from a tail that follows a power law."""
+    whole, index = np.ceil(_POWERS), distribution.tail_index
+    known = {order: distribution.moment(int(order)) for order in set(whole)}
+    bounds: Array = np.array([known[order] for order in whole]) ** (_POWERS / whole)
+    if index < math.inf:
+        powers = _POWERS[is_finite := index > _POWERS]
+        bounds[is_finite] = np.minimum(bounds[is_finite], distribution._tail_scale**powers * index / (index - powers))
+    return np.maximum(bounds, distribution.mean**_POWERS)  # a law may follow its power only far out
 
 
 def _product(moments: Array, counts: Array | float) -> Array:
@@ -118,6 +130,20 @@ def _burst_moments(queue: Queue) -> Array:
         for stay, frequency, rate in zip(phases.stays, phases.frequencies, surplus, strict=True):
             total += _product(_moments(stay), frequency * rate**_POWERS)
     return total
+
+
+def _unsettled_share(queue: Queue, lead: float) -> float:
+    """Return the chance that a stationary stream is in a gap or a phase that began before its head start did.
+
+    No replication is, so the stream's rate is off by about that share. It counts only under a power law.
+    """
+    process, share = process_of(queue), 0.0
+    times = process.phases.stays if process.phases else [process.gaps] if process.gaps else []
+    for time in times if lead else []:
+        if (index := time.tail_index) < math.inf:
+            longer = min(time._tail_scale / lead, 1) ** index
+            share += longer * lead / (index - 1) / sum(each.mean for each in times)
+    return min(share, 1)
 
 
 def _peak_rate(queue: Queue) -> float:

@@ -82,6 +82,10 @@ def optimize(
         ),
     ] = None,
     cost: Costs = None,
+    loss_cost: Annotated[
+        list[str] | None,
+        Option(metavar="LIST", help="The cost of one lost customer: 100, 100,40 or bolts=100,nuts=40. 0 is free."),
+    ] = None,
     at_most: Annotated[
         list[str] | None,
         Option(metavar="LIST", help="Constraints for every queue, or for one: loss=0.01,quantile_0.95@bolts=60."),
@@ -104,7 +108,7 @@ def optimize(
     plot: Plot = None,
     reading: Keywords = None,
 ) -> None:
-    """Find the point with the least sum of cost·rate·wait, and print it with those that are as good."""
+    """Find the point with the least cost of waiting and of losses, and print it with those that are as good."""
     delivery, inputs = Delivery(json, plot, [file, store, save], output=output), [file, store]
     options: dict[str, Any] = {}
     if vary:
@@ -128,12 +132,10 @@ def optimize(
     }
     given |= {"seed": seed, "n_jobs": n_jobs, "progress": progress}
     options = {key: value for key, value in [*options.items(), *given.items()] if value is not None}
-    costs, constraints = (
-        _by_queue(cost, model, "cost"),
-        checked(lambda texts: _bounds(texts, model), at_most, "at_most"),
-    )
+    options |= {"cost": _by_queue(cost, model, "cost"), "loss_cost": _by_queue(loss_cost, model, "loss_cost")}
+    constraints = checked(lambda texts: _bounds(texts, model), at_most, "at_most")
     with on_cluster(scheduler):
-        best = optimization.optimize(model, grid, cost=costs, constraints=constraints, store=store, **options)
+        best = optimization.optimize(model, grid, constraints=constraints, store=store, **options)
     try:
         delivery.deliver(best, plots.optimum, output=best.to_frame)
     finally:
@@ -172,7 +174,8 @@ def _values(item: str) -> list[Any]:
 
 def _by_queue(texts: list[str] | None, model: Model, flag: str) -> Any:
     if "=" not in "".join(texts or ()):
-        return listed(texts) or None
+        values = listed(texts)
+        return values[0] if len(values) == 1 else values or None  # one number stands for all queues
     return {names_of(model).typed(name): value for name, (value, *_) in (paired(texts, flag) or {}).items()}
 
 

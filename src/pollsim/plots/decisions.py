@@ -22,7 +22,7 @@ _STYLES: dict[str, tuple[str, dict[str, Any]]] = {
     statuses.TIED: ("cannot be told from it", {"fmt": "D", "color": "C1"}),
     statuses.UNDECIDED: ("may still be better", {"fmt": "s", "color": "C4"}),
     statuses.WORSE: ("costs more", {"fmt": "o", "color": "C0", "markerfacecolor": "white"}),
-    statuses.BORDERLINE: ("too close to a constraint", {"fmt": "+", "color": "grey"}),
+    statuses.BORDERLINE: ("too close to a bound to tell", {"fmt": "^", "color": "C5"}),
     statuses.INFEASIBLE: ("breaks a constraint", {"fmt": "x", "color": "grey"}),
 }
 
@@ -89,7 +89,7 @@ def fit(fitted: Fit, part: str | None = None, *, queue: QueuesLike = None, ax: A
 
 
 def optimum(best: Optimum, *, most: int = 20, ax: Axes | None = None) -> Axes:
-    """Draw the costs of the points that are closest to the best, with their intervals.
+    """Draw the costs of the points that are closest to the best or stay in doubt, with their intervals.
 
     Parameters
     ----------
@@ -115,7 +115,9 @@ def optimum(best: Optimum, *, most: int = 20, ax: Axes | None = None) -> Axes:
     """
     drawing.require(best, Optimum, "best", "optimize")
     frame, ax = best.to_frame(), drawing.axes(ax)
-    distance = (frame["cost"] - best.cost.mean).abs().where(frame["status"] != statuses.BEST, -1)
+    distance = (frame["cost"] - best.cost.mean).abs().where(frame["status"] != statuses.BEST, -2)
+    # A cheaper point that stays in doubt is drawn, however much cheaper it is.
+    distance[frame["status"].isin([statuses.BORDERLINE, statuses.UNDECIDED]) & (frame["cost"] < best.cost.mean)] = -1
     shown = frame.loc[distance[np.isfinite(distance)].nsmallest(max(most, 1)).index].sort_values("cost", kind="stable")
     cost, low, high = (finite(shown[name]) for name in ("cost", "low", "high"))
     marks = {}
@@ -124,6 +126,9 @@ def optimum(best: Optimum, *, most: int = 20, ax: Axes | None = None) -> Axes:
             interval = bars(cost[own], low[own], high[own])
             marks[name] = ax.errorbar(cost[own], np.flatnonzero(own), xerr=interval, capsize=2, **style)
     ax.axvline(best.cost.mean, **THEORY)
+    # Far from the points, its line would squeeze them together.
+    if best.baseline and abs(best.baseline.cost.mean - best.cost.mean) <= 2 * np.ptp(cost):
+        marks["the model as it stands"] = ax.axvline(best.baseline.cost.mean, color="C2", linestyle=":")
     values = [", ".join(cell(row[name]) for name in best.point) for row in shown.to_dict("records")]
     ax.set_yticks(range(len(shown)), list(map(drawing.literal, values)), fontsize="small")
     ax.set(xlabel=f"cost, with its {100 * best.confidence:g}% interval", ylim=(len(shown) - 0.5, -0.5))

@@ -2,23 +2,24 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, TypedDict, Unpack
 
 from pollsim import tuning
-from pollsim.arrays import Frame
 from pollsim.checks import between, checked, positive, show, whole
-from pollsim.errors import ModelError, UnstableError, warn_caller
-from pollsim.estimation.names import WAIT
+from pollsim.errors import ModelError, warn_caller
+from pollsim.estimation.names import LOSS, WAIT
 from pollsim.model import Model, require_known
 from pollsim.simulation.options import DEFAULT_CONFIDENCE, DEFAULT_PRECISION, optional, read_share
-from pollsim.studies.optimization import constraints as verdicts, result as statuses
+from pollsim.studies.optimization.baseline import baseline_of
+from pollsim.studies.optimization.conclusions import Standings, choose
 from pollsim.studies.optimization.constraints import Constraints
-from pollsim.studies.optimization.costs import CostLike, PerQueue, weights_of
-from pollsim.studies.optimization.race import Candidate, Race
-from pollsim.studies.optimization.result import Optimum
+from pollsim.studies.optimization.costs import CostLike, Objective, PerQueue
+from pollsim.studies.optimization.losses import LossWatch
+from pollsim.studies.optimization.race import Race
+from pollsim.studies.optimization.result import COLUMNS, Optimum
 from pollsim.studies.optimization.rounds import Rounds
-from pollsim.studies.runs import FAILED, UNSTABLE, Outcome, Runner
+from pollsim.studies.runs import Outcome, Runner
 from pollsim.studies.sweeps.frame import describe
 from pollsim.studies.sweeps.grid import Grid, GridLike, ModelLike
 from pollsim.studies.sweeps.job import StorePath
@@ -47,6 +48,7 @@ def optimize(
     grid: GridLike,
     *,
     cost: CostLike = None,
+    loss_cost: PerQueue | None = None,
     constraints: Mapping[str, PerQueue] | None = None,
     precision: float = DEFAULT_PRECISION,
     confidence: float = DEFAULT_CONFIDENCE,
@@ -70,11 +72,15 @@ def optimize(
         What it costs for one customer of each queue to wait a unit of time, as a list or a dictionary by name; by
         default 1. The sum of cost·rate·wait is minimised. Or give your own function of a `Result`, such as
         `lambda result: result.wait.mean.max()`.
+    loss_cost : float, list or dict, optional
+        What one lost customer of each queue costs; 0 if nothing. The sum of loss_cost·rate·loss is added to the cost.
+        Where points lose customers it is needed, unless `constraints` bound the loss or `cost` is a function.
     constraints : dict, optional
         The most that some estimates may be, by their names in a sweep's frame, as in
         `{"loss": 0.01, "quantile_0.99": 60}`. A bound is one number for all queues, a list, or a dictionary.
     precision : float, default 0.01
-        The chosen point's cost is within this share of the least.
+        The chosen point's cost is within this share of the least. A cheaper point is set aside only if it breaks a
+        bound or lies within this share of one, and in that case it is shown.
     confidence : float, default 0.95
         The least chance with which that holds.
     max_customers : int, optional
@@ -96,12 +102,12 @@ def optimize(
     Returns
     -------
     Optimum
-        The best point, with its model and its cost, and what became of every other.
+        The best point with its model and its cost, what became of every other, and the cost of the model as it stands.
 
     Raises
     ------
     ModelError
-        If no point is stable and meets the constraints.
+        If no point is stable and meets the constraints, or if points lose customers and nothing accounts for that.
 
     Warns
     -----
@@ -125,33 +131,46 @@ def optimize(
     confidence = checked(between(0.5, 1 - 1e-6, "0.95 asks for 95%"), confidence, "confidence")
     most = optional(whole(1000), max_customers, "max_customers") or int(tuning.DEFAULT_BUDGET)
     deadline = time.monotonic() + (optional(positive, max_seconds, "max_seconds") or math.inf)
-    bounds: Constraints = checked(Constraints, constraints, "constraints")
-    points = _read_points(grid, [*statuses.COLUMNS, *bounds.bounds])
-    if isinstance(model, Model) and not callable(cost) and "queues" not in points[0]:
-        weights_of(cost, model)  # before any work
-    race = Race(len(points), precision, confidence, most, bool(bounds.bounds))
+    bounds: Constraints = checked(lambda given: Constraints(given, precision), constraints, "constraints")
+    points, objective = _read_points(grid, [*COLUMNS, *bounds.bounds]), Objective(cost, loss_cost)
+    if isinstance(model, Model) and "queues" not in points[0]:
+        objective.weights(model)  # before any work
+    # Bounds go by the ends of intervals, and so does the cost of what is too rare to have a standard error.
+    reads_ends = bool(bounds.bounds) or loss_cost is not None or callable(cost)
+    race = Race(len(points), precision, confidence, most, reads_ends)
     of_runs: dict[str, Any] = {**options, **bounds.options(Runner.of(options, 0).settings)}
-    of_runs |= {"confidence": 1 - 2 * race.constraint_chance} if bounds.bounds else {}
+    of_runs |= {"confidence": 1 - 2 * race.interval_chance} if reads_ends else {}
 
-    rounds = Rounds(model, race, cost, bounds, of_runs, store, seed, n_jobs, progress)
+    losses = LossWatch(objective, bounds)
+    rounds = Rounds(model, race, objective, bounds, losses, of_runs, store, seed, n_jobs, progress)
     candidates = rounds.start(points)
     while (lengths := race.next_looks(candidates)) and time.monotonic() < deadline:
         rounds.look_at(lengths)
-    if not (winner := race.leader(candidates)) or not winner.model:
-        raise _no_choice(candidates)
-    rivals = race.rivals(winner, candidates)
+    limit = "max_seconds" if lengths else "max_customers"
+    winner = choose(race, candidates, limit)
     affordable = math.inf if max_seconds is None else sum(each.spent for each in candidates)
     if isinstance(fresh := rounds.afresh(winner, precision, confidence, affordable), Outcome):
         raise ModelError(f"the last run of the best point, {describe(winner.labels)}, failed: {fresh.reason}")
-    look, estimate = fresh[0], fresh[1].estimate(confidence)
-    doubts = _doubts(candidates, winner, rivals, precision, "max_seconds" if lengths else "max_customers")
-    doubts += [f"The best point's own run is in doubt: {look.doubt}"] if look.doubt else []
-    warn_caller(doubts)
-    frame = _frame(candidates, winner, rivals, confidence)
-    frame.loc[candidates.index(winner), list(statuses.COLUMNS[:4])] = list(vars(estimate).values())
+    baseline = baseline_of(rounds, winner, fresh, precision, confidence)
+
+    standings = Standings(race, candidates, winner, fresh)
+    warn_caller(doubts := standings.doubts(precision, limit))
+    frame = standings.frame(confidence)
     frame.attrs = {"version": __version__, "seed": rounds.seed, "confidence": confidence}
-    facts = precision, confidence, tuple(doubts), rounds.seed or 0
-    return Optimum(winner.model, winner.values, estimate, look.estimate(WAIT), *facts, frame)
+    return Optimum(
+        model=fresh.look.model,
+        point=winner.values,
+        cost=fresh.cost,
+        wait=fresh.look.estimate(WAIT),
+        loss=fresh.look.estimate(LOSS),
+        baseline=baseline,
+        edges=standings.edges(),
+        precision=precision,
+        confidence=confidence,
+        warnings=tuple(doubts),
+        seed=rounds.seed or 0,
+        _frame=frame,
+    )
 
 
 def _read_points(grid: GridLike, reserved: list[str]) -> list[dict[str, Any]]:
@@ -161,58 +180,3 @@ def _read_points(grid: GridLike, reserved: list[str]) -> list[dict[str, Any]]:
     if taken := [name for name in read.names if name in reserved]:
         raise ModelError(f"{show(taken[0])} is a column of the results; give it another name", ["grid"])
     return list(read)
-
-
-def _no_choice(candidates: Sequence[Candidate]) -> ModelError:
-    if looked_at := [each for each in candidates if not each.refusal]:
-        least = {name: min(each.verdict.worst[name] for each in looked_at) for name in looked_at[0].verdict.worst}
-        if not least:
-            return ModelError("is infinite at every point", ["cost"])
-        seen = ", ".join(f"{name} = {value:.3g}" for name, value in least.items())
-        return ModelError(f"are clearly met at no point; the least seen is {seen}; relax them", ["constraints"])
-    first = next((each for each in candidates if each.refusal and each.refusal.status == FAILED), candidates[0])
-    refusal = first.refusal or Outcome(FAILED)
-    kind = UnstableError if refusal.status == UNSTABLE else ModelError
-    return kind(f"no point is both valid and stable. At {describe(first.labels)}: {refusal.reason}", ["grid"])
-
-
-def _doubts(
-    candidates: Sequence[Candidate], winner: Candidate, rivals: Sequence[Candidate], precision: float, limit: str
-) -> list[str]:
-    doubts = []
-    if rivals:
-        doubts.append(
-            f"The budget ran out while {len(rivals):,} of the points might still be better by more than "
-            f"{100 * precision:.2g}%, such as {describe(rivals[0].labels)}; raise {limit}, or the precision."
-        )
-    if winner.verdict.state != verdicts.MET and winner.verdict.worst:
-        doubts.append(f"The budget ran out before the best point was shown to meet the constraints; raise {limit}.")
-    if failed := [
-        (each.labels, each.refusal.reason) for each in candidates if each.refusal and each.refusal.status == FAILED
-    ]:
-        labels, reason = failed[0]
-        doubts.append(
-            f"{len(failed):,} of {len(candidates):,} points failed. The first is {describe(labels)}: {reason}"
-        )
-    return doubts
-
-
-def _frame(candidates: Sequence[Candidate], winner: Candidate, rivals: Sequence[Candidate], confidence: float) -> Frame:
-    import pandas as pd
-
-    rows, undecided = [], set(rivals)
-    ruled_out = {verdicts.BROKEN: statuses.INFEASIBLE, verdicts.BORDERLINE: statuses.BORDERLINE}
-    for each in candidates:
-        mean, stderr, low, high = [math.nan] * 4 if each.refusal else vars(each.cost.estimate(confidence)).values()
-        if each.refusal:
-            status, reason = each.refusal.status, each.refusal.reason
-        else:
-            close = statuses.UNDECIDED if each in undecided else statuses.TIED
-            raced = statuses.BEST if each is winner else close if each.lower <= winner.upper else statuses.WORSE
-            status = ruled_out.get(each.verdict.state, raced)
-            reason, high = ("its run was short, so its cost may be higher", math.inf) if each.is_short else ("", high)
-            if status == statuses.TIED and not each.verdict.seem_met:
-                status, reason = statuses.INFEASIBLE, "it seems to break a constraint, though that is not certain"
-        own = dict(zip(statuses.COLUMNS, (mean, stderr, low, high, status, reason, each.spent), strict=True))
-        rows.append(each.labels | own | each.verdict.worst)
-    return pd.DataFrame(rows)

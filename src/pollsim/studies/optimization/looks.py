@@ -1,8 +1,9 @@
 """One look at a candidate: a run of fixed length, or theory, with what it takes to bound any cost."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,15 +11,18 @@ from pollsim.arrays import Array
 from pollsim.estimation.diagnostics import customers_to_remove_doubts
 from pollsim.estimation.estimates import Estimates
 from pollsim.estimation.names import LOSS, OVERALL, OVERALL_WAIT, THROUGHPUT, WAIT
-from pollsim.estimation.statistics import Estimate
+from pollsim.estimation.statistics import Estimate, where
 from pollsim.model import Model
 from pollsim.planning.plan import Plan
 from pollsim.planning.replications import grouped
 from pollsim.simulation.results.columns import estimate_columns, part_names
 from pollsim.studies.runs import Outcome, Runner
+from pollsim.theory.analysis import Analysis
 
 _MOST_BATCHES, _LEAST_BATCHES, _MOST_ERRORS = 128, 32, 2048
-_ERROR = "error_"
+# The estimates whose errors a look knows together, with what the names of their columns begin with.
+JOINT = {WAIT: "", LOSS: "loss_"}
+_ERROR, _SLACK = "error_", "slack"
 
 
 @dataclass(frozen=True)
@@ -41,54 +45,115 @@ class Looker(Runner):
         return grouped(plan, plan.replications, most, plan.least_groups) if is_cut else plan
 
     def _numbers(self, estimates: Estimates) -> dict[str, Any]:
-        plan, errors = estimates.plan, estimates.wait_errors()
-        count = min(len(errors), _MOST_BATCHES, max(_MOST_ERRORS // errors.shape[1], _LEAST_BATCHES))
-        batches = np.add.reduceat(errors, np.arange(count) * len(errors) // count) * np.sqrt(count / (count - 1))
+        plan, errors = estimates.plan, {WAIT: estimates.wait_errors()}
+        if plan.traffic.buffered.any():
+            errors[LOSS] = _loss_errors(estimates)
         warmup = plan.replications * plan.scales.warmup if self.settings.warmup is None else 0
         needed = max(plan.scales.shortest, warmup, customers_to_remove_doubts(estimates, self.goal))
-        return (
-            super()._numbers(estimates)
-            | estimate_columns(THROUGHPUT, estimates.throughput)
-            | {f"{_ERROR}{number}": batch for number, batch in enumerate(batches)}
-            | {f"{name}_is_single": 1 for name, estimate in estimates.measures.items() if not np.ndim(estimate.mean)}
-            | {"slack": estimates.bias.slack(estimates.wait), "needed": float(needed)}
-        )
+        columns = super()._numbers(estimates) | estimate_columns(THROUGHPUT, estimates.throughput)
+        for name, rows in errors.items():
+            columns |= {f"{JOINT[name]}{_ERROR}{number}": batch for number, batch in enumerate(_batches(rows))}
+            columns[JOINT[name] + _SLACK] = estimates.bias.slack(estimates.named(name))
+        singles = {f"{name}_is_single": 1 for name, each in estimates.measures.items() if not np.ndim(each.mean)}
+        return columns | singles | {"needed": float(needed)}
+
+
+def _batches(errors: Array) -> Array:
+    count = min(len(errors), _MOST_BATCHES, max(_MOST_ERRORS // errors.shape[1], _LEAST_BATCHES))
+    return np.asarray(np.add.reduceat(errors, np.arange(count) * len(errors) // count) * np.sqrt(count / (count - 1)))
+
+
+def _loss_errors(estimates: Estimates) -> Array:
+    """Return each replication's part in the error of each loss, in the version of the sums that gave the estimate."""
+    plain, corrected = estimates.versions[0], estimates.versions[-1]
+    is_plain = plain.regression.estimate(plain.statistic(LOSS), 0.5).mean == estimates.loss.mean
+    return np.where(is_plain, *(version.regression.errors(version.statistic(LOSS)) for version in (plain, corrected)))
+
+
+class Spread(NamedTuple):
+    """How far an estimate may be off at each queue.
+
+    Attributes:
+        errors: The parts of its noise, in a row for each batch of replications.
+        below, above: How much lower and higher the truth may be, besides noise. `above` may be infinite.
+    """
+
+    errors: Array
+    below: Array
+    above: Array
 
 
 class Look:
-    """An outcome's numbers, with exact waits in the place of simulated ones wherever theory has them.
+    """An outcome's numbers, with exact values in the place of simulated ones wherever theory has them.
 
     Attributes:
-        errors: The parts of the waits' errors, in a row for each batch of replications.
-        slack: The bound on each wait's bias.
+        rates: The customers who arrive at each queue in a unit of time.
+        batches: The rows of each `Spread`.
         needed: The customers that a run must count to be trusted. A shorter one gives waits that are too low.
         doubt: The reason to doubt the run, if there is one.
     """
 
     def __init__(self, model: Model, outcome: Outcome) -> None:
         self.model, self.doubt = model, outcome.reason
-        count = len(model.queues)
-        rows = [values for name, values in outcome.columns.items() if name.startswith(_ERROR)]
-        self._columns = {
-            name: np.full(count, values) for name, values in outcome.columns.items() if not name.startswith(_ERROR)
+        self.rates: Array = np.array(model.each(lambda queue: queue.arrivals.customer_rate))
+        count, columns = len(model.queues), outcome.columns
+        self._errors = {
+            name: np.array([values for column, values in columns.items() if column.startswith(prefix + _ERROR)])
+            for name, prefix in JOINT.items()
         }
+        self._columns = {name: np.full(count, values) for name, values in columns.items() if _ERROR not in name}
         self.is_exact = "stderr" not in self._columns
-        self._known = np.isfinite(self._columns.get("exact", self._columns[WAIT]))
-        self.errors: Array = np.where(self._known, 0, np.nan_to_num(rows or np.zeros((_LEAST_BATCHES, count))))
-        self.slack: Array = np.where(self._known, 0, self._columns.get("slack", 0))
+        self.batches = len(self._errors[WAIT]) or _LEAST_BATCHES
         self.needed = float(self._columns.get("needed", [0])[0])
         self.customers = np.asarray(self._columns.get("customers", np.zeros(count)), np.int64)
+
+    @cached_property
+    def has_capacity(self) -> bool:
+        """Whether any queue can lose customers."""
+        return any(queue.capacity for queue in self.model.queues)
+
+    @property
+    def greatest_loss(self) -> float:
+        """The loss at the queue that has the greatest."""
+        return float(np.nan_to_num(self.estimate(LOSS).mean).max())
 
     def estimate(self, name: str) -> Estimate[Any]:
         """Return an estimate by its name in a frame."""
         columns = self._columns
         if name == THROUGHPUT and self.is_exact:
-            rates = self.model.each(lambda queue: queue.arrivals.customer_rate)
-            columns = {name: rates * (1 - np.nan_to_num(columns[LOSS]))}
-        mean = columns.get(name, np.zeros(len(self.slack)))  # there is no loss without a capacity
-        parts = [mean, *map(columns.get, part_names(name)[1:], [np.zeros_like(mean), mean, mean])]
-        if name in (WAIT, OVERALL_WAIT) and not self.is_exact:
-            exact = columns["exact" if name == WAIT else "overall_wait_exact"]
-            parts = list(np.where(np.isfinite(exact), [exact, np.zeros_like(exact), exact, exact], parts))
-        is_single = name.startswith(OVERALL) or f"{name}_is_single" in columns
-        return Estimate.of(*(part[0] if is_single else part for part in parts))
+            columns = {name: self.rates * (1 - np.nan_to_num(columns[LOSS]))}
+        mean = columns.get(name, np.zeros_like(self.rates))  # there is no loss without a capacity
+        estimate = Estimate.of(mean, *map(columns.get, part_names(name)[1:], [np.zeros_like(mean), mean, mean]))
+        if not self.is_exact and not np.isnan(exact := self._exact(name)).all():
+            estimate = where(np.isnan(exact), estimate, Estimate.of(exact, 0, exact, exact))
+        return estimate[0] if name.startswith(OVERALL) or f"{name}_is_single" in columns else estimate
+
+    def spread(self, name: str) -> Spread:
+        """Return that of one of the JOINT estimates."""
+        estimate, errors = self.estimate(name), self._errors[name]
+        slack = self._columns.get(JOINT[name] + _SLACK, np.full_like(self.rates, np.nan))
+        # An exact value has no noise, and a rare loss has only the ends of its interval.
+        is_noisy = (estimate.stderr > 0) & np.isfinite(slack) & (np.isfinite(estimate.stderr) | (name == WAIT))
+        errors = np.where(is_noisy, np.nan_to_num(errors) if len(errors) else np.zeros((self.batches, 1)), 0)
+        with np.errstate(invalid="ignore"):
+            below = np.where(is_noisy, slack, np.nan_to_num(estimate.mean - np.maximum(estimate.low, 0)))
+            above = np.where(is_noisy, slack, estimate.high - estimate.mean)
+        return Spread(errors, below, np.where(np.isfinite(estimate.high), above, np.inf))
+
+    def _exact(self, name: str) -> Array:
+        """Return what theory says of an estimate that was simulated, or NaN."""
+        wait = self._columns["exact"]
+        if name in (WAIT, OVERALL_WAIT):
+            return wait if name == WAIT else self._columns["overall_wait_exact"]
+        if name not in (LOSS, "sojourn", "queue_length", "number_present") or np.isnan(wait).all():
+            return np.array(math.nan)
+        loss = self._exact_loss
+        if name == LOSS:
+            return loss
+        sojourn, admitted = wait + self.model.each(lambda queue: queue.service.mean), self.rates * (1 - loss)
+        by_little: Array = admitted * (wait if name == "queue_length" else sojourn)
+        return sojourn if name == "sojourn" else by_little
+
+    @cached_property
+    def _exact_loss(self) -> Array:
+        return Analysis(self.model).loss if self.has_capacity else np.zeros_like(self.rates)

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+from pollsim.estimation.statistics import Estimate
 from pollsim.model import Model
 from pollsim.planning.request import Settings
 from pollsim.studies.optimization.constraints import Constraints
-from pollsim.studies.optimization.costs import Cost, CostLike, cost_of
+from pollsim.studies.optimization.costs import Objective
 from pollsim.studies.optimization.looks import Look, Looker
+from pollsim.studies.optimization.losses import LossWatch
 from pollsim.studies.optimization.race import Candidate, Race
 from pollsim.studies.runs import FAILED, UNSTABLE, Outcome, exact_outcome
 from pollsim.studies.sweeps.grid import ModelLike
@@ -18,19 +20,28 @@ from pollsim.studies.sweeps.job import Job, StorePath
 from pollsim.studies.sweeps.points import Point
 
 
+class Fresh(NamedTuple):
+    """A look that had no part in any choice, and the cost that it gives."""
+
+    look: Look
+    cost: Estimate[float]
+
+
 @dataclass
 class Rounds:
     """All that the looks of one race have in common.
 
     Attributes:
+        losses: None if points may lose customers for nothing.
         options: Those of `simulate`, but for the length of a run.
         seed: None until the first round has drawn one, or has taken the store's.
     """
 
     model: ModelLike
     race: Race
-    cost: CostLike
+    objective: Objective
     constraints: Constraints
+    losses: LossWatch | None
     options: Mapping[str, Any]
     store: StorePath
     seed: int | None
@@ -40,7 +51,7 @@ class Rounds:
 
     def start(self, grid: Sequence[dict[str, Any]]) -> list[Candidate]:
         """Take a first look at every point. Theory's is the last."""
-        models, points = dict[int, Model](), list[Point]()
+        models, candidates = dict[int, Model](), dict[int, Candidate]()
         job = self._job(grid, self.race.first, self.seed)
         settings = job.runner.settings
 
@@ -49,12 +60,14 @@ class Rounds:
             needs_a_run = settings.measures or settings.has_levels
             return None if outcome and outcome.status != UNSTABLE and needs_a_run else outcome
 
-        job.run(points.extend, settle)
-        self.seed, self._has_workers, candidates = job.seed, job.has_workers, []
-        for point in sorted(points, key=lambda point: point.number):
-            candidates.append(Candidate(grid[point.number], point.labels, models.get(point.number)))
-            self._record(candidates[-1], point.outcome, self.race.first, settings)
-        return candidates
+        def take(points: list[Point]) -> None:  # as they come, so that a large grid with a wrong cost fails early
+            for point in sorted(points, key=lambda point: point.number):
+                candidates[point.number] = Candidate(grid[point.number], point.labels, models.get(point.number))
+                self._record(candidates[point.number], point.outcome, self.race.first, settings)
+
+        job.run(take, settle)
+        self.seed, self._has_workers = job.seed, self._has_workers or job.has_workers
+        return [candidates[number] for number in range(len(grid))]
 
     def look_at(self, lengths: Mapping[Candidate, int]) -> None:
         """Take further looks."""
@@ -63,43 +76,53 @@ class Rounds:
             for candidate, outcome, settings in self._run(chosen, length, "race"):
                 self._record(candidate, outcome, length, settings)
 
-    def afresh(
-        self, winner: Candidate, precision: float, confidence: float, most: float
-    ) -> tuple[Look, Cost] | Outcome:
+    def afresh(self, candidate: Candidate, precision: float, confidence: float, most: float) -> Fresh | Outcome:
         """Estimate a cost with random numbers that had no part in the choice. Return the outcome if that fails.
 
-        The run reaches the precision if that takes no more than about `most` customers.
+        The run reaches the precision, and is long enough to be trusted, if that takes about `most` customers or less.
         """
-        assert winner.look
-        if winner.look.is_exact:
-            return winner.look, winner.cost
-        allowed = precision * abs(winner.cost.mean)
-        growth = 1.5 * (winner.cost.margin((1 - confidence) / 2) / allowed) ** 2 if allowed else 1
-        needed = min(max(min(winner.pooled * growth, most), winner.look.needed, self.race.first), self.race.longest)
-        length = min(2 ** math.ceil(math.log2(needed)), self.race.longest)
-        ((_, outcome, settings),) = self._run([winner], length, "afresh", confidence=confidence)
-        if outcome.status in (UNSTABLE, FAILED):
-            return outcome
-        winner.spent += length
-        look = Look(winner.look.model, outcome)
-        return look, cost_of(look, self.cost, settings)
+        look, cost, race = candidate.look, candidate.cost, self.race
+        assert look
+        if look.is_exact:
+            return Fresh(look, cost.estimate(confidence))
+        margin = cost.noise((1 - confidence) / 2) + (cost.above if math.isfinite(cost.above) else 0)
+        growth = 1.5 * (margin / (precision * cost.mean)) ** 2 if cost.mean else 1
+        most = min(most, race.patience if race.is_hopeless(candidate) else race.longest)
+        needed = max(min(max(candidate.pooled * growth, look.needed), most), race.first)
+        length = min(2 ** math.ceil(math.log2(needed)), race.longest)
+        while True:
+            ((_, outcome, settings),) = self._run([candidate], length, "afresh", confidence=confidence)
+            if outcome.status in (UNSTABLE, FAILED):
+                return outcome
+            candidate.spent += length
+            look = Look(look.model, outcome)
+            if not length < look.needed or 2 * length > most:
+                break
+            length *= 2
+        cost = self.objective.of(look, settings)
+        if length < look.needed and cost.stderr:
+            cost = cost._replace(below=cost.below if cost.is_rising else math.inf, above=math.inf)
+        return Fresh(look, cost.estimate(confidence))
 
     def _run(
         self, chosen: Sequence[Candidate], length: int, purpose: str, **options: Any
     ) -> list[tuple[Candidate, Outcome, Settings]]:
         seed, points = point_seed(self.seed or 0, {purpose: length}), list[Point]()
         job = self._job([each.values for each in chosen], length, seed, **options)
-        job.has_workers = self._has_workers
         job.run(points.extend)
         return [(chosen[point.number], point.outcome, job.runner.settings) for point in points]
 
     def _job(self, grid: Sequence[dict[str, Any]], length: int, seed: int | None, **options: Any) -> Job:
         options = {**self.options, "customers": length, **options}
-        return Job(self.model, grid, options, self.store, seed, self.n_jobs, self.progress, Looker)
+        job = Job(self.model, grid, options, self.store, seed, self.n_jobs, self.progress, Looker)
+        job.has_workers = self._has_workers
+        return job
 
     def _record(self, candidate: Candidate, outcome: Outcome, length: int, settings: Settings) -> None:
         if outcome.status in (UNSTABLE, FAILED) or not candidate.model:
             candidate.refusal = outcome
             return
         look = Look(candidate.model, outcome)
-        self.race.record(candidate, look, length, cost_of(look, self.cost, settings), self.constraints.judge(look))
+        if self.losses:
+            self.losses.see(look, candidate.labels)
+        self.race.record(candidate, look, length, self.objective.of(look, settings), self.constraints.judge(look))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Unpack
 
@@ -17,28 +17,29 @@ from pollsim.estimation.statistics import Estimate
 from pollsim.model import Model, read_model
 from pollsim.simulation.options import read_levels
 from pollsim.simulation.results.columns import estimate_columns, part_names
-from pollsim.studies.heavy_traffic import known
-from pollsim.studies.heavy_traffic.extrapolation import extrapolate
+from pollsim.studies.heavy_traffic.known import Saturation
+from pollsim.studies.heavy_traffic.limits import LEAST_GAP, gap_needed, limits_of
 from pollsim.studies.heavy_traffic.result import HeavyTraffic
-from pollsim.studies.runs import FAILED, OK, RunOptions
+from pollsim.studies.runs import FAILED, OK, Runner, RunOptions
 from pollsim.studies.sweeps.frame import Rows
 from pollsim.studies.sweeps.job import Job, StorePath
 from pollsim.studies.sweeps.paths import CRITICAL_SHARE
 from pollsim.studies.sweeps.points import Point
 from pollsim.theory.analysis import Analysis
+from pollsim.theory.traffic import Traffic
 
 __all__ = ["HeavyTraffic", "heavy_traffic"]
 
 SHARES = (0.9, 0.98, 0.99, 0.995, 0.998, 0.999)
 # A step's length grows as 1/(1 − share)², and the last of those needs more than `simulate` allows by default.
 _BUDGET = 10 * tuning.DEFAULT_BUDGET
-_LEAST_GAP = 1e-9
-_read_share = between(0.01, 1 - _LEAST_GAP, "0.99 asks for 99% of the critical load")
+_CLOSER_SHARES = (0.9995, 0.9998, 0.9999, 0.99995, 0.99998, 0.99999)
+_read_share = between(0.01, 1 - LEAST_GAP, "0.99 asks for 99% of the critical load")
 
 
 def heavy_traffic(
     model: Model,
-    shares: Iterable[float] = SHARES,
+    shares: Iterable[float] | None = None,
     *,
     critical_load: float | None = None,
     store: StorePath = None,
@@ -53,8 +54,9 @@ def heavy_traffic(
     ----------
     model : Model
         The polling system, at any load.
-    shares : iterable of float, default (0.9, 0.98, 0.99, 0.995, 0.998, 0.999)
-        The steps, as shares of the critical load. The nearer one is to 1, the longer it takes.
+    shares : iterable of float, optional
+        The steps, as shares of the critical load. The nearer one is to 1, the longer it takes. By default they are
+        0.9, 0.98, 0.99, 0.995, 0.998 and 0.999, and go on if the limit needs that and the budget allows it.
     critical_load : float, optional
         Needed only for a model whose critical load theory does not know.
     store : str or path-like, optional
@@ -76,7 +78,7 @@ def heavy_traffic(
     Warns
     -----
     SimulationWarning
-        If a step did not converge, or the steps are too few or stop too early.
+        If a step did not converge, or the steps do not support a limit. The limit is then NaN.
 
     Examples
     --------
@@ -87,16 +89,21 @@ def heavy_traffic(
     ([0.5], [0.5])
     """
     model = read_model(model)
-    steps = np.array(checked(partial(read_levels, read=_read_share), shares, "shares"))
-    if not len(steps):
+    given = None if shares is None else checked(partial(read_levels, read=_read_share), shares, "shares")
+    if given == ():
         raise ModelError("is empty; give one or more shares of the critical load", ["shares"])
     critical = _critical_load(model, critical_load)
+    if not Traffic.of(model).finite_variances:
+        problem = "a time or a batch has an infinite variance, so (1 - share) * wait has no finite limit"
+        raise ModelError(f"{problem}; sweep {CRITICAL_SHARE} for quantiles or tails instead", ["queues"])
+    saturation = Saturation(model, critical)
 
     def at(critical_share: float) -> Model:
         return model.with_load(critical_share * critical)
 
     if model.is_classical and all(options.get(key) is None for key in ("customers", "max_customers", "max_seconds")):
         options["max_customers"] = _BUDGET
+    steps = np.array(given or _default_shares(at, gap_needed(saturation.crossover), Runner.of(options, 0)))
     job = Job(at, {CRITICAL_SHARE: steps}, options, store, seed, n_jobs, progress)
     points: list[Point] = []
     job.run(points.extend)
@@ -106,10 +113,7 @@ def heavy_traffic(
 
     gaps, usable = 1 - steps, np.array([point.outcome.status == OK for point in points])
     scaled = _scaled_waits(points, gaps, len(model.queues))
-    crossover = known.crossover(model, critical)
-    limits = [extrapolate(gaps[usable], scaled[usable, index], crossover) for index in range(len(model.queues))]
-    limit = Estimate.of(*np.transpose([list(vars(each).values()) for each in limits]))
-    exact = known.exact_limit(model, critical)
+    (limit, withheld), exact = limits_of(saturation, gaps[usable], scaled[usable]), saturation.exact_limit
 
     rows = Rows(job)
     rows.add(points)
@@ -118,7 +122,7 @@ def heavy_traffic(
     columns = estimate_columns("scaled_wait", scaled[step, queue]) | estimate_columns("limit", limit[queue])
     frame = frame.assign(**columns, limit_exact=exact[queue])
 
-    found = _doubts(points, gaps[usable], crossover)
+    found = _doubts(points, withheld, is_known=not np.isnan(exact[saturation.candidates]).any())
     warn_caller(found)
     return HeavyTraffic(model, critical, steps, scaled, usable, limit, exact, tuple(found), job.seed, frame)
 
@@ -139,26 +143,32 @@ def _critical_load(model: Model, given: object) -> float:
     return value
 
 
+def _default_shares(at: Callable[[float], Model], needed: float, runner: Runner) -> tuple[float, ...]:
+    """Go beyond SHARES as far as the limit needs, unless the budget of a step would not reach that far."""
+    enough = [share for share in (SHARES[-1], *_CLOSER_SHARES) if 1 - share <= needed]
+    if not enough or enough[0] in SHARES or not (budget := runner.goal.max_customers) or runner.goal.max_seconds:
+        return SHARES
+    try:
+        is_affordable = runner.guess_seconds(at(enough[0])) * tuning.SPEED < budget
+    except ModelError:  # the steps will say why the arrivals cannot be scaled
+        return SHARES
+    return (*SHARES, *(share for share in _CLOSER_SHARES if share <= enough[0])) if is_affordable else SHARES
+
+
 def _scaled_waits(points: list[Point], gaps: Array, queues: int) -> Estimate[Array]:
     missing = np.full(queues, np.nan)
     parts = ([point.outcome.columns.get(name, missing) for point in points] for name in part_names("wait"))
     return Estimate.of(*(gaps[:, np.newaxis] * np.array(part) for part in parts))
 
 
-def _doubts(points: list[Point], gaps: Array, crossover: float) -> list[str]:
+def _doubts(points: list[Point], withheld: str, is_known: bool) -> list[str]:
     found = [
         f"The step at {point.labels[CRITICAL_SHARE]} of the critical load is left out of the limit "
         f"({point.outcome.status}): {point.outcome.reason}"
         for point in points
         if point.outcome.status != OK
     ]
-    if len(gaps) < 3:
-        result = "there is no limit" if len(gaps) < 2 else "the limit comes from a straight line"
-        found.append(f"Fewer than three steps can be used, so {result}; add shares.")
-    if len(gaps) and gaps.min() > (enough := min(crossover / 2, 0.0501)):
-        cause = f", because another critical load lies only {100 * crossover:.2g}% beyond" if crossover < 0.1 else ""
-        found.append(
-            f"The steps end too far from the critical load to trust the limit{cause}; add shares up to "
-            f"{1 - max(10 ** math.floor(math.log10(enough)), _LEAST_GAP):.12g}."
-        )
+    if withheld:
+        by_theory = " Theory knows the limit of this model, and gives it as limit_exact." if is_known else ""
+        found.append(f"There is no extrapolated limit: {withheld}.{by_theory}")
     return found

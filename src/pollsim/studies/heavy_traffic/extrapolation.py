@@ -7,7 +7,7 @@ import numpy as np
 from pollsim.arrays import Array
 from pollsim.estimation.statistics import Estimate
 
-_MOST_STEPS = 5
+LEAST_STEPS, _MOST_STEPS = 3, 5
 _LEAST_ERROR = 1e-6  # exact steps can give a limit that is more precise than the exact one beside it
 
 
@@ -15,28 +15,29 @@ def extrapolate(gaps: Array, scaled: Estimate[Array], crossover: float) -> Estim
     """Return the limit, with an interval that allows for the noise and for the curve's unknown shape.
 
     The curve is L + a·gap + b·gap²/(gap + crossover), fitted to the nearest steps by weighted least squares. The last
-    term is a square while the gaps are small. Where they are not small beside `crossover`, it can mimic a change of L,
-    and the interval widens as it should. The shift from a fit with one term less stands for the terms left out.
+    term is a square while the gaps are small, and a straight line beyond the crossover. The shift to a straight line
+    through the nearer steps stands for the terms left out. It takes LEAST_STEPS steps whose intervals have both ends.
     """
-    order = [index for index in np.argsort(gaps) if 0 < scaled.stderr[index] < math.inf][:_MOST_STEPS]
-    if len(order) < 2:
+    order = [index for index in np.argsort(gaps) if 0 < scaled.half_width[index] < math.inf][:_MOST_STEPS]
+    if len(order) < LEAST_STEPS:
         return Estimate.of(*[math.nan] * 4)
-    gaps, scaled, terms = gaps[order], scaled[order], min(len(order), 3)
+    order = order[:LEAST_STEPS] + [index for index in order[LEAST_STEPS:] if gaps[index] <= crossover]
+    gaps, scaled = gaps[order], scaled[order]
     basis = np.column_stack([np.ones_like(gaps), gaps, gaps**2 / (gaps + crossover)])
     # A step that the conservation law made exact must not drown the others in rounding.
     errors = np.maximum(scaled.stderr, 1e-4 * scaled.stderr.max())
-    weights = _fit(basis[:, :terms], errors)
+    weights = _fit(basis, errors)
     limit = weights[0] @ scaled.mean
 
-    misfit = (scaled.mean - basis[:, :terms] @ weights @ scaled.mean) / errors
-    inflation = max(1, math.sqrt(misfit @ misfit / (len(gaps) - terms))) if len(gaps) > terms else 1
-    near = max(terms - 1, len(gaps) - 2)
-    shift = abs(limit - _fit(basis[:near, : terms - 1], errors[:near])[0] @ scaled.mean[:near])
+    misfit, freedom = (scaled.mean - basis @ weights @ scaled.mean) / errors, len(gaps) - LEAST_STEPS
+    inflation = max(1, math.sqrt(misfit @ misfit / freedom)) if freedom else 1
+    near = max(2, len(gaps) - 2)
+    shift = abs(limit - _fit(basis[:near, :2], errors[:near])[0] @ scaled.mean[:near])
 
     noise = np.linalg.norm(weights[0] * scaled.half_width)
     half_width = max(inflation * noise + shift, _LEAST_ERROR * abs(limit))
     stderr = np.linalg.norm(weights[0] * scaled.stderr) * half_width / noise
-    return Estimate.of(limit, stderr, limit - half_width, limit + half_width)
+    return Estimate.of(max(limit, 0), stderr, max(limit - half_width, 0), max(limit, 0) + half_width)
 
 
 def _fit(basis: Array, errors: Array) -> Array:

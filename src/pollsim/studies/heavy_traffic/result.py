@@ -35,11 +35,11 @@ class HeavyTraffic(StudyResult):
     step_converged : numpy.ndarray of bool
         Whether each step converged. Only those that did count towards the limit.
     limit : Estimate
-        Each queue's extrapolated limit; NaN if fewer than two steps converged.
+        Each queue's extrapolated limit, which is 0 if it stays stable. All are NaN if the steps do not support one.
     limit_exact : numpy.ndarray
         The limit by theory; NaN where none is known.
     warnings : tuple of str
-        The reasons to doubt the limit.
+        The steps that were left out, and why there is no limit if there is none.
     seed : int
         The seed, given or drawn.
 
@@ -85,7 +85,7 @@ class HeavyTraffic(StudyResult):
         limits = [
             [
                 queue_label(index, queue.name),
-                *estimate_cells(self.limit.mean[index], self.limit.low[index], self.limit.high[index]),
+                *_limit_cells(self.limit[index]),
                 *[number(self.limit_exact[index])] * known,
             ]
             for index, queue in enumerate(self.model.queues)
@@ -102,3 +102,7 @@ class HeavyTraffic(StudyResult):
                 notes=[provenance(self._frame)],
             ),
         ]
+
+
+def _limit_cells(limit: Estimate[float]) -> list[str]:
+    return ["0", "stays stable"] if limit.high == 0 else estimate_cells(limit.mean, limit.low, limit.high)

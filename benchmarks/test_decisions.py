@@ -36,7 +36,8 @@ def test_a_race_against_a_full_sweep(name, report):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("pollsim.studies.sweeps.warn_caller", list)  # a point may miss the precision
         sweep = seconds(partial(ps.sweep, model, grid, seed=1, **options))
-    race = np.mean([seconds(partial(ps.optimize, model, grid, cost=cost, seed=seed, **options)) for seed in range(2)])
+    optimize = partial(ps.optimize, model, grid, cost=cost, loss_cost=0, **options)
+    race = np.mean([seconds(partial(optimize, seed=seed)) for seed in range(2)])
     report(TITLE, {"What": name, "Measured": f"{race:.1f} s against {sweep:.1f} s: {race / sweep:.2f}"})
     assert race <= sweep / 5
 

@@ -28,7 +28,9 @@ def waits(model, queue, room, boundary=2):
     chain = Levels(model, queue, rooms)
     generator, level, phases = chain.forward.T.tocsr(), chain.present[:, queue], list(chain.seen.values())
     first, second = (sorted(np.flatnonzero(level == boundary + up), key=phases.__getitem__) for up in (0, 1))
-    up, local, down = (generator[rows][:, to].toarray() for rows, to in ((first, second), (second, second), (second, first)))
+    up, local, down = (
+        generator[rows][:, to].toarray() for rows, to in ((first, second), (second, second), (second, first))
+    )
     rate = rate_matrix(up, local, down)
 
     states, size = [*np.flatnonzero(level < boundary), *first], len(first)

@@ -1,7 +1,8 @@
 """How often the interval of an extrapolated limit holds the exact one. Fails if that is clearly under 95%.
 
-To be quick it stops further from the critical load than the default steps do, which makes the curve's shape matter
-more. `python -m validation.heavy_traffic full` takes the default steps once for each model, and several minutes.
+A limit that is withheld counts as a miss. To be quick it stops further from the critical load than the default steps
+do, which makes the curve's shape matter more. `python -m validation.heavy_traffic full` takes the default steps once
+for each model, and several minutes.
 """
 
 import sys
@@ -11,7 +12,6 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import pollsim as ps
-from pollsim.studies.heavy_traffic import SHARES
 
 
 def queue(rate, policy, switchover=0.5, arrivals=ps.Poisson):
@@ -45,7 +45,7 @@ def trial(model, shares, seed, controls):
 
 def main():
     is_full = sys.argv[1:] == ["full"]
-    shares, seeds = (SHARES, 1) if is_full else ((0.6, 0.8, 0.92, 0.96, 0.98), 8)
+    shares, seeds = (None, 1) if is_full else ((0.6, 0.8, 0.92, 0.96, 0.98), 8)
     covered, failures = [], []
     for number, (name, model) in enumerate(MODELS.items()):
         for controls in (True,) if is_full else (True, False):

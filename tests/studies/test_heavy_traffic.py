@@ -8,10 +8,33 @@ import pytest
 import pollsim as ps
 from pollsim.studies.heavy_traffic import SHARES, known
 from pollsim.studies.heavy_traffic.extrapolation import extrapolate
+from pollsim.studies.heavy_traffic.limits import limits_of
+from pollsim.studies.runs import Outcome, Runner
+from pollsim.theory.heavy_traffic import bottleneck_limit
+from pollsim.theory.traffic import Traffic
+from tests import levels
 from tests.examples import assert_agrees, pair
 
 GAPS = 1 - np.array(SHARES)
+ONE_EACH, TWO_EACH = (ps.Limited(1),) * 2, (ps.Limited(2),) * 2
 EASY = {"shares": [0.8, 0.9, 0.95], "precision": 0.05, "seed": 1, "n_jobs": 1}
+
+
+def two(rates, switchover, policies=TWO_EACH, services=(1, 1), **options):
+    """Two queues with exponential times, whose rates are in the ratio given."""
+    queues = [
+        ps.Queue(ps.Poisson(rate), ps.Exponential(service), switchover and ps.Exponential(switchover), policy)
+        for rate, policy, service in zip(rates, policies, services, strict=True)
+    ]
+    return ps.Model(queues, **options).with_load(0.3)
+
+
+def saturation(model):
+    return known.Saturation(model, ps.analyze(model).critical_load)
+
+
+def holds(limit, exact):
+    return bool(np.all((limit.low <= exact) & (exact <= limit.high)))
 
 
 def noisy(values, stderr, generator):
@@ -24,7 +47,7 @@ def noisy(values, stderr, generator):
     [
         (lambda gap: 2 - 3 * gap, 1, 0.01),
         (lambda gap: 2 * np.exp(-5 * gap), 1, 1e-9),
-        (lambda gap: 2 + gap / (gap + 0.002), 0.002, 0.003),
+        (lambda gap: 2 + gap / (gap + 0.003), 0.003, 0.003),
         (lambda gap: 2 + gap / (gap + 0.03), 0.02, 0.001),
     ],
     ids=["straight", "curved and exact", "late bend", "bend misplaced"],
@@ -53,13 +76,133 @@ def test_a_study_finds_the_limit_of_the_theory():
     assert "by theory" in repr(study)
 
 
-def test_limits_that_follow_from_stability_and_from_exact_waits():
+def test_limits_that_follow_from_exact_waits_and_from_the_work():
     queue = ps.Queue(ps.Poisson(0.1), 1, 1, ps.Limited(1))
     # Two equal 1-limited queues: W = (2λ + 2(1 + λ))/(2(1 − 4λ)), which fails at λ = 1/4.
-    assert known.exact_limit(ps.Model([queue] * 2), 0.5) == pytest.approx([1.5, 1.5], rel=1e-6)
-    unequal = ps.Model([queue, queue.replace(policy=ps.Limited(2))])
-    np.testing.assert_array_equal(known.exact_limit(unequal, 0.5), [np.nan, 0])
-    assert known.crossover(unequal, 0.5) == pytest.approx((2 / 3) / 0.5 - 1)
+    assert saturation(ps.Model([queue] * 2)).exact_limit == pytest.approx([1.5, 1.5], rel=1e-6)
+    # Without switchovers the work is that of M/M/1, and it all lies at the queues that saturate.
+    assert saturation(two((499, 501), 0)).exact_limit == pytest.approx([0, 1 / 0.501])
+    assert saturation(two((1, 1), 0)).exact_limit == pytest.approx([1, 1])
+
+
+BOTTLENECKS = {
+    "tiny switchover": two((1, 4), 0.001),
+    "unequal services": two((1, 4), 0.5, ONE_EACH, (3, 0.5)),
+    "the lighter queue": two((3, 2), 0.3, (ps.Limited(4), ps.Limited(1))),
+    "beside exhaustive": two((1, 1), 0.2, ("exhaustive", ps.Limited(2, gated=True))),
+    "Bernoulli": two((1, 8), 1, (ps.Limited(1), ps.Bernoulli(0.5))),
+    "table": two((1, 1), 0.4, ONE_EACH, routing=ps.TableRouting([0, 0, 0, 1])),
+    "random": two((1, 1), 0.5, ONE_EACH, routing=ps.RandomRouting([0.8, 0.2])),
+    "Markov": two((1, 2), 0.5, ONE_EACH, routing=ps.MarkovRouting([[0.6, 0.4], [0.9, 0.1]])),
+}
+
+
+@pytest.mark.parametrize("name", BOTTLENECKS)
+def test_the_limit_of_a_lone_bottleneck_is_that_of_its_markov_chain(name):
+    model = BOTTLENECKS[name]
+    critical = ps.analyze(model).critical_load
+    far, near = (
+        gap * levels.waits(model.with_load(critical * (1 - gap)).to_dict(), 1, 28, boundary=4) for gap in (0.002, 0.001)
+    )
+    assert saturation(model).exact_limit == pytest.approx(2 * near - far, rel=1e-3, abs=1e-3)
+
+
+def test_the_limit_of_a_decrementing_bottleneck():
+    alone = ps.Model([ps.Queue(ps.Poisson(0.1, batch=2), ps.Erlang(2, 1), ps.Exponential(3), ps.Decrementing())])
+    critical = alone.with_load(ps.analyze(alone).critical_load)
+    assert bottleneck_limit(critical, Traffic.of(critical), 0) == pytest.approx(saturation(alone).exact_limit[0], 1e-6)
+    model = two((1, 1), 1, ("gated", ps.Decrementing(2)))
+    study = ps.heavy_traffic(model, [0.9, 0.95, 0.98], precision=0.005, seed=1, n_jobs=1)
+    assert_agrees(study.limit[1], study.limit_exact[1])
+
+
+@pytest.mark.parametrize(
+    ("model", "stable"),
+    [
+        (two((499, 501), 0), [True, False]),
+        (two((0.3, 0.1 * 3), 0), [False, False]),
+        (two((3, 1), 1e-9, (ps.Limited(3), ps.Limited(1))), [False, False]),
+        (two((2, 1), 0, (ps.Bernoulli(0.5), ps.Limited(1))), [False, False]),
+        (two((9, 1), 0, ("exhaustive", ps.Limited(50))), [True, False]),
+        (two((3, 1), 0, (ps.Decrementing(), ps.Limited(1))), [True, False]),  # it needs 0.75 * 0.25 visits, not 0.75
+        (two((3, 2), 0, ONE_EACH, routing=ps.TableRouting([0, 1, 0])), [True, False]),
+        (two((1, 1), 0, (ps.TimeLimited(1), ps.TimeLimited(3))), [False, True]),
+        (two((1, 9), 0, ("exhaustive", "gated")), [False, False]),
+    ],
+)
+def test_the_queues_that_need_the_most_cycles_saturate_first(model, stable):
+    assert saturation(model).stable.tolist() == stable
+    assert (saturation(model).exact_limit == 0).tolist() == stable
+
+
+@pytest.mark.parametrize(
+    ("model", "shares", "exact"),
+    [(two((225, 275), 0.01), [0.9, 0.95, 0.98], 1.8102), (two((1, 4), 0.001), [0.8, 0.9, 0.95], 1.2498)],
+    ids=["near", "far"],
+)
+def test_a_second_queue_that_stays_stable_has_the_limit_0(model, shares, exact):
+    study = ps.heavy_traffic(model, shares, seed=1, n_jobs=1)
+    assert study.converged
+    assert study.limit_exact == pytest.approx([0, exact], abs=1e-4)
+    assert holds(study.limit, [0, exact])
+    assert study.limit.half_width.max() < 0.06 * exact
+    assert "stays stable" in str(study)
+
+
+SLOW_PHASES = ps.MMPP(rates=[0.495, 0.505], generator=[[-1e-5, 1e-5], [1e-5, -1e-5]])
+
+
+@pytest.mark.parametrize(
+    ("model", "cause"),
+    [
+        (two((499, 501), 0), "queue 0 stays stable, but is close to saturating too.* add shares up to 0.9994. Theory"),
+        (two((99, 1), 0.1, ("exhaustive", "gated")), "queue 0 all but fills the server"),
+        (two((1, 2), 0, ("gated", ps.Limited(200))), "a cycle of full visits is long"),
+        (ps.Model([ps.Queue(SLOW_PHASES, 1, 1, "gated")]), "change their phase slowly"),
+        (ps.Model([ps.Queue(ps.Renewal(ps.Erlang(50, 2)), 1, 0, "exhaustive")]), "arrives so evenly"),
+        (pair(threshold=500), "takes long to fill"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The step at")
+def test_there_is_no_limit_if_the_steps_may_still_change_course(model, cause):
+    with pytest.warns(ps.SimulationWarning, match=f"no extrapolated limit: .*{cause}"):
+        study = ps.heavy_traffic(model, **EASY | {"max_customers": 3e6})
+    assert np.isnan([study.limit.mean, study.limit.low, study.limit.high]).all()
+    assert study.to_frame()["limit"].isna().all()
+
+
+def test_the_default_steps_go_as_close_as_the_limit_needs_if_the_budget_allows(monkeypatch):
+    monkeypatch.setattr(Runner, "run", lambda *_: Outcome("unconverged"))
+
+    def nearest(model, **options):
+        with pytest.warns(ps.SimulationWarning):
+            return ps.heavy_traffic(model, n_jobs=1, **options).shares[-1]
+
+    assert [nearest(two((1000, rate), 0)) for rate in (2000, 1004, 1000.01)] == [0.999, 0.9995, 0.999]
+    assert [nearest(two((1000, 1001), 0), max_customers=most) for most in (1e9, 1e12)] == [0.999, 0.9999]
+
+
+def test_where_theory_cannot_tell_which_queues_saturate_the_steps_must():
+    def two_at_most(waiting, served, cycle):
+        return served < 2
+
+    options = EASY | {"shares": [0.8, 0.9, 0.95], "critical_load": 1}
+    assert holds(ps.heavy_traffic(two((1, 4), 0, [two_at_most] * 2), **options).limit, [0, 1.25])
+    with pytest.warns(ps.SimulationWarning, match="cannot tell which queues saturate first"):
+        assert np.isnan(ps.heavy_traffic(two((499, 501), 0, [two_at_most] * 2), **options).limit.mean).all()
+    with pytest.warns(ps.SimulationWarning, match="far from settled.* check any critical_load"):
+        ps.heavy_traffic(two((1, 1), 0, [two_at_most] * 2), **options | {"critical_load": 0.7})
+
+
+def test_steps_without_an_upper_end_or_against_theory_give_no_limit():
+    found, steps = saturation(pair()), np.ones((len(GAPS), 1)) * ps.analyze(pair()).heavy_traffic
+    assert holds(limits_of(found, GAPS, ps.Estimate.of(steps, 0.005 * steps, 0.99 * steps, 1.01 * steps))[0], steps[0])
+    for scale, high, reason in [(1, np.inf, "have an upper end"), (2, 2.01, "but theory says")]:
+        limits = limits_of(
+            found, GAPS, ps.Estimate.of(scale * steps, 0.005 * steps, (scale - 0.01) * steps, high * steps)
+        )
+        assert np.isnan(limits.estimate.mean).all()
+        assert reason in limits.reason
 
 
 def test_steps_that_the_law_makes_exact_cover_the_limit():
@@ -76,12 +219,12 @@ def test_a_step_that_did_not_converge_is_named_and_left_out():
     assert study.limit == ps.heavy_traffic(pair(), **options).limit
 
 
-def test_steps_that_stop_short_are_doubted():
-    with pytest.warns(ps.SimulationWarning) as warned:
-        study = ps.heavy_traffic(pair(policy=ps.Limited(200)), **EASY | {"shares": [0.5]})
-    assert np.isnan(study.limit.mean).all()
-    assert "there is no limit" in str(warned[0].message)
-    assert "another critical load lies only" in str(warned[1].message)
+@pytest.mark.parametrize(
+    ("shares", "reason"), [([0.9, 0.95], "fewer than three steps"), ([0.5, 0.7, 0.8], "too far.* up to 0.95")]
+)
+def test_steps_that_are_too_few_or_stop_short_give_no_limit(shares, reason):
+    with pytest.warns(ps.SimulationWarning, match=reason):
+        assert np.isnan(ps.heavy_traffic(pair(), **EASY | {"shares": shares}).limit.mean).all()
 
 
 @pytest.mark.parametrize(
@@ -91,6 +234,7 @@ def test_steps_that_stop_short_are_doubted():
         (pair(), {"shares": []}, "shares: is empty"),
         (pair(), {"critical_load": 0.9}, "is 1 by theory"),
         (pair(0), {}, "no arrivals"),
+        (pair(service=ps.Pareto(1, 1.5)), {}, "infinite variance.* no finite limit"),
         (ps.Model([ps.Queue(ps.Renewal(4), 1, 1, "gated")], "slotted"), {}, "no step.*whole number of slots"),
     ],
 )

@@ -1,13 +1,16 @@
 import itertools
 import json
+import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import pollsim as ps
-from pollsim.studies.optimization.costs import cost_of
+from pollsim.studies.optimization.costs import Objective
 from pollsim.studies.optimization.looks import Look, Looker
 from tests import chains
+from tests.examples import ROOT
 
 RATES, COST = np.array([0.45, 0.2]), [1, 2]
 LIMITS = {"queues[0].policy.k": [1, 2, 4], "queues[1].policy.k": [1, 2, 4]}
@@ -39,7 +42,10 @@ def chosen(best):
     ids=["weights", "function"],
 )
 def test_the_choice_and_its_cost_against_markov_chains(cost, of_waits, truth):
-    best, costs = ps.optimize(two(capacity=8), LIMITS, cost=cost, precision=0.003, seed=1), of_waits(truth[0])
+    best, costs = (
+        ps.optimize(two(capacity=8), LIMITS, cost=cost, loss_cost=0, precision=0.003, seed=1),
+        of_waits(truth[0]),
+    )
     assert costs[chosen(best)] <= 1.003 * costs.min()
     assert abs(best.cost.mean - costs[chosen(best)]) < 2 * best.cost.half_width < 0.01 * costs.min()
     assert best.model == two(*best.point.values(), 8)
@@ -54,18 +60,10 @@ def test_a_constraint_moves_the_choice(truth):
     bound = 0.7 * losses[costs.argmin()].max()
     best = ps.optimize(two(capacity=8), LIMITS, cost=[1, 10], constraints={"loss": bound}, seed=1)
     assert losses[chosen(best)].max() <= bound
-    assert costs[chosen(best)] <= 1.01 * costs[losses.max(axis=1) < 0.95 * bound].min()
+    assert costs[chosen(best)] <= 1.01 * costs[losses.max(axis=1) < 0.99 * bound].min()
     assert best.to_frame()["status"][costs.argmin()] == "infeasible"
     with pytest.raises(ps.ModelError, match="constraints: are clearly met at no point; the least seen is loss = "):
         ps.optimize(two(capacity=8), LIMITS, constraints={"loss": 1e-4}, seed=1)
-
-
-def test_a_point_that_lies_on_its_bound_is_set_aside(truth):
-    bound = {0: truth[1][0, 0]}
-    best = ps.optimize(
-        two(capacity=8), {"queues[0].policy.k": [1, 4]}, cost=[0, 1], constraints={"loss": bound}, seed=1
-    )
-    assert best.to_frame()["status"].tolist() == ["borderline", "best"]
 
 
 def test_a_quantile_is_simulated_although_the_waits_are_exact():
@@ -92,9 +90,10 @@ def test_a_point_near_its_critical_load_is_dropped_after_short_looks():
     assert frame["customers"][1] < 1e7  # a run that could be trusted would count billions
 
 
-def test_the_error_of_a_cost_allows_for_the_waits_moving_together():
-    looker, model = Looker.of({"customers": 2**17}, 0), two(3, 3)
-    costs = [cost_of(Look(model, looker.run(model, seed, 1)), [1, 1.2], looker.settings) for seed in range(100)]
+@pytest.mark.parametrize(("model", "loss_cost"), [(two(3, 3), None), (two(1, 1, 3), [20, 50])])
+def test_the_error_of_a_cost_allows_for_the_waits_and_losses_moving_together(model, loss_cost):
+    looker, objective = Looker.of({"customers": 2**17}, 0), Objective([1, 1.2], loss_cost)
+    costs = [objective.of(Look(model, looker.run(model, seed, 1)), looker.settings) for seed in range(100)]
     spread, stated = np.std([each.mean for each in costs], ddof=1), np.mean([each.stderr for each in costs])
     assert stated / spread == pytest.approx(1.05, abs=3.5 / np.sqrt(200))  # the widening for skewness adds 5%
 
@@ -123,6 +122,10 @@ def test_a_store_repeats_a_race_without_simulating(tmp_path, simulated):
         ({"cost": {0: 1}}, "cost: has no entry for queue 1"),
         ({"cost": lambda result: result.quantiles[0.9].mean[0]}, "cost: raised KeyError.* must be asked for"),
         ({"cost": lambda result: np.nan}, "cost: gave NaN"),
+        ({"loss_cost": [1, -1]}, r"loss_cost\[1\]"),
+        ({"loss_cost": [1, 2, 3]}, "loss_cost: must have an entry for each queue"),
+        ({"cost": 0, "loss_cost": 0}, "cost: must be positive"),
+        ({"constraints": {"quantile_0.9": ["a", 2]}}, r"constraints.*quantile_0.9.*\[0\]"),
         ({"constraints": {"los": 1}}, "constraints: unknown estimate"),
         ({"constraints": {"overall_wait": [1, 2]}}, "constraints.overall_wait"),
         ({"customers": 1000}, "customers"),
@@ -132,6 +135,108 @@ def test_a_store_repeats_a_race_without_simulating(tmp_path, simulated):
 def test_bad_input(options, message):
     with pytest.raises(ps.ModelError, match=message):
         ps.optimize(two(), {"policy.k": [3]}, **options)
+
+
+def test_the_model_as_it_stands_has_a_cost_on_the_grid_or_off_it(truth):
+    grid, options = {"policy": ["gated", "exhaustive"]}, {"cost": COST, "loss_cost": 0, "seed": 1}
+    best = ps.optimize(two(2, 1, 8), grid, **options)
+    cost, loss = truth[0][3] @ (RATES * COST), truth[1][3].max()
+    assert abs(best.baseline.cost.mean - cost) < 2 * best.baseline.cost.half_width < 0.03 * cost
+    assert best.baseline.loss == pytest.approx(loss, rel=0.1)
+    assert f"The model as it stands costs {cost:.1f}"[:-1] in str(best)
+    assert best.to_dict()["baseline"]["cost"]["mean"] == best.baseline.cost.mean
+    assert ps.optimize(best.model, grid, **options).baseline.cost == best.cost
+    bounded = ps.optimize(two(2, 1, 8), grid, constraints={"loss": loss / 2}, **options).baseline
+    assert (bounded.status, bounded.reason[:13]) == ("infeasible", "loss at queue")
+
+
+def test_the_model_as_it_stands_may_be_unstable_or_missing():
+    best = ps.optimize(two(), {"policy": ["gated"]})
+    assert (best.baseline.status, np.isnan(best.baseline.cost.mean)) == ("unstable", True)
+    assert "as it stands is unstable" in str(best)
+    assert ps.optimize(two, {"policy": ["gated"]}).baseline.status == "unstable"
+    assert ps.optimize(lambda k: two(k, k), {"k": [3], "policy": ["gated"]}).baseline is None
+    alone = best.model.queues[:1]
+    assert ps.optimize(best.model, {"queues": [alone]}, cost=[1]).baseline.status == "failed"
+
+
+def test_a_winner_on_the_edge_of_the_grid_is_told():
+    def gated(size, name="a"):
+        return two().replace(queues=[ps.Queue(ps.Poisson(0.5), 1, 1 + (size - 3) ** 2, "gated", name=name)])
+
+    edges = [ps.optimize(gated, {"size": sizes, "name": ["a", "b"]}) for sizes in ([1, 2], [5, 4], [1, 3, 4], [1])]
+    assert [best.edges for best in edges] == [{"size": "greatest"}, {"size": "least"}, {}, {}]
+    assert ["grid's edge" in str(best) for best in edges] == [True, True, False, False]
+    assert edges[0].to_dict()["edges"] == {"size": "greatest"}
+
+
+def test_a_point_whose_cost_is_infinite_loses(simulated):
+    grid = {"service": [ps.Pareto(1, 1.5), ps.Exponential(1)], "policy": ["gated"]}
+    assert ps.optimize(two(), grid).to_frame()[["cost", "status"]].to_numpy().tolist()[0] == [np.inf, "worse"]
+    with pytest.raises(ps.ModelError, match="cost: is infinite at every point"):
+        ps.optimize(two(), grid | {"service": [ps.Pareto(1, 1.5)]})
+    assert simulated == []
+
+
+@pytest.fixture
+def open_ended(monkeypatch):
+    """Waits have no upper end, as under a heavy tail, and a race soon loses its patience."""
+    run = Looker.run
+
+    def without_upper_ends(self, *arguments):
+        outcome = run(self, *arguments)
+        return replace(outcome, columns=outcome.columns | {"high": np.full(2, np.inf)})
+
+    monkeypatch.setattr(Looker, "run", without_upper_ends)
+    monkeypatch.setattr("pollsim.studies.optimization.race._PATIENCE", 2**19)
+    return {"max_customers": 2**24, "seed": 1, "n_jobs": 1}
+
+
+@pytest.mark.parametrize("cost", [COST, lambda result: result.wait.mean.max()], ids=["weights", "function"])
+def test_a_cost_without_an_upper_end_claims_nothing_and_ends_the_race(cost, open_ended):
+    with pytest.warns(ps.SimulationWarning, match="cost has no upper end, so 1 of the points might still be better"):
+        best = ps.optimize(two(3, 3), {"load": [0.2, 0.6]}, cost=cost, **open_ended)
+    assert (best.point, best.cost.high, best.baseline.cost.high) == ({"load": 0.2}, np.inf, np.inf)
+    assert 0 < best.cost.low < best.cost.mean
+    assert best.to_frame()["customers"].max() <= 2**21
+    assert "With 95% confidence" not in str(best)
+
+
+def test_an_allowance_that_shrinks_too_slowly_ends_the_race(monkeypatch):
+    run = Looker.run
+
+    def with_a_heavy_tail(self, *arguments):
+        outcome = run(self, *arguments)
+        return replace(outcome, columns=outcome.columns | {"slack_above": np.full(2, self.goal.customers**-0.1)})
+
+    monkeypatch.setattr(Looker, "run", with_a_heavy_tail)
+    monkeypatch.setattr("pollsim.studies.optimization.race._PATIENCE", 2**19)
+    with pytest.warns(ps.SimulationWarning, match="1 of the points might still be better"):
+        best = ps.optimize(two(3, 3), {"queues[0].name": ["a", "b"]}, max_customers=2**24, seed=1, n_jobs=1)
+    assert best.to_frame()["customers"].max() <= 2**21
+
+
+def test_the_intervals_of_a_winner_whose_runs_were_too_short_have_no_upper_end():
+    with pytest.warns(ps.SimulationWarning, match="own run is in doubt"):
+        best = ps.optimize(two(2, 2), {"critical_share": [0.999]}, max_customers=1e6, seed=1)
+    assert [best.cost.high, *best.wait.high] == [np.inf] * 3
+
+
+def test_an_estimate_without_an_upper_end_can_break_a_bound_but_not_meet_it(open_ended):
+    with pytest.warns(ps.SimulationWarning, match="No point was shown to meet.* has no upper end"):
+        best = ps.optimize(two(3, 3), {"load": [0.2, 0.6]}, constraints={"wait": 2}, **open_ended)
+    assert best.to_frame()["status"].tolist() == ["best", "infeasible"]
+    assert best.to_frame()["customers"].max() <= 2**21
+
+
+def test_a_result_that_the_second_release_pickled_opens():
+    found = pickle.loads((ROOT / "tests" / "stored" / "decisions-0.2.0.pickle").read_bytes())
+    best, study = found["optimum"], found["heavy_traffic"]
+    assert (best.loss, best.baseline, best.edges) == (None, None, {})
+    assert best.to_dict()["point"] == best.point
+    assert "A cheaper point stays in doubt" in str(best)
+    assert "extrapolated limit" in str(study)
+    assert study.to_dict()["version"] == "0.2.0"
 
 
 def test_first_guesses_are_the_published_ones():
@@ -155,6 +260,12 @@ def test_the_commands(pollsim):
     status, printed, errors = pollsim(f"optimize m.toml {flags} --seed 1 --save best.toml --json")
     best = ps.optimize(two(capacity=8), LIMITS, cost=COST, constraints={"loss": [0.2, 0.5]}, seed=1)
     assert (status, errors, json.loads(printed), ps.load("best.toml")) == (0, "", best.to_dict(), best.model)
+    status, _, errors = pollsim("optimize m.toml --vary capacity=1:4")
+    assert (status, "cost: is needed" in errors) == (2, True)
+    for flag, loss_cost in {"30": 30, "30,10": [30, 10], "1=10,0=30": [30, 10]}.items():
+        printed = pollsim(f"optimize m.toml --vary capacity=1:4 --loss-cost {flag} --seed 1 --json")[1]
+        best = ps.optimize(two(capacity=8), {"capacity": range(1, 5)}, loss_cost=loss_cost, seed=1)
+        assert json.loads(printed) == best.to_dict()
     assert "The best of 2 points: load = 0.2" in pollsim("optimize study.toml")[1]
     assert "give --vary" in pollsim("optimize m.toml")[2]
     assert pollsim("optimize study.toml --save pair.toml")[0] == 2

@@ -56,7 +56,7 @@ def bottleneck_limit(model: Model, traffic: Traffic, index: int) -> float:
     The other queues stay finite, so they add only the variance of their work to that of a vacation model. Boon and
     Winands (2014, 2016) prove this for two limited queues with exponential times.
     """
-    if traffic.unknown or (traffic.buffered | traffic.has_overhead).any():
+    if traffic.unknown or (traffic.buffered | traffic.has_overhead | traffic.custom).any():
         return math.nan
     rate, service, load = (float(each[index]) for each in (traffic.rate, traffic.service_mean, traffic.queue_load))
     if traffic.total_switchover == 0:  # no policy wastes any time, and all the work is at this queue

@@ -94,7 +94,7 @@ class Standings:
         shows_loss = any(each.look and each.look.has_capacity for each in self.candidates)
         rows, undecided = [], set(self._undecided)
         for each in self.candidates:
-            look, cost = self.fresh if each is self.winner else (each.look, each.cost.estimate(confidence))
+            look, cost = self.fresh[:2] if each is self.winner else (each.look, each.cost.estimate(confidence))
             mean, stderr, low, high = [math.nan] * 4 if each.refusal else vars(cost).values()
             status, reason = self._status(each, each in undecided)
             if each.is_short and not each.refusal and each is not self.winner:

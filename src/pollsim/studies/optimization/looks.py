@@ -22,7 +22,7 @@ from pollsim.theory.analysis import Analysis
 _MOST_BATCHES, _LEAST_BATCHES, _MOST_ERRORS = 128, 32, 2048
 # The estimates whose errors a look knows together, with what the names of their columns begin with.
 JOINT = {WAIT: "", LOSS: "loss_"}
-_ERROR, _SLACK = "error_", "slack"
+_ERROR, _BELOW, _ABOVE = "error_", "slack", "slack_above"
 
 
 @dataclass(frozen=True)
@@ -50,12 +50,14 @@ class Looker(Runner):
             errors[LOSS] = _loss_errors(estimates)
         warmup = plan.replications * plan.scales.warmup if self.settings.warmup is None else 0
         needed = max(plan.scales.shortest, warmup, customers_to_remove_doubts(estimates, self.goal))
-        columns = super()._numbers(estimates) | estimate_columns(THROUGHPUT, estimates.throughput)
+        columns = super()._numbers(estimates) | estimate_columns(THROUGHPUT, estimates.named(THROUGHPUT))
         for name, rows in errors.items():
             columns |= {f"{JOINT[name]}{_ERROR}{number}": batch for number, batch in enumerate(_batches(rows))}
-            columns[JOINT[name] + _SLACK] = estimates.bias.slack(estimates.named(name))
-        singles = {f"{name}_is_single": 1 for name, each in estimates.measures.items() if not np.ndim(each.mean)}
-        return columns | singles | {"needed": float(needed)}
+            quantity = estimates.quantity(name)
+            columns[JOINT[name] + _BELOW] = estimates.bias.slack(quantity.estimate)
+            columns[JOINT[name] + _ABOVE] = quantity.slack
+        singles = [name for name in plan.settings.measures if not np.ndim(estimates.named(name).mean)]
+        return columns | {f"{name}_is_single": 1 for name in singles} | {"needed": float(needed)}
 
 
 def _batches(errors: Array) -> Array:
@@ -66,7 +68,7 @@ def _batches(errors: Array) -> Array:
 def _loss_errors(estimates: Estimates) -> Array:
     """Return each replication's part in the error of each loss, in the version of the sums that gave the estimate."""
     plain, corrected = estimates.versions[0], estimates.versions[-1]
-    is_plain = plain.regression.estimate(plain.statistic(LOSS), 0.5).mean == estimates.loss.mean
+    is_plain = plain.regression.estimate(plain.statistic(LOSS), 0.5).mean == estimates.named(LOSS).mean
     return np.where(is_plain, *(version.regression.errors(version.statistic(LOSS)) for version in (plain, corrected)))
 
 
@@ -131,13 +133,14 @@ class Look:
     def spread(self, name: str) -> Spread:
         """Return that of one of the JOINT estimates."""
         estimate, errors = self.estimate(name), self._errors[name]
-        slack = self._columns.get(JOINT[name] + _SLACK, np.full_like(self.rates, np.nan))
+        below = self._columns.get(JOINT[name] + _BELOW, np.full_like(self.rates, np.nan))
+        above = self._columns.get(JOINT[name] + _ABOVE, below)
         # An exact value has no noise, and a rare loss has only the ends of its interval.
-        is_noisy = (estimate.stderr > 0) & np.isfinite(slack) & (np.isfinite(estimate.stderr) | (name == WAIT))
+        is_noisy = (estimate.stderr > 0) & np.isfinite(below) & (np.isfinite(estimate.stderr) | (name == WAIT))
         errors = np.where(is_noisy, np.nan_to_num(errors) if len(errors) else np.zeros((self.batches, 1)), 0)
         with np.errstate(invalid="ignore"):
-            below = np.where(is_noisy, slack, np.nan_to_num(estimate.mean - np.maximum(estimate.low, 0)))
-            above = np.where(is_noisy, slack, estimate.high - estimate.mean)
+            below = np.where(is_noisy, below, np.nan_to_num(estimate.mean - np.maximum(estimate.low, 0)))
+            above = np.where(is_noisy, above, estimate.high - estimate.mean)
         return Spread(errors, below, np.where(np.isfinite(estimate.high), above, np.inf))
 
     def _exact(self, name: str) -> Array:

@@ -32,6 +32,8 @@ class Candidate:
         spent: Those of all its looks.
         pooled: Those behind its cost, which is the mean over all its looks that were long enough.
         lower, upper: The bounds on its cost.
+        slack: What that look alone adds to the upper bound, besides noise.
+        last_slack: What the longest look would add, if that goes on shrinking as it has.
     """
 
     values: dict[str, Any]
@@ -46,6 +48,8 @@ class Candidate:
     pooled: int = 0
     lower: float = -math.inf
     upper: float = math.inf
+    slack: float = 0.0
+    last_slack: float = 0.0
 
     @property
     def is_out(self) -> bool:
@@ -81,6 +85,8 @@ class Race:
         """Take a new look at a candidate. A short run starts empty, so its waits and losses are too low if anything."""
         candidate.look, candidate.length = look, 0 if look.is_exact else length
         is_short, earlier = candidate.is_short, candidate.pooled
+        shrinking = cost.above / candidate.slack if cost.above < candidate.slack else 1
+        candidate.slack, candidate.last_slack = cost.above, cost.above * shrinking ** math.log2(self.longest / length)
         if earlier and not is_short and math.isfinite(candidate.cost.below + candidate.cost.above):
             cost = cost.pooled_with(candidate.cost, earlier / (earlier + length))
         else:
@@ -125,9 +131,11 @@ class Race:
         return {each: 2 * each.length for each in chosen if self._can_grow(each)}
 
     def is_hopeless(self, candidate: Candidate) -> bool:
-        """Tell whether no look within the budget is likely to give it an upper bound, as with a heavy tail."""
+        """Tell whether no look within the budget is likely to bound it well enough, as with a heavy tail."""
         if candidate.is_short:
             return candidate.look is not None and candidate.look.needed > self.longest
+        if candidate.length >= self.patience and candidate.last_slack > self._precision * abs(candidate.cost.mean):
+            return True
         return candidate.upper == math.inf or candidate.verdict.is_open_ended
 
     def _promise(self, candidate: Candidate) -> tuple[bool, bool, float]:

@@ -5,6 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from pollsim.arrays import Array
+from pollsim.estimation.names import WAIT
 from pollsim.estimation.statistics import Estimate
 from pollsim.model import Model
 from pollsim.planning.request import Settings
@@ -21,10 +25,17 @@ from pollsim.studies.sweeps.points import Point
 
 
 class Fresh(NamedTuple):
-    """A look that had no part in any choice, and the cost that it gives."""
+    """A look that had no part in any choice, and the cost that it gives. One that is not trusted may be too low."""
 
     look: Look
     cost: Estimate[float]
+    is_trusted: bool = True
+
+    def estimate(self, name: str, most: float = math.inf) -> Estimate[Array]:
+        """Return an estimate that is no greater than `most`, by queue."""
+        found = self.look.estimate(name)
+        high = found.high if self.is_trusted else np.where(found.stderr > 0, most, found.high)
+        return Estimate.of(found.mean, found.stderr, found.low, high)
 
 
 @dataclass
@@ -100,9 +111,11 @@ class Rounds:
                 break
             length *= 2
         cost = self.objective.of(look, settings)
-        if length < look.needed and cost.stderr:
+        # A look whose waits have no upper end has already allowed for its doubt.
+        is_trusted = length >= look.needed and (not look.doubt or bool(np.isinf(look.estimate(WAIT).high).any()))
+        if cost.stderr and not is_trusted:
             cost = cost._replace(below=cost.below if cost.is_rising else math.inf, above=math.inf)
-        return Fresh(look, cost.estimate(confidence))
+        return Fresh(look, cost.estimate(confidence), is_trusted)
 
     def _run(
         self, chosen: Sequence[Candidate], length: int, purpose: str, **options: Any

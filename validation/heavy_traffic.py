@@ -12,6 +12,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import pollsim as ps
+from pollsim.studies.heavy_traffic import SHARES
 
 
 def queue(rate, policy, switchover=0.5, arrivals=ps.Poisson):
@@ -45,7 +46,7 @@ def trial(model, shares, seed, controls):
 
 def main():
     is_full = sys.argv[1:] == ["full"]
-    shares, seeds = (None, 1) if is_full else ((0.6, 0.8, 0.92, 0.96, 0.98), 8)
+    shares, seeds = (SHARES, 1) if is_full else ((0.6, 0.8, 0.92, 0.96, 0.98), 8)
     covered, failures = [], []
     for number, (name, model) in enumerate(MODELS.items()):
         for controls in (True,) if is_full else (True, False):

@@ -9,9 +9,9 @@ import sys
 import warnings
 
 import numpy as np
-from joblib import Parallel, delayed
 
 import pollsim as ps
+from pollsim.studies.heavy_traffic import SHARES
 from tests import levels
 from validation.decisions import is_too_few
 
@@ -52,19 +52,19 @@ def exact_limits(model):
 
 def study(model, shares, seed):
     with warnings.catch_warnings(action="ignore", category=ps.SimulationWarning):
-        found = ps.heavy_traffic(model, shares, precision=0.02, seed=seed, n_jobs=1, progress=False)
+        found = ps.heavy_traffic(model, shares, precision=0.02, seed=seed, progress=False)
     return found.limit, found.limit_exact, found.converged
 
 
 def main():
     cases = CASES | (
-        {"499 to 501, default steps": (two((499, 501), 0, (TWO, TWO)), None, True)} if sys.argv[1:] else {}
+        {"499 to 501, default steps": (two((499, 501), 0, (TWO, TWO)), SHARES, True)} if sys.argv[1:] else {}
     )
     print("| Rates | Exact limit | By theory | Given | Covered | Half-width |\n|---|---|---|---|---|---|")
     failures, all_given, all_covered = [], 0, 0
     for number, (name, (model, shares, is_supported)) in enumerate(cases.items()):
-        exact, count = exact_limits(model), STUDIES if shares else 1
-        studies = Parallel(-1)(delayed(study)(model, shares, 1000 * number + seed) for seed in range(count))
+        exact, count = exact_limits(model), 1 if shares is SHARES else STUDIES
+        studies = [study(model, shares, 1000 * number + seed) for seed in range(count)]
         given, theory = [limit for limit, _, converged in studies if converged], studies[0][1]
         covered = sum(np.all((limit.low <= exact) & (exact <= limit.high)) for limit in given)
         width = f"{np.median([limit.half_width[1] for limit in given]) / exact[1]:.1%}" if given else ""

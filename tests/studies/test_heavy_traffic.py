@@ -111,6 +111,8 @@ def test_the_limit_of_a_decrementing_bottleneck():
     alone = ps.Model([ps.Queue(ps.Poisson(0.1, batch=2), ps.Erlang(2, 1), ps.Exponential(3), ps.Decrementing())])
     critical = alone.with_load(ps.analyze(alone).critical_load)
     assert bottleneck_limit(critical, Traffic.of(critical), 0) == pytest.approx(saturation(alone).exact_limit[0], 1e-6)
+    alone = ps.Model([ps.Queue(ps.Poisson(0.3), 0.7, 0.2, ps.Decrementing(2))])  # it lasts until the load is 1
+    assert holds(ps.heavy_traffic(alone, **EASY).limit, 0.7 / 2)
     model = two((1, 1), 1, ("gated", ps.Decrementing(2)))
     study = ps.heavy_traffic(model, [0.9, 0.95, 0.98], precision=0.005, seed=1, n_jobs=1)
     assert_agrees(study.limit[1], study.limit_exact[1])
@@ -160,6 +162,7 @@ SLOW_PHASES = ps.MMPP(rates=[0.495, 0.505], generator=[[-1e-5, 1e-5], [1e-5, -1e
         (two((1, 2), 0, ("gated", ps.Limited(200))), "a cycle of full visits is long"),
         (ps.Model([ps.Queue(SLOW_PHASES, 1, 1, "gated")]), "change their phase slowly"),
         (ps.Model([ps.Queue(ps.Renewal(ps.Erlang(50, 2)), 1, 0, "exhaustive")]), "arrives so evenly"),
+        (ps.Model([ps.Queue(ps.Poisson(0.5), 1, 0.99, ps.Decrementing())]), "two critical loads"),
         (pair(threshold=500), "takes long to fill"),
     ],
 )

@@ -87,7 +87,7 @@ def heavy_traffic(
     delivery, opened = Delivery(json, plot, [model, store], output=output), open_model(model, None, reading)
     with on_cluster(scheduler):
         result = heavy_traffic_study.heavy_traffic(
-            opened, listed(shares) if shares else None, critical_load=critical_load, store=store, **options
+            opened, listed(shares) if shares else SHARES, critical_load=critical_load, store=store, **options
         )
     delivery.deliver(result, plots.heavy_traffic, output=result.to_frame)
 

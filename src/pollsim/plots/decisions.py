@@ -120,7 +120,7 @@ def optimum(best: Optimum, *, most: int = 20, ax: Axes | None = None) -> Axes:
     distance[frame["status"].isin([statuses.BORDERLINE, statuses.UNDECIDED]) & (frame["cost"] < best.cost.mean)] = -1
     shown = frame.loc[distance[np.isfinite(distance)].nsmallest(max(most, 1)).index].sort_values("cost", kind="stable")
     cost, low, high = (finite(shown[name]) for name in ("cost", "low", "high"))
-    marks = {}
+    marks: dict[str, Any] = {}
     for status, (name, style) in _STYLES.items():
         if (own := (shown["status"] == status).to_numpy()).any():
             interval = bars(cost[own], low[own], high[own])

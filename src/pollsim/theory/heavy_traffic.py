@@ -66,7 +66,7 @@ def bottleneck_limit(model: Model, traffic: Traffic, index: int) -> float:
     if traffic.policy[index] in ("limited", "bernoulli"):
         mean = service + vacation / float(traffic.limit[index])
         return vacation_limit(traffic, index, vacation, vacation_variance) + others / (2 * rate * mean)
-    if traffic.policy[index] != "decrementing" or not traffic.memoryless[index]:
+    if traffic.policy[index] != "decrementing" or not traffic.memoryless[index] or math.isclose(load, 1):
         return math.nan
     # Each visit takes k off the backlog. The noise within a visit matters only by delaying the other queues' work.
     dispersion, decrement = float(traffic.dispersion[index]), float(traffic.decrement[index])

@@ -39,7 +39,7 @@ _read_share = between(0.01, 1 - LEAST_GAP, "0.99 asks for 99% of the critical lo
 
 def heavy_traffic(
     model: Model,
-    shares: Iterable[float] | None = None,
+    shares: Iterable[float] = SHARES,
     *,
     critical_load: float | None = None,
     store: StorePath = None,
@@ -54,9 +54,9 @@ def heavy_traffic(
     ----------
     model : Model
         The polling system, at any load.
-    shares : iterable of float, optional
-        The steps, as shares of the critical load. The nearer one is to 1, the longer it takes. By default they are
-        0.9, 0.98, 0.99, 0.995, 0.998 and 0.999, and go on if the limit needs that and the budget allows it.
+    shares : iterable of float, default (0.9, 0.98, 0.99, 0.995, 0.998, 0.999)
+        The steps, as shares of the critical load. The nearer one is to 1, the longer it takes. The default ones go on
+        if the limit needs that and the budget allows it.
     critical_load : float, optional
         Needed only for a model whose critical load theory does not know.
     store : str or path-like, optional
@@ -89,8 +89,7 @@ def heavy_traffic(
     ([0.5], [0.5])
     """
     model = read_model(model)
-    given = None if shares is None else checked(partial(read_levels, read=_read_share), shares, "shares")
-    if given == ():
+    if not (given := checked(partial(read_levels, read=_read_share), shares, "shares")):
         raise ModelError("is empty; give one or more shares of the critical load", ["shares"])
     critical = _critical_load(model, critical_load)
     if not Traffic.of(model).finite_variances:
@@ -103,7 +102,9 @@ def heavy_traffic(
 
     if model.is_classical and all(options.get(key) is None for key in ("customers", "max_customers", "max_seconds")):
         options["max_customers"] = _BUDGET
-    steps = np.array(given or _default_shares(at, gap_needed(saturation.crossover), Runner.of(options, 0)))
+    if shares is SHARES:
+        given = _default_shares(at, gap_needed(saturation.crossover), Runner.of(options, 0))
+    steps = np.array(given)
     job = Job(at, {CRITICAL_SHARE: steps}, options, store, seed, n_jobs, progress)
     points: list[Point] = []
     job.run(points.extend)

@@ -56,6 +56,8 @@ class Saturation:
         is_unknown = traffic.used & (traffic.custom | bool(traffic.unknown))
         least = np.where(is_unknown, 0, cycles_needed(traffic))
         self._most = np.where(is_unknown, np.inf, cycles_needed(replace(unbuffered, limit=traffic.least_limit)))
+        if math.isclose(traffic.queue_load[~traffic.buffered].max(), 1) and np.isfinite(traffic.decrement).any():
+            least = self._most = np.where(np.isfinite(traffic.decrement), 0, least)  # its visits last for ever
         self._cycles = float(least.max())
         is_spared = (self._most < self._cycles * (1 - _TIE)) | (traffic.buffered & (self._cycles > 0))
         self.stable: Mask = traffic.used & is_spared
@@ -79,7 +81,7 @@ class Saturation:
     @cached_property
     def crossover(self) -> Crossover:
         """The one that is nearest to the critical load."""
-        return min([Crossover(1, ""), *self._by_other_queues(), *self._by_long_times()])
+        return min([Crossover(1, ""), *self._by_other_critical_loads(), *self._by_long_times()])
 
     @cached_property
     def _limit_of_exact_waits(self) -> Array:
@@ -101,9 +103,14 @@ class Saturation:
         """About the work that waits, times the gap."""
         return float(self._traffic.work_variance.sum()) / 2 + self._traffic.cycle_overhead
 
-    def _by_other_queues(self) -> Iterator[Crossover]:
-        """Find how much further the load must rise before another queue runs short of cycles too."""
+    def _by_other_critical_loads(self) -> Iterator[Crossover]:
+        """Find how much further the load must rise before stability would fail in a second way."""
         traffic, load = self._traffic, self._traffic.queue_load
+        if traffic.total_switchover:  # a decrementing queue's condition is quadratic in the load, with a second root
+            for index in np.flatnonzero(self.candidates & np.isfinite(traffic.decrement)):
+                arrivals = traffic.rate[index] * traffic.total_switchover / traffic.visits[index]
+                gap = abs(traffic.decrement[index] / (arrivals * load[index]) - 1)
+                yield Crossover(float(gap), f"{self.name(index)} has two critical loads that lie close together")
         if self.stable.any():
             # The saturated queues and the switchovers have this share of the time, which is all that can give way.
             share = max(1 - load[self.stable].sum(), load[self.candidates].sum())

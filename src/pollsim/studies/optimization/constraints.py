@@ -68,9 +68,9 @@ class Constraints:
         bounds: Array = checked(lambda value: per_queue(value, model, np.inf), self.bounds[name], "constraints", name)
         return bounds
 
-    def judge(self, look: Look) -> Verdict:
-        """Go by the ends of the look's intervals."""
-        verdicts = [self._judge(name, look) for name in self.bounds]
+    def judge(self, look: Look, is_short: bool = False) -> Verdict:
+        """Go by the ends of the look's intervals. The spread of a short look says too little, so it counts double."""
+        verdicts = [self._judge(name, look, is_short) for name in self.bounds]
         gravest = min(verdicts, key=lambda each: STATES.index(each.state), default=Verdict(MET, True, {}))
         return gravest._replace(
             seem_met=all(each.seem_met for each in verdicts),
@@ -89,13 +89,15 @@ class Constraints:
         tail, steps = level.family._replace(kind=TAIL), np.array([-0.4, 0, 0.4]) * self._precision
         return [Level(tail, time * (1 + step)).name for time in sorted(times)[:_MOST_EDGED] for step in steps]
 
-    def _judge(self, name: str, look: Look) -> Verdict:
+    def _judge(self, name: str, look: Look, is_short: bool) -> Verdict:
         estimate, model = look.estimate(name), look.model
         if is_by_queue := bool(np.ndim(estimate.mean)):
             bound, is_idle = self.at_queues(name, model), look.rates == 0
         else:
             bound, is_idle = np.array([checked(non_negative, self.bounds[name], "constraints", name)]), np.array(False)
         mean, low, high = _parts(estimate, is_idle)
+        if is_short:
+            low = np.maximum(low - np.subtract(mean, low, out=np.zeros_like(low), where=mean > low), 0)
         most = bound * (1 + _TOLERANCE)
         tests = {MET: high <= most, BROKEN: low > most, BORDERLINE: high <= low + self._precision * bound}
         ranks = np.select(list(tests.values()), [STATES.index(state) for state in tests], STATES.index(OPEN))

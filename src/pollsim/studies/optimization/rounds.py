@@ -138,4 +138,5 @@ class Rounds:
         look = Look(candidate.model, outcome)
         if self.losses:
             self.losses.see(look, candidate.labels)
-        self.race.record(candidate, look, length, self.objective.of(look, settings), self.constraints.judge(look))
+        verdict = self.constraints.judge(look, is_short=length < look.needed)
+        self.race.record(candidate, look, length, self.objective.of(look, settings), verdict)

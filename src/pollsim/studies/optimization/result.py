@@ -186,7 +186,8 @@ def _about(baseline: Baseline, best: Estimate[float]) -> str:
 
 
 def _at(estimate: Estimate[Array], index: int) -> list[str]:
-    return _cells(estimate.mean[index], estimate.low[index], estimate.high[index])
+    own = estimate[index]
+    return _cells(own.mean, own.low, own.high)
 
 
 def _cells(mean: float, low: float, high: float) -> list[str]:

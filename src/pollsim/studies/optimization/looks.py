@@ -45,6 +45,7 @@ class Looker(Runner):
         return grouped(plan, plan.replications, most, plan.least_groups) if is_cut else plan
 
     def _numbers(self, estimates: Estimates) -> dict[str, Any]:
+        estimates = estimates.so_far  # a race has its own rules for a look that is too short
         plan, errors = estimates.plan, {WAIT: estimates.wait_errors()}
         if plan.traffic.buffered.any():
             errors[LOSS] = _loss_errors(estimates)

@@ -178,6 +178,14 @@ def test_a_point_whose_cost_is_infinite_loses(simulated):
     assert simulated == []
 
 
+def test_quantiles_can_be_raced_although_the_mean_waits_are_infinite():
+    model = ps.Model([queue.replace(service=ps.Pareto(1, 1.8)) for queue in two(2, 2).queues]).with_load(0.2)
+    options = {"quantiles": 0.9, "precision": 0.1, "seed": 1, "n_jobs": 1}
+    best = ps.optimize(model, {"load": [0.2, 0.4]}, cost=lambda result: result.quantiles[0.9].mean.max(), **options)
+    assert (best.point, best.wait.mean.tolist()) == ({"load": 0.2}, [np.inf] * 2)
+    assert "inf" in str(best)
+
+
 @pytest.fixture
 def open_ended(monkeypatch):
     """Waits have no upper end, as under a heavy tail, and a race soon loses its patience."""

@@ -171,5 +171,6 @@ def _doubts(points: list[Point], withheld: str, is_known: bool) -> list[str]:
     ]
     if withheld:
         by_theory = " Theory knows the limit of this model, and gives it as limit_exact." if is_known else ""
-        found.append(f"There is no extrapolated limit: {withheld}.{by_theory}")
+        longer = " It may be enough to let the steps that were left out converge." if found else ""
+        found.append(f"There is no extrapolated limit: {withheld}.{longer}{by_theory}")
     return found

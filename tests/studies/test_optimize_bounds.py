@@ -107,6 +107,16 @@ def test_when_the_budget_runs_out_the_winner_is_one_that_meets_the_bound():
     assert [row["queues[0].policy.k"] for row in best.to_dict()["in_doubt"]] == [2]
 
 
+@pytest.mark.filterwarnings("ignore:The budget ran out")
+def test_a_bound_on_a_loss_that_is_too_rare_to_see_ends_the_race_early(impatient):
+    with pytest.warns(
+        ps.SimulationWarning, match="No point was shown to meet.* loss at queue . lies in the range 0 to"
+    ):
+        best = ps.optimize(two(3), {"capacity": [2, 200, 300, 400]}, constraints={"loss": 1e-12}, **impatient)
+    assert statuses(best)[0] == "infeasible"
+    assert best.to_frame()["customers"].max() <= 2**22
+
+
 def test_an_estimate_that_has_no_value_meets_no_bound_unless_nobody_arrives(impatient):
     queue = ps.Queue(ps.Poisson(0.5), 1, 0, "exhaustive")
     model = ps.Model([queue, queue.replace(arrivals=ps.Poisson(0))])

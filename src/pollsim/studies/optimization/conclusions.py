@@ -67,7 +67,9 @@ class Standings:
                 doubts.append(f"The budget ran out while {better}, such as {example}; raise {limit}, or the precision.")
         if verdict.state != verdicts.MET and verdict.worst:
             why = verdict.reason or "its run was too short to be trusted"
-            is_long_shot = verdict.state == verdicts.BORDERLINE or (verdict.is_open_ended and not winner.is_short)
+            is_long_shot = verdict.state == verdicts.BORDERLINE or (
+                math.isinf(verdict.narrowing) and not winner.is_short
+            )
             cure = "change that bound" if is_long_shot else f"raise {limit}"
             doubts.append(f"No point was shown to meet the constraints. At the best one, {why}; {cure}.")
         if failed := [(each, end) for each in self.candidates if (end := each.refusal) and end.status == FAILED]:

@@ -34,14 +34,14 @@ class Verdict(NamedTuple):
         seem_met: Whether the estimates themselves meet them.
         worst: Each estimate at the queue that is closest to its bound, or furthest beyond it.
         reason: The estimate that keeps them from being MET, in words.
-        is_open_ended: Whether an estimate that is still OPEN has no upper end.
+        narrowing: How many times narrower the OPEN intervals must become; infinite if one has no upper end.
     """
 
     state: str
     seem_met: bool
     worst: dict[str, float]
     reason: str = ""
-    is_open_ended: bool = False
+    narrowing: float = 0.0
 
 
 class Constraints:
@@ -75,7 +75,7 @@ class Constraints:
         return gravest._replace(
             seem_met=all(each.seem_met for each in verdicts),
             worst={name: value for each in verdicts for name, value in each.worst.items()},
-            is_open_ended=any(each.is_open_ended for each in verdicts),
+            narrowing=max((each.narrowing for each in verdicts), default=0.0),
         )
 
     def _tails_around(self, name: str) -> list[str]:
@@ -107,8 +107,11 @@ class Constraints:
         if state != MET:
             place = f" at queue {queue_label(index, model.queues[index].name)}" if is_by_queue else ""
             reason = f"{name}{place} {_value(mean[index], low[index], high[index])}, and its bound is {bound[index]:g}"
-        is_open_ended = bool(np.isinf(high[ranks == STATES.index(OPEN)]).any())
-        return Verdict(state, bool((mean <= most).all()), {name: float(mean[shares.argmax()])}, reason, is_open_ended)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            towards = np.where((mean <= bound) | np.isinf(high), high - mean, mean - low)
+            narrowings = towards / np.maximum(np.abs(bound - mean), self._precision * bound / 2)
+        narrowing = float(narrowings[ranks == STATES.index(OPEN)].max(initial=0))
+        return Verdict(state, bool((mean <= most).all()), {name: float(mean[shares.argmax()])}, reason, narrowing)
 
 
 def _parts(estimate: Estimate[Any], is_idle: Mask) -> tuple[Array, Array, Array]:

@@ -65,18 +65,20 @@ class Candidate:
 class Race:
     """The rules of a race among `count` candidates, whose looks count at most `most_customers`.
 
+    If it `reads_ends` of the estimates' own intervals, as constraints do, those get half of the chance of error.
+
     Attributes:
         first, longest: The customers of the first look and of the longest.
         patience: Those of the longest look that may well settle nothing.
         interval_chance: The chance with which an end of an estimate's own interval may fail, where one is relied on.
     """
 
-    def __init__(self, count: int, precision: float, confidence: float, most_customers: int, constrained: bool) -> None:
+    def __init__(self, count: int, precision: float, confidence: float, most_customers: int, reads_ends: bool) -> None:
         self._precision, self.first = precision, min(FIRST_LOOK, most_customers)
         looks = (most_customers // self.first).bit_length()
         self.longest = self.first << (looks - 1)
         self.patience = max(min(self.longest, _PATIENCE), self.longest // _PATIENT_SHARE)
-        self._lower_chance = (1 - confidence) / (4 if constrained else 2) / looks
+        self._lower_chance = (1 - confidence) / (4 if reads_ends else 2) / looks
         self._upper_chance = self._lower_chance / count
         # A power of ten, so that a store's rows outlast a change of the grid.
         self.interval_chance = max(10.0 ** math.floor(math.log10(self._lower_chance / max(count, 1000))), 1e-12)
@@ -136,7 +138,8 @@ class Race:
             return candidate.look is not None and candidate.look.needed > self.longest
         if candidate.length >= self.patience and candidate.last_slack > self._precision * abs(candidate.cost.mean):
             return True
-        return candidate.upper == math.inf or candidate.verdict.is_open_ended
+        # At best an interval narrows in step with the length, as that of a loss which is never seen does.
+        return candidate.upper == math.inf or candidate.verdict.narrowing * candidate.length > self.longest
 
     def _promise(self, candidate: Candidate) -> tuple[bool, bool, float]:
         """The leader seems cheapest, of those that seem to meet the constraints and can still be shown to."""

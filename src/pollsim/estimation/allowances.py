@@ -23,6 +23,8 @@ class Allowance(NamedTuple):
 
     def added_to(self, estimate: Estimate[Any], most: float = math.inf) -> Estimate[Any]:
         """Return an estimate from 0 to `most` with its interval widened, and its standard error in step with that."""
+        if self is NO_ALLOWANCE:
+            return estimate
         below, above = (np.where(np.isfinite(estimate.mean), np.fmax(end, 0), 0) for end in self)
         if not (slack := np.maximum(below, above)).any():
             return estimate
@@ -32,6 +34,9 @@ class Allowance(NamedTuple):
         return where(
             slack > 0, Estimate.of(estimate.mean, np.where(np.isinf(slack), np.inf, stderr), low, high), estimate
         )
+
+
+NO_ALLOWANCE = Allowance()
 
 
 def is_probability(name: str) -> bool:
@@ -55,11 +60,11 @@ class ForHeavyTails:
 
     def __init__(self, plan: Plan, wait: Estimate[Array], served: Array, time: float) -> None:
         self._plan, self._tails, self._wait = plan, plan.heavy_tails, wait.mean
-        self._weights = served / max(served.sum(), 1)
-        self._missed = Missed(np.zeros_like(served), np.zeros_like(served), 0.0)
+        self._served, self._missed, self.overall_chance = served, Missed(0 * served, 0 * served, 0.0), 0.0
         if self._tails and time:
             self._missed = self._tails.missed(served, plan.pools, time, plan.replications, plan.scales.relaxation)
-        self.chance, self.overall_chance = self._missed.chance, self._overall(self._missed.chance)
+            self.overall_chance = self._overall(self._missed.chance)
+        self.chance = self._missed.chance
 
     def widened(self, name: str, estimate: Estimate[Any]) -> Estimate[Any]:
         """Return an estimate with its allowance, or infinity where that is its true value."""
@@ -72,7 +77,7 @@ class ForHeavyTails:
         """Return the allowance. A quantile has its own, by way of `chance`."""
         missed, by_queue, level = self._missed, bool(np.ndim(estimate.mean)), level_named(name)
         if not self._tails or (level and level.family.kind == QUANTILE):
-            return Allowance()
+            return NO_ALLOWANCE
         with np.errstate(invalid="ignore", divide="ignore"):
             if level or name == LOSS:
                 chance = self.chance if by_queue else self.overall_chance
@@ -90,8 +95,9 @@ class ForHeavyTails:
 
     def is_open(self, name: str, estimate: Estimate[Any]) -> Mask:
         """Tell where a finite estimate has no upper end, however long the run."""
-        is_lasting = power_of(name) > 1 and bool(self._tails)
-        return np.asarray(is_lasting & np.isinf(self.of(name, estimate).above) & np.isfinite(estimate.mean))
+        if not self._tails or power_of(name) == 1:
+            return np.array(False)
+        return np.asarray(np.isinf(self.of(name, estimate).above) & np.isfinite(estimate.mean))
 
     def exponent(self, name: str) -> float:
         """Return the power of the gain in precision by which a run must grow. It is 2 unless the tail is heavy."""
@@ -102,7 +108,7 @@ class ForHeavyTails:
         return index / (index - power) if index < 2 * power else 2.0
 
     def _overall(self, values: Array) -> float:
-        return float(self._weights[self._weights > 0] @ values[self._weights > 0])
+        return float(np.sum(self._served * np.where(self._served > 0, values, 0)) / max(self._served.sum(), 1))
 
     def _is_infinite(self, name: str, estimate: Estimate[Any]) -> Mask:
         if not (name in (WAIT, OVERALL_WAIT, "wait_variance", "workload") or _follows_wait(name)):

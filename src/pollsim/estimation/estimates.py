@@ -141,8 +141,9 @@ class Estimates:
     def _law_as_measured(self, estimate: Estimate[float]) -> Estimate[float]:
         """It is a weighted sum of the waits, and lacks what they do."""
         assert self.plan.law
-        missed = np.where(self.served > 0, self.heavy_tails.of(WAIT, self._measured[WAIT]).above, 0)
-        estimate = Allowance(above=float(np.sum(self.plan.law.weights * missed))).added_to(estimate)
+        if self.plan.heavy_tails:
+            missed = np.where(self.served > 0, self.heavy_tails.of(WAIT, self._measured[WAIT]).above, 0)
+            estimate = Allowance(above=float(np.sum(self.plan.law.weights * missed))).added_to(estimate)
         return self.shortcomings.allowance(OVERALL_WAIT, estimate).added_to(estimate)
 
     def _as_measured(self, name: str) -> Estimate[Any]:

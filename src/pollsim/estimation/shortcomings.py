@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pollsim import tuning
 from pollsim.arrays import Array, Mask
 from pollsim.backends.sums import Sums
-from pollsim.estimation.allowances import Allowance
+from pollsim.estimation.allowances import NO_ALLOWANCE, Allowance
 from pollsim.estimation.bias import Bias
 from pollsim.estimation.names import LOSS, level_named
 from pollsim.estimation.statistics import Estimate, Statistic, is_well_seen, student_quantile
@@ -49,9 +49,9 @@ class Shortcomings:
     def allowance(self, name: str, estimate: Estimate[Any]) -> Allowance:
         """Return what they add to an estimate's interval."""
         plan, sums, by_queue = self._plan, self._sums, bool(np.ndim(estimate.mean))
+        if not self._has_any:
+            return NO_ALLOWANCE
         is_open = self._is_unsettled(name)
-        if not (self.is_cold or is_open.any() or self.shortness > 1 or self.scarcity.max() > 1):
-            return Allowance()
         # At worst, the customers who should have been discarded add nothing to the estimate.
         cold = (self.proper_warmup - sums.discarded) / max(sums.counted, 1) if self.is_cold else 0.0
         share = np.where(is_open if by_queue else is_open.any(), 1, min(cold, 1))
@@ -66,6 +66,11 @@ class Shortcomings:
             below = np.fmax(below, 0) + pushed * estimate.mean
         is_measured = plan.traffic.buffered if name == LOSS else True
         return Allowance(np.where(is_measured, below, 0), np.where(is_measured, above, 0))
+
+    @cached_property
+    def _has_any(self) -> bool:
+        is_short = self.is_cold or self.shortness > 1 or self.scarcity.max() > 1
+        return bool(is_short or self._is_unsettled("wait_variance").any())
 
     def _is_unsettled(self, name: str) -> Mask:
         """Tell at which queues nothing bounds how much longer the waits can be than the run has seen."""

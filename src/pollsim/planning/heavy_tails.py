@@ -17,6 +17,7 @@ from pollsim import tuning
 from pollsim.arrays import Array, Mask
 from pollsim.errors import Place, format_place
 from pollsim.model import Distribution, Model, Queue, overheads_of, process_of
+from pollsim.model.distributions import FromSciPy
 from pollsim.planning.rare_events import overhead_counts
 from pollsim.theory.stability import cycles_needed
 from pollsim.theory.symmetry import Labels
@@ -130,7 +131,7 @@ class HeavyTails:
 
 def _index_of(size: Distribution) -> float:
     """SciPy can know that a moment is infinite, although the density shows no plain power law."""
-    if size.tail_index < math.inf or size.support[1] < math.inf or size.moment(4) < math.inf:
+    if size.tail_index < math.inf or not isinstance(size, FromSciPy) or size.moment(4) < math.inf:
         return size.tail_index
     return next(order for order in (2, 3, 4) if math.isinf(size.moment(order)))
 

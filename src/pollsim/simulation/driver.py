@@ -41,10 +41,9 @@ class Driver:
     def reach_goal(self) -> None:
         """Count the customers asked for; or go on until every interval is narrow enough, or the budget is spent."""
         with self._bar:
-            if self._goal.customers:
-                self._advance(self._goal.customers)
-            else:
-                self._reach_precision()
+            self._run()
+            while any(each.shortcomings.rise for each in self.estimates.values()) and self._lengthen_warmup():
+                self._run()
 
     def shortfall(self) -> str | None:
         """Return a sentence if the precision was not reached."""
@@ -60,6 +59,12 @@ class Driver:
     def _governing(self, name: str, measure: str) -> Estimate[Any]:
         """Return the estimate whose half-width must reach the precision that was asked of a measure."""
         return self.estimates[name].so_far.named(measure)
+
+    def _run(self) -> None:
+        if self._goal.customers:
+            self._advance(self._goal.customers)
+        else:
+            self._reach_precision()
 
     def _reach_precision(self) -> None:
         seconds, served_before = self._goal.max_seconds, self._served
@@ -85,22 +90,18 @@ class Driver:
             if counted >= self._shortest and 2 * target < self._most:
                 self._add_replications(target, target / counted)
 
-    def _advance(self, customers: int) -> None:
-        """Go on until each plan has counted so many in all, after a warm-up that proves long enough."""
-        self._count(customers)
-        while any(each.shortcomings.rise for each in self.estimates.values()) and self._lengthen_warmup():
-            self._count(customers)
-
     def _lengthen_warmup(self) -> bool:
         """Start again and discard all that was run so far, or more, if the warm-up was left open and that fits."""
         plans = {name: with_longer_warmup(plan, self._goal, self._counted) for name, plan in self.plans.items()}
         is_late = self._goal.max_seconds and time.monotonic() - self._started > self._goal.max_seconds / 4
-        if is_late or any(plan is self.plans[name] for name, plan in plans.items()):
+        is_spent = self._goal.max_customers and self._served > self._goal.max_customers / 4
+        if is_late or is_spent or any(plan is self.plans[name] for name, plan in plans.items()):
             return False
         self.plans, self.groups = plans, dict.fromkeys(plans, ())
         return True
 
-    def _count(self, customers: int) -> None:
+    def _advance(self, customers: int) -> None:
+        """Go on until each plan has counted so many in all."""
         self.estimates = {}
         for name, plan in list(self.plans.items()):
             groups = [*self.groups[name], *map(plan.new_group, plan.shares[len(self.groups[name]) :])]

@@ -48,6 +48,8 @@ validate: $(VENV)/built
 	$(BIN)/python -m validation.overheads
 	$(BIN)/python -m validation.unfinished
 	$(BIN)/python -m validation.decisions
+	$(BIN)/python -m validation.races
+	$(BIN)/python -m validation.near_ties
 
 # Needs GCC on Linux. Python is not built with the sanitizers, so their library is loaded first; and it frees little
 # at exit, so leaks are left to the tests. A report ends the process, and would be lost if pytest captured it.

@@ -183,3 +183,17 @@ def test_a_table_of_loss_costs_names_every_queue_that_has_a_capacity():
 def test_an_overloaded_queue_is_not_free_although_its_wait_is():
     best = ps.optimize(two(3, None).with_load(0.8), {"queues[0].policy.k": [1, 3]}, cost=[0, 1], seed=1)
     assert statuses(best) == ["unstable", "best"]
+
+
+def test_a_point_with_a_second_steady_state_is_not_shown_to_meet_a_bound(monkeypatch):
+    monkeypatch.setattr("pollsim.tuning.TO_JUDGE_STABILITY", 3e7)
+    policies = {"hovers": lambda q, s, c: c < 60 or q > 400, "gated": "gated"}
+    with pytest.warns(ps.SimulationWarning, match="might still be better"):
+        best = ps.optimize(
+            lambda name: ps.Model([ps.Queue(ps.Poisson(0.5), 1, 1.2, policies[name])]),
+            {"name": list(policies)},
+            constraints={"wait": 3},
+            max_customers=3e5,
+            seed=1,
+        )
+    assert best.point == {"name": "gated"}

@@ -45,12 +45,14 @@ class Looker(Runner):
         return grouped(plan, plan.replications, most, plan.least_groups) if is_cut else plan
 
     def _numbers(self, estimates: Estimates) -> dict[str, Any]:
-        estimates = estimates.so_far  # a race has its own rules for a look that is too short
-        plan, errors = estimates.plan, {WAIT: estimates.wait_errors()}
-        if plan.traffic.buffered.any():
-            errors[LOSS] = _loss_errors(estimates)
+        plan = estimates.plan
         warmup = plan.replications * plan.scales.warmup if self.settings.warmup is None else 0
         needed = max(plan.scales.shortest, warmup, customers_to_remove_doubts(estimates, self.goal))
+        # A race has its own rules for a look that is too short. Any other shortcoming opens the intervals as usual.
+        estimates = estimates.so_far if estimates.sums.counted < needed else estimates
+        errors = {WAIT: estimates.wait_errors()}
+        if plan.traffic.buffered.any():
+            errors[LOSS] = _loss_errors(estimates)
         columns = super()._numbers(estimates) | estimate_columns(THROUGHPUT, estimates.named(THROUGHPUT))
         for name, rows in errors.items():
             columns |= {f"{JOINT[name]}{_ERROR}{number}": batch for number, batch in enumerate(_batches(rows))}

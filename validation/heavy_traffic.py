@@ -1,7 +1,8 @@
 """How often the interval of an extrapolated limit holds the exact one. Fails if that is clearly under 95%.
 
-To be quick it stops further from the critical load than the default steps do, which makes the curve's shape matter
-more. `python -m validation.heavy_traffic full` takes the default steps once for each model, and several minutes.
+A limit that is withheld counts as a miss. To be quick it stops further from the critical load than the default steps
+do, which makes the curve's shape matter more. `python -m validation.heavy_traffic full` takes the default steps once
+for each model, and several minutes.
 """
 
 import sys

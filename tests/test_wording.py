@@ -46,7 +46,11 @@ def test_other_words_stay(message):
     assert wording_of("sweep").of(message) == str(message)
 
 
+def test_a_grid_from_a_study_file_is_not_called_by_the_flag_that_can_replace_it():
+    assert wording_of("optimize").of(ps.ModelError("is empty", ["grid", "load"])) == "grid.load: is empty"
+
+
 def wording_of(command):
     wording = Wording()
-    wording.learn(get_command(app).commands[command].params)
+    wording.learn(get_command(app).commands[command].params, ["--at-most=los=1"])
     return wording

@@ -77,6 +77,7 @@ def store(path):
         ("--output", "study.json", lambda path: path.write_text(json.dumps({"model": "a.toml", "grid": {}}))),
         ("--output", "wide.json", lambda path: path.write_text(json.dumps(pair().to_dict()), "utf-16")),
         ("--output", "orders.csv", lambda path: path.write_text("Produkt;Czas\nśruby;08:00\n", "cp1250")),
+        ("--output", "ranges.csv", lambda path: path.write_text("rate,service_low,service_high\n0.1,1,2\n")),
         ("--visits", "copy.csv", lambda path: shutil.copy("log.csv", path)),
         ("--output", "paper.tex", lambda path: path.write_text("% draft\n\\documentclass{article}\n")),
         ("--output", "store.csv", store),

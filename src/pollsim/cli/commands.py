@@ -58,7 +58,7 @@ def _introduce(
 ) -> None:
     """Simulate polling systems, and compare with the known theory."""
     wording, commands = context.ensure_object(Wording), getattr(context.command, "commands", {})
-    wording.learn(commands[context.invoked_subcommand].params)
+    wording.learn(commands[context.invoked_subcommand].params, sys.argv)
     context.with_resource(plain_warnings(wording))
 
 

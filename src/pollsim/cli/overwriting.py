@@ -10,7 +10,7 @@ from pathlib import Path
 from pollsim.errors import ModelError, warn_caller
 
 _HEAD = 2**20  # bytes; whatever tells a file's kind is within them
-_OUR_COLUMNS = re.compile(rb"stderr|low\W+\w*high|left_behind|wait\W+lost|method\W.*error")
+_OUR_COLUMNS = re.compile(rb"stderr|half_width|left_behind|wait\W+lost")  # every table of results has one
 _DOCUMENT = re.compile(rb"^[^%\n]*\\(documentclass|begin\{document\}|chapter|(sub)*section)\b", re.MULTILINE)
 
 

@@ -31,14 +31,17 @@ class Wording:
         self._flags: dict[str, str] = {}
         self._opposites: dict[str, str] = {}
 
-    def learn(self, parameters: Iterable[Any]) -> None:
-        """Take the flags from a command's parameters."""
+    def learn(self, parameters: Iterable[Any], arguments: Iterable[str]) -> None:
+        """Take the flags from a command's parameters, and from the arguments that it was given."""
         for option in parameters:
             if option.param_type_name == "option":
                 self._flags[option.name] = option.opts[0]
                 if option.secondary_opts:
                     self._opposites[option.name] = option.secondary_opts[0]
-        self._flags |= {keyword: self._flags[name] for keyword, name in _OTHER_NAMES.items() if name in self._flags}
+        given = {argument.partition("=")[0] for argument in arguments}
+        for keyword, name in _OTHER_NAMES.items():
+            if self._flags.get(name) in given:  # or the value has come from a file
+                self._flags[keyword] = self._flags[name]
 
     def of(self, message: object) -> str:
         """Return an error or a warning as the terminal is to show it."""

@@ -103,7 +103,8 @@ def _moments(distribution: Distribution) -> Array:
     if index < math.inf:
         powers = _POWERS[is_finite := index > _POWERS]
         bounds[is_finite] = np.minimum(bounds[is_finite], distribution._tail_scale**powers * index / (index - powers))
-    return np.maximum(bounds, distribution.mean**_POWERS)  # a law may follow its power only far out
+    np.maximum(bounds, distribution.mean**_POWERS, out=bounds)  # a law may follow its power only far out
+    return bounds
 
 
 def _product(moments: Array, counts: Array | float) -> Array:

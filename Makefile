@@ -42,6 +42,7 @@ validate: $(VENV)/built
 	$(BIN)/python -m validation.measures
 	$(BIN)/python -m validation.general
 	$(BIN)/python -m validation.comparison
+	$(BIN)/python -m validation.transients
 	$(BIN)/python -m validation.heavy_traffic
 	$(BIN)/python -m validation.coverage
 	$(BIN)/python -m validation.chains

@@ -1,6 +1,6 @@
-"""Programs keep working: no name, argument, default, flag, column or key in tests/stored/interface.txt may change.
+"""No name, argument, default, flag, column or key changes by accident: tests/stored/interface.txt lists them all.
 
-`python -m tests.test_interface` prints the present interface, from which new lines are added to that file.
+`python -m tests.test_interface` prints the present interface, for that file.
 """
 
 import inspect

@@ -117,3 +117,10 @@ def test_a_plot_names_what_it_cannot_draw():
     with pytest.warns(ps.SimulationWarning):
         result = ps.simulate(ps.Model([limited, ps.Queue(ps.Poisson(0.2), 1, 0.1, "gated")]), customers=1e5, seed=1)
     assert [text.get_text() for text in ps.plots.waits(result, ax=ax).texts] == ["infinite", "no upper end"]
+
+
+def test_a_sweep_does_not_call_an_infinite_mean_unstable():
+    flooded = ps.Queue(ps.Poisson(2), 1, 1, ps.Limited(1))
+    model = ps.Model([ps.Queue(ps.Poisson(0.1), ps.Pareto(1, 1.8), 1, "gated"), flooded])
+    frame = ps.sweep(model, {"queues[0].switchover": [1]}, allow_unstable=True, precision=0.05, seed=1)
+    assert (frame["wait"].tolist(), frame["status"].tolist()) == ([np.inf] * 2, ["ok", "unstable"])

@@ -65,4 +65,5 @@ def test_a_flood_of_losses_within_one_switchover_can_be_interrupted(monkeypatch)
     checks = iter(range(10**9))
     monkeypatch.setattr(Monitor, "check", lambda _: next(checks) == 1 and signal.raise_signal(signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
-        ps.transient(ps.Model([ps.Queue(ps.Renewal(1), 1, 1e14, "gated", capacity=1)]), times=1e14)
+        flooded = ps.Model([ps.Queue(ps.Renewal(1), 1, 1e14, "gated", capacity=1)])
+        ps.transient(flooded, times=1e14, replications=2, max_customers=1e15, n_jobs=1)

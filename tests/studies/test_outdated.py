@@ -68,3 +68,49 @@ def test_only_the_touched_rows_are_computed_again_and_none_is_lost(tmp_path, sim
     again, told = sweep(store)
     assert (simulated, told) == ([], [])
     assert_same(again, frame)
+
+
+LATER_OPTIONS = {"customers": 3e5, "tails": [1, 20, 26, 60], "seed": 1, "n_jobs": 1}
+LATER_TOUCHED = {
+    "a heavy tail": one(ps.Poisson(0.3), ps.Pareto(1, 4.5), 1, "gated"),
+    "too short": pair(0.999),
+    "stability unknown": one(ps.Renewal(ps.Hyperexponential(2.8, 4)), 1, 2, ps.Decrementing()),
+    "three unrelated times": one(
+        ps.Renewal(2**0.5 + 3**0.5 + np.e, first_arrival=0),
+        2**0.5,
+        3**0.5,
+        "gated",
+        ps.Queue(ps.Poisson(0), 1, np.e, "gated"),
+    ),
+    "rising tails": one(ps.Poisson(0.5), ps.Exponential(1), 0, "gated"),
+}
+LATER_SOUND = {"ordinary": pair(0.85), "unstable": pair(1.5)}
+
+
+def later_sweep(store):
+    models = LATER_TOUCHED | LATER_SOUND
+    with warnings.catch_warnings(action="ignore"):
+        return ps.sweep(lambda case: models[case], {"case": list(models)}, store=store, **LATER_OPTIONS)
+
+
+def test_the_same_holds_for_the_second_release(tmp_path, simulated):
+    shutil.copy(STORE.with_name("store-format-1-faults-0.2.0.db"), store := tmp_path / "store.db")
+    before, frame = sql(store, "SELECT * FROM points"), later_sweep(store)
+    assert set(frame["case"][frame["version"] == ps.__version__]) == set(LATER_TOUCHED)
+    assert set(frame["case"][frame["version"] == "0.2.0"]) == set(LATER_SOUND)
+    assert {*before} < {*sql(store, "SELECT * FROM points")}
+    assert frame["wait"][frame["case"] == "three unrelated times"].iloc[0] == 0
+
+    simulated.clear()
+    assert_same(later_sweep(store), frame)
+    assert simulated == []
+
+
+def test_a_row_that_was_mended_once_can_be_mended_again(tmp_path):
+    shutil.copy(STORE, store := tmp_path / "store.db")
+    sweep(store)
+    mended = len(sql(store, "SELECT * FROM points"))
+    sql(store, "UPDATE points SET version = '0.2.0', status = 'unconverged' WHERE key LIKE '%:0.2.0'")
+    frame, _ = sweep(store)
+    assert set(frame["case"][frame["version"] == ps.__version__]) >= set(TOUCHED)
+    assert len(sql(store, "SELECT * FROM points")) == mended + len(TOUCHED)

@@ -27,6 +27,7 @@ from pollsim.version import __version__
 from pollsim.workers.parcels import WrongReleaseError
 
 OK, UNCONVERGED, UNSTABLE, FAILED = STATUSES = "ok", "unconverged", "unstable", "failed"
+STABLE_BUT_INFINITE = "stable_but_infinite"  # the column that marks such a mean wait, which a heavy tail causes
 GOAL = ("customers", "precision", "max_customers", "max_seconds")
 
 
@@ -171,6 +172,8 @@ class Runner:
         columns = {"exact": exact, "overall_wait_exact": overall_wait(plan.traffic, exact, plan.law)}
         for name in (WAIT, OVERALL_WAIT, *[LOSS] * any(queue.capacity for queue in plan.model.queues), *self._further):
             columns |= estimate_columns(name, estimates.named(name))
+        if (is_wild := plan.heavy_tails.infinite_waits() & ~plan.overload.queues).any():
+            columns[STABLE_BUT_INFINITE] = is_wild.astype(float)
         return columns | {"customers": estimates.arrived}
 
 

@@ -9,7 +9,7 @@ from pollsim.arrays import Frame
 from pollsim.checks import show
 from pollsim.errors import ModelError
 from pollsim.simulation.results.columns import part_names
-from pollsim.studies.runs import FAILED, UNCONVERGED, UNSTABLE
+from pollsim.studies.runs import FAILED, STABLE_BUT_INFINITE, UNCONVERGED, UNSTABLE
 from pollsim.studies.sweeps.job import Job
 from pollsim.studies.sweeps.paths import LOAD
 from pollsim.studies.sweeps.points import Point
@@ -74,7 +74,7 @@ class Rows:
         columns = dict(zip(names, map(for_each_row, zip(*self.of_points("labels"), strict=True)), strict=True))
         columns |= self._queue_columns(rows)
         order = np.argsort(np.repeat(self._facts["number"], self._facts["rows"]), kind="stable")
-        for name in self._number_columns():
+        for name in dict.fromkeys([*self._number_columns(), STABLE_BUT_INFINITE]):
             blocks = zip(self._blocks, self._sizes, strict=True)
             parts = [block.pop(name) if name in block else np.full(size, np.nan) for block, size in blocks]
             columns[name] = np.concatenate(parts)[order]
@@ -86,8 +86,9 @@ class Rows:
                 columns[name][lossless] = 0
         columns["customers"] = np.nan_to_num(columns.pop("customers")).astype(np.int64)
         columns |= {key: for_each_row(self.of_points(key)) for key in (LOAD, "seed", "version") if key not in names}
+        overloaded = np.isinf(columns["wait"]) & (columns.pop(STABLE_BUT_INFINITE) != 1)
         frame = pd.DataFrame(columns, copy=False)
-        if (overloaded := np.isinf(columns["wait"])).any():
+        if overloaded.any():
             frame.loc[overloaded, ["status", "reason"]] = [UNSTABLE, "this queue is overloaded"]
         confidence = self._job.runner.settings.confidence
         frame.attrs = {"version": __version__, "seed": self._job.seed, "confidence": confidence}

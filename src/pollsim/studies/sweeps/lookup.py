@@ -8,7 +8,7 @@ from pollsim.model import Model
 from pollsim.studies.runs import FAILED
 from pollsim.studies.sweeps.batches import Finished
 from pollsim.studies.sweeps.identity import Keys
-from pollsim.studies.sweeps.outdated import MENDED_IN, is_older, may_be_wrong
+from pollsim.studies.sweeps.outdated import is_older, mended_in
 from pollsim.studies.sweeps.points import NOT_RUN, Point
 from pollsim.studies.sweeps.store import Row, Shortcut, Store, encoded
 
@@ -44,9 +44,9 @@ class Lookup:
                 point.key = self.keys.of(point.model, point.seed)
         found = self._store.find({point.key: len(point.names) for point in points if point.key})
         for point in points:
-            outcome = found.get(point.key or "")
-            if outcome and point.model and may_be_wrong(point.model, outcome):
-                point.key = f"{point.key}:{MENDED_IN}"  # the new row lies beside the old one
+            first_key, outcome, release = point.key, found.get(point.key or ""), ""
+            while outcome and point.model and (release := mended_in(point.model, outcome, after=release)):
+                point.key = f"{first_key}:{release}"  # the new row lies beside the old one
                 outcome = self._store.find({point.key: len(point.names)}).get(point.key)
                 self._outdated += outcome is None
             point.outcome = outcome or NOT_RUN
@@ -67,7 +67,7 @@ class Lookup:
     def doubts(self) -> list[str]:
         """Return a sentence if stored points had to be computed again."""
         points = f"{self._outdated:,} stored point{' was' if self._outdated == 1 else 's were'} computed again"
-        cause = f"a fault of the releases before {MENDED_IN} may have made the stored numbers wrong"
+        cause = "a fault of an earlier release may have made the stored numbers wrong"
         return [f"{points}, since {cause}. The store keeps the old rows too."] if self._outdated else []
 
     def _prepare_for(self, model: Model) -> None:

@@ -1,42 +1,59 @@
 """Stored points that a fault of an earlier release may have made wrong. CHANGELOG.md lists the faults."""
 
 import re
+from collections import defaultdict
 from functools import lru_cache
 
 import numpy as np
 
 from pollsim.backends import lattice
+from pollsim.backends.rounding import Rounded
 from pollsim.checks import snapped
 from pollsim.estimation.measures import over_time
 from pollsim.model import Model, Queue, discipline_of, overheads_of, process_of
 from pollsim.model.distributions import FromSciPy
 from pollsim.planning.heavy_tails import HeavyTails
 from pollsim.planning.long_gaps import LongGaps
-from pollsim.studies.runs import OK, Outcome
+from pollsim.studies.runs import OK, UNCONVERGED, Outcome
 from pollsim.theory.cycle import Cycle
-from pollsim.theory.stability import has_exact_conditions, is_stable, may_balance
+from pollsim.theory.stability import has_exact_conditions, is_stable, may_balance, verdict
 from pollsim.theory.traffic import Traffic
 
-MENDED_IN = "0.2.0"
+
+def mended_in(model: Model, outcome: Outcome, after: str) -> str:
+    """Return the first release `after` one that mended a fault which may have touched a stored outcome, or ""."""
+    later = (release for release in _FAULTS if max(_release(outcome.version), _release(after)) < _release(release))
+    return next((release for release in later if _FAULTS[release](model, Traffic.of(model), outcome)), "")
 
 
-def may_be_wrong(model: Model, outcome: Outcome) -> bool:
-    """Tell whether a stored outcome of this model must be computed again."""
-    if not is_older(outcome):
-        return False
-    traffic = Traffic.of(model)
+def is_older(outcome: Outcome) -> bool:
+    """Tell whether a release with a known fault made it."""
+    return _release(outcome.version) < max(map(_release, _FAULTS))
+
+
+def _before_the_second_release(model: Model, traffic: Traffic, outcome: Outcome) -> bool:
     return (
         _misjudged_stability(traffic)
         or _missed_long_gaps(model, traffic, outcome)
         or _missed_ties(model)
         or any(model.each(_has_shifted_lattice))
-        or (outcome.status == OK and (_lacks_an_interval(outcome) or bool(HeavyTails(model, traffic))))
+        or (outcome.status == OK and _lacks_an_interval(outcome))
     )
 
 
-def is_older(outcome: Outcome) -> bool:
-    """Tell whether a release with a known fault made it."""
-    return _release(outcome.version) < _release(MENDED_IN)
+def _before_the_third_release(model: Model, traffic: Traffic, outcome: Outcome) -> bool:
+    return outcome.status == UNCONVERGED or (
+        outcome.status == OK
+        and (
+            bool(HeavyTails(model, traffic))
+            or verdict(traffic) is None
+            or isinstance(lattice.ticks_per_unit(model), Rounded)
+            or _has_rising_tails(outcome)
+        )
+    )
+
+
+_FAULTS = {"0.2.0": _before_the_second_release, "0.3.0": _before_the_third_release}
 
 
 @lru_cache(maxsize=64)
@@ -98,3 +115,12 @@ def _lacks_an_interval(outcome: Outcome) -> bool:
         if np.any(~overloaded & (np.isinf(high) if name.startswith("quantile_") else high - low == 1)):
             return True
     return False
+
+
+def _has_rising_tails(outcome: Outcome) -> bool:
+    """The columns of each family of tails stand in the order of their times."""
+    highs = defaultdict(list)
+    for name, values in outcome.columns.items():
+        if name.endswith("_high") and "tail_" in name:
+            highs[name.partition("tail_")[0]].append(values)
+    return any((np.diff(family, axis=0) > 0).any() for family in highs.values())

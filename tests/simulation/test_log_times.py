@@ -285,3 +285,8 @@ def test_a_column_that_looks_meant_for_us_is_told(header, meant, log_of):
     log = Log(log_of({"ticket": [7], "arrival": [0], header: [1]}), Reading())
     assert log.lookalikes == {meant: header}
     assert meant == "service" or header in log.warnings[0]
+
+
+def test_columns_that_only_start_like_ours_are_not_read(log_of):
+    columns = {"arrival": [1], "arrival_ms": [2], "service_day": [3], "queue_seconds": [4]}
+    assert Log(log_of(columns), Reading()).unread == list(columns)[1:]

@@ -1,15 +1,37 @@
 """From what a log's clock showed to the time that passed: across midnight, and across a change of the clocks."""
 
+import itertools
 import zoneinfo
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pollsim.io.timestamps import Blame, Stamps, require
+from pollsim.io.timestamps import ANY_ORDER, Blame, Readings, Stamps, require
 
-UNLIKE = "must be the same kind of time as the arrival, with its dates in the same order"
+_UNLIKE = "must be the same kind of time as the arrival, with its dates in the same order"
 _HOUR, _DAY, _NO_TIME = pd.Timedelta(hours=1), pd.Timedelta(days=1), pd.Timedelta(0)
+
+
+def elapsed(readings: Readings, arrivals: Readings, blame: Blame) -> Any:
+    """Return the time since the first arrival. Every order of day and month must give the same."""
+    origins = {order: (arrivals.get(order) or arrivals[ANY_ORDER]).true.min() for order in readings}
+    (order, first), *others = ((order, stamps.true - origins[order]) for order, stamps in readings.items())
+    for rival, other in others:
+        problem = "is ambiguous, as no row tells the order of day and month"
+        require((first == other) | first.isna(), f"{problem}; set the option dates to {order!r} or {rival!r}", blame)
+    return first
+
+
+def after(readings: Readings, before: Readings, timezone: str | None, blame: Blame) -> Readings:
+    """Place a column of starts or ends, in the orders of day and month that it shares with the column `before` it."""
+    shared = {
+        order or other: placed(stamps, earlier, timezone, blame)
+        for (order, stamps), (other, earlier) in itertools.product(readings.items(), before.items())
+        if order == other or ANY_ORDER in (order, other)
+    }
+    require(bool(shared) or not (readings or before), _UNLIKE, blame)
+    return shared
 
 
 def placed(stamps: Stamps, earlier: Stamps | None, timezone: str | None, blame: Blame) -> Stamps:
@@ -24,7 +46,7 @@ def placed(stamps: Stamps, earlier: Stamps | None, timezone: str | None, blame: 
             return Stamps(wall, earlier.true + (wall - earlier.wall))
     if earlier is not None:
         is_dated = earlier.wall.dtype.kind == "M"
-        require(is_dated and (timezone is not None or true.dt.tz == earlier.true.dt.tz), UNLIKE, blame)
+        require(is_dated and (timezone is not None or true.dt.tz == earlier.true.dt.tz), _UNLIKE, blame)
     # Any two times in these years differ by nanoseconds that fit in 64 bits.
     require(~((wall < "1880") | (wall > "2170")), "must lie between the years 1880 and 2170", blame)
     if timezone is None:
@@ -37,8 +59,9 @@ def placed(stamps: Stamps, earlier: Stamps | None, timezone: str | None, blame: 
     return Stamps(wall.dt.as_unit("ns"), true.dt.as_unit("ns"))
 
 
-def require_one_day(times: Any, queues: Any, blame: Blame) -> None:
+def require_one_day(times: Any, labels: list[Any], blame: Blame) -> None:
     """Refuse times of day that start again. They may be sorted by queue, or a little out of order."""
+    queues = pd.Series(pd.factorize(pd.Series(labels))[0])
     blocks = (queues != queues.shift()).cumsum()
     blocks = blocks if blocks.max() == queues.nunique() else blocks.clip(upper=0)
     ordered = _oldest_first(times)

@@ -1,6 +1,7 @@
 """Which of a table's columns mean what."""
 
 import difflib
+import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -8,8 +9,12 @@ from pollsim.checks import show, unknown
 from pollsim.checks.spelling import plain_key
 from pollsim.errors import ModelError
 from pollsim.io.reading import Reading
-from pollsim.io.units import split_unit
+from pollsim.io.units import split_unit, time_unit
 
+MOMENTS = ("arrival", "start", "end")
+_TIMES = (*MOMENTS, "service", "switchover", "setup")
+MEANINGS = {"queue": "queue", "batch": "batch", "batch_size": "batch", "service_start": "start", "service_end": "end"}
+MEANINGS |= {column + ending: column for column in _TIMES for ending in ("", "s", "_time", "_times")}
 # Other words for the columns of a log. They are too unsure to be read, and too likely to be passed over.
 _OTHER_WORDS = {
     "switchover": "changeover change_over switch switching switch_over travel walk walking",
@@ -35,11 +40,36 @@ def mapped_columns(reading: Reading, headers: Mapping[str, Any]) -> dict[str, li
     return found
 
 
+def log_columns(reading: Reading, headers: Mapping[str, Any]) -> dict[str, list[str]]:
+    """Return a log's columns for each standard name: those that the user gave, or else the one that is named so."""
+    columns, named = {}, dict[str, list[str]]()
+    for name, keys in mapped_columns(reading, headers).items():
+        if name not in MEANINGS:
+            raise ModelError(unknown("name", name, dict.fromkeys(MEANINGS.values())), ["columns"])
+        if len(keys) > (2 if MEANINGS[name] in MOMENTS else 1):
+            raise ModelError("must be one column; only a moment may be a date and a time", ["columns", name])
+        columns[MEANINGS[name]] = keys
+    for key, header in headers.items():
+        stem, unit = split_unit(str(header))
+        is_taken = MEANINGS.get(stem) in columns or any(key in keys for keys in columns.values())
+        # "service_day" tells when, and "queue_seconds" how long somebody waited.
+        is_other = key.endswith(("_hour", "_day", "_week")) or (time_unit(unit) and MEANINGS.get(stem) not in _TIMES)
+        if stem in MEANINGS and not is_taken and not is_other:
+            named.setdefault(MEANINGS[stem], []).append(key)
+    for column, keys in named.items():
+        columns[column] = [key for key in keys if key in MEANINGS or key.endswith((")", "]"))] or keys
+        if len(columns[column]) > 1:
+            first, second, *_ = (show(headers[key]) for key in columns[column])
+            raise ModelError(f"the columns {first} and {second} mean the same; drop one, or choose with columns")
+    return columns
+
+
 def looks_like(header: object) -> str | None:
     """Return the column of a log that a header seems meant for, by another word or a slip."""
-    stem = split_unit(str(header))[0][:50].removesuffix("_time")
+    stem = re.sub(r"_?(time|name|id)$", "", split_unit(str(header))[0][:50])
     meanings = {word: name for name, words in _OTHER_WORDS.items() for word in [name, *words.split()]}
-    near = difflib.get_close_matches(stem, meanings, 1, 0.82) or [word for word in stem.split("_") if word in meanings]
+    long_words = [word for word in stem.split("_") if word in meanings and len(word) > 5]
+    near = difflib.get_close_matches(stem, meanings, n=1, cutoff=0.82) or long_words
     return meanings[near[0]] if near else None
 
 

@@ -58,12 +58,12 @@ class CsvTable:
         readings = _readings(digits := cell.removesuffix("%").rstrip())
         if not readings:
             return self.text(row, column)
-        number = min(readings.values(), key=abs)
-        if number != max(readings.values(), key=abs) and self._decimal_mark != (mark := digits[-4]):
+        number = min(readings, key=abs)
+        if number != max(readings, key=abs) and self._decimal_mark != (mark := digits[-4]):
             if not self._marks_thousands:
                 problem = f"{show(digits)} is ambiguous, as {mark!r} may mark thousands or decimals"
                 raise self.error(f"{problem}; write {digits.replace(mark, '')} or {digits}0", row, column)
-            number = max(readings.values(), key=abs)
+            number = max(readings, key=abs)
         return number if digits == cell else float(f"{number / 100:.15g}")
 
     def numbers(self, column: str) -> Array:
@@ -83,6 +83,8 @@ class CsvTable:
 
     def error(self, problem: str, row: int, column: str = "") -> ModelError:
         """Return an error about a row, or about one of its cells."""
+        if column in self.columns and (cell := self.columns[column][row]).startswith(workbooks.NO_VALUE):
+            problem = cell.removeprefix(workbooks.NO_VALUE)
         return ModelError(f"{self.path}: line {self.lines[row]}{column and ', '}{column}: {problem}")
 
     @cached_property
@@ -94,9 +96,8 @@ class CsvTable:
     @cached_property
     def _marks_thousands(self) -> bool:
         """Whether a number such as 1,500.50 shows the other mark between thousands."""
-        return (
-            any(found["gap"] in _NUMBER for found in self._telling(self._decimal_mark)) if self._decimal_mark else False
-        )
+        mark = self._decimal_mark
+        return mark is not None and any(found["gap"] in (".", ",") for found in self._telling(mark))
 
     def _telling(self, mark: str) -> Iterator[re.Match[str]]:
         """Yield the numbers that can be read only with this decimal mark."""
@@ -158,10 +159,11 @@ def survives(cell: str) -> bool:
     return 0 < len(cell) <= csv.field_size_limit() and not is_changed
 
 
-def _readings(cell: str) -> dict[str, float]:
+def _readings(cell: str) -> list[float]:
+    """Return what a cell is worth with each decimal mark that suits it."""
     cell = cell.replace("\uff0e", ".")  # the full-width point
-    found = {mark: match for mark, pattern in _NUMBER.items() if (match := pattern.fullmatch(cell))}
-    return {mark: float(cell.replace(match["gap"] or " ", "").replace(",", ".")) for mark, match in found.items()}
+    matches = filter(None, (pattern.fullmatch(cell) for pattern in _NUMBER.values()))
+    return [float(cell.replace(match["gap"] or " ", "").replace(",", ".")) for match in matches]
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -182,8 +184,8 @@ def _parsed(lines: list[str], start: int, separator: str) -> Iterator[Row]:
 
 
 def _filled(rows: Iterable[Row]) -> Iterator[Row]:
-    """Leave out empty rows and comments."""
-    return ((line, cells) for line, cells in rows if any(cells[1:]) or (any(cells) and cells[0][:2] != "# "))
+    """Leave out empty rows, comments, and the fence round a table that was copied from a manual."""
+    return (row for row in rows if any(row[1]) and (not row[1][0].startswith(("# ", "```")) or any(row[1][1:])))
 
 
 def _top(rows: Iterable[Row]) -> list[Row]:
@@ -225,16 +227,16 @@ def _table(path: str, sheet: str, separator: str, rows: Iterator[Row]) -> CsvTab
     start, header = next(rows)
     width, lines, widths, cells = len(header), [], [], []
     for line, row in rows:
+        if len(row) > width and any(row[width:]):
+            raise _too_wide(line, len(row), width)
         lines.append(line)
         widths.append(len(row))
-        cells += row[:width] + [""] * (width - len(row))
-        # A decimal comma without quotes shifts the cells after it, even if those pushed out are empty.
-        if any(row[width:]) or (separator == "," and widths[0] != len(row) and max(widths[0], len(row)) > width):
-            place = -1 if len(row) > width else 0
-            cure = f"put quotes round a cell that holds {separator!r}" if separator else "name its column"
-            raise ModelError(f"line {lines[place]} has {widths[place]} cells, but the header has {width}; {cure}")
+        cells += row if len(row) == width else (row + [""] * width)[:width]
     if not lines:
         raise ModelError(f"has no rows below its header, in line {start}")
+    # A decimal comma without quotes shifts the cells after it, even if those pushed out are empty.
+    if separator == "," and (widest := max(widths)) > max(width, min(widths)):
+        raise _too_wide(lines[widths.index(widest)], widest, width)
     if label := next(filter(_TOTALS.fullmatch, cells[-width:]), None):
         raise ModelError(f"line {line} looks like a row of totals; remove it, or change {show(label)} if it is data")
     columns: dict[str, list[str]] = {}
@@ -246,3 +248,8 @@ def _table(path: str, sheet: str, separator: str, rows: Iterator[Row]) -> CsvTab
             raise ModelError(f"column {index + 1} has values but no name; name it, or remove it")
     headers = {plain_key(name): name for name in header if name}
     return CsvTable(path, sheet, separator if width > 1 else "", lines, columns, headers)
+
+
+def _too_wide(line: int, count: int, width: int) -> ModelError:
+    cure = "name every column, and put quotes round a cell that holds the separator"
+    return ModelError(f"line {line} has {count} cells, but the header has {width}; {cure}")

@@ -47,14 +47,12 @@ def read_text(path: str | PathLike[str], most_bytes: int = limits.FILE_BYTES, en
         text = content.decode(name)
     except UnicodeError:
         if encoding or name != "utf-8":
-            raise ModelError(
-                f"{file}: is damaged, or is not {name} text; save it as UTF-8, or give its encoding"
-            ) from None
-        # Three accents in a row are another alphabet. They stay undecoded, which does no harm in a title or a comment.
-        text = re.sub(r"[^\0-\x7f]{3,}", "\udcff", content.decode("cp1252", "surrogateescape"))
-        if word := re.search(r"^(?!\s*#).*?(\w{0,40}[^\W\0-\x7fµ²]\w{0,40})", text, re.MULTILINE):
-            guess = f"{file} is not UTF-8, so its code page was guessed to be Windows-1252, which gives {show(word[1])}"
-            warn_caller([f"{guess}. If that is wrong, give the encoding, such as cp1250, or save the file as UTF-8."])
+            raise ModelError(f"{file}: is damaged, or is not {name} text; save it again as UTF-8") from None
+        # Other alphabets and scraps of UTF-8 stay undecoded, which does no harm in a title or a comment.
+        text = re.sub(r"[^\0-\x7f]{3,}|[ÂÃ][^\0-\x7f]", "\udcff", content.decode("cp1252", "surrogateescape"))
+        if accent := re.search(r"^(?![ \t]*#).*?[^\W\0-\x7fµ²]\w*", text, re.MULTILINE):
+            guess = f"its code page was guessed to be Windows-1252, which gives {show(accent[0][-20:])}"
+            warn_caller([f"{file} is not UTF-8, so {guess}. If that is wrong, give the encoding, such as cp1250."])
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1

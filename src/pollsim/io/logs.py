@@ -1,9 +1,7 @@
 """A log has a row for each arrival. It may be a frame or a file, and its times may be numbers or timestamps."""
 
 import io
-import itertools
 import re
-from collections.abc import Mapping
 from fractions import Fraction
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -12,20 +10,16 @@ import numpy as np
 import pandas as pd
 
 from pollsim.arrays import Array
-from pollsim.checks import checked, finite, limits, non_negative, show, unknown
+from pollsim.checks import checked, finite, limits, show
 from pollsim.checks.spelling import plain_key
 from pollsim.errors import ModelError, require_extra
-from pollsim.io import clocks, files
-from pollsim.io.columns import how_to_map, looks_like, mapped_columns
+from pollsim.io import clocks, files, timestamps
+from pollsim.io.columns import MEANINGS, MOMENTS, how_to_map, log_columns, looks_like
 from pollsim.io.csv_tables import is_number, read_table
 from pollsim.io.reading import Reading
-from pollsim.io.timestamps import ANY_ORDER, DAY, Stamps, joined, read_lengths, read_numbers, read_stamps, require
+from pollsim.io.timestamps import ANY_ORDER, DAY, Readings, Stamps, require
 from pollsim.io.units import NANOSECONDS, split_unit, time_unit
 
-_LENGTHS = ("service", "switchover", "setup")
-_MOMENTS = ("arrival", "start", "end")
-_MEANINGS = {"queue": "queue", "batch": "batch", "batch_size": "batch", "service_start": "start", "service_end": "end"}
-_MEANINGS |= {column + ending: column for column in (*_MOMENTS, *_LENGTHS) for ending in ("", "s", "_time", "_times")}
 _UNSERVED = "is empty; fill it in, or remove the rows of customers who were never served"
 
 
@@ -57,7 +51,7 @@ class Log:
             if suffix == ".parquet":
                 self._frame = _read_parquet(source)
             else:
-                self._file = read_table(source, _MEANINGS, reading, ["arrival"], limits.LOG_BYTES)
+                self._file = read_table(source, MEANINGS, reading, ["arrival"], limits.LOG_BYTES)
         self.count = len(self._file.lines if self._file else self._frame)
         if not self.count:
             raise ModelError("has no rows")
@@ -66,10 +60,9 @@ class Log:
             if (key := plain_key(str(name))) in self._headers:
                 raise ModelError(f"the columns {show(self._headers[key])} and {show(name)} mean the same; drop one")
             self._headers[key] = name
-        self.columns = self._standard_columns()
-        self.unread = [
-            name for key, name in self._headers.items() if not any(key in its for its in self.columns.values())
-        ]
+        self.columns = log_columns(reading, self._headers)
+        taken = {key for keys in self.columns.values() for key in keys}
+        self.unread = [name for key, name in self._headers.items() if key not in taken]
         self._has_spans = "service" not in self.columns and {"start", "end"} <= self.columns.keys()
         self.columns |= {"service": self.columns["end"]} if self._has_spans else {}
         meant = {looks_like(name): name for name in reversed(self.unread)}
@@ -79,34 +72,15 @@ class Log:
             for column, name in self.lookalikes.items()
             if column != "service"  # the callers say what a lack of services means
         ]
-        self._read: dict[str, dict[str, Stamps]] = {}
-
-    def _standard_columns(self) -> dict[str, list[str]]:
-        given, found = {}, dict[str, list[str]]()
-        for name, keys in mapped_columns(self._reading, self._headers).items():
-            if name not in _MEANINGS:
-                raise ModelError(unknown("name", name, dict.fromkeys(_MEANINGS.values())), ["columns"])
-            if len(keys) > (2 if _MEANINGS[name] in _MOMENTS else 1):
-                raise ModelError("must be one column; only a moment may be a date and a time", ["columns", name])
-            given[_MEANINGS[name]] = keys
-        for key in (key for key in self._headers if not any(key in its for its in given.values())):
-            found.setdefault(_MEANINGS.get(split_unit(str(self._headers[key]))[0], ""), []).append(key)
-        for column, keys in ((column, keys) for column, keys in found.items() if column and column not in given):
-            # Beside "arrival", "arrival_hour" is a part of it.
-            given[column] = [key for key in keys if key.partition("(")[0].strip() in _MEANINGS] or keys
-            if len(given[column]) > 1:
-                first, second, *_ = (show(self._headers[key]) for key in given[column])
-                raise ModelError(f"the columns {first} and {second} mean the same; drop one, or choose with columns")
-        return given
+        self._read: dict[str, Readings] = {}
 
     def require(self, column: str) -> None:
         """Refuse a log without this column."""
         if column not in self.columns:
             wanted = ["queue", "switchover"] if column == "switchover" else ["queue", "arrival", "service if known"]
             names = [*self.unread, *(self._headers[key] for key in self.columns.get("start", ())), "yours"]
-            likely = [
-                name for name in names if bool(re.search("time|date", str(name).lower())) == (column == "arrival")
-            ]
+            times = [name for name in names if re.search("time|date", str(name).lower())]
+            likely = times if column == "arrival" else [name for name in names if name not in times]
             cure = how_to_map(self._headers, wanted, column, str(self.lookalikes.get(column, (likely or names)[0])))
             raise ModelError(f"{f'{self._file.path}: ' if self._file else ''}must have a column {column!r}; {cure}")
 
@@ -133,9 +107,9 @@ class Log:
     def batches(self) -> Array:
         """Return the number of customers in each row, which may be 0."""
         sizes = self._numbers("batch") if "batch" in self.columns else np.ones(self.count)
-        if (bad := ~((sizes >= 0) & (sizes <= limits.MEAN_BATCH) & (sizes == np.floor(sizes)))).any():
-            problem = f"must be a whole number of customers from 0 to {limits.MEAN_BATCH:,}"
-            raise self.blame("batch", f"{problem}, got {show(self.value('batch', row := int(bad.argmax())))}", row)
+        is_whole = (sizes >= 0) & (sizes <= limits.MEAN_BATCH) & (sizes == np.floor(sizes))
+        problem = f"must be a whole number of customers from 0 to {limits.MEAN_BATCH:,}"
+        require(is_whole, problem, partial(self.blame, "batch"), sizes)
         return sizes
 
     @cached_property
@@ -154,9 +128,8 @@ class Log:
             guess = "The log has clock times, so the model's unit of time is taken to be seconds"
             self.warnings.append(f"{guess}. Give unit to set it.")
         elif len(units) > 1:
-            self.warnings.append(
-                f"The log mixes units of time, so all are converted to {units[0]}. Give unit to set it."
-            )
+            guess = f"The log mixes units of time, so all are converted to {units[0]}"
+            self.warnings.append(f"{guess}. Give unit to choose one.")
         return "s" if has_clocks else next(iter(units), None)
 
     def arrivals(self) -> Times:
@@ -222,62 +195,43 @@ class Log:
         """Return a column of moments as the time since time 0. Every order of day and month must give the same."""
         if not (readings := self._stamps(column)):
             return self._plain(column)
-        origins = {order: stamps.true.min() for order, stamps in self._stamps("arrival").items()}
-        (order, first), *others = (
-            (order, stamps.true - origins.get(order, origins.get(ANY_ORDER))) for order, stamps in readings.items()
-        )
-        for rival, other in others:
-            if (differs := (first != other) & first.notna()).any():
-                problem = f"{show(self._texts(self.columns[column][0])[row := int(differs.argmax())])} is ambiguous"
-                cure = f"set the option dates to {order!r} or {rival!r}"
-                raise self.blame(column, f"{problem}, as no row tells the order of day and month; {cure}", row)
-        return first
+        return clocks.elapsed(readings, self._stamps("arrival"), partial(self.blame, column))
 
-    def _stamps(self, column: str) -> dict[str, Stamps]:
+    def _stamps(self, column: str) -> Readings:
         """Return a column's dates or clock times, by the order of day and month; nothing if it holds plain numbers."""
         if column not in self._read:
             readings = self._as_written(column)
-            self._read[column] = self._placed(column, readings) if column in _MOMENTS else readings
+            self._read[column] = self._placed(column, readings) if column in MOMENTS else readings
         return self._read[column]
 
-    def _as_written(self, column: str) -> dict[str, Stamps]:
+    def _as_written(self, column: str) -> Readings:
         keys, blame = self.columns[column], partial(self.blame, column)
-        header = str(self._headers[keys[-1]])
-        kind = "O" if self._file or len(keys) == 2 else self._series(keys[0]).dtype.kind
+        header, kind = str(self._headers[keys[-1]]), self._kind(column)
         if kind in "mM":
-            require(kind == "m" or column in _MOMENTS, "must be a length of time, not a date", blame)
+            require(kind == "m" or column in MOMENTS, "must be a length of time, not a date", blame)
             return {ANY_ORDER: Stamps.of(self._series(keys[0]))}
         cells = [] if kind in "fiu" else self._texts(keys[0])
         if len(keys) == 2:
-            return read_stamps(joined(cells, self._texts(keys[1]), header, blame), header, self._reading, blame)
+            cells = timestamps.joined(cells, self._texts(keys[1]), header, blame)
+            require(any(cells), "is empty; fill it in", blame)
         if any(cells) and not is_number(next(filter(None, cells))):
-            if column in _MOMENTS:
-                return read_stamps(cells, header, self._reading, blame)
-            return {ANY_ORDER: Stamps.of(read_lengths(cells, header, blame))}
-        if column == "arrival" or (column in _MOMENTS and self._stamps("arrival")):
+            if column in MOMENTS:
+                return timestamps.read_stamps(cells, header, self._reading, blame)
+            return {ANY_ORDER: Stamps.of(timestamps.read_lengths(cells, header, blame))}
+        if column == "arrival" or (column in MOMENTS and self._stamps("arrival")):
             values, texts = self._numbers(column), partial(self._texts, keys[0])
-            return read_numbers(values, texts, self._own_unit(column), self._reading, blame)
+            return timestamps.read_numbers(values, texts, self._own_unit(column), self._reading, blame)
         return {}
 
-    def _placed(self, column: str, readings: dict[str, Stamps]) -> dict[str, Stamps]:
+    def _placed(self, column: str, readings: Readings) -> Readings:
         blame, zone = partial(self.blame, column), self._reading.timezone
         if column != "arrival":
-            before = self._stamps("start" if column == "end" and "start" in self.columns else "arrival")
-            placed = {
-                order or other: clocks.placed(stamps, earlier, zone, blame)
-                for (order, stamps), (other, earlier) in itertools.product(readings.items(), before.items())
-                if order == other or ANY_ORDER in (order, other)
-            }
-            require(bool(placed) or not (readings or before), clocks.UNLIKE, blame)
-            return placed
+            before = "start" if column == "end" and "start" in self.columns else "arrival"
+            return clocks.after(readings, self._stamps(before), zone, blame)
         for stamps in readings.values():
             require(stamps.wall.notna(), "is empty; fill it in", blame)
-            if stamps.wall.dtype.kind == "m" and (
-                self._file or self._series(self.columns[column][0]).dtype.kind != "m"
-            ):
-                clocks.require_one_day(
-                    stamps.wall, pd.Series(self.cells("queue") or [0] * self.count).astype(str), blame
-                )
+            if stamps.wall.dtype.kind == "m" and self._kind("arrival") != "m":  # a frame's own lengths are no clock
+                clocks.require_one_day(stamps.wall, self.cells("queue") or [0] * self.count, blame)
                 for name in (name for name in self.unread if re.search(r"date|(\b|_)day", str(name).lower())):
                     problem = f"has no date; if {show(name)} holds it, give both columns as the arrival"
                     require(len(set(self._texts(plain_key(str(name))))) == 1, problem, blame)
@@ -286,30 +240,30 @@ class Log:
     def _plain(self, column: str) -> Any:
         """Return a column of numbers in the model's unit."""
         values, ratio = self._numbers(column), self._ratio(self._own_unit(column))
-        for row in np.flatnonzero((values < 0) | (values > limits.LARGEST_NUMBER)):
-            try:
-                non_negative(values[row])
-            except ModelError as error:
-                raise self.blame(column, error.problem, int(row)) from None
+        require(~(values < 0), "must not be negative", blame := partial(self.blame, column), values)
+        require(~(values > limits.LARGEST_NUMBER), f"must be at most {limits.LARGEST_NUMBER:g}", blame, values)
         return pd.Series(values * ratio.numerator / ratio.denominator)
 
     def _numbers(self, column: str) -> Array:
         key = self.columns[column][0]
         if self._file:
             return self._file.numbers(key)
-        if (series := self._series(key)).dtype.kind in "fiu":
-            return np.asarray(series.to_numpy(np.float64, na_value=np.nan))
-        filled = series.astype(object).where(series.notna(), 0)
-        return np.where(series.notna(), checked(numbers, filled, self._headers[key]), np.nan)
+        if self._kind(column) in "fiu":
+            return np.asarray(self._series(key).to_numpy(np.float64, na_value=np.nan))
+        cells = enumerate(zip(self._series(key), self._series(key).isna(), strict=True))
+        header = self._headers[key]
+        return np.array([np.nan if is_empty else checked(finite, cell, header, row) for row, (cell, is_empty) in cells])
 
     def _texts(self, key: str) -> list[str]:
         if self._file:
             return self._file.columns[key]
-        pairs = zip(self._series(key), self._series(key).isna(), strict=True)
-        return [
-            "" if is_missing else str(cell).strip().removesuffix(".0") if isinstance(cell, float) else str(cell).strip()
-            for cell, is_missing in pairs
-        ]
+        cells = self._series(key).astype(object).where(self._series(key).notna(), "")
+        return [str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell).strip() for cell in cells]
+
+    def _kind(self, column: str) -> str:
+        """Return NumPy's letter for the type of a frame's column. Text is "O"."""
+        keys = self.columns[column]
+        return "O" if self._file or len(keys) == 2 else str(self._series(keys[0]).dtype.kind)
 
     def _series(self, key: str) -> Any:
         return self._frame[self._headers[key]]
@@ -327,16 +281,3 @@ def _read_parquet(path: Any) -> Any:
     except (ArrowException, OSError) as error:
         raise ModelError(f"{path}: is damaged, or is not a Parquet file: {error}") from None
     return frame.drop(columns="__index_level_0__", errors="ignore")
-
-
-def numbers(value: Any) -> Array:
-    """Read a list or an array of times."""
-    is_list = hasattr(value, "__len__") and not isinstance(value, str | bytes | Mapping | set)
-    if not is_list or getattr(value, "ndim", 1) != 1:
-        raise ModelError(f"must be a list of times, got {show(value)}")
-    if (kind := getattr(getattr(value, "dtype", None), "kind", "O")) in "mM":
-        cure = "give those in a frame, with the columns queue and arrival"
-        raise ModelError(f"must be numbers, not dates or durations; {cure}")
-    if kind in "fiu" and not np.ma.is_masked(value):
-        return np.array(value, np.float64)
-    return np.array([checked(finite, item, index) for index, item in enumerate(value)], np.float64)

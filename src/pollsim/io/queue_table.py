@@ -191,6 +191,10 @@ def _read_row(table: CsvTable, row: int, paths: dict[str, list[str]]) -> dict[st
             if not isinstance(holder, dict) or (step == steps[-1] and last in holder):
                 raise table.error(f"must be empty, since {step} is already given in full", row, column)
         holder[last] = table.text(row, column) if last in _TEXTS else _read_cell(table, row, column)
+    if (
+        isinstance(fields.get("name"), str) and "format" not in table.columns
+    ):  # it was typed or pasted, not saved by pollsim
+        fields["name"] = fields["name"].replace("\xa0", " ")
     if ["arrivals", "rate"] in paths.values() and isinstance(arrivals := fields.get("arrivals", {}), dict):
         fields["arrivals"] = arrivals
         arrivals.setdefault("type", "poisson")

@@ -1,7 +1,7 @@
 """Dates, times of day and lengths of time, read by pandas to the nanosecond. A column's dates have one format."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from pollsim.io.units import NANOSECONDS, split_unit, time_unit
 
 DAY = 86400
 Blame = Callable[[str, int], ModelError]  # makes the error about the value in some row
+Texts = Callable[[], list[str]]  # makes the cells of a column, if they are needed
 ANY_ORDER = ""  # of the day, the month and the year
 _HOUR, _NO_TIME = pd.Timedelta(hours=1), pd.Timedelta(0)
 _EXAMPLE = "must be a number, or a time such as 2026-03-01 08:00:12"
@@ -30,6 +31,7 @@ _ZONES = ["WET", "CET", "EET", "Europe/London", "EST5EDT", "CST6CDT", "MST7MDT",
 _UNIX = 1e18, 4.2e18  # nanoseconds, from the year 2001 to 2103
 _SERIAL = 36_526, 55_000  # a spreadsheet's days, from the year 2000 to 2050
 _DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?")  # a date, and perhaps a time
+_ALL_DIGITS = re.compile(r"\d{9,}(\.\d+)?")
 _ISO = re.compile(r"(?:(?:\d{4}-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?)?\n)*+", re.ASCII)
 _WITHOUT_COLONS = re.compile(r"(\d{8}[ T_]?|\d+[-/.]\d+[-/.]\d+,?[ T])(\d\d?)[.h]?(\d\d)(?:\.?(\d\d))?(?![\d:])")
 _STAMP = re.compile(
@@ -56,11 +58,15 @@ class Stamps(NamedTuple):
         return cls(times.dt.tz_localize(None), times.dt.tz_convert("UTC"))
 
 
-def require(holds: Any, problem: str, blame: Blame, cells: Sequence[str] = ()) -> None:
+# What a column means, by each order of day and month that reads all its dates. Plain numbers have none.
+Readings = dict[str, Stamps]
+
+
+def require(holds: Any, problem: str, blame: Blame, cells: Any = ()) -> None:
     """Refuse the first row for which something does not hold."""
     if not np.all(holds):
         row = int(np.argmin(holds))
-        raise blame(f"{problem}, got {show(cells[row])}" if cells else problem, row)
+        raise blame(f"{problem}, got {show(cells[row])}" if len(cells) else problem, row)
 
 
 def read_lengths(cells: list[str], header: str, blame: Blame, two_parts: str = "") -> Any:
@@ -72,10 +78,8 @@ def read_lengths(cells: list[str], header: str, blame: Blame, two_parts: str = "
     elif re.search(r"(?<![:a-z])m(m|in)?:s", header, re.IGNORECASE):
         two_parts = "0:{}"
         if len(altered := [cell for cell in distinct if re.search(r":\d\d:00$", cell)]) > len(distinct) / 2:
-            problem = (
-                f"{show(altered[0])} is in hours and minutes, against the header; a spreadsheet may have altered it"
-            )
-            raise blame(f"{problem}. Write it as 0:00:40, or change the header", cells.index(altered[0]))
+            problem = f"{show(altered[0])} has hours and minutes, unlike the header, as if a spreadsheet had altered it"
+            raise blame(f"{problem}; write 40 seconds as 0:00:40, or change the header", cells.index(altered[0]))
     elif any(cell[-3] != ":" for cell in pairs):  # only seconds have decimals
         two_parts = "0:{}"
     elif pairs and (not two_parts or max(int(cell[:-3]) for cell in pairs) > 24):
@@ -97,8 +101,8 @@ def _spelled(cell: str, two_parts: str) -> str:
     return cell if _AMOUNTS.fullmatch(cell) else ""
 
 
-def read_stamps(cells: list[str], header: str, reading: Reading, blame: Blame) -> dict[str, Stamps]:
-    """Return a column's moments, for each order of day and month that reads all its dates."""
+def read_stamps(cells: list[str], header: str, reading: Reading, blame: Blame) -> Readings:
+    """Read timestamps, dates or times of day."""
     if _ISO.fullmatch(text := "\n".join([*cells, ""])):  # the usual column, which needs no splitting
         times = pd.to_datetime(pd.Series(cells, dtype=object), format="ISO8601", errors="coerce")
         if times.count() == len(cells) - cells.count(""):
@@ -115,9 +119,7 @@ def read_stamps(cells: list[str], header: str, reading: Reading, blame: Blame) -
     if zones.any():
         require(is_empty | (zones != ""), "has no time zone, though other rows do", blame, cells)
     if not has_dates:
-        require(
-            is_empty | (zones == zones[is_empty.argmin()]), "has another zone than above, but no date", blame, cells
-        )
+        require(is_empty | (zones == zones[is_empty.argmin()]), "has another zone, but no date", blame, cells)
         return {ANY_ORDER: Stamps.of(times)}
     require(~(times > 24 * _HOUR), _EXAMPLE, blame, cells)
     walls = {order: days + times.fillna(_NO_TIME) for order, days in _days(dates, reading.dates, cells, blame).items()}
@@ -137,36 +139,33 @@ def joined(dates: list[str], clocks: list[str], header: str, blame: Blame) -> li
     return [clock and f"{days[date] or '?'} {clock}" for date, clock in zip(dates, clocks, strict=True)]
 
 
-def read_numbers(
-    values: Any, texts: Callable[[], list[str]], unit: str | None, reading: Reading, blame: Blame
-) -> dict[str, Stamps]:
+def read_numbers(values: Any, texts: Texts, unit: str | None, reading: Reading, blame: Blame) -> Readings:
     """Return the moments that numbers in some `unit` stand for; nothing if they are plain times."""
     if reading.dates == NUMBERS or np.isnan(values).all():
         return {}
-    low, high, is_unix = np.nanmin(values), np.nanmax(values), reading.dates == UNIX
     if reading.dates == SPREADSHEET:
         times = pd.to_timedelta(np.round(values.clip(-1e4, 1e5) * DAY * 1000), "ms") + pd.Timestamp("1899-12-30")
         return {ANY_ORDER: Stamps.of(times)}
+    low, high, earliest = np.nanmin(values), np.nanmax(values), 0 if reading.dates == UNIX else _UNIX[0]
+    is_open = not unit and reading.dates != UNIX
     doubt = "may be a plain time or a date; set the option dates to 'numbers' or {!r}"
-    if not unit and not is_unix:
-        require(not _SERIAL[0] <= low <= high < min(_SERIAL[1], low + 2000), doubt.format(SPREADSHEET), blame)
-        if low > 1e7 and all(map(_DIGITS.fullmatch, filter(None, cells := texts()))):
-            return read_stamps(cells, "", reading, blame)
-    for each in [unit] if unit else ["s", "ms", "us", "ns"]:
-        if (
-            (scale := NANOSECONDS[each]) <= 1e9
-            and (is_unix or low * scale >= _UNIX[0])
-            and -_UNIX[1] < low * scale <= high * scale < _UNIX[1]
-        ):
-            require(bool(unit) or is_unix or reading.unit not in {"ms", "us", "ns"} - {each}, doubt.format(UNIX), blame)
-            # A float has too few digits for nanoseconds.
-            exact = (
-                text if text.replace(".", "").isdecimal() and "." not in text[:9] else str(value)
-                for text, value in zip(texts(), values, strict=True)
-            )
-            counts = [None if text == "nan" else int(Decimal(text) * scale) for text in exact]
-            return {ANY_ORDER: Stamps.of(pd.DatetimeIndex(np.array(counts, "datetime64[ns]"), tz="UTC"))}
+    if is_open and _SERIAL[0] <= low <= high < min(_SERIAL[1], low + 2000):
+        raise blame(doubt.format(SPREADSHEET), 0)
+    if is_open and low > 1e7 and all(map(_DIGITS.fullmatch, filter(None, cells := texts()))):
+        return read_stamps(cells, "", reading, blame)
+    for own in ("s", "ms", "us", "ns"):
+        if unit in (None, own) and earliest <= low * NANOSECONDS[own] <= high * NANOSECONDS[own] < _UNIX[1]:
+            if is_open and reading.unit in {"ms", "us", "ns"} - {own}:
+                raise blame(doubt.format(UNIX), 0)
+            return {ANY_ORDER: Stamps.of(_unix_times(values, texts(), NANOSECONDS[own]))}
     return {}
+
+
+def _unix_times(values: Any, cells: list[str], scale: int) -> Any:
+    """A float has too few digits for nanoseconds, so those of the cell are taken where it has nothing else."""
+    digits = (cell if _ALL_DIGITS.fullmatch(cell) else str(value) for cell, value in zip(cells, values, strict=True))
+    counts = [None if text == "nan" else int(Decimal(text) * scale) for text in digits]
+    return pd.DatetimeIndex(np.array(counts, "datetime64[ns]"), tz="UTC")
 
 
 def _parts(cell: str) -> tuple[str, str, str, str]:
@@ -180,25 +179,20 @@ def _parts(cell: str) -> tuple[str, str, str, str]:
 
 
 def _days(dates: Any, given: str | None, cells: list[str], blame: Blame) -> dict[str, Any]:
-    codes, distinct = pd.factorize(dates)
-    words = [re.findall(r"\d+|[^\d\s,./:_-]+", _FILLERS.sub(" ", date.lower())) for date in distinct]
-    texts = [" ".join(each) if "".join(each).isascii() and not "".join(each).isalpha() else "" for each in words]
-    tried = [
-        (order, pd.to_datetime(texts, format=form, errors="coerce"))
-        for order, forms in _FORMATS.items()
-        for form in forms
-    ]
-    fits = [
-        (order, days, days.notna()[codes] | (np.array(cells, object) == ""))
-        for order, days in tried
-        if days.notna().any()
-    ]
-    allowed = [each for each in fits if given not in _FORMATS or each[0] in (ANY_ORDER, given)]
-    found = {order: days for order, days, is_read in allowed if is_read.all()}
+    """Return the days by each order that has one format for them all."""
+    (codes, distinct), is_empty = pd.factorize(dates), np.array(cells, object) == ""
+    words = (" ".join(re.findall(r"\d+|[^\d\s,./:_-]+", _FILLERS.sub(" ", date.lower()))) for date in distinct)
+    texts = [text if text.isascii() and not text.isalpha() else "" for text in words]  # pandas would read "today"
+    found, first_bad, is_date = dict[str, Any](), int(is_empty.argmin()), np.zeros(len(cells), bool)
+    for order, form in ((order, form) for order, forms in _FORMATS.items() for form in forms):
+        days = pd.to_datetime(texts, format=form, errors="coerce")
+        is_date |= (is_read := days.notna()[codes] | is_empty)
+        if given not in _FORMATS or order in (ANY_ORDER, given):
+            found |= {order: days} if is_read.all() else {}
+            first_bad = max(first_bad, int(is_read.argmin()))
     if not found:
-        row = max((int(is_read.argmin()) for _, _, is_read in allowed), default=int(np.argmax(dates != "")))
         other = f"is in another order or format than {given if given in _FORMATS else 'the rows above'}"
-        raise blame(f"{other if any(is_read[row] for *_, is_read in fits) else _EXAMPLE}, got {show(cells[row])}", row)
+        raise blame(f"{other if is_date[first_bad] else _EXAMPLE}, got {show(cells[first_bad])}", first_bad)
     spans = {order: days.max() - days.min() for order, days in found.items()}
     if YEAR_FIRST in found and any(span <= spans[YEAR_FIRST] for order, span in spans.items() if order != YEAR_FIRST):
         del found[YEAR_FIRST]  # it is rare, so it counts only where it brings the dates closer together

@@ -22,6 +22,7 @@ _SPELLINGS = {
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in [unit, *words.split()]}
 _UNITS |= {f"{word}s": unit for word, unit in _UNITS.items() if len(word) > 1}
 _AT_THE_END = re.compile(rf"(|.+?)(?:^|[,/]?[ _]|[,/])(?:in_)?(?<!of_)((?:per_)?(?:{'|'.join(_UNITS)})(?:_per_\w+)?)")
+_AFTER_A_HUMP = re.compile(rf"(?<=[a-z]{{2}})(?=(?:{'|'.join(map(str.title, _UNITS))})$)")  # as in durationMs
 _IN_BRACKETS = re.compile(r"(.*?[^\s_])[\s_]*[(\[]([^()\[\]]*)[)\]]")
 _PER = re.compile(r"(?:.*(?:/|\bper\b))\s*(\S+)|(\w+?)\^?[-−]1")
 # The keys of a model that hold times, and those that hold rates.
@@ -46,8 +47,9 @@ def time_unit(text: str) -> str | None:
 
 def split_unit(header: str) -> tuple[str, str]:
     """Return a column's name as `plain_key` writes it, and the unit at its end: in brackets, or as its last word."""
-    key = plain_key(header[:1000] if "." in header else re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", header[:1000]))
-    found = _IN_BRACKETS.fullmatch(key) or (len(key) > 2 and "switchover_to." not in key and _AT_THE_END.fullmatch(key))
+    key = plain_key(header[:1000] if "." in header else _AFTER_A_HUMP.sub(" ", header[:1000]))
+    may_end_in_unit = len(key) > 2 and "switchover_to." not in key  # there a queue's name follows
+    found = _IN_BRACKETS.fullmatch(key) or (may_end_in_unit and _AT_THE_END.fullmatch(key))
     return (found[1] or key, found[2].strip().replace("_", " ")) if found else (key, "")
 
 

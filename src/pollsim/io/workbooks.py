@@ -16,6 +16,7 @@ from pollsim.io import files
 
 SUFFIXES = (".xlsx", ".xlsm")
 Score = Callable[[Iterable[list[str]]], int]
+NO_VALUE = "\udcfe"  # stands in a cell before the reason. Like undecoded text, it is refused only if it is read.
 _TOO_MANY = f"has over {limits.WORKBOOK_CELLS:,} cells in one sheet; delete stray ones, or save it as CSV"
 
 
@@ -96,7 +97,7 @@ def _as_text(value: object, style: str) -> str:
 
 
 def _apply_markup(source: bytes, rows: list[list[str]], no_results: tuple[str, ...]) -> None:
-    """Fill merged cells, and refuse hidden rows and formulas without results. openpyxl's quick reader shows none."""
+    """Fill merged cells, mark formulas without results, and refuse hidden rows. openpyxl's quick reader shows none."""
     from openpyxl.utils import range_boundaries
     from openpyxl.xml.functions import iterparse
 
@@ -107,7 +108,8 @@ def _apply_markup(source: bytes, rows: list[list[str]], no_results: tuple[str, .
             result = node.findtext("{*}v", "")
             if result in no_results and (result or node.get("t") != "str"):  # a formula may give an empty text
                 cure = "open the workbook in a spreadsheet and save it, or type the value"
-                raise ModelError(f"cell {node.get('r')} holds a formula that was never worked out; {cure}")
+                column, line, *_ = range_boundaries(name := node.get("r"))
+                rows[line - 1][column - 1] = f"{NO_VALUE}cell {name} holds a formula that was never worked out; {cure}"
         elif tag == "row":
             if node.get("hidden") in ("1", "true") and any(node.itertext()):
                 raise ModelError(f"row {node.get('r')} is hidden, so it may count or not; show it, or delete it")

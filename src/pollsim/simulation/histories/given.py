@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsim.arrays import Array
-from pollsim.checks import checked, limits, non_negative, show
+from pollsim.checks import checked, finite, limits, non_negative, show
 from pollsim.errors import ModelError, warn_caller
-from pollsim.io.logs import Log, numbers
+from pollsim.io.logs import Log
 from pollsim.io.reading import Reading
 from pollsim.io.timestamps import Blame
 from pollsim.model import Model, names_of
@@ -85,8 +85,21 @@ def _from_arrays(model: Model, name: str, value: Any) -> dict[tuple[int, str], _
     for queue, times in checked(lambda value: names_of(model).by_queue(value, "lists of times"), value, name).items():
         if times is not None:
             blame = partial(_blame_entry, (name, queue))
-            found[queue, name] = _Times(checked(numbers, times, name, queue), blame)
+            found[queue, name] = _Times(checked(_numbers, times, name, queue), blame)
     return found
+
+
+def _numbers(value: Any) -> Array:
+    """Read a list or an array of times."""
+    is_list = hasattr(value, "__len__") and not isinstance(value, str | bytes | Mapping | set)
+    if not is_list or getattr(value, "ndim", 1) != 1:
+        raise ModelError(f"must be a list of times, got {show(value)}")
+    if (kind := getattr(getattr(value, "dtype", None), "kind", "O")) in "mM":
+        cure = "give those in a frame, with the columns queue and arrival"
+        raise ModelError(f"must be numbers, not dates or durations; {cure}")
+    if kind in "fiu" and not np.ma.is_masked(value):
+        return np.array(value, np.float64)
+    return np.array([checked(finite, item, index) for index, item in enumerate(value)], np.float64)
 
 
 def _blame_entry(place: tuple[str | int, ...], problem: str, row: int) -> ModelError:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pollsim.io.timestamps import ANY_ORDER, Blame, Readings, Stamps, require
+from pollsim.io.timestamps import ANY_ORDER, YEARS, Blame, Readings, Stamps, require
 
 _UNLIKE = "must be the same kind of time as the arrival, with its dates in the same order"
 _HOUR, _DAY, _NO_TIME = pd.Timedelta(hours=1), pd.Timedelta(days=1), pd.Timedelta(0)
@@ -47,8 +47,7 @@ def placed(stamps: Stamps, earlier: Stamps | None, timezone: str | None, blame: 
     if earlier is not None:
         is_dated = earlier.wall.dtype.kind == "M"
         require(is_dated and (timezone is not None or true.dt.tz == earlier.true.dt.tz), _UNLIKE, blame)
-    # Any two times in these years differ by nanoseconds that fit in 64 bits.
-    require(~((wall < "1880") | (wall > "2170")), "must lie between the years 1880 and 2170", blame)
+    require(~((wall < YEARS[0]) | (wall > YEARS[1])), f"must lie between the years {' and '.join(YEARS)}", blame)
     if timezone is None:
         if earlier is None and true.dt.tz is None:
             _require_no_repeated_hour(wall, blame)

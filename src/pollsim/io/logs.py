@@ -220,7 +220,7 @@ class Log:
             return {ANY_ORDER: Stamps.of(timestamps.read_lengths(cells, header, blame))}
         if column == "arrival" or (column in MOMENTS and self._stamps("arrival")):
             values, texts = self._numbers(column), partial(self._texts, keys[0])
-            return timestamps.read_numbers(values, texts, self._own_unit(column), self._reading, blame)
+            return timestamps.read_numbers(values, texts, time_unit(split_unit(header)[1]), self._reading, blame)
         return {}
 
     def _placed(self, column: str, readings: Readings) -> Readings:

@@ -17,6 +17,7 @@ DAY = 86400
 Blame = Callable[[str, int], ModelError]  # makes the error about the value in some row
 Texts = Callable[[], list[str]]  # makes the cells of a column, if they are needed
 ANY_ORDER = ""  # of the day, the month and the year
+YEARS = "1880", "2170"  # any two times between these differ by nanoseconds that fit in 64 bits
 _HOUR, _NO_TIME = pd.Timedelta(hours=1), pd.Timedelta(0)
 _EXAMPLE = "must be a number, or a time such as 2026-03-01 08:00:12"
 _WITH_WORDS = ["%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y"]
@@ -31,6 +32,7 @@ _ZONES = ["WET", "CET", "EET", "Europe/London", "EST5EDT", "CST6CDT", "MST7MDT",
 _UNIX = 1e18, 4.2e18  # nanoseconds, from the year 2001 to 2103
 _SERIAL = 36_526, 55_000  # a spreadsheet's days, from the year 2000 to 2050
 _DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?")  # a date, and perhaps a time
+_PADDED_CLOCKS = re.compile(r"(?=.*\b0)(?:[0-2]\d[0-5]\d(?:[0-5]\d)? )++")
 _ALL_DIGITS = re.compile(r"\d{9,}(\.\d+)?")
 _ISO = re.compile(r"(?:(?:\d{4}-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?)?\n)*+", re.ASCII)
 _WITHOUT_COLONS = re.compile(r"(\d{8}[ T_]?|\d+[-/.]\d+[-/.]\d+,?[ T])(\d\d?)[.h]?(\d\d)(?:\.?(\d\d))?(?![\d:])")
@@ -151,6 +153,8 @@ def read_numbers(values: Any, texts: Texts, unit: str | None, reading: Reading, 
     doubt = "may be a plain time or a date; set the option dates to 'numbers' or {!r}"
     if is_open and _SERIAL[0] <= low <= high < min(_SERIAL[1], low + 2000):
         raise blame(doubt.format(SPREADSHEET), 0)
+    if is_open and high < 240_000 and values[0] % 1 == 0 and _PADDED_CLOCKS.fullmatch(" ".join([*texts(), ""])):
+        raise blame("may be a plain time or a time of day; write 0905 as 9:05, or set the option dates to 'numbers'", 0)
     if is_open and low > 1e7 and all(map(_DIGITS.fullmatch, filter(None, cells := texts()))):
         return read_stamps(cells, "", reading, blame)
     for own in ("s", "ms", "us", "ns"):
@@ -186,6 +190,7 @@ def _days(dates: Any, given: str | None, cells: list[str], blame: Blame) -> dict
     found, first_bad, is_date = dict[str, Any](), int(is_empty.argmin()), np.zeros(len(cells), bool)
     for order, form in ((order, form) for order, forms in _FORMATS.items() for form in forms):
         days = pd.to_datetime(texts, format=form, errors="coerce")
+        days = days.where((days >= YEARS[0]) & (days < YEARS[1]))
         is_date |= (is_read := days.notna()[codes] | is_empty)
         if given not in _FORMATS or order in (ANY_ORDER, given):
             found |= {order: days} if is_read.all() else {}

@@ -1,7 +1,9 @@
 """How the time and the memory of reading a log grow with its rows."""
 
+import subprocess
+import sys
 import time
-import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,22 +18,16 @@ FORMS = {
 }
 
 
-def read(path):
-    log = Log(path, Reading(unit="min"))
-    return log.arrivals(), log.durations("service")
+def most_megabytes():
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
 
 
 def cost(path):
-    """Return the processor's seconds, and the most bytes held. Tracing the memory is slow, so it has its own run."""
-    start = time.process_time()
-    read(path)
-    taken = time.process_time() - start
-    tracemalloc.start()
-    try:
-        read(path)
-        return taken, tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    """Return the processor's seconds, and the rise in memory. That needs a fresh process."""
+    start, before = time.process_time(), most_megabytes()
+    log = Log(path, Reading(unit="min"))
+    assert len(log.arrivals().values) == len(log.durations("service").values)
+    return time.process_time() - start, most_megabytes() - before
 
 
 @pytest.mark.parametrize("name", FORMS)
@@ -42,12 +38,18 @@ def test_ten_times_the_rows(name, report, tmp_path):
     log, costs = pd.DataFrame({"queue": queues, "arrival": times, "service": services}), []
     for count in (rows // 10, rows):
         log[:count].to_csv(tmp_path / "log.csv", index=False, sep=separator, decimal=mark, date_format=form)
-        costs.append(cost(tmp_path / "log.csv"))
+        costs.append(
+            list(map(float, subprocess.check_output([sys.executable, __file__, tmp_path / "log.csv"]).split()))
+        )
     (seconds, size), growth = costs[1], np.divide(costs[1], costs[0])
     measured = {
-        "A million rows": f"{seconds:.1f} s, {size >> 20} MB",
+        "A million rows": f"{seconds:.1f} s, {size:.0f} MB",
         "Over a tenth": "×{:.1f}, ×{:.1f}".format(*growth),
     }
     report("Reading a log", {"CSV file": name} | measured)
     assert seconds < 10
     assert growth.max() < 14
+
+
+if __name__ == "__main__":
+    print(*cost(sys.argv[1]))

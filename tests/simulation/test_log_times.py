@@ -98,6 +98,7 @@ def test_timestamps_as_programs_write_them(form, log_of):
         (["1st Sept 2026 08:00", "2nd Sept 2026 08:00"], {}, [0, 1440]),
         (["2026-10-25 02:50 CEST", "2026-10-25 02:10 CET"], {}, [0, 20]),
         (["2026-04-05 02:50 AEDT", "2026-04-05 02:10 AEST"], {"timezone": "Australia/Sydney"}, [0, 20]),
+        (["2026-03-01 08:00-03:30", "2026-03-01 12:00Z"], {}, [0, 30]),
         (["2026-03-29 01:50", "2026-03-29 03:10"], WARSAW, [0, 20]),
         (["2026-10-25 03:05", "2026-10-25 02:10", "2026-10-25 02:50", "2026-10-25 01:50"], WARSAW, [135, 80, 60, 0]),
         (["2026-10-25 02:50", "2026-10-25 02:50", "2026-10-25 02:10", "2026-10-25 02:20"], WARSAW, [0, 0, 20, 30]),
@@ -131,7 +132,7 @@ def test_arrivals_in_minutes(cells, options, minutes, log_of):
         (["2026-03-01 08:00", "2026-03-01 25:00"], {}, "must be a number, or a time"),
         (["2026-03-01 08:00", "9999-12-31 00:00"], {}, "9999-12-31|between the years"),
         (["2026-03-01 08:00", "13/03/2026 08:00"], {}, "another order or format"),
-        (["25-03-01 08:00", "25-03-02 08:00"], {}, "ambiguous.*'year-first'"),
+        (["25-03-01 08:00", "25-03-02 08:00"], {}, "may be 25 March 2002 or 02 March 2025.*'year-first'"),
         (["2026-03-01 13:00 PM"], {}, "does not go with AM or PM"),
         (["2026-03-01 08:00 IST", "2026-03-01 09:00 JST"], {}, "zones"),
         (["2026-03-01 08:00 EST"], WARSAW, "zones"),
@@ -141,6 +142,7 @@ def test_arrivals_in_minutes(cells, options, minutes, log_of):
         (["2026-03-01", "0001-01-01"], {}, "got '0001-01-01'"),
         (["0900", "0930", "1015"], {}, "may be a plain time or a time of day"),
         (["23:50", "00:10"], {}, "the clock goes back"),
+        (["00:00", "00:07", "01:02"], {}, "may be hours and minutes"),
         (["10:30", "47:10"], {}, "may be hours and minutes"),
         ([46082.25, 46082.5], {}, "'numbers' or 'spreadsheet'"),
         (["2026-03-01 08:00"], {"timezone": "Warsaw"}, "timezone: unknown time zone 'Warsaw'"),
@@ -203,6 +205,13 @@ def test_a_date_and_a_time_in_two_columns(log_of):
 def test_times_of_one_day_may_be_sorted_by_queue(log_of):
     log = log_of({"queue": list("aabb"), "arrival": ["09:00", "11:00", "09:30", "10:00"]})
     assert read(log, unit="h")[0] == [0, 2, 0.5, 1]
+    with pytest.raises(ps.ModelError, match="the clock goes back"):
+        read(log_of({"queue": list("aabb"), "arrival": ["23:40", "23:50", "00:10", "00:20"]}), unit="h")
+
+
+def test_a_start_and_an_end_are_written_like_the_arrival(log_of):
+    log = log_of({"arrival (mm:ss)": ["0:00", "0:30"], "start": ["0:00", "0:40"], "end": ["0:40", "1:50"]})
+    assert read(log, unit="s") == ([0, 30], [40, 70])
 
 
 @pytest.mark.parametrize(
@@ -215,8 +224,12 @@ def test_times_of_one_day_may_be_sorted_by_queue(log_of):
     ],
 )
 def test_nanoseconds_stay_exact(cells, log_of):
-    options = {"columns": {"arrival": "arrival (s)" if "." in str(cells[0])[10:11] else "arrival (ns)"}, "unit": "ns"}
-    assert read(log_of({options["columns"]["arrival"]: cells}), **options)[0] == [0, 30 * 86_400 * 10**9 + 3]
+    assert read(log_of({"arrival": cells}), unit="ns", dates="unix")[0] == [0, 30 * 86_400 * 10**9 + 3]
+
+
+def test_seconds_since_1970_may_be_plain_nanoseconds(log_of):
+    with pytest.raises(ps.ModelError, match="'numbers' or 'unix'"):
+        read(log_of({"arrival": [1772352000, 1772352001]}), unit="ns")
 
 
 def test_a_parquet_log_with_its_index_and_arrows_own_types(tmp_path):
@@ -259,7 +272,7 @@ def test_a_start_and_an_end_are_on_the_clock_of_the_arrival(arrival, start, end,
         (["2026-03-01 08:00", 5, 6], "same kind of time"),
         ([5, "2026-03-01 08:00", "2026-03-01 08:10"], "same kind of time"),
         (["2026-03-01 08:00Z", "2026-03-01 08:05", "2026-03-01 08:10"], "same kind of time"),
-        (["12/03/2026 23:50", "12/03/2026 23:55", "12/04/2026 00:15"], "ambiguous"),
+        (["12/03/2026 23:50", "12/03/2026 23:55", "12/04/2026 00:15"], "no row tells which"),
     ],
 )
 def test_a_start_and_an_end_that_are_refused(cells, message, log_of):

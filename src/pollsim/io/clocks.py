@@ -18,8 +18,10 @@ def elapsed(readings: Readings, arrivals: Readings, blame: Blame) -> Any:
     origins = {order: (arrivals.get(order) or arrivals[ANY_ORDER]).true.min() for order in readings}
     (order, first), *others = ((order, stamps.true - origins[order]) for order, stamps in readings.items())
     for rival, other in others:
-        problem = "is ambiguous, as no row tells the order of day and month"
-        require((first == other) | first.isna(), f"{problem}; set the option dates to {order!r} or {rival!r}", blame)
+        if (differs := (first != other) & first.notna()).any():
+            row = int(differs.argmax())
+            days = " or ".join(f"{readings[each].wall[row]:%d %B %Y}" for each in (order, rival))
+            raise blame(f"may be {days}, and no row tells which; set the option dates to {order!r} or {rival!r}", row)
     return first
 
 
@@ -37,11 +39,11 @@ def after(readings: Readings, before: Readings, timezone: str | None, blame: Bla
 def placed(stamps: Stamps, earlier: Stamps | None, timezone: str | None, blame: Blame) -> Stamps:
     """Put moments on the clock of a zone. A start or an end takes what it lacks from the `earlier` one in its row."""
     wall, true = stamps
-    if wall.dtype.kind == "m":
+    if wall.dtype.kind == "m":  # a time of day
         if earlier is None:
             return stamps
         wall = wall + earlier.wall.dt.floor("D") if earlier.wall.dtype.kind == "M" else wall
-        wall = true = wall.mask(wall < earlier.wall - _DAY / 2, wall + _DAY)
+        wall = true = wall.mask(wall < earlier.wall - _DAY / 2, wall + _DAY)  # past midnight
         if timezone is None or wall.dtype.kind == "m":
             return Stamps(wall, earlier.true + (wall - earlier.wall))
     if earlier is not None:
@@ -62,10 +64,11 @@ def require_one_day(times: Any, labels: list[Any], blame: Blame) -> None:
     """Refuse times of day that start again. They may be sorted by queue, or a little out of order."""
     queues = pd.Series(pd.factorize(pd.Series(labels))[0])
     blocks = (queues != queues.shift()).cumsum()
-    blocks = blocks if blocks.max() == queues.nunique() else blocks.clip(upper=0)
-    ordered = _oldest_first(times)
-    ordered = times if (ordered.diff() > _DAY / 2).any() else ordered  # that is midnight, not a log in reverse
-    behind = ordered.groupby(blocks).cummax() - ordered
+    if times.sort_values().diff().max() > _DAY / 2:  # so long a gap may be the rest of a night shift's day
+        behind = times.cummax() - times
+    else:
+        ordered = _oldest_first(times)
+        behind = (ordered.groupby(blocks) if blocks.max() == queues.nunique() else ordered).cummax() - ordered
     problem = "the clock goes back, and there is no date; add the dates, or sort the rows if all are of one day"
     require(times.max() > _DAY or behind.sort_index() <= (times.max() - times.min()) / 10, problem, blame)
 

@@ -17,7 +17,7 @@ from pollsim.io import clocks, files, timestamps
 from pollsim.io.columns import MEANINGS, MOMENTS, how_to_map, log_columns, looks_like
 from pollsim.io.csv_tables import is_number, read_table
 from pollsim.io.reading import Reading
-from pollsim.io.timestamps import ANY_ORDER, DAY, Readings, Stamps, require
+from pollsim.io.timestamps import ANY_ORDER, DAY, Blame, Readings, Stamps, require
 from pollsim.io.units import NANOSECONDS, split_unit, time_unit
 
 _UNSERVED = "is empty; fill it in, or remove the rows of customers who were never served"
@@ -216,7 +216,8 @@ class Log:
             require(any(cells), "is empty; fill it in", blame)
         if any(cells) and not is_number(next(filter(None, cells))):
             if column in MOMENTS:
-                return timestamps.read_stamps(cells, header, self._reading, blame)
+                arrival = self._headers[self.columns.get("arrival", keys)[-1]]  # its (mm:ss) holds for a start too
+                return timestamps.read_stamps(cells, f"{arrival} {header}", self._reading, blame)
             return {ANY_ORDER: Stamps.of(timestamps.read_lengths(cells, header, blame))}
         if column == "arrival" or (column in MOMENTS and self._stamps("arrival")):
             values, texts = self._numbers(column), partial(self._texts, keys[0])
@@ -231,11 +232,20 @@ class Log:
         for stamps in readings.values():
             require(stamps.wall.notna(), "is empty; fill it in", blame)
             if stamps.wall.dtype.kind == "m" and self._kind("arrival") != "m":  # a frame's own lengths are no clock
-                clocks.require_one_day(stamps.wall, self.cells("queue") or [0] * self.count, blame)
-                for name in (name for name in self.unread if re.search(r"date|(\b|_)day", str(name).lower())):
-                    problem = f"has no date; if {show(name)} holds it, give both columns as the arrival"
-                    require(len(set(self._texts(plain_key(str(name))))) == 1, problem, blame)
+                self._require_one_day(stamps.wall, blame)
         return {order: clocks.placed(stamps, None, zone, blame) for order, stamps in readings.items()}
+
+    def _require_one_day(self, times: Any, blame: Blame) -> None:
+        clocks.require_one_day(times, self.cells("queue") or [0] * self.count, blame)
+        key = self.columns["arrival"][0]
+        is_early = times.min() < pd.Timedelta(hours=1) and times.max() < pd.Timedelta(hours=12)
+        if is_early and max(map(len, self._texts(key))) <= len(
+            "00:00"
+        ):  # it may be a stopwatch, so the header must say
+            timestamps.read_lengths(self._texts(key), str(self._headers[key]), blame)
+        for name in (name for name in self.unread if re.search(r"date|(\b|_)day", str(name).lower())):
+            problem = f"has no date; if {show(name)} holds it, give both columns as the arrival"
+            require(len(set(self._texts(plain_key(str(name))))) == 1, problem, blame)
 
     def _plain(self, column: str) -> Any:
         """Return a column of numbers in the model's unit."""

@@ -32,11 +32,11 @@ _ZONES = ["WET", "CET", "EET", "Europe/London", "EST5EDT", "CST6CDT", "MST7MDT",
 _UNIX = 1e18, 4.2e18  # nanoseconds, from the year 2001 to 2103
 _SERIAL = 36_526, 55_000  # a spreadsheet's days, from the year 2000 to 2050
 _DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?")  # a date, and perhaps a time
-_PADDED_CLOCKS = re.compile(r"(?=.*\b0)(?:[0-2]\d[0-5]\d(?:[0-5]\d)? )++")
+_PADDED_CLOCKS = re.compile(r"(?=.*\b0)(?:[0-2]\d[0-5]\d(?:[0-5]\d)? )++")  # "0905 1015 "
 _ALL_DIGITS = re.compile(r"\d{9,}(\.\d+)?")
 _ISO = re.compile(r"(?:(?:\d{4}-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?)?\n)*+", re.ASCII)
 _WITHOUT_COLONS = re.compile(r"(\d{8}[ T_]?|\d+[-/.]\d+[-/.]\d+,?[ T])(\d\d?)[.h]?(\d\d)(?:\.?(\d\d))?(?![\d:])")
-_STAMP = re.compile(
+_STAMP = re.compile(  # the year may come last, as in "Sun Mar 1 08:00:00 CET 2026"
     r"(?P<date>.{0,40}?)(?<!\d)(?P<clock>\d++:\d\d(?::\d\d)?+(?:[.,]\d+)?+)\s?(?:(?P<half>[AaPp])\.?[Mm]\.?)?\s?"
     r"(?P<zone>(?:UTC|GMT)?[+-](?:1[0-4]|0?\d)(?::?(?:00|30|45))?|(?i:z|utc|gmt)|[A-Z]{2,4}[TZ])?(?P<year> \d{4})?"
 )

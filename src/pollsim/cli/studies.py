@@ -69,7 +69,9 @@ def heavy_traffic(
     shares: Annotated[
         list[str] | None,
         Option(
-            metavar="LIST", help="The steps, as shares of the critical load.", show_default=", ".join(map(str, SHARES))
+            metavar="LIST",
+            help="The steps, as shares of the critical load.",
+            show_default=f"{', '.join(map(str, SHARES))}, and closer if needed",
         ),
     ] = None,
     critical_load: Annotated[float | None, Option(help="Needed only where theory does not know it.")] = None,

@@ -247,6 +247,13 @@ def _even_bursts(random, length):
     return in_bursts(random, length, (0.42, 0.05), (100, 200), draw)
 
 
+def _three_phases(random, length):
+    """The usual rate is followed by a lull or by a rush, as a coin falls."""
+    phases = np.column_stack([np.ones(int(length / 300), int), random.choice([0, 2], int(length / 300))]).ravel()
+    ends = np.cumsum(random.exponential(np.take([600, 300, 30], phases)))
+    return varying(random, lambda times: np.take([0.02, 0.15, 0.7], phases[np.searchsorted(ends, times)]), 0.7, length)
+
+
 def _buses(random, length):
     times = np.arange(0, length, 15.0)
     return np.repeat(times, random.integers(2, 4, len(times)))
@@ -286,9 +293,7 @@ DESCRIBED = {
         partial(as_rows, partial(stamps, rounding="min")),
     ),
     "on and off": System(_first(partial(in_bursts, rates=(0.3, 0), stays=(200, 300))), 4 * MONTH),
-    "bursts of three kinds": System(
-        _first(partial(in_bursts, rates=(0.02, 0.15, 0.7, 0.15), stays=(600, 300, 30, 300))), 16 * MONTH
-    ),
+    "bursts of three kinds": System(_first(_three_phases), 16 * MONTH),
 }
 # Kinds that no model of ours describes. It must refuse them, unless they hardly move the waits.
 UNDESCRIBED = {

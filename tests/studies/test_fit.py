@@ -1,4 +1,6 @@
 import json
+import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -6,16 +8,11 @@ import pytest
 
 import pollsim as ps
 from pollsim.studies.fitting.families import Atoms, choose
+from tests.examples import ROOT
 from tests.logs import SHOPS, fitted, log_of, shop
+from tests.systems import UNDESCRIBED
 
-
-def arriving(minutes):
-    times = pd.Timestamp("2026-03-02") + pd.to_timedelta(minutes, unit="min")
-    return pd.DataFrame({"product": "bolts", "timestamp": times.floor("s"), "minutes": 0.1})
-
-
-def poisson(days, rate=0.2):
-    return np.sort(np.random.default_rng(1).uniform(0, 1440 * days, int(1440 * days * rate)))
+INPUTS = ROOT / "tests" / "inputs"
 
 
 @pytest.mark.parametrize("rounding", ["s", "min"])
@@ -79,38 +76,73 @@ def test_near_full_load_the_logs_error_dwarfs_the_simulations():
     assert "or more" in repr(fit)
 
 
-@pytest.mark.parametrize(
-    ("keep", "message"),
-    [
-        (lambda times, chance: (times % 1440 // 60 == 9) | (chance < 0.5), "rush hours: .* from 9:00"),
-        (lambda times, chance: (times % 1440 > 360) & (times % 1440 < 1320), "at night or at weekends"),
-        (lambda times, chance: (times // 1440 % 7 < 5) | (chance < 0.3), "busy days: .* on S"),
-        (lambda times, chance: chance < 0.4 + 0.6 * times / times.max(), "correlated at 'bolts'"),
-        (lambda times, chance: times < 300, "too few rows"),
-    ],
-)
-def test_warnings(keep, message):
-    times = poisson(28)
-    with pytest.warns(ps.SimulationWarning) as caught:
-        fit = fitted(arriving(times[keep(times, np.random.default_rng(2).random(len(times)))]))
-    assert fit.warnings == tuple(str(each.message) for each in caught)
-    assert pd.Series(fit.warnings).str.contains(message).any()
+def test_a_short_log_is_told():
+    with pytest.warns(ps.SimulationWarning, match="too few rows"):
+        fit = ps.fit(INPUTS / "one_queue.csv")
+    assert [queue.service.mean for queue in fit.model.queues] == [1.75]
+    assert "never leaves its one queue" in fit.assumptions[0]
 
 
-def test_bursts_and_a_product_that_comes_late():
-    bursts = ps.MMPP([0.1, 0.6], [[-0.01, 0.01], [0.01, -0.01]])
-    with pytest.warns(ps.SimulationWarning, match="correlated at 'nuts', .* far too low"):
-        fitted(log_of(shop(ps.Poisson(0.2), bursts), 5000, 1))
-    log = log_of(SHOPS["Poisson"], 1500, 1)
-    with pytest.warns(ps.SimulationWarning, match="Only a part of the log has arrivals at 'bolts'"):
-        fitted(log[(log["product"] == "nuts") | (log.index > 500)])
+def test_a_column_that_may_hold_the_queues_is_told():
+    log = log_of(SHOPS["Poisson"], 300, 1).rename(columns={"product": "Abteilung"})
+    with pytest.warns(ps.SimulationWarning, match="taken for one queue. If 'Abteilung' has the queues"):
+        fitted(log, columns={"arrival": "timestamp", "service": "minutes"})
 
 
-def test_closed_periods_can_be_left_out():
-    times = poisson(28)
-    fit = fitted(arriving(times[(times % 1440 > 480) & (times // 1440 % 7 < 5)]), closed_after=240)
-    assert fit.model.queues[0].arrivals.rate == pytest.approx(0.2, rel=3 / np.sqrt(3840))
-    assert "19 closed periods were left out." in fit.assumptions
+def test_a_rate_is_counted_over_the_whole_log():
+    with pytest.warns(ps.SimulationWarning, match="too few rows"):
+        rare, _ = ps.fit(INPUTS / "rare_burst.csv", service=0.3, switchover=0.1).model.queues
+    assert rare.arrivals.customer_rate == pytest.approx(0.01, rel=0.01)
+
+
+def test_a_periodic_queue_that_stops_early_does_not_keep_its_period():
+    log = pd.DataFrame({"queue": ["a"] * 500 + ["b"] * 200, "arrival": [*np.linspace(0, 1e4, 500), *range(200)]})
+    with pytest.warns(ps.SimulationWarning, match="arrivals at 'b' in only a part of its time"):
+        fit = ps.fit(log, service=0.5, switchover=0.1, check=False)
+    assert fit.model.queues[1].arrivals.customer_rate == pytest.approx(0.02, rel=0.01)
+
+
+def test_periodic_queues_keep_their_places_in_the_timetable():
+    log = pd.DataFrame(
+        {"queue": ["a", "b"] * 200, "arrival": np.repeat(np.arange(200) * 10, 2) + np.tile([0, 0.5], 200)}
+    )
+    waits = ps.fit(log, service=2, switchover=0, seed=1).to_frame()["wait"]
+    assert waits.tolist() == pytest.approx([0, 1.5], abs=0.01)
+
+
+def test_a_long_tail_widens_the_interval_upwards():
+    """The true variance is infinite, and so is the mean wait. No sample shows that."""
+    random = np.random.default_rng(1)
+    log = pd.DataFrame({"arrival": np.cumsum(random.exponential(10, 2000)), "service": 2 * random.pareto(1.6, 2000)})
+    (row,) = ps.fit(log, seed=1).to_frame().itertuples()
+    assert row.high > 5 * row.wait
+
+
+def test_switchovers_come_from_the_log_or_the_user():
+    log = log_of(SHOPS["Poisson"], 1000, 1)
+    with pytest.raises(ps.ModelError, match="switchover: is not known for queue 'bolts'"):
+        fitted(log, switchover=None)
+    log["switchover"] = np.where((log["product"] == "bolts") & (log.index % 2 == 0), 0.5, 0)
+    with pytest.raises(ps.ModelError, match="switchover: is not known for queue 'nuts'"):
+        fitted(log, switchover=None)
+    assert [queue.switchover.mean for queue in fitted(log, switchover={"nuts": 0}).model.queues] == [0.5, 0]
+
+
+@pytest.mark.parametrize("suffix", ["toml", "json", "csv"])
+def test_a_saved_model_tells_its_unit_and_its_assumptions(suffix, tmp_path):
+    fit, file = fitted(log_of(SHOPS["Poisson"], 500, 1)), tmp_path / f"model.{suffix}"
+    fit.model.save(file)
+    assert "The unit of time is min." in file.read_text()
+    assert "Assumed: Where no policy was given, service is exhaustive." in file.read_text()
+    assert ps.load(file) == fit.model
+
+
+def test_a_fit_survives_pickling_from_release_to_release():
+    old = pickle.loads((ROOT / "tests" / "stored" / "fit-0.2.0.pickle").read_bytes())
+    assert old.to_frame()["wait"].tolist() == pytest.approx([1.87, 1.47], rel=0.02)
+    assert "Fitted to 200 rows" in repr(old)
+    fit = fitted(log_of(SHOPS["Poisson"], 500, 1))
+    assert repr(pickle.loads(pickle.dumps(fit))) == repr(fit)
 
 
 def test_a_table_gives_the_order_and_the_rest_and_keywords_come_first(tmp_path):
@@ -124,7 +156,7 @@ def test_a_table_gives_the_order_and_the_rest_and_keywords_come_first(tmp_path):
 
 def test_the_rows_of_a_trace_are_a_log():
     customers = ps.trace(SHOPS["Poisson"], 1000, seed=1).customers
-    assert [queue.name for queue in ps.fit(customers).model.queues] == ["bolts", "nuts"]
+    assert [queue.name for queue in ps.fit(customers, switchover=1).model.queues] == ["bolts", "nuts"]
 
 
 def test_an_overloaded_fit_is_told():
@@ -145,6 +177,11 @@ def test_an_overloaded_fit_is_told():
         (lambda log: log[:1], {}, "log: has all its arrivals at one time"),
         (lambda log: log.assign(product=None), {}, r"product\[0\]: is empty"),
         (lambda log: log.assign(minutes=-1), {}, r"minutes\[0\]"),
+        (lambda log: log.assign(minutes=np.where(log.index == 2, np.nan, 1)), {}, r"minutes\[2\]: is empty"),
+        (lambda log: log.assign(minutes=(log["minutes"] / 4).round()), {}, "service: is rounded to 1 in the log"),
+        (lambda log: log.assign(batch=0), {}, "log: has no customers"),
+        (lambda log: log, {"check": "perhaps"}, "check"),
+        (lambda log: log, {"timezone": "Europe/Atlantis"}, "timezone"),
         (lambda log: log, {"closed_after": 0.01}, "closed_after: is shorter than most gaps"),
         (lambda log: log, {"policy": "fastest"}, "policy"),
         (lambda log: log, {"model": {"queues": [{"name": "bolts"}]}}, "unknown queue 'nuts'"),
@@ -163,6 +200,17 @@ def test_the_command(pollsim):
     assert (status, errors) == (0, "")
     assert ps.load("m.toml") == ps.Model.from_dict(json.loads(printed)["model"]) == fitted(log).model
     assert pollsim(f"fit log.csv {flags} --save log.csv")[0] == 2
+
+
+def test_the_command_refuses_unless_told_not_to_check(pollsim):
+    UNDESCRIBED["a trend"].log(1).to_csv("log.csv", index=False)
+    line = "fit log.csv --unit min --switchover 1 --timezone Europe/Warsaw --save m.toml"
+    status, _, errors = pollsim(line)
+    assert (status, Path("m.toml").exists()) == (2, False)
+    assert "--no-check gives the closest model" in " ".join(errors.split())
+    status, printed, _ = pollsim(f"{line} --no-check")
+    assert (status, "There are no waits" in printed) == (0, True)
+    assert "# Warning: The model does not reproduce its log" in Path("m.toml").read_text()
 
 
 def test_the_plot_has_a_line_for_each_time():

@@ -128,7 +128,7 @@ def fit(
 
     best = climb(draft.model, draft.seen, draft.calendar)
     own = OwnWaits.of(opened, best, draft.calendar)
-    refusal = words.refusal(best, draft.calendar, unit) or words.overtime(own)
+    refusal = words.refusal(best, draft.calendar) or words.overtime(own)
     if refusal and check:
         cure = "replay takes the log as it is, and check=False gives the closest model, without waits."
         raise ModelError(f"no model will do. {refusal} In any case, {cure}", ["log"])
@@ -136,7 +136,7 @@ def fit(
     for queue in best.queues:
         fits[queue.number] = fits[queue.number]._replace(stream=queue.stream)
     doubts = (*opened.warnings, *draft.doubts, *words.doubts(best, fits, refusal, own))
-    assumptions = (*draft.assumptions, *words.assumptions(best, draft.calendar, unit))
+    assumptions = (*draft.assumptions, *words.assumptions(best, draft.calendar))
     made = with_comments(best.model, words.comments(opened.count, unit, assumptions, doubts))
     warn_caller(doubts)
     find_waits = partial(waits_of, made, fits, level, seed, *running, best.ratios)

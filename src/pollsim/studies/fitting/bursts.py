@@ -20,7 +20,7 @@ from pollsim.studies.fitting.streams import Bursts, Stream, in_batches, whole_si
 _WORTH_TRYING = 0.01  # the level at which gaps count as correlated here; the likelihood has the last word
 _LEAST_GAIN = 10  # in the log-likelihood, for a further phase
 # With fewer stays in a phase its length is a guess, and a trend or a single rush would pass for bursts.
-_LEAST_STAYS = 20
+LEAST_STAYS = 20
 _MOST_COMPARED = 100_000  # gaps
 _LEAST_STEPS = 2  # in a stay; the rounding hides shorter ones
 
@@ -42,9 +42,7 @@ def fit_bursts(rows: Rows, simpler: Stream, size: int) -> Stream | None:
     likelihood = Filter(chain, gaps).log_likelihood
     to_beat = simpler.bursts.log_likelihood if simpler.bursts else -len(gaps) * (1 + math.log(gaps.mean()))
     leaving = chain.moves.sum(axis=1)
-    is_seen = (
-        rows.span * chain.shares * leaving
-    ).min() >= _LEAST_STAYS and leaving.max() * rows.step * _LEAST_STEPS < 1
+    is_seen = (rows.span * chain.shares * leaving).min() >= LEAST_STAYS and leaving.max() * rows.step * _LEAST_STEPS < 1
     if not (is_seen and likelihood > to_beat + _LEAST_GAIN):
         return None
     choice = exactly(Atoms.of(gaps))

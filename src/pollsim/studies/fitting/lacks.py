@@ -8,7 +8,7 @@ import numpy as np
 
 from pollsim.arrays import Array
 from pollsim.studies.fitting import patterns
-from pollsim.studies.fitting.bursts import has_other_stays, unexplained
+from pollsim.studies.fitting.bursts import LEAST_STAYS, has_other_stays, unexplained
 from pollsim.studies.fitting.patterns import LEVEL, MATTERS
 from pollsim.studies.fitting.rounding import NEVER_EMPTY
 from pollsim.studies.fitting.rows import Calendar, Rows
@@ -17,6 +17,7 @@ from pollsim.studies.fitting.streams import Stream
 _BUSIEST, _FEW = 8, 40  # the slower tests look at so many queues, if they have so many rows
 _COMPLETE = 0.99  # as a share of the intervals
 _LONG_SILENCE = 25  # usual gaps
+_UNFITTED = "as in bursts, rush hours or a trend, of which it shows too little to fit them"
 _HOURS = [f"from {hour}:00" for hour in range(24)]
 _DAYS = [f"on {day}" for day in weekdays.day_name]
 
@@ -79,11 +80,23 @@ def of_the_log(queues: Sequence[Seen], calendar: Calendar) -> list[Lack]:
         together = np.sort(np.concatenate([queue.stream.times for queue in queues if queue.is_random]))
         found += _timed(together, span, calendar, level, "")
         found += [] if found else _linked(random)
-    return [*found, *_of_services(busiest, calendar)]
+    return [*found, *_of_services(busiest, calendar), *silences(queues, calendar.unit, only_odd=True)]
 
 
-def of_a_stream(queue: Seen, level: float) -> Iterator[Lack]:
-    """Find what is left in a queue's arrivals beside the stream that was fitted to them."""
+def of_the_streams(queues: Sequence[Seen]) -> list[Lack]:
+    """Find what is left in these queues' arrivals beside the streams that were fitted to them."""
+    level = LEVEL / (len(queues) + 1)
+    found = [lack for queue in queues for lack in _of_a_stream(queue, level)]
+    plain = [queue for queue in queues if queue.stream.is_poisson and queue.is_random]
+    groups = [[queue] for queue in plain] + ([plain] if len(plain) > 1 else [])
+    for group in () if found else groups:
+        if patterns.wavers(np.concatenate([queue.stream.times for queue in group]), group[0].rows.span, level):
+            where = group[0].where if len(group) == 1 else ""
+            return [Lack("waves", f"a rate{where} that changes, {_UNFITTED}")]
+    return found
+
+
+def _of_a_stream(queue: Seen, level: float) -> Iterator[Lack]:
     stream, step = queue.stream, queue.rows.step
     if queue.rows.are_counts and not stream.bursts:
         reported, covered = len(np.unique(queue.rows.times)), np.ptp(queue.rows.times) / step + 1
@@ -113,23 +126,28 @@ def of_a_stream(queue: Seen, level: float) -> Iterator[Lack]:
         elif ratio > 1 and stream.bursts:
             yield Lack("bursts", f"bursts{queue.where} of more kinds than the MMPP has phases", queue.number)
         elif ratio > 1:
-            what = "as in bursts, rush hours or a trend, of which it shows too few or too little to fit them"
-            yield Lack("bursts", f"correlated gaps between the arrivals{queue.where}, {what}", queue.number)
+            yield Lack("bursts", f"correlated gaps between the arrivals{queue.where}, {_UNFITTED}", queue.number)
         elif stream.bursts and has_other_stays(stream.bursts, level):
             yield Lack("bursts", f"bursts or lulls{queue.where} whose lengths are not exponential", queue.number)
 
 
-def silences(queues: Sequence[Seen], unit: str | None) -> Iterator[Lack]:
-    """Point to long silences that were not taken for closed periods."""
+def silences(queues: Sequence[Seen], unit: str | None, only_odd: bool = False) -> Iterator[Lack]:
+    """Point to long silences that were not taken for closed periods.
+
+    They are odd if they are in a class of their own, and too few for a model to learn them as it learns other gaps.
+    """
     gaps = np.diff(np.unique(np.concatenate([queue.rows.times for queue in queues])))
-    long = gaps[gaps > _LONG_SILENCE * np.quantile(gaps, 0.75)]
-    if long.sum() > MATTERS / 4 * gaps.sum():
+    is_long = gaps > _LONG_SILENCE * np.quantile(gaps, 0.75)
+    long = gaps[is_long]
+    if long.sum() <= MATTERS / 4 * gaps.sum():
+        return
+    if not only_odd or (len(long) < LEAST_STAYS and long.min() > 5 * gaps[~is_long].max()):
+        what = f"no arrivals for {long.sum() / gaps.sum():.0%} of its time"
+        cure = "If the server stands still in those silences, set closed_after to just under the shortest"
         yield Lack(
             "silences",
-            f"no arrivals for {long.sum() / gaps.sum():.0%} of its time, in silences of {long.min():.4g} "
-            f"{unit or 'units of time'} or more",
-            cure="If the server stands still in those silences, set closed_after to the shortest of them"
-            + ("." if unit else ", or give unit, so that nights can be recognised."),
+            f"{what}, in silences of {long.min():.4g} {unit or 'units of time'} or more",
+            cure=f"{cure}." if unit else f"{cure}, or give unit, so that nights can be recognised.",
         )
 
 

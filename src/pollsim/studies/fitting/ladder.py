@@ -12,7 +12,6 @@ from pollsim.studies.fitting.bursts import fit_bursts
 from pollsim.studies.fitting.families import tidy
 from pollsim.studies.fitting.judge import Verdict, judge
 from pollsim.studies.fitting.lacks import Lack, Seen
-from pollsim.studies.fitting.patterns import LEVEL
 from pollsim.studies.fitting.rows import Calendar
 from pollsim.studies.fitting.streams import Stream
 from pollsim.theory.analysis import Analysis
@@ -60,10 +59,9 @@ def climb(model: Model, queues: list[Seen], calendar: Calendar) -> Attempt:
         return Attempt(model, queues, [], None)
     attempts, of_the_log = [], lacks.of_the_log(queues, calendar)
     for seen in _rungs(queues, of_the_log):
-        found = list(of_the_log)
-        for queue in seen:
-            if not any(lack.is_timed for lack in _at(queue, of_the_log)):
-                found += lacks.of_a_stream(queue, LEVEL / len(seen))
+        # A rate that follows the clock makes the gaps correlated too, which needs no second mention.
+        others = [queue for queue in seen if not any(lack.is_timed for lack in _at(queue, of_the_log))]
+        found = [*of_the_log, *lacks.of_the_streams(others)]
         made = with_streams(model, seen)
         attempts.append(Attempt(made, seen, found, judge(made, seen)))
         if attempts[-1].passes and not found:

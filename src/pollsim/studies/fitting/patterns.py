@@ -1,4 +1,4 @@
-"""Tests for patterns in series. Each holds its level whatever the shape of the values, and also amid bursts.
+"""Tests for patterns in series. Each holds its level whatever the shape of the values.
 
 A pattern counts only if it is both too clear for chance and large enough to matter.
 """
@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
 from pollsim.arrays import Array
 
@@ -70,17 +71,29 @@ def trend(times: Array, span: float, level: float) -> tuple[float, float] | None
 
 def period(times: Array, span: float, level: float) -> float | None:
     """Return a period with which the rate rises and falls: that of a line in the spectrum, far above its neighbours."""
-    counts = np.histogram(times, scipy.fft.next_fast_len(len(times) // 4), (0, span))[0]
-    power = np.abs(np.fft.rfft(counts)) ** 2
-    cycles = np.arange(6, len(power) - 3)
-    cycles = cycles[2 * np.sqrt(power[cycles]) > MATTERS / 2 * len(times)]
+    power, cycles, levels = _spectrum(times, span, level)
+    has_neighbours = (cycles >= 6) & (cycles < len(power) - 3)
+    cycles, levels = cycles[has_neighbours], levels[has_neighbours]
     sums = np.append(0, np.cumsum(np.append(0, power[1:])))
     reach = np.minimum(np.minimum(cycles // 2, len(power) - 1 - cycles), _NEIGHBOURS)
     around = sums[cycles + reach + 1] - sums[cycles + 2] + sums[cycles - 1] - sums[cycles - reach]
-    # The low frequencies are few and have few neighbours, so they get more of the level.
-    levels = level / cycles / math.log(len(power) + 1)
     lines = cycles[power[cycles] > around * (levels ** (-1 / (2 * reach - 2)) - 1)]
     return span / lines[0] if len(lines) else None
+
+
+def wavers(times: Array, span: float, level: float) -> bool:
+    """Tell whether the rate has any wave that Poisson arrivals would not show. Bursts have such waves too."""
+    power, cycles, levels = _spectrum(times, span, level)
+    return bool(np.any(power[cycles] > -np.log(levels) * len(times)))
+
+
+def _spectrum(times: Array, span: float, level: float) -> tuple[Array, NDArray[np.intp], Array]:
+    """Return the power at 0, 1, 2, ... cycles in the span; the cycles whose waves matter; and the level for each."""
+    counts = np.histogram(times, scipy.fft.next_fast_len(len(times) // 4), (0, span))[0]
+    power = np.abs(np.fft.rfft(counts)) ** 2
+    cycles = 1 + np.flatnonzero(2 * np.sqrt(power[1:-1]) > MATTERS / 2 * len(times))
+    # Slow waves are few and do the most harm, so they get more of the level.
+    return power, cycles, level / cycles / math.log(2 * len(power))
 
 
 def togetherness(series: Sequence[Array], level: float) -> int:

@@ -58,15 +58,20 @@ class Calendar(NamedTuple):
 
     Attributes:
         opening: The closed periods, in the time since the log's first arrival.
-        day: The length of a day; None if the unit is not known.
+        unit: That of all times; None if it is not known.
         first: The time of that arrival since the midnight before a Monday; None if the log has no dates.
         shifts: Two rows: some times on the rows' clock, and how far summer time has moved the wall's by then.
     """
 
     opening: Opening
-    day: float | None
+    unit: str | None
     first: float | None
     shifts: Array
+
+    @property
+    def day(self) -> float | None:
+        """The length of a day, if the unit is known."""
+        return _day_in(self.unit)
 
     def clock(self, wall: Array) -> Array:
         """Return what the rows' clock shows at these times on the wall, which count from the first arrival."""
@@ -103,9 +108,8 @@ class Arranged(NamedTuple):
             if interval and len(own):
                 times[own] = rounding.snapped(times[own], interval)
 
-        day = DAY / SECONDS[unit] if unit else None
         wall = times + shifts
-        opening = Opening.of(wall[order], int(sizes.sum()), arrivals.step, max(intervals), day, closed_after)
+        opening = Opening.of(wall[order], int(sizes.sum()), arrivals.step, max(intervals), _day_in(unit), closed_after)
         # Clocks are changed at night, so a system that closes at all is most likely closed then.
         if opening.closed.size:
             times, shifts = opening.clock(wall), np.zeros_like(wall)
@@ -127,7 +131,11 @@ class Arranged(NamedTuple):
             made.append(Rows(own, times[own], own_sizes, interval or arrivals.step, span, is_counted))
         first = arrivals.start / SECONDS[unit] + origin if unit and arrivals.start is not None else None
         some = np.argsort(wall) if shifts.any() else np.zeros(1, np.intp)
-        return cls(made, Calendar(opening, day, first, np.array([wall[some], shifts[some]])))
+        return cls(made, Calendar(opening, unit, first, np.array([wall[some], shifts[some]])))
+
+
+def _day_in(unit: str | None) -> float | None:
+    return DAY / SECONDS[unit] if unit else None
 
 
 def shifts_of(arrivals: Times, unit: str | None) -> Array:

@@ -22,7 +22,7 @@ from pollsim.studies.sweeps.job import Job
 from pollsim.studies.sweeps.points import Point
 
 # So many draws lie beyond each end of the interval, if they are slow, and if theory gives them for few queues.
-_BEYOND_SLOW, _BEYOND_QUICK, _FEW_QUEUES = 2, 10, 30
+_BEYOND_SLOW, _BEYOND_QUICK, _FEW_QUEUES = 2, 5, 30
 # A draw's run adds its own noise, so it is several times as long as the log, within these numbers of customers.
 _LONGER, _CUSTOMERS = 3, (100_000, 1_000_000)
 _PROPER: dict[str, Any] = {"precision": 0.05, "max_customers": 5_000_000}

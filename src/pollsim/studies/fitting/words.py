@@ -23,7 +23,7 @@ def label(index: int, name: object) -> str:
     return show(name) if name else f"queue {index}"
 
 
-def refusal(attempt: Attempt, calendar: Calendar, unit: str | None) -> str:
+def refusal(attempt: Attempt, calendar: Calendar) -> str:
     """Say why the log speaks against a model, or nothing if it does not."""
     if attempt.verdict is None and calendar.opening.closed.size:
         return (
@@ -33,7 +33,7 @@ def refusal(attempt: Attempt, calendar: Calendar, unit: str | None) -> str:
         )
     if attempt.verdict is None or attempt.passes:
         return ""
-    found = [*attempt.lacks, *lacks.silences(attempt.queues, unit)]
+    found = list(dict.fromkeys([*attempt.lacks, *lacks.silences(attempt.queues, calendar.unit)]))
     what = _listed(found) or "a pattern in its arrivals or its services that fit can neither name nor describe"
     cures = dict.fromkeys(lack.cure for lack in found if lack.cure)
     if any(lack.is_timed for lack in found):
@@ -90,7 +90,7 @@ def doubts(attempt: Attempt, fits: Sequence[QueueFit], refused: str, own: OwnWai
         yield f"The log has no rows for {_some(absent)}, whose arrivals stay as the model gave them."
 
 
-def assumptions(attempt: Attempt, calendar: Calendar, unit: str | None) -> Iterator[str]:
+def assumptions(attempt: Attempt, calendar: Calendar) -> Iterator[str]:
     """Say what was made of the log's times."""
     closed, span = calendar.opening.closed, attempt.queues[0].rows.span
     if count := closed.shape[1]:
@@ -100,7 +100,7 @@ def assumptions(attempt: Attempt, calendar: Calendar, unit: str | None) -> Itera
             "the log's time. The server stands still in them, and the waits count open time only."
         )
     steps = {
-        f"{queue.rows.step:.4g} {unit or 'units of time'}": None
+        f"{queue.rows.step:.4g} {calendar.unit or 'units of time'}": None
         for queue in attempt.queues
         if queue.rows.are_counts or (queue.is_random and queue.rows.is_coarse)
     }

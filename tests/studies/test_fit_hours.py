@@ -70,7 +70,7 @@ def test_the_silences_between_short_bursts_are_not_closed(starts):
 
 
 def test_a_server_that_must_work_through_the_night_is_refused():
-    with pytest.raises(ps.ModelError, match="more work than the server can do.*works on while nobody comes"):
+    with pytest.raises(ps.ModelError, match=r"more work than the server can do.*works on while nobody comes"):
         rate_of(OFFICE(poisson(np.random.default_rng(1), 0.1, 20 * 540)), service=15)
 
 

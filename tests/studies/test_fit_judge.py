@@ -62,14 +62,14 @@ def test_a_refusal_says_what_the_log_has(name, message):
 
 def test_the_replay_alone_catches_what_no_test_of_patterns_has_seen(monkeypatch):
     monkeypatch.setattr(lacks, "of_the_log", lambda *arguments: [])
-    with pytest.raises(ps.ModelError, match="can neither name nor describe.*Replayed, the log has a mean wait of 1"):
+    with pytest.raises(ps.ModelError, match=r"can neither name nor describe.*Replayed, the log has a mean wait of 1"):
         fitted(UNDESCRIBED["correlated services"])
 
 
 def test_rush_hours_give_no_waits_even_unchecked():
-    with pytest.raises(ps.ModelError, match="rush hours at 'q0', with a rate of 0.2.* from [78]:00"):
+    with pytest.raises(ps.ModelError, match=r"rush hours at 'q0', with a rate of 0.2.* from [78]:00"):
         fitted(RUSH_HOURS)
-    with pytest.warns(ps.SimulationWarning, match="does not reproduce its log.*rush hours"):
+    with pytest.warns(ps.SimulationWarning, match=r"does not reproduce its log.*rush hours"):
         fit = fitted(RUSH_HOURS, check=False)
     frame = fit.to_frame()
     assert frame[["wait", "low", "high"]].isna().all(axis=None)

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import scipy
 
 from pollsim.arrays import Array
 from pollsim.model import Model, Queue
@@ -61,16 +60,9 @@ def unexplained(stream: Stream) -> Array:
 def has_other_stays(bursts: Bursts, level: float) -> bool:
     """Tell whether the bursts or the lulls in the log have other lengths than those in a log of the chain's own."""
     queue = Queue(as_arrivals(bursts.chain, 1), bursts.gaps.mean() / 1000, 0, "exhaustive")
-    times = trace(Model([queue]), min(len(bursts.gaps), _MOST_COMPARED), empty_visits=False, seed=0).customers[
-        "arrival"
-    ]
-    found, expected = (_stays(bursts.chain, gaps) for gaps in (bursts.gaps[:_MOST_COMPARED], np.diff(times)))
-    tests = [
-        scipy.stats.ks_2samp(*pair, method="asymp")
-        for pair in zip(found, expected, strict=True)
-        if min(map(len, pair)) > 1
-    ]
-    return any(test.pvalue < level / 2 and test.statistic > patterns.MATTERS / 2 for test in tests)
+    own = trace(Model([queue]), min(4 * len(bursts.gaps), _MOST_COMPARED), empty_visits=False, seed=0).customers
+    found, expected = (_stays(bursts.chain, gaps) for gaps in (bursts.gaps[:_MOST_COMPARED], np.diff(own["arrival"])))
+    return any(patterns.differ_in_shape(*pair, level / 2) for pair in zip(found, expected, strict=True))
 
 
 def _stays(chain: Chain, gaps: Array) -> tuple[Array, Array]:

@@ -57,7 +57,7 @@ class Opening(NamedTuple):
         lengths = self.closed[1] - self.closed[0]
         after = np.cumsum(lengths)
         passed = np.interp(times, self.closed.T.ravel(), np.column_stack([after - lengths, after]).ravel())
-        return np.subtract(times, passed)
+        return np.asarray(times - passed)
 
     def joined(self, more: Array) -> "Opening":
         """Add further periods, which may overlap these."""

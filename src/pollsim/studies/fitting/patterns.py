@@ -42,6 +42,18 @@ def dependence(ranks: Array, blurred: float, level: float) -> float:
     return max(ratios) if max(ratios) > 1 else min(ratios)
 
 
+def differ_in_shape(sample: Array, expected: Array, level: float) -> bool:
+    """Tell whether some times have another distribution than the expected ones: in its body, or in its spread."""
+    if min(len(sample), len(expected)) < 2:
+        return False
+    body = scipy.stats.ks_2samp(sample, expected, method="asymp")
+    first, second = (times / times.mean() for times in (sample, expected))
+    spread = math.log(np.mean(first**2) / np.mean(second**2))
+    error = np.std(second**2 / np.mean(second**2) - 2 * second) * math.sqrt(1 / len(first) + 1 / len(second))
+    is_spread_other = abs(spread) > max(scipy.stats.norm.isf(level) * error, MATTERS)
+    return bool(is_spread_other or (body.pvalue < level and body.statistic > MATTERS / 2))
+
+
 def recurs(excesses: Array, level: float) -> bool:
     """Tell whether the rows of a table, one for each day or week, have a shape in common.
 

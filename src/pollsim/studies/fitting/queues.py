@@ -80,8 +80,8 @@ def fit_queue(rows: Rows, columns: Mapping[str, Times], has_spans: bool) -> Queu
         sample = column.values[rows.places if part == "service" else np.unique(rows.places)]
         sample = sample[~np.isnan(sample)]
         # Most rows need no set-up or switchover, and a log says so by a 0 as often as by an empty cell. So a queue with
-        # nothing but 0 has not shown its switchover, unless no queue has any.
-        if (part != "service" and sample.any()) or (part == "switchover" and np.nansum(column.values)):
+        # nothing but 0 has not shown its time, unless no queue has any.
+        if part != "service" and np.nansum(column.values):
             sample = sample[sample > 0]
         if part == "service" and 0 < sample.sum() < column.step * len(sample):
             problem = f"is rounded to {column.step:.3g} in the log, which is more than its mean, {sample.mean():.3g}"

@@ -98,6 +98,5 @@ def spread(times: Array, step: float) -> Array:
     """Put rounded times at random points of their steps. The times of a Poisson process are then such again."""
     if not step:
         return times
-    # Each queue needs random numbers of its own, and the fit must not depend on a seed.
-    random = np.random.default_rng([len(times), int(times.view(np.uint64).sum())])
+    random = np.random.default_rng(len(times))  # each queue gets numbers of its own, and no seed changes the fit
     return np.sort(times + step * random.random(len(times)))

@@ -66,6 +66,13 @@ def test_the_replay_alone_catches_what_no_test_of_patterns_has_seen(monkeypatch)
         fitted(UNDESCRIBED["correlated services"])
 
 
+def test_correlated_batches_are_refused():
+    times = poisson(np.random.default_rng(1), 0.1, 30_000)
+    log = pd.DataFrame({"arrival": times, "batch": np.where(np.arange(len(times)) // 50 % 2, 1, 4)})
+    with pytest.raises(ps.ModelError, match="correlated sizes of batches"):
+        ps.fit(log, service=2)
+
+
 def test_rush_hours_give_no_waits_even_unchecked():
     with pytest.raises(ps.ModelError, match=r"rush hours at 'q0', with a rate of 0.2.* from [78]:00"):
         fitted(RUSH_HOURS)
@@ -156,6 +163,14 @@ def test_counts_are_no_batches(name):
     arrivals = ps.fit(log, service=0.02, unit="min").model.queues[0].arrivals
     assert arrivals == ps.Poisson(arrivals.rate)
     assert arrivals.rate == pytest.approx(log["batch"].mean() / 15, rel=0.005)
+
+
+@pytest.mark.filterwarnings("ignore:The log has too few rows")
+def test_a_quiet_queue_beside_counts_has_counts_too():
+    busy = counted(np.random.default_rng(1).poisson(20, 300))
+    log = pd.concat([busy.assign(queue="busy"), busy[::70].assign(queue="quiet", batch=[1, 2, 1, 1, 3])])
+    quiet = ps.fit(log, service=0.2, switchover=0.1, unit="min").model.queues[1]
+    assert (quiet.arrivals.batch.mean, quiet.arrivals.rate) == (1, pytest.approx(8 / (300 * 15), rel=1e-4))
 
 
 def test_missing_and_closed_intervals_of_counts_are_left_out():

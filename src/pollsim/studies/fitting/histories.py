@@ -35,7 +35,8 @@ class Histories:
             polls = max(1 - traffic.load, 0) / traffic.rate.sum() / traffic.empty_cycle * traffic.visits.sum()
         if polls > _LEAP and customers * polls > _WORTH_LEAPING:
             layout, polls = replace(with_leaps(lay_out(logs=True), model, traffic, seed), logs=False), _LEAP
-        self.cost = customers * (1 + polls / _POLLS_A_CUSTOMER)
+        settling = layout.first_arrivals["lead"] @ traffic.batch_rate / layout.ticks  # gaps that are drawn before 0
+        self.cost = customers * (1 + polls / _POLLS_A_CUSTOMER) + float(settling)
         self._engine, self._customers, self._seed = Engine(layout, Monitor()), customers, seed
         self._sums = layout.new_sums(0)
 

@@ -80,6 +80,9 @@ def of_the_log(queues: Sequence[Seen], calendar: Calendar) -> list[Lack]:
         together = np.sort(np.concatenate([queue.stream.times for queue in queues if queue.is_random]))
         found += _timed(together, span, calendar, level, "")
         found += [] if found else _linked(random)
+    for queue in random:
+        if patterns.dependence(patterns.ranks_of(queue.rows.sizes), 0, level) != 1:
+            found.append(Lack("batches", f"correlated sizes of batches{queue.where}", queue.number))
     return [*found, *_of_services(busiest, calendar), *silences(queues, calendar.unit, only_odd=True)]
 
 

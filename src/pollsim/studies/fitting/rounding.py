@@ -62,7 +62,7 @@ def intervals_of(tallies: Sequence[Tally], is_timetabled: Sequence[bool]) -> lis
     """Return the length of the intervals whose arrivals each queue's rows count, or 0 where they are no counts.
 
     Numbers that vary, at times on a grid, are counts. They may also be batches that come by a timetable. The user may
-    say so, and it is taken for granted if they do not vary as counts do while another queue's times are on no grid.
+    say so. It is taken for granted if another queue shows that the clock is finer, unless they are plainly counts.
     """
     grids = [tally.interval() for tally in tallies]
     varies = [len(tally.totals) > 0 and np.ptp(tally.totals) > 0 for tally in tallies]
@@ -72,10 +72,10 @@ def intervals_of(tallies: Sequence[Tally], is_timetabled: Sequence[bool]) -> lis
     )
     intervals = []
     for tally, grid, is_varied, is_excepted in zip(tallies, grids, varies, is_timetabled, strict=True):
-        if is_excepted or (grid and is_clock_fine and tally.dispersion(grid) != 1):
-            intervals.append(0.0)
-        else:
-            intervals.append(grid if grid and is_varied else common)
+        is_own = grid > 0 and is_varied and len(tally.instants) >= FEW_TIMES
+        if is_own and is_clock_fine:
+            is_own = tally.totals.mean() >= NEVER_EMPTY and tally.dispersion(grid) == 1
+        intervals.append(0.0 if is_excepted else grid if is_own else common)
     return intervals
 
 

@@ -117,15 +117,18 @@ class Arranged(NamedTuple):
         instants = np.unique(times[order])
         span = float(instants[-1]) + max(float(np.diff(instants).mean()), *intervals)
 
+        # A quiet queue cannot show that its rows are totals, but a busy one can, and so can a row of nobody.
+        has_totals = len(order) < len(sizes) or any(
+            rounding.are_totals(times[own], interval)
+            for own, interval in zip(places, intervals, strict=True)
+            if interval and sizes[own].max(initial=0) > 1
+        )
+        if has_totals and any(intervals) and sizes.sum() > _MOST_COUNTED:
+            problem = f"counts {sizes.sum():,.0f} customers, and at most {_MOST_COUNTED:,} are fitted"
+            raise ModelError(f"{problem}; give a part of it", ["log"])
         made = []
         for own, interval in zip(places, intervals, strict=True):
-            own = own[np.argsort(times[own], kind="stable")]
-            is_counted = bool(
-                interval and len(own) and sizes[own].max() > 1 and rounding.are_totals(times[own], interval)
-            )
-            if is_counted and sizes.sum() > _MOST_COUNTED:
-                problem = f"counts {sizes.sum():,.0f} customers, and at most {_MOST_COUNTED:,} are fitted"
-                raise ModelError(f"{problem}; give a part of it", ["log"])
+            own, is_counted = own[np.argsort(times[own], kind="stable")], has_totals and interval > 0
             own = np.repeat(own, sizes[own].astype(np.int64)) if is_counted else own
             own_sizes = np.ones(len(own)) if is_counted else sizes[own]
             made.append(Rows(own, times[own], own_sizes, interval or arrivals.step, span, is_counted))

@@ -55,7 +55,9 @@ def fit_steady(rows: Rows) -> Stream:
     """Fit independent gaps and batches."""
     tally, step, apart = Tally.of(rows.times, rows.sizes), rows.step, spread(rows.times, rows.step)
     (instants, totals), singly = tally, Atoms.of(rows.sizes)
-    if len(instants) < FEW_TIMES and not rows.are_counts:
+    if len(instants) < FEW_TIMES and not (rows.are_counts and rows.is_coarse):
+        if rows.are_counts:
+            return _poisson(None, singly, apart, rows)
         return _poisson(None, Atoms.of(totals), instants, rows)._replace(replayed=rows.times)
     period = _period(instants, step) if rows.is_covered_by(instants) else 0.0
     if period and (period > 1.5 * step or np.ptp(totals) == 0):

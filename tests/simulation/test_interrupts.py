@@ -64,6 +64,6 @@ def test_an_interrupt_ends_the_run_and_its_workers(name, n_jobs, monkeypatch):
 def test_a_flood_of_losses_within_one_switchover_can_be_interrupted(monkeypatch):
     checks = iter(range(10**9))
     monkeypatch.setattr(Monitor, "check", lambda _: next(checks) == 1 and signal.raise_signal(signal.SIGINT))
+    flooded = ps.Model([ps.Queue(ps.Renewal(1), 1, 1e14, "gated", capacity=1)])
     with pytest.raises(KeyboardInterrupt):
-        flooded = ps.Model([ps.Queue(ps.Renewal(1), 1, 1e14, "gated", capacity=1)])
         ps.transient(flooded, times=1e14, replications=2, max_customers=1e15, n_jobs=1)

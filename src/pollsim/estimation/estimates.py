@@ -16,7 +16,7 @@ from pollsim.estimation.controls import Regression, law_left_side, variance_redu
 from pollsim.estimation.corrections import corrected, pooled
 from pollsim.estimation.levels import Levels
 from pollsim.estimation.measures import MEASURES, over_time, statistic_of
-from pollsim.estimation.names import BASIC, LOSS, OVERALL_WAIT, THROUGHPUT, WAIT, level_fields, levels_of
+from pollsim.estimation.names import BASIC, LOSS, OVERALL_WAIT, QUANTILE, THROUGHPUT, WAIT, level_fields, levels_of
 from pollsim.estimation.shortcomings import Shortcomings
 from pollsim.estimation.statistics import Estimate, Statistic, is_well_seen, rare_share, where
 from pollsim.planning.plan import Plan
@@ -44,12 +44,14 @@ class Quantity(NamedTuple):
         statistics: Its error by replication or by section, in each version; none if that is not close to linear.
         takes_controls: Whether the law's control applies to it.
         slack: What its half-width holds besides noise: the width of a histogram's bin, and the bound on the bias.
+        binning: The part of that which is due to the bin. No standard error holds it.
     """
 
     estimate: Estimate[Any]
     statistics: list[Statistic]
     takes_controls: bool
     slack: Array
+    binning: Array | float = 0.0
 
 
 class Estimates:
@@ -105,7 +107,8 @@ class Estimates:
             allowed = np.fmax(np.fmax(estimate.high - measured.high, measured.low - estimate.low), 0)
         if name in self._asked:
             statistics, slack = self._levels.errors(self._asked[name], measured)
-            return Quantity(estimate, statistics, False, slack + allowed)
+            binning = slack if self._asked[name].family.kind == QUANTILE else 0.0
+            return Quantity(estimate, statistics, False, slack + allowed, binning)
         statistics = [each.statistic(name) for each in self.versions[: 1 if name == THROUGHPUT else None]]
         takes_controls = name in (WAIT, OVERALL_WAIT, *MEASURES)
         return Quantity(estimate, statistics, takes_controls, self.bias.slack(measured, over_time(name)) + allowed)

@@ -90,10 +90,15 @@ class Pair:
         # Linearised at the controlled values. At the plain ones, an exact ratio would keep an error of second order.
         ratio = np.divide(absolute.mean, level)
         error = estimate(Statistic(0 * ratio, (gap.influence - ratio * theirs.influence) / level, gap.witnesses))
-        error_of_bins = (own.slack + np.abs(1 + ratio) * base.slack) / np.abs(level)
         return [
-            _with_slack(absolute.mean, absolute, own.slack + base.slack),
-            _with_slack(np.where(np.isfinite(ratio), ratio, np.nan), error, error_of_bins),
+            _with_slack(absolute.mean, absolute, own, base, (1, 1)),
+            _with_slack(
+                np.where(np.isfinite(ratio), ratio, np.nan),
+                error,
+                own,
+                base,
+                (np.divide(1, level), (1 + ratio) / level),
+            ),
         ]
 
     def _often_differ(self, by_queue: bool) -> Mask:
@@ -118,7 +123,7 @@ def _at(quantity: Quantity, queues: NDArray[np.int64]) -> Quantity:
 
     statistics = [Statistic(*map(pick, vars(each).values())) for each in quantity.statistics]
     estimate = Estimate.of(*map(pick, vars(quantity.estimate).values()))
-    return Quantity(estimate, statistics, quantity.takes_controls, pick(quantity.slack))
+    return Quantity(estimate, statistics, quantity.takes_controls, pick(quantity.slack), pick(quantity.binning))
 
 
 def _independent(own: Estimate[Any], base: Estimate[Any]) -> tuple[Estimate[Any], Estimate[Any]]:
@@ -142,11 +147,14 @@ def _rounded(estimate: Estimate[Any], floor: Array, exact: Mask) -> Estimate[Any
     return where(exact, _around(mean, floor / 2, floor), estimate)
 
 
-def _with_slack(mean: Any, noise: Estimate[Any], slack: Array) -> Estimate[Any]:
+def _with_slack(
+    mean: Any, noise: Estimate[Any], own: Quantity, base: Quantity, slopes: tuple[Any, Any]
+) -> Estimate[Any]:
     """The standard error grows in step with the interval, as that of each variant does."""
-    return _around(
-        mean, noise.stderr + slack * np.fmin(np.divide(noise.stderr, noise.half_width), 0.5), noise.half_width + slack
-    )
+    mine, theirs = map(np.abs, slopes)
+    slack, binning = mine * own.slack + theirs * base.slack, mine * own.binning + theirs * base.binning
+    stderr = noise.stderr + (slack - binning) * np.fmin(np.divide(noise.stderr, noise.half_width), 0.5)
+    return _around(mean, stderr, noise.half_width + slack)
 
 
 def _around(mean: Any, stderr: Any, half_width: Any) -> Estimate[Any]:

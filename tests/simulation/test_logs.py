@@ -1,11 +1,15 @@
 """Logs as people have them."""
 
 import datetime
+import json
+from pathlib import Path
 
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import pollsim as ps
+from pollsim.cli.commands import app
 
 MODEL = ps.Model([ps.Queue(ps.Poisson(0.001), 50, 30, "gated", name=name) for name in ("bolts", "nuts")])
 
@@ -70,6 +74,24 @@ def test_a_frame_with_zones_and_durations():
     log = pd.DataFrame({"queue": ["bolts", "nuts"], "arrival": times, "service": pd.to_timedelta([30, 90], "s")})
     customers = ps.replay(MODEL, log, unit="min", seed=1).customers
     assert customers[["arrival", "service"]].to_numpy().tolist() == [[0, 0.5], [60, 1.5]]
+
+
+def test_a_time_zone_in_python_and_on_the_command_line(tmp_path):
+    log, model = Path(__file__).parents[1] / "inputs" / "summer_time.csv", ps.Model(MODEL.queues[:1])
+    assert ps.replay(model, log, unit="min", timezone="Europe/Warsaw").customers["arrival"].tolist() == [0, 20, 75]
+    model.save(tmp_path / "model.toml")
+    flags = ["--unit", "min", "--timezone", "Europe/Warsaw", "--json"]
+    shown = CliRunner().invoke(app, ["replay", str(tmp_path / "model.toml"), str(log), *flags])
+    assert [row["arrival"] for row in json.loads(shown.stdout)["rows"]] == [0, 20, 75]
+    with pytest.raises(ps.ModelError, match="timezone: is only for a frame or a file"):
+        ps.replay(model, [0, 1], timezone="UTC")
+
+
+def test_a_start_and_an_end_give_the_service_and_a_batch_may_be_empty(replay):
+    customers = replay("queue,arrival,start,end,batch", "bolts,0,1,7,2", "nuts,2,2,2,0", "nuts,3,8,9,1")
+    assert customers[["arrival", "service"]].to_numpy().tolist() == [[0, 3], [0, 3], [3, 1]]
+    with pytest.warns(ps.SimulationWarning, match=r"drawn from the model, and \['end'\] is not read"):
+        replay("queue,arrival,end", "bolts,0,7")
 
 
 def test_any_order_batches_and_units(replay):

@@ -22,6 +22,7 @@ from pollsim.cli.options import (
     Plot,
     Progress,
     Seed,
+    Timezone,
     listed,
     open_model,
     paired,
@@ -81,13 +82,14 @@ def replay(
         str,
         Argument(
             metavar="ARRIVALS",
-            help="A CSV or Excel log with the columns queue, arrival and, if known, service and batch.",
+            help="A CSV, Excel or Parquet log with queue, arrival and, if known, batch and service or start and end.",
         ),
     ],
     switchovers: Annotated[
         str | None, Option(metavar="FILE", help="A CSV file with the columns queue and switchover.")
     ] = None,
     dates: Dates = None,
+    timezone: Timezone = None,
     model_columns: ModelColumns = None,
     model_sheet: ModelSheet = None,
     server_at: ServerAt = None,
@@ -110,6 +112,7 @@ def replay(
         arrivals,
         switchovers=switchovers,
         dates=dates,
+        timezone=timezone,
         **reading or {},
         server_at=_read_server_at(opened, server_at),
         empty_visits=empty_visits,

@@ -68,7 +68,7 @@ class Log:
         meant = {looks_like(name): name for name in reversed(self.unread)}
         self.lookalikes = {column: name for column, name in meant.items() if column and column not in self.columns}
         self.warnings = [
-            f"The log's column {show(name)} is not read. If it is the {column}, say so: columns={show({column: name})}."
+            f"The log's column {show(name)} is not read. If it holds the {column}, set the option columns to say so."
             for column, name in self.lookalikes.items()
             if column != "service"  # the callers say what a lack of services means
         ]

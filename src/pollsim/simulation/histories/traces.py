@@ -158,6 +158,7 @@ def replay(
     columns: Columns | None = None,
     unit: str | None = None,
     dates: str | None = None,
+    timezone: str | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     server_at: int | str | None = None,
@@ -176,6 +177,7 @@ def replay(
         The polling system. Its own arrivals are not used.
     arrivals : arrays, pandas.DataFrame or path
         The time at which each customer comes, counted from 0; or rows of `queue`, `arrival` and `service`.
+        A `start` and an `end` can stand for the service.
     services : arrays, optional
         The service time of each of those customers. Rows of arrivals have them in their column `service` instead.
     switchovers : arrays, pandas.DataFrame or path, optional
@@ -184,8 +186,10 @@ def replay(
         The log's own names for our columns, such as `{"queue": "product", "arrival": "timestamp"}`.
     unit : str, optional
         The model's unit of time, such as "min", to which timestamps are converted. By default seconds.
-    dates : {"day-first", "month-first", "spreadsheet", "numbers"}, optional
+    dates : {"day-first", "month-first", "year-first", "spreadsheet", "unix", "numbers"}, optional
         How to read the log's dates, where the log leaves that open.
+    timezone : str, optional
+        The zone of the log's clock, such as "Europe/Warsaw", so that summer time is allowed for.
     sheet : str or int, optional
         A workbook's sheet, by name or position. By default, the one that has such a table.
     encoding : str, optional
@@ -217,7 +221,7 @@ def replay(
     2      0      1.0      1.0   3.0
     """
     model, seed = read_model(model), options.read_seed(seed)
-    reading = Reading.of(columns, sheet, encoding, unit, dates)
+    reading = Reading.of(columns, sheet, encoding, unit, dates, timezone)
     given, traffic = read_given(model, arrivals, services, switchovers, reading), Traffic.of(model)
     times = np.concatenate([given[queue, "arrivals"] for queue in range(len(model.queues))])
     if not 0 < len(times) <= MOST_CUSTOMERS:

@@ -2,6 +2,8 @@
 
 import datetime
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -119,3 +121,8 @@ def test_any_order_batches_and_units(replay):
 def test_a_message_blames_the_right_row(lines, message, replay):
     with pytest.raises(ps.ModelError, match=message):
         replay(*lines, unit="s")
+
+
+def test_commands_that_read_no_log_do_not_wait_for_pandas():
+    program = "import sys, pollsim.cli.commands; print('pandas' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"

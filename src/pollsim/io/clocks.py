@@ -5,12 +5,11 @@ import zoneinfo
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from pollsim.io.timestamps import ANY_ORDER, YEARS, Blame, Readings, Stamps, require
+from pollsim.io.timestamps import ANY_ORDER, HOUR, NO_TIME, YEARS, Blame, Readings, Stamps, pd, require
 
 _UNLIKE = "must be the same kind of time as the arrival, with its dates in the same order"
-_HOUR, _DAY, _NO_TIME = pd.Timedelta(hours=1), pd.Timedelta(days=1), pd.Timedelta(0)
+_DAY = 24 * HOUR
 
 
 def elapsed(readings: Readings, arrivals: Readings, blame: Blame) -> Any:
@@ -75,7 +74,7 @@ def require_one_day(times: Any, labels: list[Any], blame: Blame) -> None:
 
 def _oldest_first(times: Any) -> Any:
     steps = times.diff()
-    return times[::-1] if (steps < _NO_TIME).sum() > (steps > _NO_TIME).sum() else times
+    return times[::-1] if (steps < NO_TIME).sum() > (steps > NO_TIME).sum() else times
 
 
 def _in_zone(wall: Any, earlier: Stamps | None, timezone: str, blame: Blame) -> Any:
@@ -88,7 +87,7 @@ def _in_zone(wall: Any, earlier: Stamps | None, timezone: str, blame: Blame) -> 
     if earlier is not None:
         return first.mask(first < earlier.true, second)
     twice = _oldest_first(wall).loc[lambda times: (first < second)[times.index]]
-    goes_back = (twice.groupby(twice.dt.date).diff() < _NO_TIME).groupby(twice.dt.date)
+    goes_back = (twice.groupby(twice.dt.date).diff() < NO_TIME).groupby(twice.dt.date)
     problem = f"came twice in {timezone}, and the order of the rows does not tell which is meant"
     cure = "give the times with their offsets, or leave out that hour"
     require((goes_back.transform("sum") == 1).reindex(wall.index, fill_value=True), f"{problem}; {cure}", blame)
@@ -97,7 +96,7 @@ def _in_zone(wall: Any, earlier: Stamps | None, timezone: str, blame: Blame) -> 
 
 def _require_no_repeated_hour(wall: Any, blame: Blame) -> None:
     """Refuse a log that steps back a little only where the clocks of some zone were put back."""
-    back = _oldest_first(wall).loc[lambda times: times.diff().between(-_HOUR, _NO_TIME, inclusive="neither")]
+    back = _oldest_first(wall).loc[lambda times: times.diff().between(-HOUR, NO_TIME, inclusive="neither")]
     if len(back) and back.dt.hour.isin([22, 23, 0, 1, 2, 3]).all():
         for zone in map(zoneinfo.ZoneInfo, zoneinfo.available_timezones()):
             if all(zone.utcoffset(time) != zone.utcoffset(time.replace(fold=1)) for time in back):

@@ -7,7 +7,6 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from pollsim.arrays import Array
 from pollsim.checks import checked, finite, limits, show
@@ -17,7 +16,7 @@ from pollsim.io import clocks, files, timestamps
 from pollsim.io.columns import MEANINGS, MOMENTS, how_to_map, log_columns, looks_like
 from pollsim.io.csv_tables import is_number, read_table
 from pollsim.io.reading import Reading
-from pollsim.io.timestamps import ANY_ORDER, DAY, Blame, Readings, Stamps, require
+from pollsim.io.timestamps import ANY_ORDER, DAY, HOUR, Blame, Readings, Stamps, pd, require
 from pollsim.io.units import NANOSECONDS, split_unit, time_unit
 
 _UNSERVED = "is empty; fill it in, or remove the rows of customers who were never served"
@@ -238,7 +237,7 @@ class Log:
     def _require_one_day(self, times: Any, blame: Blame) -> None:
         clocks.require_one_day(times, self.cells("queue") or [0] * self.count, blame)
         key = self.columns["arrival"][0]
-        is_early = times.min() < pd.Timedelta(hours=1) and times.max() < pd.Timedelta(hours=12)
+        is_early = times.min() < HOUR and times.max() < 12 * HOUR
         if is_early and max(map(len, self._texts(key))) <= len(
             "00:00"
         ):  # it may be a stopwatch, so the header must say

@@ -1,12 +1,12 @@
 """Dates, times of day and lengths of time, read by pandas to the nanosecond. A column's dates have one format."""
 
+import importlib
 import re
 from collections.abc import Callable
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from pollsim.checks import show
 from pollsim.errors import ModelError
@@ -18,7 +18,7 @@ Blame = Callable[[str, int], ModelError]  # makes the error about the value in s
 Texts = Callable[[], list[str]]  # makes the cells of a column, if they are needed
 ANY_ORDER = ""  # of the day, the month and the year
 YEARS = "1880", "2170"  # any two times between these differ by nanoseconds that fit in 64 bits
-_HOUR, _NO_TIME = pd.Timedelta(hours=1), pd.Timedelta(0)
+HOUR, NO_TIME = np.timedelta64(3600, "s"), np.timedelta64(0, "s")
 _EXAMPLE = "must be a number, or a time such as 2026-03-01 08:00:12"
 _WITH_WORDS = ["%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y"]
 _FORMATS = {
@@ -43,6 +43,16 @@ _STAMP = re.compile(  # the year may come last, as in "Sun Mar 1 08:00:00 CET 20
 _TWO_PARTS = re.compile(r"\d{1,6}:[0-5]\d([.,]\d+)?")
 _THREE_PARTS = re.compile(r"(\d{1,6} days?,? )?(\d{1,6}:[0-5]\d|0:\d{1,6}):([0-5]\d|60)([.,]\d+)?", re.ASCII)
 _AMOUNTS = re.compile(r"(\d{1,9}(\.\d+)? ?(ns|us|ms|s|min|h|days|W) ?)+", re.ASCII)
+
+
+class _Pandas:
+    """Stands for pandas, which is so slow to import that only the commands that read a log should wait for it."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(importlib.import_module("pandas"), name)
+
+
+pd = _Pandas()
 
 
 class Stamps(NamedTuple):
@@ -115,16 +125,16 @@ def read_stamps(cells: list[str], header: str, reading: Reading, blame: Blame) -
     is_empty, has_dates = np.array(cells, object) == "", dates.any()
     times = read_lengths(list(clocks), "(h:mm)" if has_dates or halves.any() else header, blame, "{}:00")
     if halves.any():
-        is_fitting = (halves == "") | times.between(_HOUR, 13 * _HOUR, inclusive="left")
+        is_fitting = (halves == "") | times.between(HOUR, 13 * HOUR, inclusive="left")
         require(is_fitting, "has an hour that does not go with AM or PM", blame, cells)
-        times = times.where(halves == "", times % (12 * _HOUR)) + np.where(halves == "p", 12, 0) * _HOUR
+        times = times.where(halves == "", times % (12 * HOUR)) + np.where(halves == "p", 12, 0) * HOUR
     if zones.any():
         require(is_empty | (zones != ""), "has no time zone, though other rows do", blame, cells)
     if not has_dates:
         require(is_empty | (zones == zones[is_empty.argmin()]), "has another zone, but no date", blame, cells)
         return {ANY_ORDER: Stamps.of(times)}
-    require(~(times > 24 * _HOUR), _EXAMPLE, blame, cells)
-    walls = {order: days + times.fillna(_NO_TIME) for order, days in _days(dates, reading.dates, cells, blame).items()}
+    require(~(times > 24 * HOUR), _EXAMPLE, blame, cells)
+    walls = {order: days + times.fillna(NO_TIME) for order, days in _days(dates, reading.dates, cells, blame).items()}
     if not zones.any():
         return {order: Stamps.of(wall) for order, wall in walls.items()}
     offsets = _offsets(zones, next(iter(walls.values())).max().year, reading.timezone, blame)
@@ -219,4 +229,4 @@ def _offsets(zones: Any, year: int, timezone: str | None, blame: Blame) -> Any:
     for zone in distinct:
         if found := re.search(r"([+-])(\d\d??):?(\d\d)?$", zone):
             named[zone] = pd.Timedelta(f"{found[1]}{found[2]}:{found[3] or '00'}:00")
-    return pd.Series(pd.to_timedelta([named.get(zone, _NO_TIME) for zone in distinct])[codes])
+    return pd.Series(pd.to_timedelta([named.get(zone, NO_TIME) for zone in distinct])[codes])

@@ -11,7 +11,7 @@ from pollsim.studies.output import check_output, write_rows
 from tests.examples import pair
 
 openpyxl = pytest.importorskip("openpyxl")
-ROWS = pd.DataFrame({"name": ["=a", "b"], "wait": [0.1 + 0.2, float("nan")]})
+ROWS = pd.DataFrame({"name": ["=a", "b"], "stderr": [0.1 + 0.2, float("nan")]})
 TABLE = [["rate", "service", "switchover", "policy"], [0.1, 2, 3, "gated"]]
 WRITERS = {"rows": lambda path: write_rows(ROWS, path), "model": pair().save}
 
@@ -73,7 +73,7 @@ def test_rows_replace_earlier_rows_and_leave_a_model_exact(mine):
     write_rows(ROWS, mine)
     assert ps.load(mine) == model
     model.save(mine)
-    assert values(mine, "pollsim") == [["name", "wait"], ["=a", 0.1 + 0.2], ["b", None]]
+    assert values(mine, "pollsim") == [["name", "stderr"], ["=a", 0.1 + 0.2], ["b", None]]
 
 
 def test_a_model_replaces_the_table_that_load_reads_and_no_log(mine):
@@ -93,8 +93,9 @@ def test_a_model_takes_a_free_name(mine):
 
 def test_rows_spare_a_model_on_their_sheet(mine):
     add_sheet(mine, "pollsim", TABLE)
+    write_rows(pd.concat([ROWS] * 3), mine)
     write_rows(ROWS, mine)
-    assert (values(mine, "pollsim"), len(values(mine, "pollsim rows"))) == (TABLE, 3)
+    assert (values(mine, "pollsim"), len(values(mine, "pollsim 2"))) == (TABLE, 3)
 
 
 def add_shape(parts):

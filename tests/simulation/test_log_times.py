@@ -306,3 +306,8 @@ def test_a_column_that_looks_meant_for_us_is_told(header, meant, log_of):
 def test_columns_that_only_start_like_ours_are_not_read(log_of):
     columns = {"arrival": [1], "arrival_ms": [2], "service_day": [3], "queue_seconds": [4]}
     assert Log(log_of(columns), Reading()).unread == list(columns)[1:]
+
+
+def test_a_log_of_visits_needs_no_arrival(log_of):
+    log = Log(log_of({"start": [0], "end": [1], "switchover (min)": [2]}), Reading())
+    assert (log.durations("switchover").values.tolist(), log.unit) == ([2], "min")

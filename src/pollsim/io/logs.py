@@ -62,7 +62,7 @@ class Log:
         self.columns = log_columns(reading, self._headers)
         taken = {key for keys in self.columns.values() for key in keys}
         self.unread = [name for key, name in self._headers.items() if key not in taken]
-        self._has_spans = "service" not in self.columns and {"start", "end"} <= self.columns.keys()
+        self._has_spans = "service" not in self.columns and set(MOMENTS) <= self.columns.keys()
         self.columns |= {"service": self.columns["end"]} if self._has_spans else {}
         meant = {looks_like(name): name for name in reversed(self.unread)}
         self.lookalikes = {column: name for column, name in meant.items() if column and column not in self.columns}

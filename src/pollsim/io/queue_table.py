@@ -73,11 +73,11 @@ def write(path: str | PathLike[str], data: dict[str, Any], keys: Sequence[str], 
     file, top = files.as_path(path), [*([f"# {line}"] for line in comments), columns]
     if file.suffix.lower() in workbooks.SUFFIXES:
         cells = ([_in_sheet(row.get(column), column) for column in columns] for row in rows)
-        title = sheet_in(file, keys) or _new_title(file)
+        title = _own_sheet(file, keys) or sheet_writing.title_for(file, "queues")
 
         def write_draft(draft: Path) -> None:
             sheet_writing.write_sheet(file, draft, title, top, cells, len(rows))
-            if len(sheet_writing.titles_in(draft)) > 1 and sheet_in(draft, keys) != title:
+            if len(sheet_writing.first_rows(draft)) > 1 and _own_sheet(draft, keys) != title:
                 raise ModelError(f"{file}: another of its sheets would be read as the model; choose another name")
 
         files.write_or_refuse(file, write_draft)
@@ -88,20 +88,14 @@ def write(path: str | PathLike[str], data: dict[str, Any], keys: Sequence[str], 
     files.write_text(path, "\ufeff" + stream.getvalue())  # without the mark, Excel assumes a code page
 
 
-def sheet_in(file: Path, keys: Sequence[str], sheet: str | None = None) -> str | None:
+def _own_sheet(file: Path, keys: Sequence[str]) -> str | None:
     """Return the name of the sheet that `read` would take, if that has the columns of a whole model and no others."""
     try:
-        table = _read_table(file, keys, Reading(sheet=sheet))
+        table = _read_table(file, keys, Reading())
         given = {steps[0] for steps in _paths(table, keys, Reading()).values()}
     except ModelError:
         return None
     return table.sheet if given >= {"arrivals", "service", "policy"} else None
-
-
-def _new_title(file: Path) -> str:
-    taken = {title.lower() for title in sheet_writing.titles_in(file)}
-    titles = ["queues", *(f"queues {number}" for number in range(2, len(taken) + 2))]
-    return next(title for title in titles if title not in taken)
 
 
 def _read_table(path: str | PathLike[str], keys: Sequence[str], reading: Reading) -> CsvTable:
@@ -191,9 +185,8 @@ def _read_row(table: CsvTable, row: int, paths: dict[str, list[str]]) -> dict[st
             if not isinstance(holder, dict) or (step == steps[-1] and last in holder):
                 raise table.error(f"must be empty, since {step} is already given in full", row, column)
         holder[last] = table.text(row, column) if last in _TEXTS else _read_cell(table, row, column)
-    if (
-        isinstance(fields.get("name"), str) and "format" not in table.columns
-    ):  # it was typed or pasted, not saved by pollsim
+    is_typed = "format" not in table.columns  # or pasted; what pollsim saved stays as it is
+    if is_typed and isinstance(fields.get("name"), str):
         fields["name"] = fields["name"].replace("\xa0", " ")
     if ["arrivals", "rate"] in paths.values() and isinstance(arrivals := fields.get("arrivals", {}), dict):
         fields["arrivals"] = arrivals
@@ -202,12 +195,8 @@ def _read_row(table: CsvTable, row: int, paths: dict[str, list[str]]) -> dict[st
 
 
 def _read_cell(table: CsvTable, row: int, column: str) -> Any:
-    value = table.value(row, column)
-    if (
-        isinstance(value, float)
-        and units.split_unit(table.headers[column])[1] == "%"
-        and "%" not in table.columns[column][row]
-    ):
+    value, unit = table.value(row, column), units.split_unit(table.headers[column])[1]
+    if isinstance(value, float) and unit == "%" and "%" not in table.columns[column][row]:
         return float(f"{value / 100:.15g}")
     if not isinstance(value, str) or value[0] not in "[{":
         return value

@@ -22,12 +22,23 @@ _REWRITTEN = re.compile(
 )
 
 
-def titles_in(file: Path) -> list[str]:
-    """Return the names of a workbook's sheets. A file that is yet to be written has none."""
+def first_rows(file: Path) -> dict[str, str]:
+    """Return the first row of each sheet as a line of text, by its name. A file that is yet to be written has none."""
     if not file.is_file() or not file.stat().st_size:
-        return []
-    with workbooks.opened(file, read_only=True) as (book, _):
-        return list(book.sheetnames)
+        return {}
+    with warnings.catch_warnings(action="ignore"), workbooks.opened(file, read_only=True) as (book, _):
+        rows = {sheet.title: next(sheet.values, ()) for sheet in book.worksheets}
+        return {title: ",".join(map(str, rows.get(title, ()))) for title in book.sheetnames}
+
+
+def title_for(file: Path, name: str, replaceable: re.Pattern[str] | None = None) -> str:
+    """Return the first of "name", "name 2", ... that is free, or whose sheet has a `replaceable` first row."""
+    rows = first_rows(file)
+    taken = {title.lower() for title in rows}
+    titles = [name, *(f"{name} {number}" for number in range(2, len(taken) + 2))]
+    return next(
+        each for each in titles if each not in taken or (replaceable and replaceable.search(rows.get(each, "")))
+    )
 
 
 def kept_sheets(file: Path, replaced: str | None = None) -> Any:
@@ -35,7 +46,7 @@ def kept_sheets(file: Path, replaced: str | None = None) -> Any:
 
     Refuse it if writing would lose anything. A command calls this before its work begins.
     """
-    if titles_in(file) in ([], [replaced]):
+    if list(first_rows(file)) in ([], [replaced]):
         return None
     options = {"rich_text": True, "keep_vba": file.suffix.lower() == ".xlsm"}
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:

@@ -356,11 +356,8 @@ def with_comments(model: Model, comments: Iterable[str]) -> Model:
 def _comment_lines(comments: Any) -> list[str]:
     """A line break would end a comment, and no format takes control characters."""
     texts = [comments] if isinstance(comments, str) else entries(comments, "lines", limits.TABLE_ENTRIES)
-    lines = (
-        "".join(sign if sign.isprintable() else " " for sign in line)
-        for text in texts
-        for line in str(text).splitlines()
-    )
+    lines = "\n".join(map(str, texts)).splitlines()
+    lines = ["".join(sign if sign.isprintable() else " " for sign in line) for line in lines]
     return [part for line in lines for part in textwrap.wrap(line, 118)]
 
 

@@ -1,5 +1,6 @@
 """Writing a study's rows as CSV, JSON, Parquet or a workbook."""
 
+import re
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -7,11 +8,12 @@ from typing import Any
 
 from pollsim.arrays import Frame
 from pollsim.errors import require_extra
-from pollsim.io import queue_table, sheet_writing
+from pollsim.io import sheet_writing
 from pollsim.io.csv_tables import as_text_cell
 from pollsim.io.files import check_target, write_whole
-from pollsim.model.system import COLUMNS
 from pollsim.plain import rows_to_plain, to_json
+
+RESULT_COLUMNS = re.compile(r"stderr|half_width|left_behind|wait\W+lost")  # every table of results has one
 
 
 def check_output(path: object, further: Sequence[str] = ()) -> Path:
@@ -58,8 +60,8 @@ def _write_workbook(frame: Frame, file: Path, draft: Path) -> None:
 
 
 def _sheet_for_rows(file: Path) -> str:
-    """Release 0.2.0 saved models on a sheet of this name too."""
-    return "pollsim rows" if queue_table.sheet_in(file, COLUMNS, "pollsim") else "pollsim"
+    """A sheet of our name may also hold a saved model, or the user's own work."""
+    return sheet_writing.title_for(file, "pollsim", RESULT_COLUMNS)
 
 
 def _text_columns(frame: Frame) -> list[str]:

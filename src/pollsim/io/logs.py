@@ -7,7 +7,6 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from pollsim.arrays import Array
 from pollsim.checks import checked, finite, limits, show
@@ -17,7 +16,7 @@ from pollsim.io import clocks, files, timestamps
 from pollsim.io.columns import MEANINGS, MOMENTS, how_to_map, log_columns, looks_like
 from pollsim.io.csv_tables import is_number, read_table
 from pollsim.io.reading import Reading
-from pollsim.io.timestamps import ANY_ORDER, DAY, Blame, Readings, Stamps, require
+from pollsim.io.timestamps import ANY_ORDER, DAY, HOUR, Blame, Readings, Stamps, pd, require
 from pollsim.io.units import NANOSECONDS, split_unit, time_unit
 
 _UNSERVED = "is empty; fill it in, or remove the rows of customers who were never served"
@@ -63,12 +62,12 @@ class Log:
         self.columns = log_columns(reading, self._headers)
         taken = {key for keys in self.columns.values() for key in keys}
         self.unread = [name for key, name in self._headers.items() if key not in taken]
-        self._has_spans = "service" not in self.columns and {"start", "end"} <= self.columns.keys()
+        self._has_spans = "service" not in self.columns and set(MOMENTS) <= self.columns.keys()
         self.columns |= {"service": self.columns["end"]} if self._has_spans else {}
         meant = {looks_like(name): name for name in reversed(self.unread)}
         self.lookalikes = {column: name for column, name in meant.items() if column and column not in self.columns}
         self.warnings = [
-            f"The log's column {show(name)} is not read. If it is the {column}, say so: columns={show({column: name})}."
+            f"The log's column {show(name)} is not read. If it holds the {column}, set the option columns to say so."
             for column, name in self.lookalikes.items()
             if column != "service"  # the callers say what a lack of services means
         ]
@@ -238,7 +237,7 @@ class Log:
     def _require_one_day(self, times: Any, blame: Blame) -> None:
         clocks.require_one_day(times, self.cells("queue") or [0] * self.count, blame)
         key = self.columns["arrival"][0]
-        is_early = times.min() < pd.Timedelta(hours=1) and times.max() < pd.Timedelta(hours=12)
+        is_early = times.min() < HOUR and times.max() < 12 * HOUR
         if is_early and max(map(len, self._texts(key))) <= len(
             "00:00"
         ):  # it may be a stopwatch, so the header must say

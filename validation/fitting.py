@@ -11,7 +11,7 @@ import pollsim as ps
 from tests.systems import BURSTS, COUNTS, DESCRIBED, RUSH_HOURS, SHOP, UNDESCRIBED, clean_log, verdict
 
 LOGS, CLEAN_LOGS, LOGS_OF_A_KIND = 100, 300, 2
-FIRST_SEED = 10_000  # the methods were worked out on lower ones
+FIRST_SEED = 20_000  # the methods were worked out on lower ones
 SYSTEMS = {"A shop that closes at night": (SHOP, 100), "Bursts": (BURSTS, 30), "Counts": (COUNTS, 30)}
 
 

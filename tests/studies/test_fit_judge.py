@@ -154,6 +154,7 @@ COUNTED = {
     "few intervals": counted(RANDOM.poisson(300, 6)),
     "mostly zeros": counted(RANDOM.poisson(0.4, 3000)),
     "a late logger": counted(RANDOM.poisson(20, 300), RANDOM.uniform(0, 0.05, 300)),
+    "a few zeros": counted(RANDOM.poisson(2.7, 4000)),
 }
 
 

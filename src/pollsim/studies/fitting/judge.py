@@ -19,7 +19,7 @@ _LEVEL = 1e-3
 # Shares of a wait. A smaller difference than the first is no fault, however sure. A model that is known to lack
 # something must be shown to be within the second, with a standard error to spare.
 _HARMLESS, _TOLERATED = 0.05, 0.1
-_NOTABLE, _SUSPECT, _PLAIN = 2, 2.5, 10  # standard errors
+_NOTABLE, _NEAR, _PLAIN = 2, 2.5, 10  # standard errors; between the last two, it takes a close look
 _FEW = 30  # customers, whose queue is not judged by itself
 _MOST_REPLAYED = 4_000_000
 # The model's own logs: so many customers in all, in no fewer and no more logs than these. Few do for a plain case.
@@ -52,10 +52,14 @@ class Verdict(NamedTuple):
         return np.abs(self.differences) > _NOTABLE * self.errors
 
     @property
+    def is_suspect(self) -> Mask:
+        """Where it is that, and large enough to matter."""
+        return self.is_notable & (np.abs(self.differences) > _HARMLESS)
+
+    @property
     def is_close(self) -> bool:
         """Whether the log is long enough to show that the model is nearly right, and does show it."""
-        sizes = np.abs(self.differences)
-        return bool(sizes[-1] + self.errors[-1] <= _TOLERATED and not np.any(self.is_notable & (sizes > _HARMLESS)))
+        return bool(abs(self.differences[-1]) + self.errors[-1] <= _TOLERATED and not self.is_suspect.any())
 
     @property
     def distance(self) -> float:
@@ -81,8 +85,8 @@ def judge(model: Model, queues: list[Seen]) -> Verdict:
         luck = loads - model.load if span == queues[0].rows.span else np.zeros_like(loads)
         verdict = _compared(replayed, waits, luck, 1e-6 * model.load * span / count)
         sizes = np.abs(verdict.differences)
-        is_suspect = sizes > np.maximum(_SUSPECT * verdict.errors, _HARMLESS)
-        if not is_suspect.any() or np.any(verdict.is_off & (sizes > _PLAIN * verdict.errors)):
+        is_near = sizes > np.maximum(_NEAR * verdict.errors, _HARMLESS)
+        if not is_near.any() or np.any(verdict.is_off & (sizes > _PLAIN * verdict.errors)):
             break
     return verdict
 

@@ -93,7 +93,7 @@ def of_the_streams(queues: Sequence[Seen]) -> list[Lack]:
     plain = [queue for queue in queues if queue.stream.is_poisson and queue.is_random]
     groups = [[queue] for queue in plain] + ([plain] if len(plain) > 1 else [])
     for group in () if found else groups:
-        if patterns.wavers(np.concatenate([queue.stream.times for queue in group]), group[0].rows.span, level):
+        if patterns.wavers([queue.stream.times for queue in group], group[0].rows.span, level):
             where = group[0].where if len(group) == 1 else ""
             return [Lack("waves", f"a rate{where} that changes, {_UNFITTED}")]
     return found

@@ -38,12 +38,16 @@ class Attempt(NamedTuple):
     queues: list[Seen]
     lacks: list[Lack]
     verdict: Verdict | None  # None if the model is overloaded, so that it has no waits to compare
+    failed_before: int = 0  # simpler models
 
     @property
     def passes(self) -> bool:
         """A model is trusted until the replay speaks against it. If it lacks something, that must speak for it."""
-        verdict = self.verdict
-        return verdict is None or (not verdict.is_off.any() and (not self.lacks or verdict.is_close))
+        if (verdict := self.verdict) is None:
+            return True
+        # With enough phases the model's own logs vary so much that little is beyond chance, so less must do then.
+        is_off = verdict.is_suspect if self.failed_before > 1 else verdict.is_off
+        return not is_off.any() and (not self.lacks or verdict.is_close)
 
     @property
     def ratios(self) -> Array | float:
@@ -57,13 +61,13 @@ def climb(model: Model, queues: list[Seen], calendar: Calendar) -> Attempt:
     """Return the first that passes and lacks nothing; else one that passes and lacks least; else the closest."""
     if Analysis(model).stable is False:
         return Attempt(model, queues, [], None)
-    attempts, of_the_log = [], lacks.of_the_log(queues, calendar)
+    attempts, of_the_log = list[Attempt](), lacks.of_the_log(queues, calendar)
     for seen in _rungs(queues, of_the_log):
         # A rate that follows the clock makes the gaps correlated too, which needs no second mention.
         others = [queue for queue in seen if not any(lack.is_timed for lack in _at(queue, of_the_log))]
         found = [*of_the_log, *lacks.of_the_streams(others)]
         made = with_streams(model, seen)
-        attempts.append(Attempt(made, seen, found, judge(made, seen)))
+        attempts.append(Attempt(made, seen, found, judge(made, seen), sum(not each.passes for each in attempts)))
         if attempts[-1].passes and not found:
             return attempts[-1]
     if passing := [attempt for attempt in attempts if attempt.passes]:

@@ -93,10 +93,11 @@ def period(times: Array, span: float, level: float) -> float | None:
     return span / lines[0] if len(lines) else None
 
 
-def wavers(times: Array, span: float, level: float) -> bool:
-    """Tell whether the rate has any wave that Poisson arrivals would not show. Bursts have such waves too."""
-    power, cycles, levels = _spectrum(times, span, level)
-    return bool(np.any(power[cycles] > -np.log(levels) * len(times)))
+def wavers(streams: Sequence[Array], span: float, level: float) -> bool:
+    """Tell whether the rate of nearly Poisson streams has a wave that independent gaps would not give, as bursts do."""
+    power, cycles, levels = _spectrum(np.concatenate(streams), span, level)
+    usual = sum(len(gaps) * max(gaps.var() / gaps.mean() ** 2, 1) for gaps in map(np.diff, streams))
+    return bool(np.any(power[cycles] > -np.log(levels) * usual))
 
 
 def _spectrum(times: Array, span: float, level: float) -> tuple[Array, NDArray[np.intp], Array]:

@@ -11,7 +11,7 @@ from pollsim.arrays import Array
 
 FEW_TIMES = 10  # fewer show no pattern
 NEVER_EMPTY = 20  # an interval with so many arrivals on average is not empty by chance
-_SELDOM_EMPTY = 6
+_SELDOM_EMPTY = 6  # arrivals in a step, on average
 _JITTER, _ON_TIME = 0.05, 0.9  # a logger may be late by this share of an interval, and so many gaps must be within that
 _LEVEL, _MATTERS = 1e-4, 1.2
 
@@ -49,13 +49,11 @@ class Tally(NamedTuple):
         """
         totals = self.totals
         is_next = np.diff(self.instants) < 1.5 * step
-        # Where steps are seldom empty by chance, a silence is the edge of a night or of the log, not a sign of variance.
-        is_edge = np.append(True, ~is_next).astype(float) + np.append(~is_next, True)
-        edges = (
-            is_edge @ (totals * (totals - 1)) / 2
-            if is_next.mean() > _ON_TIME and totals.mean() > _SELDOM_EMPTY
-            else 0.0
-        )
+        edges = 0.0
+        if is_next.mean() > _ON_TIME and totals.mean() > _SELDOM_EMPTY:
+            # A silence is then the edge of a night or of the log, and no sign of variance.
+            silent_sides = np.append(True, ~is_next).astype(float) + np.append(~is_next, True)
+            edges = silent_sides @ (totals * (totals - 1)) / 2
         pairs = float(totals @ (totals - 1))
         ratio = max(1 + (pairs - edges - self.neighbours(step)) / totals.sum(), 1e-3)
         error = math.sqrt(3 * max(self.neighbours(step), 1)) / totals.sum()

@@ -15,7 +15,7 @@ from pollsim.model.queue import longest_allowed
 from pollsim.studies.fitting.histories import Histories
 from pollsim.studies.fitting.lacks import Seen
 
-_LEVEL = 1e-3
+_LEVEL = 5e-4
 # Shares of a wait. A smaller difference than the first is no fault, however sure. A model that is known to lack
 # something must be shown to be within the second, with a standard error to spare.
 _HARMLESS, _TOLERATED = 0.05, 0.1
@@ -118,6 +118,8 @@ def _compared(replayed: Array, waits: Array, luck: Array, tiny: float) -> Verdic
     verdict = Verdict(np.maximum(replayed, least), np.exp(coefficients[0]), errors, np.zeros(len(errors), bool))
     differences = verdict.differences
     bound = scipy.stats.t.isf(_LEVEL / 2 / max(np.isfinite(replayed).sum() - 1, 1), freedom)
-    # The waits of short logs are skewed, so Student's bound alone would be passed too often.
+    # The waits are skewed upwards, so Student's bound is raised on that side, by Cornish and Fisher's first term.
+    skewness = np.clip(np.mean(residuals**3, axis=0) / np.maximum(errors, 1e-9) ** 3, 0, 2)
+    bound = bound + np.where(differences > 0, skewness * (bound**2 - 1) / 6, 0)
     is_beyond = (differences > residuals.max(axis=0)) | (differences < residuals.min(axis=0))
     return verdict._replace(is_off=is_beyond & (np.abs(differences) > np.maximum(bound * errors, _HARMLESS)))

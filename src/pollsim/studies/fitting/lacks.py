@@ -157,7 +157,9 @@ def silences(queues: Sequence[Seen], unit: str | None, only_odd: bool = False) -
 def _passing(queue: Seen) -> Lack | None:
     """Find a queue that is silent at either end of the log for far longer than ever in between."""
     times, span = queue.rows.times, queue.rows.span
-    if len(times) > 10 and max(times[0], span - times[-1]) > max(5 * np.diff(times).max(), MATTERS / 2 * span):
+    absence = max(times[0], span - times[-1])
+    is_sure = (1 - absence / span) ** (len(times) / 3) < LEVEL  # even if they came in threes
+    if len(times) > 10 and is_sure and absence > max(5 * np.diff(times).max(), MATTERS / 2 * span):
         return Lack("part", f"arrivals{queue.where} in only a part of its time", queue.number)
     return None
 

@@ -99,6 +99,13 @@ def test_a_clean_log_gets_a_simple_model(seed):
     assert {queue.arrivals.type for queue in ps.fit(log, **options).model.queues} <= {"poisson", "renewal"}
 
 
+def test_even_gaps_that_are_rounded_to_about_their_length_pass():
+    random = np.random.default_rng(1)
+    log = pd.DataFrame({"arrival": stamps(np.cumsum(random.gamma(3, 0.4, 20_000)), "min")})
+    gaps = ps.fit(log, service=ps.Erlang(4, 0.55), unit="min").model.queues[0].arrivals.interarrival
+    assert (gaps.mean, gaps.scv) == pytest.approx((1.2, 1 / 3), rel=0.02)
+
+
 def test_a_server_that_did_not_make_the_log_is_told():
     model = ps.Model([ps.Queue(ps.Poisson(0.2), ps.Exponential(1), ps.Exponential(3), "gated")] * 2)
     customers = ps.trace(model, 2000, seed=1).customers

@@ -15,9 +15,9 @@ from pollsim.model.queue import longest_allowed
 from pollsim.studies.fitting.histories import Histories
 from pollsim.studies.fitting.lacks import Seen
 
-_LEVEL = 5e-4
-# Shares of a wait. A smaller difference than the first is no fault, however sure. A model that is known to lack
-# something must be shown to be within the second, with a standard error to spare.
+_LEVEL = 5e-5  # in name; the tails of real waits are longer than any formula for them
+# Shares of a wait. A smaller difference than the first never counts, and one within the second only widens the
+# interval. A model that is known to lack something must be shown to be within that, with a standard error to spare.
 _HARMLESS, _TOLERATED = 0.05, 0.1
 _NOTABLE, _NEAR, _PLAIN = 2, 2.5, 10  # standard errors; between the last two, it takes a close look
 _FEW = 30  # customers, whose queue is not judged by itself
@@ -83,12 +83,20 @@ def judge(model: Model, queues: list[Seen]) -> Verdict:
         waits, loads = own.make(int(np.clip(budget // own.cost, least, most)))
         # The model has the log's load, so the luck in the load of its own logs is taken out.
         luck = loads - model.load if span == queues[0].rows.span else np.zeros_like(loads)
-        verdict = _compared(replayed, waits, luck, 1e-6 * model.load * span / count)
+        verdict = _compared(replayed, waits, luck, 1e-6 * model.load * span / count, max(map(_blur, queues)))
         sizes = np.abs(verdict.differences)
         is_near = sizes > np.maximum(_NEAR * verdict.errors, _HARMLESS)
         if not is_near.any() or np.any(verdict.is_off & (sizes > _PLAIN * verdict.errors)):
             break
     return verdict
+
+
+def _blur(queue: Seen) -> float:
+    """Return the share by which rounding makes even gaps vary more in the replay. It raises the waits by less."""
+    stream = queue.stream
+    if stream.is_poisson or stream.gaps is None or not stream.gaps.is_tested:
+        return 0.0
+    return min(queue.rows.step**2 / 3 / stream.gaps.distribution.variance, 1)
 
 
 def _history(model: Model, queues: list[Seen]) -> tuple[Given, float]:
@@ -108,7 +116,7 @@ def _history(model: Model, queues: list[Seen]) -> tuple[Given, float]:
     return given, span
 
 
-def _compared(replayed: Array, waits: Array, luck: Array, tiny: float) -> Verdict:
+def _compared(replayed: Array, waits: Array, luck: Array, tiny: float, blur: float) -> Verdict:
     """Regress the logarithms of the model's waits on the luck of its logs, and see where the replay lies among them."""
     least = waits.mean(axis=0) / 100 + tiny  # a short log may have no wait at all
     logarithms, design = np.log(np.maximum(waits, least)), np.column_stack([np.ones(len(luck)), luck])
@@ -122,4 +130,5 @@ def _compared(replayed: Array, waits: Array, luck: Array, tiny: float) -> Verdic
     skewness = np.clip(np.mean(residuals**3, axis=0) / np.maximum(errors, 1e-9) ** 3, 0, 2)
     bound = bound + np.where(differences > 0, skewness * (bound**2 - 1) / 6, 0)
     is_beyond = (differences > residuals.max(axis=0)) | (differences < residuals.min(axis=0))
-    return verdict._replace(is_off=is_beyond & (np.abs(differences) > np.maximum(bound * errors, _HARMLESS)))
+    allowed = np.where(differences > 0, _TOLERATED + blur, _TOLERATED)
+    return verdict._replace(is_off=is_beyond & (np.abs(differences) > np.maximum(bound * errors, allowed)))

@@ -8,9 +8,9 @@ from functools import cached_property
 from pathlib import Path
 
 from pollsim.errors import ModelError, warn_caller
+from pollsim.studies.output import RESULT_COLUMNS
 
 _HEAD = 2**20  # bytes; whatever tells a file's kind is within them
-_OUR_COLUMNS = re.compile(rb"stderr|half_width|left_behind|wait\W+lost")  # every table of results has one
 _DOCUMENT = re.compile(rb"^[^%\n]*\\(documentclass|begin\{document\}|chapter|(sub)*section)\b", re.MULTILINE)
 
 
@@ -62,7 +62,7 @@ def _users_own(file: Path) -> str:
     text = head.replace(b"\0", b"")  # as good as decoding UTF-16, for ASCII words
     if suffix == ".json" and not re.search(rb'^  "version": ', text, re.MULTILINE):
         return "a model or a study" if re.search(rb"queues|model", text, re.IGNORECASE) else ""
-    if suffix == ".csv" and len(lines := text.strip().splitlines()) > 1 and not _OUR_COLUMNS.search(lines[0]):
+    if suffix == ".csv" and len(lines := text.strip().splitlines()) > 1 and not RESULT_COLUMNS.search(str(lines[0])):
         return "a table of your own, such as a model or a log"
     return "a document" if suffix == ".tex" and _DOCUMENT.search(text) else ""
 

@@ -11,6 +11,7 @@ from pollsim.checks import checked
 from pollsim.cli.overwriting import Target, require_no_store
 from pollsim.errors import ModelError
 from pollsim.io.files import check_target
+from pollsim.io.sheet_writing import kept_sheets
 
 Save = Annotated[str | None, Option(metavar="FILE", help="Write the model, as .toml, .json, .csv or .xlsx.")]
 Force = Annotated[bool, Option("--force", help="Replace the model file if it exists.")]
@@ -32,3 +33,5 @@ def require_new(file: Path, force: bool) -> None:
     require_no_store(file)
     if os.path.lexists(file) and not force:
         raise ModelError(f"{file}: exists already; choose another name, or add --force to replace it")
+    if file.suffix.lower() == ".xlsx":
+        kept_sheets(file)

@@ -1,1 +1,1 @@
-"""File formats, and all that forgives a file its encoding, its separators and its spelling."""
+"""File formats, logs, units and timestamps."""

@@ -238,9 +238,7 @@ class Log:
         clocks.require_one_day(times, self.cells("queue") or [0] * self.count, blame)
         key = self.columns["arrival"][0]
         is_early = times.min() < HOUR and times.max() < 12 * HOUR
-        if is_early and max(map(len, self._texts(key))) <= len(
-            "00:00"
-        ):  # it may be a stopwatch, so the header must say
+        if is_early and max(map(len, self._texts(key))) <= len("00:00"):  # the header must rule out a stopwatch
             timestamps.read_lengths(self._texts(key), str(self._headers[key]), blame)
         for name in (name for name in self.unread if re.search(r"date|(\b|_)day", str(name).lower())):
             problem = f"has no date; if {show(name)} holds it, give both columns as the arrival"

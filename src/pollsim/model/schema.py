@@ -24,6 +24,7 @@ def json_schema() -> Schema:
         "queues": {"type": "array", "items": {"$ref": "#/$defs/queue"}, "minItems": 1, "maxItems": limits.QUEUES},
         "format": schema_of(whole(1, FORMAT)),
         "$schema": {"type": "string"},
+        "$comment": {"type": ["string", "array"]},
     }
     policy_tables = _tables(policies.KINDS)
     words = [table["properties"]["type"]["const"] for table in policy_tables if table["required"] == ["type"]]

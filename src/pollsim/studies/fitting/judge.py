@@ -128,7 +128,7 @@ def _compared(replayed: Array, waits: Array, luck: Array, tiny: float, blur: flo
     bound = scipy.stats.t.isf(_LEVEL / 2 / max(np.isfinite(replayed).sum() - 1, 1), freedom)
     # The waits are skewed upwards, so Student's bound is raised on that side, by Cornish and Fisher's first term.
     skewness = np.clip(np.mean(residuals**3, axis=0) / np.maximum(errors, 1e-9) ** 3, 0, 2)
-    bound = bound + np.where(differences > 0, skewness * (bound**2 - 1) / 6, 0)
+    bounds = bound + np.where(differences > 0, skewness * (bound**2 - 1) / 6, 0)
     is_beyond = (differences > residuals.max(axis=0)) | (differences < residuals.min(axis=0))
     allowed = np.where(differences > 0, _TOLERATED + blur, _TOLERATED)
-    return verdict._replace(is_off=is_beyond & (np.abs(differences) > np.maximum(bound * errors, allowed)))
+    return verdict._replace(is_off=is_beyond & (np.abs(differences) > np.maximum(bounds * errors, allowed)))

@@ -48,7 +48,7 @@ validate: $(VENV)/built
 	$(BIN)/python -m validation.chains
 	$(BIN)/python -m validation.overheads
 	$(BIN)/python -m validation.unfinished
-	$(BIN)/python -m validation.decisions
+	$(BIN)/python -m validation.fitting
 	$(BIN)/python -m validation.races
 	$(BIN)/python -m validation.near_ties
 

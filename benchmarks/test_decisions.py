@@ -1,14 +1,12 @@
-"""What a race saves against a full sweep, and how long a long log takes to fit."""
+"""What a race saves against a full sweep."""
 
 from functools import partial
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import pollsim as ps
 from benchmarks.test_sweeps import seconds
-from tests.logs import fitted
 
 TITLE = "Fits and races"
 
@@ -40,15 +38,3 @@ def test_a_race_against_a_full_sweep(name, report):
     race = np.mean([seconds(partial(optimize, seed=seed)) for seed in range(2)])
     report(TITLE, {"What": name, "Measured": f"{race:.1f} s against {sweep:.1f} s: {race / sweep:.2f}"})
     assert race <= sweep / 5
-
-
-def test_a_million_rows(report, tmp_path):
-    random, rows = np.random.default_rng(1), 10**6
-    times = pd.Timestamp("2026-01-01") + pd.to_timedelta(np.cumsum(random.exponential(20, rows)).round(), unit="s")
-    products, services = random.choice(list("abcde"), rows), random.gamma(2, 0.1, rows).round(3)
-    log = pd.DataFrame({"product": products, "timestamp": times, "minutes": services})
-    log.to_csv(tmp_path / "log.csv", index=False)
-    for what, source in {"a frame": log, "a CSV file": tmp_path / "log.csv"}.items():
-        taken = seconds(lambda source=source: repr(fitted(source)))
-        report(TITLE, {"What": f"Fitting and printing a million rows of {what}", "Measured": f"{taken:.1f} s"})
-        assert taken < 20

@@ -80,7 +80,7 @@ def describe_outputs():
             ps.heavy_traffic(model, [0.2], **short),
             ps.accuracy(model, methods=lambda _: 1),
             ps.transient(model, customers=1, replications=2),
-            ps.fit(ps.trace(model, 300, seed=1).customers, seed=1),
+            ps.fit(ps.trace(model, 300, seed=1).customers, switchover=1, seed=1),
             ps.optimize(model, {"policy": ["gated"]}),
         ):
             yield f"{type(study).__name__}[]", study.to_frame()

@@ -26,7 +26,7 @@ LAYERS = [
     "checks",
 ]
 KERNELS = {"_core", "_general"}
-COMPILED = {*KERNELS, "_fitting"}
+COMPILED = {*KERNELS, "_fitting", "_bursts"}
 MODULES = {path.relative_to(PACKAGE).with_suffix("").parts: path for path in PACKAGE.rglob("*.py")}
 
 

@@ -6,12 +6,17 @@ import zlib
 
 import numpy as np
 from joblib import Parallel, delayed
+from scipy import stats
 
 import pollsim as ps
 from validation.known import cases
 
 LOWEST, HIGHEST = 0.93, 0.98
 SEEDS_A_TASK = 50
+
+
+def is_too_few(hits, runs):
+    return stats.binom.cdf(hits, runs, 0.95) < 0.001
 
 
 def run(model, seed, **options):

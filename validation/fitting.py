@@ -8,9 +8,11 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import pollsim as ps
+from tests.logs import SHOPS, fitted, log_of
 from tests.systems import BURSTS, COUNTS, DESCRIBED, RUSH_HOURS, SHOP, UNDESCRIBED, clean_log, verdict
+from validation.coverage import is_too_few
 
-LOGS, CLEAN_LOGS, LOGS_OF_A_KIND = 100, 300, 2
+LOGS, CLEAN_LOGS, LOGS_OF_A_KIND, TRACED_ROWS = 100, 300, 2, 5000
 FIRST_SEED = 20_000  # the methods were worked out on lower ones
 SYSTEMS = {"A shop that closes at night": (SHOP, 100), "Bursts": (BURSTS, 30), "Counts": (COUNTS, 30)}
 
@@ -26,8 +28,26 @@ def verdicts(system, longer, logs):
     return Counter(each[0] for each in found), np.sum([each[1] for each in found], axis=0)
 
 
+def one_fit(model, seed, rounding):
+    with warnings.catch_warnings(action="ignore"):
+        fit = fitted(log_of(model, TRACED_ROWS, seed, rounding), seed=seed, n_jobs=1, progress=False)
+        return *fit.to_frame()[["low", "high"]].to_numpy().T, bool(fit.warnings)
+
+
+def round_trips():
+    print("| Arrivals | Rounded to | Covered at each queue, in % | Logs with a warning |\n|---|---|---|---|")
+    for (name, model), rounding in zip(SHOPS.items(), ("s", "min", "min"), strict=True):
+        true = ps.simulate(model, precision=0.001, seed=1, progress=False).wait.mean
+        lows, highs, warned = zip(
+            *Parallel(-1)(delayed(one_fit)(model, seed, rounding) for seed in range(LOGS)), strict=True
+        )
+        hits = ((lows <= true) & (true <= highs)).sum(axis=0)
+        print(f"| {name} | {rounding} | {', '.join(f'{100 * each / LOGS:.0f}' for each in hits)} | {sum(warned)} |")
+        yield is_too_few(hits.min(), LOGS) or sum(warned) > 2
+
+
 def systems():
-    print("| System | Right | Refused | Wrong | Covered at each queue |\n|---|---|---|---|---|")
+    print("\n| System | Right | Refused | Wrong | Covered at each queue |\n|---|---|---|---|---|")
     for name, (system, longer) in SYSTEMS.items():
         seen, covered = verdicts(system, longer, LOGS)
         print(f"| {name} | {seen['right']} | {seen['refused']} | {seen['wrong']} | {', '.join(map(str, covered))} |")
@@ -61,4 +81,4 @@ def kinds():
 
 
 if __name__ == "__main__":
-    sys.exit(int(any([*systems(), *clean_logs(), *kinds()])))
+    sys.exit(int(any([*round_trips(), *systems(), *clean_logs(), *kinds()])))

@@ -13,7 +13,7 @@ import numpy as np
 import pollsim as ps
 from pollsim.studies.heavy_traffic import SHARES
 from tests import levels
-from validation.decisions import is_too_few
+from validation.coverage import is_too_few
 
 STUDIES, ROOM = 12, 90
 FAR, NEAR = (0.9, 0.95, 0.98), (0.9, 0.96, 0.98, 0.99)

@@ -14,7 +14,7 @@ from joblib import Parallel, delayed
 
 import pollsim as ps
 from tests import chains
-from validation.decisions import is_too_few
+from validation.coverage import is_too_few
 
 RATES = np.array([0.45, 0.25])
 

@@ -96,6 +96,8 @@ def fit(
         **{key: checked(typed_value, text, key) for key, text in given.items() if text is not None},
         **reading or {},
     )
-    if target:
-        fitted.model.save(target)
-    delivery.deliver(fitted, plots.fit, output=fitted.to_frame)
+    try:
+        delivery.deliver(fitted, plots.fit, output=fitted.to_frame)
+    finally:
+        if target:
+            fitted.model.save(target)

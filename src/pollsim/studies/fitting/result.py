@@ -126,7 +126,7 @@ class Fit(Printed):
         lines = zip([*labels, "all"], [*streams, [number(rate, 4), MISSING]], *waits[:4], strict=True)
         for label, stream, mean, half_width, low, high in lines:
             wait, interval = estimate_cells(mean, low, high)
-            interval = f"{number(low, 3)} or more" if math.isinf(high) and math.isfinite(low) else interval
+            interval = "0 or more" if math.isinf(high) and low == 0 else interval
             noise = MISSING if not math.isfinite(mean) else f"±{half_width:.2g}" if half_width else "exact"
             rows.append([label, *stream, wait, noise, interval])
         notes = [

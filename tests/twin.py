@@ -57,6 +57,7 @@ class Twin:
         self.switchover = switchover or (lambda origin, _: draw(origin, "switchover"))
         size, is_table = len(model.queues), isinstance(model.routing, ps.TableRouting)
         self.table = itertools.cycle(model.routing.order if is_table else range(size))
+        self.misfit_after = set()  # the numbers of services after which a visit found that the next did not fit
         self.now, self.at, self.global_gate = 0, next(self.table), -math.inf
         self.lines, self.arrived, self.services = [[] for _ in range(size)], [0] * size, defaultdict(list)
         self.batches = [self.batch_times(queue) for queue in range(size)]
@@ -126,6 +127,7 @@ class Twin:
                 break
             customer = self.choose(line, allowed)
             if not getattr(policy, "overrun", True) and self.spent + self.service_of(customer) > length:
+                self.misfit_after |= {len(self.customers)} if served else set()
                 break
             line.remove(customer)
             self.serve(customer)

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import example, given, settings, strategies as st
 from scipy import stats
 
 import pollsim as ps
@@ -76,7 +76,9 @@ def twin_sums(twin, run, queue):
     customers = [c for c in twin.customers[: int(run.sums["served"].sum())] if c.queue == queue]
     polled = twin.visits[: int(run.sums["cycles"].sum())]
     visits = [visit for visit in polled if visit.queue == queue]
-    ended = [visit for visit in visits if visit.end <= end]
+    # A run that stops after a service has yet to find that the next customer does not fit.
+    is_pending = run.sums["served"].sum() in twin.misfit_after and polled[-1].served > 0
+    ended = [visit for visit in visits if visit.end <= end and not (is_pending and visit is polled[-1])]
     starts, ends = ([0, *(getattr(visit, moment) for visit in visits)] for moment in ("start", "end"))
     counts = [visit.served for visit in ended]
     counts.append(len(customers) - sum(counts))
@@ -103,6 +105,12 @@ def twin_sums(twin, run, queue):
 
 @settings(max_examples=15)
 @given(model=any_models("binary").filter(lambda model: not layout_of(model).rests))
+@example(
+    model=ps.Model(
+        [ps.Queue(ps.Renewal(ps.Discrete([0, 2], [0.5, 0.5])), 0.5, 0.25, ps.TimeLimited(0.75, overrun=False))],
+        routing=ps.TableRouting([0]),
+    )
+)
 def test_every_sum_matches(model):
     layout = replace(layout_of(model, observes=Observes.WORK, edges=EDGES), horizon=50.0)
     run = GeneralRun(model, layout, 40, steps=7)

@@ -8,7 +8,7 @@ import numpy as np
 from pollsim.arrays import Array, Mask
 from pollsim.estimation.measures import MEASURES
 from pollsim.estimation.names import LOSS, OVERALL_WAIT, QUANTILE, TAIL, WAIT, level_named
-from pollsim.estimation.statistics import Estimate, where
+from pollsim.estimation.statistics import Estimate, stderr_with_slack, where
 from pollsim.planning.heavy_tails import Missed
 from pollsim.planning.plan import Plan
 
@@ -29,7 +29,7 @@ class Allowance(NamedTuple):
         if not (slack := np.maximum(below, above)).any():
             return estimate
         with np.errstate(invalid="ignore", divide="ignore"):
-            stderr = estimate.stderr + slack * np.fmin(np.divide(estimate.stderr, estimate.half_width), 0.5)
+            stderr = stderr_with_slack(estimate, slack)
             low, high = np.clip([estimate.low - below, estimate.high + above], 0, most)
         return where(
             slack > 0, Estimate.of(estimate.mean, np.where(np.isinf(slack), np.inf, stderr), low, high), estimate

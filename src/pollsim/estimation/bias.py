@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from pollsim import tuning
 from pollsim.arrays import Array, finite_or
-from pollsim.estimation.statistics import Estimate
+from pollsim.estimation.statistics import Estimate, stderr_with_slack
 from pollsim.planning.plan import Plan
 
 
@@ -61,5 +61,5 @@ class Bias:
             return estimate
         slack = self.slack(estimate, over_time)
         with np.errstate(invalid="ignore", divide="ignore"):
-            stderr = estimate.stderr + slack * np.fmin(np.divide(estimate.stderr, estimate.half_width), 0.5)
+            stderr = stderr_with_slack(estimate, slack)
             return Estimate.of(estimate.mean, stderr, *np.clip([estimate.low - slack, estimate.high + slack], *bounds))

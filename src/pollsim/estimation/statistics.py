@@ -90,6 +90,12 @@ def where(condition: ArrayLike, chosen: Estimate[Any], other: Estimate[Any]) -> 
     return Estimate.of(*(np.where(condition, part, vars(other)[name]) for name, part in vars(chosen).items()))
 
 
+def stderr_with_slack(estimate: Estimate[Any], slack: Any) -> Any:
+    """Return a standard error that grows in step with an interval which is widened by `slack`."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return estimate.stderr + slack * np.fmin(np.divide(estimate.stderr, estimate.half_width), 0.5)
+
+
 @dataclass(frozen=True, eq=False)
 class Statistic:
     """A smooth function of sums pooled over the replications, linearised for its error (the delta method).

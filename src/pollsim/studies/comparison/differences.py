@@ -11,7 +11,7 @@ from pollsim.arrays import Array, Mask
 from pollsim.backends.general.layout import GeneralLayout
 from pollsim.estimation.controls import Regression
 from pollsim.estimation.estimates import Estimates, Quantity
-from pollsim.estimation.statistics import ROUNDING, Estimate, Statistic, are_enough, where
+from pollsim.estimation.statistics import ROUNDING, Estimate, Statistic, are_enough, stderr_with_slack, where
 from pollsim.studies.comparison.variants import counterparts
 
 
@@ -153,8 +153,7 @@ def _with_slack(
     """The standard error grows in step with the interval, as that of each variant does."""
     mine, theirs = map(np.abs, slopes)
     slack, binning = mine * own.slack + theirs * base.slack, mine * own.binning + theirs * base.binning
-    stderr = noise.stderr + (slack - binning) * np.fmin(np.divide(noise.stderr, noise.half_width), 0.5)
-    return _around(mean, stderr, noise.half_width + slack)
+    return _around(mean, stderr_with_slack(noise, slack - binning), noise.half_width + slack)
 
 
 def _around(mean: Any, stderr: Any, half_width: Any) -> Estimate[Any]:

@@ -177,6 +177,10 @@ class Traffic:
         """The least mean time of a cycle that finds nobody. It is 0 if an idle server rests."""
         return self.total_switchover + math.fsum(self.visits * self.least_visit)
 
+    def polls_in(self, time: float) -> float:
+        """Return the visits that an idle server makes in this time; 0 if it rests."""
+        return time / self.empty_cycle * float(self.visits.sum()) if self.empty_cycle else 0.0
+
     @cached_property
     def cycle_overhead(self) -> float:
         """The switchovers, set-ups and windows of a cycle that makes all of them."""

@@ -62,26 +62,22 @@ class History:
         """Run it. Unless the empty visits are asked for, they are made one by one only if they prove to be few."""
         layout = self.lay_out(logs=True, logs_empty_visits=empty_visits is not False)
         if empty_visits:
-            if (polls := self._polls_in(self.idle)) > 2 * _MOST_RECORDED:
+            if (polls := self.traffic.polls_in(self.idle)) > 2 * _MOST_RECORDED:
                 problem = f"the server would make about {polls:.2g} visits, and a trace holds {_MOST_RECORDED:,}"
                 raise ModelError(f"{problem}; set empty_visits=False, or take fewer customers")
             return self._run(layout, progress)
 
         few = min(_FEW + _FEW_A_CUSTOMER * self.count, _MOST_FEW)
-        if self._polls_in(self.idle) < 2 * few:
+        if self.traffic.polls_in(self.idle) < 2 * few:
             with suppress(EmptyVisitsError):
                 return self._run(replace(layout, most_empty=few), progress)
         layout = with_leaps(self.lay_out(logs=True), self.model, self.traffic, self.seed)
         self._require_few_polls(layout)
         return self._run(replace(layout, most_empty=2 * limits.IDLE_VISITS), progress)
 
-    def _polls_in(self, time: float) -> float:
-        traffic = self.traffic
-        return time / traffic.empty_cycle * float(traffic.visits.sum()) if traffic.empty_cycle else 0.0
-
     def _require_few_polls(self, layout: GeneralLayout) -> None:
         unskipped = self.idle if layout.draws_switchovers else min(self.idle, self.count * layout.margin / layout.ticks)
-        if (polls := self._polls_in(unskipped)) > limits.REPLAYED_POLLS:
+        if (polls := self.traffic.polls_in(unskipped)) > limits.REPLAYED_POLLS:
             problem = f"the server would make about {polls:.2g} switchovers that cannot be skipped"
             cure = "take fewer customers, or switchovers with a lighter tail, or a route without very rare moves"
             raise ModelError(f"{problem}; {cure}", ["arrivals" if self.given else "customers"])

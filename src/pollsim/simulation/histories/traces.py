@@ -228,7 +228,7 @@ def replay(
         raise ModelError(f"must hold from 1 to {MOST_CUSTOMERS:,} customers, got {len(times):,}", ["arrivals"])
     lay_out = partial(GeneralLayout.of, model, traffic, given=given, server_at=read_server_at(server_at, model))
     if times.max() > _MOST_CYCLES * traffic.empty_cycle > 0 and switchovers is None:
-        polls = times.max() * traffic.visits.sum() / traffic.empty_cycle
+        polls = traffic.polls_in(times.max())
         problem = f"the server would make {polls:.2g} switchovers before the last customer comes, at {times.max():g}"
         raise ModelError(f"{problem}; count the times from the start, in the model's unit", ["arrivals"])
     work = sum(

@@ -32,7 +32,7 @@ class Histories:
         lay_out = partial(GeneralLayout.of, model, traffic, given=given, stationary=not given)
         layout, polls = lay_out(observes=Observes.CUSTOMERS), 0.0
         if layout.draws_switchovers and traffic.empty_cycle:
-            polls = max(1 - traffic.load, 0) / traffic.rate.sum() / traffic.empty_cycle * traffic.visits.sum()
+            polls = traffic.polls_in(max(1 - traffic.load, 0) / traffic.rate.sum())
         if polls > _LEAP and customers * polls > _WORTH_LEAPING:
             layout, polls = replace(with_leaps(lay_out(logs=True), model, traffic, seed), logs=False), _LEAP
         settling = layout.first_arrivals["lead"] @ traffic.batch_rate / layout.ticks  # gaps that are drawn before 0

@@ -127,7 +127,7 @@ def fit(
     draft = with_outline(model, Reading.of(model_columns, model_sheet, encoding, unit), first)
 
     best = climb(draft.model, draft.seen, draft.calendar)
-    own = OwnWaits.of(opened, best, draft.calendar)
+    own = OwnWaits.of(opened, arrivals, best, draft.calendar)
     refusal = words.refusal(best, draft.calendar) or words.overtime(own)
     if refusal and check:
         cure = "replay takes the log as it is, and check=False gives the closest model, without waits."

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from pollsim.checks import checked
-from pollsim.io.logs import Log
+from pollsim.io.logs import Log, Times
 from pollsim.studies.fitting.ladder import Attempt
 from pollsim.studies.fitting.rows import Calendar, shifts_of
 
@@ -27,12 +27,12 @@ class OwnWaits(NamedTuple):
     overtime: float
 
     @classmethod
-    def of(cls, log: Log, attempt: Attempt, calendar: Calendar) -> Self | None:
+    def of(cls, log: Log, arrivals: Times, attempt: Attempt, calendar: Calendar) -> Self | None:
         """Return None if there is nothing to compare. A row of several customers has the start of the first only."""
         verdict = attempt.verdict
         if "start" not in log.columns or "batch" in log.columns or verdict is None or np.isnan(verdict.replayed[-1]):
             return None
-        arrivals, starts = checked(lambda log: (log.arrivals(), log.instants("start")), log, "log")
+        starts = checked(lambda log: log.instants("start"), log, "log")
         is_served = ~np.isnan(starts.values)
         if not is_served.any():
             return None

@@ -54,9 +54,9 @@ class Tally(NamedTuple):
             # A silence is then the edge of a night or of the log, and no sign of variance.
             silent_sides = np.append(True, ~is_next).astype(float) + np.append(~is_next, True)
             edges = silent_sides @ (totals * (totals - 1)) / 2
-        pairs = float(totals @ (totals - 1))
-        ratio = max(1 + (pairs - edges - self.neighbours(step)) / totals.sum(), 1e-3)
-        error = math.sqrt(3 * max(self.neighbours(step), 1)) / totals.sum()
+        pairs, neighbours = float(totals @ (totals - 1)), self.neighbours(step)
+        ratio = max(1 + (pairs - edges - neighbours) / totals.sum(), 1e-3)
+        error = math.sqrt(3 * max(neighbours, 1)) / totals.sum()
         is_sure = abs(ratio ** (1 / 3) - 1) > scipy.stats.norm.isf(_LEVEL / 2) * error / 3  # Wilson and Hilferty's root
         return ratio if is_sure and not 1 / _MATTERS < ratio < _MATTERS else 1.0
 

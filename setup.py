@@ -1,13 +1,14 @@
 """Builds the kernels. Everything else about the package is in pyproject.toml."""
 
 import os
+import runpy
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
-KERNEL = Path("src/pollsim/kernel")
+KERNEL, TRANSLATED = Path("src/pollsim/kernel"), Path("build/translated")
 
 # Every instruction set must round alike, so there is no fused multiply-add, fast-math or -march=native.
 # The last two flags change no value; they let sqrt and floor be vectorised.
@@ -46,9 +47,14 @@ kernels = [
     kernel("_bursts", []),
 ]
 directives = {"language_level": 3, "boundscheck": bool(CHECKED), "wraparound": False, "cdivision": True}
+directives["infer_types"] = True  # the locals of the kernels' Python have no annotations
+
+runpy.run_path("translate_kernel.py")["translate_all"](Path("src"), "pollsim/kernel", TRANSLATED)
 
 setup(
-    ext_modules=cythonize(kernels, include_path=["src"], compiler_directives=directives, build_dir=CHECKED),
+    ext_modules=cythonize(
+        kernels, include_path=["src", str(TRANSLATED)], compiler_directives=directives, build_dir=CHECKED
+    ),
     cmdclass={"build_ext": BuildKernel},
     options={"build": {"build_base": CHECKED}} if CHECKED else {},
 )

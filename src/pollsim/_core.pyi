@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 STRUCTS: dict[str, dict[str, Any]]
-KEY_SHIFT: int
+GUARD_LENGTH: int
 LANES: int
 PIECE_LENGTH: int
 HISTOGRAM_SECTIONS: int

@@ -7,11 +7,11 @@ from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from pollsim.kernel.common cimport variates
+from pollsim.kernel.common.bins cimport link_Bins
 from pollsim.kernel.common.buffers cimport address, records
-from pollsim.kernel.common.controls cimport Tracked, collect_controls, link_controls
+from pollsim.kernel.common.controls cimport collect_controls, link_Readings
 from pollsim.kernel.common.guards cimport ALIGNMENT, GUARD, lift_guards, set_guard
-from pollsim.kernel.common.observing cimport GUIDE_SHIFT, read_bins
-from pollsim.kernel.common.phases cimport Phase
+from pollsim.kernel.lockstep.phases cimport Phase
 from pollsim.kernel.common.variates cimport PIECE, PORTABLE, Generator, InstructionSet, Sampler, TableRow
 from pollsim.kernel.lockstep.control cimport hold_potentials
 from pollsim.kernel.lockstep.lanes cimport MOST_LANES, Account, lane_operations
@@ -27,15 +27,14 @@ cdef Sampler blank_sampler
 cdef TableRow blank_row
 cdef Observed blank_observed
 cdef Stop blank_stop
-cdef Tracked blank_tracked
 cdef Phase blank_phase
 STRUCTS = {
     "Rule": blank_rule, "Sampler": blank_sampler, "TableRow": blank_row, "Observed": blank_observed,
-    "Stop": blank_stop, "Tracked": blank_tracked, "Phase": blank_phase,
+    "Stop": blank_stop, "Phase": blank_phase,
 }
 
 LANES = MOST_LANES
-PIECE_LENGTH = PIECE
+PIECE_LENGTH, GUARD_LENGTH = PIECE, GUARD
 ROLES = ("interarrival", "batch", "service", "coin")
 EVENTS = (*ROLES, "switchover", "setup", "stay", "jump", "route", "wait")
 ACCOUNTS = ("wait", "served", "served_pairs", "cycles", "lost")
@@ -43,7 +42,6 @@ OBSERVED = tuple(name for name in STRUCTS["Observed"] if name not in ("polled_at
 # The bits of workspace.pxd, in order.
 FLAGS = ("batched", "limited", "in_slots", "timed", "counted", "gated", "buffered", "modulated", "fitted", "window")
 HISTOGRAM_SECTIONS = SECTIONS
-KEY_SHIFT = GUIDE_SHIFT
 # The enums of variates.h by name. The instruction sets are those that this processor has, narrowest first.
 FAMILIES = (
     "constant", "uniform", "exponential", "erlang", "gamma", "lognormal", "hyperexponential", "geometric", "weibull",
@@ -165,7 +163,7 @@ cdef class Kernel:
         cdef double *further
         hold_potentials(system, 1)
         for lane in range(system.lanes):
-            row = collect_controls(&system.controls, lane, system.width, row)
+            row += collect_controls(&system.controls, lane, system.width, row)
             row[0] += server.elapsed[lane]
             row += 1
             for queue in range(system.size):
@@ -226,13 +224,13 @@ cdef class Kernel:
             system.ones[index], system.horizons[index] = 1, horizon
         system.supply.owner, system.supply.draw_external, system.add_nodes = <void *>self, draw_external, add_nodes
         system.phased = self.layout.phased
-        link_controls(&system.controls, self.layout.controls, <double *>address(self.memory["controls"]), system.width)
+        link_Readings(&system.controls, self.layout.controls.readings(self.memory["controls"].view(np.float64)))
         system.route_stream, system.draws_switchovers = self.layout.route_stream, self.layout.is_drawn
         system.stopped = <uint64_t *>address(self.memory["stopped"])
         system.polls = <double *>address(self.memory["polls"])
         system.observes = self.layout.observes
-        read_bins(&system.bins, self.layout.bins)
-        read_bins(&system.sojourn_bins, self.layout.sojourn_bins)
+        link_Bins(&system.bins, self.layout.bins)
+        link_Bins(&system.sojourn_bins, self.layout.sojourn_bins)
         system.observed = <Observed *>address(self.memory["observed"])
         system.histogram = <int64_t *>address(self.memory["histogram"])
         system.server = <Server *>address(self.memory["server"])

@@ -1,241 +1,286 @@
-"""The general kernel: any model, one replication at a time. It trusts `backends.general` for its input."""
+"""The general kernel on the processor: its source compiled, and a caller that provides what it asks for."""
 
 import numpy as np
 
-from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
-from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
-from pollsim.kernel.common.buffers cimport address, records
-from pollsim.kernel.common.controls cimport begin_readings, collect_controls, link_controls
-from pollsim.kernel.common.guards cimport GUARD
-from pollsim.kernel.common.observing cimport VISITS, read_bins
-from pollsim.kernel.common.phases cimport Phase
-from pollsim.kernel.common.variates cimport PIECE, InstructionSet, Sampler, TableRow
-from pollsim.kernel.general.arrivals cimport pass_phases
-from pollsim.kernel.general.control cimport hold_potentials, measure
-from pollsim.kernel.general.draws cimport draw, refill
-from pollsim.kernel.general.overheads cimport stays_for_another
-from pollsim.kernel.general.queues cimport admit_all, close_gap, grow, place
-from pollsim.kernel.general.records cimport LOG_WIDTH
-from pollsim.kernel.general.state cimport (
-    Account, Census, Customer, PolicyFunction, QueueState, Ring, Rule, Server, Source, Start, Stop, Stream, System
+from pollsim.kernel.common.buffers cimport address
+from pollsim.kernel.common.controls cimport collect_controls
+from pollsim.kernel.common.guards cimport set_guard
+from pollsim.kernel.common.variates cimport (
+    EXTERNAL, PIECE, Generator, InstructionSet, Sampler, TableRow, fill_variates, seed_generator
 )
-from pollsim.kernel.general.stretches cimport begin, end_stretch
-from pollsim.kernel.general.visits cimport is_done, run_chunk
+from pollsim.kernel.general cimport parts
+from pollsim.kernel.general.answers cimport Answer, Answers, find_answer, key_of
+from pollsim.kernel.general.loop cimport run
+from pollsim.kernel.general.orders cimport place
+from pollsim.kernel.general.state cimport (
+    ENOUGH, NEEDS_ANSWER, NEEDS_LOG, NEEDS_RING, NEEDS_VARIATES, PAUSED, Account, Customer, Queue, Server, Stream,
+    System, link_System,
+)
+from pollsim.kernel.general.stretches cimport begin, begin_controls, begin_stretch, close_accounts, end_stretch
 
-# The structs and enums of kernel/general/, for Python.
-cdef Rule blank_rule
-cdef Start blank_start
-cdef Stop blank_stop
-cdef Account blank_account
-STRUCTS = {"Rule": blank_rule, "Start": blank_start, "Stop": blank_stop, "Account": blank_account}
-ACCOUNTS = tuple(STRUCTS["Account"])
-ORDERS = ("fcfs", "lcfs", "random")
-GATES = ("none", "own", "global", "report")
-EVENTS = ("arrival", "service", "visit")
+ctypedef double (*PolicyFunction)(int64_t waiting, int64_t served, int64_t found) noexcept nogil
+ctypedef void (*Entry)(System *system, Supply *supply) noexcept nogil
+
+
+cdef struct Supply:
+    # What can be provided without Python.
+    const Sampler *samplers
+    const TableRow *table
+    const uint64_t *salts         # what sets each stream's key apart
+    uint64_t key[4]               # the replication's
+    InstructionSet instructions
+    const PolicyFunction *functions  # NULL for one in Python
+    Answers answers
+
+
+cdef enum:
+    # The loop is compiled for each of these sets of parts, with rings and without. The first that suffices is used.
+    FEW = parts.CONTROLS
+    EVERYDAY = FEW | parts.BATCHES | parts.GATES | parts.DRAWN_SWITCHOVERS | parts.CUSTOMER_SUMS | parts.COINS
+    QUEUED = FEW | parts.CAPACITIES | parts.ORDERS | parts.CUSTOMER_SUMS | parts.COINS | parts.FUNCTIONS
+    ALL = (1 << 30) - 1 - parts.RINGS
+
+
+cdef void make_piece(Supply *supply, int64_t index, Stream *stream, double *variates) noexcept nogil:
+    cdef uint64_t[4] key
+    cdef Generator generator
+    for word in range(4):
+        key[word] = supply.key[word] ^ supply.salts[index]
+    seed_generator(&generator, key, stream.piece)
+    fill_variates(supply.instructions, &supply.samplers[index], supply.table, &generator, variates + stream.start, PIECE)
+    stream.end = stream.start + PIECE
+    set_guard(variates + stream.end)
+
+
+cdef inline bint answer(System *system, Supply *supply) noexcept nogil:
+    """Tell whether the value of the policy's function was at hand."""
+    cdef Server *server = system.server
+    cdef int64_t function = system.rules[server.queue].function, waiting = system.queues[server.queue].present
+    cdef Answer *found
+    cdef double chance
+    if supply.functions[function] != NULL:
+        chance = server.visit.chance = supply.functions[function](waiting, server.visit.served, server.visit.found)
+        return 0 <= chance <= 1
+    found = find_answer(&supply.answers, function, key_of(waiting, server.visit.served, server.visit.found))
+    server.visit.chance = found.probability
+    return found.key != 0
+
+
+cdef inline bint provide_variates(System *system, Supply *supply) noexcept nogil:
+    """Tell whether that is done. It stops at a stream that Python draws."""
+    cdef Server *server = system.server
+    cdef Stream *stream
+    while server.spent >= 0:
+        if supply.samplers[server.spent].family == EXTERNAL:
+            return False
+        stream = system.streams[server.spent]
+        stream.piece, stream.position = stream.piece + 1, stream.start
+        make_piece(supply, server.spent, stream, system.variates)
+        server.spent = stream.spent
+    return True
+
+
+cdef inline void run_with(System *shared, Supply *supply, int64_t possible, int64_t certain) noexcept nogil:
+    """Run until Python is needed. The compiler keeps the copies in registers, and leaves out the impossible parts."""
+    cdef System system = shared[0]
+    cdef Server server = shared.server[0]
+    system.server, system.parts = &server, shared.parts & possible | certain
+    while not server.status:
+        run(&system)
+        if possible & parts.FUNCTIONS and server.status & NEEDS_ANSWER and answer(&system, supply):
+            server.status ^= NEEDS_ANSWER
+        if server.status & NEEDS_VARIATES and provide_variates(&system, supply):
+            server.status ^= NEEDS_VARIATES
+    shared.server[0] = server
+
+
+cdef void run_compiled(System *system, Supply *supply) noexcept nogil:
+    cdef int64_t others = system.parts & ~parts.RINGS
+    if not system.parts & parts.RINGS:
+        if not others & ~FEW:
+            run_with(system, supply, FEW, 0)
+        elif not others & ~EVERYDAY:
+            run_with(system, supply, EVERYDAY, 0)
+        else:
+            run_with(system, supply, ALL, 0)
+    elif not others & ~QUEUED:
+        run_with(system, supply, QUEUED, parts.RINGS)
+    elif not others & ~(QUEUED | EVERYDAY):
+        run_with(system, supply, QUEUED | EVERYDAY, parts.RINGS)
+    else:
+        run_with(system, supply, ALL, parts.RINGS)
+
+
+cdef void begin_compiled(System *system, Supply *supply) noexcept nogil:
+    begin(system)
+
+
+cdef void end_compiled(System *system, Supply *supply) noexcept nogil:
+    end_stretch(system)
 
 
 cdef class Kernel:
-    """Runs the replications of one model, one at a time. The others are paused, and kept as bytes."""
+    """Runs the replications of one model, one at a time. The others are paused, and kept as bytes.
+
+    If there is a `source`, its `begin`, `run` and `end_stretch` are called in place of the compiled ones.
+    """
 
     cdef System system
-    cdef object layout, hooks
-    cdef const Start *starts
-    cdef const double *visits_in_round
-    cdef Source phase
-    cdef int64_t stream_count, first_stop, columns
-    cdef list held  # the arrays that the system points into
-    cdef object histogram, census
+    cdef Supply supply
+    cdef int64_t stream_count, columns
+    cdef object memory, hooks, source, key, functions, answers
 
-    def __cinit__(self, layout, hooks, InstructionSet instructions):
-        cdef System *system = &self.system
-        cdef int64_t size = len(layout.rules), streams = len(layout.samplers)
-        self.layout, self.hooks, self.held, self.stream_count = layout, hooks, [], streams
-        self.starts, self.first_stop = <Start *>records(layout.first_arrivals, sizeof(Start)), layout.first_stop
-        self.visits_in_round = <double *>address(layout.route.visits)
-        self.phase.stream, self.phase.scale, self.phase.mean = layout.phase
-        system.rules = <Rule *>records(layout.rules, sizeof(Rule))
-        system.stops = <Stop *>records(layout.route.stops, sizeof(Stop))
-        system.by_destination = <Source *>records(layout.route.by_destination, sizeof(Source))
-        system.samplers = <Sampler *>records(layout.samplers, sizeof(Sampler))
-        system.table, system.instructions = <TableRow *>records(layout.table, sizeof(TableRow)), instructions
-        system.salts, system.hooks = <uint64_t *>address(layout.salts), <void *>hooks
-        system.refill, system.grow, system.admit_all = refill, grow, admit_all
-        system.pass_phases, system.stays_for_another = pass_phases, stays_for_another
-        system.phases = <Phase *>records(layout.phases, sizeof(Phase))
-        system.most_idle, system.keep_setup = layout.most_idle, layout.keep_setup
-        system.functions = <PolicyFunction *>self._hold(hooks.addresses())
-        system.round_time, system.rests, system.horizon = layout.round_time, layout.rests, layout.horizon
-        system.patience, system.margin, controls = layout.patience, layout.margin, layout.controls
-        link_controls(&system.controls, controls, <double *>self._hold(np.zeros(controls.memory)), 1)
-        system.hurries = layout.observes != VISITS
-        system.observes, system.follows_work, self.columns = layout.observes, layout.follows_work, len(layout.columns)
-        system.logs, system.logs_empty_visits, system.log.visit = layout.logs, layout.logs_empty_visits, -1
-        system.log.most_empty, system.leaps.choice = layout.most_empty, self.phase
-        if layout.leaps is not None:
-            system.leaps.times, system.leaps.stop = <double *>address(layout.leaps.times), layout.leaps.stop
-            system.leaps.rows, system.leaps.width = layout.leaps.times.shape
-        read_bins(&system.bins, layout.bins)
-        read_bins(&system.sojourn_bins, layout.sojourn_bins)
-        system.pieces = <double *>self._hold(np.empty(streams * (PIECE + GUARD)))
-        system.streams = <Stream *>self._hold(np.zeros(streams * sizeof(Stream), np.uint8))
-        system.queues = <QueueState *>self._hold(np.zeros(size * sizeof(QueueState), np.uint8))
-        system.accounts = <Account *>self._hold(np.zeros(size * sizeof(Account), np.uint8))
-        # Not held like the others: __dealloc__ reads it, and the garbage collector may have emptied that list by then.
-        system.rings = <Ring *>calloc(size, sizeof(Ring))
-        if system.rings == NULL:
-            raise MemoryError
-        system.size = size
-        self.count_into(np.zeros((size, layout.bin_count), np.int64))
+    def __cinit__(self, layout, memory, hooks, InstructionSet instructions, source=None):
+        self.memory, self.hooks, self.source, self.functions = memory, hooks, source, hooks.addresses()
+        self.stream_count, self.columns = len(layout.samplers), len(layout.columns)
+        self.supply.samplers, self.supply.table = <Sampler *>address(layout.samplers), <TableRow *>address(layout.table)
+        self.supply.salts, self.supply.instructions = <uint64_t *>address(layout.salts), instructions
+        self.supply.functions = <PolicyFunction *>address(self.functions)
+        self._forget_answers(10 if layout.functions else 1)
+        self.link()
 
-    def __dealloc__(self):
-        cdef int64_t queue
-        for queue in range(self.system.size):
-            free(self.system.rings[queue].customers)
-        free(self.system.rings)
-        free(self.system.memo.entries)
-        free(self.system.log.rows)
+    cpdef link(self):
+        """Call it whenever the memory has a new array."""
+        link_System(&self.system, self.memory.system)
 
     def start(self, key):
         """Begin the replication that has this key."""
-        self._set_key(key)
-        self.system.census.pending, self.system.census.taken = self._followed(), 0
-        begin(&self.system, self.starts, self.first_stop, &self.phase, self.stream_count)
-        self._begin_readings()
+        cdef System *system = &self.system
+        memset(system.server, 0, sizeof(Server))
+        memset(system.queues, 0, system.settings.queues * sizeof(Queue))
+        system.server.spent = -1
+        for index in range(self.stream_count):
+            system.streams[index].piece, system.streams[index].position = 0, system.streams[index].start
+        self._make_pieces(key)
+        self._complete(begin_compiled, "begin")
+        begin_controls(system)
 
     def run(self, int64_t customers, int64_t steps):
         """Go on until `customers` more are served or lost, or for `steps` steps if that is sooner.
 
-        Return the number served or lost, and whether the end was reached. If so, the sums include every arrival. It is
-        also the end when nobody will ever be served again.
+        Return the number served or lost, and whether the end was reached. If so, the sums include every arrival.
         """
-        cdef bint done
-        self.system.counted = 0
-        with nogil:
-            if self.system.server.now < INFINITY:
-                run_chunk(&self.system, customers, steps)
-            done = is_done(&self.system, customers) or self.system.server.now == INFINITY
-            if done and self.system.server.now < INFINITY:
-                end_stretch(&self.system)
-        return self.system.counted, done
+        cdef Server *server = self.system.server
+        if not server.status & ENOUGH:  # else only the end of the stretch is left
+            begin_stretch(&self.system, customers, steps)
+            self._complete(run_compiled, "run")
+            if not server.status & ENOUGH:
+                return server.counted, False
+        else:
+            server.counted = 0
+        server.status, server.steps = 0, steps
+        self._complete(end_compiled, "end_stretch")
+        server.status = ENOUGH if server.status & PAUSED else 0
+        return server.counted, not server.status
 
     def collect(self, sums):
-        """Add the sums since the last call to a row: the controls, the time, and each queue's leading ACCOUNTS."""
+        """Add the sums since the last call to a row: the controls, the time, and each queue's leading accounts."""
         cdef System *system = &self.system
-        cdef Server *server = &system.server
-        cdef double *row = collect_controls(&system.controls, 0, 1, <double *>address(sums))
-        cdef Account *account
-        cdef int64_t queue, column
-        hold_potentials(system, 1)
-        row[0] += server.elapsed + server.now
-        for queue in range(system.size):
-            account = &system.accounts[queue]
-            account.cycles += server.skipped * self.visits_in_round[queue]
-            if system.rules[queue].least_found == 0:
-                account.overhead += server.skipped * self.visits_in_round[queue] * system.rules[queue].window
-            # Out of order, or behind a full buffer that holds the server, a few customers wait for very long. So there
-            # the time spent waiting is summed as it passes, not when service starts. By Little's law it is the same.
-            if system.rules[queue].counts_ageing:
-                account.wait += account.ageing
-                account.work += account.weighted_ageing
+        cdef double *row = <double *>address(sums)
+        row += collect_controls(system.readings, 0, 1, row)
+        row[0] += close_accounts(system)
+        for queue in range(system.settings.queues):
             for column in range(self.columns):
-                row[1 + queue * self.columns + column] += (<double *>account)[column]
-        memset(system.accounts, 0, system.size * sizeof(Account))
-        server.elapsed, server.skipped = -server.now, 0
-        hold_potentials(system, -1)
-
-    def count_into(self, histogram):
-        """Count the waits from now on into this array, by queue and bin."""
-        self.histogram, self.system.histogram = histogram, <int64_t *>address(histogram)
-
-    def waiting(self):
-        """Return the number waiting at each queue."""
-        return np.array([self.system.queues[queue].present for queue in range(self.system.size)], np.int64)
-
-    def log(self):
-        """Return the rows that kernel/general/records.pxd describes."""
-        rows = np.empty((self.system.log.used, LOG_WIDTH))
-        if len(rows):
-            memcpy(address(rows), self.system.log.rows, rows.nbytes)
-        return rows
-
-    def follow(self, times, waits, served, waiting, serving):
-        """Take a census of every replication from now on, and add it to these arrays, which have one row a queue."""
-        cdef Census *census = &self.system.census
-        self.system.hurries &= len(times) == 0
-        self.census = times, waits, served, waiting, serving
-        census.times, census.count, census.customers = <double *>address(times), len(times), waits.shape[1]
-        census.waits, census.served = <double *>address(waits), <double *>address(served)
-        census.waiting, census.serving = <double *>address(waiting), <double *>address(serving)
+                row[1 + queue * self.columns + column] += (<double *>system.accounts[queue])[column]
+        memset(system.accounts, 0, system.settings.queues * sizeof(Account))
 
     def pause(self):
         """Return the replication as bytes. Collect its sums first."""
         cdef System *system = &self.system
-        cdef int64_t queue, position
-        cdef Py_ssize_t queues = system.size * sizeof(QueueState), streams = self.stream_count * sizeof(Stream)
-        state = bytearray(sizeof(Server) + queues + streams + system.server.waiting * sizeof(Customer))
-        cdef char *out = state
-        close_gap(system, system.stops[system.server.stop].queue)
-        memcpy(out, &system.server, sizeof(Server))
-        memcpy(out + sizeof(Server), system.queues, queues)
-        memcpy(out + sizeof(Server) + queues, system.streams, streams)
-        out += sizeof(Server) + queues + streams
-        for queue in range(system.size):
-            for position in range(system.queues[queue].present):
-                memcpy(out, place(system, queue, position), sizeof(Customer))
-                out += sizeof(Customer)
-        return bytes(state)
+        cdef int64_t places = system.server.waiting + system.queues[system.server.queue].gap
+        content = bytearray(self.memory.state.nbytes + places * sizeof(Customer))
+        memcpy(<char *>content, address(self.memory.state), self.memory.state.nbytes)
+        cdef Customer *out = <Customer *>(<char *>content + <size_t>self.memory.state.nbytes)
+        for queue in range(system.settings.queues):
+            for position in range(system.queues[queue].present + system.queues[queue].gap):
+                out[0] = place(system, queue, position)[0]
+                out += 1
+        return bytes(content)
 
-    def resume(self, key, bytes state):
+    def resume(self, key, bytes content):
         """Go on with a replication that any kernel of this layout has paused."""
         cdef System *system = &self.system
-        cdef int64_t index, position
-        cdef Py_ssize_t queues = system.size * sizeof(QueueState), streams = self.stream_count * sizeof(Stream)
-        cdef const char *content = state
-        self._set_key(key)
-        memcpy(&system.server, content, sizeof(Server))
-        memcpy(system.queues, content + sizeof(Server), queues)
-        memcpy(system.streams, content + sizeof(Server) + queues, streams)
-        content += sizeof(Server) + queues + streams
+        cdef const Customer *customer = <Customer *>(<char *>content + <size_t>self.memory.state.nbytes)
+        memcpy(address(self.memory.state), <char *>content, self.memory.state.nbytes)
+        for queue in range(system.settings.queues):
+            places = system.queues[queue].present + system.queues[queue].gap
+            while places > system.rings[queue].mask:
+                self.hooks.grow_ring(queue)
+                self.link()
+            for position in range(places):
+                place(system, queue, position)[0] = customer[0]
+                customer += 1
+        self._make_pieces(key)
+        begin_controls(system)
+
+    cdef _make_pieces(self, key):
+        self.key = key
+        memcpy(self.supply.key, address(key), sizeof(self.supply.key))
         for index in range(self.stream_count):
-            system.streams[index].length = 0
-        system.census.next_time = INFINITY
-        for index in range(system.size):
-            while system.rings[index].size < system.queues[index].present:
-                system.grow(system, index, 0)
-            for position in range(system.queues[index].present):
-                memcpy(place(system, index, position), content, sizeof(Customer))
-                content += sizeof(Customer)
-        self._begin_readings()
+            if self.supply.samplers[index].family == EXTERNAL:
+                self.hooks.make_piece(key, index)
+            else:
+                make_piece(&self.supply, index, self.system.streams[index], self.system.variates)
 
-    def variates(self, key, source, int64_t count):
-        """Return the first values that a replication draws from a source. This ends the one that is running."""
-        cdef Source chosen = Source(source[0], source[1], source[2])
-        self._set_key(key)
-        memset(self.system.streams, 0, self.stream_count * sizeof(Stream))
-        return np.array([draw(&self.system, &chosen) for _ in range(count)])
+    cdef _complete(self, Entry entry, str name):
+        """Call an entry of the kernel until it asks for nothing more."""
+        cdef Server *server = self.system.server
+        cdef int64_t ending = server.status & (PAUSED | ENOUGH)
+        while not ending:
+            if self.source is None:
+                with nogil:
+                    entry(&self.system, &self.supply)
+            else:
+                getattr(self.source, name)(self.memory.system)
+            if not server.status:
+                break
+            self._provide()
+            ending = server.status = server.status & (PAUSED | ENOUGH)
 
-    cdef void _begin_readings(self) noexcept:
-        if self.system.controls.tracks:
-            measure(&self.system)
-            begin_readings(&self.system.controls, 1)
+    cdef _provide(self):
+        cdef Server *server = self.system.server
+        cdef Stream *stream
+        while not provide_variates(&self.system, &self.supply):
+            stream = self.system.streams[server.spent]
+            stream.piece, stream.position = stream.piece + 1, stream.start
+            self.hooks.make_piece(self.key, server.spent)
+            server.spent = stream.spent
+        if server.status & NEEDS_ANSWER and not answer(&self.system, &self.supply):
+            self._ask()
+        if server.status & NEEDS_RING:
+            self.hooks.grow_ring(server.full)
+        if server.status & NEEDS_LOG:
+            self.hooks.grow_log()
+        if server.status & (NEEDS_RING | NEEDS_LOG):
+            self.link()
 
-    cdef int _set_key(self, key) except -1:
-        memcpy(self.system.key, address(key), sizeof(self.system.key))
-        self.hooks.key = key
-        return 0
+    cdef _ask(self):
+        cdef Server *server = self.system.server
+        cdef int64_t function = self.system.rules[server.queue].function
+        cdef int64_t waiting = self.system.queues[server.queue].present
+        cdef uint64_t key = key_of(waiting, server.visit.served, server.visit.found)
+        state = waiting, server.visit.served, server.visit.found
+        if self.supply.functions[function] != NULL:
+            raise self.hooks.bad_probability(server.queue, state, server.visit.chance)
+        server.visit.chance = self.hooks.probability(server.queue, state)
+        if not self.supply.answers.room:
+            self._make_room()
+        find_answer(&self.supply.answers, function, key)[0] = Answer(key, function, server.visit.chance)
+        self.supply.answers.room -= 1
 
-    cdef int64_t _followed(self) noexcept:
-        """Return how many customers the census waits for. A queue without arrivals has only those it starts with."""
-        cdef int64_t queue, total = 0, wanted = self.system.census.customers
-        cdef bint has_arrivals
-        for queue in range(self.system.size):
-            has_arrivals = self.system.rules[queue].interarrival.mean > 0
-            total += wanted if has_arrivals else min(wanted, self.starts[queue].waiting)
-        return total
+    cdef _make_room(self):
+        """Move the answers to a larger table. If none is allowed, start again: states that matter are soon learnt."""
+        old, bits = self.answers, 64 - self.supply.answers.shift
+        cdef const Answer *entries = self.supply.answers.entries
+        self._forget_answers(min(bits + 2, 20))
+        for index in range(len(old) if bits < 20 else 0):
+            if entries[index].key:
+                find_answer(&self.supply.answers, entries[index].function, entries[index].key)[0] = entries[index]
+                self.supply.answers.room -= 1
 
-    cdef void *_hold(self, array) except? NULL:
-        self.held.append(array)
-        return address(array)
+    cdef _forget_answers(self, int64_t bits):
+        self.answers = np.zeros((1 << bits, sizeof(Answer)), np.uint8)
+        self.supply.answers = Answers(<Answer *>address(self.answers), 64 - bits, 1 << bits - 1)

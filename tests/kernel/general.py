@@ -1,14 +1,17 @@
 """Runs one replication of the general kernel, and deals the variates of its streams to a twin."""
 
+import itertools
 import math
 from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
-from pollsim import _general
+from pollsim import _core
 from pollsim.backends.general.engine import Engine, replication_keys
+from pollsim.backends.general.hooks import Hooks
 from pollsim.backends.general.layout import GeneralLayout
+from pollsim.backends.general.memory import Memory
 from pollsim.backends.layout import UNLIMITED
 from pollsim.backends.monitor import Monitor
 from pollsim.theory.traffic import Traffic
@@ -25,43 +28,49 @@ def layout_of(model, **options):
 class GeneralRun:
     """So many customers, served or lost, in chunks of `steps` steps. Times are in the layout's ticks."""
 
-    def __init__(self, model, layout, customers, *, seed=0, steps=10**6, moves=False):
-        """If it `moves`, each chunk is run by another engine."""
-        self.model, self.layout, (self.key,) = model, layout, replication_keys(seed, 0, 1)
+    def __init__(self, model, layout, customers, *, seed=0, steps=10**6, moves=False, source=None):
+        """If it `moves`, each chunk is run by another engine. A `source` stands in for the compiled kernel."""
+        self.model, self.layout, self.source, (self.key,) = model, layout, source, replication_keys(seed, 0, 1)
+        self.histogram = np.zeros((len(model.queues), layout.bins.size), np.int64)
         engine, sums = self.new_engine(), layout.new_sums()
-        self.histogram = np.zeros((len(model.queues), len(layout.bins)), np.int64)
-        engine.start(self.key)
+        engine.kernel.start(self.key)
         finished = False
         while not finished:
-            engine.count_into(self.histogram)
-            counted, finished = engine.run(customers, steps)
+            counted, finished = engine.kernel.run(customers, steps)
             customers -= counted
-            engine.collect(sums)
+            engine.kernel.collect(sums)
             if moves:
-                state, engine = engine.pause(), self.new_engine()
-                engine.resume(self.key, state)
-        self.sums = named(layout, sums)
-        self.waiting, self.log = engine.waiting(), engine.log()
+                state, engine = engine.kernel.pause(), self.new_engine()
+                engine.kernel.resume(self.key, state)
+        self.sums, self.controls, self.waiting = named(layout, sums), sums[: layout.controls.count], engine.waiting()
+        self.customers = engine.memory.customer_rows[: engine.memory.log.customers]
+        self.visits = engine.memory.visit_rows[: engine.memory.log.visits]
 
     def new_engine(self):
-        return Engine(self.layout, Monitor()).kernel
+        engine = Engine(self.layout, Monitor(), self.source)
+        engine.count_into(self.histogram)
+        return engine
 
-    def events(self, event):
-        return self.log[self.log[:, 0] == _general.EVENTS.index(event), 1:]
+    def variates(self, stream):
+        """Yield those of a stream, from its start."""
+        layout = self.layout
+        memory = Memory(layout)
+        for piece in itertools.count():
+            if stream in layout.supplied:
+                memory.streams[stream].piece = piece
+                Hooks(layout, memory, Monitor()).make_piece(self.key, stream)
+                yield from memory.variates[memory.streams[stream].start : memory.streams[stream].end].tolist()
+            else:
+                sampler, key = layout.samplers[stream : stream + 1], self.key ^ layout.salts[stream]
+                yield from _core.draw(sampler, layout.table, key, piece, _core.PIECE_LENGTH, 0).tolist()
 
     def twin(self, waiting=None):
         """Return a twin that gets this replication's variates, and has not started."""
-        layout, engine, streams = self.layout, self.new_engine(), {}
+        layout, streams = self.layout, list(map(self.variates, range(len(self.layout.samplers))))
 
         def take(source):
             stream, scale, _ = source
-            if stream < 0:
-                return float(scale)
-            values, used = streams.get(stream, ([], 0))
-            if used == len(values):
-                values = engine.variates(self.key, (stream, 1, 0), 2 * used + 64).tolist()
-            streams[stream] = values, used + 1
-            return scale * values[used]
+            return float(scale) if stream < 0 else scale * next(streams[stream])
 
         firsts = []
         for start, rule in zip(layout.first_arrivals, layout.rules, strict=True):
@@ -74,16 +83,16 @@ class GeneralRun:
 
         def jump(queue):
             phase = phases[queue][at[queue]]
-            column, coin = divmod(take(layout.rules["jump"][queue]) * phase["count"], 1)
-            row = layout.table[phase["choices"] + int(column)]
-            at[queue], brings = divmod(int(row["value" if coin < row["share"] else "alias"]), 2)
+            column, coin = divmod(take(layout.rules["jump"][queue]) * phase["jumps"], 1)
+            row = layout.jumps[phase["first_jump"] + int(column)]
+            at[queue], brings = divmod(int(row["choice" if coin < row["share"] else "alias"]), 2)
             return at[queue] - 1, brings
 
         def draw(queue, role):
             if role == "jump":
                 return jump(queue)
             if role == "stay":
-                return take((*phases[queue][at[queue]][["stream", "scale"]], 0))
+                return take(phases[queue][at[queue]]["stay"])
             if role == "interarrival" and firsts[queue]:
                 return firsts[queue].pop()
             return take(layout.route.stops["following"][queue] if role == "route" else layout.rules[role][queue])
@@ -100,7 +109,7 @@ class GeneralRun:
                         if stop["by_destination"] < 0
                         else layout.route.by_destination[stop["by_destination"] + destination]
                     )
-                    assert math.isclose(source["mean"], time.mean * layout.ticks)
+                    assert math.isclose(source["average"], time.mean * layout.ticks)
                     return take(source)
             raise AssertionError(f"the layout has no move from {origin} to {destination}")
 

@@ -2,7 +2,8 @@
 
 from dataclasses import astuple, replace
 from functools import partial
-from itertools import pairwise
+from itertools import islice, pairwise
+from operator import attrgetter
 
 import numpy as np
 import pytest
@@ -23,28 +24,26 @@ def counts_ageing(queue):
 
 
 def assert_twin_agrees(run, *, exactly, waiting=None):
-    twin, services, end = run.twin(waiting), run.events("service"), run.sums["time"]
-    visits = run.events("visit")[:-1, [0, 1, 2, 3, 4, 5, 7]]  # the last may not be over
-    visits = visits[(visits[:, 4] > 0) | run.layout.logs_empty_visits]
+    twin, services, end = run.twin(waiting), run.customers[run.customers["visit"] >= 0], run.sums["time"]
+    visits = run.visits[:-1][["queue", "start", "end", "found", "served", "left_behind", "setup"]]  # the last goes on
     while len(twin.customers) < len(services) or twin.now <= end:
         twin.step()
     twin.admit()
     same = partial(np.testing.assert_allclose, rtol=0, atol=0 if exactly else 1e-8)
     served = twin.customers[: len(services)]
-    same(services[:, :4], np.reshape([(c.queue, c.start, c.number, c.wait) for c in served], (-1, 4)))
+    fields = ["queue", "number", "start", "wait", "service"]
+    same(sorted(services[fields].tolist()), sorted(map(attrgetter(*fields), served)))
     shown = [astuple(visit) for visit in twin.visits if visit.served or run.layout.logs_empty_visits]
-    same(visits, np.reshape(shown[: len(visits)], (-1, 7)))
+    same(visits.tolist(), shown[: len(visits)])
 
-    arrivals = {(queue, number): rest for queue, _, number, *rest in run.events("arrival")[:, :5].tolist()}
-    same([arrivals[c.queue, c.number][0] for c in served], [c.service for c in served])
     lost = {(c.queue, c.number) for c in twin.lost if c.arrival <= end}
-    assert {customer for customer, (_, is_lost) in arrivals.items() if is_lost} == lost
+    assert set(run.customers[run.customers["lost"] > 0][["queue", "number"]].tolist()) == lost
     for queue in range(len(run.model.queues)):
         sums = {name: run.sums[name][queue] for name in ("wait", "served", "lost")}
         if counts_ageing(run.model.queues[queue]):  # those who still wait count too
             sums["wait"] -= run.sums["ageing"][queue]
         assert sums["wait"] == pytest.approx(sum(c.wait for c in served if c.queue == queue), abs=1e-7)
-        assert sum(at == queue for at, _ in arrivals) == sums["served"] + sums["lost"] + run.waiting[queue]
+        assert sum(run.customers["queue"] == queue) == sums["served"] + sums["lost"] + run.waiting[queue]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -66,8 +65,11 @@ def test_lean_loops_skipping_moving_and_rebasing_change_nothing(model):
     np.testing.assert_equal(pieces.sums, lean.sums)
     # Those who are lost count towards the end of a run once somebody has looked, so the runs could end apart.
     model = model.replace(queues=[queue.replace(capacity=None) for queue in model.queues])
-    lean, watched = (GeneralRun(model, layout_of(model, logs=on, logs_empty_visits=on), 80) for on in (False, True))
-    np.testing.assert_equal(lean.sums, {name: watched.sums[name] for name in lean.sums})
+    counted = GeneralRun(model, layout_of(model, counts_queues=True), 80)
+    watched = GeneralRun(model, layout_of(model, logs=True, logs_empty_visits=True), 80)
+    np.testing.assert_equal(counted.sums, {name: watched.sums[name] for name in counted.sums})
+    lean = GeneralRun(model, layout_of(model), 80)
+    np.testing.assert_equal(lean.sums | {"ageing": 0}, counted.sums | {"ageing": 0})  # only rings tell the ages
 
 
 def twin_sums(twin, run, queue):
@@ -145,7 +147,7 @@ def test_no_two_streams_are_alike():
     model = ps.Model([queue] * 3)
     runs = [GeneralRun(model, layout_of(model), 1, seed=seed) for seed in (0, 1)]
     streams = range(len(runs[0].layout.samplers))
-    values = np.array([run.new_engine().variates(run.key, (index, 1, 0), 4000) for run in runs for index in streams])
+    values = np.array([[*islice(run.variates(index), 4000)] for run in runs for index in streams])
     assert len(values) == 2 * (3 * 5 + 1)
     assert len(np.unique(values)) == values.size
     assert np.abs(np.corrcoef(values) - np.eye(len(values))).max() < 4.5 / np.sqrt(4000)

@@ -1,14 +1,12 @@
-"""The bins of a histogram as the kernel takes them; kernel/common/observing.pxd says what the fields mean."""
+"""The bins of a histogram as the kernel takes them; kernel/common/bins.py says what the fields mean."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pollsim import _core
 from pollsim.arrays import Array
+from pollsim.kernel.common.bins import KEY_SHIFT, Bins
 
 RESOLUTION = 0.005  # a bin's width, relative to its waits
 _BELOW, _ABOVE = 2.0**-18, 2.0**14  # the range of the bins, relative to a rough guess at the mean wait
@@ -30,24 +28,14 @@ def choose_edges(guess: float, slotted: bool, quantiles: Sequence[float], tails:
     return np.unique([0, *tails, *([*range(round(1 / RESOLUTION)), *np.floor(grid)] if slotted else grid)])
 
 
-@dataclass(frozen=True, eq=False)
-class Bins:
-    """Edges, and a guide by which the kernel finds a wait's bin in a step or two."""
-
-    edges: Array
-    guide: NDArray[np.int64]
-    first_key: int
-
-    @classmethod
-    def of(cls, edges: Array) -> Self:
-        """Make a bin up to each of the rising `edges` and one beyond them, or none if there are no edges."""
-        if not len(edges):
-            return cls(edges, np.zeros(0, np.int64), 0)
+def bins_of(edges: Array) -> Bins:
+    """Make a bin up to each of the rising `edges` and one beyond them, or none if there are no edges."""
+    fields: tuple[Any, ...] = 0, edges, np.zeros(0, np.int64), 0, 0
+    if len(edges):
         # The guide starts at the first positive edge; all smaller waits share its first entry.
-        first, last = edges[[int(np.argmax(edges > 0)), -1]].view(np.int64) >> _core.KEY_SHIFT
-        least_waits = (np.arange(first, last + 1, dtype=np.int64) << _core.KEY_SHIFT).view(np.float64)
+        first, last = (edges[[int(np.argmax(edges > 0)), -1]].view(np.int64) >> KEY_SHIFT).tolist()
+        least_waits = (np.arange(first, last + 1, dtype=np.int64) << KEY_SHIFT).view(np.float64)
         least_waits[0] = 0
-        return cls(np.append(edges, np.inf), np.searchsorted(edges, least_waits).astype(np.int64), int(first))
-
-    def __len__(self) -> int:
-        return len(self.edges)
+        guide = np.searchsorted(edges, least_waits).astype(np.int64)
+        fields = len(edges) + 1, np.append(edges, np.inf), guide, first, last - first
+    return Bins(*fields)

@@ -1,18 +1,19 @@
-"""The controls that a kernel sums. kernel/common/controls.pxd says what they are, and what the fields mean."""
+"""The controls that a kernel sums. kernel/common/controls.py says what they are, and what the fields mean."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim import _core
 from pollsim.arrays import Array, Mask
 from pollsim.backends.structs import dtype_of
+from pollsim.kernel.common.controls import Readings, Tracked
 from pollsim.model import Model, route_of
 from pollsim.theory.traffic import Traffic
 
-TRACKED = dtype_of(_core.STRUCTS["Tracked"])
+TRACKED = dtype_of(Tracked)
 
 
 class Tracking(NamedTuple):
@@ -41,8 +42,8 @@ class Controls:
     clock: int = 0
     interval: int = 0
     window: int = 0
-    moves: Array | None = None
-    choices: Array | None = None
+    moves: Array = field(default_factory=lambda: np.zeros(0))
+    choices: Array = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
     def of(cls, model: Model, traffic: Traffic, ticks: float, tracking: Tracking | None, draws_times: bool) -> Self:
@@ -64,7 +65,7 @@ class Controls:
         queues["batch"], queues["most"] = service * traffic.batch_mean, service * traffic.capacity
         worth = service * np.where(np.isfinite(traffic.limit), traffic.limit, 1)  # that of a full visit
         queues["coin"], queues["timed"] = worth, _is_timed(traffic)
-        moves = choices = None
+        moves = choices = np.zeros(0)
         if rows := route_of(model).rows:
             gains = worth[:, np.newaxis] * (queues["chances"][:, np.newaxis] == np.arange(len(used)))
             expected = np.transpose([(np.array(rows) * gain).sum(axis=1) for gain in gains.T])
@@ -74,7 +75,7 @@ class Controls:
 
     def less_switchovers(self, means: Array) -> Self:
         """Return controls whose clock loses the mean switchover from a queue at each move of a random route."""
-        if self.moves is None or self.choices is None:
+        if not self.moves.size:
             return self
         taken = np.outer(means, np.arange(self.slots) == self.clock)
         return replace(self, moves=self.moves - taken, choices=self.choices + taken)
@@ -87,7 +88,19 @@ class Controls:
     @property
     def memory(self) -> int:
         """The numbers that a kernel keeps for each replication."""
-        return (self.tracks + 1) * (self.slots + 3) + 2 * (self.slots + 1)
+        return sum(self._sizes)
+
+    def readings(self, memory: Array) -> Readings:
+        """Divide the memory of one replication, or of several that run side by side."""
+        ends = [end * (len(memory) // self.memory) for end in accumulate(self._sizes, initial=0)]
+        arrays: list[Any] = [self.queues, self.moves.ravel(), self.choices.ravel()]
+        arrays += [memory[start:end] for start, end in pairwise(ends)]
+        return Readings(self.tracks, self.slots, self.clock, self.interval, *arrays)
+
+    @property
+    def _sizes(self) -> list[int]:
+        state, slots = self.tracks + 1, self.slots + 1
+        return [state, slots, state, state, slots, state * self.slots]
 
 
 def control_count(tracks: int, slots: int) -> int:

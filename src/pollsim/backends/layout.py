@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from pollsim.arrays import Array
 from pollsim.backends import lattice
-from pollsim.backends.bins import Bins
 from pollsim.backends.controls import Controls
 from pollsim.backends.rounding import EXACT_CLOCK
 from pollsim.backends.starts import Starts
+from pollsim.kernel.common.bins import Bins
 from pollsim.model import Queue, discipline_of, process_of
 from pollsim.model.distributions import Distribution, Exponential, Geometric
 from pollsim.theory.traffic import Traffic
@@ -74,7 +74,7 @@ class Layout:
     @property
     def bin_count(self) -> int:
         """The counts that a section's histogram has for each queue."""
-        return len(self.bins) + len(self.sojourn_bins)
+        return self.bins.size + self.sojourn_bins.size
 
     def new_sums(self, *shape: int) -> Array:
         """Return zeros with these leading axes. A row holds the controls, the time, and each queue's `columns`."""

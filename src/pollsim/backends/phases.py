@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from pollsim import _core
 from pollsim.arrays import Array
 from pollsim.backends.streams import Streams
-from pollsim.backends.structs import dtype_of
+from pollsim.backends.structs import dtype_of_struct
 from pollsim.model import Distribution, Queue, process_of
 from pollsim.model.phases import Phases
 
-PHASE = dtype_of(_core.STRUCTS["Phase"])
+PHASE = dtype_of_struct(_core.STRUCTS["Phase"])
 _NEVER = 1e300  # not infinity, which a variate of 0 would turn into NaN
 
 

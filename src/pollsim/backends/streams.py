@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from pollsim import _core
 from pollsim.backends.lattice import in_ticks
 from pollsim.backends.own_families import own_family
-from pollsim.backends.structs import dtype_of
+from pollsim.backends.structs import dtype_of_struct
 from pollsim.model import Distribution, distributions as laws
 
-SAMPLER, TABLE_ROW = dtype_of(_core.STRUCTS["Sampler"]), dtype_of(_core.STRUCTS["TableRow"])
+SAMPLER, TABLE_ROW = dtype_of_struct(_core.STRUCTS["Sampler"]), dtype_of_struct(_core.STRUCTS["TableRow"])
 UNIFORM = laws.Uniform.model_construct(low=0.0, high=1.0)
 
 # Beyond this, rejection sampling is faster than a product of uniforms.
@@ -54,7 +54,7 @@ class Streams:
     def add_choices(self, probabilities: Sequence[float], values: Sequence[int] = ()) -> int:
         """Add an alias table of these values, or of the numbers from 0 on, and return where it begins."""
         start, shares = len(self.table), np.multiply(probabilities, len(probabilities) / math.fsum(probabilities))
-        self.table += _alias_table(list(map(float, values or range(len(shares)))), shares.tolist())
+        self.table += alias_table(list(map(float, values or range(len(shares)))), shares.tolist())
         return start
 
     def samplers(self) -> NDArray[np.void]:
@@ -90,7 +90,7 @@ class Streams:
             case laws.Tabulated():
                 values, probabilities = law.table()
                 start = len(self.table)
-                self.table += _alias_table(in_ticks(values, ticks).tolist(), (probabilities * len(values)).tolist())
+                self.table += alias_table(in_ticks(values, ticks).tolist(), (probabilities * len(values)).tolist())
                 return "table", 1, start, len(values)
             case laws.PhaseType():
                 initial, generator, exits = laws.chain_of(law)
@@ -108,7 +108,7 @@ class Streams:
         raise TypeError(f"the kernel has no sampler for {law!r}")
 
 
-def _alias_table(values: list[float], shares: list[float]) -> list[tuple[float, float, float]]:
+def alias_table(values: list[float], shares: list[float]) -> list[tuple[float, float, float]]:
     """Walker's table by Vose's method; the shares average 1. SciPy builds one too, but does not expose it."""
     rows = [(1.0, value, value) for value in values]
     short = [row for row, share in enumerate(shares) if share < 1]

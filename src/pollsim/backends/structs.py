@@ -1,16 +1,22 @@
-"""The kernels' structs as NumPy's dtypes."""
+"""The kernels' records as NumPy's dtypes."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-
-def dtype_of(struct: dict[str, Any]) -> np.dtype[np.void]:
-    """Return the dtype of a struct, given as a kernel's STRUCTS has it. Every field takes eight bytes."""
-    return np.dtype([(name, *_field(value)) for name, value in struct.items()])
+from pollsim.kernel.common.primitives import Record
 
 
-def _field(value: Any) -> tuple[Any, ...]:
-    if isinstance(value, list):
-        return *_field(value[0]), len(value)
-    return (dtype_of(value) if isinstance(value, dict) else np.float64 if isinstance(value, float) else np.int64,)
+@cache
+def dtype_of(kind: type) -> np.dtype[np.void]:
+    """Return the dtype of a record, or of one of its fields."""
+    if not issubclass(kind, Record):
+        return np.dtype(np.float64 if kind is float else np.int64)  # type: ignore[return-value]
+    fields = [(name, dtype_of(field)) for name, field in kind.__annotations__.items()]
+    return np.dtype((np.record, np.dtype(fields, align=True)))
+
+
+def dtype_of_struct(struct: dict[str, Any]) -> np.dtype[np.void]:
+    """The same for a struct of the lockstep kernel, given as its STRUCTS has it."""
+    return np.dtype([(name, np.asarray(value).dtype, np.shape(value)) for name, value in struct.items()])

@@ -53,7 +53,7 @@ class Sums:
         products = np.zeros((tuning.FOLDS, *fits[0].products.shape[1:])) if fits else np.zeros(0)
         for fit in fits:
             products[fit.folds] += fit.products
-        waits, sojourns = counts[:, :, : len(layout.bins)], counts[:, :, len(layout.bins) :]
+        waits, sojourns = counts[:, :, : layout.bins.size], counts[:, :, layout.bins.size :]
         return cls(
             layout,
             rows=np.concatenate([group.sums for group in groups]),

@@ -24,5 +24,7 @@ REPLAYED_POLLS = 1e9
 IDLE_VISITS = 2**31  # in a row; twice what a replay may need
 TRANSIENT_STEPS = 2**28  # the visits and services of one replication
 LOST_AT_ONCE = 2**30  # beyond the customers that a stretch was to count
+RING_PLACES = 2**24  # for those who wait in one replication
+TRACED_ROWS = 2**23  # customers and visits
 WAITING = 2**25  # in all paused replications together
 HISTOGRAM_COUNTS = 2**27

@@ -77,7 +77,7 @@ def _falls(engine: Engine, waiting: Array, harmless: Array, watch: Watch) -> boo
     fall, alarm = int(np.maximum(waiting - harmless, 0).sum()), 2 * waiting.sum() + tuning.FOLLOWED_CROWD
     while replication.age * engine.slowdown < watch.most_age / 2:
         engine.skip(max(fall, replication.age) // 4 + 1)
-        if (engine.kernel.waiting() <= harmless).all():
+        if (engine.waiting() <= harmless).all():
             return True
         if engine.backlogs().sum() > alarm:
             engine.pause()

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pollsim import _general, tuning
+from pollsim import tuning
 from pollsim.arrays import Array
 from pollsim.backends.general.engine import Engine, Replication, replication_keys
+from pollsim.kernel.general.rules import FCFS
 from pollsim.planning.growth import Watch
 from pollsim.planning.scales import Scales
 
@@ -83,7 +84,7 @@ def _observe(
     layout = engine.layout
     levels = np.zeros((REPLICATIONS, PIECES, len(layout.rules)))
     served, time, counted, stable = np.zeros(len(layout.rules)), 0.0, 0, layout.rules["saturated"] == 0
-    in_order = layout.rules["order"] == _general.ORDERS.index("fcfs")
+    in_order = layout.rules["order"] == FCFS
     lacks_ageing = layout.rules["counts_ageing"] == 0
     for replication, rows in zip(replications, levels, strict=True):
         engine.resume(replication)

@@ -92,7 +92,8 @@ class Survey:
             rate=np.where(overloaded, 0, traffic.rate),
             switchover_mean=traffic.switchover_mean + overloaded * traffic.service_mean,
         )
-        backend, offered = General.of(model, traffic, overloaded=overloaded), float(remaining.rate.sum())
+        backend = General.of(model, traffic, overloaded=overloaded, counts_queues=True)
+        offered = float(remaining.rate.sum())
         layout = backend.layout
         feasibility.require_few_switchovers(remaining, backend)
         milder = _milder(remaining, keeps_limits=is_below_critical(traffic))

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from pollsim import _general
 from pollsim.arrays import Array
-from pollsim.backends.general.hooks import Hooks
+from pollsim.backends.general.hooks import EmptyVisitsError, Hooks
 from pollsim.backends.general.layout import GeneralLayout
+from pollsim.backends.general.memory import Memory
 from pollsim.backends.instructions import instruction_set
 from pollsim.backends.monitor import Monitor
 from pollsim.checks import limits
@@ -48,10 +49,12 @@ class Replication:
 class Engine:
     """The kernel with its hooks, for one thread. It is not pickled: the replications are."""
 
-    def __init__(self, layout: GeneralLayout, monitor: Monitor) -> None:
+    def __init__(self, layout: GeneralLayout, monitor: Monitor, source: object = None) -> None:
+        """A `source` has the entries of the kernel, to run in place of those that Cython has compiled."""
         self.layout, self._monitor, self._may_grow = layout, monitor, layout.may_grow
-        self._hooks, self._counted = Hooks(layout, monitor), 0
-        self.kernel = _general.Kernel(layout, self._hooks, instruction_set())
+        self.memory, self._counted = Memory(layout), 0
+        self._hooks = Hooks(layout, self.memory, monitor)
+        self.kernel = _general.Kernel(layout, self.memory, self._hooks, instruction_set(), source)
 
     @property
     def slowdown(self) -> float:
@@ -71,12 +74,9 @@ class Engine:
         counted, idle, finished = 0, 0, customers <= 0
         while not finished:
             self._monitor.check()
-            self._hooks.wanted = customers - counted
             more, finished = self.kernel.run(customers - counted, CHUNK_STEPS)
             idle = 0 if more else idle + 1
-            if idle * CHUNK_STEPS > limits.IDLE_VISITS:
-                problem = f"the server made {limits.IDLE_VISITS:.2g} visits in a row that served nobody"
-                raise ModelError(f"{problem}; raise the rates, or the least probability of the route or the policies")
+            self._require_progress(idle, counted + more - customers)
             self.kernel.collect(sums)
             self._monitor.advance(more)
             counted += more
@@ -88,15 +88,38 @@ class Engine:
         """The same, without the sums."""
         return self.run(customers, self.layout.new_sums())
 
+    def count_into(self, histogram: NDArray[np.int64]) -> None:
+        """Count the waits from now on into this array, by queue and bin."""
+        if histogram.size:
+            self.memory.count_into(histogram)
+            self.kernel.link()
+
+    def waiting(self) -> NDArray[np.int64]:
+        """Return the number waiting at each queue; 0 if the layout has no rings."""
+        return np.array(self.memory.queues["present"])
+
     def backlogs(self) -> NDArray[np.int64]:
         """Return the number waiting at each queue that has no capacity, and 0 at the others."""
-        return self.kernel.waiting() * self._may_grow
+        return np.where(self._may_grow, self.waiting(), 0)
 
     def crowded(self) -> ModelError:
         """Describe the longest queue, when there is no room to pause the replication."""
-        waiting = self.kernel.waiting()
+        waiting = self.waiting()
         return self._hooks.long_queue(int(waiting.argmax()), int(waiting.max()))
 
     def pause(self) -> None:
         """Save the replication that is running."""
         self._replication.state, self._replication.backlog = self.kernel.pause(), int(self.backlogs().sum())
+
+    def _require_progress(self, idle_chunks: int, overshoot: int) -> None:
+        if idle_chunks * CHUNK_STEPS > limits.IDLE_VISITS:
+            problem = f"the server made {limits.IDLE_VISITS:.2g} visits in a row that served nobody"
+            raise ModelError(f"{problem}; raise the rates, or the least probability of the route or the policies")
+        if overshoot > limits.LOST_AT_ONCE:
+            problem = f"over {limits.LOST_AT_ONCE:,} customers were lost in one stretch of a replication"
+            cure = "lower the rate, or the longest services and switchovers"
+            queue = int(np.argmax(self.memory.system.accounts["lost"]))  # type: ignore[call-overload]
+            raise ModelError(f"{problem}, each drawn on its own; {cure}", ["queues", queue])
+        if self.layout.logs and self.memory.log.empty_visits > self.layout.most_empty:
+            problem = f"the server made {self.layout.most_empty:.2g} visits that served nobody and could not be skipped"
+            raise EmptyVisitsError(f"{problem}; take fewer customers, or raise the least probability of the policies")

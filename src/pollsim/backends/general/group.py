@@ -36,8 +36,9 @@ class GeneralGroup(Group):
         try:
             for unit, replication in enumerate(self.replications):
                 self._engine.resume(replication)
+                self._engine.count_into(self._histogram[unit % len(self._histogram)])
                 yield unit
-                waiting += int(self._engine.kernel.waiting().sum())
+                waiting += int(self._engine.waiting().sum())
                 if waiting > limits.WAITING * self.share.size // self.share.among:
                     raise self._engine.crowded()
                 self._engine.pause()
@@ -45,11 +46,12 @@ class GeneralGroup(Group):
             del self._engine  # it cannot be pickled
 
     def _discard(self, unit: int, customers: int) -> int:
-        self._engine.kernel.count_into(np.zeros_like(self._histogram[0]))
-        return self._engine.skip(_staggered(customers, self.share.first + unit))
+        self._engine.count_into(np.zeros_like(self._histogram[0]))
+        discarded = self._engine.skip(_staggered(customers, self.share.first + unit))
+        self._engine.count_into(self._histogram[unit % len(self._histogram)])
+        return discarded
 
     def _count(self, unit: int, customers: int) -> int:
-        self._engine.kernel.count_into(self._histogram[unit % len(self._histogram)])
         return self._engine.run(customers, self.sums[unit])
 
 

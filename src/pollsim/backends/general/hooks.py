@@ -1,18 +1,17 @@
-"""What the general kernel asks of Python: SciPy's variates, the user's function, and words for what went wrong."""
+"""What the general kernel asks of Python: SciPy's variates, the user's function, and room."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim.arrays import Array
 from pollsim.backends.external import SLOW_PIECE, draw_checked
 from pollsim.backends.general.layout import GeneralLayout
+from pollsim.backends.general.memory import SUPPLIED_PIECE, Memory
 from pollsim.backends.monitor import Monitor
 from pollsim.checks import finite, limits, show
 from pollsim.errors import ModelError, UnstableError
 from pollsim.model.functions import address_of
 
-# SciPy's pieces double from the first length to the second: short runs stay cheap, and long ones make few calls.
-_FIRST_PIECE, _DOUBLINGS = 256, 4
+_FIRST_PIECE = 256  # SciPy's pieces double from it: short runs stay cheap, and long ones make few calls
 _STATES_REPEATED, _REPEATS = 32, 8
 
 
@@ -21,58 +20,58 @@ class EmptyVisitsError(ModelError):
 
 
 class Hooks:
-    """The callbacks of one engine.
+    """Those of one engine.
 
     Attributes:
-        key: That of the replication that is running, which the kernel sets.
         calls: For how many states a Python function has been asked.
-        wanted: The customers that the present chunk is to count.
     """
 
-    key: NDArray[np.uint64]
-
-    def __init__(self, layout: GeneralLayout, monitor: Monitor) -> None:
-        self._layout, self._monitor, self.calls, self.wanted = layout, monitor, 0, 0
-        self._pieces: dict[int, Array] = {}
+    def __init__(self, layout: GeneralLayout, memory: Memory, monitor: Monitor) -> None:
+        self._layout, self._memory, self._monitor, self.calls = layout, memory, monitor, 0
         self._functions = [
-            layout.functions[number].function if number >= 0 else None for number in layout.rules["function"]
+            layout.functions[number].function if number >= 0 else None for number in layout.rules["function"].tolist()
         ]
-
-    def check(self) -> None:
-        """Raise if the run was interrupted."""
-        self._monitor.check()
-
-    def check_losses(self, queue: int, counted: int) -> None:
-        """Raise also if a flood of lost customers shows no sign of ending."""
-        self.check()
-        if counted > self.wanted + limits.LOST_AT_ONCE:
-            problem = f"over {limits.LOST_AT_ONCE:,} customers were lost in one stretch of a replication"
-            cure = "lower the rate, or the longest services and switchovers"
-            raise ModelError(f"{problem}, each drawn on its own; {cure}", ["queues", queue])
 
     def addresses(self) -> NDArray[np.uintp]:
         """Return where each custom policy's function lies in this process, or 0 if it is not compiled."""
         return np.array([address_of(policy.function) or 0 for policy in self._layout.functions], np.uintp)
 
-    def variates(self, stream: int, piece: int) -> tuple[int, int]:
-        """Return the address and the length of a piece of a stream."""
-        supply, place = self._layout.supplied[stream]
+    def make_piece(self, key: NDArray[np.uint64], index: int) -> None:
+        """Fill a stream with the piece that it has got to."""
+        (supply, place), stream = self._layout.supplied[index], self._memory.streams[index]
+        piece = int(stream.piece)
         if isinstance(supply, np.ndarray):
-            if piece or not len(supply):
+            # A stream asks for more as it gives its last. One spare value tells whether more were really needed.
+            values = np.append(supply[piece * SUPPLIED_PIECE :][:SUPPLIED_PIECE], 0.0)[:SUPPLIED_PIECE]
+            if piece * SUPPLIED_PIECE > len(supply):
                 problem = f"ran out after {len(supply):,} times, before the last customer was served"
                 raise ModelError(f"{problem}; give more, or none, so that they are drawn from the model", place)
-            values = supply
         else:
-            seed = np.random.SeedSequence([*np.asarray(self.key).tolist(), int(self._layout.salts[stream]), piece])
-            count = SLOW_PIECE if supply.distribution.is_slow else _FIRST_PIECE << min(piece, _DOUBLINGS)
+            seed = np.random.SeedSequence([*key.tolist(), int(self._layout.salts[index]), piece])
+            count = SLOW_PIECE if supply.distribution.is_slow else min(_FIRST_PIECE << min(piece, 20), SUPPLIED_PIECE)
             values = draw_checked(supply, count, np.random.default_rng(seed), self._monitor, place)
-        self._pieces[stream] = values
-        return values.ctypes.data, len(values)
+        stream.end = stream.start + len(values)
+        self._memory.variates[stream.start : stream.end] = values
 
-    def probability(self, queue: int, waiting: int, served: int, found: int) -> float:
+    def grow_ring(self, queue: int) -> None:
+        """Give a queue more room, or raise if there is none."""
+        if self._memory.ring_places + self._memory.rings[queue].mask >= limits.RING_PLACES:
+            raise self.long_queue(queue, int(self._memory.queues[queue].present))
+        self._memory.grow_ring(queue)
+
+    def grow_log(self) -> None:
+        """The same for a trace."""
+        if (rows := self._memory.log.customers + self._memory.log.visits) < limits.TRACED_ROWS:
+            return self._memory.grow_log()
+        problem = f"the trace would hold over {rows:,} customers and visits"
+        if self._layout.logs_empty_visits:
+            raise EmptyVisitsError(f"{problem}; set empty_visits=False, or take fewer customers")
+        raise ModelError(f"{problem}; take fewer customers")
+
+    def probability(self, queue: int, state: tuple[int, int, int]) -> float:
         """Call a queue's Python function, and check its answer."""
         self._monitor.check()
-        state, self.calls = (waiting, served, found), self.calls + 1
+        self.calls += 1
         answer = self._ask(queue, state)
         # The kernel remembers answers, so it would toss a function's own coin once and for all.
         for _ in range(_REPEATS if self.calls <= _STATES_REPEATED else self.calls % _STATES_REPEATED == 0):
@@ -95,18 +94,6 @@ class Hooks:
             return ModelError(f"{problem}; {cure}", ["queues", queue])
         cure = "lower the load, serve more at a visit, or give the queue a capacity"
         return UnstableError(f"unstable, as far as a run can tell: {problem}; {cure}", ["queues", queue])
-
-    def long_log(self, rows: int) -> ModelError:
-        """Describe a trace that outgrew the memory allowed."""
-        problem = f"the trace would hold over {rows:,} arrivals, services and visits"
-        if self._layout.logs_empty_visits:
-            return EmptyVisitsError(f"{problem}; set empty_visits=False, or take fewer customers")
-        return ModelError(f"{problem}; take fewer customers")
-
-    def many_empty_visits(self) -> ModelError:
-        """Describe a trace that made more empty visits than it may."""
-        problem = f"the server made {self._layout.most_empty:.2g} visits that served nobody and could not be skipped"
-        return EmptyVisitsError(f"{problem}; take fewer customers, or raise the least probability of the policies")
 
     def _ask(self, queue: int, state: tuple[int, int, int]) -> float:
         try:

@@ -3,17 +3,17 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pollsim import _general
 from pollsim.arrays import Array, Mask
 from pollsim.backends import lattice
-from pollsim.backends.bins import Bins
+from pollsim.backends.bins import bins_of
 from pollsim.backends.controls import Controls, Tracking
+from pollsim.backends.general.phases import PhaseTable, phases_of
 from pollsim.backends.general.route import Stops
 from pollsim.backends.general.sources import Source, Sources, constant
 from pollsim.backends.idling import skip_margin
@@ -26,12 +26,13 @@ from pollsim.backends.layout import (
     interarrival_of,
     time_limit_of,
 )
-from pollsim.backends.phases import PhaseTable, phases_of
 from pollsim.backends.starts import Starts
 from pollsim.backends.streams import UNIFORM, Drawn
 from pollsim.backends.structs import dtype_of
 from pollsim.checks import TIE
 from pollsim.errors import ModelError, Place
+from pollsim.kernel.general import parts, rules as kernel
+from pollsim.kernel.general.state import Account
 from pollsim.model import CLASSICAL, Coverage, Model, Queue, discipline_of, uncovered
 from pollsim.model.descriptions import MODULATED, VARIANTS
 from pollsim.model.distributions import Constant, Distribution, Geometric
@@ -45,10 +46,13 @@ COVERED = Coverage(
     routing=("cyclic", "table", "random", "markov"),
     options=("capacity", "order", "switchover_to", "threshold", "setup"),
 )
-# kernel/general/state.pxd says what their fields mean.
-RULE, START = dtype_of(_general.STRUCTS["Rule"]), dtype_of(_general.STRUCTS["Start"])
+RULE, START, ACCOUNTS = dtype_of(kernel.Rule), dtype_of(kernel.Start), tuple(Account.__annotations__)
+_GATES = {"none": kernel.NO_GATE, "own": kernel.OWN_GATE, "global": kernel.GLOBAL_GATE, "report": kernel.REPORT_GATE}
+_ORDERS = {"fcfs": kernel.FCFS, "lcfs": kernel.LCFS, "random": kernel.RANDOM_ORDER}
 _DRAWN = ("interarrival", "batch", "service", "coin", "pick", "trials", "setup", "jump")
-_NOTHING = Constant.model_construct(value=0.0)
+_NOTHING, _ONE = Constant.model_construct(value=0.0), Constant.model_construct(value=1.0)
+_NEED_RINGS = parts.CAPACITIES | parts.SATURATION | parts.ORDERS | parts.DECREMENTS | parts.FUNCTIONS | parts.THRESHOLDS
+_NEED_RINGS |= parts.VISIT_SUMS | parts.LOGS
 
 # Times that stand in for a model's, by queue and by "arrivals", "services" or "switchovers".
 Given = Mapping[tuple[int, str], Array]
@@ -67,6 +71,8 @@ class GeneralLayout(Layout):
 
     Attributes:
         route: The stops.
+        jumps: Those between the phases.
+        counts_queues: Whether to know how many wait, even if no rule of the model asks.
         first_arrivals: How each queue starts.
         first_stop: Where the server starts.
         phase: The uniform variates of the first arrivals, and of the leaps.
@@ -86,6 +92,8 @@ class GeneralLayout(Layout):
     """
 
     route: Stops
+    jumps: NDArray[np.void]
+    counts_queues: bool
     first_arrivals: NDArray[np.void]
     first_stop: int
     phase: Source
@@ -109,6 +117,50 @@ class GeneralLayout(Layout):
         unbounded: Mask = (self.rules["capacity"] == UNLIMITED) & (self.rules["saturated"] == 0)
         return unbounded
 
+    @cached_property
+    def parts(self) -> int:
+        """The bits of kernel/general/parts.py that this model needs."""
+        rules, stops = self.rules, self.route.stops
+        needs = {
+            parts.BATCHES: rules["batch"]["average"] != 1,
+            parts.PHASES: rules["phases"] >= 0,
+            parts.SLOTS: rules["in_slots"],
+            parts.DATES: rules["dated"],
+            parts.CAPACITIES: rules["capacity"] < UNLIMITED,
+            parts.SATURATION: rules["saturated"],
+            parts.ORDERS: rules["order"] != kernel.FCFS,
+            parts.GATES: rules["gate"] != kernel.NO_GATE,
+            parts.GLOBAL_GATES: rules["gate"] == kernel.GLOBAL_GATE,
+            parts.REPORT_GATES: rules["gate"] == kernel.REPORT_GATE,
+            parts.DECREMENTS: (rules["decrement"] < UNLIMITED) | (rules["trials"]["scale"] > 0),
+            parts.COINS: rules["coin"]["stream"] >= 0,
+            parts.FUNCTIONS: rules["function"] >= 0,
+            parts.TIME_LIMITS: rules["time_limit"] < math.inf,
+            parts.WINDOWS: rules["window"] > 0,
+            parts.THRESHOLDS: rules["threshold"] > 1,
+            parts.SETUPS: rules["sets_up"],
+            parts.TABLES: stops["queue"] != np.arange(len(stops)),
+            parts.RANDOM_ROUTES: math.isnan(self.route.round_time),
+            parts.DRAWN_SWITCHOVERS: self.route.is_drawn,
+            parts.CONTROLS: self.controls.tracks,
+            parts.CUSTOMER_SUMS: self.observes >= Observes.CUSTOMERS and not self.logs,
+            parts.VISIT_SUMS: self.observes >= Observes.VISITS and not self.logs,
+            parts.SWITCHOVER_WORK: self.follows_work,
+            parts.LOGS: self.logs,
+        }
+        found = sum(part for part, is_needed in needs.items() if np.count_nonzero(is_needed))
+        has_rings = self.counts_queues or found & _NEED_RINGS or (rules["fit_limit"] < math.inf).any()
+        return found | parts.RINGS if has_rings else found
+
+    def arrays(self) -> list[Any]:
+        """Return the fields of the kernel's `System` that describe the model, from its `settings` on."""
+        leaps = self.leaps or Leaps(np.zeros((0, 0)), 0)
+        known = vars(self) | {"queues": len(self.rules), "stops": len(self.route.stops), "chance": self.phase}
+        known |= {"leap_stop": leaps.stop, "leap_rows": leaps.times.shape[0], "leap_width": leaps.times.shape[1]}
+        settings = np.array([tuple(known[name] for name in kernel.Settings.__annotations__)], dtype_of(kernel.Settings))
+        route = self.route.stops, self.route.by_destination
+        return [settings[0], self.rules, self.first_arrivals, *route, self.phases, self.jumps, leaps.times.ravel()]
+
     @classmethod
     def of(
         cls,
@@ -127,6 +179,7 @@ class GeneralLayout(Layout):
         given: Given | None = None,
         moments: ArrayLike = (),
         stationary: bool = False,
+        counts_queues: bool = False,
     ) -> Self:
         """Lay out a model that starts with `waiting` customers at each queue, and the server about to poll one.
 
@@ -152,8 +205,8 @@ class GeneralLayout(Layout):
                 return given_source(queue, "switchovers", "switchover")
             return sources.add(queue, "switchover", time, ticks)
 
-        def stay(queue: int, time: Distribution) -> tuple[int, float]:
-            return sources.add(queue, "stay", time, ticks)[:2]
+        def stay(queue: int, time: Distribution) -> Source:
+            return sources.add(queue, "stay", time, ticks)
 
         saturated = np.broadcast_to(overloaded, size)
         starts = Starts.of(model, exact_ticks, np.zeros(size))
@@ -161,7 +214,7 @@ class GeneralLayout(Layout):
         first_arrivals["fixed"][saturated & np.isinf(traffic.decrement)] = math.inf
         if stationary:
             first_arrivals["lead"] = first_arrivals["uniform"] * model.each(_gaps_to_settle)
-        rows, phases = [], PhaseTable(sources.shapes, ticks)
+        rows, phases = [], PhaseTable(ticks)
         for index, (laws, fields) in enumerate(model.each(lambda queue: _describe(queue, model.slotted, ticks))):
             row = fields | {role: sources.add(index, role, *law) for role, law in laws.items()}
             if first_arrivals["fixed"][index] < math.inf and (index, "arrivals") not in given:
@@ -169,7 +222,7 @@ class GeneralLayout(Layout):
             if function := functions[index]:
                 row["function"] = numbers[function[0]]
             if saturated[index]:
-                row |= {"saturated": 1, "gate": _general.GATES.index("none"), "order": 0, "threshold": 1}
+                row |= {"saturated": 1, "gate": kernel.NO_GATE, "order": 0, "threshold": 1}
                 row["least_found"] = min(row["least_found"], 1)
                 row["limit"] = min(row["limit"], row["decrement"])  # the kernel adds those who come during the visit
             if (index, "arrivals") in given:
@@ -183,6 +236,7 @@ class GeneralLayout(Layout):
         always_stays = rules["least_found"] == 0
         route = Stops.of(model, sources, leaving, rules["window"] * always_stays)
         phase = sources.add(0, "phase", UNIFORM) if logs or first_arrivals["uniform"].any() else constant(0)
+        rules["stops"] = np.bincount(route.stops["queue"], minlength=size)
         rests = route.instant and not saturated.any()
         follows_work = observes == Observes.WORK and not rests
         observes = Observes.VISITS if logs else min(observes, Observes.CUSTOMERS if rests else Observes.VISITS)
@@ -197,6 +251,8 @@ class GeneralLayout(Layout):
         return cls(
             rules=rules,
             phases=phases.rows(),
+            jumps=phases.jumps(),
+            counts_queues=counts_queues or bool(np.any(waiting)) or np.size(moments) > 0 or not is_stable(traffic),
             keep_setup=model.keep_setup,
             most_idle=most_idle,
             route=route,
@@ -218,14 +274,14 @@ class GeneralLayout(Layout):
             horizon=math.inf if given else horizon_of(traffic, exact_ticks),  # given dates fix the clock
             margin=margin * ticks if skips else 0.0,
             controls=Controls.of(model, traffic, ticks, tracking, route.is_drawn),
-            columns=_general.ACCOUNTS[: None if observes else _general.ACCOUNTS.index("wait_square")],
+            columns=ACCOUNTS[: None if observes else ACCOUNTS.index("wait_square")],
             load=traffic.load,
             observes=observes,
             follows_work=follows_work,
             logs=logs,
             logs_empty_visits=logs_empty_visits,
-            bins=Bins.of(lattice.in_ticks(edges, ticks)),
-            sojourn_bins=Bins.of(lattice.in_ticks(sojourn_edges, ticks)),
+            bins=bins_of(lattice.in_ticks(edges, ticks)),
+            sojourn_bins=bins_of(lattice.in_ticks(sojourn_edges, ticks)),
             ticks=ticks,
         )
 
@@ -260,7 +316,7 @@ def _describe(
     """Return each role's distribution with the factor to its unit, and the other fields of a queue's rule."""
     arrivals, discipline = queue.arrivals, discipline_of(queue)
     laws: dict[str, tuple[Distribution, float]] = dict.fromkeys(_DRAWN, (_NOTHING, 1.0))
-    laws["service"] = queue.service, ticks
+    laws["service"], laws["batch"] = (queue.service, ticks), (_ONE, 1.0)
     if arrivals.batch_rate > 0:
         laws |= {"interarrival": (interarrival_of(queue), ticks), "batch": (arrivals.batch, 1.0)}
     if phases_of(queue):
@@ -269,13 +325,13 @@ def _describe(
         laws["setup"] = queue.setup, ticks
     if queue.order == "random":
         laws["pick"] = UNIFORM, 1.0
-    if discipline.kind in ("bernoulli", "custom"):
+    if discipline.continuing < 1 or discipline.custom:
         laws["coin"] = UNIFORM, 1.0
     if discipline.fraction < 1:
         laws["trials"] = Geometric.model_construct(mean=1 / discipline.fraction), 1.0
     limit = time_limit_of(queue, ticks)
     return laws, {
-        "continuing": discipline.continuing,
+        "continuing": -1 if discipline.custom else discipline.continuing,
         "time_limit": limit * (1 - TIE),
         "fit_limit": math.inf if discipline.overruns else limit * (1 + TIE),
         "window": limit if discipline.stays else 0,
@@ -286,8 +342,8 @@ def _describe(
         "function": -1,
         "limit": min(discipline.limit, UNLIMITED),
         "decrement": min(discipline.decrement, UNLIMITED),
-        "gate": _general.GATES.index(discipline.gate),
-        "order": _general.ORDERS.index(queue.order),
+        "gate": _GATES[discipline.gate],
+        "order": _ORDERS[queue.order],
         "capacity": queue.capacity or UNLIMITED,
         "counts_ageing": queue.order != "fcfs" or queue.capacity is not None,
         "in_slots": slotted and comes_between_slots(queue),

@@ -11,7 +11,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pollsim import _general
 from pollsim.arrays import Array
 from pollsim.backends.general.engine import Engine, Replication, replication_keys
 from pollsim.backends.general.layout import GeneralLayout, Leaps
@@ -25,7 +24,6 @@ _ROUNDS, _LEAST_ROUNDS, _MOST_POLLS = 2**14, 2**8, 2**24  # in the sample
 _POLLS_AT_ONCE = 2**16
 _DOUBLINGS = 40
 _MOST_DROPPED = 1 / 16  # eight standard errors of the full sample's mean
-_VISIT = _general.EVENTS.index("visit")
 
 
 def with_leaps(layout: GeneralLayout, model: Model, traffic: Traffic, seed: int) -> GeneralLayout:
@@ -88,8 +86,8 @@ def _sample_rounds(layout: GeneralLayout, stop: int, is_random: bool, seed: int)
         engine.resume(replication)
         engine.kernel.run(1, _POLLS_AT_ONCE)
         engine.pause()
-        log = engine.kernel.log()
-        queues, times = log[log[:, 0] == _VISIT, 1:3].T
+        visits = engine.memory.visit_rows[: engine.memory.log.visits]
+        queues, times = visits["queue"], visits["start"]
         is_back = queues == stop if is_random else (polls + np.arange(len(times))) % len(layout.route.stops) == 0
         returns, polls = np.append(returns, times[is_back]), polls + len(times)
     return np.diff(returns[1:_ROUNDS])  # a set-up that is kept makes the first round unlike the others

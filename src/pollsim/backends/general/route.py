@@ -8,14 +8,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim import _general
 from pollsim.arrays import Array
 from pollsim.backends.general.sources import SOURCE, Source, Sources, constant
 from pollsim.backends.structs import dtype_of
-from pollsim.model import Model, discipline_of, route_of, usual_switchover
+from pollsim.kernel.general.rules import Stop
+from pollsim.model import Model, route_of, usual_switchover
 from pollsim.model.distributions import Discrete, Distribution
-
-STOP = dtype_of(_general.STRUCTS["Stop"])  # kernel/general/state.pxd says what the fields mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +23,6 @@ class Stops:
     Attributes:
         stops: The entries of the polling table, or else the queues.
         by_destination: For random routes, the switchovers to every queue from each that has times of its own.
-        visits: The number of stops at each queue.
         round_time: The mean time of a round that finds nobody, if the route is fixed; else NaN.
         is_drawn: Whether any switchover is random.
         instant: Whether every switchover that can be made is the constant 0, and no empty visit takes time.
@@ -33,7 +30,6 @@ class Stops:
 
     stops: NDArray[np.void]
     by_destination: NDArray[np.void]
-    visits: Array
     round_time: float
     is_drawn: bool
     instant: bool
@@ -55,29 +51,25 @@ class Stops:
             for queue in range(size):
                 row, following = rows[queue % len(rows)], choices[queue % len(rows)]
                 if model.destinations[queue]:
-                    stops.append((queue, following, constant(0), len(by_destination)))
+                    stops.append((queue, constant(0), following, len(by_destination)))
                     by_destination += [
                         switchover(queue, to) if chance else constant(0) for to, chance in enumerate(row)
                     ]
                 else:
-                    stops.append((queue, following, switchover(queue, queue), -1))
+                    stops.append((queue, switchover(queue, queue), following, -1))
         else:
             for index, queue in enumerate(order):
                 after = (index + 1) % len(order)
-                stops.append((queue, constant(after), switchover(queue, order[after]), -1))
+                stops.append((queue, switchover(queue, order[after]), constant(after), -1))
 
-        table, moves = np.array([(*stop, -1) for stop in stops], STOP), np.array(by_destination, SOURCE)
-        plain = (table["following"]["stream"] < 0) & (table["switchover"]["stream"] < 0) & (table["by_destination"] < 0)
-        plain[0] &= discipline_of(model.queues[0]).gate != "global"
-        plain &= (stays := stays[table["queue"]]) == 0
-        table["onward"] = np.where(plain, table["following"]["scale"], -1)
+        table, moves = np.array(stops, dtype_of(Stop)), np.array(by_destination, SOURCE)
+        stays = stays[table["queue"]]
         times = np.concatenate([table["switchover"], moves])
         fixed = bool((times["stream"] < 0).all())
         return cls(
             stops=table,
             by_destination=moves,
-            visits=np.bincount(table["queue"]).astype(np.float64),
-            round_time=math.nan if rows else math.fsum([*times["mean"], *stays]),
+            round_time=math.nan if rows else math.fsum([*times["average"], *stays]),
             is_drawn=not fixed,
             instant=fixed and not (times["scale"].any() or stays.any()),
         )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim import _core, _general
+from pollsim import _core
 from pollsim.arrays import Array
 from pollsim.backends.external import place_of
 from pollsim.backends.lattice import in_ticks
@@ -14,6 +14,7 @@ from pollsim.backends.streams import SAMPLER, TABLE_ROW, Drawn, Streams
 from pollsim.backends.structs import dtype_of
 from pollsim.checks import checked
 from pollsim.errors import Place
+from pollsim.kernel.general import rules
 from pollsim.model import Distribution
 
 # A stream's identity holds its role's position here, so add new roles at the end.
@@ -31,15 +32,15 @@ ROLES = (
     "stay",
     "jump",
 )
-SOURCE = dtype_of(_general.STRUCTS["Stop"]["switchover"])
+SOURCE = dtype_of(rules.Source)
 
 
 class Source(NamedTuple):
-    """The struct of kernel/general/state.pxd."""
+    """The record of kernel/general/rules.py."""
 
     stream: int
     scale: float
-    mean: float
+    average: float
 
 
 def constant(value: float) -> Source:

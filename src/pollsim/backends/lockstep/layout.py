@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from pollsim import _core
 from pollsim.arrays import Mask
 from pollsim.backends import lattice
-from pollsim.backends.bins import Bins
+from pollsim.backends.bins import bins_of
 from pollsim.backends.controls import Controls, Tracking
 from pollsim.backends.external import place_of
 from pollsim.backends.idling import skip_margin
@@ -27,7 +27,7 @@ from pollsim.backends.lockstep.route import Stops
 from pollsim.backends.phases import PhaseTable, phases_of
 from pollsim.backends.starts import Starts
 from pollsim.backends.streams import TABLE_ROW, UNIFORM, Drawn, Streams
-from pollsim.backends.structs import dtype_of
+from pollsim.backends.structs import dtype_of_struct
 from pollsim.checks import TIE
 from pollsim.errors import Place
 from pollsim.model import Model, Queue, discipline_of
@@ -35,7 +35,7 @@ from pollsim.model.distributions import Geometric
 from pollsim.theory.time_limits import services_fitting, services_within
 from pollsim.theory.traffic import Traffic
 
-RULE = dtype_of(_core.STRUCTS["Rule"])  # kernel/lockstep/state.pxd says what the fields mean
+RULE = dtype_of_struct(_core.STRUCTS["Rule"])  # kernel/lockstep/state.pxd says what the fields mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,8 +138,8 @@ class LockstepLayout(Layout):
             ),
             columns=_core.ACCOUNTS + _core.OBSERVED * bool(observes),
             observes=observes,
-            bins=Bins.of(lattice.in_ticks(edges, ticks)),
-            sojourn_bins=Bins.of(lattice.in_ticks(sojourn_edges, ticks)),
+            bins=bins_of(lattice.in_ticks(edges, ticks)),
+            sojourn_bins=bins_of(lattice.in_ticks(sojourn_edges, ticks)),
             ticks=ticks,
         )
 

@@ -9,11 +9,11 @@ from pollsim import _core
 from pollsim.arrays import Array
 from pollsim.backends import lattice
 from pollsim.backends.streams import UNIFORM, Streams
-from pollsim.backends.structs import dtype_of
+from pollsim.backends.structs import dtype_of_struct
 from pollsim.model import Model, discipline_of, route_of, usual_switchover
 from pollsim.theory.route import round_switchovers
 
-STOP = dtype_of(_core.STRUCTS["Stop"])  # kernel/lockstep/state.pxd says what the fields mean
+STOP = dtype_of_struct(_core.STRUCTS["Stop"])  # kernel/lockstep/state.pxd says what the fields mean
 
 
 class Stops(NamedTuple):

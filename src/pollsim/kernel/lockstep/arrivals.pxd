@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int64_t, uint64_t
 
-from ..common.phases cimport Phase, choose_jump
+from .phases cimport Phase, choose_jump
 from .lanes cimport first_lane
 from .state cimport INTERARRIVAL, Rule, System
 from .streams cimport take

@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, ceil
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
-from ..common.observing cimport VISITS
+from .state cimport VISITS
 from .backlogs cimport rebase_backlog
 from .capacities cimport rebase_departures
 from .control cimport hold_potentials, pending_in

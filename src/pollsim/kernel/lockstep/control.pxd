@@ -5,14 +5,14 @@
 
 from libc.stdint cimport int64_t
 
-from ..common.controls cimport Controls, Tracked, add_potentials, clear_measure
-from ..common.phases cimport work_to_expect
+from ..common.controls cimport Readings, Tracked, add_potentials, clear_measure
+from .phases cimport work_to_expect
 from .lanes cimport MOST_LANES, Account
 from .state cimport BATCH, Backlog, System
 
 
 cdef inline void measure(System *system) noexcept nogil:
-    cdef Controls *controls = &system.controls
+    cdef Readings *controls = &system.controls
     cdef int64_t queue, lane, width = system.width
     cdef double *clock = controls.potentials + controls.clock * width
     cdef const double *now = system.server.now
@@ -23,12 +23,12 @@ cdef inline void measure(System *system) noexcept nogil:
     for queue in range(system.size):
         if controls.queues[queue].load > 0:
             measure_queue(system, queue, clock)
-    if controls.moves != NULL:
+    if system.route_stream >= 0 and controls.slots:
         measure_route(system)
 
 
 cdef inline void measure_route(System *system) noexcept nogil:
-    cdef Controls *controls = &system.controls
+    cdef Readings *controls = &system.controls
     cdef int64_t slot, queue, lane, width = system.width
     cdef double *potentials
     for slot in range(controls.slots):
@@ -43,7 +43,7 @@ cdef inline void measure_route(System *system) noexcept nogil:
 
 cdef inline void measure_queue(System *system, int64_t queue, double *clock) noexcept nogil:
     cdef int64_t lane, width = system.width, row = system.rules[queue].backlogs
-    cdef Tracked tracked = system.controls.queues[queue]
+    cdef Tracked tracked = system.controls.queues[queue][0]
     cdef double *backlog = system.controls.measured + tracked.track * width
     cdef double *arrivals = system.controls.potentials + tracked.arrivals * width
     cdef const double *now = system.server.now

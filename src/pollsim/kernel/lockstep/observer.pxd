@@ -4,7 +4,7 @@ from libc.math cimport ceil
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
-from ..common.observing cimport find_bin
+from ..common.bins cimport find_bin
 from .lanes cimport MOST_LANES
 from .backlogs cimport count_present
 from .state cimport MOST_PENDING, SECTIONS, Backlog, Node, Observed, Rule, Server, System
@@ -14,14 +14,14 @@ cdef inline void observe_service(System *system, int64_t lane, double wait, doub
     cdef Server *server = system.server
     cdef Observed *observed = &system.observed[server.at * system.width + lane]
     cdef int64_t row = server.at * SECTIONS + (lane & (SECTIONS - 1))
-    cdef int64_t first = row * (system.bins.count + system.sojourn_bins.count)
+    cdef int64_t first = row * (system.bins.size + system.sojourn_bins.size)
     observed.wait_square += wait * wait
     observed.service += service
     observed.work += service * (wait + service / 2)
-    if system.bins.count:
+    if system.bins.size:
         count_later(system, first + find_bin(&system.bins, wait))
-    if system.sojourn_bins.count:
-        count_later(system, first + system.bins.count + find_bin(&system.sojourn_bins, wait + service))
+    if system.sojourn_bins.size:
+        count_later(system, first + system.bins.size + find_bin(&system.sojourn_bins, wait + service))
 
 
 cdef inline void count_later(System *system, int64_t place) noexcept nogil:

@@ -68,7 +68,7 @@ cdef inline int choose_binomially(System *system, const Rule *rule) except -1 no
     """Give each lane's visit a binomial share of those whom it found. Each round jumps to the next who is chosen."""
     cdef Server *server = system.server
     cdef const Backlog *backlogs = system.backlogs + rule.backlogs * system.width
-    cdef const Tracked *tracked = &system.controls.queues[server.at]
+    cdef const Tracked *tracked = system.controls.queues[server.at]
     cdef Stream *stream = &system.streams[rule.streams[COIN]]
     cdef const double *trials
     cdef double *chances = pending_in(system, tracked.chances)

@@ -5,7 +5,7 @@
 
 from libc.stdint cimport INT64_MAX, int64_t, uint64_t
 
-from ..common.observing cimport VISITS
+from .state cimport VISITS
 from .arrivals cimport change_phases
 from .backlogs cimport count_present, lanes_going_on
 from .capacities cimport lanes_refused, turn_away

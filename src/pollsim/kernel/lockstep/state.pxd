@@ -9,15 +9,19 @@
 
 from libc.stdint cimport int64_t, uint64_t
 
-from ..common.controls cimport Controls
-from ..common.observing cimport Bins
-from ..common.phases cimport Phase
+from ..common.controls cimport Readings
+from ..common.bins cimport Bins
+from .phases cimport Phase
 from .lanes cimport MOST_LANES, Account, LaneOperations
 from .streams cimport Stream, Supply
 
 
 cdef enum:
     INTERARRIVAL, BATCH, SERVICE, COIN, ROLE_COUNT
+
+
+cdef enum:
+    NOTHING, CUSTOMERS, VISITS  # what is observed; each level includes those before it
 
 
 cdef enum:
@@ -137,7 +141,7 @@ cdef struct System:
     bint rests                    # whether an idle server's place matters: no switchovers, and arrivals that can tie
     double ones[MOST_LANES]
     double horizons[MOST_LANES]   # the clocks are set back to 0 when one passes this
-    Controls controls
+    Readings controls
     int observes
     int watched                   # the flag WATCHED, if customers are traced or observed
     Observed *observed            # [queue, lane]

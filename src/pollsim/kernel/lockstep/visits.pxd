@@ -3,7 +3,7 @@
 from libc.stdint cimport int64_t
 
 from ..common.controls cimport take_reading
-from ..common.observing cimport VISITS
+from .state cimport VISITS
 from .chains cimport next_visit
 from .clock cimport end_cycle, rebase, rest, switch_over
 from .control cimport measure

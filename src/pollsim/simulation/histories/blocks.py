@@ -13,6 +13,7 @@ from pollsim.backends.general.backend import General
 from pollsim.backends.general.engine import CHUNK_STEPS, Engine, replication_keys
 from pollsim.backends.general.layout import GeneralLayout
 from pollsim.backends.lattice import in_ticks
+from pollsim.backends.layout import UNLIMITED
 from pollsim.backends.monitor import Monitor
 from pollsim.checks import limits
 from pollsim.errors import ModelError
@@ -117,14 +118,15 @@ class _Block:
         self.served = self._shown = 0
 
     def advance(self, replications: int, monitor: Monitor, /) -> None:
-        kernel = Engine(self._layout, monitor).kernel
-        kernel.follow(self._times, *self.sums)
+        engine = Engine(self._layout, monitor)
+        engine.memory.follow(self._times, *self.sums)
+        (kernel := engine.kernel).link()
         for done in range(0, replications, _KEYS_AT_ONCE):
             for key in replication_keys(self._seed, self._first + done, min(_KEYS_AT_ONCE, replications - done)):
                 kernel.start(key)
                 for chunk in itertools.count(1):
                     monitor.check()
-                    served, is_over = kernel.run(0, CHUNK_STEPS)
+                    served, is_over = kernel.run(UNLIMITED, CHUNK_STEPS)
                     self.served += served
                     if not is_over:
                         self._allowed -= (CHUNK_STEPS - served) / self._cost  # the rest were empty visits

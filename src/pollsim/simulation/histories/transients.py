@@ -11,7 +11,6 @@ import numpy as np
 
 from pollsim.arrays import Array, Frame, Mask
 from pollsim.backends.general.backend import General
-from pollsim.backends.layout import Observes
 from pollsim.checks import checked, list_of, non_negative, whole
 from pollsim.errors import ModelError
 from pollsim.estimation.statistics import Estimate, Statistic, where
@@ -177,7 +176,7 @@ def transient(
         problem = f"the queues times the customers and times must be at most {_MOST_ESTIMATES:,}, got {estimates:,}"
         raise ModelError(f"{problem}; ask for fewer", ["customers" if count > len(moments) else "times"])
     traffic = Traffic.of(model)
-    layout = lay_out_start(model, traffic, waiting, server_at, observes=Observes.CUSTOMERS, moments=moments)
+    layout = lay_out_start(model, traffic, waiting, server_at, counts_queues=True, moments=moments)
     if traffic.used.any():
         feasibility.require_few_switchovers(traffic, General(layout))
 

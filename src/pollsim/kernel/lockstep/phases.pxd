@@ -5,7 +5,7 @@
 
 from libc.stdint cimport int64_t
 
-from .variates cimport TableRow
+from ..common.variates cimport TableRow
 
 
 cdef struct Phase:

@@ -1,0 +1,113 @@
+"""The arrays that the general kernel works in. It asks for more room, and never takes any itself."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pollsim import _core
+from pollsim.arrays import Array
+from pollsim.backends.general.layout import GeneralLayout
+from pollsim.backends.structs import dtype_of
+from pollsim.kernel.general.parts import CENSUS
+from pollsim.kernel.general.state import (
+    Account,
+    Census,
+    Customer,
+    CustomerRow,
+    Log,
+    Observations,
+    Queue,
+    Ring,
+    Server,
+    Stream,
+    System,
+    VisitRow,
+)
+
+SUPPLIED_PIECE = 4096  # the most variates that Python gives to a stream at once
+_FIRST_RING, _FIRST_ROWS = 16, 1024
+
+Records = NDArray[Any]
+
+
+class Memory:
+    """That of one replication at a time. Whenever an array is replaced, so is `system`, and the kernel must be linked.
+
+    Attributes:
+        state: The bytes of the server, the queues and the streams: with those who wait, all of a paused replication.
+        ring_places: The sizes of the rings together.
+    """
+
+    def __init__(self, layout: GeneralLayout) -> None:
+        size, kinds = len(layout.rules), (dtype_of(Server), dtype_of(Queue), dtype_of(Stream))
+        parts = np.zeros(1, [("", kind, (count,)) for kind, count in zip(kinds, (1, size, len(layout.samplers)))])
+        self.state, ((self.server,), self.queues, self.streams) = parts, (parts[name][0] for name in ("f0", "f1", "f2"))
+
+        rooms = np.full(len(layout.samplers), _core.PIECE_LENGTH + _core.GUARD_LENGTH)
+        rooms[list(layout.supplied)] = SUPPLIED_PIECE
+        self.streams["start"], self.variates = np.cumsum(rooms) - rooms, np.empty(rooms.sum())
+
+        self.rings, self._places = _zeros(Ring, size), size * _FIRST_RING
+        self.rings["start"], self.rings["mask"] = np.arange(0, self._places, _FIRST_RING), _FIRST_RING - 1
+        self.ring_places = self._places
+        self.customers = np.empty(self._places, dtype_of(Customer))
+
+        self.log, self.census, rows = _zeros(Log, 1)[0], _zeros(Census, 1)[0], _FIRST_ROWS if layout.logs else 0
+        self.log.visit, self.log.has_empty_visits = -1, layout.logs_empty_visits
+        self.log.customer_room = self.log.visit_room = rows
+        self.customer_rows, self.visit_rows = _zeros(CustomerRow, rows), _zeros(VisitRow, rows)
+
+        unused: list[Any] = [np.zeros(0)] * 5
+        observed: list[Any] = [np.zeros(size * layout.bin_count, np.int64), self.log, self.customer_rows]
+        observed += [self.visit_rows, self.census, *unused]
+        state: list[Any] = [self.server, self.queues, _zeros(Account, size), self.rings, self.customers]
+        state += [self.streams, self.variates, layout.controls.readings(np.zeros(layout.controls.memory))]
+        state += [Observations(layout.bins, layout.sojourn_bins, *observed)]
+        self.system = System(layout.parts, *layout.arrays(), *state)
+
+    def grow_ring(self, queue: int) -> None:
+        """Move a queue to a ring of twice the size, behind all others."""
+        start, mask = self.rings[queue].item()
+        if self._places + 2 * (mask + 1) > len(self.customers):
+            larger = np.empty(2 * (self._places + mask + 1), self.customers.dtype)
+            larger[: self._places] = self.customers[: self._places]
+            self.customers = larger
+            self.system = self.system._replace(customers=larger)  # type: ignore[arg-type]
+        # Wherever its front lies, two copies of the old ring hold the queue in order.
+        self.customers[self._places :][: 2 * (mask + 1)].reshape(2, -1)[:] = self.customers[start : start + mask + 1]
+        self.rings[queue], self._places = (self._places, 2 * mask + 1), self._places + 2 * (mask + 1)
+        self.ring_places += mask + 1
+
+    def grow_log(self) -> None:
+        """Double whichever of its tables is full."""
+        log = self.log
+        if log.customers == log.customer_room:
+            self.customer_rows, log.customer_room = _doubled(self.customer_rows), 2 * log.customer_room
+        if log.visits == log.visit_room:
+            self.visit_rows, log.visit_room = _doubled(self.visit_rows), 2 * log.visit_room
+        self._observe(customer_rows=self.customer_rows, visit_rows=self.visit_rows)
+
+    def count_into(self, histogram: NDArray[np.int64]) -> None:
+        """Count the waits from now on into this array, by queue and bin."""
+        self._observe(histogram=histogram.reshape(-1))
+
+    def follow(self, times: Array, waits: Array, served: Array, waiting: Array, serving: Array) -> None:
+        """Take a census of every replication from now on, and add it to these arrays, which have one row a queue."""
+        self.census.times, self.census.customers = len(times), waits.shape[1]
+        self.system = self.system._replace(parts=self.system.parts | CENSUS)
+        self._observe(times=times, waits=waits.ravel(), served=served.ravel())
+        self._observe(waiting=waiting.ravel(), serving=serving.ravel())
+
+    def _observe(self, **arrays: Any) -> None:
+        self.system = self.system._replace(observations=self.system.observations._replace(**arrays))
+
+
+def _zeros(kind: type, count: int) -> Records:
+    return np.zeros(count, dtype_of(kind))
+
+
+def _doubled(rows: Records) -> Records:
+    larger = np.empty(2 * len(rows), rows.dtype)
+    larger.view(np.uint8)[: rows.nbytes] = rows.view(np.uint8)  # NumPy would copy records field by field
+    return larger

@@ -1,1 +1,0 @@
-# Makes the folder a package that Cython can cimport from.

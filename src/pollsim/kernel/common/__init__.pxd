@@ -1,1 +1,0 @@
-# What both kernels use: random variates, histograms, and guards for the sanitizers.

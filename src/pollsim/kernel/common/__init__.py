@@ -1,0 +1,1 @@
+"""What both kernels use: records, random variates, histograms and controls."""

@@ -1,0 +1,98 @@
+"""Letting in those who have come.
+
+Any number may have come, so this stops as soon as the kernel has a status. Called again, it goes on.
+"""
+
+from pollsim.kernel.common.primitives import INFINITY
+from pollsim.kernel.general.arrivals import change_phase, draw_batch, pass_customer
+from pollsim.kernel.general.census import count_queues, note_fate
+from pollsim.kernel.general.draws import draw
+from pollsim.kernel.general.logs import log_arrival
+from pollsim.kernel.general.orders import place, places_used
+from pollsim.kernel.general.parts import (
+    CAPACITIES,
+    CENSUS,
+    LOGS,
+    PHASES,
+    RINGS,
+    SATURATION,
+    SWITCHOVER_WORK,
+    TIME_LIMITS,
+)
+from pollsim.kernel.general.state import DECIDING, NEEDS_RING, POLLING, System, has, take_steps
+
+
+def arrive(system: System, queue: int, time: float) -> None:
+    """Let in one customer, if there is room. A lost one takes its service too, so that the others keep theirs."""
+    server, rule, state = system.server, system.rules[queue], system.queues[queue]
+    customer = place(system, queue, places_used(system, state))  # a ring always has a free place
+    customer.arrival, customer.service = time, draw(system, rule.service)
+    is_lost = has(system, CAPACITIES) and state.present + (time < state.busy_until) >= rule.capacity
+    if has(system, LOGS | CENSUS):
+        customer.number = state.arrived
+    if has(system, LOGS):
+        log_arrival(system, queue, customer, is_lost)
+    if has(system, TIME_LIMITS) and rule.fit_limit < INFINITY:  # a decision may depend on it before it starts
+        state.excess += customer.service - rule.service.average
+    state.arrived += 1
+    if is_lost:
+        system.accounts[queue].lost += 1
+        server.counted += 1
+        take_steps(server, 1)
+        if has(system, CENSUS):
+            note_fate(system, customer)
+        return
+    state.present += 1
+    server.waiting += 1
+    if places_used(system, state) > system.rings[queue].mask:
+        server.full = queue
+        server.status |= NEEDS_RING
+    if has(system, SWITCHOVER_WORK) and server.stage == POLLING:
+        system.accounts[queue].switchover_work += rule.service.average * (server.now - time)
+
+
+def admit(system: System, queue: int, time: float) -> None:
+    """Let in all who have come to a queue by `time`, those of that very instant included, and find the next."""
+    server, rule, state = system.server, system.rules[queue], system.queues[queue]
+    while not server.status:
+        if has(system, PHASES) and state.coming == 0:
+            change_phase(system, rule, state)
+            take_steps(server, 1)
+        elif not has(system, RINGS) or state.due > time:
+            break
+        elif has(system, SATURATION) and rule.saturated:
+            if server.stage == DECIDING and server.queue == queue:
+                server.visit.quota += state.coming
+            draw_batch(system, rule, state)
+            take_steps(server, 1)
+        else:
+            arrive(system, queue, state.due)
+            pass_customer(system, rule, state)
+
+
+def find_earliest(system: System) -> None:
+    earliest = INFINITY
+    for queue in range(system.settings.queues):
+        earliest = min(system.queues[queue].due, earliest)
+    system.server.earliest = earliest
+
+
+def admit_all(system: System, time: float) -> bool:
+    """Do so at every queue, and tell whether that is done."""
+    if system.server.earliest <= time:
+        for queue in range(system.settings.queues):
+            admit(system, queue, time)
+        if not system.server.status:
+            find_earliest(system)
+    return not system.server.status
+
+
+def catch_up(system: System) -> bool:
+    """Bring all that the server or an observer will look at up to the clock, and tell whether that is done."""
+    server, census = system.server, system.observations.census
+    while has(system, CENSUS) and census.next_time < server.now and admit_all(system, census.next_time):
+        count_queues(system)
+    if has(system, SWITCHOVER_WORK):
+        return admit_all(system, server.now)
+    admit(system, server.queue, server.now)
+    return not server.status

@@ -1,0 +1,31 @@
+# The values of a user's Python functions, in a hash table of bounded size. This is the kernel's caller, not the kernel.
+
+from libc.stdint cimport int64_t, uint64_t
+
+
+cdef enum:
+    COUNT_BITS = 21  # a state with a larger count has no key, and is asked for each time
+
+
+cdef struct Answer:
+    uint64_t key                  # 0 in an unused entry
+    int64_t function
+    double probability
+
+
+cdef struct Answers:
+    Answer *entries
+    int64_t shift                 # 64, less the bits of an index
+    int64_t room
+
+
+cdef inline uint64_t key_of(uint64_t waiting, uint64_t served, uint64_t found) noexcept nogil:
+    return 0 if (waiting | served | found) >> COUNT_BITS else (waiting << COUNT_BITS | served) << COUNT_BITS | found
+
+
+cdef inline Answer *find_answer(const Answers *answers, int64_t function, uint64_t key) noexcept nogil:
+    """Return the entry that has this answer, or else the unused one that it belongs in."""
+    cdef uint64_t slot = (key + function) * 0x9e3779b97f4a7c15ULL >> answers.shift
+    while answers.entries[slot].key and (answers.entries[slot].key != key or answers.entries[slot].function != function):
+        slot = (slot + 1) & (~<uint64_t>0 >> answers.shift)
+    return &answers.entries[slot]

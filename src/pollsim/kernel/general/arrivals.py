@@ -1,0 +1,62 @@
+"""When the next customer comes to a queue.
+
+Under modulated arrivals, the end of a phase is drawn when it begins. A gap is drawn as if the phase went on for ever.
+If it reaches past the end, it is dropped and a new one starts there, which a Poisson process allows.
+"""
+
+from pollsim.kernel.common.primitives import round_up, truncate
+from pollsim.kernel.general.draws import draw
+from pollsim.kernel.general.parts import BATCHES, DATES, PHASES, SLOTS
+from pollsim.kernel.general.rules import Rule
+from pollsim.kernel.general.state import Queue, System, has
+
+
+def schedule(system: System, rule: Rule, state: Queue, time: float) -> None:
+    state.undelayed = time
+    state.due = round_up(time) if has(system, SLOTS) and rule.in_slots else time
+
+
+def draw_size(system: System, rule: Rule, state: Queue) -> None:
+    if has(system, BATCHES | PHASES):
+        state.coming = truncate(draw(system, rule.batch))
+
+
+def draw_batch(system: System, rule: Rule, state: Queue) -> None:
+    """Go on from one batch to the next, or to the end of the phase if that is sooner."""
+    gap = draw(system, rule.interarrival)
+    if has(system, PHASES) and rule.phases >= 0:
+        time = state.undelayed + system.phases[rule.phases + state.phase].gap * gap
+        if time >= state.phase_end:
+            state.coming = 0
+            schedule(system, rule, state, state.phase_end)
+            return
+    else:
+        time = gap if has(system, DATES) and rule.dated else state.undelayed + gap
+    schedule(system, rule, state, time)
+    draw_size(system, rule, state)
+
+
+def pass_customer(system: System, rule: Rule, state: Queue) -> None:
+    """Go on from one customer to the next."""
+    if has(system, BATCHES) and state.coming > 1:
+        state.coming -= 1
+    else:
+        draw_batch(system, rule, state)
+
+
+def jump(system: System, rule: Rule, state: Queue) -> bool:
+    """Begin the next phase, and tell whether a batch comes with it. One uniform gives both Walker's row and coin."""
+    phase = system.phases[rule.phases + state.phase]
+    place = draw(system, rule.jump) * phase.jumps
+    row = system.jumps[phase.first_jump + truncate(place)]
+    choice = row.choice if place - truncate(place) < row.share else row.alias
+    state.phase = choice >> 1
+    state.phase_end += draw(system, system.phases[rule.phases + state.phase].stay)
+    return (choice & 1) == 1
+
+
+def change_phase(system: System, rule: Rule, state: Queue) -> None:
+    if jump(system, rule, state):
+        draw_size(system, rule, state)
+    else:
+        draw_batch(system, rule, state)

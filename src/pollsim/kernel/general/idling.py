@@ -1,0 +1,66 @@
+"""Passing over the time in which no queue meets its threshold."""
+
+from pollsim.kernel.common.primitives import INFINITY, round_up, truncate
+from pollsim.kernel.general.admission import admit_all, catch_up, find_earliest
+from pollsim.kernel.general.draws import draw
+from pollsim.kernel.general.parts import CENSUS, REPORT_GATES, THRESHOLDS
+from pollsim.kernel.general.state import ENOUGH, System, has
+
+
+def is_any_ready(system: System) -> bool:
+    """Start with the queue that was ready last time, since it stays so until the server gets there."""
+    server = system.server
+    for _ in range(system.settings.queues if server.waiting else 0):
+        if system.queues[server.ready].present >= system.rules[server.ready].threshold:
+            return True
+        server.ready = server.ready + 1 if server.ready + 1 < system.settings.queues else 0
+    return False
+
+
+def is_idle(system: System) -> bool:
+    """If so, `Server.earliest` is the time of the next arrival."""
+    server = system.server
+    if has(system, THRESHOLDS):
+        return catch_up(system) and admit_all(system, server.now) and not is_any_ready(system)
+    if server.earliest <= server.now:
+        find_earliest(system)
+    return server.earliest > server.now
+
+
+def skip_rounds(system: System) -> float:
+    """Return the time of the whole mean rounds that end before the margin."""
+    server, settings = system.server, system.settings
+    rounds = max(round_up((server.earliest - settings.margin - server.now) / settings.round_time) - 1, 0.0)
+    server.skipped += rounds
+    return rounds * settings.round_time
+
+
+def leap(system: System) -> float:
+    """Draw the time of many rounds at once, from the last row of which even the longest ends before the margin."""
+    server, settings, width = system.server, system.settings, system.settings.leap_width
+    for row in range(settings.leap_rows - 1, -1, -1):
+        if server.now + system.leaps[(row + 1) * width - 1] < server.earliest - settings.margin:
+            return system.leaps[row * width + truncate(draw(system, settings.chance) * width)]
+    return 0.0
+
+
+def pass_idle_time(system: System) -> bool:
+    """Rest until the next arrival, or skip rounds that end before then. Tell whether the server polls next."""
+    server, settings = system.server, system.settings
+    if not is_idle(system):
+        return not server.status
+    if server.earliest == INFINITY:
+        server.now = INFINITY
+        if not has(system, CENSUS) or catch_up(system):
+            server.status |= ENOUGH
+        return False
+    if settings.rests:
+        server.now = server.earliest
+        return not has(system, THRESHOLDS)
+    is_leaping = settings.leap_rows > 0 and server.stop == settings.leap_stop
+    time = skip_rounds(system) if settings.round_time else leap(system) if is_leaping else 0.0
+    if has(system, REPORT_GATES) and time > 0 and server.waiting:
+        for queue in range(settings.queues):
+            system.queues[queue].reported = system.queues[queue].present
+    server.now += time
+    return not (is_leaping and time > 0)

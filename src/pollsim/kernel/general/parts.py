@@ -1,0 +1,33 @@
+"""The parts that a model or a run may have, one bit each.
+
+The kernel asks for a part before it does anything on its behalf. Where the bits are known to the compiler, a model
+therefore pays only for those that it has.
+"""
+
+RINGS = 1 << 0  # without them, a queue is only its oldest customer, who may be yet to come
+BATCHES = 1 << 1
+PHASES = 1 << 2
+SLOTS = 1 << 3  # Poisson arrivals in slotted time
+DATES = 1 << 4  # the user gives the times of arrival
+CAPACITIES = 1 << 5
+SATURATION = 1 << 6
+ORDERS = 1 << 7  # other than that of arrival
+GATES = 1 << 8
+GLOBAL_GATES = 1 << 9
+REPORT_GATES = 1 << 10
+DECREMENTS = 1 << 11  # binomial service is one too
+COINS = 1 << 12
+FUNCTIONS = 1 << 13
+TIME_LIMITS = 1 << 14
+WINDOWS = 1 << 15
+THRESHOLDS = 1 << 16
+SETUPS = 1 << 17
+TABLES = 1 << 18
+RANDOM_ROUTES = 1 << 19
+DRAWN_SWITCHOVERS = 1 << 20
+CONTROLS = 1 << 21
+CUSTOMER_SUMS = 1 << 22
+VISIT_SUMS = 1 << 23
+SWITCHOVER_WORK = 1 << 24
+LOGS = 1 << 25
+CENSUS = 1 << 26

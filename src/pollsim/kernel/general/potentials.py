@@ -1,0 +1,42 @@
+"""The state and the potentials of the controls; common/controls.py says what they are.
+
+An innovation is counted when its variate is drawn or, for a service, when it starts. No decision has depended on it
+before, so it has mean 0 under every policy, route, order and capacity. A service that must fit a limit is looked at
+earlier, so it counts when its customer comes.
+"""
+
+from pollsim.kernel.common.controls import clear_measure
+from pollsim.kernel.general.parts import PHASES, RANDOM_ROUTES
+from pollsim.kernel.general.state import System, has
+
+
+def measure(system: System) -> None:
+    server, readings, potentials = system.server, system.readings, system.readings.potentials
+    clear_measure(readings, 1)
+    clock = server.excess
+    for queue in range(system.settings.queues):
+        tracked, state = readings.queues[queue], system.queues[queue]
+        if tracked.load > 0:
+            # Those who have come but are not let in yet count with their expected number.
+            work = tracked.service * (state.present + state.coming) - tracked.batch
+            work += tracked.load * (server.now - state.undelayed)
+            readings.measured[tracked.track] += min(max(work, 0.0), tracked.most)
+            drawn = tracked.service * (state.arrived + state.coming) - tracked.load * (server.origin + state.undelayed)
+            if has(system, PHASES) and system.rules[queue].phases >= 0:  # add the work to expect, above the mean
+                phase = system.phases[system.rules[queue].phases + state.phase]
+                drawn += phase.surplus * (state.phase_end - state.undelayed) + phase.outlook
+            potentials[tracked.arrivals] += drawn
+            potentials[tracked.chances] += tracked.coin * state.luck - (state.excess if tracked.timed else 0.0)
+            clock += state.excess
+    potentials[readings.clock] += clock
+    if has(system, RANDOM_ROUTES):
+        measure_route(system)
+
+
+def measure_route(system: System) -> None:
+    readings, slots = system.readings, system.readings.slots
+    for slot in range(slots):
+        potential = readings.choices[system.server.queue * slots + slot]  # where to go from here is not chosen yet
+        for queue in range(system.settings.queues):
+            potential += readings.moves[queue * slots + slot] * system.queues[queue].polls
+        readings.potentials[slot] += potential

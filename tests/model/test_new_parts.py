@@ -1,15 +1,17 @@
 """A part that no formula or kernel knows gets no answer."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import pytest
 
 import pollsim as ps
 from pollsim.model.arrivals import Arrivals
-from pollsim.model.descriptions import Discipline, Process, Route
+from pollsim.model.descriptions import ORDERS, Discipline, Order, Process, Route
 from pollsim.model.policies import Policy
+from pollsim.model.queue import OrderName, order_of
 from pollsim.model.routing import Routing
+from pollsim.theory import traffic
 
 STATION = ps.Queue(ps.Poisson(0.2), ps.Exponential(1), 0.5, "exhaustive")
 
@@ -52,7 +54,26 @@ class Elevator(Routing):
         return Route(self.type, order=[*range(count), *range(count)[::-1]])
 
 
+@pytest.fixture(autouse=True)
+def further_order(monkeypatch):
+    monkeypatch.setitem(ORDERS, "tallest-first", Order("tallest-first"))
+
+
+def tallest_first(**changes):
+    """A queue that the check of its order has passed by."""
+    return ps.Queue.model_construct(**vars(STATION.replace(**changes)) | {"order": "tallest-first"})
+
+
+ORDERED = [
+    ps.Model([tallest_first()]),
+    ps.Model([tallest_first(policy="gated")] * 3),
+    ps.Model([tallest_first(policy=ps.Limited(1)), STATION]),
+    ps.Model([tallest_first(policy="globally-gated")] * 2),
+    ps.Model([tallest_first(switchover=0, capacity=4)]),
+    ps.Model([tallest_first(switchover=0, setup=1)]),
+]
 MODELS = {
+    "queues[0].order": ORDERED,
     "queues[0].policy": [ps.Model([STATION.replace(policy=Lazy())] * count) for count in (1, 3)]
     + [
         ps.Model([STATION.replace(policy=Lazy(), switchover=0, capacity=4)]),
@@ -93,6 +114,22 @@ def test_no_kernel_runs_it(place, model, call):
     with pytest.raises(ps.ModelError, match="is of a kind that no kernel can simulate") as raised:
         call(model)
     assert place in str(raised.value)
+
+
+@pytest.mark.parametrize("model", ORDERED)
+def test_an_order_whose_stability_is_known_still_gets_no_wait_of_another(model, monkeypatch):
+    monkeypatch.setattr(traffic, "KNOWN", traffic.KNOWN._replace(order=list(ORDERS)))
+    found = ps.analyze(model)
+    assert found.stable
+    assert np.isnan([*found.wait, *found.heavy_traffic, found.overall_wait]).all()
+    assert (found.law, found.light_traffic, found.weighted_sum, found.approximations) == (None, None, None, {})
+    assert "queues[0] is served in an order that depends on the service times" in found.reasons["wait"]
+
+
+def test_every_order_that_a_queue_takes_describes_itself():
+    assert {*get_args(OrderName), "tallest-first"} == set(ORDERS)
+    orders = [order_of(STATION.replace(order=name)) for name in ("fcfs", "lcfs", "random")]
+    assert [(order.by_arrival, order.is_blind) for order in orders] == [(True, True), (False, True), (False, True)]
 
 
 def test_a_part_must_describe_itself():

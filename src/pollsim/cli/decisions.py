@@ -58,14 +58,14 @@ def first_guess(
     """Print the limits, the table or the routing probabilities that a published rule suggests."""
     target, opened = check_save(save, force, model), open_model(model, load, reading)
     made = guess(opened, choice, total=total, cost=_by_queue(cost, opened, "cost"))
-    (_, order, rows), notes = route_of(made), list[str]()
-    if made.routing == "cyclic":
+    route, notes = route_of(made), list[str]()
+    if route.is_cyclic:
         header, values = "limit", made.each(lambda queue: discipline_of(queue).limit)
-    elif rows:
-        header, values = "probability", list(rows[0])
+    elif route.rows:
+        header, values = "probability", list(route.rows[0])
     else:
-        header, values = "visits", [list(order).count(index) for index in range(len(made.queues))]
-        notes = [f"The table is {' '.join(map(str, order))}."]
+        header, values = "visits", [list(route.order).count(index) for index in range(len(made.queues))]
+        notes = [f"The table is {' '.join(map(str, route.order))}."]
     cells = [[queue_label(index, queue.name), number(values[index], 4)] for index, queue in enumerate(made.queues)]
     if target:
         made.save(target)

@@ -109,5 +109,5 @@ def unfinished_shares(plan: Plan, sums: Sums) -> tuple[Array, Array]:
         return share, share
     ageing, wait = (sums[name].sum(axis=0) for name in ("ageing", "wait"))
     np.divide(ageing, np.maximum(wait, ageing), where=ageing > 0, out=share)
-    in_order = np.array(plan.model.each(lambda queue: queue.order == "fcfs"))
+    in_order = plan.traffic.by_arrival
     return np.where(in_order, share, 0), np.where(in_order, 0, share)

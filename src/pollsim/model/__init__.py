@@ -4,5 +4,5 @@ from pollsim.model.descriptions import CLASSICAL, Coverage, Process
 from pollsim.model.destinations import labelled
 from pollsim.model.distributions import Distribution
 from pollsim.model.part import Part, require_known, text_keys
-from pollsim.model.queue import Queue, discipline_of, overheads_of, process_of, usual_switchover
+from pollsim.model.queue import Queue, discipline_of, order_of, overheads_of, process_of, usual_switchover
 from pollsim.model.system import Model, load, names_of, read_model, route_of, uncovered

@@ -238,4 +238,4 @@ class Renewal(Arrivals):
 
 @cache
 def _memoryless(kind: str) -> Process:
-    return Process(kind, is_memoryless=True)
+    return Process(kind, is_memoryless=True, one_a_slot=kind == "geom")

@@ -1,4 +1,4 @@
-"""What policies, arrival processes and routes say of themselves. Formulas and kernels read nothing else of them.
+"""What policies, orders, arrivals and routes say of themselves. Formulas and kernels read nothing else of them.
 
 Each description has a `kind`. A formula or a kernel lists the kinds that it covers, and refuses all others, so a new
 part never passes for an old one.
@@ -39,6 +39,46 @@ class Discipline(NamedTuple):
     overruns: bool = True
     stays: bool = False
 
+    @property
+    def tosses_coins(self) -> bool:
+        """Whether chance may decide how many a visit serves."""
+        return self.continuing < 1 or self.fraction < 1 or self.custom is not None
+
+    @property
+    def ends_by_count(self) -> bool:
+        """Whether a visit serves all whom its gate allows, up to the `limit`."""
+        return not self.tosses_coins and self.decrement == self.time_limit == math.inf
+
+    @property
+    def empties_queue(self) -> bool:
+        """Whether a visit goes on until nobody is left."""
+        return self.ends_by_count and self.gate == "none" and self.limit == math.inf
+
+
+class Order(NamedTuple):
+    """Who is served next, among those whom the policy allows. The defaults promise nothing.
+
+    Attributes:
+        by_arrival: Whether it is the one who came first.
+        is_blind: Whether the choice ignores the service times. The numbers present, and so the mean waits, are then
+            those of first-come-first-served.
+    """
+
+    kind: str
+    by_arrival: bool = False
+    is_blind: bool = False
+
+
+ORDERS = {
+    order.kind: order
+    for order in (
+        Order("fcfs", by_arrival=True, is_blind=True),
+        Order("lcfs", is_blind=True),
+        Order("random", is_blind=True),
+    )
+}
+BLIND_ORDERS = tuple(kind for kind, order in ORDERS.items() if order.is_blind)
+
 
 class Process(NamedTuple):
     """When batches come.
@@ -48,6 +88,7 @@ class Process(NamedTuple):
         gaps: The time between two batches, if the process is given by that.
         first_arrival: The time of the first batch, if it is fixed.
         phases: The phases that set the rate, if the process is given by those.
+        one_a_slot: Whether each slot brings one batch or none.
     """
 
     kind: str
@@ -55,6 +96,7 @@ class Process(NamedTuple):
     gaps: Distribution | None = None
     first_arrival: float | None = None
     phases: Phases | None = None
+    one_a_slot: bool = False
 
 
 class Route(NamedTuple):
@@ -69,6 +111,16 @@ class Route(NamedTuple):
     order: Sequence[int] = ()
     rows: Sequence[Sequence[float]] = ()
 
+    @property
+    def is_cyclic(self) -> bool:
+        """Whether it is the model's default: each queue once, in the order of the list."""
+        return self.kind == "cyclic"
+
+    @property
+    def is_memoryless(self) -> bool:
+        """Whether the next queue is drawn without regard to the present one."""
+        return len(self.rows) == 1
+
 
 class Coverage(NamedTuple):
     """The kinds that a kernel or a body of theory covers, and the optional fields of a queue that it heeds.
@@ -80,6 +132,7 @@ class Coverage(NamedTuple):
     arrivals: Collection[str]
     routing: Collection[str]
     options: Collection[str] = ()
+    order: Collection[str] = ("fcfs",)
 
     def has(self, field: str, kind: str | None) -> bool:
         """Tell whether it covers a field that holds a part of this kind or, given None, a plain value."""

@@ -10,13 +10,13 @@ from pollsim.checks.fields import accepts, is_infinity, optional, schema_of, tex
 from pollsim.errors import ModelError, Place
 from pollsim.model.arrival_forms import ArrivalsField, ArrivalsLike
 from pollsim.model.arrivals import Geom, Renewal, require_positive_mean, require_whole
-from pollsim.model.descriptions import CLASSICAL, Discipline, Process
+from pollsim.model.descriptions import CLASSICAL, ORDERS, Discipline, Order, Process
 from pollsim.model.destinations import DestinationsField, DestinationsLike, labelled
 from pollsim.model.distributions import Constant, Distribution, DistributionField, DistributionLike, as_distribution
 from pollsim.model.part import Part, word_among
 from pollsim.model.policies import PolicyField, PolicyLike
 
-Order = Literal["fcfs", "lcfs", "random"]
+OrderName = Literal["fcfs", "lcfs", "random"]
 OptionalTime = Annotated[SerializeAsAny[Distribution | None], BeforeValidator(optional(as_distribution))]
 _count, _NO_TIME = whole(), Constant.model_construct(value=0.0)
 
@@ -74,7 +74,7 @@ class Queue(Part):
     policy: PolicyField
     name: Annotated[str | None, BeforeValidator(optional(text))] = None
     capacity: Annotated[int | None, BeforeValidator(optional(_read_capacity))] = None
-    order: Annotated[Order, word_among(Order)] = "fcfs"
+    order: Annotated[OrderName, word_among(OrderName)] = "fcfs"
     switchover_to: DestinationsField = None
     threshold: Annotated[int, BeforeValidator(_count)] = 1
     setup: OptionalTime = None
@@ -89,7 +89,7 @@ class Queue(Part):
             policy: PolicyLike = ...,
             name: str | None = None,
             capacity: int | None = None,
-            order: Order = "fcfs",
+            order: OrderName = "fcfs",
             switchover_to: DestinationsLike | None = None,
             threshold: int = 1,
             setup: DistributionLike | None = None,
@@ -131,6 +131,11 @@ def discipline_of(queue: Queue) -> Discipline:
     return queue.policy._describe()
 
 
+def order_of(queue: Queue) -> Order:
+    """Return what its order of service says of itself."""
+    return ORDERS[queue.order]
+
+
 def process_of(queue: Queue) -> Process:
     """Return what its arrival process says of itself."""
     return queue.arrivals._describe()
@@ -156,9 +161,14 @@ def longest_allowed(queue: Queue) -> float:
 def features_of(queue: Queue) -> list[tuple[str, str | None]]:
     """Return the fields that a kernel or a formula must cover, each with the kind of its part."""
     discipline = discipline_of(queue)
-    kinds = [discipline.kind, *["report"] * (discipline.gate == "report"), *["no-overrun"] * (not discipline.overruns)]
-    options = [(key, None) for key, default in OPTIONS.items() if getattr(queue, key) != default]
-    return [("arrivals", process_of(queue).kind), *(("policy", kind) for kind in kinds), *options]
+    features: list[tuple[str, str | None]] = [("arrivals", process_of(queue).kind), ("policy", discipline.kind)]
+    if discipline.gate == "report":
+        features.append(("policy", "report"))
+    if not discipline.overruns:
+        features.append(("policy", "no-overrun"))
+    features.append(("order", order_of(queue).kind))
+    given = [key for key, default in OPTIONS.items() if key != "order" and getattr(queue, key) != default]
+    return features + [(key, None) for key in given]
 
 
 OPTIONS = {

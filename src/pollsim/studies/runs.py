@@ -14,7 +14,7 @@ from pollsim.backends.monitor import StoppedError
 from pollsim.errors import ModelError, UnstableError, WorkersError
 from pollsim.estimation.estimates import Estimates
 from pollsim.estimation.names import LOSS, OVERALL_WAIT, THROUGHPUT, WAIT, levels_of
-from pollsim.model import Model, Queue, discipline_of, require_known, usual_switchover
+from pollsim.model import Model, Queue, discipline_of, require_known, route_of, usual_switchover
 from pollsim.planning.plan import Plan
 from pollsim.planning.planner import make_plan
 from pollsim.planning.request import Goal, Settings
@@ -181,7 +181,7 @@ def _gap_to_critical_load(model: Model) -> float:
     """Return about 1 − load/critical load. Theory would double the cost of a point to a cluster's client."""
     cycle = sum(model.each(lambda queue: usual_switchover(queue).mean))
     gap = 1 - model.load - cycle * max(model.each(_visits_needed))
-    if gap < 0.05 or model.routing != "cyclic":
+    if gap < 0.05 or not route_of(model).is_cyclic:
         gap = 1 - model.load / Analysis(model).critical_load
     return 0.1 if math.isnan(gap) else gap
 
@@ -189,5 +189,4 @@ def _gap_to_critical_load(model: Model) -> float:
 def _visits_needed(queue: Queue) -> float:
     """Return the most visits that a queue can need in a unit of time. Each serves one, or as many as its limit."""
     discipline = discipline_of(queue)
-    is_known = discipline.kind in ("exhaustive", "gated", "limited")
-    return queue.arrivals.customer_rate / (discipline.limit if is_known else 1)
+    return queue.arrivals.customer_rate / (discipline.limit if discipline.ends_by_count else 1)

@@ -38,6 +38,11 @@ def require_known_parts(traffic: Traffic) -> None:
     require(not traffic.unknown, f"theory does not cover {traffic.unknown}")
 
 
+def require_blind_orders(traffic: Traffic) -> None:
+    """Refuse an order of service under which the mean waits are not those of first-come-first-served."""
+    require_each(traffic, traffic.blind_order, "is served in an order that depends on the service times")
+
+
 def require_steady_state(traffic: Traffic) -> None:
     """Refuse a model that is not known to be stable."""
     stable = verdict(traffic)
@@ -47,13 +52,14 @@ def require_steady_state(traffic: Traffic) -> None:
 
 
 def require_eager_server(traffic: Traffic) -> None:
-    """Refuse set-ups, windows and thresholds, and a limit that looks at the length of the next service."""
+    """Refuse set-ups, windows and thresholds, and a limit or an order that looks at the length of a service."""
     require_known_parts(traffic)
+    require_blind_orders(traffic)
     if traffic.has_overhead.any():
         index = int(traffic.has_overhead.argmax())
         raise refusal(f"queues[{index}] has {overhead_at(traffic, index)}")
     require_each(traffic, traffic.threshold == 1, "has a threshold")
-    require_each(traffic, ~traffic.fitted, "starts only the services that fit its limit")
+    require_each(traffic, traffic.may_overrun, "starts only the services that fit its limit")
 
 
 def require_lossless(traffic: Traffic) -> None:
@@ -64,12 +70,14 @@ def require_lossless(traffic: Traffic) -> None:
 
 def require_policies(traffic: Traffic, kinds: Collection[str]) -> None:
     """Refuse a policy of any other kind."""
-    kind = traffic.policy[np.argmax(traffic.used & ~(covered := traffic.has_policy(kinds)))]
-    require_each(traffic, covered, "has a custom policy" if kind == "custom" else f"has {kind} service")
+    covered = traffic.has_policy(kinds)
+    first = np.argmax(traffic.used & ~covered)
+    reason = "has a custom policy" if traffic.custom[first] else f"has {traffic.policy[first]} service"
+    require_each(traffic, covered, reason)
 
 
 def require_classical(traffic: Traffic) -> None:
-    """Refuse all but a cyclic route, unlimited room and the five classical policies. The order of service is free."""
+    """Refuse all but a cyclic route, unlimited room and the five classical policies. Any blind order will do."""
     require_lossless(traffic)
     require(traffic.cyclic, "routing is not cyclic")
     require(not traffic.globally_gated, "service is globally gated")
@@ -139,6 +147,7 @@ def is_symmetric(model: Model, traffic: Traffic) -> bool:
     if used.sum() <= 1:
         return True
     is_plain = traffic.has_policy([*CLASSICAL.policy, "binomial", "report-gated"]) & (traffic.threshold == 1)
+    is_plain &= traffic.blind_order
     if traffic.unknown or traffic.has_overhead.any() or (~is_plain | traffic.buffered)[used].any():
         return False
     # An empty queue between two others lengthens one gap in the ring.
@@ -158,13 +167,13 @@ def is_symmetric(model: Model, traffic: Traffic) -> bool:
 def _is_route_symmetric(model: Model) -> bool:
     """Tell whether the route and its times stay the same when each queue takes the place of the next."""
     route, count = route_of(model), len(model.queues)
-    if route.kind == "cyclic":
+    if route.is_cyclic:
         return _all_equal(cyclic_switchovers(model))
-    if route.kind == "random":
+    if route.is_memoryless:
         rotates = len(set(route.rows[0])) == 1
     else:
         turned = ((*row[index:], *row[:index]) for index, row in enumerate(route.rows))
-        rotates = route.kind == "markov" and all(row == route.rows[0] for row in turned)
+        rotates = bool(route.rows) and all(row == route.rows[0] for row in turned)
     if not rotates or not _all_equal(model.each(usual_switchover)):
         return False
     first = model.destinations[0]

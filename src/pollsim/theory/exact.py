@@ -30,6 +30,7 @@ def explain_waits(model: Model, traffic: Traffic) -> tuple[Array, str]:
     try:
         assumptions.require_customers(traffic)
         assumptions.require_known_parts(traffic)
+        assumptions.require_blind_orders(traffic)
         if (traffic.has_overhead | (traffic.used & (traffic.threshold > 1))).any() and verdict(traffic):
             waits = waits_with_overheads(model, traffic)
             return waits, "known only where a window holds one constant service" * np.isnan(
@@ -61,6 +62,7 @@ def explain_waits(model: Model, traffic: Traffic) -> tuple[Array, str]:
 def exact_losses(model: Model, traffic: Traffic) -> Array:
     """Return the share of each queue's customers who are lost, or raise NotApplicableError."""
     assumptions.require_known_parts(traffic)
+    assumptions.require_blind_orders(traffic)
     loss = FiniteBuffer.of(model, traffic).loss if traffic.buffered.any() else 0.0
     return np.where(traffic.used, loss, np.nan)
 

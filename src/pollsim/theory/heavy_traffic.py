@@ -56,7 +56,7 @@ def bottleneck_limit(model: Model, traffic: Traffic, index: int) -> float:
     The other queues stay finite, so they add only the variance of their work to that of a vacation model. Boon and
     Winands (2014, 2016) prove this for two limited queues with exponential times.
     """
-    if traffic.unknown or (traffic.buffered | traffic.has_overhead | traffic.custom).any():
+    if traffic.unknown or (traffic.buffered | traffic.has_overhead | traffic.custom | ~traffic.blind_order).any():
         return math.nan
     rate, service, load = (float(each[index]) for each in (traffic.rate, traffic.service_mean, traffic.queue_load))
     if traffic.total_switchover == 0:  # no policy wastes any time, and all the work is at this queue
@@ -107,4 +107,4 @@ def _at_critical_load(model: Model, traffic: Traffic) -> Traffic:
 
 def _has_geometric_gaps(queue: Queue) -> bool:
     process = process_of(queue)
-    return process.kind == "geom" or isinstance(process.gaps, Geometric)
+    return process.one_a_slot or isinstance(process.gaps, Geometric)

@@ -82,7 +82,7 @@ def require_law(traffic: Traffic) -> Law:
     assumptions.require_lossless(traffic)
     if traffic.total_switchover > 0:  # without them the server works while there is work, whatever its rules
         assumptions.require_policies(traffic, assumptions.LINEAR_LEFTOVERS)
-        assumptions.require(traffic.routing in ("cyclic", "random", "markov"), "the route is a polling table")
+        assumptions.require(traffic.cyclic or traffic.chain, "the route is a polling table")
         assumptions.require_each(
             traffic, ~traffic.reports | traffic.cyclic, "has a report gate, and routing is not cyclic"
         )

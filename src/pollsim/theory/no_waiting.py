@@ -6,8 +6,6 @@ from pollsim.checks import TIE
 from pollsim.model import Model, Queue, discipline_of, overheads_of, process_of
 from pollsim.theory.traffic import Traffic
 
-_WITHOUT_CHANCE = ("exhaustive", "gated", "limited", "decrementing", "time-limited", "globally-gated", "window")
-
 
 def zero_is_credible(model: Model, traffic: Traffic, replications: int) -> bool:
     """Tell whether replications in which nobody waited have found the true mean. Else it may be bad luck."""
@@ -22,11 +20,11 @@ def zero_is_credible(model: Model, traffic: Traffic, replications: int) -> bool:
 def _is_free_in_time(model: Model, traffic: Traffic) -> bool:
     """Tell whether a lone queue's server is always there when the next customer comes."""
     queue, absence = model.queues[traffic.used.argmax()], traffic.total_switchover
-    process, is_exhaustive = process_of(queue), discipline_of(queue).kind == "exhaustive"
+    process, is_exhaustive = process_of(queue), discipline_of(queue).empties_queue
     always_looks = absence == 0 or (traffic.slotted and absence == 1 and not traffic.switchover_variance.any())
     if traffic.used.sum() > 1 or queue.arrivals.batch.mean > 1 or not always_looks or traffic.reports.any():
         return False
-    least_gap = process.gaps.support[0] if process.gaps else process.kind == "geom"
+    least_gap = process.gaps.support[0] if process.gaps else 1 if process.one_a_slot else 0
     return queue.service.support[1] + (0 if is_exhaustive else absence) <= least_gap * (1 + TIE)
 
 
@@ -40,5 +38,5 @@ def _histories(queue: Queue, slotted: bool) -> float:
             phases = process.gaps.mean if slotted else math.inf
     elif arrivals.batch_rate > 0:
         return math.inf
-    tosses = discipline_of(queue).kind not in _WITHOUT_CHANCE
-    return phases if not tosses and all(time.is_constant for time in times) else math.inf
+    is_fixed = not discipline_of(queue).tosses_coins and all(time.is_constant for time in times)
+    return phases if is_fixed else math.inf

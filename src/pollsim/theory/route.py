@@ -68,11 +68,11 @@ class RouteMeans:
     def of(cls, model: Model) -> Self:
         """Average over the route of `model`."""
         route = route_of(model)
-        if route.kind == "table":
+        if route.order and not route.is_cyclic:
             return cls(*_over_table(model, route.order))
-        if route.kind == "random":
+        if route.is_memoryless:
             return cls(*_over_random(model, _normalized(route.rows[0])))
-        if route.kind == "markov":
+        if route.rows:
             return cls(*_over_markov(model, _normalized(route.rows)))
         times = cyclic_switchovers(model)
         known = {key: (time.mean, time.variance) for key, time in {id(time): time for time in times}.items()}
@@ -103,7 +103,7 @@ def switchover_counts(model: Model, visits: Array) -> list[tuple[Distribution, f
 
 def _moves(model: Model, visits: list[float]) -> Iterator[tuple[Distribution, float]]:
     route = route_of(model)
-    if route.kind == "table":
+    if route.order and not route.is_cyclic:
         for (origin, destination), count in _table_moves(route.order).items():
             yield model.switchover(origin, destination), count
     elif route.rows:

@@ -242,7 +242,7 @@ def _with_most_overhead(traffic: Traffic, carried: Array, need: float, neediest:
     windows[(traffic.window > 0) & (need == 0)] = 0
     # Under these policies, a set-up is followed by at least so many services.
     lots = np.where(traffic.has_policy(["exhaustive", "gated", "limited"]), traffic.threshold, 1)
-    may_serve_none = traffic.reports | traffic.always_stays | traffic.has_policy(["binomial", "globally-gated"])
+    may_serve_none = traffic.reports | traffic.always_stays | (traffic.fraction < 1) | traffic.globally_gated
     setups = np.where(may_serve_none, visits, np.minimum(visits, traffic.rate / np.minimum(lots, traffic.limit)))
     shares: Array = windows + setups * traffic.setup_mean
     return shares
@@ -254,7 +254,7 @@ def _label(model: Model, index: int) -> str:
 
 
 def _failed_condition(traffic: Traffic, index: int, qualifier: str) -> str:
-    policy, limit = traffic.policy[index].removeprefix("report-"), traffic.limit[index]
+    limit = traffic.limit[index]
     if traffic.has_overhead.any():
         share, cure = (
             traffic.load / critical_loads(traffic)[index],
@@ -263,13 +263,13 @@ def _failed_condition(traffic: Traffic, index: int, qualifier: str) -> str:
         problem = f"with the set-ups, windows and switchovers, the visits that it needs would take {share:.6g}"
         return f"{problem} of the server's time or more; {cure}, or lower the load"
     arrivals = traffic.rate[index] * traffic.total_switchover / (1 - traffic.load) / traffic.visits[index]
-    if policy == "decrementing":
+    if np.isfinite(traffic.decrement[index]):
         between_visits = arrivals * (1 - traffic.queue_load[index])
         condition = f"fewer than k = {traffic.decrement[index]:.0f} arrivals between visits"
         return f"decrementing service needs {condition}, got {qualifier}{between_visits:.6g}; raise k or lower the load"
     found = f"arrivals {'a cycle' if traffic.cyclic else 'for each visit'}, got {qualifier}{arrivals:.6g}"
-    if policy == "bernoulli":
+    if traffic.bernoulli[index]:
         return f"Bernoulli service needs fewer than 1/(1 - p) = {limit:.6g} {found}; raise p or lower the load"
-    if policy == "time-limited":
+    if traffic.timed[index]:
         return f"time-limited service needs fewer than {limit:.6g} {found}; raise the limit or lower the load"
     return f"limited service needs fewer than k = {limit:.0f} {found}; raise k or lower the load"

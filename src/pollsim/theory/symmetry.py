@@ -22,9 +22,9 @@ def equal_queues(model: Model) -> Labels:
     apart = np.arange(len(kinds))
     if kinds.max() + 1 == len(kinds) or discipline_of(model.queues[0]).gate == "global":
         return apart
-    if route.kind in ("cyclic", "table"):
+    if route.order:
         return _on_a_round(model, kinds, list(route.order))
-    if route.kind == "random" and not any(model.destinations):
+    if route.is_memoryless and not any(model.destinations):
         return _labelled(zip(kinds.tolist(), route.rows[0], strict=True))
     return _on_a_chain(model, kinds, route.rows) if route.rows and len(kinds) <= _MOST_COMPARED else apart
 

@@ -1,7 +1,7 @@
 """A model's first two moments as arrays, one entry a queue: the input of every formula."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -11,8 +11,19 @@ from numpy.typing import NDArray
 
 from pollsim.arrays import Array, Mask
 from pollsim.errors import format_place
-from pollsim.model import CLASSICAL, Coverage, Model, Process, Queue, discipline_of, process_of, route_of, uncovered
-from pollsim.model.descriptions import MODULATED, VARIANTS
+from pollsim.model import (
+    CLASSICAL,
+    Coverage,
+    Model,
+    Process,
+    Queue,
+    discipline_of,
+    order_of,
+    process_of,
+    route_of,
+    uncovered,
+)
+from pollsim.model.descriptions import BLIND_ORDERS, MODULATED, VARIANTS, Discipline, Order
 from pollsim.model.distributions import Erlang, Exponential, Gamma, Geometric, Hyperexponential, Weibull
 from pollsim.theory.route import Chain, RouteMeans
 from pollsim.theory.time_limits import longest_overrun, services_fitting, services_within
@@ -22,7 +33,8 @@ KNOWN = Coverage(
     policy=(*CLASSICAL.policy, "time-limited", "binomial", "globally-gated", "custom", "window", *VARIANTS),
     arrivals=(*CLASSICAL.arrivals, *MODULATED),
     routing=("cyclic", "table", "random", "markov"),
-    options=("capacity", "order", "switchover_to", "threshold", "setup"),
+    options=("capacity", "switchover_to", "threshold", "setup"),
+    order=BLIND_ORDERS,
 )
 
 
@@ -53,16 +65,15 @@ class Traffic:
         window: The length of the window, or 0 under any other policy.
         overrun: A bound on the mean time by which a visit outlasts its window.
         gated: Whether a visit serves only customers that it found.
-        reports: Whether it serves only those who were there when the server last left.
-        timed: Whether a time limit or a window ends the visit.
-        fitted: Whether a service starts only if it would end in time.
+        disciplines: What each queue's policy says of itself.
+        orders: What its order of service says of itself.
         policy: The kind of the policy. Under a report gate it starts with "report-".
         bernoulli: Whether the limit is a geometric number, drawn for each visit.
         memoryless: Whether batches come as a Poisson process or, in slotted time, independently in each slot.
         modulated: Whether phases set their rate.
         keep_setup: Whether a set-up lasts until the next one.
         slotted: Whether time passes in slots.
-        routing: The kind of the route.
+        cyclic: Whether routing is cyclic.
         chain: The chain of random or Markov routing, if that is the route.
         unknown: Where the model has a part that theory does not know; empty if it has none.
     """
@@ -88,16 +99,15 @@ class Traffic:
     window: Array
     overrun: Array
     gated: Mask
-    reports: Mask
-    timed: Mask
-    fitted: Mask
+    disciplines: Sequence[Discipline]
+    orders: Sequence[Order]
     policy: NDArray[np.str_]
     bernoulli: Mask
     memoryless: Mask
     modulated: Mask
     keep_setup: bool
     slotted: bool
-    routing: str
+    cyclic: bool
     chain: Chain | None
     unknown: str
 
@@ -111,9 +121,11 @@ class Traffic:
         return cls(
             **columns,
             **vars(RouteMeans.of(model)),
+            disciplines=model.each(discipline_of),
+            orders=model.each(order_of),
             keep_setup=model.keep_setup,
             slotted=model.slotted,
-            routing=route_of(model).kind,
+            cyclic=route_of(model).is_cyclic,
             unknown=" or ".join(map(format_place, uncovered(model, KNOWN))),
         )
 
@@ -122,19 +134,39 @@ class Traffic:
         return np.array([kind in kinds for kind in self.policy.tolist()])
 
     @property
-    def cyclic(self) -> bool:
-        """Whether routing is cyclic."""
-        return self.routing == "cyclic"
-
-    @property
     def globally_gated(self) -> bool:
         """Whether one gate closes on all queues."""
-        return bool(self.policy[0] == "globally-gated")
+        return self.disciplines[0].gate == "global"
 
     @cached_property
     def custom(self) -> Mask:
         """Whether the policy is a user's function."""
-        return self.has_policy(["custom"])
+        return np.array([discipline.custom is not None for discipline in self.disciplines])
+
+    @cached_property
+    def reports(self) -> Mask:
+        """Whether a visit serves only those who were there when the server last left."""
+        return np.array([discipline.gate == "report" for discipline in self.disciplines])
+
+    @cached_property
+    def timed(self) -> Mask:
+        """Whether a time limit or a window ends the visit."""
+        return np.array([discipline.time_limit < math.inf for discipline in self.disciplines])
+
+    @cached_property
+    def may_overrun(self) -> Mask:
+        """Whether a service starts even if it will end after the time limit."""
+        return np.array([discipline.overruns for discipline in self.disciplines])
+
+    @cached_property
+    def by_arrival(self) -> Mask:
+        """Whether customers are served in order of arrival."""
+        return np.array([order.by_arrival for order in self.orders])
+
+    @cached_property
+    def blind_order(self) -> Mask:
+        """Whether the order of service ignores the service times, so that it changes no mean wait."""
+        return np.array([order.is_blind for order in self.orders])
 
     @cached_property
     def batch_rate(self) -> Array:
@@ -298,9 +330,6 @@ def _describe(queue: Queue, slotted: bool) -> dict[str, Any]:
         "window": discipline.time_limit if discipline.stays and (used or queue.threshold == 1) else 0.0,
         "overrun": longest_overrun(queue.service, limit, slotted) if may_overrun else 0.0,
         "gated": discipline.gate != "none",
-        "reports": discipline.gate == "report",
-        "timed": discipline.time_limit < math.inf,
-        "fitted": not discipline.overruns,
         "policy": f"report-{kind}" if discipline.gate == "report" else kind,
         "bernoulli": discipline.kind == "bernoulli",
         "memoryless": memoryless,

@@ -37,7 +37,7 @@ class WaitDistribution:
 
     def __init__(self, model: Model, traffic: Traffic, queue: int) -> None:
         assumptions.require_classical(traffic)
-        assumptions.require(model.queues[queue].order == "fcfs", f"queues[{queue}] is not served in order of arrival")
+        assumptions.require(traffic.by_arrival[queue], f"queues[{queue}] is not served in order of arrival")
         assumptions.require_continuous(traffic)
         assumptions.require_memoryless(traffic)
         assumptions.require_unlimited(traffic)

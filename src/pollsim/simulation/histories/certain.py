@@ -7,7 +7,7 @@ import numpy as np
 from pollsim.arrays import Array, Mask
 from pollsim.backends import lattice
 from pollsim.backends.general.layout import GeneralLayout
-from pollsim.model import Distribution, Model, Queue, discipline_of, overheads_of, process_of
+from pollsim.model import Distribution, Model, Queue, discipline_of, order_of, overheads_of, process_of
 from pollsim.theory.traffic import Traffic
 
 
@@ -46,8 +46,7 @@ class Certain:
         numbers = np.arange(means.shape[1])
         is_there = numbers < self._waiting[:, None]
         fixed: Mask = (is_there & (means == 0) & self._has_fixed_start) | self._draws_nothing
-        is_fcfs = np.array(self._model.each(lambda queue: queue.order == "fcfs"))
-        fixed |= self._never_waits()[:, None] | np.outer(self._is_at_hand & is_fcfs, numbers == 0)
+        fixed |= self._never_waits()[:, None] | np.outer(self._is_at_hand & self._traffic.by_arrival, numbers == 0)
         first = self._layout.route.stops["queue"][self._layout.first_stop]
         fixed[first] |= is_there[first] & (numbers < _served_like_clockwork(self._model.queues[first]))
         return fixed
@@ -85,8 +84,7 @@ def _is_prompt(queue: Queue) -> bool:
 def _served_like_clockwork(queue: Queue) -> float:
     """Return how many of those present a first visit is sure to serve, at fixed times."""
     discipline = discipline_of(queue)
-    has_coins = discipline.continuing < 1 or discipline.fraction < 1 or discipline.custom is not None
-    is_plain = _is_prompt(queue) and queue.order == "fcfs" and discipline.gate != "report"
-    if has_coins or not is_plain or not queue.service.is_constant or discipline.time_limit < math.inf:
+    is_plain = _is_prompt(queue) and order_of(queue).by_arrival and discipline.gate != "report"
+    if discipline.tosses_coins or not is_plain or not queue.service.is_constant or discipline.time_limit < math.inf:
         return 0
     return 0 if discipline.gate == "global" else min(discipline.limit, discipline.decrement)

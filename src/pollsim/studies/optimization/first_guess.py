@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from pollsim.arrays import Array
 from pollsim.checks import checked, limits, respelled, unknown, whole
 from pollsim.errors import ModelError, NotApplicableError, UnstableError
-from pollsim.model import Model, discipline_of, read_model
+from pollsim.model import Model, discipline_of, read_model, route_of
 from pollsim.model.policies import Limited
 from pollsim.model.routing import RandomRouting, TableRouting
 from pollsim.studies.optimization.costs import PerQueue, weights_of
@@ -68,7 +68,8 @@ def first_guess(model: Model, choice: str, *, total: int | None = None, cost: Pe
     if (is_other := ~np.isin(kinds, ["exhaustive", "gated"]) | (prices == 0)).any():
         problem = "the rule for a route needs exhaustive or gated service, and a switchover or set-up that takes time"
         raise NotApplicableError(problem, ["queues", int(is_other.argmax())])
-    shares = np.sqrt(weights * np.where(kinds == "gated", 1 + loads * (choice == TABLE), 1 - loads) / prices)
+    is_gated = np.array(model.each(lambda queue: discipline_of(queue).gate != "none"))
+    shares = np.sqrt(weights * np.where(is_gated, 1 + loads if choice == TABLE else 1, 1 - loads) / prices)
     if choice == TABLE:
         length = checked(whole(count, limits.QUEUES), 2 * count if total is None else total, "total")
         return model.replace(routing=TableRouting(_spread(_rounded(length * shares / shares.sum(), np.ones(count)))))
@@ -80,7 +81,7 @@ def first_guess(model: Model, choice: str, *, total: int | None = None, cost: Pe
 
 
 def _with_limits(model: Model, weights: Array, loads: Array, overhead: float, total: int) -> Model:
-    if model.routing != "cyclic":
+    if not route_of(model).is_cyclic:
         raise NotApplicableError("the rule for limits needs a cyclic route", ["routing"])
     rates = np.array(model.each(lambda queue: queue.arrivals.customer_rate))
     served = rates * overhead / (1 - model.load)

@@ -47,7 +47,7 @@ def quantile_over_mean(model: Model, traffic: Traffic, quantile: object) -> Arra
     """Return that ratio for the heavy-traffic distribution of each queue's wait."""
     from scipy.special import exp1, gammainc, gammaincc, gammaincinv
 
-    level, shares = _read_level(model, traffic, quantile), traffic.queue_load / traffic.load
+    level, shares = _read_level(traffic, quantile), traffic.queue_load / traffic.load
     low, high = _ends(traffic, shares)
     drift, variance = np.sum(shares * (low + high)), traffic.work_variance.sum() / traffic.load
     assumptions.require(drift > 0, "a lone exhaustive queue has no such distribution")
@@ -77,9 +77,8 @@ def _ends(traffic: Traffic, shares: Array) -> tuple[Array, Array]:
     return high - (1 - shares), high
 
 
-def _read_level(model: Model, traffic: Traffic, quantile: object) -> float:
-    in_order = np.array(model.each(lambda queue: queue.order == "fcfs"))
-    assumptions.require_each(traffic, in_order, "is not served in order of arrival")
+def _read_level(traffic: Traffic, quantile: object) -> float:
+    assumptions.require_each(traffic, traffic.by_arrival, "is not served in order of arrival")
     level: float = checked(between(1e-9, 1 - 1e-9, "0.95 asks for the 95th percentile"), quantile, "quantile")
     return level
 
@@ -94,7 +93,7 @@ def _with_long_switchovers(model: Model, traffic: Traffic, quantile: float | Non
     require_single_renewal(traffic, binomial=True)
     assumptions.require_switchovers(traffic)
     assumptions.require(not traffic.switchover_variance.any(), "a switchover is not constant")
-    level = 0.5 if quantile is None else _read_level(model, traffic, quantile)
+    level = 0.5 if quantile is None else _read_level(traffic, quantile)
     low, high = _ends(traffic, traffic.queue_load)
     return (low + level * (high - low)) * traffic.total_switchover / (1 - traffic.load)
 

@@ -14,6 +14,7 @@ from pollsim.backends.general.layout import GeneralLayout
 from pollsim.backends.monitor import Monitor
 from pollsim.errors import UnstableError
 from pollsim.model import CLASSICAL, Coverage, Model, uncovered
+from pollsim.model.descriptions import BLIND_ORDERS
 from pollsim.planning import feasibility
 from pollsim.planning.crowds import lasting_crowd
 from pollsim.planning.growth import Watch
@@ -29,7 +30,8 @@ _BY_FORMULA = Coverage(
     policy=(*CLASSICAL.policy, "time-limited", "globally-gated"),
     arrivals=CLASSICAL.arrivals,
     routing=("cyclic", "table"),
-    options=("order", "switchover_to"),
+    options=("switchover_to",),
+    order=BLIND_ORDERS,
 )
 
 

@@ -43,7 +43,8 @@ COVERED = Coverage(
     policy=(*CLASSICAL.policy, "time-limited", "binomial", "globally-gated", "custom", "window", *VARIANTS),
     arrivals=(*CLASSICAL.arrivals, *MODULATED),
     routing=("cyclic", "table", "random", "markov"),
-    options=("capacity", "order", "switchover_to", "threshold", "setup"),
+    options=("capacity", "switchover_to", "threshold", "setup"),
+    order=("fcfs", "lcfs", "random"),
 )
 # kernel/general/state.pxd says what their fields mean.
 RULE, START = dtype_of(_general.STRUCTS["Rule"]), dtype_of(_general.STRUCTS["Start"])

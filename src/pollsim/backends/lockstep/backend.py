@@ -15,7 +15,7 @@ from pollsim.backends.layout import Observes
 from pollsim.backends.lockstep.group import LockstepGroup
 from pollsim.backends.lockstep.layout import LockstepLayout
 from pollsim.model import CLASSICAL, Coverage, Model, Queue, discipline_of, uncovered
-from pollsim.model.descriptions import MODULATED, VARIANTS
+from pollsim.model.descriptions import BLIND_ORDERS, MODULATED, VARIANTS
 from pollsim.theory.cycle import Cycle
 from pollsim.theory.stability import is_stable
 from pollsim.theory.traffic import Traffic
@@ -28,7 +28,7 @@ _MOST_WINDOWS = 100  # for each customer; with more it pays to skip the empty on
 _MOST_THRESHOLD = 2 * tuning.WARMUP_DRAINS
 # Without switchovers, the kernel lets an idle server cycle on. With these parts, that is the same as resting.
 _WHILE_RESTING = Coverage(
-    (*CLASSICAL.policy, "report"), (*CLASSICAL.arrivals, *MODULATED), ("cyclic",), ("order", "threshold", "setup")
+    (*CLASSICAL.policy, "report"), (*CLASSICAL.arrivals, *MODULATED), ("cyclic",), ("threshold", "setup"), BLIND_ORDERS
 )
 
 
@@ -40,7 +40,8 @@ class Lockstep(Backend):
         policy=(*CLASSICAL.policy, "time-limited", "binomial", "globally-gated", "window", *VARIANTS),
         arrivals=(*CLASSICAL.arrivals, *MODULATED),
         routing=("cyclic", "table", "random", "markov"),
-        options=("capacity", "order", "switchover_to", "threshold", "setup"),
+        options=("capacity", "switchover_to", "threshold", "setup"),
+        order=BLIND_ORDERS,
     )
     group_size = _core.LANES
     layout: LockstepLayout
@@ -54,7 +55,7 @@ class Lockstep(Backend):
         """Tell whether it can run a model for these sums. It serves in order of arrival, which changes no mean."""
         if uncovered(model, cls.covers) or (sees_order and any(model.each(lambda queue: queue.order != "fcfs"))):
             return False
-        if not uncovered(model, CLASSICAL._replace(options=("order", "switchover_to"))):
+        if not uncovered(model, CLASSICAL._replace(options=("switchover_to",), order=BLIND_ORDERS)):
             return is_stable(traffic) or Cycle.of(traffic).is_settled
         # The other parts are run only with plain visits and no overload.
         if observes >= Observes.VISITS or not is_stable(traffic) or not _fits_the_lanes(traffic):

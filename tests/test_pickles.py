@@ -1,10 +1,13 @@
 """A pickle names each class by its module, so moving a class must not lose the results that users have pickled."""
 
 import pickle
+import subprocess
+import sys
 
 import pytest
 
 import pollsim as ps
+from pollsim import older
 from tests.examples import ROOT
 
 
@@ -28,3 +31,23 @@ def test_those_of_the_second_release_open():
     assert len(found["trace"].visits) >= 5
     assert "50 replications" in str(found["transient"])
     assert all(str(each) and each.to_dict() for each in found.values())
+
+
+def reference(module, name):
+    """The pickle of a class or a function."""
+    return f"cpollsim.{module}\n{name}\n.".encode()
+
+
+MOVED = [(old, new, name) for old, (new, names) in older.MOVED.items() for name in names]
+
+
+@pytest.mark.parametrize(("old", "new", "name"), MOVED)
+def test_what_has_moved_is_found_under_its_old_name(old, new, name):
+    found = pickle.loads(reference(old, name))
+    assert (found.__module__, found.__name__) == (f"pollsim.{new}", name)
+
+
+def test_a_pickle_opens_in_a_program_that_has_not_imported_pollsim():
+    old, _, name = MOVED[-1]
+    program = f"import pickle; print(pickle.loads({reference(old, name)!r}).__name__)"
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout.strip() == name

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
+from pollsim import older
 from pollsim.checks import accepts
 from pollsim.checks.messages import show, translate, unknown
 from pollsim.checks.spelling import meaning_of_type, plain_value
@@ -67,9 +68,7 @@ class Part(BaseModel):
         return self
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
-        # A pickle of an earlier release lacks the fields that were added since.
-        added = {key: field.default for key, field in type(self).model_fields.items() if not field.is_required()}
-        super().__setstate__(state | {"__dict__": added | state["__dict__"]})
+        super().__setstate__(older.part_state(state, type(self).model_fields))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Part):

@@ -61,11 +61,15 @@ class Policy(Part):
 
     @model_serializer(mode="wrap")
     def _shortest(self, as_table: SerializerFunctionWrapHandler) -> Any:
-        table = {key: value for key, value in as_table(self).items() if (key, value) not in _UNWRITTEN}
+        """Leave out the usual `gate` and `overrun`, as a queue does its options.
+
+        In a grid this table labels a point, and so fixes its seed and its key in a store.
+        """
+        table = as_table(self)
+        for key in ("gate", "overrun"):
+            if key in table and table[key] == type(self).model_fields[key].default:
+                del table[key]
         return table["type"] if len(table) == 1 and self._keys() in ((), ("gate",)) else table
-
-
-_UNWRITTEN = [("gate", "poll"), ("overrun", True)]  # so that an earlier release can read a model that needs neither
 
 
 def _gate_of(gated: bool, gate: Gate) -> Literal["none", "own", "report"]:

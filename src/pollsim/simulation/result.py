@@ -8,13 +8,14 @@ from dataclasses import dataclass, fields
 from os import PathLike
 from typing import Any
 
+from pollsim import older
 from pollsim.arrays import Frame
 from pollsim.backends.group import Group
 from pollsim.backends.lattice import keeps_phase
 from pollsim.backends.layout import Observes
 from pollsim.errors import ModelError, warn_caller
 from pollsim.estimation.diagnostics import doubts
-from pollsim.estimation.names import level_options
+from pollsim.estimation.names import FAMILIES, level_options
 from pollsim.io import files
 from pollsim.plain import to_json
 from pollsim.planning.plan import Plan
@@ -23,7 +24,7 @@ from pollsim.planning.request import Goal, Precision, Settings
 from pollsim.simulation.driver import Driver
 from pollsim.simulation.options import PrecisionLike, including, read_goal, read_n_jobs, read_progress
 from pollsim.simulation.results import columns, report, result_format
-from pollsim.simulation.results.findings import Findings, with_all_levels
+from pollsim.simulation.results.findings import NOT_ESTIMATED, Findings
 from pollsim.tables import Printed, Table
 from pollsim.version import __version__
 
@@ -211,7 +212,7 @@ class Result(Findings, Printed):
         return {field.name: getattr(self, field.name) for field in fields(self)} | {"_paused": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(with_all_levels(state))
+        vars(self).update(older.with_all_levels(state, FAMILIES.values(), NOT_ESTIMATED))
 
     def _settings(self) -> Settings:
         if self._paused:

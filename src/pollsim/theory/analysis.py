@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pollsim import older
 from pollsim.model import Model, read_model
 from pollsim.plain import to_plain
 from pollsim.tables import Printed, Table
@@ -82,7 +83,7 @@ class Analysis(Solution, Printed):
         return {"format": FORMAT, "version": __version__} | results | {"law": self.law and self.law.to_dict()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        Solution.__init__(self, state["model"])  # another release may have cached other things
+        Solution.__init__(self, older.analysis_model(state))
 
     def _tables(self, most_rows: int | None) -> list[Table]:
         return Report(self, most_rows).tables()

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from pollsim.arrays import Array
 from pollsim.estimation.controls import variance_reduction
-from pollsim.estimation.names import FAMILIES
 from pollsim.estimation.statistics import Estimate
 from pollsim.model import Model
 from pollsim.planning.request import Precision
 from pollsim.theory.analysis import Analysis
+
+NOT_ESTIMATED = Estimate.of(*[np.nan] * 4)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,10 +67,3 @@ class Findings:
     def theory(self) -> Analysis:
         """What `analyze` says about the model."""
         return Analysis(self.model)
-
-
-def with_all_levels(stored: dict[str, Any]) -> dict[str, Any]:
-    """Return the fields of a stored result, with NaN for the levels that its release did not estimate."""
-    unknown = Estimate.of(*[np.nan] * 4)
-    missing = {family.attribute: dict.fromkeys(stored.get(family.option, ()), unknown) for family in FAMILIES.values()}
-    return missing | stored

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pollsim import older
 from pollsim.checks import checked, show
 from pollsim.errors import ModelError
 from pollsim.estimation.names import FAMILIES
@@ -16,10 +17,9 @@ from pollsim.model import Model
 from pollsim.model.part import without_code
 from pollsim.plain import from_plain, to_plain
 from pollsim.simulation.options import read_precision
-from pollsim.simulation.results.findings import Findings, with_all_levels
+from pollsim.simulation.results.findings import NOT_ESTIMATED, Findings
 
-# Format 2 allows a table as the precision. A result without one is written as format 1, which more releases read.
-FORMAT = 2
+FORMAT = 2  # it added a table as the precision, so its reader also reads format 1
 MOST_BYTES = 2**30
 
 
@@ -27,8 +27,7 @@ def encode(result: Findings) -> dict[str, Any]:
     """Return the public fields of a result as JSON's values."""
     names = [field.name for field in fields(Findings) if field.name != "model"]
     model = without_code(result.model).to_dict(compact=True)
-    number = FORMAT if isinstance(result.precision, dict) else 1
-    return {"format": number, **{name: to_plain(getattr(result, name)) for name in names}, "model": model}
+    return {"format": FORMAT, **{name: to_plain(getattr(result, name)) for name in names}, "model": model}
 
 
 def decode(data: object) -> dict[str, Any]:
@@ -48,7 +47,7 @@ def decode(data: object) -> dict[str, Any]:
         **{
             family.attribute: partial(_levels, shape=() if family.is_overall else each_queue)
             for family in FAMILIES.values()
-            if family.attribute in (*data, "quantiles", "tails")  # earlier releases had only these two
+            if family.attribute in data or not older.may_lack(family.attribute)
         },
         "measures": lambda value: {
             name: _estimate(item, each_queue if isinstance(item["mean"], list) else ()) for name, item in value.items()
@@ -60,7 +59,8 @@ def decode(data: object) -> dict[str, Any]:
         "warnings": lambda value: tuple(map(_of_type(str), _of_type(list)(value))),
         "version": _of_type(str),
     }
-    found = with_all_levels({key: _read(data, key, reader) for key, reader in readers.items()})
+    found = {key: _read(data, key, reader) for key, reader in readers.items()}
+    found = older.with_all_levels(found, FAMILIES.values(), NOT_ESTIMATED)
     for family in FAMILIES.values():
         if found[family.attribute].keys() != found[family.option].keys():
             raise ModelError(f"must have the levels of {family.option} in a stored result", [family.attribute])

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from pollsim import older
 from pollsim.arrays import Array, Frame
 from pollsim.estimation.names import LOSS
 from pollsim.estimation.statistics import Estimate
@@ -92,7 +93,7 @@ class Optimum(StudyResult):
     edges: dict[str, str] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"edges": {}} | state)  # release 0.2.0 had none
+        vars(self).update(older.optimum_state(state))
 
     @property
     def runners_up(self) -> Frame:

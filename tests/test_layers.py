@@ -14,6 +14,8 @@ PACKAGE = ROOT / "src" / "pollsim"
 LAYERS = [
     "cli",
     "plots",
+    "export",
+    "fitting",
     "studies",
     "simulation",
     "workers",

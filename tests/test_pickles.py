@@ -33,6 +33,16 @@ def test_those_of_the_second_release_open():
     assert all(str(each) and each.to_dict() for each in found.values())
 
 
+def test_the_fits_of_the_third_release_open():
+    found = pickle.loads((ROOT / "tests" / "stored" / "fits-0.3.0.pickle").read_bytes())
+    assert all(type(each) is ps.Fit and "Fitted to" in str(each) and each.to_dict() for each in found.values())
+    bursts, shown, unchecked = (found[name].to_frame() for name in ("bursts", "shown", "unchecked"))
+    assert bursts["gaps"].tolist() == ["mmpp", "exponential"]
+    assert bursts["wait"].tolist() == pytest.approx([3.77, 3.35], rel=0.05)  # these are simulated on opening
+    assert shown["wait"].tolist() == [21.82106123433698, 24.504117232683445]
+    assert unchecked["wait"].isna().all()
+
+
 def reference(module, name):
     """The pickle of a class or a function."""
     return f"cpollsim.{module}\n{name}\n.".encode()

@@ -6,6 +6,8 @@ from .errors import (
     UnstableError as UnstableError,
 )
 from .estimation.statistics import Estimate as Estimate
+from .export.latex import to_latex as to_latex
+from .fitting import Fit as Fit, fit as fit
 from .model.arrivals import Geom as Geom, Poisson as Poisson, Renewal as Renewal
 from .model.distributions import (
     Constant as Constant,
@@ -50,9 +52,7 @@ from .simulation.simulate import simulate as simulate
 from .studies.accuracy import Accuracy as Accuracy, accuracy as accuracy
 from .studies.accuracy.beds import test_bed as test_bed
 from .studies.comparison import Comparison as Comparison, compare as compare
-from .studies.fitting import Fit as Fit, fit as fit
 from .studies.heavy_traffic import HeavyTraffic as HeavyTraffic, heavy_traffic as heavy_traffic
-from .studies.latex import to_latex as to_latex
 from .studies.optimization import Optimum as Optimum, optimize as optimize
 from .studies.optimization.first_guess import first_guess as first_guess
 from .studies.sweeps import sweep as sweep

@@ -18,6 +18,13 @@ MOVED = {
     "simulation.paths.traces": ("simulation.histories.traces", ["Trace"]),
     "simulation.paths.transients": ("simulation.histories.transients", ["Transient"]),
     "simulation.results.result": ("simulation.result", ["Result"]),
+    # Releases 0.2.0 and 0.3.0. A Fit holds the function that works out its waits.
+    "studies.fitting.families": ("fitting.families", ["Atoms", "Choice"]),
+    "studies.fitting.phases": ("fitting.phases", ["Chain"]),
+    "studies.fitting.queues": ("fitting.queues", ["QueueFit"]),
+    "studies.fitting.result": ("fitting.result", ["Fit"]),
+    "studies.fitting.streams": ("fitting.streams", ["Bursts", "Stream"]),
+    "studies.fitting.uncertainty": ("fitting.uncertainty", ["Waits", "no_waits", "waits_of"]),
 }
 
 

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from pollsim.layout import folded, laid_out, terminal_width
+from pollsim.terminal import folded, side_by_side, terminal_width
 
 MISSING, NO_SPREAD = "-", "no spread"
 MOST_ROWS = 60
@@ -37,7 +37,7 @@ class Table:
         notes = "\n".join(
             part for line in lines for part in folded(line, width or 200)
         )  # some letters are double width
-        return "\n\n".join(part for part in (title, laid_out(columns, width), notes) if part)
+        return "\n\n".join(part for part in (title, side_by_side(columns, width), notes) if part)
 
     def with_notes(self, *notes: str) -> "Table":
         """Return the table with more paragraphs below it."""

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import pollsim as ps
-from pollsim.studies.output import check_output, write_rows
+from pollsim.export.rows import check_output, write_rows
 from tests.examples import pair
 
 openpyxl = pytest.importorskip("openpyxl")

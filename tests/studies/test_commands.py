@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 
 import pollsim as ps
+from pollsim.export.rows import write_rows
 from pollsim.model.schema import json_schema
 from pollsim.plain import rows_to_plain
-from pollsim.studies.output import write_rows
 from pollsim.studies.study_file import load_study
 from tests.examples import ROOT, pair
 from tests.studies.common import HEAD, QUICK, STUDY, assert_same

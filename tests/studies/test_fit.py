@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import pollsim as ps
-from pollsim.studies.fitting.families import Atoms, choose
+from pollsim.fitting.families import Atoms, choose
 from tests.examples import ROOT
 from tests.logs import SHOPS, fitted, log_of, shop
 from tests.systems import UNDESCRIBED

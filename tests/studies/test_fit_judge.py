@@ -6,8 +6,8 @@ import pytest
 from scipy.linalg import expm
 
 import pollsim as ps
-from pollsim.studies.fitting import lacks
-from pollsim.studies.fitting.phases import Chain, Filter
+from pollsim.fitting import lacks
+from pollsim.fitting.phases import Chain, Filter
 from tests.systems import (
     BURSTS,
     COUNTS,

@@ -9,7 +9,7 @@ from hypothesis import given, strategies as st
 from rich.cells import cell_len
 
 import pollsim as ps
-from pollsim.layout import laid_out
+from pollsim.terminal import side_by_side
 from tests.examples import pair
 
 
@@ -64,7 +64,7 @@ def test_no_table_is_wider_than_the_terminal_and_no_number_is_lost(command, poll
     st.integers(20, 90),
 )
 def test_any_columns_fit_and_keep_their_letters(columns, width):
-    text = laid_out(columns, width)
+    text = side_by_side(columns, width)
     assert max(map(cell_len, text.split("\n"))) <= width
     assert text.count("表") >= sum(cell.count("表") for column in columns for cell in column)
 

@@ -12,7 +12,7 @@ import pytest
 import pollsim as ps
 from pollsim import plots
 from pollsim.cli.delivery import as_text
-from pollsim.studies.output import write_rows
+from pollsim.export.rows import write_rows
 from pollsim.studies.sweeps.report import SweepReport
 from tests.examples import pair
 

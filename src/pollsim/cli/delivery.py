@@ -14,11 +14,11 @@ from pollsim.checks import checked
 from pollsim.cli.overwriting import Target, require_replaceable
 from pollsim.cli.wording import Wording
 from pollsim.errors import ModelError, SimulationWarning
+from pollsim.export import latex
+from pollsim.export.rows import check_output, write_rows
 from pollsim.io.files import write_whole
 from pollsim.plain import to_json
 from pollsim.plots import drawing
-from pollsim.studies import latex
-from pollsim.studies.output import check_output, write_rows
 from pollsim.tables import Table, joined
 
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from pollsim import plots
+from pollsim import fitting, plots
 from pollsim.checks import checked
 from pollsim.cli.delivery import Delivery
 from pollsim.cli.options import (
@@ -25,7 +25,6 @@ from pollsim.cli.options import (
 from pollsim.cli.saving import Force, Save, check_save
 from pollsim.cli.values import typed_value
 from pollsim.simulation.options import DEFAULT_CONFIDENCE
-from pollsim.studies import fitting
 
 Time = Annotated[
     str | None, Option(metavar="TIME", help="One for all queues, in the place of the log's or the model's.")

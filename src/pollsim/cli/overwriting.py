@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 from pollsim.errors import ModelError, warn_caller
-from pollsim.studies.output import RESULT_COLUMNS
+from pollsim.export.rows import RESULT_COLUMNS
 
 _HEAD = 2**20  # bytes; whatever tells a file's kind is within them
 _DOCUMENT = re.compile(rb"^[^%\n]*\\(documentclass|begin\{document\}|chapter|(sub)*section)\b", re.MULTILINE)

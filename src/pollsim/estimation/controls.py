@@ -59,17 +59,17 @@ class Regression:
         with np.errstate(invalid="ignore", divide="ignore"):
             variance = sum_of_squares(errors)
         controlled = interval(mean, variance, target.witnesses - 1 - len(self._basis), confidence)
-        is_fitted = _can_be_fitted(target) & np.isfinite(variance)
-        return controlled if is_fitted.all() else where(is_fitted, controlled, target.estimate(confidence))
+        is_controlled = _can_be_controlled(target) & np.isfinite(variance)
+        return controlled if is_controlled.all() else where(is_controlled, controlled, target.estimate(confidence))
 
     def errors(self, target: Statistic) -> Array:
         """Return each replication's part in the error of `estimate`. Their squares sum to its variance."""
         _, errors = self._jackknife(target)
-        is_fitted = _can_be_fitted(target) & np.isfinite(errors).all(axis=0)
-        return np.where(is_fitted, errors, target.influence / (len(errors) - 1))
+        is_controlled = _can_be_controlled(target) & np.isfinite(errors).all(axis=0)
+        return np.where(is_controlled, errors, target.influence / (len(errors) - 1))
 
     def _jackknife(self, target: Statistic) -> tuple[Array, Array]:
-        """These errors allow for the fitted slopes, and for busier replications being noisier."""
+        """These errors allow for the estimated slopes, and for busier replications being noisier."""
         replications = len(target.influence)
         shape = (replications,) + (1,) * target.value.ndim
         mean, residuals = target.value, target.influence
@@ -83,5 +83,5 @@ class Regression:
             return mean, weights * residuals / (1 - leverage)
 
 
-def _can_be_fitted(target: Statistic) -> Mask:
+def _can_be_controlled(target: Statistic) -> Mask:
     return (target.witnesses >= tuning.LEAST_CONTROLLED) & are_enough(target.witnesses, len(target.influence))

@@ -125,8 +125,8 @@ def read_stamps(cells: list[str], header: str, reading: Reading, blame: Blame) -
     is_empty, has_dates = np.array(cells, object) == "", dates.any()
     times = read_lengths(list(clocks), "(h:mm)" if has_dates or halves.any() else header, blame, "{}:00")
     if halves.any():
-        is_fitting = (halves == "") | times.between(HOUR, 13 * HOUR, inclusive="left")
-        require(is_fitting, "has an hour that does not go with AM or PM", blame, cells)
+        is_valid = (halves == "") | times.between(HOUR, 13 * HOUR, inclusive="left")
+        require(is_valid, "has an hour that does not go with AM or PM", blame, cells)
         times = times.where(halves == "", times % (12 * HOUR)) + np.where(halves == "p", 12, 0) * HOUR
     if zones.any():
         require(is_empty | (zones != ""), "has no time zone, though other rows do", blame, cells)

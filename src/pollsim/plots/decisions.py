@@ -9,9 +9,9 @@ import numpy as np
 from pollsim.arrays import Axes
 from pollsim.checks import unknown
 from pollsim.errors import ModelError
+from pollsim.fitting.result import PARTS, Fit
 from pollsim.plots import drawing, labels
 from pollsim.plots.drawing import THEORY, QueuesLike, bars, finite
-from pollsim.studies.fitting.result import PARTS, Fit
 from pollsim.studies.optimization import result as statuses
 from pollsim.studies.optimization.result import Optimum
 from pollsim.studies.sweeps.frame import cell

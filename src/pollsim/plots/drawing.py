@@ -151,7 +151,7 @@ def start_at_zero(ax: Axes) -> None:
     ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
 
 
-def fit_scale(ax: Axes, values: Any, wide: float = 30) -> None:
+def choose_scale(ax: Axes, values: Any, wide: float = 30) -> None:
     """Make the vertical axis logarithmic if the largest value is over `wide` times the least."""
     values = finite(values)
     if (values := values[~np.isnan(values)]).size and 0 < wide * values.min() < values.max():

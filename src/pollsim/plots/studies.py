@@ -188,7 +188,7 @@ def approximations(study: Accuracy, x: str | None = None, *, queue: QueuesLike =
         bound = f" ({bounds[0]} bound)" if len(bounds) == 1 and bounds[0] else ""
         lines.append((sample, drawing.literal(method) + bound))
     ax.set(xlabel=drawing.literal(labels.parameter(x), 90), ylabel=labels.measure(WAIT) + at_queue(frame))
-    drawing.fit_scale(ax, frame[[WAIT, "approximation"]], wide=15)
+    drawing.choose_scale(ax, frame[[WAIT, "approximation"]], wide=15)
     drawing.legend(ax, lines, marks, outside=bool(keys), most=len(lines))
     return ax
 

@@ -86,7 +86,7 @@ def sweep(
         extras |= drawn
     where = at_queue(frame) if has_several and not is_overall else ""
     ax.set(xlabel=drawing.literal(labels.parameter(x), 90), ylabel=drawing.literal(labels.measure(y), 90) + where)
-    drawing.fit_scale(ax, frame[y])
+    drawing.choose_scale(ax, frame[y])
     drawing.legend(ax, entries, extras)
     return ax
 

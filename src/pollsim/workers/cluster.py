@@ -22,7 +22,7 @@ from pollsim.workers.pool import Pool, Value, lost
 
 _COUNT_EVERY, _TELL_AFTER = 0.5, 1.0  # seconds
 _JOBLIBS_TIMEOUT = 10  # its default wait for a first worker, which nobody chose
-_UNFIT_SECONDS = 20.0  # for which a cluster that is not growing may lack the workers that the options ask for
+_UNMET_SECONDS = 20.0  # for which a cluster that is not growing may lack the workers that the options ask for
 _RESTRICTIONS = "resources", "workers"
 _TOLD: WeakSet[Any] = WeakSet()  # the clients whose users know that they have no worker
 
@@ -39,10 +39,10 @@ class Cluster(Pool):
         self._client, self._options, self._most = backend.client, _read_options(backend), most
         timeout = backend.wait_for_workers_timeout
         self._timeout = timeout if timeout and timeout != _JOBLIBS_TIMEOUT else math.inf
-        self._unfit_timeout = _UNFIT_SECONDS if timeout == _JOBLIBS_TIMEOUT else self._timeout
+        self._unmet_timeout = _UNMET_SECONDS if timeout == _JOBLIBS_TIMEOUT else self._timeout
         self._restrictions = {name: self._options[name] for name in _RESTRICTIONS if self._options.get(name)}
         self._workers: set[str] = set()
-        self._unfit_since = self._grown_at = math.inf
+        self._unmet_since = self._grown_at = math.inf
         self._keys = zip(itertools.repeat(f"pollsim-{uuid.uuid4().hex}"), itertools.count())
         self._running: dict[Any, Any] = {}
         self._threads, self._staffed_at, self._is_aborted = 0, time.monotonic(), False
@@ -87,16 +87,16 @@ class Cluster(Pool):
         if waited > _TELL_AFTER and self._client not in _TOLD:
             _TOLD.add(self._client)
             notify(f"waiting for a worker to join the cluster at {self._client.scheduler.address}; Ctrl-C gives up.")
-        self._require_fit_workers()
+        self._require_suitable_workers()
         return done
 
-    def _require_fit_workers(self) -> None:
+    def _require_suitable_workers(self) -> None:
         """Dask waits for ever for a worker that meets a task's restrictions. One may still be on its way, though."""
-        if (now := time.monotonic()) - self._unfit_since < _TELL_AFTER:
+        if (now := time.monotonic()) - self._unmet_since < _TELL_AFTER:
             return
         wanted = " and ".join(f"{name}={show(value)}" for name, value in self._restrictions.items())
-        if now - max(self._unfit_since, self._grown_at) > self._unfit_timeout:
-            problem = f"none of the cluster's workers meets {wanted}, and none has joined for {self._unfit_timeout:g} s"
+        if now - max(self._unmet_since, self._grown_at) > self._unmet_timeout:
+            problem = f"none of the cluster's workers meets {wanted}, and none has joined for {self._unmet_timeout:g} s"
             cure = "correct that, start such a worker, or set a longer wait_for_workers_timeout"
             raise OptionsError(f"{problem}; {cure}", ["parallel_config"])
         if self._client not in _TOLD:
@@ -127,22 +127,22 @@ class Cluster(Pool):
                 threads = await self._client.nthreads()
                 self._threads = sum(threads.values())
                 if self._restrictions:
-                    await self._look_for_fit_workers(set(threads))
+                    await self._look_for_suitable_workers(set(threads))
             except Exception:  # `wait` reports a lost scheduler
                 self._threads = 0
             if self._threads:
                 self._staffed_at = time.monotonic()
-            if self._threads and self._unfit_since == math.inf:
+            if self._threads and self._unmet_since == math.inf:
                 _TOLD.discard(self._client)
             if not self._counted.done():
                 self._counted.set_result(None)
             await asyncio.sleep(_COUNT_EVERY)
 
-    async def _look_for_fit_workers(self, workers: set[str]) -> None:
+    async def _look_for_suitable_workers(self, workers: set[str]) -> None:
         """The scheduler is asked about a task, since only it knows all the ways to name a worker."""
         now, keys = time.monotonic(), list(itertools.islice(self._running, 1))
         states = await self._client.scheduler.get_task_status(keys=keys) if keys and workers else {}
-        self._unfit_since = min(self._unfit_since, now) if "no-worker" in states.values() else math.inf
+        self._unmet_since = min(self._unmet_since, now) if "no-worker" in states.values() else math.inf
         if workers - self._workers or len(getattr(self._client.cluster, "requested", ())) > len(workers):
             self._grown_at = now
         self._workers = workers

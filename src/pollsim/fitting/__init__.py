@@ -5,17 +5,17 @@ from typing import Any
 
 from pollsim.checks import between, checked, positive
 from pollsim.errors import ModelError, warn_caller
+from pollsim.fitting import words
+from pollsim.fitting.draft import Draft
+from pollsim.fitting.ladder import climb
+from pollsim.fitting.outline import Outline, with_outline
+from pollsim.fitting.own_waits import OwnWaits
+from pollsim.fitting.result import Fit
+from pollsim.fitting.uncertainty import no_waits, waits_of
 from pollsim.io.logs import Log
 from pollsim.io.reading import Columns, Reading
 from pollsim.model.system import with_comments
 from pollsim.simulation.options import DEFAULT_CONFIDENCE, flag, optional, read_n_jobs, read_progress, read_seed
-from pollsim.studies.fitting import words
-from pollsim.studies.fitting.draft import Draft
-from pollsim.studies.fitting.ladder import climb
-from pollsim.studies.fitting.outline import Outline, with_outline
-from pollsim.studies.fitting.own_waits import OwnWaits
-from pollsim.studies.fitting.result import Fit
-from pollsim.studies.fitting.uncertainty import no_waits, waits_of
 
 __all__ = ["Fit", "fit"]
 

@@ -5,16 +5,16 @@ from typing import Any, NamedTuple, Self
 
 from pollsim.checks import checked, show
 from pollsim.errors import ModelError
+from pollsim.fitting.lacks import Seen
+from pollsim.fitting.outline import by_queue, is_periodic
+from pollsim.fitting.queues import TIMES, QueueFit, fit_queue, labels_in, names_in
+from pollsim.fitting.rows import Arranged, Calendar
+from pollsim.fitting.words import label
 from pollsim.io.logs import Log, Times
 from pollsim.model import Model
 from pollsim.model.arrivals import Poisson
 from pollsim.model.queue_names import QueueNames
 from pollsim.simulation.histories.log_queues import queues_of
-from pollsim.studies.fitting.lacks import Seen
-from pollsim.studies.fitting.outline import by_queue, is_periodic
-from pollsim.studies.fitting.queues import TIMES, QueueFit, fit_queue, labels_in, names_in
-from pollsim.studies.fitting.rows import Arranged, Calendar
-from pollsim.studies.fitting.words import label
 
 
 class Draft(NamedTuple):

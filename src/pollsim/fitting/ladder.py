@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsim.arrays import Array
+from pollsim.fitting import lacks
+from pollsim.fitting.bursts import fit_bursts
+from pollsim.fitting.families import tidy
+from pollsim.fitting.judge import Verdict, judge
+from pollsim.fitting.lacks import Lack, Seen
+from pollsim.fitting.rows import Calendar
+from pollsim.fitting.streams import Stream
 from pollsim.model import Model, process_of
-from pollsim.studies.fitting import lacks
-from pollsim.studies.fitting.bursts import fit_bursts
-from pollsim.studies.fitting.families import tidy
-from pollsim.studies.fitting.judge import Verdict, judge
-from pollsim.studies.fitting.lacks import Lack, Seen
-from pollsim.studies.fitting.rows import Calendar
-from pollsim.studies.fitting.streams import Stream
 from pollsim.theory.analysis import Analysis
 
 # A rung offers a queue richer arrivals than it has so far, or None. It is told what the log has at that queue.

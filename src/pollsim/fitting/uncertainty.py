@@ -8,15 +8,15 @@ import numpy as np
 
 from pollsim.arrays import Array
 from pollsim.errors import ModelError
+from pollsim.fitting.bursts import as_arrivals
+from pollsim.fitting.families import Atoms, Choice
+from pollsim.fitting.histories import Histories
+from pollsim.fitting.queues import QueueFit
+from pollsim.fitting.streams import Stream, whole_sizes
 from pollsim.model import Model, Queue
 from pollsim.model.arrivals import Arrivals, Poisson
 from pollsim.model.distributions import Distribution, Gamma, Hyperexponential, Lognormal
 from pollsim.model.queue import longest_allowed
-from pollsim.studies.fitting.bursts import as_arrivals
-from pollsim.studies.fitting.families import Atoms, Choice
-from pollsim.studies.fitting.histories import Histories
-from pollsim.studies.fitting.queues import QueueFit
-from pollsim.studies.fitting.streams import Stream, whole_sizes
 from pollsim.studies.runs import OK, UNCONVERGED, UNSTABLE, Outcome, Runner, exact_outcome
 from pollsim.studies.sweeps.job import Job
 from pollsim.studies.sweeps.points import Point

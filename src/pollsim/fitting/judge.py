@@ -10,10 +10,10 @@ import scipy
 
 from pollsim.arrays import Array, Mask
 from pollsim.backends.general.layout import Given
+from pollsim.fitting.histories import Histories
+from pollsim.fitting.lacks import Seen
 from pollsim.model import Model
 from pollsim.model.queue import longest_allowed
-from pollsim.studies.fitting.histories import Histories
-from pollsim.studies.fitting.lacks import Seen
 
 _LEVEL = 5e-5  # in name; the tails of real waits are longer than any formula for them
 # Shares of a wait. A smaller difference than the first never counts, and one within the second only widens the

@@ -6,7 +6,7 @@ import numpy as np
 
 from pollsim.arrays import Array, Mask
 from pollsim.errors import ModelError
-from pollsim.studies.fitting.rounding import NEVER_EMPTY
+from pollsim.fitting.rounding import NEVER_EMPTY
 
 # In days: the shortest break that comes back daily or weekly, the shortest silence that is a closure without that, and
 # the shortest opening. Arrivals within a few minutes of each day are a burst, through which the server works on.

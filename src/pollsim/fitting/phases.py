@@ -11,7 +11,7 @@ import scipy
 
 from pollsim import _bursts
 from pollsim.arrays import Array
-from pollsim.studies.fitting.patterns import BLOCKS
+from pollsim.fitting.patterns import BLOCKS
 
 _REACH = 12.0  # a logarithm stays within this of its first guess
 _VAGUE = 0.25  # the information that bounds a draw where the log has none, as on a rate that is all but 0

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from pollsim.arrays import Array
 from pollsim.errors import ModelError
+from pollsim.fitting import rounding
+from pollsim.fitting.opening import Opening
+from pollsim.fitting.rounding import Tally
 from pollsim.io.logs import Times
 from pollsim.io.timestamps import DAY
 from pollsim.io.units import SECONDS
-from pollsim.studies.fitting import rounding
-from pollsim.studies.fitting.opening import Opening
-from pollsim.studies.fitting.rounding import Tally
 
 _MOST_COUNTED = 20_000_000
 

@@ -7,12 +7,12 @@ import numpy as np
 import scipy
 
 from pollsim.arrays import Array
+from pollsim.fitting.families import LEVEL, Atoms, Choice, choose, exactly, tidy
+from pollsim.fitting.phases import Chain
+from pollsim.fitting.rounding import FEW_TIMES, Tally, spread
+from pollsim.fitting.rows import Rows
 from pollsim.model.arrivals import Arrivals, Poisson, Renewal
 from pollsim.model.distributions import Distribution, Gamma, Geometric
-from pollsim.studies.fitting.families import LEVEL, Atoms, Choice, choose, exactly, tidy
-from pollsim.studies.fitting.phases import Chain
-from pollsim.studies.fitting.rounding import FEW_TIMES, Tally, spread
-from pollsim.studies.fitting.rows import Rows
 
 _LARGEST_SPLIT, _ROUNDS = 10_000, 200
 

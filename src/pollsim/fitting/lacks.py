@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsim.arrays import Array
-from pollsim.studies.fitting import patterns
-from pollsim.studies.fitting.bursts import LEAST_STAYS, has_other_stays, unexplained
-from pollsim.studies.fitting.patterns import LEVEL, MATTERS
-from pollsim.studies.fitting.rounding import NEVER_EMPTY
-from pollsim.studies.fitting.rows import Calendar, Rows
-from pollsim.studies.fitting.streams import Stream
+from pollsim.fitting import patterns
+from pollsim.fitting.bursts import LEAST_STAYS, has_other_stays, unexplained
+from pollsim.fitting.patterns import LEVEL, MATTERS
+from pollsim.fitting.rounding import NEVER_EMPTY
+from pollsim.fitting.rows import Calendar, Rows
+from pollsim.fitting.streams import Stream
 
 _BUSIEST, _FEW = 8, 40  # the slower tests look at so many queues, if they have so many rows
 _COMPLETE = 0.99  # as a share of the intervals

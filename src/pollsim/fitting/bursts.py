@@ -5,16 +5,16 @@ import math
 import numpy as np
 
 from pollsim.arrays import Array
+from pollsim.fitting import patterns
+from pollsim.fitting.families import Atoms, exactly, tidy
+from pollsim.fitting.phases import Chain, Filter, errors_of, likeliest
+from pollsim.fitting.rounding import Tally, spread
+from pollsim.fitting.rows import Rows
+from pollsim.fitting.streams import Bursts, Stream, in_batches, whole_sizes
 from pollsim.model import Model, Queue
 from pollsim.model.distributions import DistributionLike
 from pollsim.model.modulated import MMPP
 from pollsim.simulation.histories.traces import trace
-from pollsim.studies.fitting import patterns
-from pollsim.studies.fitting.families import Atoms, exactly, tidy
-from pollsim.studies.fitting.phases import Chain, Filter, errors_of, likeliest
-from pollsim.studies.fitting.rounding import Tally, spread
-from pollsim.studies.fitting.rows import Rows
-from pollsim.studies.fitting.streams import Bursts, Stream, in_batches, whole_sizes
 
 _WORTH_TRYING = 0.01  # the level at which gaps count as correlated here; the likelihood has the last word
 _LEAST_GAIN = 10  # in the log-likelihood, for a further phase

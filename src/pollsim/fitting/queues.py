@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from pollsim.checks import show
 from pollsim.checks.spelling import plain_key
 from pollsim.errors import ModelError
+from pollsim.fitting.families import Choice, choose
+from pollsim.fitting.rows import Rows
+from pollsim.fitting.streams import Stream, fit_steady
 from pollsim.io.logs import Log, Times
 from pollsim.simulation.histories.log_queues import first_rows_of
-from pollsim.studies.fitting.families import Choice, choose
-from pollsim.studies.fitting.rows import Rows
-from pollsim.studies.fitting.streams import Stream, fit_steady
 
 TIMES = ("service", "switchover", "setup")
 _MOST_QUEUES, _USUAL_QUEUES = 1000, 50

@@ -8,11 +8,11 @@ from typing import Any
 
 from pollsim.arrays import Frame
 from pollsim.errors import warn_caller
+from pollsim.fitting.queues import TIMES, QueueFit
+from pollsim.fitting.uncertainty import Waits
 from pollsim.model import Model
 from pollsim.plain import rows_to_plain
 from pollsim.simulation.results.columns import add_names
-from pollsim.studies.fitting.queues import TIMES, QueueFit
-from pollsim.studies.fitting.uncertainty import Waits
 from pollsim.tables import MISSING, Printed, Table, estimate_cells, number, queue_label, shortened
 from pollsim.version import __version__
 

@@ -6,9 +6,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from pollsim.checks import checked
+from pollsim.fitting.ladder import Attempt
+from pollsim.fitting.rows import Calendar, shifts_of
 from pollsim.io.logs import Log, Times
-from pollsim.studies.fitting.ladder import Attempt
-from pollsim.studies.fitting.rows import Calendar, shifts_of
 
 _MATTERS, _SURE = 0.15, 3  # a share of the wait, and standard errors
 

@@ -1,4 +1,4 @@
-"""Columns of text, laid out to fit a terminal. No cell is ever cut short, since a shortened number is a wrong one."""
+"""Columns of text, set to the width of a terminal. No cell is ever cut short, since a shortened number is a wrong one."""
 
 import os
 import re
@@ -17,7 +17,7 @@ def terminal_width() -> int | None:
     return max(shutil.get_terminal_size().columns, 20) if is_terminal else None
 
 
-def laid_out(columns: Sequence[Column], most: int | None) -> str:
+def side_by_side(columns: Sequence[Column], most: int | None) -> str:
     """Set the columns side by side. If they are too wide, fold their headers, and then go on in further blocks."""
     widths = [_widest(column) for column in columns]
     if most is None or _total(widths) <= most:

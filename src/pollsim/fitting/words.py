@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pollsim.checks import show
-from pollsim.studies.fitting import lacks
-from pollsim.studies.fitting.judge import Verdict
-from pollsim.studies.fitting.ladder import Attempt
-from pollsim.studies.fitting.own_waits import OwnWaits
-from pollsim.studies.fitting.queues import QueueFit
-from pollsim.studies.fitting.rows import Calendar
+from pollsim.fitting import lacks
+from pollsim.fitting.judge import Verdict
+from pollsim.fitting.ladder import Attempt
+from pollsim.fitting.own_waits import OwnWaits
+from pollsim.fitting.queues import QueueFit
+from pollsim.fitting.rows import Calendar
 from pollsim.version import __version__
 
 _FEW_ROWS, _WIDTH = 100, 100

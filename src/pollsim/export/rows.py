@@ -1,4 +1,4 @@
-"""Writing a study's rows as CSV, JSON, Parquet or a workbook."""
+"""Writing a result's rows as CSV, JSON, Parquet or a workbook."""
 
 import re
 from collections.abc import Sequence

@@ -57,7 +57,7 @@ def test_what_has_moved_is_found_under_its_old_name(old, new, name):
     assert (found.__module__, found.__name__) == (f"pollsim.{new}", name)
 
 
-def test_a_pickle_opens_in_a_program_that_has_not_imported_pollsim():
-    old, _, name = MOVED[-1]
+@pytest.mark.parametrize(("old", "name"), {old.rpartition(".")[0]: (old, name) for old, _, name in MOVED}.values())
+def test_a_pickle_opens_in_a_program_that_has_not_imported_pollsim(old, name):
     program = f"import pickle; print(pickle.loads({reference(old, name)!r}).__name__)"
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout.strip() == name

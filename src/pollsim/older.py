@@ -11,14 +11,17 @@ from types import ModuleType
 from typing import Any
 
 # A pickle names each class and function by its module. These are the modules that are gone, each with the one that
-# took its place and the names that a pickle may ask of it.
-MOVED = {
+# took its place and the names that a pickle may ask of it. Python imports a module's folder first, so that is here too.
+MOVED: dict[str, tuple[str, list[str]]] = {
     # Release 0.1.0.
+    "simulation.estimation": ("estimation", []),
     "simulation.estimation.statistics": ("estimation.statistics", ["Estimate"]),
+    "simulation.paths": ("simulation.histories", []),
     "simulation.paths.traces": ("simulation.histories.traces", ["Trace"]),
     "simulation.paths.transients": ("simulation.histories.transients", ["Transient"]),
     "simulation.results.result": ("simulation.result", ["Result"]),
     # Releases 0.2.0 and 0.3.0. A Fit holds the function that works out its waits.
+    "studies.fitting": ("fitting", []),
     "studies.fitting.families": ("fitting.families", ["Atoms", "Choice"]),
     "studies.fitting.phases": ("fitting.phases", ["Chain"]),
     "studies.fitting.queues": ("fitting.queues", ["QueueFit"]),

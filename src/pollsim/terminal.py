@@ -1,4 +1,4 @@
-"""Columns of text, set to the width of a terminal. No cell is ever cut short, since a shortened number is a wrong one."""
+"""Columns of text, set to a terminal's width. No cell is ever cut short, since a shortened number is a wrong one."""
 
 import os
 import re

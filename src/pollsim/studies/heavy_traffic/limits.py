@@ -80,6 +80,6 @@ def _too_far(gaps: Array, crossover: Crossover) -> str:
 
 
 def _distances_to_saturation(gaps: Array, scaled: Estimate[Array]) -> Array:
-    """Pass wait = c/(gap + distance) through the two nearest steps, with the wait rising as fast as their intervals allow."""
+    """Pass wait = c/(gap + distance) through the two nearest steps, rising as fast as their intervals allow."""
     near, far = scaled.high[-1] / gaps[-1], scaled.low[-2] / gaps[-2]
     return np.asarray(np.divide(scaled.low[-2] - scaled.high[-1], near - far, out=np.ones_like(far), where=near > far))

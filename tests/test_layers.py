@@ -26,6 +26,7 @@ LAYERS = [
     "model",
     "io",
     "checks",
+    "tuning",
 ]
 KERNELS = {"_core", "_general"}
 COMPILED = {*KERNELS, "_fitting", "_bursts"}

@@ -196,7 +196,7 @@ def open_ended(monkeypatch):
         return replace(outcome, columns=outcome.columns | {"high": np.full(2, np.inf)})
 
     monkeypatch.setattr(Looker, "run", without_upper_ends)
-    monkeypatch.setattr("pollsim.studies.optimization.race._PATIENCE", 2**19)
+    monkeypatch.setattr("pollsim.tuning.race.PATIENCE", 2**19)
     return {"max_customers": 2**24, "seed": 1, "n_jobs": 1}
 
 
@@ -218,7 +218,7 @@ def test_an_allowance_that_shrinks_too_slowly_ends_the_race(monkeypatch):
         return replace(outcome, columns=outcome.columns | {"slack_above": np.full(2, self.goal.customers**-0.1)})
 
     monkeypatch.setattr(Looker, "run", with_a_heavy_tail)
-    monkeypatch.setattr("pollsim.studies.optimization.race._PATIENCE", 2**19)
+    monkeypatch.setattr("pollsim.tuning.race.PATIENCE", 2**19)
     with pytest.warns(ps.SimulationWarning, match="1 of the points might still be better"):
         best = ps.optimize(two(3, 3), {"queues[0].name": ["a", "b"]}, max_customers=2**24, seed=1, n_jobs=1)
     assert best.to_frame()["customers"].max() <= 2**21

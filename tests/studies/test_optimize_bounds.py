@@ -31,7 +31,7 @@ def statuses(best):
 @pytest.fixture
 def impatient(monkeypatch):
     """No look settles a value that is on its bound, so the tests need not wait for the longest."""
-    monkeypatch.setattr("pollsim.studies.optimization.race._PATIENCE", 2**20)
+    monkeypatch.setattr("pollsim.tuning.race.PATIENCE", 2**20)
     return FREE | {"max_customers": 2**25}
 
 

@@ -18,7 +18,7 @@ from scipy import stats
 
 import pollsim as ps
 from pollsim.studies.runs import Outcome, Runner
-from pollsim.studies.sweeps import database, dispatch, store
+from pollsim.studies.sweeps import dispatch, store
 from pollsim.studies.sweeps.identity import Keys
 from tests.examples import ROOT, pair
 from tests.studies.common import QUICK, assert_same, sql, stored
@@ -180,7 +180,7 @@ def test_a_read_only_store_gives_what_it_has_and_refuses_more_before_any_work(pa
 
 def test_a_locked_store_is_refused(path, monkeypatch):
     sweep(path)
-    monkeypatch.setattr(database, "LOCK_SECONDS", 0.01)
+    monkeypatch.setattr("pollsim.tuning.sweeps.LOCK_SECONDS", 0.01)
     with closing(sqlite3.connect(path)) as other:
         other.execute("BEGIN EXCLUSIVE")
         with pytest.raises(ps.ModelError, match="locked by another program"):

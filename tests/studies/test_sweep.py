@@ -11,7 +11,6 @@ import pytest
 from joblib import parallel_config
 
 import pollsim as ps
-from pollsim.studies.sweeps import points as points_module
 from pollsim.studies.sweeps.dispatch import threads_for
 from tests.cases import TOLERANCE
 from tests.examples import assert_agrees, pair
@@ -48,7 +47,7 @@ def test_a_point_depends_on_the_seed_and_itself_alone(monkeypatch):
     whole = ps.sweep(limited, {"load": [0.1, 0.2], "k": [1, 2, 3]}, **QUICK)
     expected = whole.iloc[[10, 11, 0, 1]].reset_index(drop=True)
     points = [{"k": 3.0, "load": np.float64(0.2)}, {"k": np.int64(1), "load": 0.1}]
-    monkeypatch.setattr(points_module, "AHEAD", 1)
+    monkeypatch.setattr("pollsim.tuning.sweeps.AHEAD", 1)
     for design in (points, pd.DataFrame(points), iter(points)):
         assert_same(ps.sweep(limited, design, **QUICK)[whole.columns], expected, check_dtype=False)
     assert not np.isin(ps.sweep(limited, points, **QUICK | {"seed": 2})["wait"], whole["wait"]).any()

@@ -5,8 +5,9 @@ from scipy import stats
 
 import pollsim as ps
 from pollsim import analyze
-from pollsim.theory.ages import MOST_QUEUES, Ages
+from pollsim.theory.ages import Ages
 from pollsim.theory.traffic import Traffic
+from pollsim.tuning.theory import SOLVED_QUEUES
 from tests.theory import plain
 from tests.theory.models import ONE_OR_THREE, UNIT, UNLIMITED, UNSETTLED, models, queue, quick, ring, unequal
 
@@ -198,6 +199,6 @@ def test_infinite_variances_give_infinite_waits():
 
 def test_large_systems_are_solved_if_symmetric_and_refused_if_not():
     assert analyze(ring(100_000, "exhaustive", switchover=1e-5)).wait[-1] == pytest.approx(1 + (1 - 0.5e-5))
-    analysis = analyze(ps.Model([queue(1e-4), queue(1e-4, "gated")] * MOST_QUEUES))
+    analysis = analyze(ps.Model([queue(1e-4), queue(1e-4, "gated")] * SOLVED_QUEUES))
     assert np.isnan(analysis.wait).all()
     assert "over 1,000 queues" in analysis.reasons["wait"]

@@ -5,7 +5,6 @@ from scipy import integrate, special, stats
 
 import pollsim as ps
 from pollsim import NotApplicableError, analyze
-from pollsim.theory import wait_distribution
 from pollsim.theory.transforms import transform_of
 from tests.theory import plain
 from tests.theory.models import ONE_OR_THREE, UNIT, UNLIMITED, models, queue, quick, ring, unequal
@@ -159,7 +158,7 @@ def test_a_near_jump_is_refused_rather_than_smoothed():
 
 
 def test_work_is_bounded(monkeypatch):
-    monkeypatch.setattr(wait_distribution, "_BUDGET", 1e4)
+    monkeypatch.setattr("pollsim.tuning.theory.DISTRIBUTION_BUDGET", 1e4)
     with pytest.raises(NotApplicableError, match="too long"):
         analyze(unequal(3, 0.9)).wait_distribution(0).cdf(1)
 

@@ -247,8 +247,8 @@ def test_the_end_of_the_scheduler_is_a_clear_error(tmp_path):
     ],
 )
 def test_options_that_cannot_work_are_named(options, message, client, monkeypatch):
-    monkeypatch.setattr(cluster_module, "_UNMET_SECONDS", 0.1)
-    monkeypatch.setattr(cluster_module, "_TELL_AFTER", 0.1)
+    monkeypatch.setattr("pollsim.tuning.workers.UNMET_SECONDS", 0.1)
+    monkeypatch.setattr("pollsim.tuning.workers.TELL_AFTER", 0.1)
     for call, arguments in (ps.simulate, ()), (ps.sweep, (GRID,)), (ps.sweep, ({"load": [0.9]},)):
         with pytest.raises(ps.ModelError, match=message):
             on(client, call, pair(), *arguments, backend=options, customers=1e7)
@@ -256,7 +256,7 @@ def test_options_that_cannot_work_are_named(options, message, client, monkeypatc
 
 
 def test_a_worker_with_the_resources_is_waited_for_while_the_cluster_grows(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(cluster_module, "_UNMET_SECONDS", 1.0)
+    monkeypatch.setattr("pollsim.tuning.workers.UNMET_SECONDS", 1.0)
     said = []
     with ThreadPoolExecutor(1) as thread, started(1, tmp_path) as client:
         monkeypatch.setattr(type(client.cluster), "requested", property(lambda _: {0, "in a batch queue"}))

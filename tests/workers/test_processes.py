@@ -14,8 +14,8 @@ from joblib import parallel_config
 from joblib.parallel import ThreadingBackend
 
 import pollsim as ps
-from pollsim.studies.sweeps import batches, dispatch
-from pollsim.studies.sweeps.database import LOCK_SECONDS
+from pollsim.studies.sweeps import dispatch
+from pollsim.tuning.sweeps import LOCK_SECONDS
 from tests.examples import ROOT, pair
 from tests.studies.common import QUICK, assert_same, sql, stored
 from tests.workers.common import BOUND, deadly, until
@@ -58,7 +58,7 @@ class Added(ThreadingBackend):
 def test_points_that_a_batch_leaves_undone_are_sent_again(monkeypatch):
     sizes, grid = [], {"load": np.linspace(0.1, 0.2, 100)}
     expected = ps.sweep(pair(), grid, **QUICK)
-    monkeypatch.setattr(batches, "MOST_SECONDS", 0)
+    monkeypatch.setattr("pollsim.tuning.sweeps.MOST_BATCH_SECONDS", 0)
     accept = dispatch._Dispatcher._accept
     monkeypatch.setattr(
         dispatch._Dispatcher,

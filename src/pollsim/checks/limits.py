@@ -16,6 +16,23 @@ WORKBOOK_CELLS = 10_000_000
 REPLICATIONS = 100_000
 REPLICATED_QUEUES = 2**24
 WORKERS = 100_000
+RESULT_BYTES = 2**30
+MODEL_DEPTH, STUDY_DEPTH = 30, 20  # of tables within tables
+HEADER_ROWS = 100  # the first rows of a table, among which its header must be
+PHASES = 100
+PHASE_JUMPS = 200  # on average, in one draw of a phase-type time; the kernels make each of them
+TIME_RATIO = 2.0**36  # of a gap to the times that make up a wait; a double then still resolves 1/100,000 of those
+LEVELS = 1000  # quantiles or tails
+GRID_POINTS = 10_000_000
+RANGE_VALUES = 100_000  # in first:last:step on the command line
+VARIANTS = 1000  # of a comparison; all are in memory at once
+CANDIDATES = 200_000  # of `optimize`
+FITTED_QUEUES = 1000
+COUNTED_CUSTOMERS = 20_000_000  # in a log of counts
+TRACED_CUSTOMERS = 2_000_000
+REPLAYED_CYCLES = 2.0**40  # before the last arrival; a double then still resolves 1/4,000 of one
+WAITING_AT_START = 2**22
+TRANSIENT_ESTIMATES, TRANSIENT_REPLICATIONS = 2**18, 10**9
 
 # Bounds on what a run may do, beyond which it would not end in any reasonable time, or would fill the memory.
 CYCLE = 3e8  # customers in one cycle of all replications together, unless more are allowed

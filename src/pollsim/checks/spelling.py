@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from functools import lru_cache
 from typing import Any
 
+from pollsim.checks import limits
 from pollsim.checks.fields import checked
 from pollsim.checks.messages import show
 from pollsim.errors import ModelError
@@ -13,7 +14,6 @@ from pollsim.errors import ModelError
 _GAP = r"[\s_\u2010-\u2015-]"
 # The keys of these tables are the user's names and SciPy's, in which letter case counts.
 _HOLD_NAMES = ("switchover_to", "parameters")
-_DEEPEST = 30
 
 _OTHER_TYPES: dict[str, dict[str, Any]] = {
     "semi-exhaustive": {"type": "decrementing"},
@@ -77,7 +77,7 @@ def plain_key(key: str) -> str:
 
 def with_plain_keys(value: Any, depth: int = 0, holds_names: bool = False) -> Any:
     """Apply `plain_key` throughout nested tables and lists, and refuse two spellings of one key."""
-    if depth > _DEEPEST:  # no file goes so deep, so its reader will refuse it
+    if depth > limits.MODEL_DEPTH:  # no file goes so deep, so its reader will refuse it
         return value
     if type(value) is list and not {dict, list}.isdisjoint(map(type, value)):
         return [checked(lambda item: with_plain_keys(item, depth + 1), item, index) for index, item in enumerate(value)]

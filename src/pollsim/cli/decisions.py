@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from pollsim import plots
-from pollsim.checks import checked, show
+from pollsim.checks import checked, limits, show
 from pollsim.cli.cluster import Scheduler, on_cluster
 from pollsim.cli.delivery import Delivery
 from pollsim.cli.options import (
@@ -41,7 +41,6 @@ Costs = Annotated[
     Option(metavar="LIST", help="The cost of waiting at each queue: 1,5,1 or bolts=1,nuts=5.", show_default="1"),
 ]
 _RANGE = re.compile(r"([^:]+):([^:]+)(?::([^:]+))?")
-_MOST_VALUES = 100_000
 
 
 @reads_models
@@ -164,10 +163,9 @@ def _values(item: str) -> list[Any]:
         return [typed_value(item)]
     first, last, step = numbers = [typed_value(text) for text in found.groups("1")]
     is_numeric = all(isinstance(each, int | float) and math.isfinite(each) for each in numbers)
-    if not (is_numeric and step > 0 and 0 <= (last - first) / step < _MOST_VALUES):
-        raise ModelError(
-            f"must be first:last or first:last:step, rising and at most {_MOST_VALUES:,} values; got {show(item)}"
-        )
+    if not (is_numeric and step > 0 and 0 <= (last - first) / step < limits.RANGE_VALUES):
+        form = f"first:last or first:last:step, rising and at most {limits.RANGE_VALUES:,} values"
+        raise ModelError(f"must be {form}; got {show(item)}")
     values = [first + step * index for index in range(math.floor((last - first) / step + 1e-9) + 1)]
     return [value if isinstance(value, int) else float(f"{value:.12g}") for value in values]
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from pollsim import plots
-from pollsim.checks import checked, non_negative, positive, show, whole
+from pollsim.checks import checked, limits, non_negative, positive, show, whole
 from pollsim.cli.delivery import Delivery
 from pollsim.cli.options import (
     Dates,
@@ -32,8 +32,6 @@ from pollsim.errors import ModelError
 from pollsim.model import Model, names_of
 from pollsim.simulation import histories
 from pollsim.simulation.options import DEFAULT_CONFIDENCE
-
-_MOST_STEPS = 100_000
 
 Waiting = Annotated[
     list[str] | None, Option(metavar="LIST", help="Customers present at time 0: 5 at every queue, 20,0,0 or bridge=20.")
@@ -192,9 +190,9 @@ def _read_times(text: Any) -> list[float]:
     if len(parts := text.split(":")) != 3:
         raise ModelError(f"must be a time, or a range such as 0:100:5 (first, last, step); got {show(text)}")
     first, last, step = non_negative(parts[0]), non_negative(parts[1]), positive(parts[2])
-    if not 0 <= (steps := (last - first) / step) <= _MOST_STEPS:
+    if not 0 <= (steps := (last - first) / step) <= limits.RANGE_VALUES:
         raise ModelError(
-            f"must rise from its first time to its last in at most {_MOST_STEPS:,} steps, got {show(text)}"
+            f"must rise from its first time to its last in at most {limits.RANGE_VALUES:,} steps, got {show(text)}"
         )
     # Rounded, so that 0.1 + 0.2 is the 0.3 at which a constant time may end.
     return [float(f"{first + index * step:.15g}") for index in range(math.floor(steps + 1e-9) + 1)]

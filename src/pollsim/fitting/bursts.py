@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pollsim import tuning
 from pollsim.arrays import Array
 from pollsim.fitting import patterns
 from pollsim.fitting.families import Atoms, exactly, tidy
@@ -16,19 +17,12 @@ from pollsim.model.distributions import DistributionLike
 from pollsim.model.modulated import MMPP
 from pollsim.simulation.histories.traces import trace
 
-_WORTH_TRYING = 0.01  # the level at which gaps count as correlated here; the likelihood has the last word
-_LEAST_GAIN = 10  # in the log-likelihood, for a further phase
-# With fewer stays in a phase its length is a guess, and a trend or a single rush would pass for bursts.
-LEAST_STAYS = 20
-_MOST_COMPARED = 100_000  # gaps
-_LEAST_STEPS = 2  # in a stay; the rounding hides shorter ones
-
 
 def fit_bursts(rows: Rows, simpler: Stream, size: int) -> Stream | None:
     """Fit an MMPP with so many phases, if it is clearly likelier than the `simpler` stream and the log can show it."""
     if size != (simpler.bursts.chain.size if simpler.bursts else 1) + 1:
         return None
-    if not simpler.bursts and patterns.dependence(unexplained(simpler), 0, _WORTH_TRYING) <= 1:
+    if not simpler.bursts and patterns.dependence(unexplained(simpler), 0, tuning.fit.BURSTS_LEVEL) <= 1:
         return None
     times, batches, replayed = spread(rows.times, rows.step), Atoms.of(rows.sizes), None
     if _has_batches(rows):
@@ -41,8 +35,9 @@ def fit_bursts(rows: Rows, simpler: Stream, size: int) -> Stream | None:
     likelihood = Filter(chain, gaps).log_likelihood
     to_beat = simpler.bursts.log_likelihood if simpler.bursts else -len(gaps) * (1 + math.log(gaps.mean()))
     leaving = chain.moves.sum(axis=1)
-    is_seen = (rows.span * chain.shares * leaving).min() >= LEAST_STAYS and leaving.max() * rows.step * _LEAST_STEPS < 1
-    if not (is_seen and likelihood > to_beat + _LEAST_GAIN):
+    stays = rows.span * chain.shares * leaving
+    is_seen = stays.min() >= tuning.fit.LEAST_STAYS and leaving.max() * rows.step * tuning.fit.LEAST_STEPS < 1
+    if not (is_seen and likelihood > to_beat + tuning.fit.LEAST_GAIN):
         return None
     choice = exactly(Atoms.of(gaps))
     choice = choice._replace(curve=np.array([*choice.curve[:2], chain.gap_shares(choice.curve[0])]), process="mmpp")
@@ -60,8 +55,9 @@ def unexplained(stream: Stream) -> Array:
 def has_other_stays(bursts: Bursts, level: float) -> bool:
     """Tell whether the bursts or the lulls in the log have other lengths than those in a log of the chain's own."""
     queue = Queue(as_arrivals(bursts.chain, 1), bursts.gaps.mean() / 1000, 0, "exhaustive")
-    own = trace(Model([queue]), min(4 * len(bursts.gaps), _MOST_COMPARED), empty_visits=False, seed=0).customers
-    found, expected = (_stays(bursts.chain, gaps) for gaps in (bursts.gaps[:_MOST_COMPARED], np.diff(own["arrival"])))
+    most = tuning.fit.MOST_COMPARED
+    own = trace(Model([queue]), min(4 * len(bursts.gaps), most), empty_visits=False, seed=0).customers
+    found, expected = (_stays(bursts.chain, gaps) for gaps in (bursts.gaps[:most], np.diff(own["arrival"])))
     return any(patterns.differ_in_shape(*pair, level / 2) for pair in zip(found, expected, strict=True))
 
 

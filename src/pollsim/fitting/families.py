@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # it loads its slow parts when they are first used
 
+from pollsim import tuning
 from pollsim.arrays import Array
 from pollsim.errors import ModelError
 from pollsim.model.distributions import (
@@ -26,9 +27,6 @@ from pollsim.model.distributions import (
     Weibull,
 )
 
-# With parameters from the same data, the Kolmogorov–Smirnov test rejects far less often than its level says.
-_SHAPE_LEVEL, LEVEL = 0.01, 0.001
-_MOST_ATOMS, _MOST_POINTS, _FEW_VALUES, _MOST_PHASES = 1000, 2000, 3, 10
 Cdf = Callable[[Array], Array]
 
 
@@ -42,11 +40,11 @@ class Atoms(NamedTuple):
     def of(cls, sample: Array) -> "Atoms":
         """Group many distinct values by rank and also by size, so that the tail keeps its variance."""
         values, counts = np.unique(sample, return_counts=True)
-        if len(values) <= _MOST_ATOMS:
+        if len(values) <= tuning.fit.MOST_ATOMS:
             return cls(values, counts.astype(np.float64))
         by_rank = np.cumsum(counts) / len(sample)
         by_size = (values - values[0]) / np.ptp(values)
-        groups = sum(np.floor(share * (_MOST_ATOMS // 2 - 1)) for share in (by_rank, by_size))
+        groups = sum(np.floor(share * (tuning.fit.MOST_ATOMS // 2 - 1)) for share in (by_rank, by_size))
         groups = np.unique(groups, return_inverse=True)[1]
         sizes = np.bincount(groups, counts).astype(np.float64)
         return cls(np.bincount(groups, values * counts) / sizes, sizes)
@@ -99,13 +97,13 @@ def choose(sample: Array, step: float, are_gaps: bool = False) -> Choice:
     """Fit times that were rounded to `step`; or, if they `are_gaps`, the differences of times that were."""
     atoms, mean, count = Atoms.of(sample), float(sample.mean()), len(sample)
     values, counts = np.unique(sample, return_counts=True)
-    some = np.unique(np.linspace(0, len(values) - 1, _MOST_POINTS).astype(np.int64))
+    some = np.unique(np.linspace(0, len(values) - 1, tuning.fit.MOST_TESTED).astype(np.int64))
     values, counts, shares = values[some], counts[some], np.cumsum(counts)[some] / count
     if np.ptp(sample) <= 1e-7 * mean:
         return exactly(Atoms(np.array([tidy(mean)]), np.array([float(count)])))
     # Sheppard's correction. A gap has two rounded ends.
     variance = float(sample.var(ddof=1)) - step**2 / (6 if are_gaps else 12)
-    if variance <= 0 or (len(values) <= _FEW_VALUES and count > 3 * _FEW_VALUES):
+    if variance <= 0 or (len(values) <= tuning.fit.FEW_VALUES and count > 3 * tuning.fit.FEW_VALUES):
         return exactly(atoms)
     scv = variance / mean**2
     # A gap is rounded up with a chance equal to its fraction of a step, and a duration to the nearest step.
@@ -119,7 +117,7 @@ def choose(sample: Array, step: float, are_gaps: bool = False) -> Choice:
 
     for candidates in (_one_parameter(mean, scv, count), _two_parameters(mean, scv)):
         best = min((tested(*each) for each in candidates), key=lambda choice: choice.distance, default=None)
-        if best and best.p_value >= _SHAPE_LEVEL:
+        if best and best.p_value >= tuning.fit.SHAPE_LEVEL:
             return best
     return exactly(atoms)
 
@@ -138,8 +136,9 @@ def tidy(value: float) -> float:
 
 def _one_parameter(mean: float, scv: float, count: int) -> Iterator[tuple[Distribution, Cdf]]:
     """The test of shape is weak at the variance, so that has a test of its own."""
-    for phases in dict.fromkeys([1, min(max(round(1 / scv), 1), _MOST_PHASES)]):
-        if abs(math.log(scv * phases)) <= scipy.stats.norm.isf(LEVEL / 2) * math.sqrt(2 * (1 + 1 / phases) / count):
+    for phases in dict.fromkeys([1, min(max(round(1 / scv), 1), tuning.fit.MOST_ERLANG_PHASES)]):
+        error = math.sqrt(2 * (1 + 1 / phases) / count)
+        if abs(math.log(scv * phases)) <= scipy.stats.norm.isf(tuning.fit.MOMENT_LEVEL / 2) * error:
             made = Exponential(mean=tidy(mean)) if phases == 1 else Erlang(k=phases, mean=tidy(mean))
             yield made, scipy.stats.gamma(phases, scale=mean / phases).cdf
             return

@@ -8,22 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from pollsim import tuning
 from pollsim.arrays import Array, Mask
 from pollsim.backends.general.layout import Given
 from pollsim.fitting.histories import Histories
 from pollsim.fitting.lacks import Seen
 from pollsim.model import Model
 from pollsim.model.queue import longest_allowed
-
-_LEVEL = 5e-5  # in name; the tails of real waits are longer than any formula for them
-# Shares of a wait. A smaller difference than the first never counts, and one within the second only widens the
-# interval. A model that is known to lack something must be shown to be within that, with a standard error to spare.
-_HARMLESS, _TOLERATED = 0.05, 0.1
-_NOTABLE, _NEAR, _PLAIN = 2, 2.5, 10  # standard errors; between the last two, it takes a close look
-_FEW = 30  # customers, whose queue is not judged by itself
-_MOST_REPLAYED = 4_000_000
-# The model's own logs: so many customers in all, in no fewer and no more logs than these. Few do for a plain case.
-_FIRST_LOOK, _CLOSE_LOOK = (1e6, 8, 32), (4e6, 24, 1000)
 
 
 class Verdict(NamedTuple):
@@ -49,17 +40,17 @@ class Verdict(NamedTuple):
     @property
     def is_notable(self) -> Mask:
         """Where the difference is more than a common accident."""
-        return np.abs(self.differences) > _NOTABLE * self.errors
+        return np.abs(self.differences) > tuning.fit.NOTABLE * self.errors
 
     @property
     def is_suspect(self) -> Mask:
         """Where it is that, and large enough to matter."""
-        return self.is_notable & (np.abs(self.differences) > _HARMLESS)
+        return self.is_notable & (np.abs(self.differences) > tuning.fit.HARMLESS)
 
     @property
     def is_close(self) -> bool:
         """Whether the log is long enough to show that the model is nearly right, and does show it."""
-        return bool(abs(self.differences[-1]) + self.errors[-1] <= _TOLERATED and not self.is_suspect.any())
+        return bool(abs(self.differences[-1]) + self.errors[-1] <= tuning.fit.TOLERATED and not self.is_suspect.any())
 
     @property
     def distance(self) -> float:
@@ -74,19 +65,19 @@ def judge(model: Model, queues: list[Seen]) -> Verdict:
     is_judged = np.zeros(len(counts) + 1, bool)
     for queue in queues:
         counts[queue.number] = len(given[queue.number, "arrivals"])
-        is_judged[queue.number] = counts[queue.number] >= _FEW
+        is_judged[queue.number] = counts[queue.number] >= tuning.fit.JUDGED_CUSTOMERS
     count = int(counts.sum())
-    is_judged[-1] = count >= _FEW
+    is_judged[-1] = count >= tuning.fit.JUDGED_CUSTOMERS
     replayed = np.where(is_judged, Histories(model, count, given).make(1)[0][0], np.nan)
     own = Histories(model, count)
-    for budget, least, most in _FIRST_LOOK, _CLOSE_LOOK:
+    for budget, least, most in tuning.fit.FIRST_LOOK, tuning.fit.CLOSE_LOOK:
         waits, loads = own.make(int(np.clip(budget // own.cost, least, most)))
         # The model has the log's load, so the luck in the load of its own logs is taken out.
         luck = loads - model.load if span == queues[0].rows.span else np.zeros_like(loads)
         verdict = _compared(replayed, waits, luck, 1e-6 * model.load * span / count, max(map(_blur, queues)))
         sizes = np.abs(verdict.differences)
-        is_near = sizes > np.maximum(_NEAR * verdict.errors, _HARMLESS)
-        if not is_near.any() or np.any(verdict.is_off & (sizes > _PLAIN * verdict.errors)):
+        is_near = sizes > np.maximum(tuning.fit.NEAR * verdict.errors, tuning.fit.HARMLESS)
+        if not is_near.any() or np.any(verdict.is_off & (sizes > tuning.fit.PLAIN * verdict.errors)):
             break
     return verdict
 
@@ -102,12 +93,12 @@ def _blur(queue: Seen) -> float:
 def _history(model: Model, queues: list[Seen]) -> tuple[Given, float]:
     """Return the times of each customer, and the time that they cover. Of very many, the first will do."""
     total, span = sum(queue.rows.sizes.sum() for queue in queues), queues[0].rows.span
-    span *= min(_MOST_REPLAYED / total, 1)
+    span *= min(tuning.fit.MOST_REPLAYED / total, 1)
     given = {}
     for queue in queues:
         times = queue.stream.times if queue.stream.replayed is None else queue.stream.replayed
         sizes = queue.rows.sizes.astype(np.int64)
-        if total > _MOST_REPLAYED:
+        if total > tuning.fit.MOST_REPLAYED:
             sizes[times > span] = 0
         given[queue.number, "arrivals"] = np.repeat(times, sizes)
         if queue.services is not None and sizes.any():
@@ -125,10 +116,10 @@ def _compared(replayed: Array, waits: Array, luck: Array, tiny: float, blur: flo
     errors = np.sqrt((residuals**2).sum(axis=0) / freedom * (1 + 1 / len(luck)))
     verdict = Verdict(np.maximum(replayed, least), np.exp(coefficients[0]), errors, np.zeros(len(errors), bool))
     differences = verdict.differences
-    bound = scipy.stats.t.isf(_LEVEL / 2 / max(np.isfinite(replayed).sum() - 1, 1), freedom)
+    bound = scipy.stats.t.isf(tuning.fit.JUDGE_LEVEL / 2 / max(np.isfinite(replayed).sum() - 1, 1), freedom)
     # The waits are skewed upwards, so Student's bound is raised on that side, by Cornish and Fisher's first term.
     skewness = np.clip(np.mean(residuals**3, axis=0) / np.maximum(errors, 1e-9) ** 3, 0, 2)
     bounds = bound + np.where(differences > 0, skewness * (bound**2 - 1) / 6, 0)
     is_beyond = (differences > residuals.max(axis=0)) | (differences < residuals.min(axis=0))
-    allowed = np.where(differences > 0, _TOLERATED + blur, _TOLERATED)
+    allowed = np.where(differences > 0, tuning.fit.TOLERATED + blur, tuning.fit.TOLERATED)
     return verdict._replace(is_off=is_beyond & (np.abs(differences) > np.maximum(bounds * errors, allowed)))

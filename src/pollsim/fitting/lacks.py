@@ -6,17 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pollsim import tuning
 from pollsim.arrays import Array
 from pollsim.fitting import patterns
-from pollsim.fitting.bursts import LEAST_STAYS, has_other_stays, unexplained
-from pollsim.fitting.patterns import LEVEL, MATTERS
-from pollsim.fitting.rounding import NEVER_EMPTY
+from pollsim.fitting.bursts import has_other_stays, unexplained
 from pollsim.fitting.rows import Calendar, Rows
 from pollsim.fitting.streams import Stream
 
-_BUSIEST, _FEW = 8, 40  # the slower tests look at so many queues, if they have so many rows
-_COMPLETE = 0.99  # as a share of the intervals
-_LONG_SILENCE = 25  # usual gaps
 _UNFITTED = "as in bursts, rush hours or a trend, of which it shows too little to fit them"
 _HOURS = [f"from {hour}:00" for hour in range(24)]
 _DAYS = [f"on {day}" for day in weekdays.day_name]
@@ -63,15 +59,15 @@ class Seen(NamedTuple):
     @property
     def is_random(self) -> bool:
         """Whether its gaps vary. A timetable has every pattern."""
-        return len(self.stream.times) >= _FEW and self.stream.arrivals.interarrival_scv > 0.01
+        return len(self.stream.times) >= tuning.fit.TESTED_ROWS and self.stream.arrivals.interarrival_scv > 0.01
 
 
 def of_the_log(queues: Sequence[Seen], calendar: Calendar) -> list[Lack]:
     """Find what none of our models has. The streams are the simplest ones."""
-    busiest = sorted(queues, key=lambda queue: -len(queue.rows.times))[:_BUSIEST]
+    busiest = sorted(queues, key=lambda queue: -len(queue.rows.times))[: tuning.fit.BUSIEST]
     random = [queue for queue in busiest if queue.is_random]
     found = [lack for queue in queues if (lack := _passing(queue))]
-    level, span = LEVEL / (len(random) + 1), queues[0].rows.span
+    level, span = tuning.fit.PATTERN_LEVEL / (len(random) + 1), queues[0].rows.span
     for queue in random:
         if not any(lack.queue == queue.number for lack in found):
             timed = _timed(queue.stream.times, span, calendar, level, queue.where)
@@ -88,7 +84,7 @@ def of_the_log(queues: Sequence[Seen], calendar: Calendar) -> list[Lack]:
 
 def of_the_streams(queues: Sequence[Seen]) -> list[Lack]:
     """Find what is left in these queues' arrivals beside the streams that were fitted to them."""
-    level = LEVEL / (len(queues) + 1)
+    level = tuning.fit.PATTERN_LEVEL / (len(queues) + 1)
     found = [lack for queue in queues for lack in _of_a_stream(queue, level)]
     plain = [queue for queue in queues if queue.stream.is_poisson and queue.is_random]
     groups = [[queue] for queue in plain] + ([plain] if len(plain) > 1 else [])
@@ -103,7 +99,7 @@ def _of_a_stream(queue: Seen, level: float) -> Iterator[Lack]:
     stream, step = queue.stream, queue.rows.step
     if queue.rows.are_counts and not stream.bursts:
         reported, covered = len(np.unique(queue.rows.times)), np.ptp(queue.rows.times) / step + 1
-        if len(queue.rows.times) > NEVER_EMPTY * reported and reported < _COMPLETE * covered:
+        if len(queue.rows.times) > tuning.fit.NEVER_EMPTY * reported and reported < tuning.fit.COMPLETE * covered:
             what = f"no count{queue.where} for {1 - reported / covered:.0%} of its intervals, amid high counts"
             yield Lack(
                 "missing", what, queue.number, "If a detector was down, leave out those intervals for all queues."
@@ -140,11 +136,11 @@ def silences(queues: Sequence[Seen], unit: str | None, only_odd: bool = False) -
     They are odd if they are in a class of their own, and too few for a model to learn them as it learns other gaps.
     """
     gaps = np.diff(np.unique(np.concatenate([queue.rows.times for queue in queues])))
-    is_long = gaps > _LONG_SILENCE * np.quantile(gaps, 0.75)
+    is_long = gaps > tuning.fit.LONG_SILENCE * np.quantile(gaps, 0.75)
     long = gaps[is_long]
-    if long.sum() <= MATTERS / 4 * gaps.sum():
+    if long.sum() <= tuning.fit.PATTERN_MATTERS / 4 * gaps.sum():
         return
-    if not only_odd or (len(long) < LEAST_STAYS and long.min() > 5 * gaps[~is_long].max()):
+    if not only_odd or (len(long) < tuning.fit.LEAST_STAYS and long.min() > 5 * gaps[~is_long].max()):
         what = f"no arrivals for {long.sum() / gaps.sum():.0%} of its time"
         cure = "If the server stands still in those silences, set closed_after to just under the shortest"
         yield Lack(
@@ -158,8 +154,8 @@ def _passing(queue: Seen) -> Lack | None:
     """Find a queue that is silent at either end of the log for far longer than ever in between."""
     times, span = queue.rows.times, queue.rows.span
     absence = max(times[0], span - times[-1])
-    is_sure = (1 - absence / span) ** (len(times) / 3) < LEVEL  # even if they came in threes
-    if len(times) > 10 and is_sure and absence > max(5 * np.diff(times).max(), MATTERS / 2 * span):
+    is_sure = (1 - absence / span) ** (len(times) / 3) < tuning.fit.PATTERN_LEVEL  # even if they came in threes
+    if len(times) > 10 and is_sure and absence > max(5 * np.diff(times).max(), tuning.fit.PATTERN_MATTERS / 2 * span):
         return Lack("part", f"arrivals{queue.where} in only a part of its time", queue.number)
     return None
 
@@ -207,14 +203,15 @@ def _by_the_clock(
         is_used = weights.sum(axis=0) > 0.1 * weights.sum(axis=0).max()
         means = totals.sum(axis=0)[is_used] / weights.sum(axis=0)[is_used]
         labels = np.array(names)[is_used] if calendar.first is not None else ["at its highest"] * len(means)
-        if means.max() > (1 + MATTERS) * means.min():
+        if means.max() > (1 + tuning.fit.PATTERN_MATTERS) * means.min():
             quiet = labels[means.argmin()] if calendar.first is not None else "at its lowest"
             yield word, (means.max(), labels[means.argmax()], means.min(), quiet)
 
 
 def _linked(queues: Sequence[Seen]) -> list[Lack]:
     span, bins = queues[0].rows.span, len(queues[0].stream.times)
-    sign = patterns.togetherness([np.histogram(queue.stream.times, bins, (0, span))[0] for queue in queues], LEVEL)
+    counts = [np.histogram(queue.stream.times, bins, (0, span))[0] for queue in queues]
+    sign = patterns.togetherness(counts, tuning.fit.PATTERN_LEVEL)
     if not sign:
         return []
     return [
@@ -226,9 +223,9 @@ def _of_services(queues: Sequence[Seen], calendar: Calendar) -> Iterator[Lack]:
     samples = [
         (queue, queue.services)
         for queue in queues
-        if queue.services is not None and len(queue.services) >= _FEW and np.ptp(queue.services) > 0
+        if queue.services is not None and len(queue.services) >= tuning.fit.TESTED_ROWS and np.ptp(queue.services) > 0
     ]
-    level, is_found = LEVEL / (len(samples) + 1), False
+    level, is_found = tuning.fit.PATTERN_LEVEL / (len(samples) + 1), False
     for queue, services in samples:
         if lack := _in_services(queue, services, calendar, level):
             is_found = True
@@ -251,7 +248,7 @@ def _in_services(queue: Seen, services: Array, calendar: Calendar, level: float)
         return f"correlated service times{queue.where}"
     # The model draws each customer's service afresh, which makes the work of a batch vary less.
     shared = np.mean(rows.sizes * (rows.sizes - 1)) * services.var()
-    if shared > MATTERS * (np.mean((rows.sizes * services) ** 2) - shared):
+    if shared > tuning.fit.PATTERN_MATTERS * (np.mean((rows.sizes * services) ** 2) - shared):
         return f"one service time for all the customers of a row{queue.where}"
     series = [
         np.histogram(rows.times, len(services), (0, rows.span), weights=weights)[0]

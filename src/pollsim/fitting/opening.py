@@ -4,18 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pollsim import tuning
 from pollsim.arrays import Array, Mask
 from pollsim.errors import ModelError
-from pollsim.fitting.rounding import NEVER_EMPTY
 
-# In days: the shortest break that comes back daily or weekly, the shortest silence that is a closure without that, and
-# the shortest opening. Arrivals within a few minutes of each day are a burst, through which the server works on.
-_LEAST_BREAK, _LEAST_CLOSURE, _LEAST_OPENING = 5 / 1440, 4 / 24, 1.5 / 24
-_LEAST_OPEN_SHARE, _MOST_MISSING = 0.1, 0.1  # shares of the time
-# A silence stands out if it is so many times the usual gap. Poisson arrivals have one in 10^17 gaps.
-_STANDS_OUT = 20
-_CHANCE = 1e-3  # that bursts would leave the same time of every day empty
-_MOST_BREAKS = 50  # in a day or a week
 _NOTHING = np.zeros((2, 0))
 
 
@@ -86,20 +78,21 @@ class _Silences(NamedTuple):
         folded = first + np.unique((self.instants - first) % period)
         folded = np.append(folded, first + period)
         gaps = self._gaps(known, folded)
-        is_long = self._standing_out(gaps, _LEAST_BREAK * day, 1)
-        if not is_long.any() or period - gaps[is_long].sum() < _LEAST_OPENING * day:
+        is_long = self._standing_out(gaps, tuning.fit.LEAST_BREAK * day, 1)
+        if not is_long.any() or period - gaps[is_long].sum() < tuning.fit.LEAST_OPENING * day:
             return _NOTHING
         starts, ends = self._cut(folded, is_long, _usual(gaps[~is_long]))
         shifts = period * np.arange(np.ceil(length / period) + 7)  # far enough to fold a week
         repeated = np.add.outer(np.array([starts, ends]), shifts)
         # Bursts leave such stretches too, by chance. But then silences as long can be found at any other time.
         found = Opening()
-        for closed in sorted(repeated.swapaxes(0, 1), key=lambda closed: closed[0, 0] - closed[1, 0])[:_MOST_BREAKS]:
+        longest_first = sorted(repeated.swapaxes(0, 1), key=lambda closed: closed[0, 0] - closed[1, 0])
+        for closed in longest_first[: tuning.fit.MOST_BREAKS]:
             so_far = known.joined(found.closed)
             rest, window = self._gaps(so_far, self.instants), np.ptp(so_far.clock(closed[:, 0]))
             empty = max(np.maximum(rest - window, 0).sum() / (rest + self.width).sum(), 1 / self.rows)
             repeats = np.count_nonzero(closed[1] <= self.instants[-1])
-            if repeats < 2 or empty**repeats * period > _CHANCE * window:
+            if repeats < 2 or empty**repeats * period > tuning.fit.BREAK_LEVEL * window:
                 break
             found = found.joined(closed)
         return found.closed
@@ -107,9 +100,9 @@ class _Silences(NamedTuple):
     def outstanding(self, known: Opening, day: float) -> Array:
         """Find silences of hours that are in a class of their own: holidays, or the nights of irregular shifts."""
         gaps = self._gaps(known, self.instants)
-        is_long = self._standing_out(gaps, _LEAST_CLOSURE * day, 3)
+        is_long = self._standing_out(gaps, tuning.fit.LEAST_CLOSURE * day, 3)
         left = (gaps[~is_long] + self.width).sum()
-        if left < max((is_long.sum() + 1) * _LEAST_OPENING * day, _LEAST_OPEN_SHARE * gaps.sum()):
+        if left < max((is_long.sum() + 1) * tuning.fit.LEAST_OPENING * day, tuning.fit.LEAST_OPEN_SHARE * gaps.sum()):
             return _NOTHING
         return self._cut(self.instants, is_long, _usual(gaps[~is_long]))
 
@@ -125,7 +118,8 @@ class _Silences(NamedTuple):
     def unreported(self, known: Opening) -> Array:
         """Find the few intervals that are missing from high counts, as when the detector was down."""
         is_missing = (gaps := self._gaps(known, self.instants)) > self.width / 2
-        if self.rows < NEVER_EMPTY * len(self.instants) or gaps.sum() > _MOST_MISSING * self.width * len(gaps):
+        may_be_empty = self.rows < tuning.fit.NEVER_EMPTY * len(self.instants)
+        if may_be_empty or gaps.sum() > tuning.fit.MOST_MISSING * self.width * len(gaps):
             return _NOTHING
         return self._cut(self.instants, is_missing, 0)
 
@@ -156,7 +150,7 @@ class _Silences(NamedTuple):
         totals = np.cumsum(ordered)
         spacing = (totals + self.width * np.arange(1, len(gaps) + 1)) / self.rows
         usual = np.maximum(np.cumsum(ordered**2) / np.where(totals > 0, totals, 1), 2 * spacing)
-        bounds = np.maximum(np.maximum(_STANDS_OUT * usual, apart * ordered), least)
+        bounds = np.maximum(np.maximum(tuning.fit.STANDS_OUT * usual, apart * ordered), least)
         is_first = ordered[1:] > bounds[:-1]
         is_first[: len(gaps) // 2] = False
         return gaps >= (ordered[1:][is_first].min() if is_first.any() else np.inf)

@@ -5,12 +5,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from pollsim import tuning
 from pollsim.checks import checked
 from pollsim.fitting.ladder import Attempt
 from pollsim.fitting.rows import Calendar, shifts_of
 from pollsim.io.logs import Log, Times
-
-_MATTERS, _SURE = 0.15, 3  # a share of the wait, and standard errors
 
 
 class OwnWaits(NamedTuple):
@@ -40,7 +39,8 @@ class OwnWaits(NamedTuple):
         came, began = ((times.values - origin)[is_served] for times in (arrivals, starts))
         opening, replayed = calendar.opening, float(verdict.replayed[-1])
         logged = max(float(np.mean(opening.clock(began) - opening.clock(came))), 0)
-        bound = math.expm1(max(_MATTERS, _SURE * verdict.errors[-1])) * min(logged, replayed)
+        share = math.expm1(max(tuning.fit.OWN_WAITS_MATTER, tuning.fit.OWN_WAITS_SURE * verdict.errors[-1]))
+        bound = share * min(logged, replayed)
         differ = abs(logged - replayed) > bound + max(arrivals.step, starts.step)
         overtime = np.mean(np.searchsorted(opening.closed.T.ravel(), began) % 2)
         return cls(logged, replayed, differ, float(overtime))

@@ -10,12 +10,8 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from pollsim import tuning
 from pollsim.arrays import Array
-
-LEVEL = 2e-5  # there are about ten kinds of pattern, so a clean log shows one in 5,000 times
-MATTERS = 0.2  # as a share of a rate or of a variance
-BLOCKS = [2 * 4**power for power in range(12)]  # the numbers of successive values that are taken together
-_HARMONICS, _PARTS, _NEIGHBOURS = 4, 16, 64
 
 
 def ranks_of(values: Array) -> Array:
@@ -30,14 +26,15 @@ def dependence(ranks: Array, blurred: float, level: float) -> float:
     It is Kruskal and Wallis's test on blocks of 2, 8, 32, ... ranks, so it sees both bursts and slow changes. Rounding
     lengthens one gap by what it takes from the next, so the `blurred` share of the variance may be missing from sums.
     """
-    lengths = [length for length in BLOCKS if 4 * length <= len(ranks)] if ranks.var() else []
+    lengths = [length for length in tuning.fit.BLOCKS if 4 * length <= len(ranks)] if ranks.var() else []
     ratios = [1.0]
     for length in lengths:
         sums = ranks[: len(ranks) // length * length].reshape(-1, length).sum(axis=1)
         ratio, freedom = float(sums.var(ddof=1) / length / ranks.var()), len(sums) - 1
         tail = level / len(lengths) / 2
         low, high = scipy.special.chdtri(freedom, [1 - tail, tail]) / freedom
-        if not (1 - blurred) * min(low, 1 / (1 + MATTERS)) <= ratio <= max(high, 1 + MATTERS):
+        harmless = 1 + tuning.fit.PATTERN_MATTERS
+        if not (1 - blurred) * min(low, 1 / harmless) <= ratio <= max(high, harmless):
             ratios.append(ratio)
     return max(ratios) if max(ratios) > 1 else min(ratios)
 
@@ -50,8 +47,8 @@ def differ_in_shape(sample: Array, expected: Array, level: float) -> bool:
     first, second = (times / times.mean() for times in (sample, expected))
     spread = math.log(np.mean(first**2) / np.mean(second**2))
     error = np.std(second**2 / np.mean(second**2) - 2 * second) * math.sqrt(1 / len(first) + 1 / len(second))
-    is_spread_other = abs(spread) > max(scipy.stats.norm.isf(level) * error, MATTERS)
-    return bool(is_spread_other or (body.pvalue < level and body.statistic > MATTERS / 2))
+    is_spread_other = abs(spread) > max(scipy.stats.norm.isf(level) * error, tuning.fit.PATTERN_MATTERS)
+    return bool(is_spread_other or (body.pvalue < level and body.statistic > tuning.fit.PATTERN_MATTERS / 2))
 
 
 def recurs(excesses: Array, level: float) -> bool:
@@ -60,25 +57,25 @@ def recurs(excesses: Array, level: float) -> bool:
     Each of the first harmonics is compared with its own scatter from row to row, by Fisher's F. Bursts make the hours
     of a day alike, but hardly the days of a week. So a week's harmonics, which are few, are also taken together.
     """
-    waves = np.fft.rfft(excesses)[:, 1 : _HARMONICS + 1]
+    waves = np.fft.rfft(excesses)[:, 1 : tuning.fit.HARMONICS + 1]
     if len(waves) < 2:
         return False
     common = len(waves) * np.abs(waves.mean(axis=0)) ** 2
     scatter = (np.abs(waves - waves.mean(axis=0)) ** 2).sum(axis=0)
     freedoms = np.full(len(common), 2)
-    if len(common) < _HARMONICS:
+    if len(common) < tuning.fit.HARMONICS:
         common, scatter, freedoms = (np.append(each, each.sum()) for each in (common, scatter, freedoms))
-    bounds = scipy.stats.f.isf(level / _HARMONICS, freedoms, freedoms * (len(waves) - 1))
+    bounds = scipy.stats.f.isf(level / tuning.fit.HARMONICS, freedoms, freedoms * (len(waves) - 1))
     return bool(np.any(common * (len(waves) - 1) > scatter * bounds))
 
 
 def trend(times: Array, span: float, level: float) -> tuple[float, float] | None:
     """Return the rates in the first and the last quarter of the time, if they rise or fall steadily."""
-    counts = np.histogram(times, _PARTS, (0, span))[0]
+    counts = np.histogram(times, tuning.fit.TREND_PARTS, (0, span))[0]
     first, *_, last = counts.reshape(4, -1).sum(axis=1) / (span / 4)
-    if max(first, last) <= (1 + MATTERS) * min(first, last):
+    if max(first, last) <= (1 + tuning.fit.PATTERN_MATTERS) * min(first, last):
         return None
-    return (first, last) if scipy.stats.linregress(np.arange(_PARTS), counts).pvalue < level else None
+    return (first, last) if scipy.stats.linregress(np.arange(tuning.fit.TREND_PARTS), counts).pvalue < level else None
 
 
 def period(times: Array, span: float, level: float) -> float | None:
@@ -87,7 +84,7 @@ def period(times: Array, span: float, level: float) -> float | None:
     has_neighbours = (cycles >= 6) & (cycles < len(power) - 3)
     cycles, levels = cycles[has_neighbours], levels[has_neighbours]
     sums = np.append(0, np.cumsum(np.append(0, power[1:])))
-    reach = np.minimum(np.minimum(cycles // 2, len(power) - 1 - cycles), _NEIGHBOURS)
+    reach = np.minimum(np.minimum(cycles // 2, len(power) - 1 - cycles), tuning.fit.NEIGHBOURS)
     around = sums[cycles + reach + 1] - sums[cycles + 2] + sums[cycles - 1] - sums[cycles - reach]
     lines = cycles[power[cycles] > around * (levels ** (-1 / (2 * reach - 2)) - 1)]
     return span / lines[0] if len(lines) else None
@@ -104,7 +101,7 @@ def _spectrum(times: Array, span: float, level: float) -> tuple[Array, NDArray[n
     """Return the power at 0, 1, 2, ... cycles in the span; the cycles whose waves matter; and the level for each."""
     counts = np.histogram(times, scipy.fft.next_fast_len(len(times) // 4), (0, span))[0]
     power = np.abs(np.fft.rfft(counts)) ** 2
-    cycles = 1 + np.flatnonzero(2 * np.sqrt(power[1:-1]) > MATTERS / 2 * len(times))
+    cycles = 1 + np.flatnonzero(2 * np.sqrt(power[1:-1]) > tuning.fit.PATTERN_MATTERS / 2 * len(times))
     # Slow waves are few and do the most harm, so they get more of the level.
     return power, cycles, level / cycles / math.log(2 * len(power))
 
@@ -125,6 +122,7 @@ def togetherness(series: Sequence[Array], level: float) -> int:
         squares = differences**2
         products = differences.sum(axis=0) ** 2 - squares.sum(axis=0)
         variance = max(products @ products, 2 * np.sum(squares.sum(axis=0) ** 2 - (squares**2).sum(axis=0)))
-        if abs(total := products.sum()) > max(bound * math.sqrt(variance), MATTERS / 2 * squares.sum()):
+        harmless = tuning.fit.PATTERN_MATTERS / 2 * squares.sum()
+        if abs(total := products.sum()) > max(bound * math.sqrt(variance), harmless):
             return int(np.sign(total))
     return 0

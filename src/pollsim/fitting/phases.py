@@ -9,13 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from pollsim import _bursts
+from pollsim import _bursts, tuning
 from pollsim.arrays import Array
-from pollsim.fitting.patterns import BLOCKS
-
-_REACH = 12.0  # a logarithm stays within this of its first guess
-_VAGUE = 0.25  # the information that bounds a draw where the log has none, as on a rate that is all but 0
-_MOST_STEPS = 100
 
 
 class Chain(NamedTuple):
@@ -104,7 +99,7 @@ class Filter:
 
 def likeliest(gaps: Array, size: int) -> Chain | None:
     """Return the chain of so many phases that makes these gaps most likely; None if they are too few to try."""
-    guesses = [_guess(gaps, size, length) for length in BLOCKS if 8 * size * length <= len(gaps)]
+    guesses = [_guess(gaps, size, length) for length in tuning.fit.BLOCKS if 8 * size * length <= len(gaps)]
     if not guesses:
         return None
     first = max(guesses, key=lambda chain: Filter(chain, gaps).log_likelihood)
@@ -122,8 +117,8 @@ def likeliest(gaps: Array, size: int) -> Chain | None:
         np.zeros(len(scales)),
         jac=True,
         method="L-BFGS-B",
-        bounds=scipy.optimize.Bounds(-_REACH / scales, _REACH / scales),
-        options={"maxfun": _MOST_STEPS, "gtol": 0.01, "ftol": 0},
+        bounds=scipy.optimize.Bounds(-tuning.fit.SEARCH_REACH / scales, tuning.fit.SEARCH_REACH / scales),
+        options={"maxfun": tuning.fit.SEARCH_STEPS, "gtol": 0.01, "ftol": 0},
     )
     return Chain(size, first.logarithms + scales * best.x)
 
@@ -134,7 +129,7 @@ def errors_of(chain: Chain, gaps: Array) -> Array:
     moved = [Chain(chain.size, chain.logarithms + step * unit) for unit in np.eye(len(slope))]
     information = np.array([slope - Filter(each, gaps).slope() for each in moved]) / step
     values, vectors = np.linalg.eigh((information + information.T) / 2)
-    return np.asarray(vectors / np.sqrt(np.maximum(values, 0) + _VAGUE))
+    return np.asarray(vectors / np.sqrt(np.maximum(values, 0) + tuning.fit.VAGUE))
 
 
 def _guess(gaps: Array, size: int, length: int) -> Chain:

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim.checks import show
+from pollsim import tuning
+from pollsim.checks import limits, show
 from pollsim.checks.spelling import plain_key
 from pollsim.errors import ModelError
 from pollsim.fitting.families import Choice, choose
@@ -17,7 +18,6 @@ from pollsim.io.logs import Log, Times
 from pollsim.simulation.histories.log_queues import first_rows_of
 
 TIMES = ("service", "switchover", "setup")
-_MOST_QUEUES, _USUAL_QUEUES = 1000, 50
 
 
 class QueueFit(NamedTuple):
@@ -45,10 +45,8 @@ def names_in(log: Log) -> tuple[list[str | None], NDArray[np.int64]]:
     log.require("queue")
     cells, written = log.cells("queue") or [], log.cells("name")
     first_rows = first_rows_of(cells)
-    if len(first_rows) > _MOST_QUEUES:
-        problem = (
-            f"the column of queues has {len(first_rows):,} different names, and at most {_MOST_QUEUES:,} are fitted"
-        )
+    if len(first_rows) > (most := limits.FITTED_QUEUES):
+        problem = f"the column of queues has {len(first_rows):,} different names, and at most {most:,} are fitted"
         raise ModelError(f"{problem}; is it the right column? It starts with {show(cells[:3])}")
     labels = {cell: _name(log, row) for cell, row in first_rows.items()}
     spellings: dict[str, str] = {}
@@ -67,7 +65,7 @@ def names_in(log: Log) -> tuple[list[str | None], NDArray[np.int64]]:
 def labels_in(log: Log) -> list[str]:
     """Return the unread columns that sort the rows into a few groups, as a column of queues would."""
     groups = {name: len(set(map(str, log.cells(plain_key(str(name))) or ()))) for name in log.unread}
-    return [name for name, count in groups.items() if 1 < count <= min(log.count / 10, _USUAL_QUEUES)]
+    return [name for name, count in groups.items() if 1 < count <= min(log.count / 10, tuning.fit.USUAL_QUEUES)]
 
 
 def fit_queue(rows: Rows, columns: Mapping[str, Times], has_spans: bool) -> QueueFit:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsim.arrays import Array
+from pollsim.checks import limits
 from pollsim.errors import ModelError
 from pollsim.fitting import rounding
 from pollsim.fitting.opening import Opening
@@ -14,8 +15,6 @@ from pollsim.fitting.rounding import Tally
 from pollsim.io.logs import Times
 from pollsim.io.timestamps import DAY
 from pollsim.io.units import SECONDS
-
-_MOST_COUNTED = 20_000_000
 
 
 class Rows(NamedTuple):
@@ -123,8 +122,8 @@ class Arranged(NamedTuple):
             for own, interval in zip(places, intervals, strict=True)
             if interval and sizes[own].max(initial=0) > 1
         )
-        if has_totals and any(intervals) and sizes.sum() > _MOST_COUNTED:
-            problem = f"counts {sizes.sum():,.0f} customers, and at most {_MOST_COUNTED:,} are fitted"
+        if has_totals and any(intervals) and sizes.sum() > limits.COUNTED_CUSTOMERS:
+            problem = f"counts {sizes.sum():,.0f} customers, and at most {limits.COUNTED_CUSTOMERS:,} are fitted"
             raise ModelError(f"{problem}; give a part of it", ["log"])
         made = []
         for own, interval in zip(places, intervals, strict=True):

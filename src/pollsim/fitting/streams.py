@@ -6,15 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from pollsim import tuning
 from pollsim.arrays import Array
-from pollsim.fitting.families import LEVEL, Atoms, Choice, choose, exactly, tidy
+from pollsim.fitting.families import Atoms, Choice, choose, exactly, tidy
 from pollsim.fitting.phases import Chain
-from pollsim.fitting.rounding import FEW_TIMES, Tally, spread
+from pollsim.fitting.rounding import Tally, spread
 from pollsim.fitting.rows import Rows
 from pollsim.model.arrivals import Arrivals, Poisson, Renewal
 from pollsim.model.distributions import Distribution, Gamma, Geometric
-
-_LARGEST_SPLIT, _ROUNDS = 10_000, 200
 
 
 class Bursts(NamedTuple):
@@ -55,7 +54,7 @@ def fit_steady(rows: Rows) -> Stream:
     """Fit independent gaps and batches."""
     tally, step, apart = Tally.of(rows.times, rows.sizes), rows.step, spread(rows.times, rows.step)
     (instants, totals), singly = tally, Atoms.of(rows.sizes)
-    if len(instants) < FEW_TIMES and not (rows.are_counts and rows.is_coarse):
+    if len(instants) < tuning.fit.FEW_TIMES and not (rows.are_counts and rows.is_coarse):
         if rows.are_counts:
             return _poisson(None, singly, apart, rows)
         return _poisson(None, Atoms.of(totals), instants, rows)._replace(replayed=rows.times)
@@ -146,7 +145,7 @@ def _has_batches(rows: int, instants: int, step: float, length: float) -> bool:
         return rows > instants
     steps = length / step + 1
     by_chance = max(rows + steps * math.expm1(-rows / steps), 0)
-    return bool(scipy.stats.poisson.sf(rows - instants - 1, by_chance) < LEVEL)
+    return bool(scipy.stats.poisson.sf(rows - instants - 1, by_chance) < tuning.fit.MOMENT_LEVEL)
 
 
 def _unrounded(gaps: Array, step: float, random: np.random.Generator) -> Array:
@@ -162,12 +161,12 @@ def _split(totals: Array, per_step: float) -> Atoms:
 
     This is the EM algorithm for a compound Poisson distribution. Every round keeps the number of customers.
     """
-    if per_step < LEVEL or totals.max() > _LARGEST_SPLIT:
+    if per_step < tuning.fit.SELDOM_SHARED or totals.max() > tuning.fit.LARGEST_SPLIT:
         return Atoms.of(totals)
     seen = np.bincount(totals.astype(np.int64), minlength=8 * int(totals.max())).astype(np.float64)
     steps = len(totals) / -math.expm1(-per_step)
     rates = seen / steps
-    for _ in range(_ROUNDS):
+    for _ in range(tuning.fit.SPLIT_ROUNDS):
         spectrum = np.exp(np.fft.rfft(rates) - rates.sum())
         surprise = seen / np.maximum(np.fft.irfft(spectrum, len(seen)), 1e-14)
         rates = rates * np.fft.irfft(np.fft.rfft(surprise) * spectrum.conj(), len(seen)) / steps

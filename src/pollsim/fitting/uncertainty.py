@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pollsim import tuning
 from pollsim.arrays import Array
 from pollsim.errors import ModelError
 from pollsim.fitting.bursts import as_arrivals
@@ -21,14 +22,7 @@ from pollsim.studies.runs import OK, UNCONVERGED, UNSTABLE, Outcome, Runner, exa
 from pollsim.studies.sweeps.job import Job
 from pollsim.studies.sweeps.points import Point
 
-# So many draws lie beyond each end of the interval, if they are slow, and if theory gives them for few queues.
-_BEYOND_SLOW, _BEYOND_QUICK, _FEW_QUEUES = 2, 5, 30
-# A draw's run adds its own noise, so it is several times as long as the log, within these numbers of customers.
-_LONGER, _CUSTOMERS = 3, (100_000, 1_000_000)
 _PROPER: dict[str, Any] = {"precision": 0.05, "max_customers": 5_000_000}
-_PRECISIONS = 0.002, 0.01  # the bounds on that of the fitted model's own run
-_UNSEEN = 0.5  # the weight of a time beyond all that were seen, as in Jeffreys's prior
-_WIDE = 1.5  # an upper end over its estimate
 
 
 class Waits(NamedTuple):
@@ -90,23 +84,25 @@ def waits_of(
         return [point.outcome for point in sorted(points, key=lambda point: point.number)]
 
     own = exact_outcome(model)
-    beyond = _BEYOND_QUICK if own and own.status == OK and len(model.queues) <= _FEW_QUEUES else _BEYOND_SLOW
+    is_quick = own and own.status == OK and len(model.queues) <= tuning.fit.FEW_QUEUES
+    beyond = tuning.fit.BEYOND_QUICK if is_quick else tuning.fit.BEYOND_SLOW
     logged = sum(fit.stream.batches.counts @ fit.stream.batches.values for fit in fits if fit.stream)
     count = math.ceil(2 * beyond / (1 - confidence) - 1e-9) - 1
-    draws = outcomes(drawn, range(count), _OneRun, customers=int(np.clip(_LONGER * logged, *_CUSTOMERS)))
+    customers = int(np.clip(tuning.fit.DRAW_LENGTH * logged, *tuning.fit.DRAW_CUSTOMERS))
+    draws = outcomes(drawn, range(count), _OneRun, customers=customers)
     waits = np.array([_waits(draw, model) for draw in draws])
     lows = np.sort(np.nan_to_num(waits, nan=0, posinf=np.inf), axis=0)
     highs = np.where(np.isnan(waits), np.inf, waits)  # a draw that fails might have had any wait
     half_width = np.zeros(len(model.queues) + 1)
     if own is None:
         low, middle, high = lows[[beyond - 1, count // 2, -beyond], -1]
-        if _WIDE * middle < high < np.inf:
+        if tuning.fit.WIDE * middle < high < np.inf:
             # The highest draws may lie so near the critical load that they need a proper run, or have no end.
             highest = np.argsort(np.nan_to_num(waits[:, -1], posinf=0))[-2 * beyond :].tolist()
             for number, draw in zip(highest, outcomes(drawn, highest, **_PROPER), strict=True):
                 draws[number], highs[number] = draw, np.fmax(highs[number], _at_most(draw, model))
         # The model's own run is made several times as precise as the log.
-        precision = np.clip((1 - low / middle) / 4 if 0 < middle < np.inf else 1, *_PRECISIONS)
+        precision = np.clip((1 - low / middle) / 4 if 0 < middle < np.inf else 1, *tuning.fit.PRECISIONS)
         (own,) = outcomes(lambda draw: model, [0], precision=float(precision), confidence=confidence)
         if own.status != UNSTABLE:
             half_width = _waits(own, model, "high", "overall_wait_high") - _waits(own, model)
@@ -132,7 +128,7 @@ def _waits(outcome: Outcome, model: Model, each: str = "wait", overall: str = "o
 def _at_most(draw: Outcome, model: Model) -> Array:
     """Return a draw's waits, or infinity where its run was too short to bound them."""
     waits, ends = _waits(draw, model), _waits(draw, model, "high", "overall_wait_high")
-    is_open = np.isnan(waits) | ((draw.status == UNCONVERGED) & (ends > _WIDE * waits))
+    is_open = np.isnan(waits) | ((draw.status == UNCONVERGED) & (ends > tuning.fit.WIDE * waits))
     return np.where(is_open, np.inf, waits)
 
 
@@ -192,4 +188,4 @@ def _with_unseen(choice: Choice, longest: float, random: np.random.Generator) ->
     unseen = min(values[-1] * math.exp(min(tail * random.exponential(), 20)), longest)
     if unseen <= values[-1]:
         return atoms
-    return Atoms(np.append(values, unseen), np.append(atoms.counts, max(random.gamma(_UNSEEN), 1e-9)))
+    return Atoms(np.append(values, unseen), np.append(atoms.counts, max(random.gamma(tuning.fit.UNSEEN), 1e-9)))

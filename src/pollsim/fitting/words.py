@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pollsim import tuning
 from pollsim.checks import show
 from pollsim.fitting import lacks
 from pollsim.fitting.judge import Verdict
@@ -14,8 +15,7 @@ from pollsim.fitting.queues import QueueFit
 from pollsim.fitting.rows import Calendar
 from pollsim.version import __version__
 
-_FEW_ROWS, _WIDTH = 100, 100
-_OVERTIME = 0.01  # as a share of the services; fewer may be the last of a day, begun after the last arrival
+_WIDTH = 100
 
 
 def label(index: int, name: object) -> str:
@@ -43,7 +43,7 @@ def refusal(attempt: Attempt, calendar: Calendar) -> str:
 
 def overtime(own: OwnWaits | None) -> str:
     """Say why the log speaks against its closed hours, or nothing if it does not."""
-    if not (own and own.differ and own.overtime > _OVERTIME):
+    if not (own and own.differ and own.overtime > tuning.fit.OVERTIME):
         return ""
     return (
         f"It has a server that works on while nobody comes: {own.overtime:.0%} of its services start in the closed "
@@ -82,10 +82,11 @@ def doubts(attempt: Attempt, fits: Sequence[QueueFit], refused: str, own: OwnWai
     for name, fit in zip(names, fits, strict=True):
         if fit.stream:
             counts[f"the arrivals at {name}"] = len(fit.stream.times)
-        if fit.rows >= _FEW_ROWS:
+        if fit.rows >= tuning.fit.FEW_ROWS:
             counts |= {f"the {part} at {name}": int(choice.atoms.counts.sum()) for part, choice in fit.times.items()}
-    if few := [f"{name} ({count})" for name, count in counts.items() if count < _FEW_ROWS]:
-        yield f"The log has too few rows, under {_FEW_ROWS}, to show the shape of {_some(few)}. Use a longer one."
+    if few := [f"{name} ({count})" for name, count in counts.items() if count < tuning.fit.FEW_ROWS]:
+        problem = f"The log has too few rows, under {tuning.fit.FEW_ROWS}, to show the shape of {_some(few)}"
+        yield f"{problem}. Use a longer one."
     if absent := [name for name, fit in zip(names, fits, strict=True) if not fit.rows]:
         yield f"The log has no rows for {_some(absent)}, whose arrivals stay as the model gave them."
 

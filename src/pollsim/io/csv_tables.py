@@ -21,7 +21,6 @@ from pollsim.io.units import split_unit
 
 Row = tuple[int, list[str]]  # its line, and its cells
 _SEPARATORS = ";\t,|"  # the first wins a tie: under a lone column's name, 1,5 is one number
-_TOP_ROWS = 100  # among which the header is
 _TOTALS = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 _FORMULA = re.compile(r"\s*[=+@-]|[\t\r]")
 _FIGURES = re.compile(r"[+-]?[.,]?\d[\d\WeETZ]*+")  # a number or a timestamp
@@ -189,7 +188,7 @@ def _filled(rows: Iterable[Row]) -> Iterator[Row]:
 
 
 def _top(rows: Iterable[Row]) -> list[Row]:
-    return list(itertools.islice(_filled(rows), _TOP_ROWS))
+    return list(itertools.islice(_filled(rows), limits.HEADER_ROWS))
 
 
 def _stem(name: str) -> str:

@@ -30,9 +30,9 @@ def square(read_row: Callable[[object], Row], most: int) -> Callable[[object], M
     return read
 
 
-MOST_PHASES = 100
 ROUNDING = 1e-9  # of the sum of a row of rates, as a share of its largest
-read_rates = square(list_of(between(-limits.LARGEST_NUMBER, limits.LARGEST_NUMBER), "rates", MOST_PHASES), MOST_PHASES)
+_rate = between(-limits.LARGEST_NUMBER, limits.LARGEST_NUMBER)
+read_rates = square(list_of(_rate, "rates", limits.PHASES), limits.PHASES)
 
 
 def require_no_negative_moves(rates: Matrix) -> None:

@@ -17,7 +17,6 @@ from pollsim.model.arrivals import SINGLE, Arrivals, Batch, read_factor, require
 from pollsim.model.descriptions import Process
 from pollsim.model.distributions import DistributionField, DistributionLike
 from pollsim.model.matrices import (
-    MOST_PHASES,
     ROUNDING,
     Matrix,
     read_rates,
@@ -27,7 +26,7 @@ from pollsim.model.matrices import (
 )
 from pollsim.model.phases import Phases
 
-_read_batch_rates = list_of(magnitude, "rates", MOST_PHASES)
+_read_batch_rates = list_of(magnitude, "rates", limits.PHASES)
 Rates = Annotated[Matrix, BeforeValidator(read_rates)]
 Period = Annotated[DistributionField, AfterValidator(require_positive_mean)]
 
@@ -123,7 +122,7 @@ class MAP(Modulated):
 
     type: Literal["map"] = "map"
     d0: Rates
-    d1: Annotated[Matrix, BeforeValidator(square(_read_batch_rates, MOST_PHASES))]
+    d1: Annotated[Matrix, BeforeValidator(square(_read_batch_rates, limits.PHASES))]
     batch: Batch = SINGLE
 
     if TYPE_CHECKING:

@@ -14,8 +14,6 @@ from pollsim.planning.overload import Overload
 from pollsim.tables import rounded_up
 from pollsim.theory.traffic import Traffic
 
-_LONGEST_GAP = 2.0**36  # in the times that make up a wait; a double then still resolves 1/100,000 of those
-
 
 def require_measurable(model: Model, traffic: Traffic) -> None:
     """Refuse a model without customers, or one too lightly loaded to resolve."""
@@ -29,9 +27,9 @@ def require_resolvable(traffic: Traffic) -> None:
     """Refuse traffic so light that a wait would be lost in the rounding of the clock."""
     batch_rate = float(traffic.batch_rate.sum())
     gap = traffic.used.sum() / batch_rate / time_scale(traffic)
-    if gap > _LONGEST_GAP:
+    if gap > limits.TIME_RATIO:
         problem = f"arrivals are {gap:.2g} times as far apart as a wait is long, which a double cannot resolve"
-        raise ModelError(f"{problem}; raise the rates at least {gap / _LONGEST_GAP:.2g} times", ["queues"])
+        raise ModelError(f"{problem}; raise the rates at least {gap / limits.TIME_RATIO:.2g} times", ["queues"])
 
 
 def require_passable_phases(model: Model, traffic: Traffic) -> None:
@@ -52,7 +50,7 @@ def _problem_of_phases(queue: Queue, longest: float) -> str:
         return f"{problem}; phases that are so short make Poisson arrivals, so use those"
     # A short phase next to a far longer time is lost in the clock's rounding, and its arrivals with it.
     shortest = phases.means[phases.rates > 0].min(initial=math.inf)
-    if (ratio := max(longest, phases.means.max()) / shortest) > _LONGEST_GAP:
+    if (ratio := max(longest, phases.means.max()) / shortest) > limits.TIME_RATIO:
         problem = f"the model's longest mean time is {ratio:.2g} times that of a phase with arrivals"
         return f"{problem}; a burst that is so short is a batch, so use batches"
     return ""

@@ -23,8 +23,6 @@ from pollsim.theory.stability import cycles_needed
 from pollsim.theory.symmetry import Labels
 from pollsim.theory.traffic import Traffic
 
-_HEAVIEST_ORDER = 6  # with a finite moment of this order, the waiting that long events cause has a finite skewness
-
 
 class Source(NamedTuple):
     """Events of one distribution.
@@ -137,7 +135,7 @@ def _index_of(size: Distribution) -> float:
 
 
 def _is_heavy(size: Distribution) -> bool:
-    return _index_of(size) <= _HEAVIEST_ORDER
+    return _index_of(size) <= tuning.HEAVIEST_ORDER
 
 
 def _sources(model: Model, traffic: Traffic) -> Iterator[Source]:

@@ -14,8 +14,6 @@ from pollsim.planning.plan import Plan
 from pollsim.planning.request import Goal
 
 _LANES = Lockstep.group_size
-# Replications that nobody asked for may hold so many queues, and so many counts of histograms.
-_UNASKED_QUEUES, _UNASKED_COUNTS = 2**21, 2**25
 
 
 def with_replications(plan: Plan, goal: Goal) -> Plan:
@@ -80,7 +78,9 @@ def widened(plans: Sequence[Plan], factor: float, size: int) -> list[Plan]:
     start, first = plans[0].replications, plans[0].shares[0]
     most = min(limits.REPLICATIONS, *map(_most_unasked, plans))
     groups = min(math.ceil((factor - 1) * start / size), (most - start) // size)
-    while groups > 0 and max(_histogram_counts(plan, len(plan.shares) + groups) for plan in plans) > _UNASKED_COUNTS:
+    while groups > 0 and any(
+        _histogram_counts(plan, len(plan.shares) + groups) > tuning.UNASKED_COUNTS for plan in plans
+    ):
         groups //= 2
     warmup, end = first.warmup * size // first.size, start + groups * size
     places = enumerate(range(start, end, size), len(plans[0].shares))
@@ -142,7 +142,7 @@ def _most_for_cores(plan: Plan, customers: float) -> float:
 
 def _groups_worth(plan: Plan, customers: float) -> int:
     groups = _power_of_two(min(customers * plan.cost / tuning.GROUP_WORK, tuning.MOST_GROUPS))
-    while groups > 1 and _histogram_counts(plan, groups) > _UNASKED_COUNTS / 2:
+    while groups > 1 and _histogram_counts(plan, groups) > tuning.UNASKED_COUNTS / 2:
         groups //= 2
     return groups
 
@@ -152,7 +152,7 @@ def _power_of_two(most: float) -> int:
 
 
 def _most_unasked(plan: Plan) -> int:
-    return _UNASKED_QUEUES // len(plan.model.queues)
+    return tuning.UNASKED_QUEUES // len(plan.model.queues)
 
 
 def _histogram_counts(plan: Plan, groups: int) -> int:

@@ -19,7 +19,6 @@ from pollsim.estimation.names import BASIC, FAMILIES, QUANTILE, TAIL, Level, lev
 from pollsim.planning.request import Goal, Precision, Settings
 
 DEFAULT_PRECISION, DEFAULT_CONFIDENCE = 0.01, 0.95
-_MOST_LEVELS = 1000
 _read_probability = between(1e-12, 1 - 1e-12, "0.99 asks for the 99th percentile")
 read_share = between(1e-9, 0.999, "0.01 asks for ±1%")
 _read_quantile_share = between(RESOLUTION, 0.999, f"quantiles are read from bins that are {RESOLUTION:.1%} wide")
@@ -126,7 +125,7 @@ def read_levels(value: object, read: Callable[[object], float]) -> tuple[float, 
     """Read a number or a list of numbers, in rising order and each once."""
     if value is None or (isinstance(value, list | tuple) and not value):
         return ()
-    items = [value] if isinstance(value, Real) else entries(value, "numbers", _MOST_LEVELS)
+    items = [value] if isinstance(value, Real) else entries(value, "numbers", limits.LEVELS)
     return tuple(sorted({checked(read, item, index) for index, item in enumerate(items)}))
 
 

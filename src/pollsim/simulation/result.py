@@ -13,6 +13,7 @@ from pollsim.arrays import Frame
 from pollsim.backends.group import Group
 from pollsim.backends.lattice import keeps_phase
 from pollsim.backends.layout import Observes
+from pollsim.checks import limits
 from pollsim.errors import ModelError, warn_caller
 from pollsim.estimation.diagnostics import doubts
 from pollsim.estimation.names import FAMILIES, level_options
@@ -173,7 +174,7 @@ class Result(Findings, Printed):
         """
         if files.as_path(path).suffix.lower() != ".json":
             raise ModelError(f"{path}: the name must end in .json; `to_frame` gives the rows for other formats")
-        files.write_text(path, self.to_json() + "\n", result_format.MOST_BYTES)
+        files.write_text(path, self.to_json() + "\n", limits.RESULT_BYTES)
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Result:
@@ -205,7 +206,7 @@ class Result(Findings, Printed):
         Result
             The result as it was stored.
         """
-        return cls.from_dict(files.read(path, result_format.MOST_BYTES))
+        return cls.from_dict(files.read(path, limits.RESULT_BYTES))
 
     def __getstate__(self) -> dict[str, Any]:
         # The kernel's state has a meaning only in the build that made it.

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
-from pollsim.checks import respelled, show
+from pollsim.checks import limits, respelled, show
 from pollsim.checks.fields import Flag, Schema, checked, entries, whole
 from pollsim.errors import ModelError
 from pollsim.estimation.measures import MEASURES
@@ -17,10 +17,9 @@ from pollsim.io import files, queue_table
 from pollsim.io.reading import Reading
 from pollsim.model import Model, Part, load, require_known, schema, text_keys
 from pollsim.studies.runs import GOAL, Runner
-from pollsim.studies.sweeps.grid import MOST_POINTS, Grid, GridLike
+from pollsim.studies.sweeps.grid import Grid, GridLike
 
 FORMAT = 1
-_DEEPEST = 20
 
 
 def _table(value: object) -> dict[str, Any]:
@@ -80,7 +79,7 @@ class Options(Part):
 
 def _with_paths(value: object, depth: int = 0) -> dict[str, Any]:
     """TOML reads the key `policy.k` as a table in a table. One that is a value has a `type`."""
-    if depth > _DEEPEST:
+    if depth > limits.STUDY_DEPTH:
         raise ModelError("is nested too deeply")
     flat: dict[str, Any] = {}
     for key, item in _table(value).items():
@@ -119,7 +118,8 @@ def _read_grid(value: object) -> dict[str, Any] | None:
 def _read_points(value: object) -> list[dict[str, Any]] | None:
     if value is None:
         return None
-    points = [checked(_with_paths, row, index) for index, row in enumerate(entries(value, "tables", MOST_POINTS))]
+    rows = entries(value, "tables", limits.GRID_POINTS)
+    points = [checked(_with_paths, row, index) for index, row in enumerate(rows)]
     points = [{name: unquoted(name, item) for name, item in point.items()} for point in points]
     Grid(points)
     return points

@@ -15,9 +15,6 @@ from pollsim.arrays import Array
 from pollsim.theory import assumptions
 from pollsim.theory.traffic import Traffic
 
-# Time grows as N³ and memory as N²: this many take seconds and some 200 MB.
-MOST_QUEUES = 1000
-
 
 class Ages:
     """One stationary cycle. A row holds a time's coefficients: N first ages, N visit noises, N switchovers."""
@@ -25,7 +22,7 @@ class Ages:
     def __init__(self, traffic: Traffic, resting: Array | None = None) -> None:
         """`resting` is the share of its idle slots that a server without switchovers spends just past each queue."""
         count = len(traffic.rate)
-        assumptions.require(count <= MOST_QUEUES, f"the model has over {MOST_QUEUES:,} queues")
+        assumptions.require_few_queues(traffic)
         self._traffic = traffic
         self.share: Array = np.where(traffic.gated, 1, 1 - traffic.queue_load)  # mean age over mean cycle
         self.growth: Array = traffic.queue_load / self.share  # mean visit for each unit of age

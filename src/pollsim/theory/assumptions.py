@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from pollsim import tuning
 from pollsim.arrays import Mask
 from pollsim.errors import NotApplicableError
 from pollsim.model import CLASSICAL, Distribution, Model, route_of, usual_switchover
@@ -88,6 +89,12 @@ def require_classical(traffic: Traffic) -> None:
 def require_customers(traffic: Traffic) -> None:
     """Refuse a model in which nobody waits."""
     require(traffic.used.any(), "no queue has arrivals")
+
+
+def require_few_queues(traffic: Traffic) -> None:
+    """Refuse a model that is too large for a system of equations over all its queues."""
+    most = tuning.theory.SOLVED_QUEUES
+    require(len(traffic.rate) <= most, f"the model has over {most:,} queues")
 
 
 def require_memoryless(traffic: Traffic) -> None:

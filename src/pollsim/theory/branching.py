@@ -6,14 +6,12 @@ recursion (4.8) of Takagi (1986), written for ages instead of queue lengths, and
 
 import numpy as np
 
+from pollsim import tuning
 from pollsim.arrays import Array, Mask
 from pollsim.model import Distribution, Model
 from pollsim.theory import assumptions
-from pollsim.theory.ages import MOST_QUEUES
 from pollsim.theory.traffic import Traffic
 from pollsim.theory.transforms import Points, Transform, compound, log1p, reach, transform_of
-
-_CALL_COST = 200  # NumPy's overhead, in exponentials
 
 
 class Branching:
@@ -24,7 +22,7 @@ class Branching:
     """
 
     def __init__(self, model: Model, traffic: Traffic, budget: float) -> None:
-        assumptions.require(len(model.queues) <= MOST_QUEUES, f"the model has over {MOST_QUEUES:,} queues")
+        assumptions.require_few_queues(traffic)
         self.budget = budget
         self._traffic = traffic
         self._batch_rate = traffic.batch_rate
@@ -96,7 +94,7 @@ class Branching:
         return self._branches[index]
 
     def _pay(self, transform: Transform, points: Points) -> None:
-        self.budget -= _CALL_COST + points.size * transform.cost
+        self.budget -= tuning.theory.CALL_COST + points.size * transform.cost
         reason = "it would take too long: the load is too near 1 for this many queues, or a table of values too long"
         assumptions.require(self.budget >= 0, reason)
 

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from pollsim import tuning
 from pollsim.arrays import Array
 from pollsim.model import Model
 from pollsim.model.distributions import (
@@ -20,10 +21,6 @@ from pollsim.model.distributions import (
 )
 from pollsim.theory import assumptions
 from pollsim.theory.traffic import Traffic
-
-# Time grows as the square of the capacity, and as its product with the values of a tabulated service.
-MOST_CAPACITY = 10_000
-_MOST_PRODUCTS = 10**6
 
 
 @dataclass(frozen=True)
@@ -43,7 +40,8 @@ class FiniteBuffer:
         assumptions.require_single_poisson(traffic)
         index = int(traffic.used.argmax())
         capacity, rate = int(traffic.capacity[index]), float(traffic.rate[index])
-        assumptions.require(capacity <= MOST_CAPACITY, f"the capacity is over {MOST_CAPACITY:,}")
+        most = tuning.theory.MOST_CAPACITY
+        assumptions.require(capacity <= most, f"the capacity is over {most:,}")
         none, more_than, beyond = _arrivals_in_service(model.queues[index].service, rate, capacity)
 
         # A departure leaves j behind as often as a service takes the number left from below j to j or more.
@@ -65,7 +63,8 @@ def _arrivals_in_service(service: Distribution, rate: float, count: int) -> tupl
     if isinstance(service, PhaseType):
         return _arrivals_in_phases(service, rate, count)
     weights, means, scv = _as_gamma_mixture(service)
-    assumptions.require(len(means) * count <= _MOST_PRODUCTS, "the service has too many values for this capacity")
+    is_affordable = len(means) * count <= tuning.theory.BUFFER_PRODUCTS
+    assumptions.require(is_affordable, "the service has too many values for this capacity")
     load, levels = rate * means, np.arange(count)[:, None]
     # A is Poisson or negative binomial. `biased` is the tail of A − 1, when A is picked by its size.
     if scv == 0:

@@ -6,17 +6,16 @@ served first. So, unlike all else about the mean waits, this depends on whole di
 
 import numpy as np
 
+from pollsim import tuning
 from pollsim.arrays import Array
 from pollsim.model import Model
 from pollsim.theory.branching import Branching
 from pollsim.theory.traffic import Traffic
 
-_BUDGET = 1e7  # about a second: every simulation of such a model asks for its exact waits
-
 
 def resting_shares(model: Model, traffic: Traffic) -> Array:
     """Return the share of idle slots spent just past each queue, under exhaustive and gated service."""
-    branching, count = Branching(model, traffic, _BUDGET), len(model.queues)
+    branching, count = Branching(model, traffic, tuning.theory.RESTING_BUDGET), len(model.queues)
     # Column j is the event that all is empty after a visit to queue j, followed back in time: first, no arrivals.
     weights = np.zeros((count, count))
     for index in np.flatnonzero(traffic.used).tolist():

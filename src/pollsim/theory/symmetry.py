@@ -5,11 +5,11 @@ from collections.abc import Hashable, Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from pollsim import tuning
 from pollsim.model import Model, discipline_of, route_of, usual_switchover
 from pollsim.theory.route import round_switchovers
 
 Labels = NDArray[np.int64]
-_MOST_COMPARED = 1000  # queues, where each has a row of probabilities or of times
 
 
 def equal_queues(model: Model) -> Labels:
@@ -26,7 +26,9 @@ def equal_queues(model: Model) -> Labels:
         return _on_a_round(model, kinds, list(route.order))
     if route.is_memoryless and not any(model.destinations):
         return _labelled(zip(kinds.tolist(), route.rows[0], strict=True))
-    return _on_a_chain(model, kinds, route.rows) if route.rows and len(kinds) <= _MOST_COMPARED else apart
+    if route.rows and len(kinds) <= tuning.theory.COMPARED_QUEUES:
+        return _on_a_chain(model, kinds, route.rows)
+    return apart
 
 
 def _on_a_round(model: Model, kinds: Labels, order: list[int]) -> Labels:

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
+from pollsim import tuning
 from pollsim.checks import snapped
 from pollsim.model import Distribution, distributions as laws
-
-_MOST_TERMS = 10_000
 
 
 def services_within(limit: float, service: Distribution) -> tuple[float, float]:
@@ -63,7 +62,7 @@ def _exactly(limit: float, service: Distribution) -> float | None:
         return _phase_type_starts(limit, service)
     if isinstance(service, laws.Erlang | laws.Gamma):
         return _gamma_starts(limit / mean, service.scv)
-    if isinstance(service, laws.Tabulated) and service.is_whole and limit <= _MOST_TERMS:
+    if isinstance(service, laws.Tabulated) and service.is_whole and limit <= tuning.theory.TIME_LIMIT_TERMS:
         return _whole_starts(int(_starts(limit, 1)), service)
     return None
 
@@ -72,7 +71,7 @@ def _gamma_starts(services: float, scv: float) -> float | None:
     from scipy import special
 
     terms = services + 10 * math.sqrt(services * scv) + 40 * scv + 2  # later ones are below 1e-16
-    if terms > _MOST_TERMS:
+    if terms > tuning.theory.TIME_LIMIT_TERMS:
         return None
     return 1 + math.fsum(special.gammainc(np.arange(1, terms + 1) / scv, services / scv))
 
@@ -82,7 +81,7 @@ def _phase_type_starts(limit: float, service: laws.PhaseType) -> float | None:
     from scipy import linalg
 
     initial, generator, exits = laws.chain_of(service)
-    if -limit * generator.min() > _MOST_TERMS:  # the exponential loses digits
+    if -limit * generator.min() > tuning.theory.TIME_LIMIT_TERMS:  # the exponential loses digits
         return None
     counting = np.pad(np.column_stack([generator + np.outer(exits, initial), exits]), ((0, 1), (0, 0)))
     return 1 + float(initial @ linalg.expm(limit * counting)[:-1, -1])

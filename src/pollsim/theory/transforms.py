@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pollsim import tuning
 from pollsim.arrays import Array, Mask
 from pollsim.model import Distribution, distributions as laws
 from pollsim.theory.assumptions import refusal
 
 Points = NDArray[Any]  # real or complex
-
-_MOST_PRODUCTS = 2**20  # of points and table entries, held at one time
 
 
 class Transform(NamedTuple):
@@ -128,5 +127,5 @@ def _unit_uniform(s: Points) -> Points:
 
 
 def _tabulated(s: Points, values: Points, probabilities: Points) -> Points:
-    blocks = np.array_split(s, 1 + s.size * values.size // _MOST_PRODUCTS)
+    blocks = np.array_split(s, 1 + s.size * values.size // tuning.theory.TRANSFORM_PRODUCTS)
     return np.concatenate([-np.expm1(-np.outer(block, values)) @ probabilities for block in blocks])

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pollsim import tuning
 from pollsim.arrays import Array
 from pollsim.checks import show
 from pollsim.errors import ModelError
@@ -19,8 +20,6 @@ from pollsim.theory.route import cyclic_switchovers
 from pollsim.theory.traffic import Traffic
 from pollsim.theory.transforms import Points, transform_of
 
-_BUDGET = 2e8  # for each call: some twenty seconds
-_MOST_VISITS = 3000  # N/(1 − ρ), to which the work is proportional; more would outrun the budget
 _SMALL = 0.01  # a smaller probability would lose digits as 1 less the tail
 
 
@@ -43,12 +42,12 @@ class WaitDistribution:
         assumptions.require_unlimited(traffic)
         assumptions.require_steady_state(traffic)
         assumptions.require(traffic.used[queue], f"queues[{queue}] has no arrivals")
-        visits = len(model.queues) / (1 - traffic.load)
-        reason = f"it would take too long: N/(1 - load) must be at most {_MOST_VISITS:,}, got {visits:,.0f}"
+        visits, most = len(model.queues) / (1 - traffic.load), tuning.theory.DISTRIBUTION_VISITS
+        reason = f"it would take too long: N/(1 - load) must be at most {most:,}, got {visits:,.0f}"
         # A lone exhaustive queue starts afresh after each visit, so its recursion ends at once.
         forgets = traffic.used.sum() == 1 and not traffic.gated[queue]
-        assumptions.require(round(visits) <= _MOST_VISITS or forgets, reason)
-        self._branching = Branching(model, traffic, _BUDGET)
+        assumptions.require(round(visits) <= most or forgets, reason)
+        self._branching = Branching(model, traffic, tuning.theory.DISTRIBUTION_BUDGET)
         self._switchovers = [
             transform_of(time, f"queues[{index}].switchover") for index, time in enumerate(cyclic_switchovers(model))
         ]
@@ -67,7 +66,7 @@ class WaitDistribution:
         """Return E[exp(-s·W)], for real or complex s with no negative real part."""
         points = _read(s, "s", complex if np.iscomplexobj(s) else float)
         _check(points, np.isfinite(points) & (points.real >= 0), "s", "finite, with a real part of at least 0")
-        self._branching.budget = _BUDGET
+        self._branching.budget = tuning.theory.DISTRIBUTION_BUDGET
         flat = points.ravel()
         blocks = np.array_split(np.where(flat == 0, 1, flat), 1 + flat.size // 4096)
         values = np.concatenate([self._transform(block) for block in blocks])
@@ -93,7 +92,7 @@ class WaitDistribution:
     def _each(self, function: Callable[[float], float], values: Array) -> Any:
         reason = "batches of services of fixed lengths, with no switchover, give the distribution jumps"
         assumptions.require(not self._jumps, reason)
-        self._branching.budget = _BUDGET
+        self._branching.budget = tuning.theory.DISTRIBUTION_BUDGET
         results = np.array([function(value) for value in values.ravel().tolist()]).reshape(values.shape)
         return results if results.ndim else float(results)
 

@@ -1,8 +1,12 @@
-"""The numbers that were tuned and not derived, each with its reason. docs/intervals.md describes the methods.
+"""The numbers that were tuned and not derived, each with its reason.
+
+Those of a run are here, and docs/intervals.md describes its methods. Every other subject has a module.
 
 "Sets n" says that, without the number, the warm-up or the shortest run changes by over a tenth in n of the 36 models
 whose coverage `make validate` measures.
 """
+
+from pollsim.tuning import fit, heavy_traffic, race, sweeps, theory, workers
 
 # Budgets. Their unit is a customer of a busy system in the lockstep kernel, and a core serves SPEED of those a second.
 SPEED = 1e8
@@ -34,6 +38,8 @@ WILD_SCV = 1000.0  # stands in for an infinite variance, which would make every 
 # Replications. Student's quantile for 16 is within 9% of the normal one.
 LEAST_REPLICATIONS = 16
 COUNTED_PER_DISCARDED = 8
+# Replications that nobody asked for may hold so many queues, and so many counts of histograms.
+UNASKED_QUEUES, UNASKED_COUNTS = 2**21, 2**25
 
 # Groups for many cores. A seed must give one result on any machine, so a run on a single core pays for them too.
 MOST_GROUPS = 128
@@ -62,6 +68,11 @@ CROWD_GROWTH, FOLLOWED_CROWD, LARGEST_CROWD, CROWD_FALL = 4, 2**11, 2**16, 512
 # Heavy tails. A run meets none of the events that it expects 3.7 of once in 40 runs, as often as an upper end may fail.
 MET_AT_LEAST = 3.7
 LONGEST_AFTERMATH = 0.1  # as a share of a replication, whose end cuts a longer one short
+HEAVIEST_ORDER = 6  # with a finite moment of this order, the waiting that long events cause has a finite skewness
+
+# What the replications of a transient have not seen.
+AMPLIFIED = 2  # a stream whose rate is off by a share can move a mean by more, as the queues feed each other
+MOST_CLUSTERED = 1000.0  # stands in for the scv of gaps that have no variance
 
 # A backlog that drifts doubles when the run does. Near the critical load it grows by √2 on average, and erratically.
 SUSPECT_GROWTH, STEADY_GROWTH = 1.6, 1.25

@@ -13,6 +13,7 @@ from contextlib import suppress
 from typing import Any
 from weakref import WeakSet
 
+from pollsim import tuning
 from pollsim.backends.monitor import stopping_when
 from pollsim.checks import checked, finite, non_negative, show, unknown, whole
 from pollsim.errors import ModelError, WorkersError, notify
@@ -20,9 +21,7 @@ from pollsim.version import __version__
 from pollsim.workers.parcels import WrongReleaseError, pack, run_packed, settle
 from pollsim.workers.pool import Pool, Value, lost
 
-_COUNT_EVERY, _TELL_AFTER = 0.5, 1.0  # seconds
 _JOBLIBS_TIMEOUT = 10  # its default wait for a first worker, which nobody chose
-_UNMET_SECONDS = 20.0  # for which a cluster that is not growing may lack the workers that the options ask for
 _RESTRICTIONS = "resources", "workers"
 _TOLD: WeakSet[Any] = WeakSet()  # the clients whose users know that they have no worker
 
@@ -39,7 +38,7 @@ class Cluster(Pool):
         self._client, self._options, self._most = backend.client, _read_options(backend), most
         timeout = backend.wait_for_workers_timeout
         self._timeout = timeout if timeout and timeout != _JOBLIBS_TIMEOUT else math.inf
-        self._unmet_timeout = _UNMET_SECONDS if timeout == _JOBLIBS_TIMEOUT else self._timeout
+        self._unmet_timeout = tuning.workers.UNMET_SECONDS if timeout == _JOBLIBS_TIMEOUT else self._timeout
         self._restrictions = {name: self._options[name] for name in _RESTRICTIONS if self._options.get(name)}
         self._workers: set[str] = set()
         self._unmet_since = self._grown_at = math.inf
@@ -84,7 +83,7 @@ class Cluster(Pool):
         waited = 0 if self._threads else time.monotonic() - self._staffed_at
         if waited > self._timeout:
             raise TimeoutError(f"the cluster has had no worker for {self._timeout:g} s, its wait_for_workers_timeout")
-        if waited > _TELL_AFTER and self._client not in _TOLD:
+        if waited > tuning.workers.TELL_AFTER and self._client not in _TOLD:
             _TOLD.add(self._client)
             notify(f"waiting for a worker to join the cluster at {self._client.scheduler.address}; Ctrl-C gives up.")
         self._require_suitable_workers()
@@ -92,7 +91,7 @@ class Cluster(Pool):
 
     def _require_suitable_workers(self) -> None:
         """Dask waits for ever for a worker that meets a task's restrictions. One may still be on its way, though."""
-        if (now := time.monotonic()) - self._unmet_since < _TELL_AFTER:
+        if (now := time.monotonic()) - self._unmet_since < tuning.workers.TELL_AFTER:
             return
         wanted = " and ".join(f"{name}={show(value)}" for name, value in self._restrictions.items())
         if now - max(self._unmet_since, self._grown_at) > self._unmet_timeout:
@@ -136,7 +135,7 @@ class Cluster(Pool):
                 _TOLD.discard(self._client)
             if not self._counted.done():
                 self._counted.set_result(None)
-            await asyncio.sleep(_COUNT_EVERY)
+            await asyncio.sleep(tuning.workers.COUNT_EVERY)
 
     async def _look_for_suitable_workers(self, workers: set[str]) -> None:
         """The scheduler is asked about a task, since only it knows all the ways to name a worker."""

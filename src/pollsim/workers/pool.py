@@ -7,11 +7,11 @@ from concurrent import futures
 from contextlib import ExitStack
 from typing import Any, Self, TypeVar
 
+from pollsim import tuning
 from pollsim.backends.monitor import Monitor
 from pollsim.errors import WorkersError
 
 Value = TypeVar("Value")
-_PATIENCE = 0.2  # the seconds between two looks at the workers' health
 
 
 class Pool(ABC):
@@ -45,7 +45,7 @@ class Pool(ABC):
     def wait(self, running: Collection[futures.Future[Any]]) -> set[futures.Future[Any]]:
         """Return those that are done, after waiting a moment for the first."""
         Monitor().check()
-        return futures.wait(running, _PATIENCE, futures.FIRST_COMPLETED).done
+        return futures.wait(running, tuning.workers.HEALTH_EVERY, futures.FIRST_COMPLETED).done
 
     @abstractmethod
     def _abort(self) -> None:

@@ -9,13 +9,11 @@ import numpy as np
 from pydantic import BeforeValidator, model_validator
 
 from pollsim.arrays import Array
-from pollsim.checks import show
+from pollsim.checks import limits, show
 from pollsim.checks.fields import Probabilities, checked, magnitude, require_sum_of_one
 from pollsim.errors import ModelError
 from pollsim.model.distributions.base import Distribution
 from pollsim.model.matrices import ROUNDING, Matrix, reached, read_rates, require_no_negative_moves
-
-_MOST_JUMPS = 200  # on average, in one draw; the kernels make each of them
 
 
 class Chain(NamedTuple):
@@ -73,8 +71,8 @@ class PhaseType(Distribution):
             count = float(initial @ np.linalg.solve(np.eye(len(initial)) - jumps, np.ones(len(initial))))
         except np.linalg.LinAlgError:  # the way out is lost in rounding
             count = math.inf
-        if not 0 < count <= _MOST_JUMPS:
-            problem = f"must pass through at most {_MOST_JUMPS} phases on average, got {abs(count):.3g}"
+        if not 0 < count <= limits.PHASE_JUMPS:
+            problem = f"must pass through at most {limits.PHASE_JUMPS} phases on average, got {abs(count):.3g}"
             raise ModelError(f"{problem}; merge phases that alternate quickly", ["generator"])
         checked(magnitude, self.mean, "mean")
         return self

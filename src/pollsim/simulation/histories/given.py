@@ -20,8 +20,6 @@ from pollsim.model import Model, names_of
 from pollsim.model.queue import longest_allowed
 from pollsim.simulation.histories.log_queues import queues_of
 
-MOST_CUSTOMERS = 2_000_000
-
 
 @dataclass(frozen=True)
 class _Times:
@@ -114,8 +112,8 @@ def _arrivals_in(model: Model, log: Log) -> dict[tuple[int, str], _Times]:
     if "service" not in log.columns and unread:
         problem = "The table of arrivals has no column 'service', so the services are drawn from the model"
         warn_caller([f"{problem}, and {show(unread)} is not read. Rename or drop it."])
-    if sizes.sum() > MOST_CUSTOMERS:
-        raise ModelError(f"must hold at most {MOST_CUSTOMERS:,} customers, got {sizes.sum():,.0f}")
+    if sizes.sum() > limits.TRACED_CUSTOMERS:
+        raise ModelError(f"must hold at most {limits.TRACED_CUSTOMERS:,} customers, got {sizes.sum():,.0f}")
     is_newest_first = times[0] > times[-1] and (np.diff(times) <= 0).all()
     rows = np.arange(log.count)[::-1] if is_newest_first else np.argsort(times, kind="stable")
     rows = np.repeat(rows, sizes[rows].astype(np.int64))

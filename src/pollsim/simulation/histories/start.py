@@ -7,14 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsim.backends.general.layout import GeneralLayout
-from pollsim.checks import checked, whole
+from pollsim.checks import checked, limits, whole
 from pollsim.errors import ModelError
 from pollsim.model import Model, names_of
 from pollsim.planning import feasibility
 from pollsim.simulation.options import optional
 from pollsim.theory.traffic import Traffic
-
-_MOST_WAITING = 2**22
 
 
 def lay_out_start(model: Model, traffic: Traffic, waiting: object, server_at: object, **options: Any) -> GeneralLayout:
@@ -43,7 +41,7 @@ def read_waiting(waiting: object, model: Model) -> NDArray[np.int64]:
 
 
 def _read_waiting(value: object, model: Model) -> NDArray[np.int64]:
-    counts, read = np.zeros(len(model.queues), np.int64), whole(0, _MOST_WAITING)
+    counts, read = np.zeros(len(model.queues), np.int64), whole(0, limits.WAITING_AT_START)
     if isinstance(value, Real):
         counts[:] = read(value)
     else:
@@ -52,6 +50,6 @@ def _read_waiting(value: object, model: Model) -> NDArray[np.int64]:
     for index, (queue, count) in enumerate(zip(model.queues, counts.tolist(), strict=True)):
         if count > (queue.capacity or count):
             raise ModelError(f"must be at most the queue's capacity, {queue.capacity:,}; got {count:,}", [index])
-    if counts.sum() > _MOST_WAITING:
-        raise ModelError(f"must be at most {_MOST_WAITING:,} customers in all, got {counts.sum():,}")
+    if counts.sum() > limits.WAITING_AT_START:
+        raise ModelError(f"must be at most {limits.WAITING_AT_START:,} customers in all, got {counts.sum():,}")
     return counts

@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pollsim.backends.general.layout import GeneralLayout
-from pollsim.checks import checked, whole
+from pollsim.checks import checked, limits, whole
 from pollsim.errors import ModelError
 from pollsim.io.reading import Columns, Reading
 from pollsim.model import Model, read_model
 from pollsim.plain import rows_to_plain
 from pollsim.simulation import options
-from pollsim.simulation.histories.given import MOST_CUSTOMERS, read_given
+from pollsim.simulation.histories.given import read_given
 from pollsim.simulation.histories.recording import History
 from pollsim.simulation.histories.start import lay_out_start, read_server_at, read_waiting
 from pollsim.simulation.results.columns import add_names
@@ -30,8 +30,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     Times = ArrayLike | Sequence[ArrayLike | None] | Mapping[Any, ArrayLike] | pd.DataFrame | str | PathLike[str]
-
-_MOST_CYCLES = 2.0**40  # before the last arrival; a double then still resolves 1/4,000 of one
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -139,7 +137,7 @@ def trace(
     2      1     3.24  2.26
     """
     model, seed = read_model(model), options.read_seed(seed)
-    count = checked(whole(1, MOST_CUSTOMERS), customers, "customers")
+    count = checked(whole(1, limits.TRACED_CUSTOMERS), customers, "customers")
     traffic = Traffic.of(model)
     lay_out = partial(lay_out_start, model, traffic, waiting, server_at)
     present = int(read_waiting(waiting, model).sum())
@@ -224,10 +222,10 @@ def replay(
     reading = Reading.of(columns, sheet, encoding, unit, dates, timezone)
     given, traffic = read_given(model, arrivals, services, switchovers, reading), Traffic.of(model)
     times = np.concatenate([given[queue, "arrivals"] for queue in range(len(model.queues))])
-    if not 0 < len(times) <= MOST_CUSTOMERS:
-        raise ModelError(f"must hold from 1 to {MOST_CUSTOMERS:,} customers, got {len(times):,}", ["arrivals"])
+    if not 0 < len(times) <= limits.TRACED_CUSTOMERS:
+        raise ModelError(f"must hold from 1 to {limits.TRACED_CUSTOMERS:,} customers, got {len(times):,}", ["arrivals"])
     lay_out = partial(GeneralLayout.of, model, traffic, given=given, server_at=read_server_at(server_at, model))
-    if times.max() > _MOST_CYCLES * traffic.empty_cycle > 0 and switchovers is None:
+    if times.max() > limits.REPLAYED_CYCLES * traffic.empty_cycle > 0 and switchovers is None:
         polls = traffic.polls_in(times.max())
         problem = f"the server would make {polls:.2g} switchovers before the last customer comes, at {times.max():g}"
         raise ModelError(f"{problem}; count the times from the start, in the model's unit", ["arrivals"])

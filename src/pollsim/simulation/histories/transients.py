@@ -12,7 +12,7 @@ import numpy as np
 from pollsim.arrays import Array, Frame, Mask
 from pollsim.backends.general.backend import General
 from pollsim.backends.layout import Observes
-from pollsim.checks import checked, list_of, non_negative, whole
+from pollsim.checks import checked, limits, list_of, non_negative, whole
 from pollsim.errors import ModelError
 from pollsim.estimation.statistics import Estimate, Statistic, where
 from pollsim.model import Model, read_model
@@ -28,8 +28,6 @@ from pollsim.simulation.results.report import cells
 from pollsim.tables import Printed, Table, number, queue_label, shortened
 from pollsim.theory.traffic import Traffic
 from pollsim.version import __version__
-
-_MOST_ESTIMATES, _MOST_REPLICATIONS = 2**18, 10**9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -169,12 +167,12 @@ def transient(
     """
     model, seed, confidence = read_model(model), options.read_seed(seed), options.read_confidence(confidence)
     count, moments = checked(whole(0), customers, "customers"), checked(_read_times, times, "times")
-    replications = checked(whole(2, _MOST_REPLICATIONS), replications, "replications")
+    replications = checked(whole(2, limits.TRANSIENT_REPLICATIONS), replications, "replications")
     estimates = len(model.queues) * (count + len(moments))
     if not estimates:
         raise ModelError("there is nothing to estimate; give customers, times or both")
-    if estimates > _MOST_ESTIMATES:
-        problem = f"the queues times the customers and times must be at most {_MOST_ESTIMATES:,}, got {estimates:,}"
+    if estimates > (most := limits.TRANSIENT_ESTIMATES):
+        problem = f"the queues times the customers and times must be at most {most:,}, got {estimates:,}"
         raise ModelError(f"{problem}; ask for fewer", ["customers" if count > len(moments) else "times"])
     traffic = Traffic.of(model)
     layout = lay_out_start(model, traffic, waiting, server_at, observes=Observes.CUSTOMERS, moments=moments)
@@ -215,4 +213,5 @@ def _exact_where(is_certain: Mask, seen: Estimate[Array], widened: Estimate[Arra
 def _read_times(value: object) -> Array:
     if isinstance(value, list | tuple) and not value:
         return np.zeros(0)
-    return np.unique(list_of(non_negative, "times", _MOST_ESTIMATES)([value] if isinstance(value, Real) else value))
+    read = list_of(non_negative, "times", limits.TRANSIENT_ESTIMATES)
+    return np.unique(read([value] if isinstance(value, Real) else value))

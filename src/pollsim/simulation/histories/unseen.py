@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from pollsim import tuning
 from pollsim.arrays import Array
 from pollsim.backends.general.layout import GeneralLayout
 from pollsim.estimation.statistics import Estimate, student_quantile, where
@@ -20,8 +21,6 @@ from pollsim.theory.route import switchover_counts
 from pollsim.theory.traffic import Traffic
 
 _POWERS = np.array([1, 1.15, 1.35, 1.6, 2, 2.5, 3, 4, 6])
-_AMPLIFIED = 2  # a stream whose rate is off by a share can move a mean by more, as the queues feed each other
-_MOST_CLUSTERED = 1000.0  # stands in for the scv of gaps that have no variance
 
 
 class Unseen:
@@ -44,7 +43,7 @@ class Unseen:
         self._delays = (_product(services, traffic.rate[:, None]) + work).sum(axis=0) + _product(a_cycle, cycles)
         self._first_delays = _product(services, waiting[:, None]).sum(axis=0) + a_cycle
         scv = np.array(model.each(lambda queue: queue.arrivals.interarrival_scv if queue.load else 0))
-        self._cluster = traffic.batch_mean * np.clip(scv, 1, _MOST_CLUSTERED)
+        self._cluster = traffic.batch_mean * np.clip(scv, 1, tuning.MOST_CLUSTERED)
         self._peak = np.array(model.each(_peak_rate))
         self._has_silences = bool((scv > 1).any())
 
@@ -76,7 +75,7 @@ class Unseen:
         mean, half_width = estimate.mean, estimate.half_width
         # A rare long silence can empty any queue.
         fall = mean if self._has_silences else np.minimum(size, mean)
-        bias = _AMPLIFIED * self._unsettled * mean
+        bias = tuning.AMPLIFIED * self._unsettled * mean
         low = np.maximum(mean - np.hypot(half_width, chance * fall) - bias, 0)
         high = np.minimum(mean + np.hypot(half_width, chance * size) + bias, np.maximum(most, mean))
         widened = Estimate.of(mean, estimate.stderr, low, high)

@@ -20,7 +20,6 @@ from pollsim.simulation.options import read_precision
 from pollsim.simulation.results.findings import NOT_ESTIMATED, Findings
 
 FORMAT = 2  # it added a table as the precision, so its reader also reads format 1
-MOST_BYTES = 2**30
 
 
 def encode(result: Findings) -> dict[str, Any]:

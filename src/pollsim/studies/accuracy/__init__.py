@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from pollsim.arrays import Frame
-from pollsim.checks import checked, entries, show
+from pollsim.checks import checked, entries, limits, show
 from pollsim.errors import ModelError, warn_caller
 from pollsim.estimation.names import QUANTILE, WAIT, level_name
 from pollsim.model import Model
@@ -18,7 +18,7 @@ from pollsim.studies.accuracy.methods import Answer, Methods, MethodsLike
 from pollsim.studies.accuracy.result import Accuracy
 from pollsim.studies.runs import FAILED, OK, UNCONVERGED, UNSTABLE, Outcome, RunOptions
 from pollsim.studies.sweeps.frame import Rows
-from pollsim.studies.sweeps.grid import MOST_POINTS, GridLike, ModelLike
+from pollsim.studies.sweeps.grid import GridLike, ModelLike
 from pollsim.studies.sweeps.job import Job, StorePath
 from pollsim.studies.sweeps.paths import LOAD
 from pollsim.studies.sweeps.points import Point
@@ -141,7 +141,7 @@ def _as_sweep(models: object, grid: GridLike | None) -> tuple[ModelLike, GridLik
         raise ModelError(f"must be models, got a {type(models).__name__}; {cure}", ["models"])
     if not isinstance(models, Mapping) or not models:
         listed = [models] if isinstance(models, Model) else models
-        models = dict(enumerate(checked(lambda value: entries(value, "models", MOST_POINTS), listed, "models")))
+        models = dict(enumerate(checked(lambda value: entries(value, "models", limits.GRID_POINTS), listed, "models")))
     for name, model in models.items():
         if not isinstance(model, Model):
             raise ModelError(f"must be a Model, got {show(model)}", ["models", name])

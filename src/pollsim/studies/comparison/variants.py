@@ -7,14 +7,12 @@ from numbers import Real
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim.checks import checked, entries, show, unknown, whole
+from pollsim.checks import checked, entries, limits, show, unknown, whole
 from pollsim.errors import ModelError
 from pollsim.model import Model
 from pollsim.studies.sweeps.frame import cell
 from pollsim.studies.sweeps.grid import Grid, GridLike, ModelLike, model_maker
 from pollsim.studies.sweeps.labels import Labels, label
-
-MOST_VARIANTS = 1000  # all are in memory at once
 
 VariantsLike = Mapping[str, Model] | Iterable[Model] | ModelLike
 
@@ -62,7 +60,7 @@ def _listed(variants: object) -> list[tuple[str, Model]]:
         raise ModelError("must say what to vary in this model, as in {'policy': ['exhaustive', 'gated']}", ["grid"])
     keys = [cell(label(key)) for key in variants] if isinstance(variants, Mapping) else []
     given = list(variants.values()) if isinstance(variants, Mapping) else variants
-    models = checked(lambda value: entries(value, "models", MOST_VARIANTS), given, "variants")
+    models = checked(lambda value: entries(value, "models", limits.VARIANTS), given, "variants")
     for place, model in enumerate(models):
         if not isinstance(model, Model):
             raise ModelError(f"must be a Model, got {show(model)}", ["variants", keys[place] if keys else place])
@@ -72,8 +70,8 @@ def _listed(variants: object) -> list[tuple[str, Model]]:
 def _at_points(model: object, grid: Grid) -> list[tuple[str, Model]]:
     if not isinstance(model, Model) and not callable(model):
         raise ModelError(f"must be one Model or a function if a grid is given, got {show(model)}", ["variants"])
-    if grid.size > MOST_VARIANTS:
-        raise ModelError(f"must have at most {MOST_VARIANTS:,} points, got {grid.size:,}; sweep so many", ["grid"])
+    if grid.size > limits.VARIANTS:
+        raise ModelError(f"must have at most {limits.VARIANTS:,} points, got {grid.size:,}; sweep so many", ["grid"])
     make, points, labels = model_maker(model, grid.names), list(grid), Labels()
     cells = [{name: cell(text) for name, text in labels.of(point).items()} for point in points]
     varied = [name for name in grid.names if len({row[name] for row in cells}) > 1] or grid.names

@@ -31,9 +31,6 @@ from pollsim.theory.traffic import Traffic
 __all__ = ["HeavyTraffic", "heavy_traffic"]
 
 SHARES = (0.9, 0.98, 0.99, 0.995, 0.998, 0.999)
-# A step's length grows as 1/(1 − share)², and the last of those needs more than `simulate` allows by default.
-_BUDGET = 10 * tuning.DEFAULT_BUDGET
-_CLOSER_SHARES = (0.9995, 0.9998, 0.9999, 0.99995, 0.99998, 0.99999)
 _read_share = between(0.01, 1 - LEAST_GAP, "0.99 asks for 99% of the critical load")
 
 
@@ -101,7 +98,7 @@ def heavy_traffic(
         return model.with_load(critical_share * critical)
 
     if model.is_classical and all(options.get(key) is None for key in ("customers", "max_customers", "max_seconds")):
-        options["max_customers"] = _BUDGET
+        options["max_customers"] = tuning.heavy_traffic.STEP_BUDGETS * tuning.DEFAULT_BUDGET
     if shares is SHARES:
         given = _default_shares(at, gap_needed(saturation.crossover), Runner.of(options, 0))
     steps = np.array(given)
@@ -146,14 +143,15 @@ def _critical_load(model: Model, given: object) -> float:
 
 def _default_shares(at: Callable[[float], Model], needed: float, runner: Runner) -> tuple[float, ...]:
     """Go beyond SHARES as far as the limit needs, unless the budget of a step would not reach that far."""
-    enough = [share for share in (SHARES[-1], *_CLOSER_SHARES) if 1 - share <= needed]
+    enough = [share for share in (SHARES[-1], *tuning.heavy_traffic.CLOSER_SHARES) if 1 - share <= needed]
     if not enough or enough[0] in SHARES or not (budget := runner.goal.max_customers) or runner.goal.max_seconds:
         return SHARES
     try:
         is_affordable = runner.guess_seconds(at(enough[0])) * tuning.SPEED < budget
     except ModelError:  # the steps will say why the arrivals cannot be scaled
         return SHARES
-    return (*SHARES, *(share for share in _CLOSER_SHARES if share <= enough[0])) if is_affordable else SHARES
+    closer = [share for share in tuning.heavy_traffic.CLOSER_SHARES if share <= enough[0]]
+    return (*SHARES, *closer) if is_affordable else SHARES
 
 
 def _scaled_waits(points: list[Point], gaps: Array, queues: int) -> Estimate[Array]:

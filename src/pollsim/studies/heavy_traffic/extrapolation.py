@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from pollsim import tuning
 from pollsim.arrays import Array
 from pollsim.estimation.statistics import Estimate
 
-LEAST_STEPS, _MOST_STEPS = 3, 5
-_LEAST_ERROR = 1e-6  # exact steps can give a limit that is more precise than the exact one beside it
+LEAST_STEPS = 3
 
 
 def extrapolate(gaps: Array, scaled: Estimate[Array], crossover: float) -> Estimate[float]:
@@ -18,7 +18,8 @@ def extrapolate(gaps: Array, scaled: Estimate[Array], crossover: float) -> Estim
     term is a square while the gaps are small, and a straight line beyond the crossover. The shift to a straight line
     through the nearer steps stands for the terms left out. It takes LEAST_STEPS steps whose intervals have both ends.
     """
-    order = [index for index in np.argsort(gaps) if 0 < scaled.half_width[index] < math.inf][:_MOST_STEPS]
+    order = [index for index in np.argsort(gaps) if 0 < scaled.half_width[index] < math.inf]
+    order = order[: tuning.heavy_traffic.MOST_STEPS]
     if len(order) < LEAST_STEPS:
         return Estimate.of(*[math.nan] * 4)
     order = order[:LEAST_STEPS] + [index for index in order[LEAST_STEPS:] if gaps[index] <= crossover]
@@ -35,7 +36,7 @@ def extrapolate(gaps: Array, scaled: Estimate[Array], crossover: float) -> Estim
     shift = abs(limit - _fit(basis[:near, :2], errors[:near])[0] @ scaled.mean[:near])
 
     noise = np.linalg.norm(weights[0] * scaled.half_width)
-    half_width = max(inflation * noise + shift, _LEAST_ERROR * abs(limit))
+    half_width = max(inflation * noise + shift, tuning.heavy_traffic.LEAST_ERROR * abs(limit))
     stderr = np.linalg.norm(weights[0] * scaled.stderr) * half_width / noise
     return Estimate.of(max(limit, 0), stderr, max(limit - half_width, 0), max(limit, 0) + half_width)
 

@@ -5,18 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pollsim import tuning
 from pollsim.arrays import Array
 from pollsim.estimation.statistics import Estimate, where
 from pollsim.studies.heavy_traffic.extrapolation import LEAST_STEPS, extrapolate
 from pollsim.studies.heavy_traffic.known import Crossover, Saturation
 
 LEAST_GAP = 1e-9
-_WIDEST_GAP = 0.0501
-# The nearest step must lie so many times closer than the crossover. The exact curves of Markov chains were then within
-# a quarter of their limits, and the extrapolation within three quarters of its half-width.
-_PAST_CROSSOVER = 3
-_LONGEST_REACH = 0.5  # from the nearest step to the limit, as a share of the greatest limit
-_DISAGREEMENT = 2  # half-widths between the limit and that of theory
 
 
 class Limits(NamedTuple):
@@ -28,7 +23,7 @@ class Limits(NamedTuple):
 
 def gap_needed(crossover: Crossover) -> float:
     """Return the gap that the nearest step must reach."""
-    return min(crossover.gap / _PAST_CROSSOVER, _WIDEST_GAP)
+    return min(crossover.gap / tuning.heavy_traffic.PAST_CROSSOVER, tuning.heavy_traffic.WIDEST_GAP)
 
 
 def limits_of(saturation: Saturation, gaps: Array, scaled: Estimate[Array]) -> Limits:
@@ -45,7 +40,7 @@ def limits_of(saturation: Saturation, gaps: Array, scaled: Estimate[Array]) -> L
     bend = crossover.gap
     if not saturation.is_sure:
         distances = _distances_to_saturation(gaps, scaled)
-        is_growing = candidates & (distances < _PAST_CROSSOVER * gaps[-1])
+        is_growing = candidates & (distances < tuning.heavy_traffic.PAST_CROSSOVER * gaps[-1])
         if is_growing.any() and not saturation.are_alike(is_growing):
             cause = "theory cannot tell which queues saturate first, and the waits of several unlike ones still grow"
             return Limits(nothing, f"{cause}; if only some of them saturate, closer shares will show it")
@@ -54,12 +49,12 @@ def limits_of(saturation: Saturation, gaps: Array, scaled: Estimate[Array]) -> L
     each = [vars(extrapolate(gaps, scaled[:, index], bend)).values() for index in range(len(candidates))]
     limit = where(saturation.stable, Estimate.of(0, 0, 0, 0), Estimate.of(*np.transpose(list(map(list, each)))))
     exact, cure = saturation.exact_limit, "add shares closer to 1"
-    if (is_off := np.abs(limit.mean - exact) > _DISAGREEMENT * limit.half_width).any():
+    if (is_off := np.abs(limit.mean - exact) > tuning.heavy_traffic.DISAGREEMENT * limit.half_width).any():
         index = int(is_off.argmax())
         heading = f"the steps at {saturation.name(index)} head for {limit.mean[index]:.4g}"
         return Limits(nothing, f"{heading}, but theory says {exact[index]:.4g}, so they still change course; {cure}")
     reach = np.abs(limit.mean - scaled.mean[-1])[candidates & np.isnan(exact)]
-    if (reach > _LONGEST_REACH * np.nanmax(limit.mean)).any():
+    if (reach > tuning.heavy_traffic.LONGEST_REACH * np.nanmax(limit.mean)).any():
         return Limits(nothing, f"the scaled waits are far from settled; {cure}, and check any critical_load you gave")
     return Limits(limit)
 
@@ -70,7 +65,7 @@ def _too_far(gaps: Array, crossover: Crossover) -> str:
         problems.append("fewer than three steps can be used")
     if gaps.min(initial=1) <= needed:
         return f"{problems[0]}; add shares"
-    if needed < _WIDEST_GAP:
+    if needed < tuning.heavy_traffic.WIDEST_GAP:
         within = f"within {100 * crossover.gap:.2g}% of the critical load"
         problems.append(f"{crossover.cause}, so the scaled waits may change course {within}")
     else:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any, TypedDict, Unpack
 
 from pollsim import tuning
-from pollsim.checks import between, checked, positive, show, whole
+from pollsim.checks import between, checked, limits, positive, show, whole
 from pollsim.errors import ModelError, warn_caller
 from pollsim.estimation.names import LOSS, WAIT
 from pollsim.model import Model, require_known
@@ -26,8 +26,6 @@ from pollsim.studies.sweeps.job import StorePath
 from pollsim.version import __version__
 
 __all__ = ["Optimum", "optimize"]
-
-_MOST_CANDIDATES = 200_000
 
 
 class RaceOptions(TypedDict, total=False):
@@ -175,8 +173,8 @@ def optimize(
 
 def _read_points(grid: GridLike, reserved: list[str]) -> list[dict[str, Any]]:
     read: Grid = checked(Grid, grid, "grid")
-    if read.size > _MOST_CANDIDATES:
-        raise ModelError(f"must have at most {_MOST_CANDIDATES:,} points, got {read.size:,}; start coarser", ["grid"])
+    if read.size > limits.CANDIDATES:
+        raise ModelError(f"must have at most {limits.CANDIDATES:,} points, got {read.size:,}; start coarser", ["grid"])
     if taken := [name for name in read.names if name in reserved]:
         raise ModelError(f"{show(taken[0])} is a column of the results; give it another name", ["grid"])
     return list(read)

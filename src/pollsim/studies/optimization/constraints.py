@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pollsim import tuning
 from pollsim.arrays import Array, Mask
 from pollsim.checks import checked, non_negative, show
 from pollsim.errors import ModelError
@@ -23,7 +24,6 @@ from pollsim.tables import estimate_cells, queue_label
 BROKEN, OPEN, BORDERLINE, MET = STATES = "broken", "open", "borderline", "met"
 # A value that theory puts exactly on its bound meets it, however the two were rounded.
 _TOLERANCE = 100 * ROUNDING
-_MOST_EDGED = 30  # different bounds on one quantile; every look estimates three tails for each
 
 
 class Verdict(NamedTuple):
@@ -87,7 +87,8 @@ class Constraints:
             with suppress(ModelError):  # it is named later, with its queue
                 times.add(non_negative(value))
         tail, steps = level.family._replace(kind=TAIL), np.array([-0.4, 0, 0.4]) * self._precision
-        return [Level(tail, time * (1 + step)).name for time in sorted(times)[:_MOST_EDGED] for step in steps]
+        edged = sorted(times)[: tuning.race.MOST_EDGED]
+        return [Level(tail, time * (1 + step)).name for time in edged for step in steps]
 
     def _judge(self, name: str, look: Look, is_short: bool) -> Verdict:
         estimate, model = look.estimate(name), look.model

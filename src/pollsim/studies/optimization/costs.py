@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pollsim import tuning
 from pollsim.arrays import Array
 from pollsim.checks import checked, non_negative, show
 from pollsim.errors import ModelError
@@ -20,7 +21,6 @@ from pollsim.version import __version__
 
 PerQueue = float | Sequence[float] | Mapping[Any, float] | Array
 CostLike = PerQueue | Callable[[Result], float] | None
-_REACH = 3  # standard errors, over which a function's slopes are taken
 
 
 class Cost(NamedTuple):
@@ -155,8 +155,8 @@ def _of_function(look: Look, function: Callable[[Result], float], settings: Sett
         for index in map(tuple, np.argwhere(is_random).tolist()):
             middle, error, low, high = (float(np.asarray(part)[index]) for part in vars(estimate).values())
             if math.isfinite(error):
-                low = max(middle - _REACH * error, min(middle, 0))
-                high = middle + _REACH * error if math.isfinite(high) else high
+                low = max(middle - tuning.race.SLOPE_REACH * error, min(middle, 0))
+                high = middle + tuning.race.SLOPE_REACH * error if math.isfinite(high) else high
             at_low, at_high = moved(name, index, low), moved(name, index, high)
             if at_low == mean == at_high:
                 continue

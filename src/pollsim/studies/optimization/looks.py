@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pollsim import tuning
 from pollsim.arrays import Array
 from pollsim.estimation.diagnostics import customers_to_remove_doubts
 from pollsim.estimation.estimates import Estimates
@@ -19,7 +20,6 @@ from pollsim.simulation.results.columns import estimate_columns, part_names
 from pollsim.studies.runs import Outcome, Runner
 from pollsim.theory.analysis import Analysis
 
-_MOST_BATCHES, _LEAST_BATCHES, _MOST_ERRORS = 128, 32, 2048
 # The estimates whose errors a look knows together, with what the names of their columns begin with.
 JOINT = {WAIT: "", LOSS: "loss_"}
 _ERROR, _BELOW, _ABOVE = "error_", "slack", "slack_above"
@@ -64,7 +64,8 @@ class Looker(Runner):
 
 
 def _batches(errors: Array) -> Array:
-    count = min(len(errors), _MOST_BATCHES, max(_MOST_ERRORS // errors.shape[1], _LEAST_BATCHES))
+    affordable = max(tuning.race.MOST_ERRORS // errors.shape[1], tuning.race.LEAST_BATCHES)
+    count = min(len(errors), tuning.race.MOST_BATCHES, affordable)
     return np.asarray(np.add.reduceat(errors, np.arange(count) * len(errors) // count) * np.sqrt(count / (count - 1)))
 
 
@@ -108,7 +109,7 @@ class Look:
         }
         self._columns = {name: np.full(count, values) for name, values in columns.items() if _ERROR not in name}
         self.is_exact = "stderr" not in self._columns
-        self.batches = len(self._errors[WAIT]) or _LEAST_BATCHES
+        self.batches = len(self._errors[WAIT]) or tuning.race.LEAST_BATCHES
         self.needed = float(self._columns.get("needed", [0])[0])
         self.customers = np.asarray(self._columns.get("customers", np.zeros(count)), np.int64)
 

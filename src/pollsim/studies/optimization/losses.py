@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pollsim import tuning
 from pollsim.errors import ModelError
 from pollsim.estimation.names import LOSS
 from pollsim.studies.optimization.constraints import Constraints
@@ -10,8 +11,6 @@ from pollsim.studies.optimization.looks import Look
 from pollsim.studies.sweeps.frame import describe
 from pollsim.studies.sweeps.labels import Label
 from pollsim.tables import queue_label
-
-_NEGLIGIBLE = 1e-5  # about one customer of a first look
 
 
 class LossWatch:
@@ -33,7 +32,7 @@ class LossWatch:
         for index in np.flatnonzero(is_free).tolist():
             queue = model.queues[index]
             self._capacities.setdefault(index, set()).add(queue.capacity)
-            if losses[index] > _NEGLIGIBLE and index not in self._losing:
+            if losses[index] > tuning.race.NEGLIGIBLE_LOSS and index not in self._losing:
                 share = f"{100 * losses[index]:.3g}% of its customers"
                 self._losing[index] = f"at {describe(labels)}, queue {queue_label(index, queue.name)} loses {share}"
             if index in self._losing and (not has_bound or len(self._capacities[index]) > 1):

@@ -10,16 +10,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from pollsim import tuning
 from pollsim.model import Model
 from pollsim.studies.optimization.constraints import BORDERLINE, BROKEN, MET, OPEN, STATES, Verdict
 from pollsim.studies.optimization.costs import Cost
 from pollsim.studies.optimization.looks import Look
 from pollsim.studies.runs import Outcome
 from pollsim.studies.sweeps.labels import Label
-
-FIRST_LOOK = 2**17  # customers; each later look counts twice as many as the last
-# A look that may well settle nothing counts at most so many customers, or this share of the longest look.
-_PATIENCE, _PATIENT_SHARE = 2**26, 32
 
 
 @dataclass(eq=False)
@@ -74,10 +71,10 @@ class Race:
     """
 
     def __init__(self, count: int, precision: float, confidence: float, most_customers: int, reads_ends: bool) -> None:
-        self._precision, self.first = precision, min(FIRST_LOOK, most_customers)
+        self._precision, self.first = precision, min(tuning.race.FIRST_LOOK, most_customers)
         looks = (most_customers // self.first).bit_length()
         self.longest = self.first << (looks - 1)
-        self.patience = max(min(self.longest, _PATIENCE), self.longest // _PATIENT_SHARE)
+        self.patience = max(min(self.longest, tuning.race.PATIENCE), self.longest // tuning.race.PATIENT_SHARE)
         self._lower_chance = (1 - confidence) / (4 if reads_ends else 2) / looks
         self._upper_chance = self._lower_chance / count
         # A power of ten, so that a store's rows outlast a change of the grid.

@@ -4,15 +4,12 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from pollsim import tuning
 from pollsim.backends.monitor import Monitor
 from pollsim.model import Model
 from pollsim.studies.runs import Outcome, Runner
 from pollsim.studies.sweeps.identity import Keys
 from pollsim.studies.sweeps.store import encoded
-
-USUAL_SECONDS = 0.5
-# A finished point is safe only once its batch is back. So a batch that has taken this long begins no further point.
-MOST_SECONDS = 1.5
 
 
 class Finished(NamedTuple):
@@ -43,6 +40,6 @@ def run_batch(points: Sequence[tuple[Model, int]], runner: Runner, n_jobs: int, 
         outcome = runner.run(model, seed, n_jobs)
         for_store = (keys.of(model, seed), encoded(outcome.columns)) if keys else (None, "")
         finished.append(Finished(outcome, *for_store))
-        if time.monotonic() - started > MOST_SECONDS:
+        if time.monotonic() - started > tuning.sweeps.MOST_BATCH_SECONDS:
             break
     return Batch(finished, time.monotonic() - started)

@@ -12,13 +12,12 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
+from pollsim import tuning
 from pollsim.errors import ModelError
 from pollsim.io import files
 
 FORMAT = 1
 APPLICATION_ID = int.from_bytes(b"POLL")
-LOCK_SECONDS = 30.0
-_TRY_SECONDS = 0.05  # SQLite waits for a lock in C, where Ctrl-C does not reach; so it gets many short tries
 
 Value = TypeVar("Value")
 
@@ -36,7 +35,7 @@ class Database:
             self._check_header()
             # An absolute path, since SQLite gives names such as ":memory:" a meaning of its own.
             self._connection = sqlite3.connect(
-                path.absolute(), timeout=_TRY_SECONDS, isolation_level=None, check_same_thread=False
+                path.absolute(), timeout=tuning.sweeps.TRY_SECONDS, isolation_level=None, check_same_thread=False
             )
         except sqlite3.Error as error:
             self._explain(error)
@@ -69,7 +68,7 @@ class Database:
         self._patiently(attempt)
 
     def _patiently(self, attempt: Callable[[], Value]) -> Value:
-        deadline = time.monotonic() + LOCK_SECONDS
+        deadline = time.monotonic() + tuning.sweeps.LOCK_SECONDS
         while True:
             try:
                 with self._lock:
@@ -77,7 +76,7 @@ class Database:
             except sqlite3.Error as error:
                 if _code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
                     self._explain(error)
-            time.sleep(_TRY_SECONDS / 5)
+            time.sleep(tuning.sweeps.TRY_SECONDS / 5)
 
     def _check_header(self) -> None:
         """Look without changing anything, since this may be someone else's file.

@@ -18,19 +18,12 @@ from pollsim.backends.monitor import stopping_when
 from pollsim.errors import WorkersError, notify
 from pollsim.model import Model
 from pollsim.studies.runs import Outcome, Runner
-from pollsim.studies.sweeps import batches
 from pollsim.studies.sweeps.batches import Batch, Finished, run_batch
 from pollsim.studies.sweeps.identity import Keys
-from pollsim.studies.sweeps.points import AHEAD, Backlog, Point
+from pollsim.studies.sweeps.points import Backlog, Point
 from pollsim.workers.choice import Workers
 from pollsim.workers.parcels import UnloadableError
 from pollsim.workers.pool import Pool
-
-_WORTH_PROCESSES = 2.0  # seconds of work
-_LOOK_FIRST = 0.5  # the seconds spent in looking for the longest points, before any is sent
-_MOST_IN_BATCH = 250
-_MOST_SPREAD = 32  # points that the client spreads over a cluster; each takes a thread of its own
-_LONG = 5.0  # seconds, during which workers may well join
 
 Finish = Callable[[Point, Finished], None]
 
@@ -43,7 +36,7 @@ def run_points(
     If it `has_workers` from a call just before, they cost no time to start.
     """
     started = time.monotonic()
-    while backlog.look_ahead() and (not backlog or time.monotonic() - started < _LOOK_FIRST):
+    while backlog.look_ahead() and (not backlog or time.monotonic() - started < tuning.sweeps.LOOK_FIRST):
         pass
     if not backlog:
         return False
@@ -73,7 +66,7 @@ def _run_here(backlog: Backlog, run: Callable[..., Batch], finish: Finish, stays
             return
         left = backlog.seconds_left
         pace = (spent + 0.3) / (backlog.seconds_done + 0.3)  # corrects the guesses, once there is time to go by
-        if not stays and pace * left > _WORTH_PROCESSES and 2 * backlog.longest.seconds < left:
+        if not stays and pace * left > tuning.sweeps.WORTH_PROCESSES and 2 * backlog.longest.seconds < left:
             return
         point = backlog.pop()
         batch = run([(point.model, point.seed)])
@@ -112,7 +105,7 @@ class _Dispatcher:
         if self._staying and self._staying_run not in self._running:
             self._staying_run = self._drive(self._staying.popleft(), "threading")
         # While every worker has a task in reserve, points are gathered for full batches: each task costs the client.
-        gathers = not self._backlog.is_complete and len(self._backlog) < _MOST_IN_BATCH
+        gathers = not self._backlog.is_complete and len(self._backlog) < tuning.sweeps.MOST_IN_BATCH
         depth = min(2 * self._pool.size + 1, self._pool.depth) if gathers else self._pool.depth
         while len(self._running) < depth and (self._alone or self._backlog):
             if self._alone:
@@ -129,16 +122,18 @@ class _Dispatcher:
         is_short = point.seconds * tuning.SPEED < tuning.WORTH_SPREADING
         if is_short or not self._workers.are_remote or self._workers.count == 1:
             return False
-        reach = _MOST_SPREAD if point.seconds > _LONG else min(self._pool.size / 1.5, _MOST_SPREAD)
+        reach: float = tuning.sweeps.MOST_SPREAD
+        if point.seconds <= tuning.sweeps.LONG_POINT:
+            reach = min(self._pool.size / 1.5, reach)
         return point.seconds * reach >= self._backlog.seconds_left and _can_travel(point)
 
     def _next_batch(self) -> list[Point]:
         """Batches shrink towards the end, so that all workers finish together, and late ones find work."""
         backlog = self._backlog
-        room = min(batches.USUAL_SECONDS / self._pace, backlog.seconds_left / 4 / max(self._pool.size, 4))
+        room = min(tuning.sweeps.BATCH_SECONDS / self._pace, backlog.seconds_left / 4 / max(self._pool.size, 4))
         points = [backlog.pop()]
         room -= points[0].seconds
-        while backlog and len(points) < _MOST_IN_BATCH and (room := room - backlog.longest.seconds) > 0:
+        while backlog and len(points) < tuning.sweeps.MOST_IN_BATCH and (room := room - backlog.longest.seconds) > 0:
             points.append(backlog.pop())
         return points
 
@@ -146,7 +141,8 @@ class _Dispatcher:
         backlog, threads = self._backlog, 1
         if not self._workers.are_remote:
             share = points[0].seconds / max(backlog.seconds_left, points[0].seconds)
-            threads = threads_for(share, self._pool.size, self._sent, len(backlog) if backlog.is_complete else AHEAD)
+            unsent = len(backlog) if backlog.is_complete else tuning.sweeps.AHEAD
+            threads = threads_for(share, self._pool.size, self._sent, unsent)
         self._sent += 1
         try:
             self._running[self._pool.submit(run_batch, *self._arguments(points, threads))] = points

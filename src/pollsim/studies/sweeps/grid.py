@@ -7,13 +7,11 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-from pollsim.checks import checked, entries, show, text
+from pollsim.checks import checked, entries, limits, show, text
 from pollsim.errors import ModelError
 from pollsim.model import Model, Part, text_keys
 from pollsim.studies.sweeps.labels import native
 from pollsim.studies.sweeps.paths import changed, check_paths, require_scaled
-
-MOST_POINTS = 10_000_000
 
 ModelLike = Model | Callable[..., Model]
 GridLike = Mapping[str, Any] | Iterable[Any]
@@ -35,12 +33,12 @@ class Grid:
             self.names = _read_names(grid)
             self._axes = [checked(_read_axis, grid[name], name) for name in self.names]
         else:
-            rows = entries(grid, "points such as {'load': 0.5}", MOST_POINTS)
+            rows = entries(grid, "points such as {'load': 0.5}", limits.GRID_POINTS)
             self.names = checked(_read_names, rows[0], 0)
             self._rows = [checked(self._read_row, row, index) for index, row in enumerate(rows)]
         self.size = len(self._rows) or math.prod(map(len, self._axes))
-        if self.size > MOST_POINTS:
-            raise ModelError(f"must have at most {MOST_POINTS:,} points, got {show(self.size)}; list fewer values")
+        if self.size > (most := limits.GRID_POINTS):
+            raise ModelError(f"must have at most {most:,} points, got {show(self.size)}; list fewer values")
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         return (dict(zip(self.names, row, strict=True)) for row in self._rows or itertools.product(*self._axes))
@@ -88,7 +86,7 @@ def _read_axis(values: object) -> tuple[Any, ...]:
     values = native(values)
     if isinstance(values, str | Part) or not isinstance(values, Iterable):
         return (values,)
-    return tuple(map(native, entries(values, "values", MOST_POINTS)))
+    return tuple(map(native, entries(values, "values", limits.GRID_POINTS)))
 
 
 def _arguments(function: Callable[..., Model], names: list[str]) -> tuple[list[str], list[str]]:

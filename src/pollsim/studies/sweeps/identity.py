@@ -6,12 +6,11 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
+from pollsim import tuning
 from pollsim.model import Model, Part
 from pollsim.model.distributions.snapshot import Snapshot
 from pollsim.studies.sweeps.labels import Label
 from pollsim.version import __version__
-
-_MOST_KNOWN = 2000  # parts; keeping more makes work for the garbage collector
 
 
 def point_seed(seed: int, labels: Mapping[str, Label]) -> int:
@@ -33,7 +32,7 @@ class Keys:
 
     def of(self, model: Model, seed: int) -> str | None:
         """Return None if the model holds the user's code: nothing can tell whether that does what it did before."""
-        if len(self._known) > _MOST_KNOWN:
+        if len(self._known) > tuning.sweeps.KNOWN_PARTS:
             self._known.clear()
         try:
             return _digest([self._context, seed, self._describe(model)])

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from os import PathLike
 from typing import Any
 
+from pollsim import tuning
 from pollsim.checks import checked
 from pollsim.errors import ModelError, warn_caller
 from pollsim.model import Model
@@ -22,10 +23,6 @@ from pollsim.studies.sweeps.lookup import Lookup
 from pollsim.studies.sweeps.paths import PathError
 from pollsim.studies.sweeps.points import NOT_RUN, Backlog, Point
 from pollsim.studies.sweeps.store import Store
-
-# Points are prepared so many at a time, or fewer if that takes longer than results should wait to be stored.
-_MOST_AT_ONCE, _PREPARE_SECONDS = 256, 0.05
-_TAKEN_AT_ONCE = 1000
 
 StorePath = str | PathLike[str] | None
 Settle = Callable[[Point, Model], Outcome | None]
@@ -103,8 +100,8 @@ class Job:
                 if point.outcome is NOT_RUN and point.model:
                     self._guess(point, point.model)
             self._pass_on([point for point in points if point.outcome is not NOT_RUN], 0)
-            is_quick = time.monotonic() - started < _PREPARE_SECONDS
-            count = min(2 * count, _MOST_AT_ONCE) if is_quick else max(count // 4, 1)
+            is_quick = time.monotonic() - started < tuning.sweeps.PREPARE_SECONDS
+            count = min(2 * count, tuning.sweeps.MOST_AT_ONCE) if is_quick else max(count // 4, 1)
             yield len(points), [point for point in points if point.outcome is NOT_RUN]
 
     def _new_point(self, number: int, values: dict[str, Any]) -> Point:
@@ -139,6 +136,6 @@ class Job:
         self._bar.expected = self._backlog.seconds_done + self._backlog.seconds_left
         self._bar.advance(len(points), seconds)
         self._finished += points
-        if len(self._finished) >= _TAKEN_AT_ONCE:
+        if len(self._finished) >= tuning.sweeps.TAKEN_AT_ONCE:
             self._take(self._finished)
             self._finished = []

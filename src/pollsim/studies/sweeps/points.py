@@ -4,13 +4,12 @@ import heapq
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from pollsim import tuning
 from pollsim.model import Model
 from pollsim.studies.runs import FAILED, Outcome
 from pollsim.studies.sweeps.labels import Label
 
 NOT_RUN = Outcome(FAILED, "not run")
-# So many models are made ahead, so that memory holds the results of a large sweep but not its models.
-AHEAD = 5000
 
 
 @dataclass(eq=False, slots=True)
@@ -69,7 +68,7 @@ class Backlog:
 
     def look_ahead(self) -> bool:
         """Look at a few more points, if there are any and there is room. Return whether it did."""
-        if self.is_complete or len(self._heap) >= AHEAD:
+        if self.is_complete or len(self._heap) >= tuning.sweeps.AHEAD:
             return False
         seen, points = next(self._parts)
         self._unseen, self._points = self._unseen - seen, self._points + len(points)

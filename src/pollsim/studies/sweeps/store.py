@@ -13,6 +13,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+from pollsim import tuning
 from pollsim.checks import checked
 from pollsim.errors import ModelError, notify
 from pollsim.io import files
@@ -32,8 +33,6 @@ _AIDS = {
     "seeds": "CREATE INDEX IF NOT EXISTS seeds ON points (seed)",
 }
 _OUTCOME = "status, reason, columns, version"
-_WRITE_SECONDS = 0.1
-_PATIENCE = 0.5  # the seconds for which finished points wait for the lock, before they are put beside the store
 _DAMAGE = (AttributeError, OverflowError, RecursionError, TypeError, ValueError)
 _ENCODER = json.JSONEncoder(allow_nan=False, separators=(",", ":"))
 
@@ -148,7 +147,7 @@ class Store:
         try:
             closing = False
             while not closing:
-                closing = self._closing.wait(_WRITE_SECONDS)
+                closing = self._closing.wait(tuning.sweeps.WRITE_SECONDS)
                 try:
                     self._write([self._pending.popleft() for _ in range(len(self._pending))])
                 except Exception as error:
@@ -160,7 +159,7 @@ class Store:
         """A lock holds nothing up, and endangers nothing if this process is killed meanwhile."""
         if entries:
             try:
-                self._database.write(partial(_insert, entries), _PATIENCE)
+                self._database.write(partial(_insert, entries), tuning.sweeps.WRITE_PATIENCE)
             except ModelError as error:
                 rows = [row for row, _ in entries]
                 self._set_aside[self._unsaved.add(rows)] = rows

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pollsim import tuning
 from pollsim.arrays import Array
 from pollsim.checks import checked, whole
 from pollsim.model import Model
@@ -9,9 +10,6 @@ from pollsim.theory import assumptions
 from pollsim.theory.approximations.method import Method
 from pollsim.theory.heavy_traffic import vacation_limit
 from pollsim.theory.traffic import Traffic
-
-# Each queue needs 2^(N − 1) vacation models: this many take about a second.
-MOST_QUEUES = 20
 
 
 def _waits(model: Model, traffic: Traffic, degree: int = 2) -> Array:
@@ -25,8 +23,9 @@ def _waits(model: Model, traffic: Traffic, degree: int = 2) -> Array:
         limited = np.isfinite(traffic.limit) & ~traffic.geometric_limit
         assumptions.require_each(traffic, limited, "does not have limited service, and is not the only queue")
         assumptions.require_switchovers(traffic)
-        reason = f"its work doubles with each queue; at most {MOST_QUEUES} may have arrivals, got {len(used):,}"
-        assumptions.require(len(used) <= MOST_QUEUES, reason)
+        most = tuning.theory.INTERPOLATED_QUEUES
+        reason = f"its work doubles with each queue; at most {most} may have arrivals, got {len(used):,}"
+        assumptions.require(len(used) <= most, reason)
     waits = np.full_like(traffic.rate, np.nan)
     for position, index in enumerate(used):
         others = (used[position + 1 :] + used[:position])[::-1]

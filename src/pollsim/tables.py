@@ -108,6 +108,11 @@ def queue_label(index: int, name: str | None) -> str:
     return str(index) if name is None else f"{index} {name}"
 
 
+def counted(count: int, noun: str) -> str:
+    """Write a number of things, such as "1 queue" or "1,200 queues"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def shortened(rows: list[list[str]], most: int | None) -> list[list[str]]:
     """Keep the first and the last of more than `most` rows."""
     if most is None or len(rows) <= most:

@@ -57,7 +57,7 @@ def finite(value: object) -> float:
     try:
         number = float(value)
     except ValueError:
-        cure = "; write a decimal point, and no mark between thousands" * bool(re.search(r"\d,\d", str(value)))
+        cure = "; write a decimal point, and no mark between thousands" if re.search(r"\d,\d", str(value)) else ""
         raise ModelError(f"must be a number, got {show(value)}{cure}") from None
     except OverflowError:
         number = math.inf

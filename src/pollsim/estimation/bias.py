@@ -49,7 +49,7 @@ class Bias:
         """
         if self.beat_share > 1:
             return np.full(np.shape(estimate.mean), np.inf)
-        own = np.abs(self.rate_errors) * over_time
+        own = np.abs(self.rate_errors) if over_time else np.zeros_like(self.rate_errors)
         share = self.shares + own if np.ndim(estimate.mean) else self.overall_share + own.max()
         return np.asarray(share * np.abs(finite_or(estimate.mean, 0)))
 

@@ -18,9 +18,8 @@ def law_left_side(law: Law, sums: Sums) -> Statistic:
     waits = Statistic.ratio(sums["wait"], sums["served"]).weighted_sum(law.weights)
     if not law.uses_visits.any():
         return waits
-    return waits + Statistic.ratio(sums["served_pairs"], sums["cycles"]).weighted_sum(
-        law.visit_weights * law.uses_visits
-    )
+    pairs = Statistic.ratio(sums["served_pairs"], sums["cycles"])
+    return waits + pairs.weighted_sum(np.where(law.uses_visits, law.visit_weights, 0))
 
 
 def variance_reduction(plain: Estimate[Any], controlled: Estimate[Any]) -> Array:
@@ -47,7 +46,7 @@ class Regression:
                 overlap = np.sum(influence * unit.influence)
                 value, influence = value - overlap * unit.value, influence - overlap * unit.influence
             length = np.sqrt(np.sum(influence**2))
-            # A control that does not vary, or that repeats another, has nothing to teach.
+            # A control that does not vary, or that repeats another, cannot lower the variance.
             if length > 1e-6 * np.sqrt(np.sum(control.influence**2)) and length > 1e-3 * abs(value):
                 self._basis.append(Statistic(value / length, influence / length, control.witnesses))
 

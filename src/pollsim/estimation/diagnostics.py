@@ -105,9 +105,10 @@ def _about_what_was_seen(estimates: Estimates, goal: Goal) -> Iterator[Doubt]:
     yield from _about_those_still_waiting(estimates, more)
     if (share := estimates.bias.beat_share) > tuning.LONG_BEAT:
         needed = sums.counted * share / tuning.LONG_BEAT
+        run_longer = f"{more}, or " if advice.is_allowed(needed) else ""
         yield Doubt(
             f"The periodic arrivals repeat their pattern only after {plan.schedule.beat:.3g} units of time, and a "
-            f"replication is not ten times as long; {f'{more}, or ' * advice.is_allowed(needed)}leave out "
+            f"replication is not ten times as long; {run_longer}leave out "
             "first_arrival to average over all phases.",
             needed,
         )
@@ -133,7 +134,7 @@ def _about_missing_intervals(estimates: Estimates, more: str) -> Iterator[Doubt]
             is_missing &= np.isfinite(estimate.mean)
         is_missing &= is_busy & ~plan.overload.queues if np.ndim(is_missing) else not plan.overload.queues.any()
         if is_missing.any():
-            place = f" at queues[{is_missing.argmax()}]" * bool(np.ndim(is_missing))
+            place = f" at queues[{is_missing.argmax()}]" if np.ndim(is_missing) else ""
             if np.isinf(np.asarray(estimate.mean)[is_missing]).any():
                 yield Doubt(f"{name}{place} lies beyond the range of the histogram; ask for tails instead.", 0)
             else:
@@ -168,7 +169,7 @@ def _about_those_still_waiting(estimates: Estimates, more: str) -> Iterator[Doub
 def _about_length(estimates: Estimates, goal: Goal) -> Iterator[Doubt]:
     plan, sums = estimates.plan, estimates.sums
     more, shortest = advice.to_count_more(goal), plan.scales.shortest
-    or_precision = ", or ask for a precision" * (goal.precision is None)
+    or_precision = ", or ask for a precision" if goal.precision is None else ""
     if estimates.shortcomings.shortness > 1:
         cure = f"count at least {rounded_up(shortest):.2g}{or_precision}" if goal.precision is None else more
         yield Doubt(

@@ -167,7 +167,7 @@ class Estimates:
         if not buffered.any():
             return lossless
         lost, served = (self._pooled[name] * self.plan.pool_sizes for name in ("lost", "served"))
-        share = rare_share(lost, (lost + served) * buffered, self._confidence, self._burst)
+        share = rare_share(lost, np.where(buffered, lost + served, 0), self._confidence, self._burst)
         share = where(np.isfinite(share.stderr), self._narrowest(LOSS), share)
         share = Estimate.of(np.clip(share.mean, 0, 1), share.stderr, *np.clip([share.low, share.high], 0, 1))
         return where(buffered, self.bias.widened(share, (0, 1)), lossless)

@@ -37,7 +37,7 @@ class Histogram:
         levels = np.full(len(self._pooled), probability)
         (_, mean, _), bins = self._invert(levels), self._bins(levels)
         # Take the bin's edge that is further from the tails, where the distribution function still has a spread.
-        edge = np.maximum(bins - (probability > 0.5), 0)[np.newaxis, :, np.newaxis]
+        edge = np.maximum(bins - 1 if probability > 0.5 else bins, 0)[np.newaxis, :, np.newaxis]
         below = np.take_along_axis(self._cumulative, edge, axis=2)[:, :, 0].astype(np.float64)
         share = Statistic.ratio(below, self._totals)
         margin = np.nan_to_num(share.estimate(confidence).half_width, nan=np.inf, posinf=np.inf)

@@ -18,7 +18,8 @@ class Family(NamedTuple):
     @property
     def stem(self) -> str:
         """What the names of its estimates begin with."""
-        return OVERALL * self.is_overall + "sojourn_" * self.of_sojourn + self.kind
+        stem = f"sojourn_{self.kind}" if self.of_sojourn else self.kind
+        return OVERALL + stem if self.is_overall else stem
 
     @property
     def attribute(self) -> str:

@@ -72,15 +72,16 @@ def _customers_needed(
     is_unbounded = np.isinf(estimate.half_width)
     gain = np.where(np.isinf(reached), np.inf, np.minimum(reached / precision, _MOST_GAIN))
     factor = np.where(is_unbounded, 10, gain ** min(estimates.heavy_tails.exponent(name), _MOST_EXPONENT))
-    factor = np.where(estimates.heavy_tails.is_open(name, estimate), 0, factor)  # that is a doubt of its own
+    factor = np.where(estimates.heavy_tails.is_open(name, estimate), 0, factor)  # a separate warning covers these
     if not factor.ndim:
         return factor * counted
-    if (for_gaps := estimates.bias.for_gaps * (reached > precision)).any():
+    if (for_gaps := np.where(reached > precision, estimates.bias.for_gaps, 0)).any():
         factor = np.maximum(factor, plan.long_gaps.length_factor(for_gaps, precision))
     is_measured = plan.traffic.buffered if name == LOSS else True
-    needed: Array = np.maximum(factor * counted, customers_for_batches(plan, tuning.SHORTEST_BATCHES) * is_measured)
+    least = np.where(is_measured, customers_for_batches(plan, tuning.SHORTEST_BATCHES), 0)
+    needed: Array = np.maximum(factor * counted, least)
     if name == WAIT:
-        needed[estimates.unseen] = 0  # that is a doubt of its own
+        needed[estimates.unseen] = 0  # a separate warning covers these
         if (overloaded := plan.overload.queues).any():  # all that they have to estimate is their throughput
             throughput = estimates.so_far.named(THROUGHPUT)[overloaded]
             needed[overloaded] = (_relative_half_width(throughput) / precision) ** 2 * counted

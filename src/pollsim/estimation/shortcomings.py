@@ -35,7 +35,7 @@ class Shortcomings:
         self.proper_warmup = plan.replications * plan.scales.warmup
         self.is_cold = sums.discarded < self.proper_warmup / 2
         self.shortness = max(plan.scales.shortest / 2 / max(sums.counted, 1), 1)
-        enough = tuning.FEW_BATCHES * plan.traffic.batch_mean * plan.overload.remaining.used
+        enough = np.where(plan.overload.remaining.used, tuning.FEW_BATCHES * plan.traffic.batch_mean, 0)
         self.scarcity: Array = np.maximum(enough / np.maximum(served, 1), 1)
         self.starved, self.passed_over = unfinished_shares(plan, sums)
 

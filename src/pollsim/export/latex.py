@@ -65,10 +65,9 @@ def _of_frame(frame: Any) -> Table:
         for name in frame.columns
     }
     for name in list(columns):
-        ends = (
-            [f"{name}_low", f"{name}_high"] if f"{name}_low" in frame else ["low", "high"] * (name in ("wait", "cost"))
-        )
-        if ends and all(end in columns for end in ends):
+        is_main = name in ("wait", "cost") and f"{name}_low" not in frame
+        ends = ["low", "high"] if is_main else [f"{name}_low", f"{name}_high"]
+        if all(end in columns for end in ends):
             cells = list(map(estimate_cells, frame[name], frame[ends[0]], frame[ends[1]]))
             columns[name], columns[ends[0]] = [each[0] for each in cells], [each[1] for each in cells]
             del columns[ends[1]]

@@ -62,7 +62,8 @@ class Filter:
     def __init__(self, chain: Chain, gaps: Array) -> None:
         self._chain, self._gaps = chain, gaps
         self._values, self._right, self._left = chain.modes()
-        self._decays = np.exp(np.outer(self._values - self._values[-1], gaps))  # over the slowest, lest all vanish
+        # Relative to the slowest decay, so that they do not all underflow.
+        self._decays = np.exp(np.outer(self._values - self._values[-1], gaps))
         self._arrival, self._ones = self._left * chain.rates @ self._right, self._left.sum(axis=1)
         self._before, sizes = _bursts.propagate(self._right.mean(axis=0), self._decays, self._arrival)
         self._after = self._before * self._decays

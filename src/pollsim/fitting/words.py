@@ -118,7 +118,7 @@ def _compared(attempt: Attempt, verdict: Verdict) -> str:
     """Give the waits that differ most."""
     sizes = np.abs(verdict.differences)
     is_clear = verdict.is_off if verdict.is_off.any() else verdict.is_notable
-    index = int(np.argmax(sizes * is_clear)) if is_clear.any() else -1
+    index = int(np.argmax(np.where(is_clear, sizes, 0))) if is_clear.any() else -1
     where = next((queue.where for queue in attempt.queues if queue.number == index), "")
     if np.isnan(verdict.replayed[index]):
         return "It is too short to show that this does not matter."

@@ -8,7 +8,9 @@ from typing import Any
 from pollsim.checks import show
 from pollsim.errors import ModelError
 
-_WHOLE = ["int64_t", "npy_int64", "long long"] + ["long"] * (ctypes.sizeof(ctypes.c_long) == 8)
+_WHOLE = ["int64_t", "npy_int64", "long long"]
+if ctypes.sizeof(ctypes.c_long) == 8:
+    _WHOLE.append("long")
 _C_SIGNATURE = re.compile(r"double ?\({0}, ?{0}, ?{0}\)".format(f"(?:{'|'.join(_WHOLE)})"))
 _NUMBA_SIGNATURE = "float64(int64, int64, int64)"
 

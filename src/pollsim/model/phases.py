@@ -33,7 +33,7 @@ class Phases:
     def of_matrices(cls, d0: Array, d1: Array) -> Self:
         """Describe a Markovian arrival process. The diagonal of `d0` follows from the rest, and is not read."""
         rates, is_move = d1.diagonal().copy(), ~np.eye(len(d0), dtype=bool)
-        silent, bringing = d0 * is_move, d1 * is_move
+        silent, bringing = np.where(is_move, d0, 0.0), np.where(is_move, d1, 0.0)
         if len(rates) == 1:  # a lone phase never ends, so let it follow itself now and then
             silent = np.array([[rates[0] / 16 or 1.0]])
         leaving = (silent + bringing).sum(axis=1, keepdims=True)

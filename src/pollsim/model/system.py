@@ -297,7 +297,7 @@ class Model(Part):
     def __repr_args__(self) -> list[tuple[str | None, Any]]:
         runs = self._runs()
         terms = [f"[{queue!r}]" + (f" * {count}" if count > 1 else "") for queue, count in itertools.islice(runs, 21)]
-        queues = _Verbatim(" + ".join(terms[:20] + ["..."] * (len(terms) > 20)))
+        queues = _Verbatim(" + ".join([*terms[:20], "..."] if len(terms) > 20 else terms))
         others = [pair for pair in super().__repr_args__() if pair[0] not in ("queues", "time")]
         return [(None, queues), ("time", self.time), *others]
 

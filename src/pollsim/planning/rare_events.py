@@ -23,7 +23,8 @@ def rare_event_time(model: Model, traffic: Traffic, power: int = 2) -> float:
         mean += cycle ** (power - 1)
         for time, count in overhead_counts(model, traffic):
             if time.scv or traffic.chain:
-                mean += count * (_moment(time, power) - time.mean**power * (not traffic.chain)) / cycle
+                in_every_cycle = 0 if traffic.chain else time.mean**power  # the cycle's own power has counted it
+                mean += count * (_moment(time, power) - in_every_cycle) / cycle
                 square += count * _moment(time, 2 * power) / cycle
     return float(square / mean**2)
 

@@ -84,12 +84,12 @@ def _relaxation_times(traffic: Traffic) -> tuple[float, float, float]:
 
     cost = service + share / rate
     variance = np.sum(rate * service**2 * (service_scv + dispersion)) + spare * switchover_spread
-    timed = traffic.timed[used]  # there a long service also costs a share of the cycle
-    own_variance = rate * (dispersion + timed * service_scv) * (cost**2 - service**2)
-    own_variance += traffic.bernoulli[used] * share * cycle
+    timed_scv = np.where(traffic.timed[used], service_scv, 0)  # there a long service also costs a share of the cycle
+    own_variance = rate * (dispersion + timed_scv) * (cost**2 - service**2)
+    own_variance += np.where(traffic.bernoulli[used], share * cycle, 0)
     diffusion = np.max(2 * (variance + own_variance) / margin**2)
     largest_jump = service * service_scv + cost * (traffic.batch_mean * (1 + batch_scv))[used]
-    filling = np.max((traffic.threshold[used] - 1) / rate) / spare  # the time from one lot to the next
+    filling = np.max((traffic.threshold[used] - 1) / rate) / spare  # the time to reach a threshold again
     drain = max(traffic.cycle_overhead / spare**2, switchover_spread / spare, np.max(largest_jump / margin), filling)
     return float(diffusion), float(drain), float(margin.min())
 

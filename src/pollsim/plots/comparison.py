@@ -65,7 +65,7 @@ def comparison(study: Comparison, measure: str = WAIT, *, relative: bool = False
         mean, low, high = (factor * frame[column + end].to_numpy()[own] for end in ("", "_low", "_high"))
         looks = style.marks() | {"capsize": 3} if few else style.marks(2) | {"elinewidth": 0.5}
         drawn = ax.errorbar(places, finite(mean), bars(mean, low, high), **looks)
-        lines.append((drawn, drawing.literal(name) + " (unstable)" * (name not in study.results)))
+        lines.append((drawn, drawing.literal(name) + ("" if name in study.results else " (unstable)")))
         drawing.mark_unbounded(ax, places, mean, high, style.colour)
         if not relative and np.isfinite(exact := finite(frame["difference_exact"])[own]).any():
             marks["exact"] = ax.hlines(exact, places - 0.45 * width, places + 0.45 * width, **THEORY)
@@ -77,9 +77,8 @@ def comparison(study: Comparison, measure: str = WAIT, *, relative: bool = False
     ticks |= {last: "all"} if None in cells else {}
     drawing.label_places(ax, list(ticks.values()), list(ticks))
     what = labels.measure(measure)
-    ax.set(
-        xlabel="queue", ylabel=f"difference in {what}{', in %' * relative}", xlim=(-0.5, last + (None in cells) - 0.5)
-    )
+    ylabel = f"difference in {what}, in %" if relative else f"difference in {what}"
+    ax.set(xlabel="queue", ylabel=ylabel, xlim=(-0.5, last + 0.5 if None in cells else last - 0.5))
     ax.set_title(f"Against {drawing.literal(study.baseline)}, with {100 * frame.attrs['confidence']:g}% intervals")
     drawing.legend(ax, lines, marks)
     return ax

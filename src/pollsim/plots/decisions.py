@@ -133,7 +133,7 @@ def optimum(best: Optimum, *, most: int = 20, ax: Axes | None = None) -> Axes:
     ax.set_yticks(range(len(shown)), list(map(drawing.literal, values)), fontsize="small")
     ax.set(xlabel=f"cost, with its {100 * best.confidence:g}% interval", ylim=(len(shown) - 0.5, -0.5))
     names = [drawing.literal(labels.parameter(name)) for name in best.point]
-    ax.set_ylabel(",\n".join(names[:6] + ["..."] * (len(names) > 6)), fontsize="small")
+    ax.set_ylabel(",\n".join([*names[:6], "..."] if len(names) > 6 else names), fontsize="small")
     ax.set_title(f"The best of {len(frame):,} points, and those closest to it")
     drawing.legend(ax, [], marks)
     return ax

@@ -206,5 +206,5 @@ def _steady_state(model: Model, measure: str) -> Array:
     # Little's law, where all who come are served.
     rate = np.array([np.nan if queue.capacity else queue.arrivals.customer_rate for queue in model.queues])
     service = np.array([queue.service.mean for queue in model.queues])
-    length: Array = rate * (finite(wait) + service * (measure == "number_present"))
+    length: Array = rate * (finite(wait) + service if measure == "number_present" else finite(wait))
     return length

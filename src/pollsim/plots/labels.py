@@ -58,7 +58,9 @@ def parameter(path: str) -> str:
     steps = ["".join(found[1:]) for found in _STEP.findall(str(path).strip())]
     if steps[:1] == ["queues"] and len(steps) > 1:
         queues = _queues(steps[1])
-        return (_field(steps[2:]) + f" at {queues}" * bool(queues)) if steps[2:] else queues or "every queue"
+        if not steps[2:]:
+            return queues or "every queue"
+        return f"{_field(steps[2:])} at {queues}" if queues else _field(steps[2:])
     return _field(steps) if steps else path
 
 
@@ -108,4 +110,4 @@ def _queues(step: str) -> str:
         return "the last queue"
     if span := re.fullmatch(r"(\d*):(\d*)", step):
         return f"queues {span[1] or 0} " + (f"to {int(span[2]) - 1}" if span[2] else "and up")
-    return f"queue{'s' * (':' in step)} {step}"
+    return f"queues {step}" if ":" in step else f"queue {step}"

@@ -60,7 +60,7 @@ def waits(result: Result, *, measure: str = WAIT, ax: Axes | None = None) -> Axe
     for number, ((name, found), style) in enumerate(zip(approximations.items(), others, strict=True), 1):
         aside = 0.06 + 0.3 * number / max(len(others), 5)  # methods often agree, and would hide each other
         (line,) = ax.plot(places + aside, finite(found.wait), fillstyle="none", **style.marks(6 if few else 3))
-        lines.append((line, name + " (upper bound)" * found.is_upper_bound))
+        lines.append((line, f"{name} (upper bound)" if found.is_upper_bound else name))
     drawing.mark_unbounded(ax, places, wait.mean, wait.high, own.colour)
     if few:
         drawing.label_places(ax, [queue_label(index, queue.name) for index, queue in enumerate(result.model.queues)])

@@ -155,7 +155,9 @@ def approximations(study: Accuracy, x: str | None = None, *, queue: QueuesLike =
     frame = frame[frame["queue"] == frame["queue"].min()] if queue is None else select(frame, queue)
     ax, methods = drawing.axes(ax), _methods(study, frame)
     names = parameters(frame)
-    keys = other_names(frame, x, names) + ["queue"] * (frame["queue"].nunique() > 1)
+    keys = other_names(frame, x, names)
+    if frame["queue"].nunique() > 1:
+        keys = [*keys, "queue"]
     frame = frame.assign(_x=positions(frame[x], ax), _point=_numbered(frame, [*names, "queue"]))
     frame = frame.assign(_set=_numbered(frame, keys))
     count = frame["_set"].nunique()
@@ -166,7 +168,7 @@ def approximations(study: Accuracy, x: str | None = None, *, queue: QueuesLike =
     marks: dict[str, Any] = {}
     for rows in sets:
         marker, points = drawing.new_marker(ax), rows.drop_duplicates("_point")
-        name = line_name(rows, keys) or f"{count:,} cases" * (count > 1)
+        name = line_name(rows, keys) or (f"{count:,} cases" if count > 1 else "")
         for reference, own in points.groupby("reference"):
             wait, low, high = (finite(own[column]) for column in (WAIT, "low", "high"))
             is_exact = reference == "exact"
@@ -222,7 +224,8 @@ def _curves(points: Frame, x: str, names: list[str]) -> list[int]:
         joined = is_numeric(own[x]) and (x in names or (steps > 0).all() or (steps < 0).all())
         for point in own.sort_values("_x")["_point"]:
             order += [point] if joined else [point, -1]
-        order += [-1] * bool(joined)
+        if joined:
+            order.append(-1)
     return order[:-1]
 
 

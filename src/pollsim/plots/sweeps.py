@@ -76,7 +76,9 @@ def sweep(
     frame = frame.assign(_x=positions(frame[x], ax))
     # In a list of points, such as a Sobol design, no two lie on one line.
     scattered = bool(others) and not frame.duplicated([*others, "queue"]).any() and lines > drawing.MOST_IN_LEGEND
-    keys = [*others * (not scattered), *["queue"] * by_queue]
+    keys = [] if scattered else list(others)
+    if by_queue:
+        keys.append("queue")
     groups = [group for _, group in frame.groupby(keys, sort=False, dropna=False)] if keys else [frame]
     entries, extras = [], dict[str, Any]()
     for group, style in zip(groups, drawing.styles(ax, len(groups)), strict=True):

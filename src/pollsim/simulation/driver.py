@@ -76,7 +76,7 @@ class Driver:
             self._advance(target)
             for_doubts = (customers_to_remove_doubts(each, self._goal) for each in self.estimates.values())
             needed, counted = max(self._greatest_need()[0].customers, *for_doubts), self._counted
-            # Nobody asked for this, so it gets no more than a hopeless run does.
+            # No precision was asked of these levels, so they get only the budget of a run that cannot converge.
             for_levels = max(customers_for_levels(each, self._goal.targets) for each in self.estimates.values())
             needed = max(needed, min(for_levels, self._worth(math.inf)))
             most = self._worth(enough := max(needed, self._shortest))

@@ -114,7 +114,7 @@ class Runner:
     def options(self) -> dict[str, Any]:
         """The keywords for `simulate`, without the seed: complete, and in one spelling."""
         options = {key: value for key, value in (vars(self.goal) | vars(self.settings)).items() if key in _OPTIONS}
-        # The keys of a store leave out None, so they stay as they were before there were these two.
+        # A store's keys leave out None, so a point that asks for neither of these keeps its key.
         options |= {key: options[key] or None for key in ("sojourn_quantiles", "sojourn_tails")}
         targets = dict(sorted(self.goal.targets.items()))
         return options | {"precision": targets if targets.keys() - {WAIT} else targets.get(WAIT)}
@@ -128,11 +128,8 @@ class Runner:
     @cached_property
     def _further(self) -> list[str]:
         settings = self.settings
-        return [
-            *[THROUGHPUT] * (settings.allow_unstable or THROUGHPUT in self.goal.targets),
-            *settings.measures,
-            *levels_of(settings),
-        ]
+        names = [*settings.measures, *levels_of(settings)]
+        return [THROUGHPUT, *names] if settings.allow_unstable or THROUGHPUT in self.goal.targets else names
 
     def run(self, model: Model, seed: int, n_jobs: int) -> Outcome:
         """Simulate a point. Whatever goes wrong is that point's outcome, unless it is the workers."""
@@ -170,7 +167,8 @@ class Runner:
         plan = estimates.plan
         exact = exact_waits(plan.model, plan.traffic)
         columns = {"exact": exact, "overall_wait_exact": overall_wait(plan.traffic, exact, plan.law)}
-        for name in (WAIT, OVERALL_WAIT, *[LOSS] * any(queue.capacity for queue in plan.model.queues), *self._further):
+        losses = [LOSS] if any(queue.capacity for queue in plan.model.queues) else []
+        for name in (WAIT, OVERALL_WAIT, *losses, *self._further):
             columns |= estimate_columns(name, estimates.named(name))
         if (is_wild := plan.heavy_tails.infinite_waits() & ~plan.overload.queues).any():
             columns[STABLE_BUT_INFINITE] = is_wild.astype(float)

@@ -48,7 +48,7 @@ class Ages:
         # From each departure to the end of the cycle. Summing backwards needs no subtraction, so nothing cancels.
         self._rest = np.cumsum(np.eye(count, 3 * count, 2 * count)[::-1], axis=0)[::-1]
         self._rest[:-1] += np.cumsum(self._visit[:0:-1], axis=0)[::-1]
-        self._next_ages = self._rest + traffic.gated[:, None] * self._visit
+        self._next_ages = np.where(traffic.gated[:, None], self._rest + self._visit, self._rest)
         spread = self._next_ages[:, count:]
         self._covariance = _solve_lyapunov(self._next_ages[:, :count], spread * self._noise @ spread.T)
 
@@ -60,7 +60,7 @@ class Ages:
     def waits(self) -> Array:
         """Return the mean waits."""
         traffic = self._traffic
-        load, slot = traffic.queue_load, float(traffic.slotted)
+        load, slot = traffic.queue_load, traffic.slot
         age = self.share * traffic.total_switchover / (1 - traffic.load)
         residual = (self.variance / self.share + age - slot) / 2
         own_batch = traffic.companions * traffic.service_mean
@@ -70,8 +70,9 @@ class Ages:
     def gap_variance(self, *, first_visit: bool = False, second_visit: bool = False) -> Array:
         """Return the variance of the time between two visits to a queue, counting in those that are asked for."""
         count = len(self._polled)
-        next_cycle = self._polled + second_visit * self._visit
-        this_cycle = self._rest + first_visit * self._visit + next_cycle[:, :count] @ self._next_ages
+        next_cycle = self._polled + self._visit if second_visit else self._polled
+        rest = self._rest + self._visit if first_visit else self._rest
+        this_cycle = rest + next_cycle[:, :count] @ self._next_ages
         variance: Array = self._variance_of(this_cycle) + next_cycle[:, count:] ** 2 @ self._noise
         return variance
 

@@ -92,7 +92,7 @@ def has_fixed_overhead(traffic: Traffic) -> bool:
 def without_overloaded(traffic: Traffic, overloaded: Mask) -> Traffic:
     """Return the system that the stable queues see: a full visit to a limited or Bernoulli queue is a switchover."""
     served, service = np.where(overloaded, traffic.limit, 0), traffic.service_mean
-    served_variance = traffic.bernoulli * served * (served - 1)
+    served_variance = np.where(traffic.bernoulli, served * (served - 1), 0)
     visit_variance = service**2 * (served * np.where(overloaded, traffic.service_scv, 0) + served_variance)
     return replace(
         traffic,

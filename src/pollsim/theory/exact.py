@@ -33,9 +33,8 @@ def explain_waits(model: Model, traffic: Traffic) -> tuple[Array, str]:
         assumptions.require_blind_orders(traffic)
         if (traffic.has_overhead | (traffic.used & (traffic.threshold > 1))).any() and verdict(traffic):
             waits = waits_with_overheads(model, traffic)
-            return waits, "known only where a window holds one constant service" * np.isnan(
-                waits[traffic.used]
-            ).any().item()
+            is_partial = np.isnan(waits[traffic.used]).any()
+            return waits, "known only where a window holds one constant service" if is_partial else ""
         if traffic.buffered.any() and verdict(traffic) is not False:
             waits[traffic.used] = FiniteBuffer.of(model, traffic).wait
             return waits, ""

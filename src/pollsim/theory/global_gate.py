@@ -10,7 +10,7 @@ from pollsim.theory.traffic import Traffic
 
 def globally_gated_waits(traffic: Traffic) -> Array:
     """Return the mean waits of a model that has a law."""
-    load, total, slot = traffic.load, traffic.total_switchover, float(traffic.slotted)
+    load, total, slot = traffic.load, traffic.total_switchover, traffic.slot
     # Without switchovers, an idle slot is a cycle of its own.
     switching = math.fsum(traffic.switchover_variance) / total if total else slot
     spread = (math.fsum(traffic.work_variance) + (1 - load) * switching) / ((1 - load) * (1 + load))

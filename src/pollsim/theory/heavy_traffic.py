@@ -44,7 +44,7 @@ def vacation_limit(traffic: Traffic, index: int, vacation: Values, vacation_vari
     An endless queue is a GI/G/1 queue in which each service carries its share of the vacations.
     """
     service, ending = float(traffic.service_mean[index]), 1 / float(traffic.limit[index])
-    chance = float(traffic.bernoulli[index]) * ending * (1 - ending)
+    chance = ending * (1 - ending) if traffic.bernoulli[index] else 0.0
     mean = service + ending * vacation
     variance = service**2 * float(traffic.service_scv[index]) + ending * vacation_variance + chance * vacation**2
     return (float(traffic.dispersion[index]) * mean + variance / mean) / 2

@@ -135,12 +135,12 @@ def _left_behind(traffic: Traffic) -> tuple[WorkLeftBehind, Array]:
     constant = np.where(traffic.reports, visit, constant)  # all that came since the server last left
     if traffic.globally_gated:
         constant += load * time_since_gate(traffic)
-    spread = np.where(traffic.bernoulli, gated * load, np.where(gated, 1 + load, 1 - load))
+    spread = np.where(traffic.bernoulli, np.where(gated, load, 0), np.where(gated, 1 + load, 1 - load))
     weights = ending * spread * traffic.service_mean / 2
     if one_less.any():
         # A 1-decrementing visit is one busy period or none, so its φ is known and joins the constant.
         arrival_pairs = rate**2 * traffic.service_second_moment + load * (traffic.dispersion - 1)
-        constant -= one_less * visit * (arrival_pairs / 2 + load * (1 - load))
+        constant -= np.where(one_less, visit * (arrival_pairs / 2 + load * (1 - load)), 0)
         weights[one_less] = 0
     has_pairs = (visit > 0) & (traffic.limit > 1)
-    return WorkLeftBehind(constant, visit * ending * rate, 0 - has_pairs * weights), weights
+    return WorkLeftBehind(constant, visit * ending * rate, 0 - np.where(has_pairs, weights, 0)), weights

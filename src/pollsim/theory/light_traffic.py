@@ -32,7 +32,7 @@ def expand_light_traffic(traffic: Traffic) -> LightTraffic:
     parted = float(1 / limit if bernoulli or limit == 1 else decrement == 1)
 
     ahead = float(traffic.batch_mean[index] * (1 + traffic.batch_scv[index]) - 1) / 2
-    one_batch_a_slot = float(traffic.slotted and traffic.interarrival_scv[index] < 1)
+    one_batch_a_slot = 1.0 if traffic.slotted and traffic.interarrival_scv[index] < 1 else 0.0
     same_slot = (traffic.slotted - one_batch_a_slot) / 2
     value = traffic.residual_switchover + ahead * (service + parted * vacation)
     slope = (float(traffic.service_second_moment[index]) - one_batch_a_slot * service) / 2 + ahead * service**2

@@ -36,9 +36,9 @@ def _after_a_setup(model: Model, traffic: Traffic) -> Array:
         assumptions.require(least == 1, "a threshold is solved only without switchover time")
         assumptions.require(len(model.queues) == 1, "a set-up is solved only for one queue, or without switchover time")
         transform = transform_of(model.switchover(0, 0), "queues[0].switchover")
-        has_work = float(transform.complement(np.array([rate]))[0])
-        squares = vacation**2 + traffic.switchover_variance[0] + 2 * vacation * setup + has_work * setup_square
-        delay = squares / (2 * (vacation + has_work * setup))
+        chance_of_work = float(transform.complement(np.array([rate]))[0])
+        squares = vacation**2 + traffic.switchover_variance[0] + 2 * vacation * setup + chance_of_work * setup_square
+        delay = squares / (2 * (vacation + chance_of_work * setup))
     else:
         delay = (least * (least - 1) / rate + 2 * least * setup + rate * setup_square) / (2 * (least + rate * setup))
     terms = policy_free_terms(traffic)
@@ -55,5 +55,5 @@ def _in_a_frame(traffic: Traffic) -> Array:
     reason = "a window is solved only if it holds exactly one constant service, with Poisson or Geom arrivals"
     assumptions.require(is_solved.any(), reason)
     frame, arrivals = traffic.empty_cycle, np.where(is_solved, traffic.rate * traffic.empty_cycle, np.nan)
-    waits: Array = (frame - traffic.slotted) / 2 + frame * (traffic.dispersion - 1 + arrivals) / (2 * (1 - arrivals))
+    waits: Array = (frame - traffic.slot) / 2 + frame * (traffic.dispersion - 1 + arrivals) / (2 * (1 - arrivals))
     return waits

@@ -74,7 +74,7 @@ class Report:
             return []
         columns, left_side = {"weight": law.weights}, "weight * wait"
         if law.uses_visits.any():
-            columns["visit weight"] = law.visit_weights * law.uses_visits
+            columns["visit weight"] = np.where(law.uses_visits, law.visit_weights, 0)
             left_side += " + visit weight * E[Z(Z-1)], with Z served in a visit,"
         terms = ", ".join(f"{name} {number(term)}" for name, term in law.terms.items())
         notes = [f"The sum of {left_side} is {number(law.rhs)}.", f"Terms: {terms}."]

@@ -33,7 +33,7 @@ from pollsim.theory.traffic import Traffic
 ROUNDING = 1e-12
 
 
-@lru_cache(maxsize=1)  # every run asks several times, as it does of the two others that are cached
+@lru_cache(maxsize=1)  # every run asks several times; so too for the other cached functions here
 def verdict(traffic: Traffic) -> bool | None:
     """Tell whether every queue stays finite; None if that is not known."""
     if traffic.unknown:
@@ -122,11 +122,10 @@ def critical_loads(traffic: Traffic) -> Array:
     if not traffic.has_overhead.any():
         return _loads_that_fill(traffic, 1.0, traffic.total_switchover)
     # Each customer takes at least its share of a full visit. A window that is never passed over takes its length too.
-    setups = traffic.setup_mean * (not traffic.keep_setup)
-    least = np.maximum(traffic.service_mean, traffic.window / traffic.limit) + setups / traffic.limit
+    least = np.maximum(traffic.service_mean, traffic.window / traffic.limit) + traffic.least_setup / traffic.limit
     times, stays = traffic.rate * least / traffic.load, traffic.always_stays
     others = np.maximum(traffic.empty_cycle - traffic.visits * traffic.least_visit, 0)
-    by_windows = _loads_that_fill(traffic, math.fsum(times[~stays]) + times * stays, others)
+    by_windows = _loads_that_fill(traffic, math.fsum(times[~stays]) + np.where(stays, times, 0), others)
     loads = np.minimum(_loads_that_fill(traffic, math.fsum(times), traffic.total_switchover), by_windows)
     return np.where(np.isfinite(np.minimum(traffic.limit, traffic.decrement)) & traffic.used, loads, 1)
 
@@ -144,7 +143,9 @@ def _loads_that_fill(traffic: Traffic, work: Array | float, absence: Array | flo
 
 def bottleneck_of(traffic: Traffic) -> int:
     """Return the queue whose condition fails first. Where set-ups alone fill the time, it is the neediest."""
-    return int(np.lexsort((-cycles_needed(traffic) * traffic.has_overhead.any(), critical_loads(traffic)))[0])
+    if not traffic.has_overhead.any():
+        return int(critical_loads(traffic).argmin())
+    return int(np.lexsort((-cycles_needed(traffic), critical_loads(traffic)))[0])
 
 
 def knows_critical_load(traffic: Traffic) -> bool:
@@ -185,7 +186,7 @@ def require_stable(model: Model, traffic: Traffic) -> None:
         problem = f"unstable: the total load{whose} must be below 1, got {lossless.load:.6g} ({share})"
         raise UnstableError(f"{problem}; {cure}{limited_by}: lower the arrival rates", ["queues"])
     name = model.queues[bottleneck].name
-    condition = _failed_condition(lossless, bottleneck, "at least " * bool(traffic.buffered.any()))
+    condition = _failed_condition(lossless, bottleneck, "at least " if traffic.buffered.any() else "")
     problem = f"{'' if name is None else f'{name!r} is '}unstable: {condition}"
     raise UnstableError(f"{problem}; {cure}, and has {traffic.load:.6g}", ["queues", bottleneck])
 

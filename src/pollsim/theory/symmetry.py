@@ -50,7 +50,7 @@ def _on_a_chain(model: Model, kinds: Labels, rows: Sequence[Sequence[float]]) ->
     count, pairs = len(kinds), zip(model.queues, model.destinations, strict=True)
     times = _labelled([times.get(to) or usual_switchover(queue) for queue, times in pairs for to in range(count)])
     moves = np.stack([np.broadcast_to(rows, (count, count)), times.reshape(count, count)])
-    moves[1] *= moves[0] > 0
+    moves[1, moves[0] == 0] = 0  # the time of a move that is never made does not matter
     period = next(
         step
         for step in _divisors(count)

@@ -40,7 +40,8 @@ def longest_overrun(service: Distribution, starts: float, slotted: bool) -> floa
     if isinstance(service, laws.Exponential):
         return service.mean
     # The longest of them is at most the root of the sum of their squares.
-    return min(service.support[1], math.sqrt(starts * (1 + service.scv)) * service.mean) - slotted
+    longest = min(service.support[1], math.sqrt(starts * (1 + service.scv)) * service.mean)
+    return longest - 1 if slotted else longest  # its first slot lies within the window
 
 
 def _starts(limit: float, length: float) -> float:

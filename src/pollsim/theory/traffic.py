@@ -134,6 +134,11 @@ class Traffic:
         return np.array([kind in kinds for kind in self.policy.tolist()])
 
     @property
+    def slot(self) -> float:
+        """δ, the length of a slot: 1, or 0 in continuous time."""
+        return 1.0 if self.slotted else 0.0
+
+    @property
     def globally_gated(self) -> bool:
         """Whether one gate closes on all queues."""
         return self.disciplines[0].gate == "global"
@@ -200,9 +205,14 @@ class Traffic:
         return stays
 
     @cached_property
+    def least_setup(self) -> Array:
+        """The mean set-up time that a visit which serves is sure to spend: none, if a set-up may be kept."""
+        return np.zeros_like(self.setup_mean) if self.keep_setup else self.setup_mean
+
+    @cached_property
     def least_visit(self) -> Array:
         """The mean time that a visit takes at least, whoever it finds."""
-        return self.always_stays * (self.window + self.setup_mean * (not self.keep_setup))
+        return np.where(self.always_stays, self.window + self.least_setup, 0)
 
     @cached_property
     def empty_cycle(self) -> float:
@@ -251,7 +261,7 @@ class Traffic:
     @cached_property
     def companions(self) -> Array:
         """e, the mean number ahead of a customer among those who arrive at the same instant. Memoryless arrivals."""
-        return (self.batch_mean * (1 + self.batch_scv) - 1) / 2 + self.slotted * self._other_batches / 2
+        return (self.batch_mean * (1 + self.batch_scv) - 1) / 2 + self.slot * self._other_batches / 2
 
     @cached_property
     def _other_batches(self) -> Array:
@@ -270,10 +280,12 @@ class Traffic:
         Those are a whole cycle's under cyclic routing, and else a single one.
         """
         total = self.total_switchover
-        if total and not self.cyclic:
+        if not total:
+            return 0.0
+        if not self.cyclic:
             squares = self.visits * (self.switchover_variance + self.switchover_mean**2)
-            return (math.fsum(squares) / total - self.slotted) / 2
-        return total and (float(self.switchover_variance.sum()) / total + total - self.slotted) / 2
+            return (math.fsum(squares) / total - self.slot) / 2
+        return (float(self.switchover_variance.sum()) / total + total - self.slot) / 2
 
     @cached_property
     def finite_variances(self) -> bool:

@@ -101,7 +101,8 @@ class WaitDistribution:
             return 1.0
         if time == 0:
             # Only the first of a batch that finds the server resting does not wait.
-            return 1 - self._rests * (1 - self._traffic.load) / float(self._traffic.batch_mean[self.queue])
+            resting = 1 - self._traffic.load if self._rests else 0.0
+            return 1 - resting / float(self._traffic.batch_mean[self.queue])
         return self._tail(max(time, 1e-50 * self.mean), beside)
 
     def _cdf_at(self, time: float, beside: float = 0.0) -> float:

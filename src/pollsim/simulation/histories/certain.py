@@ -21,7 +21,7 @@ class Certain:
         self._first_arrival = np.array(model.each(lambda queue: _earliest_arrival(queue, model.slotted)))
         may_hop = traffic.chain is not None and any(model.each(_may_leave_at_once))
         is_open = may_hop or any(model.each(_may_vary_at_once)) or not self._first_arrival.all()
-        self._has_fixed_start = not is_open  # whether all decisions at time 0 are
+        self._has_fixed_start = not is_open  # whether chance has no say in what happens at time 0
         # With nobody else to serve and no way to go, the server starts on a customer who finds it idle.
         is_alone = np.count_nonzero(traffic.used | (self._waiting > 0)) == 1
         is_prompt = np.array(model.each(_is_prompt))

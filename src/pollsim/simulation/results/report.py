@@ -8,7 +8,7 @@ from pollsim.estimation.names import OVERALL
 from pollsim.estimation.statistics import Estimate
 from pollsim.simulation.results.columns import further_estimates
 from pollsim.simulation.results.findings import Findings
-from pollsim.tables import MISSING, NO_SPREAD, Table, estimate_cells, number, queue_label, shortened
+from pollsim.tables import MISSING, NO_SPREAD, Table, counted, estimate_cells, number, queue_label, shortened
 
 
 def tables(result: Findings, most_rows: int | None) -> list[Table]:
@@ -44,7 +44,7 @@ def _waits(result: Findings, labels: list[str], columns: list[str], most_rows: i
     if np.isfinite(exact).any():
         header.append("exact")
         rows = [[*row, number(value, 6)] for row, value in zip(rows, exact, strict=True)]
-    title = f"{count:,} queue{'s' * (count > 1)}, {model.time} time, load {model.load:.6g}"
+    title = f"{counted(count, 'queue')}, {model.time} time, load {model.load:.6g}"
     return Table(header, shortened(rows, most_rows), title, _notes(result))
 
 

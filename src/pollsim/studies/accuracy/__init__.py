@@ -79,7 +79,7 @@ def accuracy(
     chosen = Methods(methods, bounds)
     job = Job(*_as_sweep(models, grid), options, store, seed, n_jobs, progress)
     levels = {WAIT: None} | {level_name(QUANTILE, level): level for level in job.runner.settings.quantiles}
-    rows = Rows(job, reserved=(*scores.COLUMNS, *["measure"] * (len(levels) > 1)))
+    rows = Rows(job, reserved=(*scores.COLUMNS, "measure") if len(levels) > 1 else scores.COLUMNS)
     found: dict[str, dict[int, dict[str, Answer]]] = {measure: {} for measure in levels}
 
     def settle(point: Point, model: Model) -> Outcome | None:

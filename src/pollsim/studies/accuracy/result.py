@@ -14,7 +14,7 @@ from pollsim.studies.accuracy import scores
 from pollsim.studies.report import StudyResult, interval_header, provenance, queue_cell
 from pollsim.studies.sweeps.frame import cell, describe, parameters
 from pollsim.studies.sweeps.paths import LOAD
-from pollsim.tables import MISSING, Table, estimate_cells, number, shortened
+from pollsim.tables import MISSING, Table, counted, estimate_cells, number, shortened
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,7 +115,7 @@ class Accuracy(StudyResult):
         header = ["method", "models", "mean", "95th percentile", "worst", "bias", "noise", "bounds violated"]
         idle = [str(name) for name, count in self.summary["models"].items() if not count]
         notes = [f"These apply to none of the models: {', '.join(idle)}."] if idle else []
-        tables = [Table(header, rows, f"Relative errors over {self.models:,} model{'s' * (self.models != 1)}", notes)]
+        tables = [Table(header, rows, f"Relative errors over {counted(self.models, 'model')}", notes)]
         for measure in (name for name in self._by_measure if name != WAIT or self._shown_by is not None):
             tables.append(_bands(self.breakdown(self._shown_by or (), measure), measure, most_rows))
         names = list(self._grid_names) or parameters(frame)

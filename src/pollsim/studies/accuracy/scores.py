@@ -99,7 +99,9 @@ def breakdown(frame: Frame, names: list[str], by: list[str]) -> Frame:
     rows = []
     for name in names:
         own = frame[frame["method"] == name]
-        for values, group in own.groupby(by, dropna=False) if by else [((), own)] * bool(len(own)):
+        if own.empty:
+            continue
+        for values, group in own.groupby(by, dropna=False) if by else [((), own)]:
             models, _, mean, percentile, worst, bias, *_ = _summarise(group, 1)
             bands = np.minimum(group["error"].abs().to_numpy() // _BAND, len(BANDS) - 1).astype(np.int64)
             shares = np.bincount(bands, _weights(group), len(BANDS))

@@ -27,11 +27,11 @@ def tables(
     measures = {name: names.index(name.removeprefix(OVERALL)) for name in names}  # "all" goes with the queues
     rows = sorted(frame.to_dict("records"), key=lambda row: (measures[row["measure"]], variants[row["variant"]]))
     has_more = len(measures) > 2
-    places = ["variant", *["measure"] * has_more, "queue"]
+    places = ["variant", "measure", "queue"] if has_more else ["variant", "queue"]
 
     def place(row: dict[Any, Any]) -> list[str]:
-        measure = row["measure"].removeprefix(OVERALL)
-        return [row["variant"], *[measure] * has_more, "all" if row["queue"] is None else queue_cell(row)]
+        queue = "all" if row["queue"] is None else queue_cell(row)
+        return [row["variant"], row["measure"].removeprefix(OVERALL), queue] if has_more else [row["variant"], queue]
 
     own = [
         [*place(row), *_own_cells(row, results)]
@@ -39,14 +39,15 @@ def tables(
         if row["status"] != UNSTABLE or row["measure"] == OVERALL_WAIT
     ]
     rows = [row for row in rows if row["variant"] != baseline and row["status"] != UNSTABLE]
-    known = any(math.isfinite(row["difference_exact"]) for row in rows)
-    gaps = [
-        [*place(row), *_difference_cells(row, differences), *[number(row["difference_exact"])] * known] for row in rows
-    ]
+    header = [*places, "difference", interval, "in %", interval, "saving"]
+    gaps = [[*place(row), *_difference_cells(row, differences)] for row in rows]
+    if any(math.isfinite(row["difference_exact"]) for row in rows):
+        header.append("by theory")
+        gaps = [[*cells, number(row["difference_exact"])] for cells, row in zip(gaps, rows, strict=True)]
     return [
         Table([*places, "estimate" if has_more else "mean wait", interval], shortened(own, most_rows), "Each variant"),
         Table(
-            [*places, "difference", interval, "in %", interval, "saving", *["by theory"] * known],
+            header,
             shortened(gaps, most_rows),
             f"Differences from {baseline}, on common random numbers",
             [*_notes(baseline, results, differences), provenance(frame)],

@@ -112,7 +112,7 @@ class Saturation:
                 gap = abs(traffic.decrement[index] / (arrivals * load[index]) - 1)
                 yield Crossover(float(gap), f"{self.name(index)} has two critical loads that lie close together")
         if self.stable.any():
-            # The saturated queues and the switchovers have this share of the time, which is all that can give way.
+            # The saturated queues and the switchovers have this share of the time, and only they can give any up.
             share = max(1 - load[self.stable].sum(), load[self.candidates].sum())
             gaps = share * np.abs(1 - self._most / self._cycles)
             gaps = np.fmax(np.where(np.isfinite(gaps), gaps, 0), self._work / (traffic.capacity * traffic.service_mean))

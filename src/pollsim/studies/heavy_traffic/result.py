@@ -81,26 +81,21 @@ class HeavyTraffic(StudyResult):
             ]
             for row in self._frame.to_dict("records")
         ]
-        known = not np.isnan(self.limit_exact).all()
+        header = ["queue", "extrapolated limit", interval]
         limits = [
-            [
-                queue_label(index, queue.name),
-                *_limit_cells(self.limit[index]),
-                *[number(self.limit_exact[index])] * known,
-            ]
+            [queue_label(index, queue.name), *_limit_cells(self.limit[index])]
             for index, queue in enumerate(self.model.queues)
         ]
+        if not np.isnan(self.limit_exact).all():
+            header.append("by theory")
+            limits = [[*cells, number(exact)] for cells, exact in zip(limits, self.limit_exact, strict=True)]
         return [
             Table(
                 ["share", "load", "queue", "mean wait", "scaled wait", interval, "status"],
                 shortened(steps, most_rows),
                 f"Towards the critical load {self.critical_load:.6g}; the scaled wait is (1 - share) * wait",
             ),
-            Table(
-                ["queue", "extrapolated limit", interval, *["by theory"] * known],
-                shortened(limits, most_rows),
-                notes=[provenance(self._frame)],
-            ),
+            Table(header, shortened(limits, most_rows), notes=[provenance(self._frame)]),
         ]
 
 

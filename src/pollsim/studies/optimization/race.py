@@ -98,7 +98,7 @@ class Race:
             verdict = verdict._replace(state=OPEN)
         candidate.verdict = verdict
         margin = cost.noise(self._lower_chance) + cost.below
-        if is_short:  # its spread says too little, too
+        if is_short:  # its standard error cannot be trusted either
             margin = 2 * margin if cost.is_rising else math.inf
         candidate.lower = math.inf if cost.mean == math.inf else cost.mean - margin
         candidate.upper = math.inf if is_short else cost.mean + cost.noise(self._upper_chance) + cost.above

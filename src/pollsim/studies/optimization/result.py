@@ -15,7 +15,7 @@ from pollsim.studies.optimization.baseline import INFEASIBLE, Baseline
 from pollsim.studies.report import StudyResult, interval_header, provenance
 from pollsim.studies.runs import FAILED, UNSTABLE
 from pollsim.studies.sweeps.frame import cell, describe
-from pollsim.tables import Table, estimate_cells, number, queue_label, shortened
+from pollsim.tables import Table, counted, estimate_cells, number, queue_label, shortened
 
 __all__ = ["BEST", "BORDERLINE", "COLUMNS", "INFEASIBLE", "TIED", "UNDECIDED", "WORSE", "Optimum"]
 
@@ -131,7 +131,7 @@ class Optimum(StudyResult):
             ]
             for row in shown[: 1 + _MOST_RUNNERS_UP]
         ]
-        title = f"The best of {len(frame):,} point{'s' * (len(frame) > 1)}: {describe(self._labels)}"
+        title = f"The best of {counted(len(frame), 'point')}: {describe(self._labels)}"
         estimates = {"mean wait": self.wait}
         if self.loss is not None and any(queue.capacity for queue in self.model.queues):
             estimates[LOSS] = self.loss

@@ -65,7 +65,7 @@ def _run_here(backlog: Backlog, run: Callable[..., Batch], finish: Finish, stays
         if not backlog:
             return
         left = backlog.seconds_left
-        pace = (spent + 0.3) / (backlog.seconds_done + 0.3)  # corrects the guesses, once there is time to go by
+        pace = (spent + 0.3) / (backlog.seconds_done + 0.3)  # corrects the guesses, once enough time has been measured
         if not stays and pace * left > tuning.sweeps.WORTH_PROCESSES and 2 * backlog.longest.seconds < left:
             return
         point = backlog.pop()

@@ -34,7 +34,9 @@ def _rounded(row: dict[Any, Any], name: str) -> str:
 def _table(frame: Frame, most_rows: int | None) -> Table:
     """Return each row's wait with its interval, and the means of the further measures."""
     names = parameters(frame)
-    further = ["exact"] * bool(frame["exact"].notna().any()) + measures(frame)[2:]
+    further = measures(frame)[2:]
+    if frame["exact"].notna().any():
+        further = ["exact", *further]
     if most_rows is not None and len(frame) > 2 * most_rows:  # or a million rows would be written, and dropped
         frame = frame.iloc[[*range(most_rows), *range(-most_rows, 0)]]
     rows = [

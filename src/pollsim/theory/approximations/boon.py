@@ -20,8 +20,8 @@ def _waits(model: Model, traffic: Traffic, quantile: float | None = None) -> Arr
 def _first_coefficient(traffic: Traffic) -> Array:
     shares, scv, cycle = traffic.queue_load / traffic.load, traffic.interarrival_scv, traffic.total_switchover
     residual = traffic.service_second_moment / (2 * traffic.service_mean)
-    density = np.where(scv > 1, 2 * scv / (scv + 1), scv**4)  # a guess at that of a gap near 0, times its mean
-    own = shares * ((density - 1) * residual + traffic.residual_switchover - cycle * ~traffic.gated)
+    density = np.where(scv > 1, 2 * scv / (scv + 1), scv**4)  # a guess at a gap's density near 0, times its mean
+    own = shares * ((density - 1) * residual + traffic.residual_switchover - np.where(traffic.gated, 0, cycle))
     # Each switchover's variance, times the share of the load from this queue round to that switchover.
     variance, reached = traffic.switchover_variance, np.cumsum(shares)
     spread = np.sum(variance * reached) + np.cumsum(variance) - variance - (reached - shares) * variance.sum()

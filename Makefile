@@ -61,7 +61,8 @@ sanitize: $(VENV)/has-test $(VENV)/built
 		ASAN_OPTIONS=detect_leaks=0:abort_on_error=1:malloc_context_size=2:hard_rss_limit_mb=4000 \
 		UBSAN_OPTIONS=abort_on_error=1 POLLSIM_SANITIZE=build/sanitize PYTHONPATH=build/sanitize/site \
 		$(BIN)/pytest --quiet --capture=sys tests/kernel \
-		$(patsubst %,tests/simulation/test_%.py,applied extremes leaks levels threads interrupts traces transients)
+		$(patsubst %,tests/simulation/test_%.py,setups_windows_and_bursts extremes leaks threads interrupts) \
+		$(patsubst %,tests/simulation/histories/test_%.py,traces transients) tests/estimation/test_levels.py
 
 clean:
 	rm -rf $(VENV) build dist src/*.egg-info src/pollsim/*.c src/pollsim/*.so

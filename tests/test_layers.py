@@ -14,6 +14,8 @@ PACKAGE = ROOT / "src" / "pollsim"
 LAYERS = [
     "cli",
     "plots",
+    "export",
+    "fitting",
     "studies",
     "simulation",
     "workers",
@@ -24,6 +26,7 @@ LAYERS = [
     "model",
     "io",
     "checks",
+    "tuning",
 ]
 KERNELS = {"_core", "_general"}
 COMPILED = {*KERNELS, "_fitting", "_bursts"}

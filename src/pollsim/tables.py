@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from pollsim.layout import folded, laid_out, terminal_width
+from pollsim.terminal import folded, side_by_side, terminal_width
 
 MISSING, NO_SPREAD = "-", "no spread"
 MOST_ROWS = 60
@@ -37,7 +37,7 @@ class Table:
         notes = "\n".join(
             part for line in lines for part in folded(line, width or 200)
         )  # some letters are double width
-        return "\n\n".join(part for part in (title, laid_out(columns, width), notes) if part)
+        return "\n\n".join(part for part in (title, side_by_side(columns, width), notes) if part)
 
     def with_notes(self, *notes: str) -> "Table":
         """Return the table with more paragraphs below it."""
@@ -106,6 +106,11 @@ def estimate_cells(mean: float, low: float, high: float) -> list[str]:
 def queue_label(index: int, name: str | None) -> str:
     """Name a queue by its index, which is unique, and by its name if it has one."""
     return str(index) if name is None else f"{index} {name}"
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a number of things, such as "1 queue" or "1,200 queues"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def shortened(rows: list[list[str]], most: int | None) -> list[list[str]]:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from pollsim import plots
-from pollsim.checks import checked, show
+from pollsim.checks import checked, limits, show
 from pollsim.cli.cluster import Scheduler, on_cluster
 from pollsim.cli.delivery import Delivery
 from pollsim.cli.options import (
@@ -41,7 +41,6 @@ Costs = Annotated[
     Option(metavar="LIST", help="The cost of waiting at each queue: 1,5,1 or bolts=1,nuts=5.", show_default="1"),
 ]
 _RANGE = re.compile(r"([^:]+):([^:]+)(?::([^:]+))?")
-_MOST_VALUES = 100_000
 
 
 @reads_models
@@ -58,14 +57,14 @@ def first_guess(
     """Print the limits, the table or the routing probabilities that a published rule suggests."""
     target, opened = check_save(save, force, model), open_model(model, load, reading)
     made = guess(opened, choice, total=total, cost=_by_queue(cost, opened, "cost"))
-    (_, order, rows), notes = route_of(made), list[str]()
-    if made.routing == "cyclic":
+    route, notes = route_of(made), list[str]()
+    if route.is_cyclic:
         header, values = "limit", made.each(lambda queue: discipline_of(queue).limit)
-    elif rows:
-        header, values = "probability", list(rows[0])
+    elif route.rows:
+        header, values = "probability", list(route.rows[0])
     else:
-        header, values = "visits", [list(order).count(index) for index in range(len(made.queues))]
-        notes = [f"The table is {' '.join(map(str, order))}."]
+        header, values = "visits", [list(route.order).count(index) for index in range(len(made.queues))]
+        notes = [f"The table is {' '.join(map(str, route.order))}."]
     cells = [[queue_label(index, queue.name), number(values[index], 4)] for index, queue in enumerate(made.queues)]
     if target:
         made.save(target)
@@ -164,10 +163,9 @@ def _values(item: str) -> list[Any]:
         return [typed_value(item)]
     first, last, step = numbers = [typed_value(text) for text in found.groups("1")]
     is_numeric = all(isinstance(each, int | float) and math.isfinite(each) for each in numbers)
-    if not (is_numeric and step > 0 and 0 <= (last - first) / step < _MOST_VALUES):
-        raise ModelError(
-            f"must be first:last or first:last:step, rising and at most {_MOST_VALUES:,} values; got {show(item)}"
-        )
+    if not (is_numeric and step > 0 and 0 <= (last - first) / step < limits.RANGE_VALUES):
+        form = f"first:last or first:last:step, rising and at most {limits.RANGE_VALUES:,} values"
+        raise ModelError(f"must be {form}; got {show(item)}")
     values = [first + step * index for index in range(math.floor((last - first) / step + 1e-9) + 1)]
     return [value if isinstance(value, int) else float(f"{value:.12g}") for value in values]
 

@@ -35,7 +35,7 @@ class Shortcomings:
         self.proper_warmup = plan.replications * plan.scales.warmup
         self.is_cold = sums.discarded < self.proper_warmup / 2
         self.shortness = max(plan.scales.shortest / 2 / max(sums.counted, 1), 1)
-        enough = tuning.FEW_BATCHES * plan.traffic.batch_mean * plan.overload.remaining.used
+        enough = np.where(plan.overload.remaining.used, tuning.FEW_BATCHES * plan.traffic.batch_mean, 0)
         self.scarcity: Array = np.maximum(enough / np.maximum(served, 1), 1)
         self.starved, self.passed_over = unfinished_shares(plan, sums)
 
@@ -109,5 +109,5 @@ def unfinished_shares(plan: Plan, sums: Sums) -> tuple[Array, Array]:
         return share, share
     ageing, wait = (sums[name].sum(axis=0) for name in ("ageing", "wait"))
     np.divide(ageing, np.maximum(wait, ageing), where=ageing > 0, out=share)
-    in_order = np.array(plan.model.each(lambda queue: queue.order == "fcfs"))
+    in_order = plan.traffic.by_arrival
     return np.where(in_order, share, 0), np.where(in_order, 0, share)

@@ -76,7 +76,9 @@ def sweep(
     frame = frame.assign(_x=positions(frame[x], ax))
     # In a list of points, such as a Sobol design, no two lie on one line.
     scattered = bool(others) and not frame.duplicated([*others, "queue"]).any() and lines > drawing.MOST_IN_LEGEND
-    keys = [*others * (not scattered), *["queue"] * by_queue]
+    keys = [] if scattered else list(others)
+    if by_queue:
+        keys.append("queue")
     groups = [group for _, group in frame.groupby(keys, sort=False, dropna=False)] if keys else [frame]
     entries, extras = [], dict[str, Any]()
     for group, style in zip(groups, drawing.styles(ax, len(groups)), strict=True):
@@ -86,7 +88,7 @@ def sweep(
         extras |= drawn
     where = at_queue(frame) if has_several and not is_overall else ""
     ax.set(xlabel=drawing.literal(labels.parameter(x), 90), ylabel=drawing.literal(labels.measure(y), 90) + where)
-    drawing.fit_scale(ax, frame[y])
+    drawing.choose_scale(ax, frame[y])
     drawing.legend(ax, entries, extras)
     return ax
 

@@ -15,9 +15,6 @@ from pollsim.arrays import Array
 from pollsim.theory import assumptions
 from pollsim.theory.traffic import Traffic
 
-# Time grows as N³ and memory as N²: this many take seconds and some 200 MB.
-MOST_QUEUES = 1000
-
 
 class Ages:
     """One stationary cycle. A row holds a time's coefficients: N first ages, N visit noises, N switchovers."""
@@ -25,7 +22,7 @@ class Ages:
     def __init__(self, traffic: Traffic, resting: Array | None = None) -> None:
         """`resting` is the share of its idle slots that a server without switchovers spends just past each queue."""
         count = len(traffic.rate)
-        assumptions.require(count <= MOST_QUEUES, f"the model has over {MOST_QUEUES:,} queues")
+        assumptions.require_few_queues(traffic)
         self._traffic = traffic
         self.share: Array = np.where(traffic.gated, 1, 1 - traffic.queue_load)  # mean age over mean cycle
         self.growth: Array = traffic.queue_load / self.share  # mean visit for each unit of age
@@ -51,7 +48,7 @@ class Ages:
         # From each departure to the end of the cycle. Summing backwards needs no subtraction, so nothing cancels.
         self._rest = np.cumsum(np.eye(count, 3 * count, 2 * count)[::-1], axis=0)[::-1]
         self._rest[:-1] += np.cumsum(self._visit[:0:-1], axis=0)[::-1]
-        self._next_ages = self._rest + traffic.gated[:, None] * self._visit
+        self._next_ages = np.where(traffic.gated[:, None], self._rest + self._visit, self._rest)
         spread = self._next_ages[:, count:]
         self._covariance = _solve_lyapunov(self._next_ages[:, :count], spread * self._noise @ spread.T)
 
@@ -63,7 +60,7 @@ class Ages:
     def waits(self) -> Array:
         """Return the mean waits."""
         traffic = self._traffic
-        load, slot = traffic.queue_load, float(traffic.slotted)
+        load, slot = traffic.queue_load, traffic.slot
         age = self.share * traffic.total_switchover / (1 - traffic.load)
         residual = (self.variance / self.share + age - slot) / 2
         own_batch = traffic.companions * traffic.service_mean
@@ -73,8 +70,9 @@ class Ages:
     def gap_variance(self, *, first_visit: bool = False, second_visit: bool = False) -> Array:
         """Return the variance of the time between two visits to a queue, counting in those that are asked for."""
         count = len(self._polled)
-        next_cycle = self._polled + second_visit * self._visit
-        this_cycle = self._rest + first_visit * self._visit + next_cycle[:, :count] @ self._next_ages
+        next_cycle = self._polled + self._visit if second_visit else self._polled
+        rest = self._rest + self._visit if first_visit else self._rest
+        this_cycle = rest + next_cycle[:, :count] @ self._next_ages
         variance: Array = self._variance_of(this_cycle) + next_cycle[:, count:] ** 2 @ self._noise
         return variance
 

@@ -44,7 +44,7 @@ def vacation_limit(traffic: Traffic, index: int, vacation: Values, vacation_vari
     An endless queue is a GI/G/1 queue in which each service carries its share of the vacations.
     """
     service, ending = float(traffic.service_mean[index]), 1 / float(traffic.limit[index])
-    chance = float(traffic.bernoulli[index]) * ending * (1 - ending)
+    chance = ending * (1 - ending) if traffic.bernoulli[index] else 0.0
     mean = service + ending * vacation
     variance = service**2 * float(traffic.service_scv[index]) + ending * vacation_variance + chance * vacation**2
     return (float(traffic.dispersion[index]) * mean + variance / mean) / 2
@@ -56,7 +56,7 @@ def bottleneck_limit(model: Model, traffic: Traffic, index: int) -> float:
     The other queues stay finite, so they add only the variance of their work to that of a vacation model. Boon and
     Winands (2014, 2016) prove this for two limited queues with exponential times.
     """
-    if traffic.unknown or (traffic.buffered | traffic.has_overhead | traffic.custom).any():
+    if traffic.unknown or (traffic.buffered | traffic.has_overhead | traffic.custom | ~traffic.blind_order).any():
         return math.nan
     rate, service, load = (float(each[index]) for each in (traffic.rate, traffic.service_mean, traffic.queue_load))
     if traffic.total_switchover == 0:  # no policy wastes any time, and all the work is at this queue
@@ -107,4 +107,4 @@ def _at_critical_load(model: Model, traffic: Traffic) -> Traffic:
 
 def _has_geometric_gaps(queue: Queue) -> bool:
     process = process_of(queue)
-    return process.kind == "geom" or isinstance(process.gaps, Geometric)
+    return process.one_a_slot or isinstance(process.gaps, Geometric)

@@ -33,7 +33,7 @@ from pollsim.theory.traffic import Traffic
 ROUNDING = 1e-12
 
 
-@lru_cache(maxsize=1)  # every run asks several times, as it does of the two others that are cached
+@lru_cache(maxsize=1)  # every run asks several times; so too for the other cached functions here
 def verdict(traffic: Traffic) -> bool | None:
     """Tell whether every queue stays finite; None if that is not known."""
     if traffic.unknown:
@@ -122,11 +122,10 @@ def critical_loads(traffic: Traffic) -> Array:
     if not traffic.has_overhead.any():
         return _loads_that_fill(traffic, 1.0, traffic.total_switchover)
     # Each customer takes at least its share of a full visit. A window that is never passed over takes its length too.
-    setups = traffic.setup_mean * (not traffic.keep_setup)
-    least = np.maximum(traffic.service_mean, traffic.window / traffic.limit) + setups / traffic.limit
+    least = np.maximum(traffic.service_mean, traffic.window / traffic.limit) + traffic.least_setup / traffic.limit
     times, stays = traffic.rate * least / traffic.load, traffic.always_stays
     others = np.maximum(traffic.empty_cycle - traffic.visits * traffic.least_visit, 0)
-    by_windows = _loads_that_fill(traffic, math.fsum(times[~stays]) + times * stays, others)
+    by_windows = _loads_that_fill(traffic, math.fsum(times[~stays]) + np.where(stays, times, 0), others)
     loads = np.minimum(_loads_that_fill(traffic, math.fsum(times), traffic.total_switchover), by_windows)
     return np.where(np.isfinite(np.minimum(traffic.limit, traffic.decrement)) & traffic.used, loads, 1)
 
@@ -144,7 +143,9 @@ def _loads_that_fill(traffic: Traffic, work: Array | float, absence: Array | flo
 
 def bottleneck_of(traffic: Traffic) -> int:
     """Return the queue whose condition fails first. Where set-ups alone fill the time, it is the neediest."""
-    return int(np.lexsort((-cycles_needed(traffic) * traffic.has_overhead.any(), critical_loads(traffic)))[0])
+    if not traffic.has_overhead.any():
+        return int(critical_loads(traffic).argmin())
+    return int(np.lexsort((-cycles_needed(traffic), critical_loads(traffic)))[0])
 
 
 def knows_critical_load(traffic: Traffic) -> bool:
@@ -185,7 +186,7 @@ def require_stable(model: Model, traffic: Traffic) -> None:
         problem = f"unstable: the total load{whose} must be below 1, got {lossless.load:.6g} ({share})"
         raise UnstableError(f"{problem}; {cure}{limited_by}: lower the arrival rates", ["queues"])
     name = model.queues[bottleneck].name
-    condition = _failed_condition(lossless, bottleneck, "at least " * bool(traffic.buffered.any()))
+    condition = _failed_condition(lossless, bottleneck, "at least " if traffic.buffered.any() else "")
     problem = f"{'' if name is None else f'{name!r} is '}unstable: {condition}"
     raise UnstableError(f"{problem}; {cure}, and has {traffic.load:.6g}", ["queues", bottleneck])
 
@@ -242,7 +243,7 @@ def _with_most_overhead(traffic: Traffic, carried: Array, need: float, neediest:
     windows[(traffic.window > 0) & (need == 0)] = 0
     # Under these policies, a set-up is followed by at least so many services.
     lots = np.where(traffic.has_policy(["exhaustive", "gated", "limited"]), traffic.threshold, 1)
-    may_serve_none = traffic.reports | traffic.always_stays | traffic.has_policy(["binomial", "globally-gated"])
+    may_serve_none = traffic.reports | traffic.always_stays | (traffic.fraction < 1) | traffic.globally_gated
     setups = np.where(may_serve_none, visits, np.minimum(visits, traffic.rate / np.minimum(lots, traffic.limit)))
     shares: Array = windows + setups * traffic.setup_mean
     return shares
@@ -254,7 +255,7 @@ def _label(model: Model, index: int) -> str:
 
 
 def _failed_condition(traffic: Traffic, index: int, qualifier: str) -> str:
-    policy, limit = traffic.policy[index].removeprefix("report-"), traffic.limit[index]
+    limit = traffic.limit[index]
     if traffic.has_overhead.any():
         share, cure = (
             traffic.load / critical_loads(traffic)[index],
@@ -263,13 +264,13 @@ def _failed_condition(traffic: Traffic, index: int, qualifier: str) -> str:
         problem = f"with the set-ups, windows and switchovers, the visits that it needs would take {share:.6g}"
         return f"{problem} of the server's time or more; {cure}, or lower the load"
     arrivals = traffic.rate[index] * traffic.total_switchover / (1 - traffic.load) / traffic.visits[index]
-    if policy == "decrementing":
+    if np.isfinite(traffic.decrement[index]):
         between_visits = arrivals * (1 - traffic.queue_load[index])
         condition = f"fewer than k = {traffic.decrement[index]:.0f} arrivals between visits"
         return f"decrementing service needs {condition}, got {qualifier}{between_visits:.6g}; raise k or lower the load"
     found = f"arrivals {'a cycle' if traffic.cyclic else 'for each visit'}, got {qualifier}{arrivals:.6g}"
-    if policy == "bernoulli":
+    if traffic.bernoulli[index]:
         return f"Bernoulli service needs fewer than 1/(1 - p) = {limit:.6g} {found}; raise p or lower the load"
-    if policy == "time-limited":
+    if traffic.timed[index]:
         return f"time-limited service needs fewer than {limit:.6g} {found}; raise the limit or lower the load"
     return f"limited service needs fewer than k = {limit:.0f} {found}; raise k or lower the load"

@@ -5,11 +5,11 @@ from collections.abc import Hashable, Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from pollsim import tuning
 from pollsim.model import Model, discipline_of, route_of, usual_switchover
 from pollsim.theory.route import round_switchovers
 
 Labels = NDArray[np.int64]
-_MOST_COMPARED = 1000  # queues, where each has a row of probabilities or of times
 
 
 def equal_queues(model: Model) -> Labels:
@@ -22,11 +22,13 @@ def equal_queues(model: Model) -> Labels:
     apart = np.arange(len(kinds))
     if kinds.max() + 1 == len(kinds) or discipline_of(model.queues[0]).gate == "global":
         return apart
-    if route.kind in ("cyclic", "table"):
+    if route.order:
         return _on_a_round(model, kinds, list(route.order))
-    if route.kind == "random" and not any(model.destinations):
+    if route.is_memoryless and not any(model.destinations):
         return _labelled(zip(kinds.tolist(), route.rows[0], strict=True))
-    return _on_a_chain(model, kinds, route.rows) if route.rows and len(kinds) <= _MOST_COMPARED else apart
+    if route.rows and len(kinds) <= tuning.theory.COMPARED_QUEUES:
+        return _on_a_chain(model, kinds, route.rows)
+    return apart
 
 
 def _on_a_round(model: Model, kinds: Labels, order: list[int]) -> Labels:
@@ -48,7 +50,7 @@ def _on_a_chain(model: Model, kinds: Labels, rows: Sequence[Sequence[float]]) ->
     count, pairs = len(kinds), zip(model.queues, model.destinations, strict=True)
     times = _labelled([times.get(to) or usual_switchover(queue) for queue, times in pairs for to in range(count)])
     moves = np.stack([np.broadcast_to(rows, (count, count)), times.reshape(count, count)])
-    moves[1] *= moves[0] > 0
+    moves[1, moves[0] == 0] = 0  # the time of a move that is never made does not matter
     period = next(
         step
         for step in _divisors(count)

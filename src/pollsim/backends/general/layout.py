@@ -44,7 +44,8 @@ COVERED = Coverage(
     policy=(*CLASSICAL.policy, "time-limited", "binomial", "globally-gated", "custom", "window", *VARIANTS),
     arrivals=(*CLASSICAL.arrivals, *MODULATED),
     routing=("cyclic", "table", "random", "markov"),
-    options=("capacity", "order", "switchover_to", "threshold", "setup"),
+    options=("capacity", "switchover_to", "threshold", "setup"),
+    order=("fcfs", "lcfs", "random"),
 )
 RULE, START, ACCOUNTS = dtype_of(kernel.Rule), dtype_of(kernel.Start), tuple(Account.__annotations__)
 _GATES = {"none": kernel.NO_GATE, "own": kernel.OWN_GATE, "global": kernel.GLOBAL_GATE, "report": kernel.REPORT_GATE}

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from pollsim import older
 from pollsim.arrays import Array, Frame
 from pollsim.estimation.names import LOSS
 from pollsim.estimation.statistics import Estimate
@@ -14,7 +15,7 @@ from pollsim.studies.optimization.baseline import INFEASIBLE, Baseline
 from pollsim.studies.report import StudyResult, interval_header, provenance
 from pollsim.studies.runs import FAILED, UNSTABLE
 from pollsim.studies.sweeps.frame import cell, describe
-from pollsim.tables import Table, estimate_cells, number, queue_label, shortened
+from pollsim.tables import Table, counted, estimate_cells, number, queue_label, shortened
 
 __all__ = ["BEST", "BORDERLINE", "COLUMNS", "INFEASIBLE", "TIED", "UNDECIDED", "WORSE", "Optimum"]
 
@@ -92,7 +93,7 @@ class Optimum(StudyResult):
     edges: dict[str, str] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"edges": {}} | state)  # release 0.2.0 had none
+        vars(self).update(older.optimum_state(state))
 
     @property
     def runners_up(self) -> Frame:
@@ -130,7 +131,7 @@ class Optimum(StudyResult):
             ]
             for row in shown[: 1 + _MOST_RUNNERS_UP]
         ]
-        title = f"The best of {len(frame):,} point{'s' * (len(frame) > 1)}: {describe(self._labels)}"
+        title = f"The best of {counted(len(frame), 'point')}: {describe(self._labels)}"
         estimates = {"mean wait": self.wait}
         if self.loss is not None and any(queue.capacity for queue in self.model.queues):
             estimates[LOSS] = self.loss

@@ -26,6 +26,7 @@ def translate_all(sources: Path, package: str, folder: Path) -> None:
 def translate(source: str, tuples: set[str]) -> str:
     lines, (docstring, *nodes) = source.splitlines(), ast.parse(source).body
     links: list[str] = []
+    constants: dict[str, int] = {}
 
     def replace(first: int, last: int | None, text: str) -> None:
         lines[first - 1 : last] = [text, *[""] * ((last or first) - first)]
@@ -39,9 +40,9 @@ def translate(source: str, tuples: set[str]) -> str:
                 is_needed = names and module.startswith("pollsim")
                 replace(node.lineno, node.end_lineno, f"from {module} cimport {names}" if is_needed else "")
             case ast.Assign():
-                constants: dict[str, int] = {}
+                known = len(constants)
                 exec(ast.unparse(node), {}, constants)
-                values = ", ".join(f"{name} = {value}" for name, value in constants.items())
+                values = ", ".join(f"{name} = {value}" for name, value in list(constants.items())[known:])
                 replace(node.lineno, node.end_lineno, f"cdef enum: {values}")
             case ast.FunctionDef(returns=ast.expr() as returns):
                 parameters = ", ".join(declare(each.annotation, each.arg) for each in node.args.args)

@@ -129,6 +129,8 @@ class Twin:
             if not getattr(policy, "overrun", True) and self.spent + self.service_of(customer) > length:
                 self.misfit_after |= {len(self.customers)} if served else set()
                 break
+            if self.model.queues[self.at].order == "random":  # it first changes places with the first in line
+                line[line.index(customer)], line[0] = line[0], customer
             line.remove(customer)
             self.serve(customer)
             served += 1
@@ -179,10 +181,8 @@ class Twin:
 
     def choose(self, line, allowed):
         order = self.model.queues[self.at].order
-        if order == "random":  # the one chosen changes places with the first in line
-            place = int(self.draw(self.at, "pick") * len(allowed))
-            line[0], line[place] = line[place], line[0]
-            return line[0]
+        if order == "random":
+            return line[int(self.draw(self.at, "pick") * len(allowed))]
         return allowed[0 if order == "fcfs" else -1]
 
     def service_of(self, customer):

@@ -12,7 +12,7 @@ from pollsim.kernel.common.variates cimport (
     EXTERNAL, PIECE, Generator, InstructionSet, Sampler, TableRow, fill_variates, seed_generator
 )
 from pollsim.kernel.general cimport parts
-from pollsim.kernel.general.answers cimport Answer, Answers, find_answer, key_of
+from pollsim.kernel.general.answers cimport MOST_BITS, Answer, AnswerTable, find_answer, key_of
 from pollsim.kernel.general.loop cimport run
 from pollsim.kernel.general.orders cimport place
 from pollsim.kernel.general.state cimport (
@@ -33,15 +33,17 @@ cdef struct Supply:
     uint64_t key[4]               # the replication's
     InstructionSet instructions
     const PolicyFunction *functions  # NULL for one in Python
-    Answers answers
+    const AnswerTable *answers
 
 
 cdef enum:
-    # The loop is compiled for each of these sets of parts, with rings and without. The first that suffices is used.
-    FEW = parts.CONTROLS
-    EVERYDAY = FEW | parts.BATCHES | parts.GATES | parts.DRAWN_SWITCHOVERS | parts.CUSTOMER_SUMS | parts.COINS
-    QUEUED = FEW | parts.CAPACITIES | parts.ORDERS | parts.CUSTOMER_SUMS | parts.COINS | parts.FUNCTIONS
-    ALL = (1 << 30) - 1 - parts.RINGS
+    # The loop is compiled for each of these sets of parts, and the first that suffices is used. Each takes seconds.
+    COMMON = parts.CONTROLS | parts.BATCHES | parts.GATES | parts.DRAWN_SWITCHOVERS | parts.CUSTOMER_SUMS | parts.COINS
+    ORDERED = parts.CONTROLS | parts.ORDERS | parts.CUSTOMER_SUMS
+    BUFFERED = parts.CONTROLS | parts.CAPACITIES | parts.THRESHOLDS | parts.DECREMENTS | parts.GATES
+    CUSTOM = parts.CONTROLS | parts.COINS | parts.FUNCTIONS
+    ALL = ~(parts.RINGS | parts.WARPS)
+    UNWATCHED = ALL & ~(parts.OBSERVERS | parts.SATURATION)
 
 
 cdef void make_piece(Supply *supply, int64_t index, Stream *stream, double *variates) noexcept nogil:
@@ -51,8 +53,8 @@ cdef void make_piece(Supply *supply, int64_t index, Stream *stream, double *vari
         key[word] = supply.key[word] ^ supply.salts[index]
     seed_generator(&generator, key, stream.piece)
     fill_variates(supply.instructions, &supply.samplers[index], supply.table, &generator, variates + stream.start, PIECE)
-    stream.end = stream.start + PIECE
-    set_guard(variates + stream.end)
+    stream.end, stream.value = stream.start + PIECE, variates[stream.position]
+    set_guard(variates + stream.end + 1)
 
 
 cdef inline bint answer(System *system, Supply *supply) noexcept nogil:
@@ -64,7 +66,7 @@ cdef inline bint answer(System *system, Supply *supply) noexcept nogil:
     if supply.functions[function] != NULL:
         chance = server.visit.chance = supply.functions[function](waiting, server.visit.served, server.visit.found)
         return 0 <= chance <= 1
-    found = find_answer(&supply.answers, function, key_of(waiting, server.visit.served, server.visit.found))
+    found = find_answer(supply.answers, function, key_of(waiting, server.visit.served, server.visit.found))
     server.visit.chance = found.probability
     return found.key != 0
 
@@ -100,16 +102,18 @@ cdef inline void run_with(System *shared, Supply *supply, int64_t possible, int6
 cdef void run_compiled(System *system, Supply *supply) noexcept nogil:
     cdef int64_t others = system.parts & ~parts.RINGS
     if not system.parts & parts.RINGS:
-        if not others & ~FEW:
-            run_with(system, supply, FEW, 0)
-        elif not others & ~EVERYDAY:
-            run_with(system, supply, EVERYDAY, 0)
+        if not others & ~COMMON:
+            run_with(system, supply, COMMON, 0)
         else:
-            run_with(system, supply, ALL, 0)
-    elif not others & ~QUEUED:
-        run_with(system, supply, QUEUED, parts.RINGS)
-    elif not others & ~(QUEUED | EVERYDAY):
-        run_with(system, supply, QUEUED | EVERYDAY, parts.RINGS)
+            run_with(system, supply, ALL & ~parts.NEEDING_RINGS, 0)
+    elif not others & ~ORDERED:
+        run_with(system, supply, ORDERED, parts.RINGS)
+    elif not others & ~BUFFERED:
+        run_with(system, supply, BUFFERED, parts.RINGS)
+    elif not others & ~CUSTOM:
+        run_with(system, supply, CUSTOM, parts.RINGS)
+    elif not others & ~UNWATCHED:
+        run_with(system, supply, UNWATCHED, parts.RINGS)
     else:
         run_with(system, supply, ALL, parts.RINGS)
 
@@ -122,6 +126,34 @@ cdef void end_compiled(System *system, Supply *supply) noexcept nogil:
     end_stretch(system)
 
 
+cdef class Answers:
+    """The values of a model's Python functions that are known so far. Kernels may share them, but not at once."""
+
+    cdef AnswerTable table
+    cdef int64_t room
+    cdef object entries
+
+    def __cinit__(self):
+        self._clear(4)
+
+    cdef remember(self, int64_t function, uint64_t key, double probability):
+        """A full table is moved to a larger one. If none is allowed, it starts again: what matters is soon learnt."""
+        cdef const Answer *old = self.table.entries
+        cdef int64_t bits = 64 - self.table.shift
+        if not self.room:
+            held = self.entries
+            self._clear(min(bits + 2, MOST_BITS))
+            for index in range(len(held) if bits < MOST_BITS else 0):
+                if old[index].key:
+                    self.remember(old[index].function, old[index].key, old[index].probability)
+        find_answer(&self.table, function, key)[0] = Answer(key, function, probability)
+        self.room -= 1
+
+    cdef _clear(self, int64_t bits):
+        self.entries, self.room = np.zeros((1 << bits, sizeof(Answer)), np.uint8), 1 << bits - 1
+        self.table = AnswerTable(<Answer *>address(self.entries), 64 - bits)
+
+
 cdef class Kernel:
     """Runs the replications of one model, one at a time. The others are paused, and kept as bytes.
 
@@ -131,15 +163,16 @@ cdef class Kernel:
     cdef System system
     cdef Supply supply
     cdef int64_t stream_count, columns
-    cdef object memory, hooks, source, key, functions, answers
+    cdef object memory, hooks, source, key, functions
+    cdef Answers answers
 
-    def __cinit__(self, layout, memory, hooks, InstructionSet instructions, source=None):
+    def __cinit__(self, layout, memory, hooks, InstructionSet instructions, Answers answers, source):
         self.memory, self.hooks, self.source, self.functions = memory, hooks, source, hooks.addresses()
         self.stream_count, self.columns = len(layout.samplers), len(layout.columns)
         self.supply.samplers, self.supply.table = <Sampler *>address(layout.samplers), <TableRow *>address(layout.table)
         self.supply.salts, self.supply.instructions = <uint64_t *>address(layout.salts), instructions
         self.supply.functions = <PolicyFunction *>address(self.functions)
-        self._forget_answers(10 if layout.functions else 1)
+        self.answers, self.supply.answers = answers, &answers.table
         self.link()
 
     cpdef link(self):
@@ -266,21 +299,4 @@ cdef class Kernel:
         if self.supply.functions[function] != NULL:
             raise self.hooks.bad_probability(server.queue, state, server.visit.chance)
         server.visit.chance = self.hooks.probability(server.queue, state)
-        if not self.supply.answers.room:
-            self._make_room()
-        find_answer(&self.supply.answers, function, key)[0] = Answer(key, function, server.visit.chance)
-        self.supply.answers.room -= 1
-
-    cdef _make_room(self):
-        """Move the answers to a larger table. If none is allowed, start again: states that matter are soon learnt."""
-        old, bits = self.answers, 64 - self.supply.answers.shift
-        cdef const Answer *entries = self.supply.answers.entries
-        self._forget_answers(min(bits + 2, 20))
-        for index in range(len(old) if bits < 20 else 0):
-            if entries[index].key:
-                find_answer(&self.supply.answers, entries[index].function, entries[index].key)[0] = entries[index]
-                self.supply.answers.room -= 1
-
-    cdef _forget_answers(self, int64_t bits):
-        self.answers = np.zeros((1 << bits, sizeof(Answer)), np.uint8)
-        self.supply.answers = Answers(<Answer *>address(self.answers), 64 - bits, 1 << bits - 1)
+        self.answers.remember(function, key, server.visit.chance)

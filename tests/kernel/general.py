@@ -47,7 +47,7 @@ class GeneralRun:
         self.visits = engine.memory.visit_rows[: engine.memory.log.visits]
 
     def new_engine(self):
-        engine = Engine(self.layout, Monitor(), self.source)
+        engine = Engine(self.layout, Monitor(), source=self.source)
         engine.count_into(self.histogram)
         return engine
 

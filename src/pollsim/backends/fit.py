@@ -28,7 +28,8 @@ class Fit:
         windows: How many windows of one replication they hold.
     """
 
-    def __init__(self, layout: Layout, folds: NDArray[np.int64]) -> None:
+    def __init__(self, layout: Layout, folds: NDArray[np.int64], among: int) -> None:
+        self._windows_in_age = min(max(tuning.USUAL_WINDOWS // among, tuning.LEAST_WINDOWS_IN_AGE), tuning.WINDOWS_IN_AGE)
         self.folds, self._places = np.unique(folds, return_inverse=True)
         self._before, self._window, self.windows = layout.new_sums(len(folds)), layout.controls.window, 0
         self.products = np.zeros((len(self.folds), layout.controls.count + 1, self._before.shape[1] + 1))
@@ -37,11 +38,11 @@ class Fit:
     def of(cls, layout: Layout, replications: range, among: int) -> Self | None:
         """Return None if there are no controls, or if earlier replications are enough to fit them."""
         is_needed = layout.controls.count and replications.start < tuning.FITTED_REPLICATIONS
-        return cls(layout, folds_of(replications, among)) if is_needed else None
+        return cls(layout, folds_of(replications, among), among) if is_needed else None
 
     def next_window(self, rows: slice, counted: int) -> int:
         """Return the customers of these replications' next window. It grows with the run, to cost ever less."""
-        return max(self._window * int(rows.stop - rows.start), counted // tuning.WINDOWS_IN_AGE)
+        return max(self._window * int(rows.stop - rows.start), counted // self._windows_in_age)
 
     def add_window(self, sums: Array, rows: slice, counted: int) -> None:
         """Take what these rows have gained, over so many customers in all, as one window of each."""

@@ -101,6 +101,7 @@ LEAST_READINGS, MOST_READINGS = 8, 1000
 LEAST_WINDOW = 256  # customers of a replication; each window is a call into the kernel
 USUAL_WINDOWS = 1024  # a short run shortens its windows to have so many
 WINDOWS_IN_AGE = 32  # a window is at least this share of the run so far, so their number grows as a logarithm
+LEAST_WINDOWS_IN_AGE = 8  # the same where many replications give windows enough
 WINDOWS_A_CONTROL = 8  # errors in the coefficients then add about an eighth to the variance
 SHORTEST_FITTED = 40_000  # customers; with 22,000, two limited queues at load 0.6 covered in only 93% of runs
 FOLDS = 8  # each fit has seven eighths of the data

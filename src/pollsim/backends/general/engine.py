@@ -49,12 +49,15 @@ class Replication:
 class Engine:
     """The kernel with its hooks, for one thread. It is not pickled: the replications are."""
 
-    def __init__(self, layout: GeneralLayout, monitor: Monitor, source: object = None) -> None:
+    def __init__(
+        self, layout: GeneralLayout, monitor: Monitor, answers: _general.Answers | None = None, source: object = None
+    ) -> None:
         """A `source` has the entries of the kernel, to run in place of those that Cython has compiled."""
         self.layout, self._monitor, self._may_grow = layout, monitor, layout.may_grow
         self.memory, self._counted = Memory(layout), 0
         self._hooks = Hooks(layout, self.memory, monitor)
-        self.kernel = _general.Kernel(layout, self.memory, self._hooks, instruction_set(), source)
+        answers = answers or _general.Answers()
+        self.kernel = _general.Kernel(layout, self.memory, self._hooks, instruction_set(), answers, source)
 
     @property
     def slowdown(self) -> float:

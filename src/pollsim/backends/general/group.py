@@ -1,11 +1,14 @@
 """Replications of the general kernel that one core runs in turn."""
 
 import math
+import threading
 from collections.abc import Iterator
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pollsim import _general
 from pollsim.backends.general.engine import Engine, Replication, replication_keys
 from pollsim.backends.general.layout import GeneralLayout
 from pollsim.backends.group import Group, Share
@@ -13,6 +16,8 @@ from pollsim.backends.monitor import Monitor
 from pollsim.checks import limits
 
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # its multiples fill a range evenly
+# The groups of a run that one thread advances learn the values of a Python function together.
+_ANSWERS: WeakKeyDictionary[GeneralLayout, dict[int, _general.Answers]] = WeakKeyDictionary()
 
 
 class GeneralGroup(Group):
@@ -32,7 +37,8 @@ class GeneralGroup(Group):
         return self._histogram
 
     def _resume_each(self, monitor: Monitor) -> Iterator[int]:
-        self._engine, waiting = Engine(self.layout, monitor), 0
+        answers = _ANSWERS.setdefault(self.layout, {}).setdefault(threading.get_ident(), _general.Answers())
+        self._engine, waiting = Engine(self.layout, monitor, answers), 0
         try:
             for unit, replication in enumerate(self.replications):
                 self._engine.resume(replication)

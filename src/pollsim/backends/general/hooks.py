@@ -52,6 +52,7 @@ class Hooks:
             values = draw_checked(supply, count, np.random.default_rng(seed), self._monitor, place)
         stream.end = stream.start + len(values)
         self._memory.variates[stream.start : stream.end] = values
+        stream.value = self._memory.variates[stream.position]
 
     def grow_ring(self, queue: int) -> None:
         """Give a queue more room, or raise if there is none."""

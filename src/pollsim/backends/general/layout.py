@@ -52,8 +52,6 @@ _GATES = {"none": kernel.NO_GATE, "own": kernel.OWN_GATE, "global": kernel.GLOBA
 _ORDERS = {"fcfs": kernel.FCFS, "lcfs": kernel.LCFS, "random": kernel.RANDOM_ORDER}
 _DRAWN = ("interarrival", "batch", "service", "coin", "pick", "trials", "setup", "jump")
 _NOTHING, _ONE = Constant.model_construct(value=0.0), Constant.model_construct(value=1.0)
-_NEED_RINGS = parts.CAPACITIES | parts.SATURATION | parts.ORDERS | parts.DECREMENTS | parts.FUNCTIONS | parts.THRESHOLDS
-_NEED_RINGS |= parts.VISIT_SUMS | parts.LOGS
 
 # Times that stand in for a model's, by queue and by "arrivals", "services" or "switchovers".
 Given = Mapping[tuple[int, str], Array]
@@ -150,7 +148,7 @@ class GeneralLayout(Layout):
             parts.LOGS: self.logs,
         }
         found = sum(part for part, is_needed in needs.items() if np.count_nonzero(is_needed))
-        has_rings = self.counts_queues or found & _NEED_RINGS or (rules["fit_limit"] < math.inf).any()
+        has_rings = self.counts_queues or found & parts.NEEDING_RINGS or (rules["fit_limit"] < math.inf).any()
         return found | parts.RINGS if has_rings else found
 
     def arrays(self) -> list[Any]:

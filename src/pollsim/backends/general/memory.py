@@ -19,6 +19,7 @@ from pollsim.kernel.general.state import (
     Observations,
     Queue,
     Ring,
+    Served,
     Server,
     Stream,
     System,
@@ -26,7 +27,8 @@ from pollsim.kernel.general.state import (
 )
 
 SUPPLIED_PIECE = 4096  # the most variates that Python gives to a stream at once
-_FIRST_RING, _FIRST_ROWS = 16, 1024
+_SPARE = 8  # behind a piece: a whole cache line, which also keeps the streams from meeting in the cache
+_FIRST_RING, _FIRST_ROWS, _BINNED_AT_ONCE = 16, 1024, 128
 
 Records = NDArray[Any]
 
@@ -44,8 +46,8 @@ class Memory:
         parts = np.zeros(1, [("", kind, (count,)) for kind, count in zip(kinds, (1, size, len(layout.samplers)))])
         self.state, ((self.server,), self.queues, self.streams) = parts, (parts[name][0] for name in ("f0", "f1", "f2"))
 
-        rooms = np.full(len(layout.samplers), _core.PIECE_LENGTH + _core.GUARD_LENGTH)
-        rooms[list(layout.supplied)] = SUPPLIED_PIECE
+        rooms = np.full(len(layout.samplers), _core.PIECE_LENGTH + _SPARE + _core.GUARD_LENGTH)
+        rooms[list(layout.supplied)] = SUPPLIED_PIECE + _SPARE
         self.streams["start"], self.variates = np.cumsum(rooms) - rooms, np.empty(rooms.sum())
 
         self.rings, self._places = _zeros(Ring, size), size * _FIRST_RING
@@ -59,8 +61,9 @@ class Memory:
         self.customer_rows, self.visit_rows = _zeros(CustomerRow, rows), _zeros(VisitRow, rows)
 
         unused: list[Any] = [np.zeros(0)] * 5
-        observed: list[Any] = [np.zeros(size * layout.bin_count, np.int64), self.log, self.customer_rows]
-        observed += [self.visit_rows, self.census, *unused]
+        batch = _BINNED_AT_ONCE if layout.bin_count else 0
+        observed: list[Any] = [batch, _zeros(Served, batch), np.zeros(size * layout.bin_count, np.int64), self.log]
+        observed += [self.customer_rows, self.visit_rows, self.census, *unused]
         state: list[Any] = [self.server, self.queues, _zeros(Account, size), self.rings, self.customers]
         state += [self.streams, self.variates, layout.controls.readings(np.zeros(layout.controls.memory))]
         state += [Observations(layout.bins, layout.sojourn_bins, *observed)]

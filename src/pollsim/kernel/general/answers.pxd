@@ -1,9 +1,10 @@
-# The values of a user's Python functions, in a hash table of bounded size. This is the kernel's caller, not the kernel.
+# The values of a user's Python functions, in a hash table of bounded size. The kernel's caller keeps them.
 
 from libc.stdint cimport int64_t, uint64_t
 
 
 cdef enum:
+    MOST_BITS = 20   # of an index
     COUNT_BITS = 21  # a state with a larger count has no key, and is asked for each time
 
 
@@ -13,19 +14,19 @@ cdef struct Answer:
     double probability
 
 
-cdef struct Answers:
+cdef struct AnswerTable:
     Answer *entries
     int64_t shift                 # 64, less the bits of an index
-    int64_t room
 
 
 cdef inline uint64_t key_of(uint64_t waiting, uint64_t served, uint64_t found) noexcept nogil:
     return 0 if (waiting | served | found) >> COUNT_BITS else (waiting << COUNT_BITS | served) << COUNT_BITS | found
 
 
-cdef inline Answer *find_answer(const Answers *answers, int64_t function, uint64_t key) noexcept nogil:
+cdef inline Answer *find_answer(const AnswerTable *answers, int64_t function, uint64_t key) noexcept nogil:
     """Return the entry that has this answer, or else the unused one that it belongs in."""
     cdef uint64_t slot = (key + function) * 0x9e3779b97f4a7c15ULL >> answers.shift
-    while answers.entries[slot].key and (answers.entries[slot].key != key or answers.entries[slot].function != function):
+    cdef Answer *entries = answers.entries
+    while entries[slot].key and (entries[slot].key != key or entries[slot].function != function):
         slot = (slot + 1) & (~<uint64_t>0 >> answers.shift)
-    return &answers.entries[slot]
+    return &entries[slot]

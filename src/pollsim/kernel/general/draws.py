@@ -12,8 +12,9 @@ def draw(system: System, source: Source) -> float:
     if source.stream < 0:
         return source.scale
     stream, server = system.streams[source.stream], system.server
-    value = system.variates[stream.position]
+    value = stream.value
     stream.position += 1
+    stream.value = system.variates[stream.position]  # a piece has a spare place behind it
     if stream.position == stream.end:
         stream.spent, server.spent = server.spent, source.stream
         server.status |= NEEDS_VARIATES

@@ -3,12 +3,11 @@
 from pollsim.kernel.common.controls import take_reading
 from pollsim.kernel.general.census import plan_census
 from pollsim.kernel.general.orders import place, places_used
-from pollsim.kernel.general.parts import CENSUS, CONTROLS, RINGS
+from pollsim.kernel.general.parts import CENSUS, CONTROLS, RINGS, WARPS
 from pollsim.kernel.general.potentials import measure
 from pollsim.kernel.general.routes import switch_over
 from pollsim.kernel.general.state import (
     APPROACHING,
-    DECIDING,
     ENOUGH,
     LEAVING,
     OPENING,
@@ -22,7 +21,7 @@ from pollsim.kernel.general.visits import approach, decide, open_visit, poll, se
 
 
 def run(system: System) -> None:
-    """Go on until there is a status. A turn serves one customer, so that the threads of a GPU stay together."""
+    """Go on until there is a status."""
     server = system.server
     while not server.status:
         if server.stage == LEAVING:
@@ -36,14 +35,23 @@ def run(system: System) -> None:
             poll(system)
         if server.stage == OPENING:
             open_visit(system)
-        if server.stage == SERVING:
-            serve(system)
-        if server.stage == DECIDING:
-            decide(system)
+        while server.stage >= SERVING:
+            if server.stage == SERVING:
+                serve(system)
+            if not decide(system) or has(system, WARPS) or must_look_up(system):
+                break
         if server.stage == LEAVING or server.stage == SERVING:  # every decision of this instant is taken
             take_steps(server, 1)
             if server.counted >= server.next_reading:
                 pass_milestone(system)
+
+
+def must_look_up(system: System) -> bool:
+    """Tell whether the loop has more to do than to serve the next customer."""
+    server = system.server
+    if server.status or server.steps <= 0:
+        return True
+    return server.counted >= server.next_reading or server.now >= system.settings.horizon
 
 
 def plan_reading(system: System) -> None:

@@ -6,16 +6,29 @@ from pollsim.kernel.general.state import System
 
 
 def observe_service(system: System, wait: float, service: float) -> None:
-    queue, observations = system.server.queue, system.observations
-    account, bins, sojourn_bins = system.accounts[queue], observations.bins, observations.sojourn_bins
+    server, observations, account = system.server, system.observations, system.accounts[system.server.queue]
     account.wait_square += wait * wait
     account.service += service
     account.work += service * (wait + service / 2)
-    first = queue * (bins.size + sojourn_bins.size)
-    if bins.size:
-        tally(observations.histogram, first + find_bin(bins, wait))
-    if sojourn_bins.size:
-        tally(observations.histogram, first + bins.size + find_bin(sojourn_bins, wait + service))
+    if observations.batch:
+        served = observations.unbinned[server.unbinned]
+        served.queue, served.wait, served.service = server.queue, wait, service
+        server.unbinned += 1
+        if server.unbinned == observations.batch:
+            fill_bins(system)
+
+
+def fill_bins(system: System) -> None:
+    """Histograms outgrow the cache. In a loop of their own, the misses overlap."""
+    observations, bins, sojourn_bins = system.observations, system.observations.bins, system.observations.sojourn_bins
+    for index in range(system.server.unbinned):
+        served = observations.unbinned[index]
+        first = served.queue * (bins.size + sojourn_bins.size)
+        if bins.size:
+            tally(observations.histogram, first + find_bin(bins, served.wait))
+        if sojourn_bins.size:
+            tally(observations.histogram, first + bins.size + find_bin(sojourn_bins, served.wait + served.service))
+    system.server.unbinned = 0
 
 
 def observe_poll(system: System) -> None:

@@ -17,35 +17,36 @@ def place(system: System, queue: int, position: int) -> Customer:
     return system.customers[ring.start + ((system.queues[queue].first + position) & ring.mask)]
 
 
-def swap(system: System, one: Customer, other: Customer) -> None:
-    one.arrival, other.arrival = other.arrival, one.arrival
-    one.service, other.service = other.service, one.service
+def move(system: System, queue: int, origin: int, destination: int) -> None:
+    old, new = place(system, queue, origin), place(system, queue, destination)
+    new.arrival, new.service = old.arrival, old.service
     if has(system, LOGS | CENSUS):
-        one.number, other.number = other.number, one.number
-        one.row, other.row = other.row, one.row
+        new.number, new.row = old.number, old.row
 
 
 def is_gated(system: System, rule: Rule) -> bool:
     return has(system, GATES) and rule.gate != NO_GATE
 
 
-def choose(system: System, rule: Rule, state: Queue) -> Customer:
-    """Return the customer whom the queue's order chooses."""
-    queue = system.server.queue
+def choose(system: System, rule: Rule, state: Queue) -> int:
+    """Return the position of the customer whom the queue's order chooses."""
     if has(system, ORDERS):
         allowed = system.server.visit.gated if is_gated(system, rule) else state.present
         if rule.order == LCFS:
-            return place(system, queue, allowed - 1)
+            return allowed - 1
         if rule.order == RANDOM_ORDER:
-            swap(system, place(system, queue, 0), place(system, queue, truncate(draw(system, rule.pick) * allowed)))
-    return place(system, queue, 0)
+            return truncate(draw(system, rule.pick) * allowed)
+    return 0
 
 
-def remove_chosen(system: System, rule: Rule, state: Queue) -> None:
-    if not (has(system, ORDERS) and rule.order == LCFS):
+def remove(system: System, rule: Rule, state: Queue, position: int) -> None:
+    if has(system, ORDERS) and rule.order == LCFS:
+        if is_gated(system, rule):
+            state.gap += 1
+    else:
+        if has(system, ORDERS):  # the first in line takes the place
+            move(system, system.server.queue, 0, position)
         state.first += 1
-    elif is_gated(system, rule):
-        state.gap += 1
     if has(system, GATES):
         system.server.visit.gated -= 1
     state.present -= 1
@@ -60,5 +61,5 @@ def close_gap(system: System) -> None:
     queue, state = system.server.queue, system.queues[system.server.queue]
     if places_used(system, state) > state.present:
         for position in range(system.server.visit.gated, state.present):
-            swap(system, place(system, queue, position), place(system, queue, position + state.gap))
+            move(system, queue, position + state.gap, position)
         state.gap = 0

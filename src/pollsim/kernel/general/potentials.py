@@ -20,7 +20,7 @@ def measure(system: System) -> None:
             # Those who have come but are not let in yet count with their expected number.
             work = tracked.service * (state.present + state.coming) - tracked.batch
             work += tracked.load * (server.now - state.undelayed)
-            readings.measured[tracked.track] += min(max(work, 0.0), tracked.most)
+            readings.measured[tracked.track] += min((work + abs(work)) / 2, tracked.most)  # max would be a branch
             drawn = tracked.service * (state.arrived + state.coming) - tracked.load * (server.origin + state.undelayed)
             if has(system, PHASES) and system.rules[queue].phases >= 0:  # add the work to expect, above the mean
                 phase = system.phases[system.rules[queue].phases + state.phase]

@@ -103,6 +103,7 @@ class Server(Record):
     counted: int  # the customers served or lost since it was called,
     wanted: int  # of so many
     next_reading: int
+    unbinned: int
     spent: int  # the last stream that ran out, or -1
     full: int
     begun: int  # the queues whose start is made,
@@ -127,11 +128,18 @@ class Server(Record):
 class Stream(Record):
     """Variates come in numbered pieces, each seeded on its own. So a paused replication needs no generators."""
 
+    value: float  # the next one, fetched early since a branch often waits for it
     position: int  # this and the next two are places in `System.variates`
     end: int
     start: int
     piece: int
     spent: int  # the stream that ran out before it, or -1
+
+
+class Served(Record):
+    queue: int
+    wait: float
+    service: float
 
 
 class CustomerRow(Record):
@@ -183,6 +191,8 @@ class Observations(NamedTuple):
 
     bins: Bins
     sojourn_bins: Bins
+    batch: int  # how many are binned at once; 0 if there are no bins
+    unbinned: list[Served]
     histogram: list[int]  # [queue, bin]: the waits, and then the sojourns
     log: Log
     customer_rows: list[CustomerRow]

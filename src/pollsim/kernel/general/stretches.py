@@ -7,6 +7,7 @@ from pollsim.kernel.general.arrivals import change_phase, draw_batch, draw_size,
 from pollsim.kernel.general.census import begin_census
 from pollsim.kernel.general.draws import draw
 from pollsim.kernel.general.loop import plan_reading
+from pollsim.kernel.general.measures import fill_bins
 from pollsim.kernel.general.orders import close_gap, place
 from pollsim.kernel.general.parts import CENSUS, CONTROLS, PHASES, RINGS
 from pollsim.kernel.general.potentials import measure
@@ -97,6 +98,7 @@ def end_stretch(system: System) -> None:
 def close_accounts(system: System) -> float:
     """Complete the sums, which the caller then takes and sets to 0. Return the time that they cover."""
     server = system.server
+    fill_bins(system)
     for queue in range(system.settings.queues):
         rule, state, account = system.rules[queue], system.queues[queue], system.accounts[queue]
         account.cycles = state.polls - state.polls_collected + server.skipped * rule.stops

@@ -8,7 +8,7 @@ from pollsim.kernel.general.draws import draw
 from pollsim.kernel.general.idling import pass_idle_time
 from pollsim.kernel.general.logs import log_departure, log_poll, log_progress, log_service, log_setup
 from pollsim.kernel.general.measures import observe_departure, observe_poll, observe_service
-from pollsim.kernel.general.orders import choose, close_gap, remove_chosen
+from pollsim.kernel.general.orders import choose, close_gap, place, remove
 from pollsim.kernel.general.parts import (
     CAPACITIES,
     CENSUS,
@@ -120,23 +120,27 @@ def stay_until(system: System, time: float) -> None:
 def open_visit(system: System) -> None:
     rule, state = system.rules[system.server.queue], system.queues[system.server.queue]
     if (not has(system, SETUPS) or catch_up(system)) and set_bounds(system, rule, state):
-        go_on_if(system, rule, state, is_within_bounds(system, rule, state))
+        if is_within_bounds(system, rule, state):
+            system.server.stage = SERVING
+        else:
+            finish(system, rule, state)
 
 
 def serve(system: System) -> None:
     server, rule, state = system.server, system.rules[system.server.queue], system.queues[system.server.queue]
     must_fit = has(system, TIME_LIMITS) and rule.fit_limit < INFINITY
     if has(system, RINGS):
-        customer = choose(system, rule, state)
+        position = choose(system, rule, state)
+        customer = place(system, server.queue, position)
         wait, service = server.now - customer.arrival, customer.service
         if must_fit and server.visit.spent + service > rule.fit_limit:
-            go_on_if(system, rule, state, False)
+            finish(system, rule, state)
             return
         if has(system, LOGS):
             log_service(system, customer, wait)
         if has(system, CENSUS):
             note_wait(system, customer, wait)
-        remove_chosen(system, rule, state)
+        remove(system, rule, state, position)
     else:
         wait, service = server.now - state.due, draw(system, rule.service)
         state.arrived += 1
@@ -156,6 +160,7 @@ def depart(system: System, wait: float, service: float) -> None:
     account.served_pairs += 2 * visit.served
     visit.served += 1
     server.counted += 1
+    server.steps -= 1
     server.idle_polls = 0
     if has(system, CUSTOMER_SUMS):
         observe_service(system, wait, service)
@@ -170,31 +175,33 @@ def depart(system: System, wait: float, service: float) -> None:
         arrive(system, queue, -INFINITY)
 
 
-def decide(system: System) -> None:
-    """Settle whether the visit serves another."""
-    if not catch_up(system):
-        return
+def decide(system: System) -> bool:
+    """Settle whether the visit serves another, and tell if it is to do so now."""
+    if (has(system, TIME_LIMITS) and system.server.stage == LEAVING) or not catch_up(system):
+        return False
     server, rule, state = system.server, system.rules[system.server.queue], system.queues[system.server.queue]
     if has(system, LOGS):
         log_progress(system)
     goes_on = is_within_bounds(system, rule, state)
     if has(system, FUNCTIONS) and goes_on and rule.function >= 0 and server.visit.chance < 0:
         server.status |= NEEDS_ANSWER
-        return
+        return False
     if has(system, COINS) and rule.coin.stream >= 0:
         coin = draw(system, rule.coin)  # needed or not, so that variants toss the same one at each service
         if goes_on:
             goes_on = coin < server.visit.chance
             state.luck += goes_on - server.visit.chance
-    go_on_if(system, rule, state, goes_on)
-
-
-def go_on_if(system: System, rule: Rule, state: Queue, can_serve: bool) -> None:
-    """Otherwise leave; but in a window, wait for the next customer or else for its end."""
-    server, visit = system.server, system.server.visit
-    if can_serve:
+    if goes_on:
         server.stage = SERVING
-    elif has(system, WINDOWS) and rule.window > 0 and server.now < visit.began + rule.window:
+        return True
+    finish(system, rule, state)
+    return False
+
+
+def finish(system: System, rule: Rule, state: Queue) -> None:
+    """End a visit that can serve nobody now. In a window, first wait for the next customer or else for its end."""
+    server, visit = system.server, system.server.visit
+    if has(system, WINDOWS) and rule.window > 0 and server.now < visit.began + rule.window:
         is_awaited = is_empty(system, state) and state.due < visit.began + rule.window and visit.spent < rule.time_limit
         visit.spent, visit.spent_error = state.due - visit.began if is_awaited else rule.window, 0.0
         stay_until(system, state.due if is_awaited else visit.began + rule.window)

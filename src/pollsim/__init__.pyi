@@ -1,5 +1,6 @@
 from . import plots as plots
 from .errors import (
+    DeviceError as DeviceError,
     ModelError as ModelError,
     NotApplicableError as NotApplicableError,
     SimulationWarning as SimulationWarning,

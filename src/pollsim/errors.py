@@ -102,6 +102,17 @@ class WorkersError(ChildProcessError):
     """The workers were lost, or gave a task up. It is no fault of one point, so it ends a sweep."""
 
 
+class DeviceError(WorkersError):
+    """A GPU was asked for, and there is none or it has failed.
+
+    Examples
+    --------
+    >>> import pollsim as ps
+    >>> issubclass(ps.DeviceError, OSError)
+    True
+    """
+
+
 class SimulationWarning(UserWarning):
     """A result is less trustworthy, or less precise, than was asked for. It is a `UserWarning`.
 

@@ -88,17 +88,18 @@ class Controls:
     @property
     def memory(self) -> int:
         """The numbers that a kernel keeps for each replication."""
-        return sum(self._sizes)
+        return sum(self.sizes)
 
     def readings(self, memory: Array) -> Readings:
         """Divide the memory of one replication, or of several that run side by side."""
-        ends = [end * (len(memory) // self.memory) for end in accumulate(self._sizes, initial=0)]
+        ends = [end * (len(memory) // self.memory) for end in accumulate(self.sizes, initial=0)]
         arrays: list[Any] = [self.queues, self.moves.ravel(), self.choices.ravel()]
         arrays += [memory[start:end] for start, end in pairwise(ends)]
         return Readings(self.tracks, self.slots, self.clock, self.interval, *arrays)
 
     @property
-    def _sizes(self) -> list[int]:
+    def sizes(self) -> list[int]:
+        """The parts of that, for the arrays of `Readings` from `measured` on."""
         state, slots = self.tracks + 1, self.slots + 1
         return [state, slots, state, state, slots, state * self.slots]
 

@@ -1,4 +1,4 @@
-"""A group is the replications that one core runs. It can be advanced many times, and pickled in between."""
+"""A group is the replications that one core or one GPU runs. It can be advanced many times, and pickled in between."""
 
 import math
 from abc import ABC, abstractmethod
@@ -37,7 +37,7 @@ class Share(NamedTuple):
 
 
 class Group(ABC):
-    """Independent replications from an empty system. They run in units: all side by side, or each on its own.
+    """Independent replications from an empty system.
 
     Attributes:
         sums: What was added up since the warm-up, with one of the layout's rows for each replication.
@@ -46,13 +46,39 @@ class Group(ABC):
         fit: What the coefficients of the controls are fitted to; None if this group adds nothing to that.
     """
 
-    def __init__(self, layout: Layout, share: Share, units: int) -> None:
-        self.share, self.discarded, self._counts, self._begun = share, 0, [0] * units, 0
+    def __init__(self, layout: Layout, share: Share) -> None:
+        self.share, self.discarded = share, 0
         self.sums, self.early = layout.new_sums(2, share.size)
         self.fit = Fit.of(layout, share.replications, share.among)
 
+    @abstractmethod
     def advance(self, counted: int, monitor: Monitor) -> None:
         """Finish the warm-up, then go on until at least `counted` customers have been counted in all."""
+
+    @property
+    @abstractmethod
+    def counted(self) -> int:
+        """The customers served or lost since the warm-up."""
+
+    @property
+    def served(self) -> int:
+        """All customers so far."""
+        return self.discarded + self.counted
+
+    @property
+    @abstractmethod
+    def histogram(self) -> NDArray[np.int64]:
+        """The counted waits by section, queue and bin. A section pools some of the replications."""
+
+
+class CoreGroup(Group):
+    """Replications that a core pauses and resumes. They run in units: all side by side, or each on its own."""
+
+    def __init__(self, layout: Layout, share: Share, units: int) -> None:
+        super().__init__(layout, share)
+        self._counts, self._begun = [0] * units, 0
+
+    def advance(self, counted: int, monitor: Monitor) -> None:
         warmup, target = (math.ceil(total / len(self._counts)) for total in (self.share.warmup, counted))
         size = self.share.size // len(self._counts)
         for unit in self._resume_each(monitor):
@@ -73,18 +99,7 @@ class Group(ABC):
 
     @property
     def counted(self) -> int:
-        """The customers served or lost since the warm-up."""
         return sum(self._counts)
-
-    @property
-    def served(self) -> int:
-        """All customers so far."""
-        return self.discarded + self.counted
-
-    @property
-    @abstractmethod
-    def histogram(self) -> NDArray[np.int64]:
-        """The counted waits by section, queue and bin. A section pools some of the replications."""
 
     @abstractmethod
     def _resume_each(self, monitor: Monitor) -> Iterator[int]:

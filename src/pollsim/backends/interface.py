@@ -21,11 +21,17 @@ class Backend(ABC):
         covers: The parts that the kernel can run.
         group_size: The most replications in a group.
         warmup_batches: How many of the largest batches a replication must discard at least.
+        device: Where it runs.
+        replications: Their number, if the back end fixes it; else 0.
+        overhead: The most that it serves besides, for each customer that it is asked to count.
     """
 
     covers: ClassVar[Coverage]
     group_size: ClassVar[int]
     warmup_batches: ClassVar[int] = 0
+    device: ClassVar[str] = "cpu"
+    replications: ClassVar[int] = 0
+    overhead: ClassVar[float] = 0.0
     layout: Layout
 
     @classmethod

@@ -37,9 +37,13 @@ class Monitor:
         """Make every worker's next check fail. Only the main thread gets Ctrl-C, so it must tell the others."""
         self._stopped.set()
 
+    def is_over(self) -> bool:
+        """Tell whether the run is."""
+        return self._stopped.is_set() or self._is_unwanted()
+
     def check(self) -> None:
         """Raise StoppedError if the run is over."""
-        if self._stopped.is_set() or self._is_unwanted():
+        if self.is_over():
             raise StoppedError
 
     def advance(self, customers: int) -> None:

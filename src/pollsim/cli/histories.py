@@ -11,6 +11,7 @@ from pollsim.checks import checked, limits, non_negative, positive, show, whole
 from pollsim.cli.delivery import Delivery
 from pollsim.cli.options import (
     Dates,
+    Device,
     Json,
     Keywords,
     Load,
@@ -132,6 +133,7 @@ def transient(
     server_at: ServerAt = None,
     replications: Annotated[float, Option(help="The number of independent runs.")] = 10_000,
     confidence: Annotated[float, Option(help="The level of the intervals.")] = DEFAULT_CONFIDENCE,
+    device: Device = None,
     seed: Seed = None,
     n_jobs: NJobs = None,
     max_customers: Annotated[
@@ -155,6 +157,7 @@ def transient(
         times=[time for item in listed(times) for time in checked(_read_times, item, "times")],
         replications=replications,
         confidence=confidence,
+        device=device or "cpu",
         seed=seed,
         n_jobs=n_jobs,
         max_customers=max_customers,

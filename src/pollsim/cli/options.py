@@ -26,6 +26,7 @@ Output = Annotated[
 ]
 Seed = Annotated[int | None, Option(help="Fixes the result.", show_default="drawn and printed")]
 NJobs = Annotated[int | None, Option(help="The number of workers.", show_default="all cores")]
+Device = Annotated[str | None, Option(help="Where to run: cpu or gpu.", show_default="cpu")]
 Progress = Annotated[
     bool | None, Option("--progress/--no-progress", help="Show a progress bar.", show_default="on a terminal")
 ]
@@ -83,6 +84,7 @@ _SIMULATION: dict[str, Any] = {
     ],
     "max_customers": Annotated[float | None, Option(help="Give up on the precision after this many.")],
     "max_seconds": Annotated[float | None, Option(help="Give up on the precision after this long.")],
+    "device": Device,
     "seed": Seed,
     "n_jobs": NJobs,
     "progress": Progress,

@@ -26,6 +26,11 @@ class LongGaps:
         self._enough = np.where(traffic.used, tuning.SHORTEST_RARE_EVENTS * kurtosis * traffic.batch_mean, 0)
         self._traffic = traffic
 
+    @property
+    def has_power_law(self) -> bool:
+        """Whether any of those tails is one."""
+        return bool(np.isfinite(self._tail_index[self._traffic.used]).any())
+
     def has_too_few(self, arrived: Array) -> Mask:
         """Tell which streams have brought too few customers for the spread to show the error in their rate."""
         return (arrived < self._enough) & (arrived > 0)

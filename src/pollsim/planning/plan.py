@@ -40,6 +40,7 @@ class Plan:
         allowed: The customers that the user asked for or allowed; 0 if that was left open.
         doubts: Reasons to think that the queues may grow far longer than a run sees.
         watch: How to tell a queue that runs away; None if theory knows that none can.
+        device_note: Why the run is on the processor, if a GPU was asked for.
         least_groups: The groups to make, even if one could hold all replications.
         shares: How the replications are grouped.
     """
@@ -63,6 +64,7 @@ class Plan:
     allowed: int
     doubts: tuple[str, ...]
     watch: Watch | None
+    device_note: str = ""
     least_groups: int = 1
     shares: tuple[Share, ...] = ()
 
@@ -92,6 +94,8 @@ class Plan:
 
     def measure_speed(self) -> float:
         """Return the customers that one core serves in a second, from a few milliseconds that are thrown away."""
+        if self.backend.device != "cpu":  # so short a run would show nothing of a GPU
+            return tuning.SPEED / self.cost
         group, started = self.new_group(Share(0, 0, 8, 0, 8)), time.perf_counter()
         group.advance(math.ceil(0.003 * tuning.SPEED / self.cost), Monitor())
         return group.counted / (time.perf_counter() - started)

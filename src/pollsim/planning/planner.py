@@ -1,15 +1,18 @@
 """Making a plan."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pollsim import tuning
 from pollsim.backends.bins import choose_edges
 from pollsim.backends.general.backend import General
 from pollsim.backends.general.layout import require_covered
+from pollsim.backends.gpu.backend import Gpu, PairedGpu
 from pollsim.backends.interface import Backend
 from pollsim.backends.lockstep.backend import Lockstep
 from pollsim.model import Model
-from pollsim.planning import feasibility
+from pollsim.planning import devices, feasibility
 from pollsim.planning.heavy_tails import HeavyTails
 from pollsim.planning.long_gaps import LongGaps
 from pollsim.planning.plan import Plan
@@ -27,7 +30,25 @@ _ENDLESS = 1e30  # customers
 
 
 def make_plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend] | None = None) -> Plan:
-    """Plan a run, in the faster kernel if the model allows and none is named. Refuse a model that cannot be run."""
+    """Plan a run, in the faster kernel if the model allows and none is named. Refuse a model that cannot be run.
+
+    On a GPU, naming the general kernel asks for its common random numbers.
+    """
+    if settings.device == "cpu":
+        return _plan(model, settings, goal, kernel)
+    if not (note := devices.against_the_request(model, settings)):
+        plan = _plan(model, settings, goal, PairedGpu if kernel else Gpu)
+        if not (note := devices.against_the_plan(plan, goal)):
+            return plan
+    return on_the_processor(model, settings, goal, kernel, note)
+
+
+def on_the_processor(model: Model, settings: Settings, goal: Goal, kernel: type[Backend] | None, note: str) -> Plan:
+    """Plan a run there whatever the settings ask for, and note why."""
+    return replace(_plan(model, settings, goal, kernel), device_note=note)
+
+
+def _plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend] | None) -> Plan:
     require_covered(model)
     feasibility.require_few_replications(settings.replications or 1, len(model.queues))
     traffic, steady = Traffic.of(model), with_free_phases(model)
@@ -38,7 +59,9 @@ def make_plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend
     # Fitted to the long events that a run has met, they could err either way for those that it has missed.
     heavy_tails = HeavyTails(model, traffic)
     controlled = controlled and heavy_tails.index > 4
-    survey, law = Survey.of(steady, traffic, goal, settings, controlled), conservation_law(traffic)
+    # A GPU's bound on what is left of a start does not count on the controls.
+    survey = Survey.of(steady, traffic, goal, settings, controlled and kernel.device == "cpu")
+    law = conservation_law(traffic)
     overloaded, remaining, throughput = survey.overload
     controlled = controlled and not overloaded.any()
 

@@ -21,6 +21,8 @@ def with_replications(plan: Plan, goal: Goal) -> Plan:
     budget, settings = plan.budget(goal), plan.settings
     if goal.max_seconds:
         budget = min(budget, math.ceil(goal.max_seconds * plan.measure_speed()))
+    if fixed := plan.backend.replications:
+        return grouped(plan, fixed, fixed * plan.scales.warmup, 1)
     customers = min(plan.scales.expected(goal, plan.controlled), budget)
     replications = settings.replications or max(_choose(plan, goal, customers, budget), for_cores(plan, customers))
     # A run too short for a second core is faster with all its lanes in one group.
@@ -49,6 +51,8 @@ def _affordable_warmup(plan: Plan, goal: Goal, budget: int) -> int:
 
 def for_cores(plan: Plan, customers: float) -> int:
     """Return the replications that fill as many groups as a run of this length is worth, if their warm-up is cheap."""
+    if plan.backend.replications:
+        return plan.backend.replications
     most = customers / tuning.COUNTED_PER_DISCARDED_FOR_CORES / plan.scales.warmup
     most = min(most, _most_for_cores(plan, customers))
     return _power_of_two(min(_groups_worth(plan, customers) * plan.backend.group_size, most))

@@ -46,6 +46,7 @@ class Settings:
     sojourn_tails: tuple[float, ...]
     allow_unstable: bool
     observes: Observes  # what the kernel must sum for the measures, quantiles and tails
+    device: str = "cpu"
 
     @property
     def has_levels(self) -> bool:

@@ -170,7 +170,8 @@ class Driver:
 
     @property
     def _most(self) -> int:
-        return max(min(plan.budget(self._goal) - plan.warmup for plan in self.plans.values()), 1)
+        plans = self.plans.values()
+        return max(min(int((each.budget(self._goal) - each.warmup) / (1 + each.backend.overhead)) for each in plans), 1)
 
 
 def estimate(plan: Plan, goal: Goal, n_jobs: int | None) -> tuple[Estimates, list[str]]:

@@ -11,13 +11,16 @@ from typing import Any
 import numpy as np
 
 from pollsim.backends.bins import RESOLUTION
+from pollsim.backends.gpu.packing import packer
 from pollsim.backends.layout import Observes
 from pollsim.checks import between, checked, entries, limits, non_negative, positive, respelled, show, unknown, whole
 from pollsim.errors import ModelError
 from pollsim.estimation.measures import MEASURES, read_measures
 from pollsim.estimation.names import BASIC, FAMILIES, QUANTILE, TAIL, Level, level_named, level_options
 from pollsim.planning.request import Goal, Precision, Settings
+from pollsim.workers.choice import cluster_is_named
 
+DEVICES = ["cpu", "gpu"]
 DEFAULT_PRECISION, DEFAULT_CONFIDENCE = 0.01, 0.95
 _read_probability = between(1e-12, 1 - 1e-12, "0.99 asks for the 99th percentile")
 read_share = between(1e-9, 0.999, "0.01 asks for ±1%")
@@ -94,6 +97,7 @@ def read_settings(
     sojourn_quantiles: object = (),
     sojourn_tails: object = (),
     allow_unstable: object = False,
+    device: object = "cpu",
 ) -> Settings:
     """Check the other options that bear on the numbers."""
     settings = Settings(
@@ -109,6 +113,7 @@ def read_settings(
         sojourn_tails=checked(partial(read_levels, read=non_negative), sojourn_tails, "sojourn_tails"),
         allow_unstable=checked(flag, allow_unstable, "allow_unstable"),
         observes=Observes.NOTHING,
+        device=read_device(device),
     )
     return including(settings, goal)
 
@@ -142,6 +147,19 @@ def read_seed(value: object) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) < 2**256:
         raise ModelError(f"must be a whole number from 0 to 2**256 - 1, got {show(value)}", ["seed"])
     return int(value)
+
+
+def read_device(value: object) -> str:
+    """Check where to run."""
+    if (device := respelled(value, DEVICES)) not in DEVICES:
+        raise ModelError(unknown("device", value, DEVICES), ["device"])
+    return str(device)
+
+
+def require_device(device: str) -> None:
+    """Refuse at once if a GPU is asked for and there is none. That of a cluster's worker is looked for there."""
+    if device == "gpu" and not cluster_is_named():
+        packer()
 
 
 def read_n_jobs(value: object) -> int | None:

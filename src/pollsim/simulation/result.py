@@ -85,6 +85,10 @@ class Result(Findings, Printed):
         The seed, given or drawn.
     version : str
         The release of pollsim. The same seed may give other numbers in another.
+    device : str
+        Where it ran: "cpu" or "gpu". The same seed gives other numbers on the other.
+    device_note : str
+        Why it ran on the processor, if a GPU was asked for; else empty.
     theory : Analysis
         What `analyze` says about the model.
 
@@ -219,7 +223,7 @@ class Result(Findings, Printed):
         if self._paused:
             return self._paused[0].settings
         # Only more replications make fixed schedules more precise, so their number is left free.
-        replications = None if any(self.model.each(keeps_phase)) else self.replications
+        replications = None if self.device == "gpu" or any(self.model.each(keeps_phase)) else self.replications
         return Settings(
             seed=self.seed,
             confidence=self.confidence,
@@ -230,6 +234,7 @@ class Result(Findings, Printed):
             **level_options(self),
             allow_unstable=True,
             observes=Observes.NOTHING,
+            device=self.device,
         )
 
     def _tables(self, most_rows: int | None) -> list[Table]:
@@ -260,5 +265,7 @@ def result_of(driver: Driver, name: str, precision: Precision | None, warnings: 
         warnings=tuple(warnings),
         seed=plan.settings.seed,
         version=__version__,
+        device=plan.backend.device,
+        device_note=plan.device_note,
         _paused=(plan, driver.groups[name]),
     )

@@ -12,6 +12,7 @@ from pollsim.simulation.options import (
     read_n_jobs,
     read_progress,
     read_settings,
+    require_device,
 )
 from pollsim.simulation.result import Result, run
 
@@ -33,6 +34,7 @@ def simulate(
     allow_unstable: bool = False,
     max_customers: float | None = None,
     max_seconds: float | None = None,
+    device: str = "cpu",
     seed: int | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
@@ -73,6 +75,8 @@ def simulate(
         The most to serve for a precision, warm-up included. By default, some tens of seconds' worth.
     max_seconds : float, optional
         The most time to take for a precision. A run that this cuts short cannot be repeated exactly.
+    device : {"cpu", "gpu"}, default "cpu"
+        Where to run. What a GPU cannot run, or would gain nothing on, stays on the processor; the result says so.
     seed : int, optional
         Fixes the result, whatever `n_jobs` is. By default one is drawn, and recorded in the result.
     n_jobs : int, optional
@@ -89,6 +93,8 @@ def simulate(
     ------
     UnstableError
         If a queue would grow without bound: by theory, or as far as the run can tell.
+    DeviceError
+        If a GPU is asked for, and there is none.
     ModelError
         On any other bad input.
 
@@ -125,8 +131,10 @@ def simulate(
         sojourn_quantiles=sojourn_quantiles,
         sojourn_tails=sojourn_tails,
         allow_unstable=allow_unstable,
+        device=device,
     )
     workers, shows_progress = read_n_jobs(n_jobs), read_progress(progress)
+    require_device(settings.device)
     result = run(make_plan(model, settings, goal), goal, workers, shows_progress)
     warn_caller(result.warnings)
     return result

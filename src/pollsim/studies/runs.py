@@ -10,6 +10,7 @@ import numpy as np
 
 from pollsim import tuning
 from pollsim.arrays import Array
+from pollsim.backends import costs
 from pollsim.backends.monitor import StoppedError
 from pollsim.errors import ModelError, UnstableError, WorkersError
 from pollsim.estimation.estimates import Estimates
@@ -21,6 +22,7 @@ from pollsim.planning.request import Goal, Settings
 from pollsim.simulation.driver import estimate
 from pollsim.simulation.options import PrecisionLike, read_goal, read_settings
 from pollsim.simulation.results.columns import estimate_columns, part_names
+from pollsim.simulation.results.report import device_notes
 from pollsim.theory.analysis import Analysis
 from pollsim.theory.exact import exact_waits, overall_wait
 from pollsim.version import __version__
@@ -28,6 +30,7 @@ from pollsim.workers.parcels import WrongReleaseError
 
 OK, UNCONVERGED, UNSTABLE, FAILED = STATUSES = "ok", "unconverged", "unstable", "failed"
 STABLE_BUT_INFINITE = "stable_but_infinite"  # the column that marks such a mean wait, which a heavy tail causes
+ON_GPU = "on_gpu"  # 1 if a point ran there and 0 if not; its `reason` then says why
 GOAL = ("customers", "precision", "max_customers", "max_seconds")
 
 
@@ -48,6 +51,7 @@ class RunOptions(TypedDict, total=False):
     allow_unstable: bool
     max_customers: float | None
     max_seconds: float | None
+    device: str
 
 
 _OPTIONS = list(RunOptions.__annotations__)
@@ -59,7 +63,7 @@ class Outcome:
 
     Attributes:
         status: One of STATUSES.
-        reason: Why it is not OK.
+        reason: Why it is not OK, or did not run on the GPU that was asked for.
         columns: Numbers by the name of their column: one for each queue, or one for all.
         version: The release that made it.
     """
@@ -114,8 +118,9 @@ class Runner:
     def options(self) -> dict[str, Any]:
         """The keywords for `simulate`, without the seed: complete, and in one spelling."""
         options = {key: value for key, value in (vars(self.goal) | vars(self.settings)).items() if key in _OPTIONS}
-        # A store's keys leave out None, so a point that asks for neither of these keeps its key.
+        # A store's keys leave out None, so a point that asks for none of these keeps its key.
         options |= {key: options[key] or None for key in ("sojourn_quantiles", "sojourn_tails")}
+        options["device"] = self.settings.device if self.uses_gpu else None
         targets = dict(sorted(self.goal.targets.items()))
         return options | {"precision": targets if targets.keys() - {WAIT} else targets.get(WAIT)}
 
@@ -123,7 +128,13 @@ class Runner:
     def columns(self) -> list[str]:
         """The names of the numbers that every point gives."""
         waits = [*part_names(WAIT), "exact", *part_names(OVERALL_WAIT), "overall_wait_exact"]
-        return [*waits, *(column for name in self._further for column in part_names(name)), "customers"]
+        counts = ["customers", ON_GPU] if self.uses_gpu else ["customers"]
+        return [*waits, *(column for name in self._further for column in part_names(name)), *counts]
+
+    @property
+    def uses_gpu(self) -> bool:
+        """Whether one is asked for."""
+        return self.settings.device == "gpu"
 
     @cached_property
     def _further(self) -> list[str]:
@@ -147,17 +158,21 @@ class Runner:
             raise
         except Exception as error:
             return Outcome.of_error(error)
-        return Outcome(UNCONVERGED if warnings else OK, " ".join(warnings), columns)
+        notes = device_notes("cpu", plan.device_note)
+        return Outcome(UNCONVERGED if warnings else OK, " ".join([*warnings, *notes]), columns)
+
+    def guess_customers(self, model: Model) -> float:
+        """Guess how many a point needs."""
+        goal = self.goal
+        if not goal.targets:
+            return goal.most_customers
+        gap = _gap_to_critical_load(model)
+        return min(costs.customers_for(min(goal.targets.values()), len(model.queues), gap), goal.max_customers or tuning.DEFAULT_BUDGET)
 
     def guess_seconds(self, model: Model) -> float:
         """Guess how long a point takes on one core. It shares out the work, and never changes a number."""
-        goal = self.goal
-        customers: float = goal.most_customers
-        if goal.targets:
-            gap = _gap_to_critical_load(model)
-            needed = 4000 / gap**2 + 10 * len(model.queues) / min(goal.targets.values()) ** 2 / gap if gap > 0 else 0
-            customers = min(needed, goal.max_customers or tuning.DEFAULT_BUDGET)
-        return min(0.003 + customers / tuning.SPEED, goal.max_seconds or math.inf)
+        seconds = costs.point_seconds(self.guess_customers(model), self.uses_gpu)
+        return min(seconds, self.goal.max_seconds or math.inf)
 
     def _plan(self, model: Model, seed: int) -> Plan:
         return make_plan(model, replace(self.settings, seed=seed), self.goal)
@@ -172,6 +187,8 @@ class Runner:
             columns |= estimate_columns(name, estimates.named(name))
         if (is_wild := plan.heavy_tails.infinite_waits() & ~plan.overload.queues).any():
             columns[STABLE_BUT_INFINITE] = is_wild.astype(float)
+        if self.uses_gpu:
+            columns[ON_GPU] = float(plan.backend.device == "gpu")
         return columns | {"customers": estimates.arrived}
 
 

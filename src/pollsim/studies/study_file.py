@@ -16,6 +16,7 @@ from pollsim.estimation.measures import MEASURES
 from pollsim.io import files, queue_table
 from pollsim.io.reading import Reading
 from pollsim.model import Model, Part, load, require_known, schema, text_keys
+from pollsim.simulation.options import DEVICES
 from pollsim.studies.runs import GOAL, Runner
 from pollsim.studies.sweeps.grid import Grid, GridLike
 
@@ -62,6 +63,7 @@ class Options(Part):
     sojourn_quantiles: Numbers = None
     sojourn_tails: Numbers = None
     allow_unstable: Flag | None = None
+    device: Annotated[Any, WithJsonSchema({"enum": DEVICES})] = None
     max_customers: Whole = None
     max_seconds: Number = None
     seed: Annotated[Whole, BeforeValidator(_read_seed)] = None

@@ -45,6 +45,10 @@ class General(Backend):
             return all_polls(traffic)
         return min(search_polls(traffic, self.layout), math.inf if self.layout.rests else all_polls(traffic))
 
+    def steps(self, traffic: Traffic) -> float:
+        """Return the services, polls and changes of phase that the kernel makes for each customer."""
+        return 1 + self.polls(traffic) + jumps(traffic)
+
     def cost(self, traffic: Traffic) -> float:
         layout = self.layout
         drawn = (supply for supply, _ in layout.supplied.values() if isinstance(supply, Drawn))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pollsim import _general
 from pollsim.backends.general.engine import Engine, Replication, replication_keys
 from pollsim.backends.general.layout import GeneralLayout
-from pollsim.backends.group import Group, Share
+from pollsim.backends.group import CoreGroup, Share
 from pollsim.backends.monitor import Monitor
 from pollsim.checks import limits
 
@@ -20,7 +20,7 @@ _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # its multiples fill a range evenly
 _ANSWERS: WeakKeyDictionary[GeneralLayout, dict[int, _general.Answers]] = WeakKeyDictionary()
 
 
-class GeneralGroup(Group):
+class GeneralGroup(CoreGroup):
     """Each replication is a unit.
 
     Every one counts as many customers as the others, lost ones included. So all cover about the same time, whatever

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pollsim import _core
 from pollsim.arrays import Array
 from pollsim.backends.external import draw_checked
-from pollsim.backends.group import Group, Share
+from pollsim.backends.group import CoreGroup, Share
 from pollsim.backends.instructions import instruction_set
 from pollsim.backends.lockstep.layout import LockstepLayout
 from pollsim.backends.monitor import Monitor
@@ -19,7 +19,7 @@ from pollsim.errors import ModelError
 CHUNK_STEPS = 2**22
 
 
-class LockstepGroup(Group):
+class LockstepGroup(CoreGroup):
     """All lanes are one unit.
 
     The warm-up and the count both end with a cycle: the lanes move in step, so a part of a cycle would tilt all of

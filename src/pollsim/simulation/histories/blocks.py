@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -12,6 +12,9 @@ from pollsim.arrays import Array
 from pollsim.backends.general.backend import General
 from pollsim.backends.general.engine import CHUNK_STEPS, Engine, replication_keys
 from pollsim.backends.general.layout import GeneralLayout
+from pollsim.backends.gpu.backend import Gpu, obstacle
+from pollsim.backends.gpu.census import GpuBlocks
+from pollsim.backends.gpu.jobs import Program
 from pollsim.backends.lattice import in_ticks
 from pollsim.backends.layout import UNLIMITED
 from pollsim.backends.monitor import Monitor
@@ -42,6 +45,8 @@ class Census:
         start: The customers that would take as long as all the rest of its work.
         cost: That of a customer, in the unit of `tuning.SPEED`.
         cause: The keyword that makes it so long.
+        steps: The services, polls and changes of phase that a customer takes.
+        on_gpu: Whether it runs there.
     """
 
     layout: GeneralLayout
@@ -51,6 +56,8 @@ class Census:
     start: float
     cost: float
     cause: str
+    steps: float
+    on_gpu: bool = False
 
     @classmethod
     def of(cls, layout: GeneralLayout, traffic: Traffic, customers: int, times: Array) -> Self:
@@ -62,7 +69,16 @@ class Census:
         gaps = np.sum(layout.first_arrivals["lead"] / layout.ticks * np.maximum(traffic.batch_rate, traffic.jump_rate))
         start = _START + _A_STREAM * len(layout.samplers) + _A_COUNT * len(waiting) * len(times) + _A_GAP * float(gaps)
         cause = max(parts, key=parts.__getitem__)
-        return cls(layout, customers, times, length, start, General(layout).cost(traffic), cause)
+        general = General(layout)
+        return cls(layout, customers, times, length, start, general.cost(traffic), cause, general.steps(traffic))
+
+    def for_gpu(self, traffic: Traffic, replications: int) -> tuple[Self, str]:
+        """Return the same on a GPU; or itself, with the reason why it stays on the processor."""
+        if problem := obstacle(self.layout):
+            return self, problem
+        if replications < tuning.gpu.LEAST_THREADS or (self.length + self.start) * self.steps > tuning.gpu.MOST_LENGTH:
+            return self, "the replications are too few or too long for a GPU to gain anything"
+        return replace(self, cost=Gpu(self.layout, self.steps).cost(traffic), on_gpu=True), ""
 
     def take(
         self, replications: int, max_customers: int | None, seed: int, n_jobs: int | None, progress: bool | None
@@ -71,6 +87,8 @@ class Census:
         budget = max_customers or tuning.DEFAULT_BUDGET / self.cost
         self._require_affordable(replications, budget)
         parts = min(_BLOCKS, replications)
+        if self.on_gpu:
+            return self._take_on_gpu(replications, parts, seed, n_jobs, progress)
         ends = [replications * index // parts for index in range(parts + 1)]
         sizes = [end - first for first, end in itertools.pairwise(ends)]
         most_chunks = math.inf if max_customers else limits.TRANSIENT_STEPS // CHUNK_STEPS
@@ -81,6 +99,17 @@ class Census:
             blocks = advance_all(blocks, sizes, work, n_jobs, Monitor(bar.advance))
         sums = [np.array(each) for each in zip(*(block.sums for block in blocks), strict=True)]
         return sums, np.array(sizes, np.float64)
+
+    def _take_on_gpu(
+        self, replications: int, parts: int, seed: int, n_jobs: int | None, progress: bool | None
+    ) -> tuple[list[Array], Array]:
+        times = in_ticks(self.times, self.layout.ticks)
+        program = Program.of(self.layout, False, self.length, followed=self.customers, times=times)
+        blocks = GpuBlocks(program, seed, parts, (self.length + self.start) * self.steps)
+        with ProgressBar(progress) as bar:
+            bar.expected = replications * self.length
+            (blocks,) = advance_all([blocks], [replications], 0, n_jobs, Monitor(bar.advance))
+        return blocks.sums(), (replications - 1 - np.arange(parts, dtype=np.float64)) // parts + 1
 
     def _require_affordable(self, replications: int, budget: float) -> None:
         # Empty visits make a customer dear, but add nothing to the start.
@@ -97,7 +126,8 @@ class Census:
         seconds = needed * self.cost / tuning.SPEED
         problem = (
             f"{replications:,} replications would be as much work as {needed:.2g} customers, or about "
-            f"{seconds / 60:.2g} minutes of one core, and the budget is {budget:.2g} customers"
+            f"{seconds / 60:.2g} minutes of {'a GPU' if self.on_gpu else 'one core'}, "
+            f"and the budget is {budget:.2g} customers"
         )
         place = self.cause if self.length > replications else "replications"
         raise ModelError(f"{problem}; {', or '.join(cures) or 'lower replications'}", [place])

@@ -23,7 +23,7 @@ from pollsim.simulation.histories.certain import Certain
 from pollsim.simulation.histories.start import lay_out_start
 from pollsim.simulation.histories.unseen import Unseen, has_no_spread
 from pollsim.simulation.results.columns import add_names
-from pollsim.simulation.results.report import cells
+from pollsim.simulation.results.report import cells, device_notes
 from pollsim.tables import Printed, Table, number, queue_label, shortened
 from pollsim.theory.traffic import Traffic
 from pollsim.version import __version__
@@ -51,6 +51,10 @@ class Transient(Printed):
         The level of each interval.
     seed : int
         The seed, given or drawn.
+    device : str
+        Where it ran: "cpu" or "gpu".
+    device_note : str
+        Why it ran on the processor, if a GPU was asked for; else empty.
 
     Examples
     --------
@@ -69,6 +73,8 @@ class Transient(Printed):
     replications: int
     confidence: float
     seed: int
+    device: str = "cpu"
+    device_note: str = ""
 
     def to_frame(self) -> Frame:
         """Return a row for each estimate: `measure`, `queue`, the customer's `number` or the `time`, and its parts."""
@@ -105,7 +111,8 @@ class Transient(Printed):
                 part.append([name, label, at, *cells(own, exact=own.stderr == 0)])
             rows += shortened(part, most)
         header = ["measure", "queue", "at", "estimate", f"{100 * self.confidence:g}% interval", "±"]
-        return [Table(header, rows, f"{self.replications:,} replications, seed {self.seed}")]
+        title = f"{self.replications:,} replications, seed {self.seed}"
+        return [Table(header, rows, title, device_notes(self.device, self.device_note))]
 
 
 def transient(
@@ -117,6 +124,7 @@ def transient(
     server_at: int | str | None = None,
     replications: float = 10_000,
     confidence: float = options.DEFAULT_CONFIDENCE,
+    device: str = "cpu",
     seed: int | None = None,
     n_jobs: int | None = None,
     max_customers: float | None = None,
@@ -142,6 +150,8 @@ def transient(
         The number of independent runs.
     confidence : float, default 0.95
         The level of each interval.
+    device : {"cpu", "gpu"}, default "cpu"
+        Where to run. What a GPU cannot run, or would gain nothing on, stays on the processor; the result says so.
     seed : int, optional
         Fixes the result, whatever `n_jobs` is. By default one is drawn, and recorded in the result.
     n_jobs : int, optional
@@ -179,7 +189,11 @@ def transient(
         feasibility.require_few_switchovers(traffic, General(layout))
 
     budget = options.optional(whole(1), max_customers, "max_customers")
-    (waits, served, queued, serving), runs = Census.of(layout, traffic, count, moments).take(
+    census, note = Census.of(layout, traffic, count, moments), ""
+    options.require_device(device := options.read_device(device))
+    if device == "gpu":
+        census, note = census.for_gpu(traffic, int(replications))
+    (waits, served, queued, serving), runs = census.take(
         int(replications), budget, seed, options.read_n_jobs(n_jobs), options.read_progress(progress)
     )
 
@@ -201,6 +215,8 @@ def transient(
         replications=int(replications),
         confidence=confidence,
         seed=seed,
+        device="gpu" if census.on_gpu else "cpu",
+        device_note=note,
     )
 
 

@@ -49,6 +49,8 @@ class Findings:
     warnings: tuple[str, ...]
     seed: int
     version: str
+    device: str = "cpu"
+    device_note: str = ""
 
     @property
     def variance_reduction(self) -> Array:

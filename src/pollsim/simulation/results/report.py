@@ -53,6 +53,7 @@ def _notes(result: Findings) -> list[str]:
         f"{result.replications:,} replications, {result.warmup:,} customers of warm-up, seed {result.seed}, "
         f"pollsim {result.version}."
     ]
+    notes += device_notes(result.device, result.device_note)
     savings = result.variance_reduction
     if len(savings := savings[np.isfinite(savings) & (savings != 1)]):
         least, most = (f"{saving:,.{int(saving < 10)}f}" for saving in (savings.min(), savings.max()))
@@ -65,6 +66,11 @@ def _notes(result: Findings) -> list[str]:
         mean, interval, _ = cells(result.law_lhs)
         notes.append(f"Pseudo-conservation law: measured {mean} ({interval}), exact {result.theory.law.rhs:.6g}.")
     return notes
+
+
+def device_notes(device: str, note: str) -> list[str]:
+    """Say where a run was made, if a GPU was asked for."""
+    return [f"Run on the processor: {note}."] if note else ["Run on a GPU."] if device == "gpu" else []
 
 
 def cells(estimate: Estimate[float], exact: bool = False) -> list[str]:

@@ -57,6 +57,7 @@ def decode(data: object) -> dict[str, Any]:
         "precision": lambda value: value and (read_precision if isinstance(value, dict) else _of_type(float))(value),
         "warnings": lambda value: tuple(map(_of_type(str), _of_type(list)(value))),
         "version": _of_type(str),
+        **{key: _of_type(str) for key in ("device", "device_note") if key in data},
     }
     found = {key: _read(data, key, reader) for key, reader in readers.items()}
     found = older.with_all_levels(found, FAMILIES.values(), NOT_ESTIMATED)

@@ -7,7 +7,7 @@ from pollsim.errors import warn_caller
 from pollsim.estimation.diagnostics import doubts
 from pollsim.estimation.estimates import Estimates
 from pollsim.estimation.names import BASIC, LOSS, THROUGHPUT
-from pollsim.simulation.options import read_n_jobs, read_progress
+from pollsim.simulation.options import read_n_jobs, read_progress, require_device
 from pollsim.simulation.result import result_of
 from pollsim.studies.comparison.differences import Pair
 from pollsim.studies.comparison.pairing import Pairing
@@ -86,6 +86,7 @@ def compare(
     names = [base, *models]
     first = {name: next(other for other in names if models[other] == models[name]) for name in names}
     distinct = {name: models[name] for name in first.values()}
+    require_device(runner.settings.device)
     pairing = Pairing(distinct, base, runner, workers, shows_progress)
     pairing.reach_goal()
     ran, missed = pairing.estimates, pairing.shortfall()

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from pollsim.backends.general.backend import General
+from pollsim.checks import show
 from pollsim.errors import ModelError, UnstableError
 from pollsim.estimation.statistics import Estimate, where
 from pollsim.model import Model
-from pollsim.planning.planner import make_plan
+from pollsim.planning.planner import make_plan, on_the_processor
 from pollsim.planning.replications import paired
 from pollsim.simulation.driver import Driver
 from pollsim.studies.comparison.differences import Pair
@@ -34,6 +35,11 @@ class Pairing(Driver):
         for name, model in models.items():
             with self._guarding(name):
                 self.plans[name] = make_plan(model, runner.settings, each, General)
+        # Only on one device can variants share their random numbers.
+        if note := next((f"for {show(name)}, {plan.device_note}" for name, plan in self.plans.items() if plan.device_note), ""):
+            for name, plan in self.plans.items():
+                if not plan.device_note:
+                    self.plans[name] = on_the_processor(plan.model, runner.settings, each, General, note)
         super().__init__(dict(zip(self.plans, paired([*self.plans.values()]), strict=True)), goal, n_jobs, progress)
 
     def _governing(self, name: str, measure: str) -> Estimate[Any]:

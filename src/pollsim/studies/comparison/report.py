@@ -9,9 +9,13 @@ from pollsim.arrays import Frame
 from pollsim.checks import show
 from pollsim.estimation.names import OVERALL, OVERALL_WAIT, WAIT
 from pollsim.simulation.result import Result
+from pollsim.simulation.results.report import device_notes
 from pollsim.studies.comparison.differences import Difference
+from pollsim.simulation.results.report import device_notes
 from pollsim.studies.comparison.variants import counterparts
+from pollsim.simulation.results.report import device_notes
 from pollsim.studies.report import interval_header, provenance, queue_cell
+from pollsim.simulation.results.report import device_notes
 from pollsim.studies.runs import UNSTABLE
 from pollsim.tables import MISSING, Table, estimate_cells, number, shortened
 
@@ -44,13 +48,14 @@ def tables(
     if any(math.isfinite(row["difference_exact"]) for row in rows):
         header.append("by theory")
         gaps = [[*cells, number(row["difference_exact"])] for cells, row in zip(gaps, rows, strict=True)]
+    base = results[baseline]
     return [
         Table([*places, "estimate" if has_more else "mean wait", interval], shortened(own, most_rows), "Each variant"),
         Table(
             header,
             shortened(gaps, most_rows),
             f"Differences from {baseline}, on common random numbers",
-            [*_notes(baseline, results, differences), provenance(frame)],
+            [*_notes(baseline, results, differences), *device_notes(base.device, base.device_note), provenance(frame)],
         ),
     ]
 

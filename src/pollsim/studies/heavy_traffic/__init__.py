@@ -147,7 +147,7 @@ def _default_shares(at: Callable[[float], Model], needed: float, runner: Runner)
     if not enough or enough[0] in SHARES or not (budget := runner.goal.max_customers) or runner.goal.max_seconds:
         return SHARES
     try:
-        is_affordable = runner.guess_seconds(at(enough[0])) * tuning.SPEED < budget
+        is_affordable = runner.guess_customers(at(enough[0])) < budget
     except ModelError:  # the steps will say why the arrivals cannot be scaled
         return SHARES
     closer = [share for share in tuning.heavy_traffic.CLOSER_SHARES if share <= enough[0]]

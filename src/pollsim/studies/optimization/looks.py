@@ -41,7 +41,7 @@ class Looker(Runner):
     def _plan(self, model: Model, seed: int) -> Plan:
         """Near the critical load a proper warm-up would dwarf a first look, which needs only to see long waits."""
         plan, most = super()._plan(model, seed), self.goal.most_customers
-        is_cut = plan.warmup > most and self.settings.warmup is None
+        is_cut = plan.warmup > most and self.settings.warmup is None and not plan.backend.replications
         return grouped(plan, plan.replications, most, plan.least_groups) if is_cut else plan
 
     def _numbers(self, estimates: Estimates) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pollsim import tuning
+from pollsim.backends.gpu.packing import side_by_side
 from pollsim.backends.monitor import Monitor
 from pollsim.model import Model
 from pollsim.studies.runs import Outcome, Runner
@@ -34,12 +35,20 @@ class Batch(NamedTuple):
 
 def run_batch(points: Sequence[tuple[Model, int]], runner: Runner, n_jobs: int, keys: Keys | None) -> Batch:
     """Simulate models with their seeds, each with so many workers. `keys` is None if there is no store."""
-    finished, started = [], time.monotonic()
-    for model, seed in points:
-        Monitor().check()
-        outcome = runner.run(model, seed, n_jobs)
-        for_store = (keys.of(model, seed), encoded(outcome.columns)) if keys else (None, "")
-        finished.append(Finished(outcome, *for_store))
-        if time.monotonic() - started > tuning.sweeps.MOST_BATCH_SECONDS:
-            break
-    return Batch(finished, time.monotonic() - started)
+    finished: dict[int, Finished] = {}
+    started, waiting = time.monotonic(), iter(list(enumerate(points)))  # threads can share it
+
+    def work() -> None:
+        for index, (model, seed) in waiting:
+            Monitor().check()
+            outcome = runner.run(model, seed, n_jobs)
+            for_store = (keys.of(model, seed), encoded(outcome.columns)) if keys else (None, "")
+            finished[index] = Finished(outcome, *for_store)
+            if time.monotonic() - started > tuning.sweeps.MOST_BATCH_SECONDS:
+                break
+
+    if runner.uses_gpu:
+        side_by_side(work, min(len(points), tuning.gpu.POINTS_AT_ONCE))
+    else:
+        work()
+    return Batch([finished[index] for index in range(len(finished))], time.monotonic() - started)

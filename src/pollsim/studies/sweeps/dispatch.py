@@ -4,6 +4,7 @@ Each point costs milliseconds of Python under the GIL, so many points go to proc
 so a small sweep stays in this one. A point that is much of the work is also spread over its replications.
 """
 
+import math
 import pickle
 import threading
 import time
@@ -42,13 +43,13 @@ def run_points(
         return False
     run = partial(run_batch, runner=runner, keys=keys)
     if n_jobs == 1:
-        _run_here(backlog, partial(run, n_jobs=1), finish, stays=True)
+        _run_here(backlog, partial(run, n_jobs=1), finish, runner, stays=True)
         return False
     workers = Workers.asked_for(n_jobs)
     if not workers.are_remote:
         stays = workers.count == 1 or workers.are_threads
         if stays or not (workers.is_named or (has_workers and len(backlog) > 1)):
-            _run_here(backlog, partial(run, n_jobs=workers.count), finish, stays)
+            _run_here(backlog, partial(run, n_jobs=workers.count), finish, runner, stays)
     if not backlog:
         return False
     with workers.open(prefers_threads=False) as pool:
@@ -56,22 +57,31 @@ def run_points(
     return True
 
 
-def _run_here(backlog: Backlog, run: Callable[..., Batch], finish: Finish, stays: bool) -> None:
+def _run_here(backlog: Backlog, run: Callable[..., Batch], finish: Finish, runner: Runner, stays: bool) -> None:
     """Run all points, or else only as long as processes would not pay."""
-    spent = 0.0
+    spent, at_once = 0.0, tuning.sweeps.MOST_IN_BATCH if runner.uses_gpu else 1
+    worth = tuning.gpu.WORTH_PROCESSES if runner.uses_gpu else tuning.sweeps.WORTH_PROCESSES
     while True:
-        while not backlog and backlog.look_ahead():
+        while len(backlog) < at_once and backlog.look_ahead():
             pass
         if not backlog:
             return
         left = backlog.seconds_left
         pace = (spent + 0.3) / (backlog.seconds_done + 0.3)  # corrects the guesses, once enough time has been measured
-        if not stays and pace * left > tuning.sweeps.WORTH_PROCESSES and 2 * backlog.longest.seconds < left:
+        if not stays and pace * left > worth and 2 * backlog.longest.seconds < left:
             return
-        point = backlog.pop()
-        batch = run([(point.model, point.seed)])
+        points = backlog.pop_up_to(at_once)
+        batch = run([(point.model, point.seed) for point in points])
         spent += batch.seconds
-        finish(point, batch.finished[0])
+        _settle(points, batch, backlog, finish)
+
+
+def _settle(points: list[Point], batch: Batch, backlog: Backlog, finish: Finish) -> None:
+    """Finish the points that a batch got to. The others wait again."""
+    for point, finished in zip(points, batch.finished, strict=False):
+        finish(point, finished)
+    for point in points[len(batch.finished) :]:
+        backlog.push(point)
 
 
 class _Dispatcher:
@@ -110,6 +120,11 @@ class _Dispatcher:
         while len(self._running) < depth and (self._alone or self._backlog):
             if self._alone:
                 self._send([self._alone.popleft()])
+            elif self._runner.uses_gpu:  # only many points at once fill it
+                count = min(tuning.sweeps.MOST_IN_BATCH, math.ceil(self._backlog.size / max(self._pool.size, 1)))
+                if len(self._backlog) < count and not self._backlog.is_complete:
+                    return
+                self._send(self._backlog.pop_up_to(count))
             elif not self._is_spread(self._backlog.longest):
                 self._send(self._next_batch())
             elif len(self._driven) <= self._pool.size:  # more would only delay the first to finish
@@ -191,10 +206,7 @@ class _Dispatcher:
     def _accept(self, points: list[Point], batch: Batch) -> None:
         count = len(batch.finished)
         self._pace = max(batch.seconds / sum(point.seconds for point in points[:count]), 1e-3)
-        for point, finished in zip(points, batch.finished, strict=False):
-            self._finish(point, finished)
-        for point in points[count:]:
-            self._backlog.push(point)
+        _settle(points, batch, self._backlog, self._finish)
 
     def _rescue(self) -> None:
         """Keep what is back already, although the sweep ends with an error."""

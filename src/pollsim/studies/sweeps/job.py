@@ -11,7 +11,7 @@ from pollsim import tuning
 from pollsim.checks import checked
 from pollsim.errors import ModelError, warn_caller
 from pollsim.model import Model
-from pollsim.simulation.options import read_n_jobs, read_progress
+from pollsim.simulation.options import read_n_jobs, read_progress, require_device
 from pollsim.simulation.progress import ProgressBar
 from pollsim.studies.runs import Outcome, Runner
 from pollsim.studies.sweeps.batches import Finished
@@ -66,6 +66,7 @@ class Job:
 
         `settle` may give a model's outcome, and so spare it a simulation.
         """
+        require_device(self.runner.settings.device)
         self._take, self._backlog = take, Backlog(self._parts(settle), self._grid.size)
         with ExitStack() as stack:
             if self._store_path is not None:

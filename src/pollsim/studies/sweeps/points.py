@@ -44,7 +44,7 @@ class Backlog:
     """
 
     def __init__(self, parts: Iterator[tuple[int, list[Point]]], size: int) -> None:
-        self._parts, self._unseen = parts, size
+        self._parts, self._unseen, self.size = parts, size, size
         self._heap: list[tuple[float, int, Point]] = []
         self._points, self._seconds, self.seconds_done = 0, 0.0, 0.0
 
@@ -80,6 +80,10 @@ class Backlog:
     def push(self, point: Point) -> None:
         """Let a point wait, or wait again."""
         heapq.heappush(self._heap, (-point.seconds, point.number, point))
+
+    def pop_up_to(self, count: int) -> list[Point]:
+        """Take out so many of the longest points, or all that there are."""
+        return [self.pop() for _ in range(min(count, len(self)))]
 
     def pop(self) -> Point:
         """Take out the longest point."""

@@ -2,9 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 CYTHON := $(wildcard src/pollsim/*.pyx src/pollsim/kernel/*.pxd src/pollsim/kernel/*/*.pxd)
-KERNEL := setup.py $(CYTHON) $(wildcard src/pollsim/kernel/*/*.[ch])
+TRANSLATED := $(wildcard src/pollsim/kernel/common/*.py src/pollsim/kernel/general/*.py)
+KERNEL := setup.py translate_kernel.py $(CYTHON) $(TRANSLATED) $(wildcard src/pollsim/kernel/*/*.[ch])
 
-.PHONY: demo test extras lint docs wheel bench validate sanitize clean
+.PHONY: demo test extras lint docs wheel bench validate test-gpu bench-gpu sanitize clean
 
 demo: $(VENV)/built
 	$(BIN)/pollsim run examples/token_ring.toml --seed 1
@@ -13,7 +14,7 @@ test: $(VENV)/built $(VENV)/has-test
 	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 # With these, no test is skipped.
-extras: $(addprefix $(VENV)/has-,cluster parquet excel peers)
+extras: $(addprefix $(VENV)/has-,cluster parquet excel gpu peers)
 
 lint: $(VENV)/built $(VENV)/has-lint
 	$(BIN)/ruff check .
@@ -34,7 +35,7 @@ wheel: $(VENV)/has-package
 	cd "$$(mktemp -d)" && "$(CURDIR)/build/installed/bin/python" "$(CURDIR)/.ci/installed.py"
 
 bench: $(VENV)/built $(VENV)/has-test $(VENV)/has-bench $(VENV)/has-cluster
-	$(BIN)/pytest benchmarks --benchmark-quiet
+	$(BIN)/pytest benchmarks --benchmark-quiet --ignore benchmarks/test_gpu.py
 
 validate: $(VENV)/built
 	$(BIN)/python -m validation.reference
@@ -51,6 +52,14 @@ validate: $(VENV)/built
 	$(BIN)/python -m validation.fitting
 	$(BIN)/python -m validation.races
 	$(BIN)/python -m validation.near_ties
+
+# These two need an NVIDIA GPU.
+test-gpu: $(VENV)/built $(VENV)/has-test $(VENV)/has-gpu
+	POLLSIM_TEST_GPU=1 $(BIN)/pytest --quiet --numprocesses 8 tests/backends/gpu
+	$(BIN)/python -m validation.gpu
+
+bench-gpu: $(VENV)/built $(VENV)/has-test $(VENV)/has-bench $(VENV)/has-gpu
+	$(BIN)/pytest benchmarks/test_gpu.py
 
 # Needs GCC on Linux. Python is not built with the sanitizers, so their library is loaded first; and it frees little
 # at exit, so leaks are left to the tests. A report ends the process, and would be lost if pytest captured it.

@@ -43,7 +43,7 @@ def kernel(name: str, helpers: list[Path]) -> Extension:
 kernels = [
     kernel("_core", sorted(KERNEL.glob("*/*.c"))),
     kernel("_general", [KERNEL / "common/variates.c"]),
-    kernel("_fitting", []),
+    kernel("_regression", []),
     kernel("_bursts", []),
 ]
 directives = {"language_level": 3, "boundscheck": bool(CHECKED), "wraparound": False, "cdivision": True}

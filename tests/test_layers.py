@@ -27,9 +27,10 @@ LAYERS = [
     "io",
     "checks",
     "tuning",
+    "kernel",
 ]
 KERNELS = {"_core", "_general"}
-COMPILED = {*KERNELS, "_fitting", "_bursts"}
+COMPILED = {*KERNELS, "_regression", "_bursts"}
 MODULES = {path.relative_to(PACKAGE).with_suffix("").parts: path for path in PACKAGE.rglob("*.py")}
 
 

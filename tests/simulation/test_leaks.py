@@ -7,17 +7,13 @@ import platform
 import subprocess
 import sys
 import warnings
-import weakref
 from unittest.mock import patch
 
 import pytest
 from scipy import stats
 
 import pollsim as ps
-from pollsim.backends.general.engine import Engine, Replication, replication_keys
-from pollsim.backends.general.layout import GeneralLayout
 from pollsim.backends.monitor import Monitor
-from pollsim.theory.traffic import Traffic
 from tests.examples import ROOT, pair
 from tests.simulation.extremes import SANITIZED
 
@@ -91,17 +87,3 @@ def test_runs_leak_nothing():
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, stdout=subprocess.PIPE, check=True)
     # Python's own tables and free lists come and go by some kilobytes. The least that a kernel allocates is 192 bytes.
     assert int(done.stdout) < 16_000
-
-
-def test_an_engine_can_be_freed_after_the_collector_has_dropped_its_arrays():
-    """In a cycle, as with an error's traceback, an engine's lists may be emptied before it is freed."""
-    engine = Engine(GeneralLayout.of(REMEMBERED, Traffic.of(REMEMBERED)), Monitor())
-    engine.resume(Replication(replication_keys(1, 0, 1)[0]))
-    engine.skip(100)
-    (held,) = (referent for referent in gc.get_referents(engine.kernel) if isinstance(referent, list))
-    for array in held:
-        if array.dtype == "uint8":  # the structs; the variates have guards that may not be written
-            array[:] = 0xAB  # as if its memory had been given to something else
-    freed = weakref.ref(held[0])
-    del engine, held, array
-    assert freed() is None

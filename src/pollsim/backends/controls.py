@@ -23,13 +23,13 @@ class Tracking(NamedTuple):
         tracks: The track of each queue, from 0.
         interval: The customers of a replication from one reading of the state to the next.
         window: The least of them in a window, which is one observation for the fit.
-        fitted_by: The customers, over all replications, that are enough to fit the coefficients.
+        least_customers: The customers, over all replications, that are enough to fit the coefficients.
     """
 
     tracks: NDArray[np.int64]
     interval: int
     window: int
-    fitted_by: int
+    least_customers: int
 
 
 @dataclass(frozen=True, eq=False)

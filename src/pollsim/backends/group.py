@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim.backends.fit import Fit
 from pollsim.backends.layout import Layout
 from pollsim.backends.monitor import Monitor
+from pollsim.backends.products import Products
 
 
 class Share(NamedTuple):
@@ -43,13 +43,13 @@ class Group(ABC):
         sums: What was added up since the warm-up, with one of the layout's rows for each replication.
         early: The same for the first stretch, by which to check the warm-up.
         discarded: The customers of the warm-up.
-        fit: What the coefficients of the controls are fitted to; None if this group adds nothing to that.
+        products: What the coefficients of the controls are found from; None if this group adds nothing to that.
     """
 
     def __init__(self, layout: Layout, share: Share) -> None:
         self.share, self.discarded = share, 0
         self.sums, self.early = layout.new_sums(2, share.size)
-        self.fit = Fit.of(layout, share.replications, share.among)
+        self.products = Products.of(layout, share.replications, share.among)
 
     @abstractmethod
     def advance(self, counted: int, monitor: Monitor) -> None:
@@ -91,11 +91,11 @@ class CoreGroup(Group):
 
     def _count_to(self, unit: int, rows: slice, target: int) -> None:
         while (left := target - self._counts[unit]) > 0:
-            window = self.fit.next_window(rows, self._counts[unit]) if self.fit else left
+            window = self.products.next_window(rows, self._counts[unit]) if self.products else left
             counted = self._count(unit, left if left < 1.5 * window else window)
             self._counts[unit] += counted
-            if self.fit:
-                self.fit.add_window(self.sums, rows, counted)
+            if self.products:
+                self.products.add_window(self.sums, rows, counted)
 
     @property
     def counted(self) -> int:

@@ -1,15 +1,11 @@
 """What planning and the driver know of a kernel."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
 from typing import Any, ClassVar, Self
-
-import numpy as np
 
 from pollsim.arrays import Array
 from pollsim.backends.group import Group, Share
 from pollsim.backends.layout import Layout
-from pollsim.backends.streams import Drawn
 from pollsim.model import Coverage, Model
 from pollsim.theory.traffic import Traffic
 
@@ -66,27 +62,3 @@ class Backend(ABC):
     def shared_error(self, traffic: Traffic, replications: int, served: Array) -> Array | float:
         """Return the share of each queue's estimates by which the kernel's method can tilt all replications alike."""
         return 0.0
-
-
-def all_polls(traffic: Traffic) -> float:
-    """Return the polls for each customer, if none is skipped."""
-    customers_per_cycle = float(traffic.rate.sum()) * traffic.empty_cycle / max(1 - traffic.load, 1e-3)
-    return float(traffic.visits.sum()) / customers_per_cycle if customers_per_cycle else 2.0 * len(traffic.rate)
-
-
-def jumps(traffic: Traffic) -> float:
-    """Return the changes of phase of modulated arrivals, for each customer."""
-    return float(traffic.jump_rate[traffic.used].sum() / (traffic.rate.sum() or 1))
-
-
-def cost_of_scipy(streams: Iterable[Drawn]) -> float:
-    """Return what the variates that SciPy draws add to the cost of a customer."""
-    draws = sum(1e5 if drawn.distribution.is_slow else 2 for drawn in streams)
-    return min(draws, 1e5 if draws >= 1e5 else 4)
-
-
-def search_polls(traffic: Traffic, layout: Layout) -> float:
-    """Return the polls that it takes to find and accept a lone customer, if idle time is passed over."""
-    rate, visits = traffic.rate, traffic.visits
-    rounds = 2 * np.sum(rate / visits / traffic.fraction) / (rate.sum() or 1)
-    return float(visits.sum() * (rounds + (layout.margin and layout.margin / layout.ticks / traffic.total_switchover)))

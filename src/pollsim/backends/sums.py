@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from pollsim import tuning
 from pollsim.arrays import Array
-from pollsim.backends.fit import folds_of
 from pollsim.backends.group import Group
 from pollsim.backends.layout import Layout
+from pollsim.backends.products import folds_of
 
 # The kernels sum in ticks. These sums are times, or products of two.
 _TIME_POWERS = dict.fromkeys(["wait", "ageing", "time", "service", "overhead"], 1) | dict.fromkeys(
@@ -29,7 +29,7 @@ class Sums:
         waits_below: The number of waits up to each edge of the histograms, by section, queue and edge.
         sojourns_below: The same for the sojourns.
         folds: The fold of each replication.
-        products: What the controls are fitted to, by fold; empty if there are none.
+        products: What the coefficients of the controls are found from, by fold; empty if there are none.
         windows: The number of windows in those.
         counted: The customers served or lost since the warm-up.
         discarded: Those of the warm-up.
@@ -49,10 +49,11 @@ class Sums:
     @classmethod
     def of(cls, groups: Sequence[Group], layout: Layout) -> Self:
         """Put together the sums of the groups of a run."""
-        counts, fits = np.concatenate([each.histogram for each in groups]), [each.fit for each in groups if each.fit]
-        products = np.zeros((tuning.FOLDS, *fits[0].products.shape[1:])) if fits else np.zeros(0)
-        for fit in fits:
-            products[fit.folds] += fit.products
+        counts = np.concatenate([group.histogram for group in groups])
+        parts = [group.products for group in groups if group.products]
+        products = np.zeros((tuning.FOLDS, *parts[0].by_fold.shape[1:])) if parts else np.zeros(0)
+        for part in parts:
+            products[part.folds] += part.by_fold
         waits, sojourns = counts[:, :, : layout.bins.size], counts[:, :, layout.bins.size :]
         return cls(
             layout,
@@ -62,7 +63,7 @@ class Sums:
             sojourns_below=np.cumsum(sojourns, axis=2, out=sojourns),
             folds=np.concatenate([folds_of(each.share.replications, each.share.among) for each in groups]),
             products=products,
-            windows=sum(fit.windows for fit in fits),
+            windows=sum(part.windows for part in parts),
             counted=sum(group.counted for group in groups),
             discarded=sum(group.discarded for group in groups),
         )

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pollsim import _fitting, tuning
+from pollsim import _regression, tuning
 from pollsim.backends.sums import Sums
 from pollsim.theory.symmetry import Labels
 
@@ -18,7 +18,7 @@ def corrected(sums: Sums) -> Sums | None:
     for fold in folds.tolist():
         own = sums.folds == fold
         part = rows[own]
-        explained = _fitting.correct(part, total - sums.products[fold], tuning.RIDGE)
+        explained = _regression.correct(part, total - sums.products[fold], tuning.RIDGE)
         # Hotelling's statistic, which is about `count` if the controls' means are 0. They seem not to be if the run
         # has missed a rare long service, say; and correcting for that would spoil all replications alike.
         if not explained * sums.windows < 3 * count + 20:

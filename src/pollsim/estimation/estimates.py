@@ -111,7 +111,10 @@ class Estimates:
             return Quantity(estimate, statistics, False, slack + allowed, binning)
         statistics = [each.statistic(name) for each in self.versions[: 1 if name == THROUGHPUT else None]]
         takes_controls = name in (WAIT, OVERALL_WAIT, *MEASURES)
-        return Quantity(estimate, statistics, takes_controls, self.bias.slack(measured, over_time(name)) + allowed)
+        slack = self.bias.slack(measured, over_time(name))
+        if name in (WAIT, OVERALL_WAIT) and self.plan.controlled and slack.any():
+            slack = np.where(self._is_exact(name, measured), 0, slack)
+        return Quantity(estimate, statistics, takes_controls, slack + allowed)
 
     def wait_errors(self) -> Array:
         """Return each replication's part in the error of each mean wait, from which that of any sum of them follows."""

@@ -5,7 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from pollsim import tuning
 from pollsim.arrays import Array
+from pollsim.backends import costs
 from pollsim.backends.general.engine import Engine, Replication, replication_keys
 from pollsim.backends.general.layout import GeneralLayout, Given
 from pollsim.backends.general.leaps import with_leaps
@@ -14,9 +16,6 @@ from pollsim.backends.monitor import Monitor
 from pollsim.model import Model
 from pollsim.planning import feasibility
 from pollsim.theory.traffic import Traffic
-
-# In empty visits: the time that a customer takes, that of a leap over a silence, and that of preparing the leaps.
-_POLLS_A_CUSTOMER, _LEAP, _WORTH_LEAPING = 3, 100, 1e6
 
 
 class Histories:
@@ -33,10 +32,10 @@ class Histories:
         layout, polls = lay_out(observes=Observes.CUSTOMERS), 0.0
         if layout.draws_switchovers and traffic.empty_cycle:
             polls = traffic.polls_in(max(1 - traffic.load, 0) / traffic.rate.sum())
-        if polls > _LEAP and customers * polls > _WORTH_LEAPING:
-            layout, polls = replace(with_leaps(lay_out(logs=True), model, traffic, seed), logs=False), _LEAP
+        if polls > tuning.costs.LEAP and customers * polls > tuning.costs.WORTH_LEAPING:
+            layout, polls = replace(with_leaps(lay_out(logs=True), model, traffic, seed), logs=False), tuning.costs.LEAP
         settling = layout.first_arrivals["lead"] @ traffic.batch_rate / layout.ticks  # gaps that are drawn before 0
-        self.cost = customers * (1 + polls / _POLLS_A_CUSTOMER) + float(settling)
+        self.cost = costs.of_history(customers, polls, float(settling))
         self._engine, self._customers, self._seed = Engine(layout, Monitor()), customers, seed
         self._sums = layout.new_sums(0)
 

@@ -30,6 +30,6 @@ def against_the_plan(plan: Plan, goal: Goal) -> str:
     least = backend.least_customers(plan.scales.warmup, plan.scales.expected(goal, plan.controlled))
     if least / backend.replications * max(backend.steps / 4, 1) > tuning.gpu.MOST_LENGTH:
         return "the model needs a few very long runs, in which a GPU gains nothing"
-    if least * (1 if goal.customers else _LEAST_STAGES) > plan.budget(goal):
+    if least > (max(goal.customers, tuning.gpu.UNASKED) if goal.customers else plan.budget(goal) / _LEAST_STAGES):
         return f"the run is too short for a GPU, which counts at least {least:,} customers at once"
     return ""

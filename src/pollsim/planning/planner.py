@@ -76,9 +76,9 @@ def _plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend] | 
     pools = pools_of(steady, traffic) if settings.controls else np.arange(len(model.queues))
     # Controls are worth fitting on up to a quarter of the customers that a precision would need without them.
     without = scales.expected(goal, controlled=False)
-    customers = goal.customers or max(without / 4, scales.shortest, tuning.SHORTEST_FITTED)
+    customers = goal.customers or max(without / 4, scales.shortest, tuning.SHORTEST_CONTROLLED)
     if tracking := choose_tracking(traffic, pools, scales, customers, law is not None) if controlled else None:
-        scales = scales.at_least(0, tracking.fitted_by)
+        scales = scales.at_least(0, tracking.least_customers)
     backend = kernel.of(
         steady,
         traffic,

@@ -54,7 +54,7 @@ def choose_tracking(
         interval = max(scales.relaxation / tuning.MOST_READINGS, least_interval)
         window = max(scales.relaxation, interval, min(least_window, customers / tuning.USUAL_WINDOWS))
         repays = scales.relaxation >= tuning.LEAST_READINGS * interval and products <= tuning.MOST_PRODUCTS
-        fitted_by = max(math.ceil(tuning.WINDOWS_A_CONTROL * controls * window), tuning.SHORTEST_FITTED)
-        if (repays or (count == 1 and not has_law)) and fitted_by <= customers:
-            return Tracking(tracks, math.ceil(interval), math.ceil(window), fitted_by)
+        least_customers = max(math.ceil(tuning.WINDOWS_A_CONTROL * controls * window), tuning.SHORTEST_CONTROLLED)
+        if (repays or (count == 1 and not has_law)) and least_customers <= customers:
+            return Tracking(tracks, math.ceil(interval), math.ceil(window), least_customers)
     return None

@@ -167,7 +167,10 @@ class Runner:
         if not goal.targets:
             return goal.most_customers
         gap = _gap_to_critical_load(model)
-        return min(costs.customers_for(min(goal.targets.values()), len(model.queues), gap), goal.max_customers or tuning.DEFAULT_BUDGET)
+        return min(
+            costs.customers_for(min(goal.targets.values()), len(model.queues), gap),
+            goal.max_customers or tuning.DEFAULT_BUDGET,
+        )
 
     def guess_seconds(self, model: Model) -> float:
         """Guess how long a point takes on one core. It shares out the work, and never changes a number."""

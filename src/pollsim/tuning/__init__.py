@@ -6,7 +6,7 @@ Those of a run are here, and docs/intervals.md describes its methods. Every othe
 whose coverage `make validate` measures.
 """
 
-from pollsim.tuning import fit, gpu, heavy_traffic, race, sweeps, theory, workers
+from pollsim.tuning import costs, fit, gpu, heavy_traffic, histories, race, sweeps, theory, workers
 
 # Budgets. Their unit is a customer of a busy system in the lockstep kernel, and a core serves SPEED of those a second.
 SPEED = 1e8
@@ -103,7 +103,7 @@ USUAL_WINDOWS = 1024  # a short run shortens its windows to have so many
 WINDOWS_IN_AGE = 32  # a window is at least this share of the run so far, so their number grows as a logarithm
 LEAST_WINDOWS_IN_AGE = 8  # the same where many replications give windows enough
 WINDOWS_A_CONTROL = 8  # errors in the coefficients then add about an eighth to the variance
-SHORTEST_FITTED = 40_000  # customers; with 22,000, two limited queues at load 0.6 covered in only 93% of runs
+SHORTEST_CONTROLLED = 40_000  # customers; with 22,000, two limited queues at load 0.6 covered in only 93% of runs
 FOLDS = 8  # each fit has seven eighths of the data
-FITTED_REPLICATIONS = 256  # later ones are corrected, but add nothing to the fit
+WINDOWED_REPLICATIONS = 256  # later ones are corrected, but add nothing to the coefficients
 RIDGE = 1e-4  # it keeps controls that nearly repeat each other apart; 1e-2 lost much of the saving in heavy traffic

@@ -8,7 +8,9 @@ START_BIAS = 0.02  # the most that it may add to an estimate from N customers, a
 COUNTED_PER_DISCARDED = 4  # the least; with more, a short run would have too few threads
 USUAL_LENGTH = 2**16  # customers, which take a thread some tenths of a second; Ctrl-C waits for a launch to end
 MOST_LENGTH = 2**21  # beyond it a few threads would work for seconds on end, and a core is a hundred times as fast
+UNASKED = 2**20  # customers that a run may count though it was asked for fewer, since they take no longer
 LEAST_THREADS = 1000  # of a transient; fewer are no faster than one core
+MOST_STEPS = 2**24  # in a stretch; a thread then draws under 2^32 variates, as their counter demands
 SPARE_STEPS = 64  # a stretch may take so many times the steps that it is expected to
 
 # Launches. An H100 holds about 100,000 threads at once, and the last of them run on while it empties.

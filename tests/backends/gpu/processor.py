@@ -15,7 +15,10 @@ REGISTERS = dtype_of(threads.Registers)
 INTRINSICS = intrinsics(numba.types, extending)
 array_at = INTRINSICS["array_at"]
 # Nothing is allocated, so nothing needs its references counted.
-jit = Jitter(partial(numba.njit, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True), INTRINSICS | {"draw": variates.draw, "tally": threads.tally})
+jit = Jitter(
+    partial(numba.njit, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True),
+    INTRINSICS | {"draw": variates.draw, "tally": threads.tally},
+)
 
 
 @cache

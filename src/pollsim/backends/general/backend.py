@@ -1,13 +1,13 @@
 """The general kernel as a back end."""
 
-import math
 from dataclasses import dataclass
 from typing import Any, Self
 
+from pollsim.backends import costs
 from pollsim.backends.general.group import GeneralGroup
 from pollsim.backends.general.layout import COVERED, GeneralLayout
 from pollsim.backends.group import Share
-from pollsim.backends.interface import Backend, all_polls, cost_of_scipy, jumps, search_polls
+from pollsim.backends.interface import Backend
 from pollsim.backends.streams import Drawn
 from pollsim.model import Model
 from pollsim.theory.traffic import Traffic
@@ -41,18 +41,8 @@ class General(Backend):
         return self.group_size if traffic.custom.any() else 1
 
     def polls(self, traffic: Traffic) -> float:
-        if self.layout.draws_switchovers or not traffic.used.any():
-            return all_polls(traffic)
-        return min(search_polls(traffic, self.layout), math.inf if self.layout.rests else all_polls(traffic))
-
-    def steps(self, traffic: Traffic) -> float:
-        """Return the services, polls and changes of phase that the kernel makes for each customer."""
-        return 1 + self.polls(traffic) + jumps(traffic)
+        return costs.general_polls(traffic, self.layout)
 
     def cost(self, traffic: Traffic) -> float:
-        layout = self.layout
-        drawn = (supply for supply, _ in layout.supplied.values() if isinstance(supply, Drawn))
-        poll = (2 if layout.draws_switchovers or layout.margin else 0.3) + 0.05 * len(
-            traffic.rate
-        ) * layout.follows_work
-        return 4 + layout.observes + poll * self.polls(traffic) + 2 * jumps(traffic) + cost_of_scipy(drawn)
+        by_scipy = (supply for supply, _ in self.layout.supplied.values() if isinstance(supply, Drawn))
+        return costs.in_general(traffic, self.layout, self.layout.follows_work, by_scipy)

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from pollsim import tuning
 from pollsim.arrays import Array
+from pollsim.backends import costs
 from pollsim.backends.general.backend import General
 from pollsim.backends.general.layout import GeneralLayout
 from pollsim.backends.gpu.group import GpuGroup, Lengths
@@ -37,8 +38,8 @@ class Gpu(Backend):
 
     @classmethod
     def of(cls, model: Model, traffic: Traffic, **options: Any) -> Self:
-        general = General.of(model, traffic, **options)
-        return cls(general.layout, general.steps(traffic))
+        layout = GeneralLayout.of(model, traffic, **options)
+        return cls(layout, costs.general_steps(traffic, layout))
 
     def new_group(self, seed: int, share: Share, allowed: int) -> GpuGroup:
         return GpuGroup(Program.of(self.layout, self.is_paired, share.warmup / share.size), seed, share, self.steps)
@@ -47,10 +48,10 @@ class Gpu(Backend):
         return SECTIONS
 
     def polls(self, traffic: Traffic) -> float:
-        return General(self.layout).polls(traffic)
+        return costs.general_polls(traffic, self.layout)
 
     def cost(self, traffic: Traffic) -> float:
-        return General(self.layout).cost(traffic) / 400
+        return General(self.layout).cost(traffic) / tuning.costs.GPU_SPEEDUP
 
     def shared_error(self, traffic: Traffic, replications: int, served: Array) -> Array | float:
         """What is left of the threads' starts. Those of the earlier stages were allowed more, hence the factor."""

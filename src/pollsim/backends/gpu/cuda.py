@@ -2,7 +2,7 @@
 
 import hashlib
 import warnings
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -29,6 +29,11 @@ _array_at = _INTRINSICS["array_at"]
 _run_thread, _clear_output, _add_up = threads.run_thread, threads.clear_output, threads.add_up
 
 
+def _as_device_function(function: FunctionType, **options: Any) -> Any:
+    """Only what is inlined leaves the server in registers. `variate` never sees it, so there the compiler may choose."""
+    return cuda.jit(function, device=True, forceinline=function.__name__ != "variate", **options)
+
+
 def sources(parts: int) -> list[Any]:
     """Return the two kernels as Python: one runs the threads, and the other what comes before and after."""
     texts = b"".join(path.read_bytes() for path in sorted(Path(kernel.__file__).parent.rglob("*.py")))
@@ -49,7 +54,7 @@ def sources(parts: int) -> list[Any]:
         else:
             _clear_output(job, cuda.grid(1), cuda.gridsize(1))
 
-    jit = Jitter(partial(cuda.jit, device=True, forceinline=True), _REPLACEMENTS, parts)
+    jit = Jitter(_as_device_function, _REPLACEMENTS, parts)
     scope = globals() | {name: jit(globals()[name]) for name in ("_run_thread", "_clear_output", "_add_up")}
     return [FunctionType(each.__code__, scope, closure=each.__closure__) for each in (run_threads, help_jobs)]
 

@@ -39,7 +39,7 @@ class Lengths(NamedTuple):
 
 
 class GpuGroup(Group):
-    """Which threads it runs depends only on its share and on the counts that it is asked for. So variants are paired."""
+    """Its threads depend only on its share and on the counts that it is asked for. So variants are paired."""
 
     def __init__(self, program: Program, seed: int, share: Share, steps: float) -> None:
         super().__init__(layout := program.layout, share)
@@ -84,5 +84,5 @@ class GpuGroup(Group):
             self.early += sums[:, : job.stretches // tuned.STRETCHES].sum(axis=1)
             for slot in range(job.slots):
                 self.sums += sums[:, slot]
-                if self.fit and job.slots == job.stretches:
-                    self.fit.add_window(self.sums, slice(0, rows), rows * job.stretch)
+                if self.products and job.slots == job.stretches:
+                    self.products.add_window(self.sums, slice(0, rows), rows * job.stretch)

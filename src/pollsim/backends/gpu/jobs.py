@@ -93,7 +93,11 @@ class Program:
         rings["start"], rings["mask"] = np.cumsum(self.rings) - self.rings, self.rings - 1
         arrays = [*layout.arrays(), rings, layout.salts, layout.samplers, layout.table]
         arrays += [controls.queues, controls.moves, controls.choices, layout.bins.edges, layout.bins.guide]
-        arrays += [layout.sojourn_bins.edges, layout.sojourn_bins.guide, np.zeros(0) if self.times is None else self.times]
+        arrays += [
+            layout.sojourn_bins.edges,
+            layout.sojourn_bins.guide,
+            np.zeros(0) if self.times is None else self.times,
+        ]
         return [array.tobytes() for array in arrays]
 
     def own(self, slots: int) -> tuple[int, ...]:
@@ -144,7 +148,9 @@ class Job:
     @cached_property
     def output_bytes(self) -> int:
         """Those that come back."""
-        return _aligned(8 * (self._sums_end + threads.SECTIONS * len(self.program.rings) * self.program.layout.bin_count))
+        return _aligned(
+            8 * (self._sums_end + threads.SECTIONS * len(self.program.rings) * self.program.layout.bin_count)
+        )
 
     @property
     def bytes(self) -> int:
@@ -160,6 +166,7 @@ class Job:
         fields |= {"interval": controls.interval, "times": 0 if program.times is None else len(program.times)}
         for name, bins in {"waits": layout.bins, "sojourns": layout.sojourn_bins}.items():
             fields[name] = bins.size, bins.first_key, bins.last_guide
+        fields["steps"] = min(self.steps, tuning.gpu.MOST_STEPS)
         fields |= {"shared": shared, "own": program.own(self.slots), "memory": memory, "output": output}
         fields |= {"histogram": output + 8 * self._sums_end, "output_end": output + self.output_bytes}
         record = np.array(tuple(fields[name] for name in threads.Job.__annotations__), dtype_of(threads.Job))

@@ -9,8 +9,9 @@ import numpy as np
 from pollsim import _core, tuning
 from pollsim.arrays import Array, Mask
 from pollsim.backends import lattice
+from pollsim.backends.costs import all_polls, in_lockstep, jumps, search_polls
 from pollsim.backends.group import Share
-from pollsim.backends.interface import Backend, all_polls, cost_of_scipy, jumps, search_polls
+from pollsim.backends.interface import Backend
 from pollsim.backends.layout import Observes
 from pollsim.backends.lockstep.group import LockstepGroup
 from pollsim.backends.lockstep.layout import LockstepLayout
@@ -87,14 +88,8 @@ class Lockstep(Backend):
         return search_polls(traffic, self.layout) if traffic.fraction.min() < 1 else 0.0
 
     def cost(self, traffic: Traffic) -> float:
-        layout, polls = self.layout, all_polls(traffic)
-        if layout.skips or layout.rests:
-            polls = min(polls, search_polls(traffic, layout))
-        polls *= 0.5 if traffic.chain else 0.3 if layout.is_drawn or traffic.window.any() else 0.05
-        counts = 1.5 * (traffic.fraction.min() < 1)
-        return float(
-            1 + 2 * layout.observes + counts + polls + jumps(traffic) + cost_of_scipy(layout.external.values())
-        )
+        layout = self.layout
+        return in_lockstep(traffic, layout, layout.skips, layout.is_drawn, layout.external.values())
 
     def least_group(self, traffic: Traffic) -> int:
         """The lanes share the cost of each poll, which matters little where visits are long."""

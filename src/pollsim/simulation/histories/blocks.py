@@ -9,6 +9,7 @@ import numpy as np
 
 from pollsim import tuning
 from pollsim.arrays import Array
+from pollsim.backends import costs
 from pollsim.backends.general.backend import General
 from pollsim.backends.general.engine import CHUNK_STEPS, Engine, replication_keys
 from pollsim.backends.general.layout import GeneralLayout
@@ -23,16 +24,10 @@ from pollsim.errors import ModelError
 from pollsim.simulation.progress import ProgressBar
 from pollsim.tables import rounded_up
 from pollsim.theory.traffic import Traffic
+from pollsim.tuning import histories as tuned
 from pollsim.workers.groups import advance_all
 
-# Replications are pooled into so many blocks, whose spread gives the intervals, so memory does not grow with them.
-_BLOCKS = 64
 _KEYS_AT_ONCE = 4096
-_WORTH_THREADS = 200  # customers; a shorter replication spends most of its time in Python, which threads cannot share
-# A replication's start takes as long as so many customers, and each stream, count and gap of a head start adds to it.
-_START, _A_STREAM, _A_COUNT, _A_GAP = 20, 5, 0.1, 0.1
-_PLAIN_COST = 5  # of a customer in a busy system, in the unit of tuning.SPEED
-_LEEWAY = 4  # a block may take so many times its share of the budget, since its length is random
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +62,10 @@ class Census:
         parts = {"times": rate * times.max(initial=0), "customers": rate * until_last, "waiting": waiting.sum()}
         length = float(max(parts["times"], parts["customers"]) + parts["waiting"])
         gaps = np.sum(layout.first_arrivals["lead"] / layout.ticks * np.maximum(traffic.batch_rate, traffic.jump_rate))
-        start = _START + _A_STREAM * len(layout.samplers) + _A_COUNT * len(waiting) * len(times) + _A_GAP * float(gaps)
+        start = costs.of_start(len(layout.samplers), len(waiting) * len(times), float(gaps))
         cause = max(parts, key=parts.__getitem__)
-        general = General(layout)
-        return cls(layout, customers, times, length, start, general.cost(traffic), cause, general.steps(traffic))
+        cost, steps = General(layout).cost(traffic), costs.general_steps(traffic, layout)
+        return cls(layout, customers, times, length, start, cost, cause, steps)
 
     def for_gpu(self, traffic: Traffic, replications: int) -> tuple[Self, str]:
         """Return the same on a GPU; or itself, with the reason why it stays on the processor."""
@@ -86,14 +81,14 @@ class Census:
         """Return each block's sums of the waits, those served, those waiting and those in service; and its size."""
         budget = max_customers or tuning.DEFAULT_BUDGET / self.cost
         self._require_affordable(replications, budget)
-        parts = min(_BLOCKS, replications)
+        parts = min(tuned.BLOCKS, replications)
         if self.on_gpu:
             return self._take_on_gpu(replications, parts, seed, n_jobs, progress)
         ends = [replications * index // parts for index in range(parts + 1)]
         sizes = [end - first for first, end in itertools.pairwise(ends)]
         most_chunks = math.inf if max_customers else limits.TRANSIENT_STEPS // CHUNK_STEPS
-        blocks = [_Block(self, seed, first, _LEEWAY * budget / parts, most_chunks) for first in ends[:-1]]
-        work = self.cost * replications * self.length if self.length > _WORTH_THREADS else 0
+        blocks = [_Block(self, seed, first, tuned.LEEWAY * budget / parts, most_chunks) for first in ends[:-1]]
+        work = self.cost * replications * self.length if self.length > tuned.WORTH_THREADS else 0
         with ProgressBar(progress) as bar:
             bar.expected = replications * self.length
             blocks = advance_all(blocks, sizes, work, n_jobs, Monitor(bar.advance))
@@ -113,11 +108,11 @@ class Census:
 
     def _require_affordable(self, replications: int, budget: float) -> None:
         # Empty visits make a customer dear, but add nothing to the start.
-        each = self.length + self.start * min(_PLAIN_COST / self.cost, 1)
+        each = self.length + self.start * min((tuning.costs.CUSTOMER + 1) / self.cost, 1)
         if (needed := replications * each) <= budget:
             return
         cures = []
-        if (affordable := int(budget / each)) >= _BLOCKS:
+        if (affordable := int(budget / each)) >= tuned.BLOCKS:
             cures.append(f"lower replications to {affordable}")
         if self.length > self.start:
             cures.append(f"lower {self.cause}")
@@ -162,7 +157,7 @@ class _Block:
                         self._allowed -= (CHUNK_STEPS - served) / self._cost  # the rest were empty visits
                     if not is_over or self.served > self._shown + CHUNK_STEPS:
                         self._report(monitor)
-                        self._require_within_budget(chunk)
+                        self._require_within_budget(chunk, engine)
                     if is_over:
                         break
             self._report(monitor)
@@ -171,7 +166,8 @@ class _Block:
         monitor.advance(self.served - self._shown)
         self._shown = self.served
 
-    def _require_within_budget(self, chunks: int) -> None:
+    def _require_within_budget(self, chunks: int, engine: Engine) -> None:
         if self.served > self._allowed or chunks >= self._most_chunks:
+            engine.require_no_flood(self.served // 2)
             problem = "the replications are far longer than foreseen, as they are if a queue starves"
             raise ModelError(f"{problem}; lower customers or times, or raise max_customers")

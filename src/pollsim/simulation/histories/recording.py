@@ -18,10 +18,8 @@ from pollsim.errors import ModelError
 from pollsim.model import Model
 from pollsim.simulation.progress import ProgressBar
 from pollsim.theory.traffic import Traffic
+from pollsim.tuning import histories as tuned
 
-_FURTHER = 100_000  # customers, beyond as many again, for which a trace waits to see its own served
-# Empty visits count as few up to the first number and the second for each customer, but never beyond the third.
-_FEW, _FEW_A_CUSTOMER, _MOST_FEW = 200_000, 10, 2_000_000
 _TIMES = "start", "end", "switchover", "setup"
 
 
@@ -63,7 +61,7 @@ class History:
                 raise ModelError(f"{problem}; set empty_visits=False, or take fewer customers")
             return self._run(layout, progress)
 
-        few = min(_FEW + _FEW_A_CUSTOMER * self.count, _MOST_FEW)
+        few = min(tuned.FEW + tuned.FEW_A_CUSTOMER * self.count, tuned.MOST_FEW)
         if self.traffic.polls_in(self.idle) < 2 * few:
             with suppress(EmptyVisitsError):
                 return self._run(replace(layout, most_empty=few), progress)
@@ -92,7 +90,7 @@ class History:
             lost = rows["lost"][first] > 0
             # Later customers may be served before some of these, so go on for a while.
             while (pending := np.count_nonzero(memory.customer_rows["visit"][first] < 0) - lost.sum()) and (
-                replication.age < 2 * count + _FURTHER
+                replication.age < 2 * count + tuned.FURTHER
             ):
                 if not engine.skip(int(min(max(pending, replication.age - count), self.available - replication.age))):
                     break  # those who are left never meet their threshold

@@ -36,7 +36,9 @@ class Pairing(Driver):
             with self._guarding(name):
                 self.plans[name] = make_plan(model, runner.settings, each, General)
         # Only on one device can variants share their random numbers.
-        if note := next((f"for {show(name)}, {plan.device_note}" for name, plan in self.plans.items() if plan.device_note), ""):
+        if note := next(
+            (f"for {show(name)}, {plan.device_note}" for name, plan in self.plans.items() if plan.device_note), ""
+        ):
             for name, plan in self.plans.items():
                 if not plan.device_note:
                     self.plans[name] = on_the_processor(plan.model, runner.settings, each, General, note)

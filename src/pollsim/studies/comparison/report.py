@@ -11,11 +11,8 @@ from pollsim.estimation.names import OVERALL, OVERALL_WAIT, WAIT
 from pollsim.simulation.result import Result
 from pollsim.simulation.results.report import device_notes
 from pollsim.studies.comparison.differences import Difference
-from pollsim.simulation.results.report import device_notes
 from pollsim.studies.comparison.variants import counterparts
-from pollsim.simulation.results.report import device_notes
 from pollsim.studies.report import interval_header, provenance, queue_cell
-from pollsim.simulation.results.report import device_notes
 from pollsim.studies.runs import UNSTABLE
 from pollsim.tables import MISSING, Table, estimate_cells, number, shortened
 

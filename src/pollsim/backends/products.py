@@ -1,7 +1,7 @@
-"""What a group keeps for fitting the coefficients of the controls. Its size does not grow with the run.
+"""What a group keeps, from which to find the coefficients of the controls. Its size does not grow with the run.
 
-The replications are dealt into folds. Each is later corrected with coefficients that were fitted on the other folds, so
-that the fit cannot flatter its own data.
+The replications are dealt into folds. Each is later corrected with coefficients from the other folds, so that they
+cannot flatter their own data.
 """
 
 from typing import Self
@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim import _fitting, tuning
+from pollsim import _regression, tuning
 from pollsim.arrays import Array
 from pollsim.backends.layout import Layout
 
@@ -19,25 +19,26 @@ def folds_of(replications: range, among: int) -> NDArray[np.int64]:
     return np.arange(replications.start, replications.stop) // min(max(among // tuning.FOLDS, 1), 8) % tuning.FOLDS
 
 
-class Fit:
-    """The products that _fitting.pyx describes.
+class Products:
+    """The products that _regression.pyx describes.
 
     Attributes:
         folds: The folds that the group has.
-        products: Theirs, in that order.
+        by_fold: Their products, in that order.
         windows: How many windows of one replication they hold.
     """
 
     def __init__(self, layout: Layout, folds: NDArray[np.int64], among: int) -> None:
-        self._windows_in_age = min(max(tuning.USUAL_WINDOWS // among, tuning.LEAST_WINDOWS_IN_AGE), tuning.WINDOWS_IN_AGE)
+        enough = max(tuning.USUAL_WINDOWS // among, tuning.LEAST_WINDOWS_IN_AGE)
+        self._windows_in_age = min(enough, tuning.WINDOWS_IN_AGE)
         self.folds, self._places = np.unique(folds, return_inverse=True)
         self._before, self._window, self.windows = layout.new_sums(len(folds)), layout.controls.window, 0
-        self.products = np.zeros((len(self.folds), layout.controls.count + 1, self._before.shape[1] + 1))
+        self.by_fold = np.zeros((len(self.folds), layout.controls.count + 1, self._before.shape[1] + 1))
 
     @classmethod
     def of(cls, layout: Layout, replications: range, among: int) -> Self | None:
-        """Return None if there are no controls, or if earlier replications are enough to fit them."""
-        is_needed = layout.controls.count and replications.start < tuning.FITTED_REPLICATIONS
+        """Return None if there are no controls, or if earlier replications are enough for their coefficients."""
+        is_needed = layout.controls.count and replications.start < tuning.WINDOWED_REPLICATIONS
         return cls(layout, folds_of(replications, among), among) if is_needed else None
 
     def next_window(self, rows: slice, counted: int) -> int:
@@ -48,5 +49,5 @@ class Fit:
         """Take what these rows have gained, over so many customers in all, as one window of each."""
         length = counted / (rows.stop - rows.start)
         weight = 1 / max(length, self._window)  # the variance of a sum grows with its length
-        _fitting.add_windows(sums[rows], self._before[rows], self._places[rows], length, weight, self.products)
+        _regression.add_windows(sums[rows], self._before[rows], self._places[rows], length, weight, self.by_fold)
         self.windows += rows.stop - rows.start

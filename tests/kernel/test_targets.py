@@ -1,0 +1,69 @@
+"""One source: Cython, Numba and Python itself get the same from it, and it compiles for a GPU."""
+
+from functools import cache, partial
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings, strategies as st
+
+from pollsim.backends.controls import Tracking
+from pollsim.backends.jitting import Jitter
+from pollsim.backends.layout import Observes
+from pollsim.kernel.general import loop, parts, stretches
+from pollsim.kernel.gpu import variates
+from tests.kernel.general import GeneralRun, layout_of
+from tests.strategies import any_models
+
+PYTHON = SimpleNamespace(begin=stretches.begin, run=loop.run, end_stretch=stretches.end_stretch)
+MODELS = st.sampled_from(["smooth", "slotted", "decimal"]).flatmap(any_models)
+
+
+@cache
+def under_numba(known_parts=None):
+    jit = Jitter(partial(pytest.importorskip("numba").njit, _nrt=False, no_cfunc_wrapper=True), {}, known_parts)
+    return SimpleNamespace(**{name: jit(entry) for name, entry in vars(PYTHON).items()})
+
+
+def assert_same(model, source, customers, watch, seed):
+    tracking = Tracking(np.zeros(len(model.queues), np.int64), 5, 50, 0)
+    options = [{}, {"logs": True}, {"observes": Observes.WORK, "edges": [0, 1, 3], "tracking": tracking}][watch]
+    layout = layout_of(model, **options)
+    ours, compiled = (GeneralRun(model, layout, customers, seed=seed, source=each) for each in (source(layout), None))
+    assert compiled.sums["served"].sum() + compiled.sums["lost"].sum() >= customers
+    for name in ("sums", "controls", "histogram", "waiting"):
+        np.testing.assert_equal(getattr(ours, name), getattr(compiled, name))
+    assert (ours.customers.tobytes(), ours.visits.tobytes()) == (compiled.customers.tobytes(), compiled.visits.tobytes())
+
+
+@settings(max_examples=12)
+@given(model=MODELS, watch=st.integers(0, 2), seed=st.integers(0, 99))
+def test_it_runs_as_plain_python(model, watch, seed):
+    assert_same(model, lambda _: PYTHON, 12, watch, seed)
+
+
+@settings(max_examples=60)
+@given(model=MODELS, watch=st.integers(0, 2), seed=st.integers(0, 99))
+def test_numba_gets_the_same_waits_from_the_same_variates(model, watch, seed):
+    assert_same(model, lambda _: under_numba(), 400, watch, seed)
+
+
+@settings(max_examples=2)
+@given(model=MODELS)
+def test_so_it_does_with_only_the_parts_that_a_model_has(model):
+    assert_same(model, lambda layout: under_numba(layout.parts), 400, 0, 1)
+
+
+def test_it_compiles_for_a_gpu_with_its_server_in_registers(monkeypatch):
+    pytest.importorskip("numba_cuda")
+    from pollsim.backends.gpu.cuda import cuda, sources
+
+    monkeypatch.setattr("numba.cuda.dispatcher.get_current_device", lambda: SimpleNamespace(compute_capability=(9, 0)))
+    plain, _ = cuda.compile_ptx(sources(parts.WARPS | variates.EXPONENTIAL)[0], "void(int64)", cc=(9, 0))
+    assert ".entry" in plain
+    assert ".local" not in plain
+    everything = sources((2**44 - 1) & ~(parts.LOGS | parts.FUNCTIONS | parts.CENSUS | parts.SATURATION | parts.DATES))
+    signatures = "void(int64)", "void(int64, boolean)"
+    full, helping = (cuda.compile_ptx(*pair, cc=(9, 0))[0] for pair in zip(everything, signatures, strict=True))
+    assert len(full.splitlines()) > 5 * len(plain.splitlines())
+    assert ".entry" in helping

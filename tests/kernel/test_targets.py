@@ -62,8 +62,11 @@ def test_it_compiles_for_a_gpu_with_its_server_in_registers(monkeypatch):
     plain, _ = cuda.compile_ptx(sources(parts.WARPS | variates.EXPONENTIAL)[0], "void(int64)", cc=(9, 0))
     assert ".entry" in plain
     assert ".local" not in plain
-    everything = sources((2**44 - 1) & ~(parts.LOGS | parts.FUNCTIONS | parts.CENSUS | parts.SATURATION | parts.DATES))
-    signatures = "void(int64)", "void(int64, boolean)"
-    full, helping = (cuda.compile_ptx(*pair, cc=(9, 0))[0] for pair in zip(everything, signatures, strict=True))
-    assert len(full.splitlines()) > 5 * len(plain.splitlines())
-    assert ".entry" in helping
+    # Between them, these have all parts and families. One kernel with all at once would take minutes to compile.
+    watched = parts.RINGS | parts.OBSERVERS & ~parts.LOGS | parts.CUSTOMER_SUMS | variates.PAIRED
+    ruled = parts.WARPS - 1 & ~(parts.OBSERVERS | parts.PHASES)
+    drawn = 2**44 - variates.UNIFORM | parts.PHASES
+    for more in watched, ruled, drawn:
+        ptx, _ = cuda.compile_ptx(sources(parts.WARPS | variates.EXPONENTIAL | more)[0], "void(int64)", cc=(9, 0))
+        assert len(ptx.splitlines()) > 1.5 * len(plain.splitlines())
+    assert ".entry" in cuda.compile_ptx(sources(0)[1], "void(int64, boolean)", cc=(9, 0))[0]

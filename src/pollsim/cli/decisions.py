@@ -11,6 +11,7 @@ from pollsim.checks import checked, limits, show
 from pollsim.cli.cluster import Scheduler, on_cluster
 from pollsim.cli.delivery import Delivery
 from pollsim.cli.options import (
+    Device,
     Json,
     Keywords,
     Load,
@@ -99,6 +100,7 @@ def optimize(
     force: Force = False,
     store: Store = None,
     scheduler: Scheduler = None,
+    device: Device = None,
     seed: Seed = None,
     n_jobs: NJobs = None,
     progress: Progress = None,
@@ -129,7 +131,7 @@ def optimize(
         "max_customers": max_customers,
         "max_seconds": max_seconds,
     }
-    given |= {"seed": seed, "n_jobs": n_jobs, "progress": progress}
+    given |= {"device": device, "seed": seed, "n_jobs": n_jobs, "progress": progress}
     options = {key: value for key, value in [*options.items(), *given.items()] if value is not None}
     options |= {"cost": _by_queue(cost, model, "cost"), "loss_cost": _by_queue(loss_cost, model, "loss_cost")}
     constraints = checked(lambda texts: _bounds(texts, model), at_most, "at_most")

@@ -36,4 +36,5 @@ def interval_header(frame: Frame) -> str:
 
 def provenance(frame: Frame) -> str:
     """Say how to repeat a study."""
-    return f"Seed {frame.attrs['seed']}, pollsim {frame.attrs['version']}."
+    made = f"Seed {frame.attrs['seed']}, pollsim {frame.attrs['version']}."
+    return f"{made} {frame.attrs['device']}" if "device" in frame.attrs else made

@@ -86,6 +86,29 @@ class Outcome:
         return cls(UNSTABLE if isinstance(error, UnstableError) else FAILED, reason)
 
 
+@dataclass
+class Devices:
+    """Counts where a study's runs were made, if a GPU was asked for."""
+
+    on_gpu: int = 0
+    on_processor: int = 0
+    first_reason: str = ""
+
+    def count(self, outcome: Outcome) -> None:
+        """Take note of a point."""
+        if ON_GPU in outcome.columns and np.all(outcome.columns[ON_GPU]):
+            self.on_gpu += 1
+        elif ON_GPU in outcome.columns:
+            self.on_processor, self.first_reason = self.on_processor + 1, self.first_reason or outcome.reason
+
+    def attributes(self) -> dict[str, str]:
+        """Return what a frame says of them."""
+        if not (total := self.on_gpu + self.on_processor):
+            return {}
+        others = f" One of the others says: {self.first_reason}" if self.on_processor else ""
+        return {"device": f"{self.on_gpu:,} of {total:,} runs were on a GPU.{others}"}
+
+
 def exact_outcome(model: Model) -> Outcome | None:
     """Return what theory says of a model, if that is every mean wait or that there is no steady state."""
     analysis = Analysis(model)

@@ -140,6 +140,7 @@ def test_studies_say_so_too(stand_in):
     frame = sweep(services)
     assert (frame["on_gpu"].tolist(), set(frame["status"])) == ([1, 1, 0, 0], {"ok"})
     assert "SciPy" in frame["reason"][2]
+    assert frame.attrs["device"].startswith("1 of 2 runs were on a GPU")
     comparison = ps.compare(MODEL, services, precision=0.05, device="gpu", seed=1)
     assert [result.device for result in comparison.results.values()] == ["cpu", "cpu"]
     assert "too few" in str(ps.transient(MODEL, times=1, replications=100, device="gpu"))
@@ -149,13 +150,13 @@ def test_studies_say_so_too(stand_in):
 def test_every_study_takes_a_device(stand_in):
     device, options = stand_in(), {"device": "gpu", "seed": 1, "n_jobs": 1, "precision": 0.05}
     studies = [
-        lambda: ps.accuracy(MODEL, LOADS, **options),
+        lambda: ps.accuracy(ps.Model([QUEUE.replace(policy=ps.Limited(k, gated=True)) for k in (2, 3)]), LOADS, **options),
         lambda: ps.optimize(MODEL, {"queues.0.policy.k": [1, 4]}, **options),
         lambda: ps.heavy_traffic(MODEL, shares=[0.4, 0.5, 0.6, 0.7], **options),
     ]
     for study in studies:
         device.launches.clear()
-        study()
+        assert "runs were on a GPU" in " ".join(str(study()).split())
         assert device.launches
 
 

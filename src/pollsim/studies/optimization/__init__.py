@@ -39,6 +39,7 @@ class RaceOptions(TypedDict, total=False):
     controls: bool
     replications: int | None
     warmup: float | None
+    device: str
 
 
 def optimize(
@@ -95,7 +96,7 @@ def optimize(
         Whether to show a progress bar. By default it is shown if standard error is a terminal.
     **options
         Options of `simulate`: the `measures`, `quantiles` and `tails` that your function reads; `controls`,
-        `replications` and `warmup`.
+        `replications`, `warmup` and `device`.
 
     Returns
     -------
@@ -154,7 +155,7 @@ def optimize(
     standings = Standings(race, candidates, winner, fresh)
     warn_caller(doubts := standings.doubts(precision, limit))
     frame = standings.frame(confidence)
-    frame.attrs = {"version": __version__, "seed": rounds.seed, "confidence": confidence}
+    frame.attrs = {"version": __version__, "seed": rounds.seed, "confidence": confidence} | rounds.devices.attributes()
     return Optimum(
         model=fresh.look.model,
         point=winner.values,

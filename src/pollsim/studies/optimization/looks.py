@@ -17,7 +17,7 @@ from pollsim.model import Model
 from pollsim.planning.plan import Plan
 from pollsim.planning.replications import grouped
 from pollsim.simulation.results.columns import estimate_columns, part_names
-from pollsim.studies.runs import Outcome, Runner
+from pollsim.studies.runs import OK, Outcome, Runner
 from pollsim.theory.analysis import Analysis
 
 # The estimates whose errors a look knows together, with what the names of their columns begin with.
@@ -100,7 +100,7 @@ class Look:
     """
 
     def __init__(self, model: Model, outcome: Outcome) -> None:
-        self.model, self.doubt = model, outcome.reason
+        self.model, self.doubt = model, "" if outcome.status == OK else outcome.reason
         self.rates: Array = np.array(model.each(lambda queue: queue.arrivals.customer_rate))
         count, columns = len(model.queues), outcome.columns
         self._errors = {

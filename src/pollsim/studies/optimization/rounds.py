@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from pollsim.studies.optimization.costs import Objective
 from pollsim.studies.optimization.looks import Look, Looker
 from pollsim.studies.optimization.losses import LossWatch
 from pollsim.studies.optimization.race import Candidate, Race
-from pollsim.studies.runs import FAILED, UNSTABLE, Outcome, exact_outcome
+from pollsim.studies.runs import FAILED, UNSTABLE, Devices, Outcome, exact_outcome
 from pollsim.studies.sweeps.grid import ModelLike
 from pollsim.studies.sweeps.identity import point_seed
 from pollsim.studies.sweeps.job import Job, StorePath
@@ -58,6 +58,7 @@ class Rounds:
     seed: int | None
     n_jobs: int | None
     progress: bool | None
+    devices: Devices = field(default_factory=Devices)
     _has_workers: bool = False
 
     def start(self, grid: Sequence[dict[str, Any]]) -> list[Candidate]:
@@ -128,7 +129,7 @@ class Rounds:
     def _job(self, grid: Sequence[dict[str, Any]], length: int, seed: int | None, **options: Any) -> Job:
         options = {**self.options, "customers": length, **options}
         job = Job(self.model, grid, options, self.store, seed, self.n_jobs, self.progress, Looker)
-        job.has_workers = self._has_workers
+        job.has_workers, job.devices = self._has_workers, self.devices
         return job
 
     def _record(self, candidate: Candidate, outcome: Outcome, length: int, settings: Settings) -> None:

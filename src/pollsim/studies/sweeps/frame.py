@@ -92,6 +92,7 @@ class Rows:
             frame.loc[overloaded, ["status", "reason"]] = [UNSTABLE, "this queue is overloaded"]
         confidence = self._job.runner.settings.confidence
         frame.attrs = {"version": __version__, "seed": self._job.seed, "confidence": confidence}
+        frame.attrs |= self._job.devices.attributes()
         return frame
 
     def _number_columns(self) -> list[str]:

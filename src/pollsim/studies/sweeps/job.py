@@ -13,7 +13,7 @@ from pollsim.errors import ModelError, warn_caller
 from pollsim.model import Model
 from pollsim.simulation.options import read_n_jobs, read_progress, require_device
 from pollsim.simulation.progress import ProgressBar
-from pollsim.studies.runs import Outcome, Runner
+from pollsim.studies.runs import Devices, Outcome, Runner
 from pollsim.studies.sweeps.batches import Finished
 from pollsim.studies.sweeps.dispatch import run_points
 from pollsim.studies.sweeps.grid import Grid, GridLike, ModelLike, model_maker
@@ -35,6 +35,7 @@ class Job:
         names: The grid's names.
         runner: Holds the options.
         seed: The seed of the whole sweep; settled by `run` if none was given and there is a store.
+        devices: Where its points have run.
         has_workers: Whether worker processes are running. Set it if an earlier job has started them.
     """
 
@@ -59,6 +60,7 @@ class Job:
         self._lookup: Lookup | None = None
         self._wrong_path: PathError | None = None
         self._made_any = self.has_workers = False
+        self.devices = Devices()
         self._finished: list[Point] = []
 
     def run(self, take: Callable[[list[Point]], None], settle: Settle | None = None) -> None:
@@ -136,6 +138,8 @@ class Job:
         """Stored points count as no work, so that they do not shorten the time that seems to be left."""
         self._bar.expected = self._backlog.seconds_done + self._backlog.seconds_left
         self._bar.advance(len(points), seconds)
+        for point in points:
+            self.devices.count(point.outcome)
         self._finished += points
         if len(self._finished) >= tuning.sweeps.TAKEN_AT_ONCE:
             self._take(self._finished)

@@ -25,7 +25,7 @@ class Jitter:
 
     def __call__(self, function: Any) -> Any:
         if isinstance(function, type) and issubclass(function, Record):
-            return dtype_of(function)
+            return dtype_of(function)  # type: ignore[arg-type]
         if not (isinstance(function, FunctionType) and function.__module__.startswith("pollsim")):
             return function
         if function not in self._done:

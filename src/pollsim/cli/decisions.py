@@ -125,7 +125,7 @@ def optimize(
             options["precision"] = options["precision"].get(WAIT)
         delivery.spare(inputs[-1] or file)
     target = check_save(save, force, *inputs)
-    given = {
+    given: dict[str, Any] = {
         "precision": precision,
         "confidence": confidence,
         "max_customers": max_customers,

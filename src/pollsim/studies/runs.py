@@ -101,7 +101,7 @@ class Devices:
         elif ON_GPU in outcome.columns:
             self.on_processor, self.first_reason = self.on_processor + 1, self.first_reason or outcome.reason
 
-    def attributes(self) -> dict[str, str]:
+    def attributes(self) -> dict[Any, Any]:
         """Return what a frame says of them."""
         if not (total := self.on_gpu + self.on_processor):
             return {}

@@ -53,8 +53,8 @@ class Device(ABC):
         inputs, outputs, memories = start + np.reshape(places, (3, -1))
         first_threads = BLOCK * (np.arange(blocks.sum()) - np.repeat(np.cumsum(blocks) - blocks, blocks))
         table = np.concatenate([inputs, np.column_stack([np.repeat(inputs, blocks), first_threads]).ravel()])
-        content = [table.tobytes().ljust(tables, b"\0"), *map(Job.input, jobs, memories.tolist(), outputs.tolist())]
-        words = np.frombuffer(bytearray().join(content), np.int64)
+        records = b"".join(map(Job.input, jobs, memories.tolist(), outputs.tolist()))
+        words = np.frombuffer(bytearray(table.tobytes().ljust(tables, b"\0") + records), np.int64)
         back = self.launch(jobs[0].program.parts, words, len(jobs), int(blocks.sum()), (memories[0] - outputs[0]) // 8)
         return [job.output(back[(place - outputs[0]) // 8 :]) for job, place in zip(jobs, outputs, strict=True)]
 

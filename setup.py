@@ -17,6 +17,8 @@ GCC_FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trappin
 GCC_FLAGS += ["-fno-wrapv"]
 # The service loop is specialised by inlining it with constant flags, which compilers otherwise decline.
 INLINING = ["-DCYTHON_INLINE=__inline__ __attribute__((always_inline))"]
+# The general kernel's loops have few turns, which vectors and calls of memset only slow down.
+SCALAR = ["-fno-tree-vectorize", "-fno-builtin-memset"]
 MSVC_FLAGS = ["/O2", "/fp:strict", "/std:c11"]
 
 # `make sanitize` names a folder for a checked build, of which no file may get into an ordinary one.
@@ -29,8 +31,10 @@ class BuildKernel(build_ext):
     def build_extension(self, extension: Extension) -> None:
         if CHECKED:
             extension.extra_compile_args, extension.extra_link_args = GCC_FLAGS + CHECKED_FLAGS, SANITIZERS
+        elif self.compiler.compiler_type == "msvc":
+            extension.extra_compile_args = MSVC_FLAGS
         else:
-            extension.extra_compile_args = MSVC_FLAGS if self.compiler.compiler_type == "msvc" else GCC_FLAGS + INLINING
+            extension.extra_compile_args = GCC_FLAGS + INLINING + (SCALAR if extension.name == "pollsim._general" else [])
         super().build_extension(extension)
 
 
@@ -42,7 +46,7 @@ def kernel(name: str, helpers: list[Path]) -> Extension:
 
 kernels = [
     kernel("_core", sorted(KERNEL.glob("*/*.c"))),
-    kernel("_general", [KERNEL / "common/variates.c"]),
+    kernel("_general", []),
     kernel("_fitting", []),
     kernel("_bursts", []),
 ]

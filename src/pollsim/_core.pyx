@@ -58,13 +58,20 @@ class BacklogOverflowError(Exception):
     """More batches wait, at queues whose length must be counted, than the kernel will store."""
 
 
+cdef void fill_stream(
+    InstructionSet instructions, const Sampler *sampler, const TableRow *table, const uint64_t *key, uint64_t identity,
+    double *out, int64_t count,
+) noexcept nogil:
+    cdef Generator generator
+    variates.seed_generator(&generator, key, identity)
+    variates.fill_variates(instructions, sampler, table, &generator, out, count)
+
+
 def draw(sampler, table, key, uint64_t identity, int64_t count, InstructionSet instructions):
     """Return the first `count` variates of one stream, just as a kernel with this key gets them."""
-    cdef Generator generator
     values = np.empty((count // PIECE + 1) * PIECE)
-    variates.seed_generator(&generator, <uint64_t *>address(key), identity)
-    variates.fill_variates(instructions, <Sampler *>address(sampler), <TableRow *>address(table), &generator,
-                           <double *>address(values), len(values))
+    fill_stream(instructions, <Sampler *>address(sampler), <TableRow *>address(table), <uint64_t *>address(key),
+                identity, <double *>address(values), len(values))
     return values[:count]
 
 

@@ -5,23 +5,27 @@ import numpy as np
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
+from pollsim._core cimport fill_stream
 from pollsim.kernel.common.buffers cimport address
 from pollsim.kernel.common.controls cimport collect_controls
 from pollsim.kernel.common.guards cimport set_guard
-from pollsim.kernel.common.variates cimport (
-    EXTERNAL, PIECE, Generator, InstructionSet, Sampler, TableRow, fill_variates, seed_generator
-)
-from pollsim.kernel.general cimport parts
+from pollsim.kernel.common.variates cimport EXTERNAL, PIECE, InstructionSet, Sampler, TableRow
 from pollsim.kernel.general.answers cimport MOST_BITS, Answer, AnswerTable, find_answer, key_of
 from pollsim.kernel.general.loop cimport run
 from pollsim.kernel.general.orders cimport place
+from pollsim.kernel.general.parts cimport (
+    BATCHES, CAPACITIES, COINS, CONTROLS, CUSTOMER_SUMS, DECREMENTS, DRAWN_SWITCHOVERS, FUNCTIONS, GATES, GLOBAL_GATES,
+    NEEDING_RINGS, OBSERVERS, ORDERS, PHASES, RANDOM_ROUTES, REPORT_GATES, RINGS, SATURATION, SETUPS, SWITCHOVER_WORK,
+    TABLES, THRESHOLDS, TIME_LIMITS, VISIT_SUMS, WARPS, WINDOWS,
+)
 from pollsim.kernel.general.state cimport (
     ENOUGH, NEEDS_ANSWER, NEEDS_LOG, NEEDS_RING, NEEDS_VARIATES, PAUSED, Account, Customer, Queue, Server, Stream,
-    System, link_System,
+    System, has, link_System,
 )
 from pollsim.kernel.general.stretches cimport begin, begin_controls, begin_stretch, close_accounts, end_stretch
 
 ctypedef double (*PolicyFunction)(int64_t waiting, int64_t served, int64_t found) noexcept nogil
+ctypedef bint (*Loop)(System *system, Supply *supply) noexcept nogil
 ctypedef void (*Entry)(System *system, Supply *supply) noexcept nogil
 
 
@@ -37,22 +41,18 @@ cdef struct Supply:
 
 
 cdef enum:
-    # The loop is compiled for each of these sets of parts, and the first that suffices is used. Each takes seconds.
-    COMMON = parts.CONTROLS | parts.BATCHES | parts.GATES | parts.DRAWN_SWITCHOVERS | parts.CUSTOMER_SUMS | parts.COINS
-    ORDERED = parts.CONTROLS | parts.ORDERS | parts.CUSTOMER_SUMS
-    BUFFERED = parts.CONTROLS | parts.CAPACITIES | parts.THRESHOLDS | parts.DECREMENTS | parts.GATES
-    CUSTOM = parts.CONTROLS | parts.COINS | parts.FUNCTIONS
-    ALL = ~(parts.RINGS | parts.WARPS)
-    UNWATCHED = ALL & ~(parts.OBSERVERS | parts.SATURATION)
+    PLAIN = CONTROLS | GATES
+    CLASSICAL = PLAIN | BATCHES | DRAWN_SWITCHOVERS | CUSTOMER_SUMS | COINS
+    ALL = ~(RINGS | WARPS)
 
 
 cdef void make_piece(Supply *supply, int64_t index, Stream *stream, double *variates) noexcept nogil:
     cdef uint64_t[4] key
-    cdef Generator generator
     for word in range(4):
         key[word] = supply.key[word] ^ supply.salts[index]
-    seed_generator(&generator, key, stream.piece)
-    fill_variates(supply.instructions, &supply.samplers[index], supply.table, &generator, variates + stream.start, PIECE)
+    fill_stream(
+        supply.instructions, &supply.samplers[index], supply.table, key, stream.piece, variates + stream.start, PIECE
+    )
     stream.end, stream.value = stream.start + PIECE, variates[stream.position]
     set_guard(variates + stream.end + 1)
 
@@ -85,37 +85,104 @@ cdef inline bint provide_variates(System *system, Supply *supply) noexcept nogil
     return True
 
 
-cdef inline void run_with(System *shared, Supply *supply, int64_t possible, int64_t certain) noexcept nogil:
-    """Run until Python is needed. The compiler keeps the copies in registers, and leaves out the impossible parts."""
+cdef inline bint run_with(System *shared, Supply *supply, int64_t certain, int64_t possible) noexcept nogil:
+    """If the model has the `certain` parts and else only `possible` ones, run until Python is needed, and tell so.
+
+    The compiler keeps the copies in registers, and leaves out all other parts.
+    """
+    if shared.parts & ~possible != certain:
+        return False
     cdef System system = shared[0]
     cdef Server server = shared.server[0]
     system.server, system.parts = &server, shared.parts & possible | certain
     while not server.status:
         run(&system)
-        if possible & parts.FUNCTIONS and server.status & NEEDS_ANSWER and answer(&system, supply):
+        if has(&system, FUNCTIONS) and server.status & NEEDS_ANSWER and answer(&system, supply):
             server.status ^= NEEDS_ANSWER
         if server.status & NEEDS_VARIATES and provide_variates(&system, supply):
             server.status ^= NEEDS_VARIATES
     shared.server[0] = server
+    return True
+
+
+cdef bint run_plain(System *system, Supply *supply) noexcept nogil:
+    return run_with(system, supply, 0, PLAIN)
+
+
+cdef bint run_classical(System *system, Supply *supply) noexcept nogil:
+    return run_with(system, supply, 0, CLASSICAL)
+
+
+cdef bint run_modulated(System *system, Supply *supply) noexcept nogil:
+    return run_with(system, supply, PHASES, PLAIN)
+
+
+cdef bint run_routed(System *system, Supply *supply) noexcept nogil:
+    return run_with(system, supply, 0, PLAIN | TABLES | RANDOM_ROUTES | GLOBAL_GATES)
+
+
+cdef bint run_timed(System *system, Supply *supply) noexcept nogil:
+    return run_with(system, supply, 0, PLAIN | TIME_LIMITS | WINDOWS | SETUPS | REPORT_GATES)
+
+
+cdef bint run_without_rings(System *system, Supply *supply) noexcept nogil:
+    return run_with(system, supply, 0, ALL & ~NEEDING_RINGS)
+
+
+cdef bint run_ordered(System *system, Supply *supply) noexcept nogil:
+    return run_with(system, supply, RINGS | ORDERS, PLAIN | CUSTOMER_SUMS)
+
+
+cdef bint run_buffered(System *system, Supply *supply) noexcept nogil:
+    return run_with(system, supply, RINGS | CAPACITIES, PLAIN)
+
+
+cdef bint run_decrementing(System *system, Supply *supply) noexcept nogil:
+    return run_with(system, supply, RINGS | DECREMENTS, PLAIN)
+
+
+cdef bint run_with_thresholds(System *system, Supply *supply) noexcept nogil:
+    return run_with(system, supply, RINGS | THRESHOLDS, PLAIN)
+
+
+cdef bint run_custom(System *system, Supply *supply) noexcept nogil:
+    return run_with(system, supply, RINGS | FUNCTIONS | COINS, CONTROLS)
+
+
+cdef bint run_observed(System *system, Supply *supply) noexcept nogil:
+    return run_with(system, supply, RINGS, CLASSICAL | VISIT_SUMS | SWITCHOVER_WORK)
+
+
+cdef bint run_unobserved(System *system, Supply *supply) noexcept nogil:
+    return run_with(system, supply, RINGS, ALL & ~(OBSERVERS | SATURATION))
+
+
+cdef bint run_any(System *system, Supply *supply) noexcept nogil:
+    return run_with(system, supply, RINGS, ALL)
+
+
+cdef Loop[14] LOOPS = [
+    run_plain,
+    run_classical,
+    run_modulated,
+    run_routed,
+    run_timed,
+    run_without_rings,
+    run_ordered,
+    run_buffered,
+    run_decrementing,
+    run_with_thresholds,
+    run_custom,
+    run_observed,
+    run_unobserved,
+    run_any,
+]
 
 
 cdef void run_compiled(System *system, Supply *supply) noexcept nogil:
-    cdef int64_t others = system.parts & ~parts.RINGS
-    if not system.parts & parts.RINGS:
-        if not others & ~COMMON:
-            run_with(system, supply, COMMON, 0)
-        else:
-            run_with(system, supply, ALL & ~parts.NEEDING_RINGS, 0)
-    elif not others & ~ORDERED:
-        run_with(system, supply, ORDERED, parts.RINGS)
-    elif not others & ~BUFFERED:
-        run_with(system, supply, BUFFERED, parts.RINGS)
-    elif not others & ~CUSTOM:
-        run_with(system, supply, CUSTOM, parts.RINGS)
-    elif not others & ~UNWATCHED:
-        run_with(system, supply, UNWATCHED, parts.RINGS)
-    else:
-        run_with(system, supply, ALL, parts.RINGS)
+    for loop in LOOPS:
+        if loop(system, supply):
+            return
 
 
 cdef void begin_compiled(System *system, Supply *supply) noexcept nogil:

@@ -28,7 +28,7 @@ from pollsim.kernel.general.state import (
 
 SUPPLIED_PIECE = 4096  # the most variates that Python gives to a stream at once
 _SPARE = 8  # behind a piece: a whole cache line, which also keeps the streams from meeting in the cache
-_FIRST_RING, _FIRST_ROWS, _BINNED_AT_ONCE = 16, 1024, 128
+_FIRST_RING, _FIRST_ROWS, _BINNED_AT_ONCE = 16, 1024, 1024
 
 Records = NDArray[Any]
 
@@ -73,12 +73,11 @@ class Memory:
         """Move a queue to a ring of twice the size, behind all others."""
         start, mask = self.rings[queue].item()
         if self._places + 2 * (mask + 1) > len(self.customers):
-            larger = np.empty(2 * (self._places + mask + 1), self.customers.dtype)
-            larger[: self._places] = self.customers[: self._places]
-            self.customers = larger
-            self.system = self.system._replace(customers=larger)  # type: ignore[arg-type]
+            self.customers = _enlarged(self.customers[: self._places], 2 * (self._places + mask + 1))
+            self.system = self.system._replace(customers=self.customers)  # type: ignore[arg-type]
         # Wherever its front lies, two copies of the old ring hold the queue in order.
-        self.customers[self._places :][: 2 * (mask + 1)].reshape(2, -1)[:] = self.customers[start : start + mask + 1]
+        old, new = self.customers[start:][: mask + 1], self.customers[self._places :][: 2 * (mask + 1)]
+        _bytes(new).reshape(2, -1)[:] = _bytes(old)
         self.rings[queue], self._places = (self._places, 2 * mask + 1), self._places + 2 * (mask + 1)
         self.ring_places += mask + 1
 
@@ -86,9 +85,11 @@ class Memory:
         """Double whichever of its tables is full."""
         log = self.log
         if log.customers == log.customer_room:
-            self.customer_rows, log.customer_room = _doubled(self.customer_rows), 2 * log.customer_room
+            log.customer_room *= 2
+            self.customer_rows = _enlarged(self.customer_rows, log.customer_room)
         if log.visits == log.visit_room:
-            self.visit_rows, log.visit_room = _doubled(self.visit_rows), 2 * log.visit_room
+            log.visit_room *= 2
+            self.visit_rows = _enlarged(self.visit_rows, log.visit_room)
         self._observe(customer_rows=self.customer_rows, visit_rows=self.visit_rows)
 
     def count_into(self, histogram: NDArray[np.int64]) -> None:
@@ -110,7 +111,12 @@ def _zeros(kind: type, count: int) -> Records:
     return np.zeros(count, dtype_of(kind))
 
 
-def _doubled(rows: Records) -> Records:
-    larger = np.empty(2 * len(rows), rows.dtype)
-    larger.view(np.uint8)[: rows.nbytes] = rows.view(np.uint8)  # NumPy would copy records field by field
+def _enlarged(rows: Records, size: int) -> Records:
+    larger = np.empty(size, rows.dtype)
+    _bytes(larger)[: rows.nbytes] = _bytes(rows)
     return larger
+
+
+def _bytes(rows: Records) -> NDArray[np.uint8]:
+    """NumPy would copy records field by field."""
+    return rows.view(np.uint8)

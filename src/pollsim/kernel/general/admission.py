@@ -19,6 +19,7 @@ from pollsim.kernel.general.parts import (
     SWITCHOVER_WORK,
     TIME_LIMITS,
 )
+from pollsim.kernel.general.potentials import count_service
 from pollsim.kernel.general.state import DECIDING, NEEDS_RING, POLLING, System, has, take_steps
 
 
@@ -33,7 +34,7 @@ def arrive(system: System, queue: int, time: float) -> None:
     if has(system, LOGS):
         log_arrival(system, queue, customer, is_lost)
     if has(system, TIME_LIMITS) and rule.fit_limit < INFINITY:  # a decision may depend on it before it starts
-        state.excess += customer.service - rule.service.average
+        count_service(system, queue, customer.service)
     state.arrived += 1
     if is_lost:
         system.accounts[queue].lost += 1

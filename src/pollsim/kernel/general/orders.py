@@ -35,7 +35,9 @@ def choose(system: System, rule: Rule, state: Queue) -> int:
         if rule.order == LCFS:
             return allowed - 1
         if rule.order == RANDOM_ORDER:
-            return truncate(draw(system, rule.pick) * allowed)
+            pick = draw(system, rule.pick)
+            if allowed > 1:  # a branch, so that the usual case does not wait for the product
+                return truncate(pick * allowed)
     return 0
 
 

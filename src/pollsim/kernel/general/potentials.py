@@ -6,29 +6,51 @@ earlier, so it counts when its customer comes.
 """
 
 from pollsim.kernel.common.controls import clear_measure
-from pollsim.kernel.general.parts import PHASES, RANDOM_ROUTES
+from pollsim.kernel.general.parts import (
+    BATCHES,
+    CAPACITIES,
+    COINS,
+    DECREMENTS,
+    PHASES,
+    RANDOM_ROUTES,
+    RINGS,
+    TIME_LIMITS,
+)
 from pollsim.kernel.general.state import System, has
+
+
+def count_service(system: System, queue: int, service: float) -> None:
+    """Count its innovation. Under a time limit, a long service is also bad luck for those behind it."""
+    excess = service - system.rules[queue].service.average
+    system.server.excess += excess
+    if has(system, TIME_LIMITS):
+        system.queues[queue].excess += excess
 
 
 def measure(system: System) -> None:
     server, readings, potentials = system.server, system.readings, system.readings.potentials
     clear_measure(readings, 1)
-    clock = server.excess
     for queue in range(system.settings.queues):
         tracked, state = readings.queues[queue], system.queues[queue]
         if tracked.load > 0:
             # Those who have come but are not let in yet count with their expected number.
-            work = tracked.service * (state.present + state.coming) - tracked.batch
-            work += tracked.load * (server.now - state.undelayed)
-            readings.measured[tracked.track] += min((work + abs(work)) / 2, tracked.most)  # max would be a branch
+            work = tracked.load * (server.now - state.undelayed)
             drawn = tracked.service * (state.arrived + state.coming) - tracked.load * (server.origin + state.undelayed)
+            if has(system, RINGS):
+                work += tracked.service * state.present
+            if has(system, BATCHES | PHASES):
+                work += tracked.service * state.coming - tracked.batch
+            backlog = (work + abs(work)) / 2  # max would be a branch
+            readings.measured[tracked.track] += min(backlog, tracked.most) if has(system, CAPACITIES) else backlog
             if has(system, PHASES) and system.rules[queue].phases >= 0:  # add the work to expect, above the mean
                 phase = system.phases[system.rules[queue].phases + state.phase]
                 drawn += phase.surplus * (state.phase_end - state.undelayed) + phase.outlook
             potentials[tracked.arrivals] += drawn
-            potentials[tracked.chances] += tracked.coin * state.luck - (state.excess if tracked.timed else 0.0)
-            clock += state.excess
-    potentials[readings.clock] += clock
+            if has(system, COINS | DECREMENTS):
+                potentials[tracked.chances] += tracked.coin * state.luck
+            if has(system, TIME_LIMITS) and tracked.timed:
+                potentials[tracked.chances] -= state.excess
+    potentials[readings.clock] += server.excess
     if has(system, RANDOM_ROUTES):
         measure_route(system)
 

@@ -45,7 +45,7 @@ class Queue(Record):
     arrived: int
     undelayed: float  # `due` before it is put off to the end of a slot
     coming: int  # those of the next batch who are not let in yet; 0 if the phase changes first
-    excess: float  # of its services over their mean
+    excess: float  # of its services over their mean, if there are time limits
     luck: float  # the coins that let a visit go on, or the customers chosen, less their mean
     busy_until: float  # the end of its latest service
     polled_at: float
@@ -122,7 +122,7 @@ class Server(Record):
     earliest: float  # nobody who is not yet let in comes before this
     idle_polls: int  # since the last service
     skipped: float  # empty rounds of the route, since the sums were collected
-    excess: float  # of all switchovers and set-ups over their means
+    excess: float  # of all services, switchovers and set-ups over their means
 
 
 class Stream(Record):

@@ -29,6 +29,7 @@ from pollsim.kernel.general.parts import (
     WINDOWS,
 )
 from pollsim.kernel.general.policies import is_within_bounds, set_bounds, spend
+from pollsim.kernel.general.potentials import count_service
 from pollsim.kernel.general.routes import switch_over
 from pollsim.kernel.general.rules import Rule
 from pollsim.kernel.general.state import (
@@ -51,6 +52,16 @@ def is_empty(system: System, state: Queue) -> bool:
     return state.due > system.server.now and not (has(system, RINGS) and state.present)
 
 
+def finds_too_few(system: System) -> bool:
+    """Tell whether a poll would change nothing, and leave nothing to observe."""
+    rule, state = system.rules[system.server.queue], system.queues[system.server.queue]
+    if has(system, VISIT_SUMS | LOGS) or (has(system, WINDOWS) and rule.least_found == 0):
+        return False
+    if has(system, THRESHOLDS) and not has(system, REPORT_GATES):
+        return state.due > system.server.now and state.present < rule.threshold
+    return is_empty(system, state)
+
+
 def count_poll(system: System) -> None:
     server = system.server
     system.queues[server.queue].polls += 1
@@ -66,9 +77,7 @@ def approach(system: System) -> None:
         if not pass_idle_time(system):
             take_steps(server, 1)
             return
-    while is_empty(system, system.queues[server.queue]) and passed < MOST_PASSED and not server.status:
-        if has(system, VISIT_SUMS | LOGS) or (has(system, WINDOWS) and system.rules[server.queue].least_found == 0):
-            break
+    while finds_too_few(system) and passed < MOST_PASSED and not server.status:
         count_poll(system)
         switch_over(system)
         passed += 1
@@ -146,7 +155,7 @@ def serve(system: System) -> None:
         state.arrived += 1
         pass_customer(system, rule, state)
     if has(system, CONTROLS) and not must_fit:
-        state.excess += service - rule.service.average
+        count_service(system, server.queue, service)
     server.now += service
     depart(system, wait, service)
 

@@ -48,8 +48,10 @@ def arrive(system: System, queue: int, time: float) -> None:
     if places_used(system, state) > system.rings[queue].mask:
         server.full = queue
         server.status |= NEEDS_RING
-    if has(system, SWITCHOVER_WORK) and server.stage == POLLING:
-        system.accounts[queue].switchover_work += rule.service.average * (server.now - time)
+    if has(system, SWITCHOVER_WORK):
+        server.waiting_work += rule.service.average
+        if server.stage == POLLING:
+            system.accounts[queue].switchover_work += rule.service.average * (server.now - time)
 
 
 def admit(system: System, queue: int, time: float) -> None:

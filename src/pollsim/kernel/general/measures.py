@@ -48,7 +48,4 @@ def observe_departure(system: System) -> None:
 
 def observe_switchover(system: System, length: float) -> None:
     """Integrate the work that waits through it; `arrive` adds those who come. Only the total over queues has meaning."""
-    work = 0.0
-    for queue in range(system.settings.queues):
-        work += system.rules[queue].service.average * system.queues[queue].present
-    system.accounts[system.server.queue].switchover_work += work * length
+    system.accounts[system.server.queue].switchover_work += system.server.waiting_work * length

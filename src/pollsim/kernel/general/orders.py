@@ -6,7 +6,7 @@ behind the gate after each service would take quadratic time.
 
 from pollsim.kernel.common.primitives import truncate
 from pollsim.kernel.general.draws import draw
-from pollsim.kernel.general.parts import CENSUS, GATES, LOGS, ORDERS
+from pollsim.kernel.general.parts import CENSUS, GATES, LOGS, ORDERS, SWITCHOVER_WORK
 from pollsim.kernel.general.rules import LCFS, NO_GATE, RANDOM_ORDER, Rule
 from pollsim.kernel.general.state import Customer, Queue, System, has
 
@@ -53,6 +53,8 @@ def remove(system: System, rule: Rule, state: Queue, position: int) -> None:
         system.server.visit.gated -= 1
     state.present -= 1
     system.server.waiting -= 1
+    if has(system, SWITCHOVER_WORK):
+        system.server.waiting_work -= rule.service.average
 
 
 def places_used(system: System, state: Queue) -> int:

@@ -119,6 +119,7 @@ class Server(Record):
     set_up_for: int  # the queue of the last set-up, or -1
     ready: int  # the queue that was last found to meet its threshold
     waiting: int  # at all queues, of those let in
+    waiting_work: float  # their mean services, if the work during switchovers is summed
     earliest: float  # nobody who is not yet let in comes before this
     idle_polls: int  # since the last service
     skipped: float  # empty rounds of the route, since the sums were collected

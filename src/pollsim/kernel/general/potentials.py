@@ -27,6 +27,10 @@ def count_service(system: System, queue: int, service: float) -> None:
         system.queues[queue].excess += excess
 
 
+def positive_part(value: float) -> float:
+    return (value + abs(value)) / 2  # max would be a branch
+
+
 def measure(system: System) -> None:
     server, readings, potentials = system.server, system.readings, system.readings.potentials
     clear_measure(readings, 1)
@@ -40,7 +44,7 @@ def measure(system: System) -> None:
                 work += tracked.service * state.present
             if has(system, BATCHES | PHASES):
                 work += tracked.service * state.coming - tracked.batch
-            backlog = (work + abs(work)) / 2  # max would be a branch
+            backlog = positive_part(work)
             readings.measured[tracked.track] += min(backlog, tracked.most) if has(system, CAPACITIES) else backlog
             if has(system, PHASES) and system.rules[queue].phases >= 0:  # add the work to expect, above the mean
                 phase = system.phases[system.rules[queue].phases + state.phase]

@@ -23,6 +23,7 @@ from pollsim.kernel.general.parts import (
     RINGS,
     SATURATION,
     SETUPS,
+    SWITCHOVER_WORK,
     THRESHOLDS,
     TIME_LIMITS,
     VISIT_SUMS,
@@ -53,12 +54,14 @@ def is_empty(system: System, state: Queue) -> bool:
 
 
 def finds_too_few(system: System) -> bool:
-    """Tell whether a poll would change nothing, and leave nothing to observe."""
-    rule, state = system.rules[system.server.queue], system.queues[system.server.queue]
-    if has(system, VISIT_SUMS | LOGS) or (has(system, WINDOWS) and rule.least_found == 0):
+    """Tell whether a poll would let nobody in, begin no visit and write no log."""
+    server, rule, state = system.server, system.rules[system.server.queue], system.queues[system.server.queue]
+    if has(system, LOGS) or (has(system, WINDOWS) and rule.least_found == 0):
+        return False
+    if has(system, SWITCHOVER_WORK) and server.earliest <= server.now:
         return False
     if has(system, THRESHOLDS) and not has(system, REPORT_GATES):
-        return state.due > system.server.now and state.present < rule.threshold
+        return state.due > server.now and state.present < rule.threshold
     return is_empty(system, state)
 
 
@@ -79,6 +82,9 @@ def approach(system: System) -> None:
             return
     while finds_too_few(system) and passed < MOST_PASSED and not server.status:
         count_poll(system)
+        if has(system, VISIT_SUMS):
+            observe_poll(system)
+            leave(system, system.queues[server.queue])
         switch_over(system)
         passed += 1
     server.idle_polls += passed + 1

@@ -34,7 +34,9 @@ class BuildKernel(build_ext):
         elif self.compiler.compiler_type == "msvc":
             extension.extra_compile_args = MSVC_FLAGS
         else:
-            extension.extra_compile_args = GCC_FLAGS + INLINING + (SCALAR if extension.name == "pollsim._general" else [])
+            extension.extra_compile_args = (
+                GCC_FLAGS + INLINING + (SCALAR if extension.name == "pollsim._general" else [])
+            )
         super().build_extension(extension)
 
 

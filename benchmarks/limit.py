@@ -21,13 +21,13 @@ def variates_alone(model):
         np.full(len(model.queues), 1 - traffic.load) / traffic.total_switchover,
     )
     roles = {"interarrival": traffic.batch_rate, "batch": traffic.batch_rate, "service": traffic.rate}
-    uses = [(layout.rules["streams"][:, _core.ROLES.index(role)], rate) for role, rate in roles.items()]
+    uses = [(layout.rules[role]["stream"], rate) for role, rate in roles.items()]
     seconds = 0.0
     for stream, sampler in enumerate(layout.samplers):
         if sampler["family"] != _core.FAMILIES.index("constant"):
             arguments = layout.samplers[stream : stream + 1], layout.table, np.ones(4, np.uint64), 0, COUNT
             each = best_time(partial(_core.draw, *arguments, instruction_set()), 2000) / COUNT
             seconds += each * sum(
-                rate[used == stream].sum() for used, rate in [*uses, (layout.stops["stream"], cycles)]
+                rate[used == stream].sum() for used, rate in [*uses, (layout.stops["switchover"]["stream"], cycles)]
             )
     return traffic.rate.sum() / seconds / 1e6

@@ -7,8 +7,13 @@ import pytest
 
 import pollsim as ps
 from benchmarks.baseline import WORKLOADS
-from benchmarks.racing import numba_loop, race, row
+from benchmarks.racing import best_time, numba_loop, race, row
 from benchmarks.workloads import RING, ring_with
+from pollsim.backends.general.backend import General
+from pollsim.backends.lockstep.backend import Lockstep
+from pollsim.planning.planner import make_plan
+from pollsim.simulation.options import read_goal, read_settings
+from pollsim.simulation.result import run
 
 CUSTOMERS = 10_000_000
 
@@ -48,16 +53,21 @@ APPLIED = {
     "MAP": ring_with(arrivals=ps.MAP([[-2, 1], [0, -0.5]], [[0.5, 0.5], [0.1, 0.4]])).with_load(RING.load),
     "on-off": ring_with(arrivals=ps.OnOff(2 * _RATE, ps.Lognormal(100, 1), ps.Exponential(100))),
 }
-GENERAL = {
-    "LCFS, with the wait's variance": (lambda: ring_with(order="lcfs"), {"measures": "wait_variance"}),
-    "capacity 5, no switchovers": (lambda: ring_with(capacity=5, switchover=0), {}),
-    "Python function": (lambda: ring_with(policy=exhaustive), {}),
-    "compiled function": (lambda: ring_with(policy=compiled(exhaustive)), {}),
-    # Visits are longer at this load, so the Python function has more states to be asked about.
-    "Python function, load 0.98": (lambda: ring_with(policy=exhaustive).with_load(0.98), {}),
-    "compiled function, load 0.98": (lambda: ring_with(policy=compiled(exhaustive)).with_load(0.98), {}),
+RACES = {
+    "Python function": (ring_with(policy=exhaustive), {}),
+    "Python function, load 0.95": (ring_with(policy=exhaustive).with_load(0.95), {}),
+    "LCFS, with the wait's variance": (ring_with(order="lcfs"), {"measures": "wait_variance"}),
+    "random order, with a quantile": (ring_with(order="random"), {"quantiles": [0.99]}),
+    "capacity 5, no switchovers": (ring_with(capacity=5, switchover=0), {}),
 }
-RATIOS = {}
+GENERAL = {
+    "compiled function": lambda: ring_with(policy=compiled(exhaustive)),
+    # Visits are longer at this load, so the Python function has more states to be asked about.
+    "Python function, load 0.98": lambda: ring_with(policy=exhaustive).with_load(0.98),
+    "compiled function, load 0.98": lambda: ring_with(policy=compiled(exhaustive)).with_load(0.98),
+}
+RATIOS, RACE_RATIOS = {}, {}
+IN_GENERAL = "The general kernel, with its pilot and warm-up"
 
 
 @pytest.mark.parametrize("name", PARTS)
@@ -87,7 +97,38 @@ def test_the_geometric_mean(report):
 @pytest.mark.filterwarnings("ignore:The run is too short:pollsim.SimulationWarning")
 @pytest.mark.parametrize("name", GENERAL)
 def test_the_general_kernel(name, benchmark, report):
-    make, options = GENERAL[name]
-    result, ours, theirs = race(benchmark, make(), numba_loop(WORKLOADS["ring"]), 2_000_000, CUSTOMERS, **options)
-    report("The general kernel, with its pilot and warm-up", row(name, ours, theirs, "Numba on the ring"))
+    result, ours, theirs = race(benchmark, GENERAL[name](), numba_loop(WORKLOADS["ring"]), 2_000_000, CUSTOMERS)
+    report(IN_GENERAL, row(name, ours, theirs, "Numba on the ring"))
     assert result.customers >= CUSTOMERS
+
+
+@pytest.mark.parametrize("name", RACES)
+def test_the_general_kernel_has_half_the_speed_of_the_loop(name, benchmark, report):
+    model, options = RACES[name]
+    result, ours, theirs = race(benchmark, model, numba_loop(WORKLOADS["ring"]), 2_000_000, CUSTOMERS, **options)
+    report(IN_GENERAL, row(name, ours, theirs, "Numba on the ring"))
+    RACE_RATIOS[name] = ours / theirs
+    assert result.customers >= CUSTOMERS
+    assert RACE_RATIOS[name] >= 0.5
+
+
+def test_the_geometric_mean_of_the_general_kernel(report):
+    if len(RACE_RATIOS) < len(RACES):
+        pytest.skip("needs all the races")
+    mean = geometric_mean(RACE_RATIOS.values())
+    report(IN_GENERAL, {"Workload": "geometric mean of the last five", "Ratio": f"{mean:.2f}"})
+    assert mean >= 0.8
+
+
+def speed_in(kernel, model):
+    goal = read_goal(CUSTOMERS, None, None, None)
+    seconds = best_time(lambda: run(make_plan(model, read_settings(goal, 1), goal, kernel), goal, 1, False), 3)
+    return CUSTOMERS / seconds / 1e6
+
+
+@pytest.mark.parametrize("name", PARTS | APPLIED)
+def test_a_part_is_in_lockstep_only_if_that_is_half_as_fast_again(name, report):
+    model = (PARTS | APPLIED)[name]
+    ours, theirs = speed_in(Lockstep, model), speed_in(General, model)
+    report("The lockstep kernel beside the general one", row(name, ours, theirs, "General kernel"))
+    assert ours / theirs >= 1.5

@@ -4,16 +4,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-STRUCTS: dict[str, dict[str, Any]]
 GUARD_LENGTH: int
 LANES: int
 PIECE_LENGTH: int
 HISTOGRAM_SECTIONS: int
 ACCOUNTS: tuple[str, ...]
-FLAGS: tuple[str, ...]
-OBSERVED: tuple[str, ...]
 EVENTS: tuple[str, ...]
-ROLES: tuple[str, ...]
 FAMILIES: tuple[str, ...]
 INSTRUCTION_SETS: tuple[str, ...]
 

@@ -11,36 +11,20 @@ from pollsim.kernel.common.bins cimport link_Bins
 from pollsim.kernel.common.buffers cimport address, records
 from pollsim.kernel.common.controls cimport collect_controls, link_Readings
 from pollsim.kernel.common.guards cimport ALIGNMENT, GUARD, lift_guards, set_guard
-from pollsim.kernel.lockstep.phases cimport Phase
 from pollsim.kernel.common.variates cimport PIECE, PORTABLE, Generator, InstructionSet, Sampler, TableRow
+from pollsim.kernel.general.rules cimport Jump, Phase
 from pollsim.kernel.lockstep.control cimport hold_potentials
 from pollsim.kernel.lockstep.lanes cimport MOST_LANES, Account, lane_operations
+from pollsim.kernel.lockstep.rules cimport FITTED, WATCHED, Observed, Rule, Stop
 from pollsim.kernel.lockstep.start cimport begin
-from pollsim.kernel.lockstep.state cimport SECTIONS, Backlog, Node, Observed, Rule, Server, Stop, System
+from pollsim.kernel.lockstep.state cimport SECTIONS, Backlog, Node, Server, System
 from pollsim.kernel.lockstep.streams cimport Stream
 from pollsim.kernel.lockstep.visits cimport run_chunk
-from pollsim.kernel.lockstep.workspace cimport WATCHED
-
-# Cython turns a struct into a dictionary of its fields. Python makes its dtypes from those, so they cannot differ.
-cdef Rule blank_rule
-cdef Sampler blank_sampler
-cdef TableRow blank_row
-cdef Observed blank_observed
-cdef Stop blank_stop
-cdef Phase blank_phase
-STRUCTS = {
-    "Rule": blank_rule, "Sampler": blank_sampler, "TableRow": blank_row, "Observed": blank_observed,
-    "Stop": blank_stop, "Phase": blank_phase,
-}
 
 LANES = MOST_LANES
 PIECE_LENGTH, GUARD_LENGTH = PIECE, GUARD
-ROLES = ("interarrival", "batch", "service", "coin")
-EVENTS = (*ROLES, "switchover", "setup", "stay", "jump", "route", "wait")
+EVENTS = ("interarrival", "batch", "service", "coin", "switchover", "setup", "stay", "jump", "route", "wait")
 ACCOUNTS = ("wait", "served", "served_pairs", "cycles", "lost")
-OBSERVED = tuple(name for name in STRUCTS["Observed"] if name not in ("polled_at", "left_at", "switched"))
-# The bits of workspace.pxd, in order.
-FLAGS = ("batched", "limited", "in_slots", "timed", "counted", "gated", "buffered", "modulated", "fitted", "window")
 HISTOGRAM_SECTIONS = SECTIONS
 # The enums of variates.h by name. The instruction sets are those that this processor has, narrowest first.
 FAMILIES = (
@@ -112,23 +96,23 @@ cdef class Kernel:
         cdef const int64_t *capacities = <int64_t *>address(self.layout.capacities)
         cdef int64_t streams = len(self.layout.samplers)
         cdef int64_t index, cells = system.size * system.width
-        rules = self.layout.rules
+        rules, times = self.layout.rules, cells * sizeof(double)
         self.memory = {
             "server": zeros(sizeof(Server)),
-            "heads": zeros(cells * sizeof(double)),
-            "triggers": zeros(cells * sizeof(double) * bool((rules["threshold"] != 1).any())),
-            "left_at": zeros(cells * sizeof(double) * bool(rules["reports"].any())),
-            "next_services": zeros(cells * sizeof(double) * bool(rules["fits"].any())),
-            "phases": zeros(3 * cells * sizeof(double) * bool(len(self.layout.phases))),
+            "heads": zeros(times),
+            "triggers": zeros(times if (rules["threshold"] != 1).any() else 0),
+            "left_at": zeros(times if rules["reports"].any() else 0),
+            "next_services": zeros(times if (rules["flags"] & FITTED).any() else 0),
+            "phases": zeros(3 * times if len(self.layout.phases) else 0),
             "batch_left": zeros(cells * sizeof(int64_t)),
             "accounts": zeros(cells * sizeof(Account)),
             "backlogs": zeros((rules["backlogs"].max() + 1) * system.width * sizeof(Backlog)),
             "departures": np.full(rules["capacity"].sum() * system.width, -INFINITY).view(np.uint8),
-            "oldest": zeros(cells * sizeof(int64_t) * bool(rules["capacity"].any())),
-            "observed": zeros(cells * sizeof(Observed) * (self.layout.observes > 0)),
+            "oldest": zeros(cells * sizeof(int64_t) if rules["capacity"].any() else 0),
+            "observed": zeros(cells * sizeof(Observed) if self.layout.observes else 0),
             "histogram": zeros(system.size * SECTIONS * self.layout.bin_count * sizeof(int64_t)),
             "stopped": zeros(system.size * sizeof(uint64_t)),
-            "polls": zeros(cells * sizeof(double) * (self.layout.route_stream >= 0)),
+            "polls": zeros(times if self.layout.route_stream >= 0 else 0),
             "nodes": zeros(sizeof(Node)),
             "controls": zeros(self.layout.controls.memory * system.width * sizeof(double)),
             "streams": zeros(streams * sizeof(Stream)),
@@ -160,12 +144,12 @@ cdef class Kernel:
     def collect(self, sums):
         """Add the sums since the last call to a row for each lane.
 
-        A row holds the controls, the time, and for each queue the ACCOUNTS and whatever is OBSERVED.
+        A row holds the controls, the time, and for each queue the ACCOUNTS and whatever is `Observed`.
         """
         cdef System *system = &self.system
         cdef Server *server = system.server
         cdef double *row = <double *>address(sums)
-        cdef int64_t lane, queue, field, observed = len(OBSERVED) * (system.observes > 0)
+        cdef int64_t lane, queue, field, observed = sizeof(Observed) // sizeof(double) if system.observes else 0
         cdef Account *account
         cdef double *further
         hold_potentials(system, 1)
@@ -247,6 +231,7 @@ cdef class Kernel:
         system.closes_visits = len(self.memory["triggers"]) + len(self.memory["left_at"]) > 0
         system.next_services = <double *>address(self.memory["next_services"])
         system.phases, system.keep_setup = <Phase *>records(self.layout.phases, sizeof(Phase)), self.layout.keep_setup
+        system.jumps = <Jump (*)[1]>records(self.layout.jumps, sizeof(Jump))
         system.phase_ends = <double *>address(self.memory["phases"])
         system.gaps = system.phase_ends + len(self.memory["phases"]) // (3 * sizeof(double))
         system.phase = <int64_t *>system.gaps + len(self.memory["phases"]) // (3 * sizeof(double))
@@ -258,7 +243,7 @@ cdef class Kernel:
         system.nodes = <Node *>address(self.memory["nodes"])
         system.trace = <double *>address(self.memory["trace"]) if len(self.memory["trace"]) else NULL
         system.trace_capacity = len(self.memory["trace"]) // (4 * sizeof(double))
-        system.watched = WATCHED * (system.observes > 0 or system.trace != NULL)
+        system.watched = WATCHED if system.observes or system.trace != NULL else 0
         system.streams = <Stream *>address(self.memory["streams"])
         for index, capacity in enumerate(self.layout.capacities):
             system.streams[index].values = values

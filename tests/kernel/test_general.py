@@ -1,8 +1,9 @@
 """Fed the same variates, the general kernel and the twin agree on every customer and visit."""
 
+import math
 from dataclasses import astuple, replace
 from functools import partial
-from itertools import islice, pairwise
+from itertools import compress, islice, pairwise
 from operator import attrgetter
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy import stats
 import pollsim as ps
 from pollsim.backends.layout import Observes
 from tests.kernel.general import GeneralRun, layout_of
-from tests.strategies import any_models
+from tests.strategies import any_models, models
 
 KINDS = ["smooth", "slotted", "binary", "decimal"]
 EDGES = [0, 0.3, 1, 2.5, 7]
@@ -80,7 +81,8 @@ def twin_sums(twin, run, queue):
     visits = [visit for visit in polled if visit.queue == queue]
     # A run that stops after a service has yet to find that the next customer does not fit.
     is_pending = run.sums["served"].sum() in twin.misfit_after and polled[-1].served > 0
-    ended = [visit for visit in visits if visit.end <= end and not (is_pending and visit is polled[-1])]
+    is_over = [visit.end < end or math.isclose(visit.end, end) for visit in visits]  # rebasing rounds the kernel's time
+    ended = [visit for visit in compress(visits, is_over) if not (is_pending and visit is polled[-1])]
     starts, ends = ([0, *(getattr(visit, moment) for visit in visits)] for moment in ("start", "end"))
     counts = [visit.served for visit in ended]
     counts.append(len(customers) - sum(counts))
@@ -114,8 +116,20 @@ def twin_sums(twin, run, queue):
     )
 )
 def test_every_sum_matches(model):
+    assert_sums_agree(model)
+
+
+@pytest.mark.parametrize("kind", ["smooth", "slotted", "binary"])
+@settings(max_examples=30)
+@given(data=st.data(), steps=st.sampled_from([7, 10**6]))
+def test_every_sum_of_a_classical_model_matches(kind, data, steps):
+    model = data.draw(models(kind).filter(lambda model: any(queue.switchover.mean for queue in model.queues)))
+    assert_sums_agree(model, 100, steps)
+
+
+def assert_sums_agree(model, customers=40, steps=7):
     layout = replace(layout_of(model, observes=Observes.WORK, edges=EDGES), horizon=50.0)
-    run = GeneralRun(model, layout, 40, steps=7)
+    run = GeneralRun(model, layout, customers, steps=steps)
     twin = run.twin()
     while twin.now <= run.sums["time"]:
         twin.step()

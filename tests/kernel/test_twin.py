@@ -10,6 +10,7 @@ from scipy import stats
 
 import pollsim as ps
 from pollsim import _core
+from pollsim.kernel.lockstep.rules import LIMITED
 from pollsim.theory.traffic import Traffic
 from tests.strategies import POLICIES, any_models, applied_models, models
 from tests.tracing import KernelRun, layout_of
@@ -109,7 +110,7 @@ def test_the_untraced_loops_give_the_same_sums(kind, data, lanes):
     model = data.draw(models(kind) | further_models(kind))
     layout = layout_of(model)
     traced, lean = (KernelRun(model, layout, lanes, 60 * lanes, traced=on) for on in (True, False))
-    unneeded = layout.rules["flags"] & 1 << _core.FLAGS.index("limited") == 0
+    unneeded = layout.rules["flags"] & LIMITED == 0
     traced.sums["served_pairs"][:, unneeded] = 0
     np.testing.assert_equal(lean.sums, traced.sums)
 
@@ -164,8 +165,8 @@ def test_each_variate_goes_to_exactly_one_lane(lanes):
     layout = layout_of(model)
     run = KernelRun(model, layout, lanes, 20_000, seed=3)
     key = np.random.PCG64(np.random.SeedSequence(3, spawn_key=(0,))).random_raw(4)
-    streams = [*layout.rules["streams"][0], layout.stops["stream"][0]]
-    for role, (stream, scale) in enumerate(zip(streams, [*layout.rules["scales"][0], 1], strict=True)):
+    sources = [*(layout.rules[role][0] for role in _core.EVENTS[:4]), layout.stops["switchover"][0]]
+    for role, (stream, scale, _) in enumerate(source.item() for source in sources):
         used = run.trace[run.trace[:, 0] == role, 3][3 * lanes if _core.EVENTS[role] == "interarrival" else 0 :]
         drawn = _core.draw(layout.samplers[stream : stream + 1], layout.table, key, stream, len(used), 0)
         assert len(used) > 2000

@@ -9,6 +9,8 @@ from joblib import parallel_config
 from scipy import LowLevelCallable
 
 import pollsim as ps
+from pollsim.backends.layout import Observes
+from pollsim.estimation.measures import MEASURES
 from pollsim.planning.survey import Survey
 from tests.cases import MIXED, TOLERANCE
 from tests.examples import assert_agrees, pair
@@ -84,9 +86,14 @@ def test_classical_models_get_their_reference_waits(case):
     assert np.abs(reference_errors(case, 5e5)).max() < TOLERANCE
 
 
-def test_every_measure_agrees_with_the_lockstep_kernel():
-    options = {"customers": 3e5, "measures": "all", "quantiles": 0.9, "tails": 2, "seed": 1}
-    ours, theirs = ps.simulate(pair(capacity=1000), **options), ps.simulate(pair(), **options)
+IN_LOCKSTEP = [name for name, measure in MEASURES.items() if measure.observes < Observes.VISITS]
+
+
+@pytest.mark.parametrize("measures", ["all", IN_LOCKSTEP], ids=["general", "lockstep"])
+def test_every_measure_agrees_with_either_kernel_without_a_capacity(measures):
+    options = {"customers": 3e5, "quantiles": 0.9, "tails": 2, "seed": 1}
+    ours = ps.simulate(pair(capacity=1000), measures="all", **options)
+    theirs = ps.simulate(pair(), measures=measures, **options)
     for part in "measures", "quantiles", "tails":
         for name, estimate in getattr(theirs, part).items():
             assert_agrees(getattr(ours, part)[name], estimate.mean, estimate.stderr)

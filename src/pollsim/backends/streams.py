@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from pollsim import _core
 from pollsim.backends.lattice import in_ticks
 from pollsim.backends.own_families import own_family
-from pollsim.backends.structs import dtype_of_struct
 from pollsim.model import Distribution, distributions as laws
 
-SAMPLER, TABLE_ROW = dtype_of_struct(_core.STRUCTS["Sampler"]), dtype_of_struct(_core.STRUCTS["TableRow"])
+SAMPLER = np.dtype([("family", np.int64), ("first", np.float64), ("second", np.float64)])
+TABLE_ROW = np.dtype([("share", np.float64), ("value", np.float64), ("alias", np.float64)])
 UNIFORM = laws.Uniform.model_construct(low=0.0, high=1.0)
 
 # Beyond this, rejection sampling is faster than a product of uniforms.
@@ -51,10 +51,14 @@ class Streams:
             self.external[stream] = Drawn(distribution, ticks)
         return stream, scale
 
-    def add_choices(self, probabilities: Sequence[float], values: Sequence[int] = ()) -> int:
-        """Add an alias table of these values, or of the numbers from 0 on, and return where it begins."""
+    def source(self, role: str, distribution: Distribution, ticks: float = 1.0) -> tuple[int, float, float]:
+        """Return the same with the mean, as the kernels' `Source`."""
+        return *self.add(role, distribution, ticks), distribution.mean * ticks
+
+    def add_choices(self, probabilities: Sequence[float]) -> int:
+        """Add an alias table of the numbers from 0 on, and return where it begins."""
         start, shares = len(self.table), np.multiply(probabilities, len(probabilities) / math.fsum(probabilities))
-        self.table += alias_table(list(map(float, values or range(len(shares)))), shares.tolist())
+        self.table += alias_table(list(map(float, range(len(shares)))), shares.tolist())
         return start
 
     def samplers(self) -> NDArray[np.void]:

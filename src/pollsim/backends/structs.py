@@ -1,7 +1,6 @@
 """The kernels' records as NumPy's dtypes."""
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -15,8 +14,3 @@ def dtype_of(kind: type) -> np.dtype[np.void]:
         return np.dtype(np.float64 if kind is float else np.int64)  # type: ignore[return-value]
     fields = [(name, dtype_of(field)) for name, field in kind.__annotations__.items()]
     return np.dtype((np.record, np.dtype(fields, align=True)))
-
-
-def dtype_of_struct(struct: dict[str, Any]) -> np.dtype[np.void]:
-    """The same for a struct of the lockstep kernel, given as its STRUCTS has it."""
-    return np.dtype([(name, np.asarray(value).dtype, np.shape(value)) for name, value in struct.items()])

@@ -13,7 +13,6 @@ from pollsim.arrays import Array, Mask
 from pollsim.backends import lattice
 from pollsim.backends.bins import bins_of
 from pollsim.backends.controls import Controls, Tracking
-from pollsim.backends.general.phases import PhaseTable, phases_of
 from pollsim.backends.general.route import Stops
 from pollsim.backends.general.sources import Source, Sources, constant
 from pollsim.backends.idling import skip_margin
@@ -26,6 +25,7 @@ from pollsim.backends.layout import (
     interarrival_of,
     time_limit_of,
 )
+from pollsim.backends.phases import PhaseTable, phases_of
 from pollsim.backends.starts import Starts
 from pollsim.backends.streams import UNIFORM, Drawn
 from pollsim.backends.structs import dtype_of

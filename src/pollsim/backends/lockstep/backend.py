@@ -14,7 +14,7 @@ from pollsim.backends.interface import Backend, all_polls, cost_of_scipy, jumps,
 from pollsim.backends.layout import Observes
 from pollsim.backends.lockstep.group import LockstepGroup
 from pollsim.backends.lockstep.layout import LockstepLayout
-from pollsim.model import CLASSICAL, Coverage, Model, Queue, discipline_of, uncovered
+from pollsim.model import CLASSICAL, Coverage, Model, Queue, discipline_of, order_of, uncovered
 from pollsim.model.descriptions import BLIND_ORDERS, MODULATED, VARIANTS
 from pollsim.theory.cycle import Cycle
 from pollsim.theory.stability import is_stable
@@ -24,8 +24,10 @@ _MOST_PLACES = 2**13  # they take 4 MB in a group
 _MOST_TIED = 500  # services in a visit; the rounding of so many stays within a tie
 _MOST_JUMPS = 8  # of phase for each customer; the kernel does not count them towards the end of a chunk
 _MOST_WINDOWS = 100  # for each customer; with more it pays to skip the empty ones, as the general kernel does
-# A lane's lots drift apart from the others' after about half as many lots as the threshold, and a warm-up holds ten.
+# All lanes start empty, so they first meet a threshold of N at about the same time. That takes some N / 2 visits to wear
+# off, and a warm-up has only WARMUP_DRAINS of them.
 _MOST_THRESHOLD = 2 * tuning.WARMUP_DRAINS
+_CLASSICAL = CLASSICAL._replace(options=("switchover_to",), order=BLIND_ORDERS)  # only these may be overloaded
 # Without switchovers, the kernel lets an idle server cycle on. With these parts, that is the same as resting.
 _WHILE_RESTING = Coverage(
     (*CLASSICAL.policy, "report"), (*CLASSICAL.arrivals, *MODULATED), ("cyclic",), ("threshold", "setup"), BLIND_ORDERS
@@ -53,27 +55,13 @@ class Lockstep(Backend):
     @classmethod
     def suits(cls, model: Model, traffic: Traffic, observes: Observes, sees_order: bool) -> bool:
         """Tell whether it can run a model for these sums. It serves in order of arrival, which changes no mean."""
-        if uncovered(model, cls.covers) or (sees_order and any(model.each(lambda queue: queue.order != "fcfs"))):
+        if uncovered(model, cls.covers) or (sees_order and not all(order_of(each).by_arrival for each in model.queues)):
             return False
-        if not uncovered(model, CLASSICAL._replace(options=("switchover_to",), order=BLIND_ORDERS)):
+        if observes >= Observes.VISITS and not (traffic.empty_cycle == 0 and is_stable(traffic)):
+            return False  # a server that rests has no measures of visits
+        if not uncovered(model, _CLASSICAL):
             return is_stable(traffic) or Cycle.of(traffic).is_settled
-        # The other parts are run only with plain visits and no overload.
-        if observes >= Observes.VISITS or not is_stable(traffic) or not _fits_the_lanes(traffic):
-            return False
-        if traffic.empty_cycle == 0 and uncovered(model, _WHILE_RESTING):
-            return False
-        if not model.slotted and any(model.each(_may_miss_a_tie)):
-            return False
-        if traffic.chain and any(model.destinations):
-            return False
-        if traffic.buffered.any() and not _has_plain_buffers(traffic):
-            return False
-        # Lanes must keep about one pace. Phases would set it, and one full buffer could hold the server for ages.
-        holds = traffic.buffered & ~traffic.gated & np.isinf(traffic.limit) & (traffic.queue_load > 0.8)
-        is_even = not (any(model.each(lattice.keeps_phase)) or holds.any() or traffic.load > 4)
-        return is_even or not (
-            traffic.chain or (traffic.buffered | traffic.has_overhead | (traffic.threshold > 1)).any()
-        )
+        return is_stable(traffic) and _can_combine(model, traffic) and _is_within_limits(model, traffic)
 
     def new_group(self, seed: int, share: Share, allowed: int) -> LockstepGroup:
         return LockstepGroup(self.layout, seed, share, allowed)
@@ -99,8 +87,7 @@ class Lockstep(Backend):
     def least_group(self, traffic: Traffic) -> int:
         """The lanes share the cost of each poll, which matters little where visits are long."""
         # The memory for counting queues is bounded for each group, so more groups could take more of it.
-        is_counted = self.layout.observes == Observes.VISITS or _is_counted(traffic).any()
-        if is_counted or traffic.chain or not traffic.used.any():
+        if _is_counted(traffic).any() or traffic.chain or not traffic.used.any():
             return self.group_size // 2
         by_limits = float(np.sum(traffic.rate / traffic.limit) / traffic.rate.sum())
         by_load = all_polls(traffic) if traffic.total_switchover else len(traffic.rate) * abs(1 - traffic.load)
@@ -119,24 +106,43 @@ class Lockstep(Backend):
         return self.layout.in_step * traffic.batch_mean / 2 * replications / np.maximum(served, 1)
 
 
-def _has_plain_buffers(traffic: Traffic) -> bool:
-    """The kernel does not count those present at a queue with a capacity, and keeps a time for each of its places."""
-    return not _is_counted(traffic)[traffic.buffered].any() and traffic.capacity[traffic.buffered].sum() <= _MOST_PLACES
-
-
 def _is_counted(traffic: Traffic) -> Mask:
     return np.isfinite(traffic.decrement) | (traffic.fraction < 1) | (traffic.threshold > 1)
 
 
-def _fits_the_lanes(traffic: Traffic) -> bool:
-    """Tell whether the thresholds, report gates, set-ups, windows and phases are of the kinds that it runs well."""
+def _can_combine(model: Model, traffic: Traffic) -> bool:
+    """Tell whether the model has none of the pairs of parts that the kernel runs only one at a time."""
     has_threshold = traffic.used & (traffic.threshold > 1)
-    # A visit that passes on still takes a report, and a binomial draw would have to count those reported.
-    is_tangled = (has_threshold & (traffic.reports | (traffic.window > 0))) | (traffic.reports & (traffic.fraction < 1))
-    is_tangled |= has_threshold & (traffic.threshold > _MOST_THRESHOLD * np.maximum(traffic.dispersion, 1))
-    if is_tangled.any() or (traffic.globally_gated and (has_threshold | (traffic.setup_mean > 0)).any()):
-        return False
-    return jumps(traffic) <= _MOST_JUMPS and not (traffic.window.any() and all_polls(traffic) > _MOST_WINDOWS)
+    pairs = (
+        traffic.empty_cycle == 0 and bool(uncovered(model, _WHILE_RESTING)),
+        bool(traffic.chain) and any(model.destinations),
+        (traffic.buffered & _is_counted(traffic)).any(),
+        (has_threshold & (traffic.reports | (traffic.window > 0))).any(),
+        (traffic.reports & (traffic.fraction < 1)).any(),
+        traffic.globally_gated and (has_threshold | (traffic.setup_mean > 0)).any(),
+        _has_uneven_pace(model, traffic) and _needs_even_pace(traffic),
+    )
+    return not any(pairs)
+
+
+def _has_uneven_pace(model: Model, traffic: Traffic) -> bool:
+    """Lasting phases give each lane a pace of its own, and one full buffer can hold a lane's server for ages."""
+    holds = traffic.buffered & ~traffic.gated & np.isinf(traffic.limit) & (traffic.queue_load > 0.8)
+    return bool(any(model.each(lattice.keeps_phase)) or holds.any() or traffic.load > 4)
+
+
+def _needs_even_pace(traffic: Traffic) -> bool:
+    return bool(traffic.chain or (traffic.buffered | traffic.has_overhead | (traffic.threshold > 1)).any())
+
+
+def _is_within_limits(model: Model, traffic: Traffic) -> bool:
+    return bool(
+        traffic.capacity[traffic.buffered].sum() <= _MOST_PLACES
+        and (traffic.threshold <= _MOST_THRESHOLD * np.maximum(traffic.dispersion, 1))[traffic.used].all()
+        and jumps(traffic) <= _MOST_JUMPS
+        and (not traffic.window.any() or all_polls(traffic) <= _MOST_WINDOWS)
+        and (model.slotted or not any(model.each(_may_miss_a_tie)))
+    )
 
 
 def _may_miss_a_tie(queue: Queue) -> bool:

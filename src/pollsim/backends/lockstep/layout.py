@@ -23,19 +23,21 @@ from pollsim.backends.layout import (
     interarrival_of,
     time_limit_of,
 )
-from pollsim.backends.lockstep.route import Stops
+from pollsim.backends.lockstep.route import UNUSED, Stops
 from pollsim.backends.phases import PhaseTable, phases_of
 from pollsim.backends.starts import Starts
 from pollsim.backends.streams import TABLE_ROW, UNIFORM, Drawn, Streams
-from pollsim.backends.structs import dtype_of_struct
+from pollsim.backends.structs import dtype_of
 from pollsim.checks import TIE
 from pollsim.errors import Place
+from pollsim.kernel.lockstep import rules as kernel
 from pollsim.model import Model, Queue, discipline_of
 from pollsim.model.distributions import Geometric
 from pollsim.theory.time_limits import services_fitting, services_within
 from pollsim.theory.traffic import Traffic
 
-RULE = dtype_of_struct(_core.STRUCTS["Rule"])  # kernel/lockstep/state.pxd says what the fields mean
+RULE, _OBSERVED = dtype_of(kernel.Rule), tuple(kernel.Observed.__annotations__)
+_ROLES = ("interarrival", "batch", "service", "coin", "setup", "jump", "restart")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,7 @@ class LockstepLayout(Layout):
 
     Attributes:
         stops: The route.
+        jumps: Those between the phases.
         route_stream: The stream of its choices; -1 if it is fixed.
         is_drawn: Whether any switchover is drawn.
         capacities: The length of each stream's buffer.
@@ -55,6 +58,7 @@ class LockstepLayout(Layout):
     """
 
     stops: NDArray[np.void]
+    jumps: NDArray[np.void]
     route_stream: int
     is_drawn: bool
     capacities: NDArray[np.int64]
@@ -77,44 +81,40 @@ class LockstepLayout(Layout):
         overloaded: Mask | bool = False,
     ) -> Self:
         """Lay out a model that has arrivals. The `overloaded` queues start with an endless backlog."""
-        # A server without switchovers rests instead of making empty visits; its cycles are only the kernel's.
-        idles = traffic.empty_cycle == 0 and not np.any(overloaded)
-        observes = min(observes, Observes.CUSTOMERS if idles else Observes.VISITS)
-        lumps = observes < Observes.VISITS
+        observes = min(observes, Observes.CUSTOMERS)
         exact_ticks = lattice.ticks_per_unit(model)
         ticks, streams = exact_ticks or 1.0, Streams()
-        phases = PhaseTable(streams, ticks)
+        phases = PhaseTable(ticks)
         rules = np.array(model.each(lambda queue: _rule(queue, model.slotted, streams, phases, ticks)), RULE)
         rules["visits"], rules["saturated"] = traffic.visits, overloaded
-        stable = rules["saturated"] == 0
-        rules["in_slots"] &= stable  # an infinite wait has no whole number of slots
+        rules["flags"][rules["saturated"] > 0] &= ~kernel.IN_SLOTS  # an infinite wait has no whole number of slots
         counted = (rules["decrement"] > 0) | (rules["threshold"] > 1) | (traffic.used & (traffic.fraction < 1))
-        counted |= traffic.used & stable & (not lumps)
         rules["backlogs"] = np.where(counted, np.cumsum(counted) - 1, -1)
         rules["departures"] = np.cumsum(rules["capacity"]) - rules["capacity"]
-        flags = {
-            "batched": traffic.batch_mean > 1,
-            "limited": (~traffic.unlimited & (not traffic.globally_gated)) | (rules["threshold"] > 1),
-            "in_slots": rules["in_slots"],
-            "timed": np.isfinite(rules["time_limit"]),
-            "counted": counted,
-            "gated": traffic.gated,
-            "buffered": rules["capacity"] > 0,
-            "modulated": rules["phases"] >= 0,
-            "fitted": rules["fits"],
-            "window": rules["threshold"] == 0,
+        needs = {
+            kernel.BATCHED: traffic.batch_mean > 1,
+            kernel.LIMITED: (~traffic.unlimited & (not traffic.globally_gated)) | (rules["threshold"] > 1),
+            kernel.TIMED: np.isfinite(rules["time_limit"]),
+            kernel.COUNTED: counted,
+            kernel.GATED: traffic.gated,
+            kernel.BUFFERED: rules["capacity"] > 0,
+            kernel.MODULATED: rules["phases"] >= 0,
+            kernel.WINDOW: rules["threshold"] == 0,
         }
-        rules["flags"] = sum(flags[name] << bit for bit, name in enumerate(_core.FLAGS))
+        for flag, is_needed in needs.items():
+            rules["flags"][is_needed] |= flag
 
-        stops, shifts, lead, route_stream, is_random = Stops.of(model, streams, ticks, lumps)
-        draws, rests = bool((stops["stream"] >= 0).any()), idles and exact_ticks is not None
-        margin = skip_margin(model, traffic) if draws and lumps else math.inf if draws or traffic.chain else 0.0
+        stops, shifts, lead, route_stream = Stops.of(model, streams, ticks)
+        draws, means = bool((stops["switchover"]["stream"] >= 0).any()), stops["switchover"]["average"] + stops["step"]
+        rests = traffic.empty_cycle == 0 and not np.any(overloaded) and exact_ticks is not None
+        margin = skip_margin(model, traffic) if draws else math.inf if traffic.chain else 0.0
         skips = margin < math.inf and not rests and float(traffic.batch_rate.sum()) * traffic.total_switchover < 1
         skips &= not traffic.always_stays.any()
         samplers = streams.samplers()
         return cls(
             rules=rules,
             phases=phases.rows(),
+            jumps=phases.jumps(),
             keep_setup=model.keep_setup,
             stops=stops,
             route_stream=route_stream,
@@ -124,7 +124,7 @@ class LockstepLayout(Layout):
             table=np.array(streams.table, TABLE_ROW),
             external=streams.external,
             starts=Starts.of(model, exact_ticks, shifts),
-            cycle=float(stops["step"].sum() + stops["mean"].sum()),
+            cycle=float(stops["step"].sum() + stops["switchover"]["average"].sum()),
             skips=skips,
             margin=margin * ticks + lead if skips else 0.0,
             global_gate=traffic.globally_gated,
@@ -133,10 +133,8 @@ class LockstepLayout(Layout):
             draws_switchovers=(draws or route_stream >= 0 or bool(traffic.always_stays.any())) and not skips,
             in_step=~traffic.unlimited & model.each(lambda queue: queue.arrivals.batch.support[0] > 1),
             horizon=horizon_of(traffic, exact_ticks),
-            controls=Controls.of(model, traffic, ticks, tracking, is_random).less_switchovers(
-                stops["mean"] + stops["step"]
-            ),
-            columns=_core.ACCOUNTS + _core.OBSERVED * bool(observes),
+            controls=Controls.of(model, traffic, ticks, tracking, draws).less_switchovers(means),
+            columns=_core.ACCOUNTS + _OBSERVED if observes else _core.ACCOUNTS,
             observes=observes,
             bins=bins_of(lattice.in_ticks(edges, ticks)),
             sojourn_bins=bins_of(lattice.in_ticks(sojourn_edges, ticks)),
@@ -145,14 +143,13 @@ class LockstepLayout(Layout):
 
     def place_of_stream(self, stream: int) -> Place:
         """Return where the model has a distribution that a stream draws."""
-        for queue, role in np.argwhere(self.rules["streams"] == stream).tolist():
-            return place_of(queue, _core.ROLES[role])
-        for queue in np.flatnonzero(self.rules["setup_stream"] == stream).tolist():
-            return place_of(queue, "setup")
-        for row in np.flatnonzero(self.phases["stream"] == stream).tolist():
+        for role in _ROLES:
+            for queue in np.flatnonzero(self.rules[role]["stream"] == stream).tolist():
+                return place_of(queue, role)
+        for row in np.flatnonzero(self.phases["stay"]["stream"] == stream).tolist():
             starts = self.rules["phases"]
             return place_of(int(np.argmax(np.where(starts <= row, starts, -1))), "stay")
-        return place_of(int(self.stops["queue"][np.argmax(self.stops["stream"] == stream)]), "switchover")
+        return place_of(int(self.stops["queue"][np.argmax(self.stops["switchover"]["stream"] == stream)]), "switchover")
 
 
 def _rule(queue: Queue, slotted: bool, streams: Streams, phases: PhaseTable, ticks: float) -> tuple[Any, ...]:
@@ -167,34 +164,26 @@ def _rule(queue: Queue, slotted: bool, streams: Streams, phases: PhaseTable, tic
         laws |= {"coin": (UNIFORM, 1.0)} if 0 < discipline.continuing < 1 else {}
         if discipline.fraction < 1:
             laws["coin"] = Geometric.model_construct(mean=1 / discipline.fraction), 1.0
-    more: dict[str, Any] = {
-        "setup_stream": -1,
-        "phases": phases.add(queue, lambda time: streams.add("stay", time, ticks)),
-    }
     if phases_of(queue):
-        laws["interarrival"] = interarrival_of(queue), 1.0
-        more["jump_stream"], _ = streams.add("jump", UNIFORM)
-        more["restart_stream"], _ = streams.add("restart", interarrival_of(queue))
+        laws["interarrival"] = laws["restart"] = interarrival_of(queue), 1.0
+        laws["jump"] = UNIFORM, 1.0
     if queue.setup:
-        more["setup_stream"], more["setup_scale"] = streams.add("setup", queue.setup, ticks)
-        more["mean_setup"] = queue.setup.mean * ticks
-    drawn = [streams.add(role, *laws[role]) if role in laws else (-1, 0.0) for role in _core.ROLES]
-    fields = more | {
-        "streams": [stream for stream, _ in drawn],
-        "scales": [scale for _, scale in drawn],
-        "mean_service": queue.service.mean * ticks,
+        laws["setup"] = queue.setup, ticks
+    fields: dict[str, Any] = {role: streams.source(role, *laws[role]) if role in laws else UNUSED for role in _ROLES}
+    fits = is_used and time_limit < math.inf and not discipline.overruns
+    in_slots = slotted and comes_between_slots(queue)
+    fields |= {
+        "flags": (kernel.FITTED if fits else 0) | (kernel.IN_SLOTS if in_slots else 0),
+        "phases": phases.add(queue, lambda time: streams.source("stay", time, ticks)),
         "limit": min(limit, UNLIMITED),
         "decrement": discipline.decrement if is_used and discipline.decrement < math.inf else 0,
         "continuing": discipline.continuing,
         "time_limit": time_limit,
         "tie": TIE * time_limit,
-        "fits": is_used and time_limit < math.inf and not discipline.overruns,
         "threshold": 0 if discipline.stays and queue.threshold == 1 else queue.threshold if is_used else 1,
         "fraction": discipline.fraction,
         "capacity": queue.capacity or 0 if is_used else 0,
-        "gated": discipline.gate in ("own", "report"),
         "reports": discipline.gate == "report",
-        "in_slots": slotted and comes_between_slots(queue),
     }
     return tuple(fields.get(name, 0) for name in RULE.names or ())
 

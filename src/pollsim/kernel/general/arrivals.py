@@ -1,12 +1,9 @@
-"""When the next customer comes to a queue.
-
-Under modulated arrivals, the end of a phase is drawn when it begins. A gap is drawn as if the phase went on for ever.
-If it reaches past the end, it is dropped and a new one starts there, which a Poisson process allows.
-"""
+"""When the next customer comes to a queue."""
 
 from pollsim.kernel.common.primitives import round_up, truncate
 from pollsim.kernel.general.draws import draw
 from pollsim.kernel.general.parts import BATCHES, DATES, PHASES, SLOTS
+from pollsim.kernel.general.phases import choose_jump
 from pollsim.kernel.general.rules import Rule
 from pollsim.kernel.general.state import Queue, System, has
 
@@ -45,11 +42,8 @@ def pass_customer(system: System, rule: Rule, state: Queue) -> None:
 
 
 def jump(system: System, rule: Rule, state: Queue) -> bool:
-    """Begin the next phase, and tell whether a batch comes with it. One uniform gives both Walker's row and coin."""
-    phase = system.phases[rule.phases + state.phase]
-    place = draw(system, rule.jump) * phase.jumps
-    row = system.jumps[phase.first_jump + truncate(place)]
-    choice = row.choice if place - truncate(place) < row.share else row.alias
+    """Begin the next phase, and tell whether a batch comes with it."""
+    choice = choose_jump(system.phases[rule.phases + state.phase], system.jumps, draw(system, rule.jump))
     state.phase = choice >> 1
     state.phase_end += draw(system, system.phases[rule.phases + state.phase].stay)
     return (choice & 1) == 1

@@ -16,6 +16,7 @@ from pollsim.kernel.general.parts import (
     RINGS,
     TIME_LIMITS,
 )
+from pollsim.kernel.general.phases import work_to_expect
 from pollsim.kernel.general.state import System, has
 
 
@@ -46,9 +47,9 @@ def measure(system: System) -> None:
                 work += tracked.service * state.coming - tracked.batch
             backlog = positive_part(work)
             readings.measured[tracked.track] += min(backlog, tracked.most) if has(system, CAPACITIES) else backlog
-            if has(system, PHASES) and system.rules[queue].phases >= 0:  # add the work to expect, above the mean
+            if has(system, PHASES) and system.rules[queue].phases >= 0:
                 phase = system.phases[system.rules[queue].phases + state.phase]
-                drawn += phase.surplus * (state.phase_end - state.undelayed) + phase.outlook
+                drawn += work_to_expect(phase, state.phase_end - state.undelayed)
             potentials[tracked.arrivals] += drawn
             if has(system, COINS | DECREMENTS):
                 potentials[tracked.chances] += tracked.coin * state.luck

@@ -85,7 +85,7 @@ class Phase(Record):
 
 
 class Jump(Record):
-    """A row of Walker's alias table. A choice is twice the next phase, plus 1 if a batch comes with it."""
+    """A row of Walker's alias table, for `choose_jump`."""
 
     share: float
     choice: int

@@ -8,9 +8,10 @@ from libc.stdint cimport int64_t, uint64_t
 
 from .arrivals cimport add_gap
 from .lanes cimport MOST_LANES, first_lane
-from .state cimport BATCH, INTERARRIVAL, Backlog, Node, Rule, Server, System
+from .rules cimport GATED, Rule
+from .state cimport Backlog, Node, Server, System
 from .streams cimport Stream, upcoming
-from .trace cimport record
+from .trace cimport BATCH, record
 
 
 cdef inline int64_t new_node(System *system, double time, int64_t size) noexcept nogil:
@@ -51,9 +52,9 @@ cdef inline int count_present(System *system, const Rule *rule, uint64_t lanes) 
 cdef inline int count_round(System *system, const Rule *rule, uint64_t *lanes) except -1 nogil:
     """Count one batch in each of these lanes, draw the next, and keep the lanes in which that has come too."""
     cdef Server *server = system.server
-    cdef bint batched = rule.streams[BATCH] >= 0
-    cdef Stream *interval_stream = &system.streams[rule.streams[INTERARRIVAL]]
-    cdef Stream *size_stream = &system.streams[rule.streams[BATCH]] if batched else interval_stream
+    cdef bint batched = rule.batch.stream >= 0
+    cdef Stream *interval_stream = &system.streams[rule.interarrival.stream]
+    cdef Stream *size_stream = &system.streams[rule.batch.stream] if batched else interval_stream
     cdef const double *intervals = upcoming(&system.supply, interval_stream)
     cdef const double *sizes = upcoming(&system.supply, size_stream)
     if server.free_nodes < MOST_LANES:
@@ -63,7 +64,7 @@ cdef inline int count_round(System *system, const Rule *rule, uint64_t *lanes) e
     cdef Node *nodes = system.nodes
     cdef uint64_t due = lanes[0], still_due = 0
     cdef int64_t drawn = 0, free = server.free_node, lane, last
-    cdef double time, scale = rule.scales[INTERARRIVAL]
+    cdef double time, scale = rule.interarrival.scale
     while due:
         lane = first_lane(due)
         due &= due - 1
@@ -78,7 +79,8 @@ cdef inline int count_round(System *system, const Rule *rule, uint64_t *lanes) e
         still_due |= <uint64_t>(time <= server.now[lane]) << lane
     server.free_node, server.free_nodes = free, server.free_nodes - drawn
     interval_stream.position += drawn
-    size_stream.position += drawn * batched
+    if batched:
+        size_stream.position += drawn
     lanes[0] = still_due
     return 0
 
@@ -121,7 +123,7 @@ cdef inline uint64_t lanes_going_on(System *system, const Rule *rule, uint64_t s
     cdef Server *server = system.server
     cdef const Backlog *backlogs = system.backlogs + rule.backlogs * system.width
     cdef const double *heads = system.heads + server.at * system.width
-    cdef const double *latest = &server.gate[0] if rule.gated or system.global_gate else &server.now[0]
+    cdef const double *latest = &server.gate[0] if rule.flags & GATED else &server.now[0]
     cdef uint64_t staying = 0
     cdef bint due
     cdef int64_t lane

@@ -8,9 +8,10 @@ from libc.stdint cimport int64_t, uint64_t
 
 from .arrivals cimport add_gap
 from .lanes cimport first_lane
-from .state cimport BATCH, INTERARRIVAL, Rule, System
+from .rules cimport IN_SLOTS, Rule
+from .state cimport System
 from .streams cimport Stream, upcoming
-from .trace cimport record
+from .trace cimport BATCH, record
 
 
 cdef inline double *departures_of(const System *system, const Rule *rule, int64_t lane) noexcept nogil:
@@ -28,7 +29,7 @@ cdef inline double note_departure(System *system, const Rule *rule, int64_t lane
 
 cdef inline bint finds_no_room(const System *system, const Rule *rule, int64_t lane) noexcept nogil:
     cdef int64_t cell = system.server.at * system.width + lane
-    cdef double head = ceil(system.heads[cell]) if rule.in_slots else system.heads[cell]
+    cdef double head = ceil(system.heads[cell]) if rule.flags & IN_SLOTS else system.heads[cell]
     return head < departures_of(system, rule, lane)[system.oldest[cell]]
 
 
@@ -42,9 +43,9 @@ cdef inline uint64_t lanes_refused(const System *system, const Rule *rule, uint6
 
 cdef inline int turn_away(System *system, const Rule *rule, uint64_t lanes) except -1 nogil:
     """In these lanes the head's batch has found no room. Drop batches until one does."""
-    cdef bint batched = rule.streams[BATCH] >= 0
-    cdef Stream *interval_stream = &system.streams[rule.streams[INTERARRIVAL]]
-    cdef Stream *size_stream = &system.streams[rule.streams[BATCH]] if batched else interval_stream
+    cdef bint batched = rule.batch.stream >= 0
+    cdef Stream *interval_stream = &system.streams[rule.interarrival.stream]
+    cdef Stream *size_stream = &system.streams[rule.batch.stream] if batched else interval_stream
     cdef const double *intervals
     cdef const double *sizes
     cdef uint64_t left
@@ -59,12 +60,13 @@ cdef inline int turn_away(System *system, const Rule *rule, uint64_t lanes) exce
             system.accounts[cell].lost += system.batch_left[cell]
             system.server.lost += system.batch_left[cell]
             system.batch_left[cell] = <int64_t>sizes[drawn] if batched else 1
-            add_gap(system, rule, lane, &system.heads[cell], rule.scales[INTERARRIVAL] * intervals[drawn])
+            add_gap(system, rule, lane, &system.heads[cell], rule.interarrival.scale * intervals[drawn])
             record(system, BATCH, lane, system.batch_left[cell])
             drawn += 1
             lanes |= <uint64_t>finds_no_room(system, rule, lane) << lane
         interval_stream.position += drawn
-        size_stream.position += drawn * batched
+        if batched:
+            size_stream.position += drawn
     return 0
 
 

@@ -4,9 +4,11 @@
 from libc.stdint cimport int64_t, uint64_t
 
 from ..common.variates cimport TableRow
+from .arrivals cimport draw
 from .lanes cimport MOST_LANES, count_lanes, first_lane
-from .state cimport Server, Stop, System
-from .streams cimport Stream, take, upcoming
+from .rules cimport Stop
+from .state cimport Server, System
+from .streams cimport Stream, upcoming
 from .trace cimport ROUTE, SWITCHOVER, record
 
 
@@ -84,8 +86,8 @@ cdef inline int draw_switchovers(System *system, uint64_t lanes) except -1 nogil
         lane = first_lane(lanes)
         lanes &= lanes - 1
         stop = &system.stops[server.place[lane]]
-        if stop.stream >= 0:
-            length, server.at = stop.scale * take(&system.supply, &system.streams[stop.stream]), stop.queue
+        if stop.switchover.stream >= 0:
+            length, server.at = draw(system, stop.switchover), stop.queue
             server.now[lane] += length
             record(system, SWITCHOVER, lane, length)
     return 0

@@ -4,30 +4,27 @@ from libc.math cimport INFINITY, ceil
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
-from .state cimport VISITS
 from .backlogs cimport rebase_backlog
 from .capacities cimport rebase_departures
 from .control cimport hold_potentials, pending_in
 from .lanes cimport first_lane
-from .observer cimport rebase_observed
-from .state cimport Server, Stop, System
+from .rules cimport IN_SLOTS, Stop
+from .state cimport Server, System
 from .streams cimport Stream, upcoming
 from .trace cimport SWITCHOVER, record
 
 
 cdef inline int switch_over(System *system, const Stop *stop) except -1 nogil:
     """Add a switchover of random length in every lane."""
-    cdef Stream *stream = &system.streams[stop.stream]
+    cdef Stream *stream = &system.streams[stop.switchover.stream]
     cdef const double *lengths = upcoming(&system.supply, stream)
     cdef int lane
-    if system.observes == VISITS:
-        system.vectors.add_scaled(system.server.switched, lengths, stop.scale, system.width)
-    system.vectors.add_scaled(system.server.now, lengths, stop.scale, system.width)
-    system.server.expected += stop.mean
+    system.vectors.add_scaled(system.server.now, lengths, stop.switchover.scale, system.width)
+    system.server.expected += stop.switchover.average
     stream.position += system.lanes
     if system.trace != NULL:
         for lane in range(system.lanes):
-            record(system, SWITCHOVER, lane, stop.scale * lengths[lane])
+            record(system, SWITCHOVER, lane, stop.switchover.scale * lengths[lane])
     return 0
 
 
@@ -87,7 +84,7 @@ cdef inline void rest(System *system) noexcept nogil:
         resting &= resting - 1
         for queue in range(system.size):
             head = system.triggers[queue * system.width + lane]
-            earliest = min(ceil(head) if system.rules[queue].in_slots else head, earliest)
+            earliest = min(ceil(head) if system.rules[queue].flags & IN_SLOTS else head, earliest)
         pending_in(system, system.controls.clock)[lane] -= earliest - server.now[lane]
         server.now[lane] = earliest
 
@@ -116,8 +113,6 @@ cdef inline void rebase(System *system) noexcept nogil:
         if row >= 0:
             for lane in range(system.lanes):
                 rebase_backlog(system, &system.backlogs[row * system.width + lane], server.now[lane])
-    if system.observes == VISITS:
-        rebase_observed(system)
     for lane in range(system.lanes):
         server.lead[lane] += server.now[lane] - server.now[0]
     for lane in range(system.lanes):

@@ -1,4 +1,4 @@
-# The state and the potentials of the controls; kernel/common/controls.pxd says what they are.
+# The state and the potentials of the controls; kernel/common/controls.py says what they are.
 #
 # A queue's batches are drawn as they come to its head, so the work served plus that left in the head's batch, less the
 # load times the head, changes by their innovations. The clock, less the mean work served, changes by the others.
@@ -6,9 +6,10 @@
 from libc.stdint cimport int64_t
 
 from ..common.controls cimport Readings, Tracked, add_potentials, clear_measure
-from .phases cimport work_to_expect
+from ..general.phases cimport work_to_expect
 from .lanes cimport MOST_LANES, Account
-from .state cimport BATCH, Backlog, System
+from .rules cimport FITTED
+from .state cimport Backlog, System
 
 
 cdef inline void measure(System *system) noexcept nogil:
@@ -57,7 +58,7 @@ cdef inline void measure_queue(System *system, int64_t queue, double *clock) noe
             counted = &system.backlogs[row * width + lane]
             drawn[lane] = tracked.service * (counted.present + system.nodes[counted.last].size)
             drawn[lane] -= tracked.load * counted.next_time
-    elif system.rules[queue].streams[BATCH] >= 0:
+    elif system.rules[queue].batch.stream >= 0:
         for lane in range(width):
             drawn[lane] = tracked.service * system.batch_left[queue * width + lane] - tracked.load * heads[lane]
     else:
@@ -74,7 +75,7 @@ cdef inline void measure_queue(System *system, int64_t queue, double *clock) noe
         arrivals[lane] += served[lane] + drawn[lane]
     for lane in range(width):
         backlog[lane] += min(max(tracked.load * now[lane] + drawn[lane] - tracked.batch, 0.0), tracked.most)
-    if system.rules[queue].fits:  # the next service has been drawn, and a decision may have depended on it
+    if system.rules[queue].flags & FITTED:  # the next service has been drawn, and a decision may have depended on it
         system.vectors.add_scaled(clock, system.next_services + queue * width, 1, width)
     if system.rules[queue].phases >= 0:
         measure_phases(system, queue, arrivals)

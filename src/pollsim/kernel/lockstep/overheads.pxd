@@ -5,14 +5,15 @@ from libc.stdint cimport int64_t, uint64_t
 
 from .control cimport pending_in
 from .lanes cimport first_lane
-from .state cimport Rule, Server, System
+from .rules cimport IN_SLOTS, Rule
+from .state cimport Server, System
 from .streams cimport Stream, upcoming
 from .trace cimport SETUP, record
 
 
 cdef inline int set_up(System *system, const Rule *rule) except -1 nogil:
     cdef Server *server = system.server
-    cdef Stream *stream = &system.streams[rule.setup_stream]
+    cdef Stream *stream = &system.streams[rule.setup.stream]
     cdef const double *lengths = upcoming(&system.supply, stream)
     cdef uint64_t left = server.active, lanes = 0 if system.keep_setup else left
     cdef int64_t lane, drawn = 0
@@ -24,9 +25,9 @@ cdef inline int set_up(System *system, const Rule *rule) except -1 nogil:
     while lanes:
         lane = first_lane(lanes)
         lanes &= lanes - 1
-        server.now[lane] += rule.setup_scale * lengths[drawn]
-        note_overhead(system, lane, rule.setup_scale * lengths[drawn], rule.mean_setup)
-        record(system, SETUP, lane, rule.setup_scale * lengths[drawn])
+        server.now[lane] += rule.setup.scale * lengths[drawn]
+        note_overhead(system, lane, rule.setup.scale * lengths[drawn], rule.setup.average)
+        record(system, SETUP, lane, rule.setup.scale * lengths[drawn])
         drawn += 1
     stream.position += drawn
     return 0
@@ -41,7 +42,7 @@ cdef inline void await_customers(System *system, const Rule *rule, uint64_t lane
     while lanes:
         lane = first_lane(lanes)
         lanes &= lanes - 1
-        start = max(ceil(heads[lane]) if rule.in_slots else heads[lane], server.now[lane])
+        start = max(ceil(heads[lane]) if rule.flags & IN_SLOTS else heads[lane], server.now[lane])
         if start > server.now[lane]:
             server.time_left[lane] = server.deadline[lane] - start - rule.tie
         idle_until(system, lane, start)

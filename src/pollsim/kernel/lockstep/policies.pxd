@@ -9,10 +9,10 @@ from .backlogs cimport count_present, find_triggers
 from .control cimport pending_in
 from .lanes cimport MOST_LANES, count_lanes, first_lane
 from .overheads cimport close_windows, set_up
-from .state cimport COIN, Backlog, Rule, Server, System
+from .rules cimport GATED, WINDOW, Rule
+from .state cimport Backlog, Server, System
 from .streams cimport Stream, upcoming
-from .trace cimport record
-from .workspace cimport WINDOW
+from .trace cimport COIN, record
 
 
 cdef inline int open_visit(System *system, const Rule *rule) except -1 nogil:
@@ -20,12 +20,12 @@ cdef inline int open_visit(System *system, const Rule *rule) except -1 nogil:
     cdef uint64_t left = server.active
     cdef int64_t lane, present
     server.round = 0
-    if rule.setup_stream >= 0:
+    if rule.setup.stream >= 0:
         set_up(system, rule)
     if rule.reports:
         memcpy(server.gate, system.left_at + server.at * system.width, system.width * sizeof(double))
         server.active &= system.vectors.at_most(system.heads + server.at * system.width, server.gate, system.width)
-    elif rule.gated:
+    elif rule.flags & GATED and not system.global_gate:
         memcpy(server.gate, server.now, system.width * sizeof(double))
     if rule.time_limit < INFINITY:
         for lane in range(system.width):
@@ -48,7 +48,7 @@ cdef inline int open_visit(System *system, const Rule *rule) except -1 nogil:
 
 
 cdef inline int close_visit(System *system, const Rule *rule) except -1 nogil:
-    """A lane that found nobody needs no report: its head is later than this one would be, as it is than the last."""
+    """A lane that found nobody keeps its old report, since its head comes after the new one too."""
     cdef Server *server = system.server
     cdef int64_t row = server.at * system.width
     cdef uint64_t left = server.polled if rule.reports else 0
@@ -69,7 +69,7 @@ cdef inline int choose_binomially(System *system, const Rule *rule) except -1 no
     cdef Server *server = system.server
     cdef const Backlog *backlogs = system.backlogs + rule.backlogs * system.width
     cdef const Tracked *tracked = system.controls.queues[server.at]
-    cdef Stream *stream = &system.streams[rule.streams[COIN]]
+    cdef Stream *stream = &system.streams[rule.coin.stream]
     cdef const double *trials
     cdef double *chances = pending_in(system, tracked.chances)
     cdef double[MOST_LANES] used
@@ -93,6 +93,6 @@ cdef inline int choose_binomially(System *system, const Rule *rule) except -1 no
         chosen = server.quota[lane]
         chances[lane] += tracked.coin * (chosen - rule.fraction * backlogs[lane].present)
         server.active |= <uint64_t>(chosen > 0) << lane
-        if not rule.gated:
+        if not rule.flags & GATED:
             server.floor[lane], server.quota[lane] = backlogs[lane].present - chosen, INT64_MAX
     return 0

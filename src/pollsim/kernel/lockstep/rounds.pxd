@@ -5,21 +5,18 @@
 
 from libc.stdint cimport INT64_MAX, int64_t, uint64_t
 
-from .state cimport VISITS
 from .arrivals cimport change_phases
 from .backlogs cimport count_present, lanes_going_on
 from .capacities cimport lanes_refused, turn_away
 from .control cimport pending_in
 from .lanes cimport count_lanes, first_lane
 from .overheads cimport await_customers
-from .state cimport COIN, Rule, Server, System
+from .rules cimport BATCHED, BUFFERED, COUNTED, GATED, LIMITED, MODULATED, TIMED, WATCHED, WINDOW, Rule
+from .state cimport Server, System
 from .streams cimport Stream, upcoming
-from .trace cimport record
+from .trace cimport COIN, record
 from .turns cimport LONGEST_TURN, is_in_time, serve_batch, serve_many, serve_one
-from .workspace cimport (
-    BATCHED, BUFFERED, COUNTED, GATED, LIMITED, MODULATED, TIMED, WATCHED, WINDOW, Visit, begin_turns,
-    look_ahead, make_room, settle,
-)
+from .workspace cimport Visit, begin_turns, look_ahead, make_room, settle
 
 
 cdef enum:
@@ -70,7 +67,7 @@ cdef inline int64_t serve(System *system, const Rule *rule, int64_t steps, bint 
     cdef int64_t round = server.round, most
     # A long visit pauses for the controls' readings: the few lanes in it are those whose state matters most.
     cdef int64_t pause = round + 2 * system.controls.interval if system.controls.tracks else INT64_MAX
-    cdef bint tosses = flags & LIMITED and rule.streams[COIN] >= 0 and rule.fraction == 1
+    cdef bint tosses = flags & LIMITED and rule.coin.stream >= 0 and rule.fraction == 1
     cdef bint singly = tosses or flags & (COUNTED | BUFFERED | MODULATED | WINDOW)
     cdef uint64_t active = server.active, served, changed
     cdef const double *latest = &server.gate[0] if flags & GATED else &server.now[0]
@@ -91,7 +88,7 @@ cdef inline int64_t serve(System *system, const Rule *rule, int64_t steps, bint 
             serve_round(&visit, &active, SINGLE_TURN, round, most)
         round += most
         if flags & COUNTED:
-            if not flags & GATED or system.observes == VISITS:  # those behind a gate can wait for the next poll
+            if not flags & GATED:  # those behind a gate can wait for the next poll
                 count_present(system, rule, served)
             active = lanes_going_on(system, rule, active, round)
         elif flags & MODULATED:
@@ -159,7 +156,7 @@ cdef inline uint64_t lanes_in_window(const Visit *visit, uint64_t lanes) noexcep
 
 cdef inline int toss_coins(System *system, const Rule *rule, uint64_t *lanes) except -1 nogil:
     """Under Bernoulli service, let each lane that could go on do so with probability p."""
-    cdef Stream *stream = &system.streams[rule.streams[COIN]]
+    cdef Stream *stream = &system.streams[rule.coin.stream]
     cdef const double *coins = upcoming(&system.supply, stream)
     cdef uint64_t left = lanes[0], staying = 0
     cdef int64_t tossed = 0, lane

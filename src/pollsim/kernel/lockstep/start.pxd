@@ -4,14 +4,14 @@ from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int64_t, uint64_t
 
 from ..common.controls cimport begin_readings
-from .arrivals cimport pass_phases
+from .arrivals cimport draw, pass_phases
 from .backlogs cimport find_triggers, new_node
 from .chains cimport stop_lanes
 from .control cimport measure
 from .lanes cimport MOST_LANES
-from .state cimport BATCH, INTERARRIVAL, SERVICE, Backlog, Rule, Server, System
-from .streams cimport take
-from .trace cimport record
+from .rules cimport FITTED, Rule
+from .state cimport Backlog, Server, System
+from .trace cimport BATCH, INTERARRIVAL, SERVICE, record
 
 
 cdef inline int begin(System *system, const double *first_arrivals) except -1:
@@ -45,7 +45,7 @@ cdef inline int begin_queue(System *system, const Rule *rule, int64_t lane, doub
     if rule.phases >= 0:
         system.phase_ends[cell] = first
         pass_phases(system, rule, lane, &first)
-    cdef double size = take(&system.supply, &system.streams[rule.streams[BATCH]]) if rule.streams[BATCH] >= 0 else 1
+    cdef double size = draw(system, rule.batch) if rule.batch.stream >= 0 else 1
     record(system, BATCH, lane, size)
     system.heads[cell], system.batch_left[cell] = -INFINITY if rule.saturated else first, <int64_t>size
     system.triggers[cell] = system.heads[cell] if rule.threshold else -INFINITY
@@ -57,8 +57,7 @@ cdef inline int begin_queue(System *system, const Rule *rule, int64_t lane, doub
         backlog.first = backlog.last = new_node(system, first, <int64_t>size)
     if rule.reports:
         system.left_at[cell] = -INFINITY
-    if rule.fits:
-        size = rule.scales[SERVICE] * take(&system.supply, &system.streams[rule.streams[SERVICE]])
-        system.next_services[cell] = size
-        record(system, SERVICE, lane, size)
+    if rule.flags & FITTED:
+        system.next_services[cell] = draw(system, rule.service)
+        record(system, SERVICE, lane, system.next_services[cell])
     return 0

@@ -9,74 +9,17 @@
 
 from libc.stdint cimport int64_t, uint64_t
 
-from ..common.controls cimport Readings
 from ..common.bins cimport Bins
-from .phases cimport Phase
+from ..common.controls cimport Readings
+from ..general.rules cimport Jump, Phase
 from .lanes cimport MOST_LANES, Account, LaneOperations
+from .rules cimport Observed, Rule, Stop
 from .streams cimport Stream, Supply
-
-
-cdef enum:
-    INTERARRIVAL, BATCH, SERVICE, COIN, ROLE_COUNT
-
-
-cdef enum:
-    NOTHING, CUSTOMERS, VISITS  # what is observed; each level includes those before it
 
 
 cdef enum:
     SECTIONS = 16  # lanes share this many histograms a queue
     MOST_PENDING = 128
-
-
-cdef struct Rule:
-    # One queue, as `backends.lockstep.layout` describes it.
-    int64_t streams[ROLE_COUNT]   # -1 where it has no use for a role
-    double scales[ROLE_COUNT]     # what each stream's variates are multiplied by
-    double mean_service
-    int64_t limit                 # the most that a visit serves
-    int64_t decrement             # k under decrementing service, else 0
-    double continuing             # p under Bernoulli service
-    double time_limit             # infinite if there is none
-    double tie                    # times that differ from it by less are equal to it
-    int64_t threshold             # 0 if a window needs nobody
-    int64_t setup_stream          # -1 if it has no set-up
-    double setup_scale, mean_setup
-    int64_t phases                # where those of its arrivals begin in System.phases, or -1
-    int64_t jump_stream           # uniform; one for each change of phase
-    int64_t restart_stream        # exponential; for the first gap in a phase
-    int64_t fits                  # whether a service starts only if it would end in time
-    int64_t reports               # whether its gate closed when the server last left
-    double fraction               # p under binomial service, whose coins are the trials up to a success; else 1
-    int64_t flags                 # what its visits need of the service loop; see workspace.pxd
-    int64_t gated                 # whether it has a gate of its own
-    int64_t capacity              # 0 if there is none
-    int64_t departures            # the capacities of the queues before it, together
-    double visits                 # in a cycle
-    int64_t in_slots              # Poisson arrivals, which count as coming at the end of their slot
-    int64_t saturated             # overloaded: its head stays at -infinity, so somebody always waits
-    int64_t backlogs              # the number of its row of Backlogs, or -1 if it needs none
-
-
-cdef struct Stop:
-    # A visit of the route, and the switchover after it. A random route has one for each queue.
-    int64_t queue
-    int64_t stream                # -1 if the switchover is not drawn
-    double scale, mean
-    double step                   # what is added to the clocks besides
-    int64_t choices               # on a random route, where its alias table of the next queue begins
-
-
-cdef struct Observed:
-    # One queue in one lane: further sums over the chunk, which Python gets under these names.
-    double wait_square, service
-    double overhead               # the time that its visits spend in set-ups, or idle in a window
-    double work                   # the time integral of the work of the customers served
-    double cycle_square, visit_square, intervisit_square, found, found_square, left_behind
-    double switchover_work        # the integral of the work present, over the switchovers
-    # The last visit.
-    double polled_at, left_at
-    double switched               # Server.switched when it began
 
 
 cdef struct Backlog:
@@ -108,7 +51,6 @@ cdef struct Server:
     double cycles                 # that all lanes made together in this chunk
     double skipped[MOST_LANES]    # further, empty ones
     double elapsed[MOST_LANES]    # what the clock was set back by in this chunk
-    double switched[MOST_LANES]   # time spent in switchovers, if visits are observed
     double lead[MOST_LANES]       # the time set back in all, less that of lane 0
     double expected               # the mean of what switchovers have added to the clocks since they were set back
     int64_t stop, at              # the stop being visited, or else the next to be polled; and its queue
@@ -142,7 +84,7 @@ cdef struct System:
     double ones[MOST_LANES]
     double horizons[MOST_LANES]   # the clocks are set back to 0 when one passes this
     Readings controls
-    int observes
+    bint observes
     int watched                   # the flag WATCHED, if customers are traced or observed
     Observed *observed            # [queue, lane]
     Bins bins, sojourn_bins       # a histogram has those of the waits, and then those of the sojourns
@@ -158,7 +100,8 @@ cdef struct System:
     int64_t *phase                # that of modulated arrivals, at the last batch that was drawn
     double *phase_ends
     double *gaps                  # the mean gap in that phase
-    const Phase *phases
+    Phase *phases
+    Jump (*jumps)[1]
     int64_t *batch_left           # [queue, lane]: customers of the head's batch who have not been served
     Account *accounts             # [queue, lane]
     double *departures            # [queue with a capacity, lane, place in the ring]

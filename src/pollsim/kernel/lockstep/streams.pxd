@@ -32,9 +32,3 @@ cdef inline const double *upcoming(const Supply *supply, Stream *stream) except 
 cdef inline int64_t spare(const Stream *stream) noexcept nogil:
     """Return how many variates can be used before there may be too few for every lane."""
     return stream.end - stream.position - MOST_LANES
-
-
-cdef inline double take(const Supply *supply, Stream *stream) except -1 nogil:
-    cdef double value = upcoming(supply, stream)[0]
-    stream.position += 1
-    return value

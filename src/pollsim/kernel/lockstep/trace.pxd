@@ -2,16 +2,11 @@
 
 from libc.stdint cimport int64_t
 
-from .state cimport ROLE_COUNT, System
+from .state cimport System
 
 
 cdef enum:
-    SWITCHOVER = ROLE_COUNT  # the events before it are the roles
-    SETUP
-    STAY
-    JUMP
-    ROUTE
-    WAIT
+    INTERARRIVAL, BATCH, SERVICE, COIN, SWITCHOVER, SETUP, STAY, JUMP, ROUTE, WAIT  # _core.EVENTS names them
 
 
 cdef inline void record(System *system, int event, int64_t lane, double value) noexcept nogil:

@@ -7,9 +7,9 @@ from .backlogs cimport leave_backlog
 from .capacities cimport note_departure
 from .lanes cimport MOST_LANES, add_to_account, add_waits
 from .observer cimport observe_service
-from .state cimport BATCH, INTERARRIVAL, SERVICE
-from .trace cimport WAIT, record
-from .workspace cimport BATCHED, BUFFERED, COUNTED, FITTED, GATED, IN_SLOTS, LIMITED, MODULATED, TIMED, WATCHED, Visit
+from .rules cimport BATCHED, BUFFERED, COUNTED, FITTED, GATED, IN_SLOTS, LIMITED, MODULATED, TIMED, WATCHED
+from .trace cimport BATCH, INTERARRIVAL, SERVICE, WAIT, record
+from .workspace cimport Visit
 
 
 cdef enum:
@@ -39,7 +39,8 @@ cdef inline bint serve_batch(Visit *visit, int64_t lane, int64_t round) noexcept
     for _ in range(count - 1):
         waits += serve_customer(visit, lane, &now, head)
     if visit.flags & WATCHED:
-        visit.server.served_here[lane] *= round > 0
+        if round == 0:
+            visit.server.served_here[lane] = 0
         served_pairs = pairs_added(visit.server.served_here[lane], count)
         visit.server.served_here[lane] += count
     add_turn(visit, lane, waits, count, served_pairs)
@@ -94,7 +95,7 @@ cdef inline double serve_customer(Visit *visit, int64_t lane, double *now, doubl
     if visit.flags & FITTED:
         service, visit.next_services[lane] = visit.next_services[lane], drawn
     if visit.flags & TIMED:
-        visit.chances[lane] -= drawn - visit.rule.mean_service
+        visit.chances[lane] -= drawn - visit.rule.service.average
         visit.server.time_left[lane] -= service
     if visit.flags & WATCHED:
         record(visit.system, WAIT, lane, wait)
@@ -107,12 +108,13 @@ cdef inline double serve_customer(Visit *visit, int64_t lane, double *now, doubl
 
 cdef inline double next_head(Visit *visit, int64_t lane, double head, int64_t left) noexcept nogil:
     """Return the head after a service: the same if any of its batch are `left`, or else the next batch's time."""
+    # A branch on the end of a batch would be mispredicted, so this is a factor of 0 or 1.
     cdef int64_t ends = left == 0
     cdef int64_t drawn = visit.drawn if visit.flags & BATCHED else visit.served - 1  # without batches the counts agree
     cdef double interval = visit.interval_scale * ends * visit.intervals[drawn], size = 1
-    if visit.flags & BATCHED:  # by arithmetic, since a branch on the end of a batch would be mispredicted
+    if visit.flags & BATCHED:
         size = visit.sizes[drawn]
-        visit.batch_left[lane] = left + (<int64_t>size & -ends)
+        visit.batch_left[lane] = left + ends * <int64_t>size
     visit.drawn = drawn + ends
     if visit.flags & WATCHED and ends:
         record(visit.system, INTERARRIVAL, lane, interval)

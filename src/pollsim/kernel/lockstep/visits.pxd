@@ -3,22 +3,20 @@
 from libc.stdint cimport int64_t
 
 from ..common.controls cimport take_reading
-from .state cimport VISITS
 from .chains cimport next_visit
 from .clock cimport end_cycle, rebase, rest, switch_over
 from .control cimport measure
-from .observer cimport count_pending, observe_departure, observe_poll
+from .observer cimport count_pending
 from .policies cimport close_visit, open_visit
 from .rounds cimport serve_rounds
-from .state cimport Server, Stop, System
+from .rules cimport Stop
+from .state cimport Server, System
 
 
 cdef inline int poll(System *system) except -1 nogil:
     """Find the lanes that meet the threshold at the next stop of a fixed route."""
     cdef Server *server = system.server
     cdef const double *eligible = &server.gate[0] if system.global_gate else &server.now[0]  # those who came by then
-    if system.observes == VISITS:
-        observe_poll(system, &system.rules[server.at])
     server.active = server.polled = system.vectors.at_most(
         system.triggers + server.at * system.width, eligible, system.width
     )
@@ -29,9 +27,7 @@ cdef inline int64_t move_on(System *system) except -1 nogil:
     """Go to the next stop of a fixed route, and return about how many steps that took."""
     cdef Server *server = system.server
     cdef const Stop *stop = &system.stops[server.stop]
-    if system.observes == VISITS:
-        observe_departure(system, &system.rules[server.at])
-    if stop.stream >= 0:
+    if stop.switchover.stream >= 0:
         switch_over(system, stop)
     elif system.rests:
         rest(system)
@@ -40,7 +36,7 @@ cdef inline int64_t move_on(System *system) except -1 nogil:
         server.expected += stop.step
     server.stop = server.stop + 1 if server.stop + 1 < system.stop_count else 0
     server.at = system.stops[server.stop].queue
-    return 2 + system.lanes * (stop.stream >= 0 or system.rests)
+    return 2 + system.lanes if stop.switchover.stream >= 0 or system.rests else 2
 
 
 cdef inline int64_t run_chunk(System *system, int64_t customers, int64_t steps, bint wide) except -1 nogil:

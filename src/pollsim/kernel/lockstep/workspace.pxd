@@ -4,23 +4,9 @@ from libc.stdint cimport int64_t, uint64_t
 
 from .control cimport pending_in
 from .lanes cimport Account
-from .state cimport BATCH, INTERARRIVAL, SERVICE, Rule, Server, System
+from .rules cimport BATCHED, COUNTED, FITTED, MODULATED, TIMED, Rule
+from .state cimport Server, System
 from .streams cimport Stream, spare, upcoming
-
-
-cdef enum:
-    # Visit.flags is a constant wherever speed matters, so that the compiler leaves out what a model does not need.
-    BATCHED = 1
-    LIMITED = 2  # a visit can end with customers inside its gate
-    IN_SLOTS = 4
-    TIMED = 8
-    COUNTED = 16  # the queue keeps a backlog
-    GATED = 32
-    BUFFERED = 64  # the queue has a capacity
-    MODULATED = 128
-    FITTED = 256  # a service starts only if it would end in time
-    WINDOW = 512
-    WATCHED = 1024  # traced or observed
 
 
 cdef struct Visit:
@@ -49,7 +35,7 @@ cdef inline int begin_turns(Visit *visit, System *system, const Rule *rule, int 
     cdef int64_t row = system.server.at * system.width
     visit.system, visit.rule, visit.server, visit.flags, visit.wide = system, rule, system.server, flags, wide
     visit.heads, visit.batch_left, visit.accounts = system.heads + row, system.batch_left + row, system.accounts + row
-    visit.service_scale, visit.interval_scale = rule.scales[SERVICE], rule.scales[INTERARRIVAL]
+    visit.service_scale, visit.interval_scale = rule.service.scale, rule.interarrival.scale
     visit.chances = pending_in(system, system.controls.queues[system.server.at].chances) if flags & TIMED else NULL
     visit.next_services = system.next_services + row if flags & FITTED else NULL
     visit.gaps = system.gaps + row if flags & MODULATED else NULL
@@ -67,25 +53,23 @@ cdef inline int make_room(Visit *visit) except -1 nogil:
 
 cdef inline void settle(Visit *visit) noexcept nogil:
     """Move the streams past the variates that were used."""
-    stream_of(visit, SERVICE).position += visit.served
-    stream_of(visit, INTERARRIVAL).position += visit.drawn
+    cdef Stream *streams = visit.system.streams
+    streams[visit.rule.service.stream].position += visit.served
+    streams[visit.rule.interarrival.stream].position += visit.drawn
     if visit.flags & BATCHED:
-        stream_of(visit, BATCH).position += visit.drawn
+        streams[visit.rule.batch.stream].position += visit.drawn
     visit.settled += visit.served
     visit.served = visit.drawn = 0
 
 
 cdef inline int look_ahead(Visit *visit) except -1 nogil:
-    visit.services = upcoming(&visit.system.supply, stream_of(visit, SERVICE))
-    visit.room = spare(stream_of(visit, SERVICE))
+    cdef Stream *streams = visit.system.streams
+    visit.services = upcoming(&visit.system.supply, &streams[visit.rule.service.stream])
+    visit.room = spare(&streams[visit.rule.service.stream])
     if not visit.flags & COUNTED:  # a backlog draws its own arrivals
-        visit.intervals = upcoming(&visit.system.supply, stream_of(visit, INTERARRIVAL))
-        visit.room = min(spare(stream_of(visit, INTERARRIVAL)), visit.room)
+        visit.intervals = upcoming(&visit.system.supply, &streams[visit.rule.interarrival.stream])
+        visit.room = min(spare(&streams[visit.rule.interarrival.stream]), visit.room)
         if visit.flags & BATCHED:
-            visit.sizes = upcoming(&visit.system.supply, stream_of(visit, BATCH))
-            visit.room = min(spare(stream_of(visit, BATCH)), visit.room)
+            visit.sizes = upcoming(&visit.system.supply, &streams[visit.rule.batch.stream])
+            visit.room = min(spare(&streams[visit.rule.batch.stream]), visit.room)
     return 0
-
-
-cdef inline Stream *stream_of(const Visit *visit, int role) noexcept nogil:
-    return &visit.system.streams[visit.rule.streams[role]]

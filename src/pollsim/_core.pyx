@@ -144,12 +144,13 @@ cdef class Kernel:
     def collect(self, sums):
         """Add the sums since the last call to a row for each lane.
 
-        A row holds the controls, the time, and for each queue the ACCOUNTS and whatever is `Observed`.
+        A row holds the controls, the time, and for each queue the columns: the ACCOUNTS, then any `Observed`.
         """
         cdef System *system = &self.system
         cdef Server *server = system.server
         cdef double *row = <double *>address(sums)
         cdef int64_t lane, queue, field, observed = sizeof(Observed) // sizeof(double) if system.observes else 0
+        cdef int64_t columns = len(self.layout.columns)
         cdef Account *account
         cdef double *further
         hold_potentials(system, 1)
@@ -168,12 +169,11 @@ cdef class Kernel:
                     row[3] += system.polls[queue * system.width + lane]
                     system.polls[queue * system.width + lane] = 0
                 row[4] += account.lost
-                row += 5
                 further = <double *>&system.observed[queue * system.width + lane] if observed else NULL
                 for field in range(observed):
-                    row[field] += further[field]
+                    row[5 + field] += further[field]
                     further[field] = 0
-                row += observed
+                row += columns
             server.elapsed[lane] = server.skipped[lane] = 0
         server.cycles = 0
         memset(system.accounts, 0, system.size * system.width * sizeof(Account))

@@ -105,6 +105,9 @@ cdef inline bint run_with(System *shared, Supply *supply, int64_t certain, int64
     return True
 
 
+# The loop is compiled once for each of these sets of parts, and the first that suits a model runs it. Each needs a
+# function of its own: put into one, they all ran a third slower.
+
 cdef bint run_plain(System *system, Supply *supply) noexcept nogil:
     return run_with(system, supply, 0, PLAIN)
 
@@ -130,11 +133,11 @@ cdef bint run_without_rings(System *system, Supply *supply) noexcept nogil:
 
 
 cdef bint run_ordered(System *system, Supply *supply) noexcept nogil:
-    return run_with(system, supply, RINGS | ORDERS, PLAIN | CUSTOMER_SUMS)
+    return run_with(system, supply, RINGS | ORDERS, CONTROLS | CUSTOMER_SUMS)
 
 
 cdef bint run_buffered(System *system, Supply *supply) noexcept nogil:
-    return run_with(system, supply, RINGS | CAPACITIES, PLAIN)
+    return run_with(system, supply, RINGS | CAPACITIES, CONTROLS)
 
 
 cdef bint run_decrementing(System *system, Supply *supply) noexcept nogil:
@@ -149,6 +152,10 @@ cdef bint run_custom(System *system, Supply *supply) noexcept nogil:
     return run_with(system, supply, RINGS | FUNCTIONS | COINS, CONTROLS)
 
 
+cdef bint run_counted(System *system, Supply *supply) noexcept nogil:
+    return run_with(system, supply, RINGS, CLASSICAL | ORDERS | CAPACITIES | FUNCTIONS)
+
+
 cdef bint run_observed(System *system, Supply *supply) noexcept nogil:
     return run_with(system, supply, RINGS, CLASSICAL | VISIT_SUMS | SWITCHOVER_WORK)
 
@@ -161,21 +168,9 @@ cdef bint run_any(System *system, Supply *supply) noexcept nogil:
     return run_with(system, supply, RINGS, ALL)
 
 
-cdef Loop[14] LOOPS = [
-    run_plain,
-    run_classical,
-    run_modulated,
-    run_routed,
-    run_timed,
-    run_without_rings,
-    run_ordered,
-    run_buffered,
-    run_decrementing,
-    run_with_thresholds,
-    run_custom,
-    run_observed,
-    run_unobserved,
-    run_any,
+cdef Loop[15] LOOPS = [
+    run_plain, run_classical, run_modulated, run_routed, run_timed, run_without_rings, run_ordered, run_buffered,
+    run_decrementing, run_with_thresholds, run_custom, run_counted, run_observed, run_unobserved, run_any,
 ]
 
 

@@ -112,7 +112,7 @@ class Streams:
         raise TypeError(f"the kernel has no sampler for {law!r}")
 
 
-def alias_table(values: list[float], shares: list[float]) -> list[tuple[float, float, float]]:
+def alias_table(values: Sequence[float], shares: list[float]) -> list[tuple[float, float, float]]:
     """Walker's table by Vose's method; the shares average 1. SciPy builds one too, but does not expose it."""
     rows = [(1.0, value, value) for value in values]
     short = [row for row, share in enumerate(shares) if share < 1]

@@ -43,7 +43,8 @@ class Memory:
 
     def __init__(self, layout: GeneralLayout) -> None:
         size, kinds = len(layout.rules), (dtype_of(Server), dtype_of(Queue), dtype_of(Stream))
-        parts = np.zeros(1, [("", kind, (count,)) for kind, count in zip(kinds, (1, size, len(layout.samplers)))])
+        counts = 1, size, len(layout.samplers)
+        parts = np.zeros(1, [("", kind, (count,)) for kind, count in zip(kinds, counts, strict=True)])
         self.state, ((self.server,), self.queues, self.streams) = parts, (parts[name][0] for name in ("f0", "f1", "f2"))
 
         rooms = np.full(len(layout.samplers), _core.PIECE_LENGTH + _SPARE + _core.GUARD_LENGTH)

@@ -24,8 +24,8 @@ _MOST_PLACES = 2**13  # they take 4 MB in a group
 _MOST_TIED = 500  # services in a visit; the rounding of so many stays within a tie
 _MOST_JUMPS = 8  # of phase for each customer; the kernel does not count them towards the end of a chunk
 _MOST_WINDOWS = 100  # for each customer; with more it pays to skip the empty ones, as the general kernel does
-# All lanes start empty, so they first meet a threshold of N at about the same time. That takes some N / 2 visits to wear
-# off, and a warm-up has only WARMUP_DRAINS of them.
+# All lanes start empty, so they first meet a threshold of N at about the same time. That takes some N / 2 visits to
+# wear off, and a warm-up has only WARMUP_DRAINS of them.
 _MOST_THRESHOLD = 2 * tuning.WARMUP_DRAINS
 _CLASSICAL = CLASSICAL._replace(options=("switchover_to",), order=BLIND_ORDERS)  # only these may be overloaded
 # Without switchovers, the kernel lets an idle server cycle on. With these parts, that is the same as resting.

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import dropwhile
 from typing import Any, Self
 
 import numpy as np
@@ -30,6 +31,7 @@ from pollsim.backends.streams import TABLE_ROW, UNIFORM, Drawn, Streams
 from pollsim.backends.structs import dtype_of
 from pollsim.checks import TIE
 from pollsim.errors import Place
+from pollsim.kernel.general.state import Account
 from pollsim.kernel.lockstep import rules as kernel
 from pollsim.model import Model, Queue, discipline_of
 from pollsim.model.distributions import Geometric
@@ -37,6 +39,8 @@ from pollsim.theory.time_limits import services_fitting, services_within
 from pollsim.theory.traffic import Traffic
 
 RULE, _OBSERVED = dtype_of(kernel.Rule), tuple(kernel.Observed.__annotations__)
+# Estimates read these even where the server rests, and makes no visits to measure. Here they stay 0.
+_OF_VISITS = tuple(dropwhile(lambda name: name != "cycle_square", Account.__annotations__))
 _ROLES = ("interarrival", "batch", "service", "coin", "setup", "jump", "restart")
 
 
@@ -134,7 +138,7 @@ class LockstepLayout(Layout):
             in_step=~traffic.unlimited & model.each(lambda queue: queue.arrivals.batch.support[0] > 1),
             horizon=horizon_of(traffic, exact_ticks),
             controls=Controls.of(model, traffic, ticks, tracking, draws).less_switchovers(means),
-            columns=_core.ACCOUNTS + _OBSERVED if observes else _core.ACCOUNTS,
+            columns=_core.ACCOUNTS + _OBSERVED + _OF_VISITS if observes else _core.ACCOUNTS,
             observes=observes,
             bins=bins_of(lattice.in_ticks(edges, ticks)),
             sojourn_bins=bins_of(lattice.in_ticks(sojourn_edges, ticks)),

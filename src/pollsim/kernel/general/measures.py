@@ -47,5 +47,5 @@ def observe_departure(system: System) -> None:
 
 
 def observe_switchover(system: System, length: float) -> None:
-    """Integrate the work that waits through it; `arrive` adds those who come. Only the total over queues has meaning."""
+    """Integrate the work that waits through it; `arrive` adds those who come. Only the sum over queues has meaning."""
     system.accounts[system.server.queue].switchover_work += system.server.waiting_work * length

@@ -74,7 +74,7 @@ class Stop(Record):
 
 
 class Phase(Record):
-    """A phase of modulated arrivals. The first of a queue is no real one: it leads to the phase that a run starts in."""
+    """A phase of modulated arrivals. A queue's first is no real one: it leads to the phase that a run starts in."""
 
     gap: float  # the mean time between its batches; huge if none come
     stay: Source

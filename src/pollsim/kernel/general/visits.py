@@ -76,10 +76,10 @@ def approach(system: System) -> None:
     """Go on to the next stop at which something may happen. Most visits find nobody, so this loop is kept tight."""
     server, passed = system.server, 0
     # Looking whether all queues are idle costs more than a round of polls, so it is done only now and then.
-    if server.idle_polls >= system.settings.patience and server.waiting <= system.settings.most_idle:
-        if not pass_idle_time(system):
-            take_steps(server, 1)
-            return
+    may_be_idle = server.idle_polls >= system.settings.patience and server.waiting <= system.settings.most_idle
+    if may_be_idle and not pass_idle_time(system):
+        take_steps(server, 1)
+        return
     while finds_too_few(system) and passed < MOST_PASSED and not server.status:
         count_poll(system)
         if has(system, VISIT_SUMS):

@@ -2,6 +2,7 @@
 
 import os
 import runpy
+import subprocess
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -17,8 +18,8 @@ GCC_FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trappin
 GCC_FLAGS += ["-fno-wrapv"]
 # The service loop is specialised by inlining it with constant flags, which compilers otherwise decline.
 INLINING = ["-DCYTHON_INLINE=__inline__ __attribute__((always_inline))"]
-# The general kernel's loops have few turns, which vectors and calls of memset only slow down.
-SCALAR = ["-fno-tree-vectorize", "-fno-builtin-memset"]
+# The general kernel's loops have few turns, which vectors and calls of memset only slow down. Clang lacks the second.
+SCALAR = ["-fno-tree-vectorize", "-fno-tree-loop-distribute-patterns"]
 MSVC_FLAGS = ["/O2", "/fp:strict", "/std:c11"]
 
 # `make sanitize` names a folder for a checked build, of which no file may get into an ordinary one.
@@ -33,11 +34,14 @@ class BuildKernel(build_ext):
             extension.extra_compile_args, extension.extra_link_args = GCC_FLAGS + CHECKED_FLAGS, SANITIZERS
         elif self.compiler.compiler_type == "msvc":
             extension.extra_compile_args = MSVC_FLAGS
+        elif extension.name == "pollsim._general" and not self.is_clang():
+            extension.extra_compile_args = GCC_FLAGS + INLINING + SCALAR
         else:
-            extension.extra_compile_args = (
-                GCC_FLAGS + INLINING + (SCALAR if extension.name == "pollsim._general" else [])
-            )
+            extension.extra_compile_args = GCC_FLAGS + INLINING
         super().build_extension(extension)
+
+    def is_clang(self) -> bool:
+        return "clang" in subprocess.check_output([*self.compiler.compiler_so, "--version"], text=True)
 
 
 def kernel(name: str, helpers: list[Path]) -> Extension:

@@ -14,9 +14,9 @@ from pollsim.kernel.general.answers cimport MOST_BITS, Answer, AnswerTable, find
 from pollsim.kernel.general.loop cimport run
 from pollsim.kernel.general.orders cimport place
 from pollsim.kernel.general.parts cimport (
-    BATCHES, CAPACITIES, COINS, CONTROLS, CUSTOMER_SUMS, DECREMENTS, DRAWN_SWITCHOVERS, FUNCTIONS, GATES, GLOBAL_GATES,
-    NEEDING_RINGS, OBSERVERS, ORDERS, PHASES, RANDOM_ROUTES, REPORT_GATES, RINGS, SATURATION, SETUPS, SWITCHOVER_WORK,
-    TABLES, THRESHOLDS, TIME_LIMITS, VISIT_SUMS, WARPS, WINDOWS,
+    BATCHES, CAPACITIES, CENSUS, COINS, CONTROLS, CUSTOMER_SUMS, DATES, DECREMENTS, DRAWN_SWITCHOVERS, FUNCTIONS, GATES,
+    GLOBAL_GATES, LOGS, NEEDING_RINGS, OBSERVERS, ORDERS, PHASES, RANDOM_ROUTES, REPORT_GATES, RINGS, SATURATION,
+    SETUPS, SLOTS, SWITCHOVER_WORK, TABLES, THRESHOLDS, TIME_LIMITS, VISIT_SUMS, WARPS, WINDOWS,
 )
 from pollsim.kernel.general.state cimport (
     ENOUGH, NEEDS_ANSWER, NEEDS_LOG, NEEDS_RING, NEEDS_VARIATES, PAUSED, Account, Customer, Queue, Server, Stream,
@@ -157,7 +157,11 @@ cdef bint run_counted(System *system, Supply *supply) noexcept nogil:
 
 
 cdef bint run_observed(System *system, Supply *supply) noexcept nogil:
-    return run_with(system, supply, RINGS, CLASSICAL | VISIT_SUMS | SWITCHOVER_WORK)
+    return run_with(system, supply, RINGS, CLASSICAL | SLOTS | DECREMENTS | SATURATION | VISIT_SUMS | SWITCHOVER_WORK)
+
+
+cdef bint run_recorded(System *system, Supply *supply) noexcept nogil:
+    return run_with(system, supply, RINGS, CLASSICAL | DATES | LOGS | CENSUS)
 
 
 cdef bint run_unobserved(System *system, Supply *supply) noexcept nogil:
@@ -168,9 +172,9 @@ cdef bint run_any(System *system, Supply *supply) noexcept nogil:
     return run_with(system, supply, RINGS, ALL)
 
 
-cdef Loop[15] LOOPS = [
+cdef Loop[16] LOOPS = [
     run_plain, run_classical, run_modulated, run_routed, run_timed, run_without_rings, run_ordered, run_buffered,
-    run_decrementing, run_with_thresholds, run_custom, run_counted, run_observed, run_unobserved, run_any,
+    run_decrementing, run_with_thresholds, run_custom, run_counted, run_observed, run_recorded, run_unobserved, run_any,
 ]
 
 

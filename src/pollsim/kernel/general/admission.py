@@ -4,6 +4,7 @@ Any number may have come, so this stops as soon as the kernel has a status. Call
 """
 
 from pollsim.kernel.common.primitives import INFINITY
+from pollsim.kernel.general.alarms import reset_first_alarm
 from pollsim.kernel.general.arrivals import change_phase, draw_batch, pass_customer
 from pollsim.kernel.general.census import count_queues, note_fate
 from pollsim.kernel.general.draws import draw
@@ -73,21 +74,15 @@ def admit(system: System, queue: int, time: float) -> None:
             pass_customer(system, rule, state)
 
 
-def find_earliest(system: System) -> None:
-    earliest = INFINITY
-    for queue in range(system.settings.queues):
-        earliest = min(system.queues[queue].due, earliest)
-    system.server.earliest = earliest
-
-
 def admit_all(system: System, time: float) -> bool:
     """Do so at every queue, and tell whether that is done."""
-    if system.server.earliest <= time:
-        for queue in range(system.settings.queues):
-            admit(system, queue, time)
-        if not system.server.status:
-            find_earliest(system)
-    return not system.server.status
+    server, alarm = system.server, system.queues[0].alarm
+    while server.earliest <= time and not server.status:
+        admit(system, alarm.queue, time)
+        if not server.status:
+            reset_first_alarm(system)
+            server.earliest = alarm.time
+    return not server.status
 
 
 def catch_up(system: System) -> bool:

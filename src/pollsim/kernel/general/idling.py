@@ -1,7 +1,7 @@
 """Passing over the time in which no queue meets its threshold."""
 
 from pollsim.kernel.common.primitives import INFINITY, round_up, truncate
-from pollsim.kernel.general.admission import admit_all, catch_up, find_earliest
+from pollsim.kernel.general.admission import admit_all, catch_up
 from pollsim.kernel.general.draws import draw
 from pollsim.kernel.general.parts import CENSUS, REPORT_GATES, THRESHOLDS
 from pollsim.kernel.general.state import ENOUGH, System, has
@@ -15,6 +15,13 @@ def is_any_ready(system: System) -> bool:
             return True
         server.ready = server.ready + 1 if server.ready + 1 < system.settings.queues else 0
     return False
+
+
+def find_earliest(system: System) -> None:
+    earliest = INFINITY
+    for queue in range(system.settings.queues):
+        earliest = min(system.queues[queue].due, earliest)
+    system.server.earliest = earliest
 
 
 def is_idle(system: System) -> bool:

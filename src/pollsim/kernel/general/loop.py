@@ -82,6 +82,7 @@ def rebase(system: System) -> None:
         state.phase_end -= now
         state.polled_at -= now
         state.left_at -= now
+        state.alarm.time -= now
     server.global_gate -= now
     server.visit.gate -= now
     server.visit.began -= now

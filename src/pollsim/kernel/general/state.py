@@ -36,6 +36,11 @@ class Ring(Record):
     mask: int  # its size, a power of two, less 1
 
 
+class Alarm(Record):
+    time: float
+    queue: int
+
+
 class Queue(Record):
     due: float  # when the next batch comes, or the phase changes
     present: int  # of those let in. They lie in its ring from `first` on, with a `gap` that orders.py explains
@@ -56,6 +61,7 @@ class Queue(Record):
     polls_collected: int
     age: float  # of those waiting at the end of the last stretch: the sum,
     weighted_age: float  # and the sum times their services
+    alarm: Alarm  # not its own: see alarms.py
 
 
 class Account(Record):

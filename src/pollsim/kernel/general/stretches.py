@@ -34,6 +34,7 @@ def begin_queue(system: System, queue: int) -> None:
     is_modulated = has(system, PHASES) and rule.phases >= 0
     if server.beginning == UNDRAWN:
         server.beginning, state.busy_until = LEADING, -INFINITY
+        state.alarm.time, state.alarm.queue = -INFINITY, queue
         state.undelayed = state.phase_end = first_arrival(system, queue) - start.lead
     elif server.beginning == LEADING and is_modulated and state.undelayed < 0 and state.phase_end <= 0:
         jump(system, rule, state)  # before time 0 the phases change, but nobody comes

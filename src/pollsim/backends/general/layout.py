@@ -144,7 +144,7 @@ class GeneralLayout(Layout):
             parts.CONTROLS: self.controls.tracks,
             parts.CUSTOMER_SUMS: self.observes >= Observes.CUSTOMERS and not self.logs,
             parts.VISIT_SUMS: self.observes >= Observes.VISITS and not self.logs,
-            parts.SWITCHOVER_WORK: self.follows_work,
+            parts.SWITCHOVER_WORK: self.follows_work and not rules["saturated"].any(),  # else that work is infinite
             parts.LOGS: self.logs,
         }
         found = sum(part for part, is_needed in needs.items() if np.count_nonzero(is_needed))

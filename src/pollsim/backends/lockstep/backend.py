@@ -55,10 +55,13 @@ class Lockstep(Backend):
     @classmethod
     def suits(cls, model: Model, traffic: Traffic, observes: Observes, sees_order: bool) -> bool:
         """Tell whether it can run a model for these sums. It serves in order of arrival, which changes no mean."""
-        if uncovered(model, cls.covers) or (sees_order and not all(order_of(each).by_arrival for each in model.queues)):
+        if uncovered(model, cls.covers):
             return False
-        if observes >= Observes.VISITS and not (traffic.empty_cycle == 0 and is_stable(traffic)):
-            return False  # a server that rests has no measures of visits
+        if sees_order and not all(model.each(lambda queue: order_of(queue).by_arrival)):
+            return False
+        rests = traffic.empty_cycle == 0 and is_stable(traffic)  # then there are no visits to measure
+        if observes >= Observes.VISITS and not rests:
+            return False
         if not uncovered(model, _CLASSICAL):
             return is_stable(traffic) or Cycle.of(traffic).is_settled
         return is_stable(traffic) and _can_combine(model, traffic) and _is_within_limits(model, traffic)

@@ -1,8 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-CYTHON := $(wildcard src/pollsim/*.pyx src/pollsim/kernel/*.pxd src/pollsim/kernel/*/*.pxd)
-TRANSLATED := $(wildcard src/pollsim/kernel/common/*.py src/pollsim/kernel/general/*.py)
+CYTHON := $(wildcard src/pollsim/*.pyx src/pollsim/*.pxd src/pollsim/kernel/*/*.pxd)
+TRANSLATED := $(filter-out src/pollsim/kernel/gpu/%,$(wildcard src/pollsim/kernel/*/*.py))
 KERNEL := setup.py translate_kernel.py $(CYTHON) $(TRANSLATED) $(wildcard src/pollsim/kernel/*/*.[ch])
 
 .PHONY: demo test extras lint docs wheel bench validate test-gpu bench-gpu sanitize clean

@@ -15,6 +15,7 @@ IMPORTS = "from libc.stdint cimport int64_t; from pollsim.kernel.common.buffers 
 def translate_all(sources: Path, package: str, folder: Path) -> None:
     """Write the .pxd of each module that has none of its own, into the same packages under `folder`."""
     paths = [path for path in (sources / package).rglob("*.py") if not path.with_suffix(".pxd").exists()]
+    paths = [path for path in paths if path.parent.name != "gpu"]  # only Numba compiles those
     classes = [node for path in paths for node in ast.parse(path.read_text()).body if isinstance(node, ast.ClassDef)]
     tuples = {node.name for node in classes if is_tuple(node)}
     for path in paths:

@@ -34,7 +34,9 @@ def reference():
         scores[case["name"]] = [(mean - row["wait"]) / np.hypot(error, row["stderr"]) for (mean, error), row in pairs]
         on_gpu += int(ours["on_gpu"].all())
     every = np.concatenate(list(scores.values()))
-    print(f"{len(cases)} models, {on_gpu} of them on the GPU, {len(every)} waits. In combined standard errors: ", end="")
+    print(
+        f"{len(cases)} models, {on_gpu} of them on the GPU, {len(every)} waits. In combined standard errors: ", end=""
+    )
     print(f"mean {every.mean():.2f}, standard deviation {every.std():.2f}, largest {np.abs(every).max():.2f}")
     yield from (name for name, each in scores.items() if not np.abs(each).max() < TOLERANCE)
     if stats.kstest([each[0] for each in scores.values()], "norm").pvalue < 1e-4:

@@ -33,7 +33,10 @@ def assert_same(model, source, customers, watch, seed):
     assert compiled.sums["served"].sum() + compiled.sums["lost"].sum() >= customers
     for name in ("sums", "controls", "histogram", "waiting"):
         np.testing.assert_equal(getattr(ours, name), getattr(compiled, name))
-    assert (ours.customers.tobytes(), ours.visits.tobytes()) == (compiled.customers.tobytes(), compiled.visits.tobytes())
+    assert (ours.customers.tobytes(), ours.visits.tobytes()) == (
+        compiled.customers.tobytes(),
+        compiled.visits.tobytes(),
+    )
 
 
 @settings(max_examples=12)

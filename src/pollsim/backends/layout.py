@@ -104,7 +104,7 @@ def interarrival_of(queue: Queue) -> Distribution:
         return process.gaps
     if process.phases:
         return Exponential.model_construct(mean=1.0)
-    return (Geometric if process.kind == "geom" else Exponential).model_construct(mean=1 / queue.arrivals.batch_rate)
+    return (Geometric if process.one_a_slot else Exponential).model_construct(mean=1 / queue.arrivals.batch_rate)
 
 
 def comes_between_slots(queue: Queue) -> bool:

@@ -46,7 +46,7 @@ def _describe(queue: Queue, ticks: float, grain: float) -> tuple[float, float, f
     process, rate = process_of(queue), queue.arrivals.batch_rate
     if rate == 0:
         return math.inf, 0, 0, 0
-    if process.kind == "geom":
+    if process.one_a_slot:
         return (1, 0, 0, 0) if rate == 1 else (0, -1 / math.log1p(-rate), 0, 1)
     if phases := process.phases:  # when the first phase begins
         period = sum(map(_typical, phases.stays))

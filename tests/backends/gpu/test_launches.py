@@ -54,7 +54,11 @@ def test_points_share_launches_and_keep_their_numbers(stand_in):
 @pytest.mark.usefixtures("gpu")
 def test_a_seed_fixes_the_numbers_in_any_company():
     together, alone = sweep(model=STORED), sweep({"load": [0.4]}, STORED)
-    assert together["wait"][4:6].tolist() == alone["wait"].tolist() != sweep({"load": [0.4]}, STORED, seed=2)["wait"].tolist()
+    assert (
+        together["wait"][4:6].tolist()
+        == alone["wait"].tolist()
+        != sweep({"load": [0.4]}, STORED, seed=2)["wait"].tolist()
+    )
 
 
 @pytest.mark.usefixtures("gpu")
@@ -150,7 +154,9 @@ def test_studies_say_so_too(stand_in):
 def test_every_study_takes_a_device(stand_in):
     device, options = stand_in(), {"device": "gpu", "seed": 1, "n_jobs": 1, "precision": 0.05}
     studies = [
-        lambda: ps.accuracy(ps.Model([QUEUE.replace(policy=ps.Limited(k, gated=True)) for k in (2, 3)]), LOADS, **options),
+        lambda: ps.accuracy(
+            ps.Model([QUEUE.replace(policy=ps.Limited(k, gated=True)) for k in (2, 3)]), LOADS, **options
+        ),
         lambda: ps.optimize(MODEL, {"queues.0.policy.k": [1, 4]}, **options),
         lambda: ps.heavy_traffic(MODEL, shares=[0.4, 0.5, 0.6, 0.7], **options),
     ]

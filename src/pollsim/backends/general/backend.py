@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
+from pollsim import tuning
 from pollsim.backends import costs
 from pollsim.backends.general.group import GeneralGroup
 from pollsim.backends.general.layout import COVERED, GeneralLayout
@@ -11,8 +12,6 @@ from pollsim.backends.interface import Backend
 from pollsim.backends.streams import Drawn
 from pollsim.model import Model
 from pollsim.theory.traffic import Traffic
-
-_SECTIONS = 32  # of the histograms of a whole run
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +31,12 @@ class General(Backend):
         return cls(GeneralLayout.of(model, traffic, **options))
 
     def new_group(self, seed: int, share: Share, allowed: int) -> GeneralGroup:
-        return GeneralGroup(self.layout, seed, share, min(max(_SECTIONS * share.size // share.among, 1), share.size))
+        return GeneralGroup(
+            self.layout, seed, share, min(max(tuning.kernels.SECTIONS * share.size // share.among, 1), share.size)
+        )
 
     def sections(self, groups: int) -> int:
-        return max(_SECTIONS, groups)
+        return max(tuning.kernels.SECTIONS, groups)
 
     def least_group(self, traffic: Traffic) -> int:
         return self.group_size if traffic.custom.any() else 1

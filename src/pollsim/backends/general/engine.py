@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim import _general
+from pollsim import _general, tuning
 from pollsim.arrays import Array
 from pollsim.backends.general.hooks import EmptyVisitsError, Hooks
 from pollsim.backends.general.layout import GeneralLayout
@@ -17,7 +17,6 @@ from pollsim.errors import ModelError
 
 # The kernel returns after this many services and empty visits, some 30 ms, so that Ctrl-C is seen.
 CHUNK_STEPS = 2**20
-_CALL = 10  # a call of a Python function takes as long as so many customers
 
 Key = NDArray[np.uint64]
 
@@ -62,7 +61,7 @@ class Engine:
     @property
     def slowdown(self) -> float:
         """How many times longer a customer has taken for the calls of Python functions. No clock is read."""
-        return 1 + _CALL * self._hooks.calls / max(self._counted, 1)
+        return 1 + tuning.costs.FUNCTION_CALL * self._hooks.calls / max(self._counted, 1)
 
     def resume(self, replication: Replication) -> None:
         """Begin a replication, or go on with it."""
@@ -114,15 +113,20 @@ class Engine:
         """Save the replication that is running."""
         self._replication.state, self._replication.backlog = self.kernel.pause(), int(self.backlogs().sum())
 
+    def require_no_flood(self, most: int) -> None:
+        """Blame the losses for a run that does not end, if a queue has had more than so many since the last sums."""
+        lost = self.memory.system.accounts["lost"]  # type: ignore[call-overload]
+        if lost.max() > most:
+            problem = "far too many customers were lost in one stretch of a replication, each drawn on its own"
+            cure = "lower the rate, or the longest services and switchovers"
+            raise ModelError(f"{problem}; {cure}", ["queues", int(lost.argmax())])
+
     def _require_progress(self, idle_chunks: int, overshoot: int) -> None:
         if idle_chunks * CHUNK_STEPS > limits.IDLE_VISITS:
             problem = f"the server made {limits.IDLE_VISITS:.2g} visits in a row that served nobody"
             raise ModelError(f"{problem}; raise the rates, or the least probability of the route or the policies")
         if overshoot > limits.LOST_AT_ONCE:
-            problem = f"over {limits.LOST_AT_ONCE:,} customers were lost in one stretch of a replication"
-            cure = "lower the rate, or the longest services and switchovers"
-            queue = int(np.argmax(self.memory.system.accounts["lost"]))  # type: ignore[call-overload]
-            raise ModelError(f"{problem}, each drawn on its own; {cure}", ["queues", queue])
+            self.require_no_flood(0)
         if self.layout.logs and self.memory.log.empty_visits > self.layout.most_empty:
             problem = f"the server made {self.layout.most_empty:.2g} visits that served nobody and could not be skipped"
             raise EmptyVisitsError(f"{problem}; take fewer customers, or raise the least probability of the policies")

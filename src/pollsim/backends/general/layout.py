@@ -9,11 +9,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pollsim import tuning
 from pollsim.arrays import Array, Mask
 from pollsim.backends import lattice
 from pollsim.backends.bins import bins_of
 from pollsim.backends.controls import Controls, Tracking
-from pollsim.backends.general.phases import PhaseTable, phases_of
 from pollsim.backends.general.route import Stops
 from pollsim.backends.general.sources import Source, Sources, constant
 from pollsim.backends.idling import skip_margin
@@ -26,6 +26,7 @@ from pollsim.backends.layout import (
     interarrival_of,
     time_limit_of,
 )
+from pollsim.backends.phases import PhaseTable, phases_of
 from pollsim.backends.starts import Starts
 from pollsim.backends.streams import UNIFORM, Drawn
 from pollsim.backends.structs import dtype_of
@@ -33,7 +34,7 @@ from pollsim.checks import TIE
 from pollsim.errors import ModelError, Place
 from pollsim.kernel.general import parts, rules as kernel
 from pollsim.kernel.general.state import Account
-from pollsim.model import CLASSICAL, Coverage, Model, Queue, discipline_of, uncovered
+from pollsim.model import CLASSICAL, Coverage, Model, Queue, discipline_of, order_of, uncovered
 from pollsim.model.descriptions import MODULATED, VARIANTS
 from pollsim.model.distributions import Constant, Distribution, Geometric
 from pollsim.model.policies import CustomPolicy
@@ -144,7 +145,7 @@ class GeneralLayout(Layout):
             parts.CONTROLS: self.controls.tracks,
             parts.CUSTOMER_SUMS: self.observes >= Observes.CUSTOMERS and not self.logs,
             parts.VISIT_SUMS: self.observes >= Observes.VISITS and not self.logs,
-            parts.SWITCHOVER_WORK: self.follows_work,
+            parts.SWITCHOVER_WORK: self.follows_work and not rules["saturated"].any(),  # else that work is infinite
             parts.LOGS: self.logs,
         }
         found = sum(part for part, is_needed in needs.items() if np.count_nonzero(is_needed))
@@ -243,7 +244,7 @@ class GeneralLayout(Layout):
         margin = 0.0 if not route.is_drawn else math.inf if logs or fixed_times else skip_margin(model, traffic)
         skips = route.round_time > 0 and margin < math.inf and not rules["sets_up"][always_stays].any()
         skips &= not logs_empty_visits if logs else observes < Observes.VISITS
-        is_light = traffic.batch_rate.sum() * traffic.empty_cycle < 0.3
+        is_light = traffic.batch_rate.sum() * traffic.empty_cycle < tuning.kernels.LIGHT_CYCLE
         most_idle = int(min((rules["threshold"] - 1.0).sum(), UNLIMITED))
         # Once the arrivals have run out, the server must notice that it is polling in vain.
         is_alert = rests or (skips and is_light) or (most_idle > 0 and bool(given)) or not traffic.used.any()
@@ -265,7 +266,7 @@ class GeneralLayout(Layout):
             supplied=sources.external,
             functions=list(distinct.values()),
             round_time=route.round_time if skips else 0.0,
-            patience=0 if is_alert else 16 * len(route.stops) if skips else UNLIMITED,
+            patience=0 if is_alert else tuning.kernels.IDLE_ROUNDS * len(route.stops) if skips else UNLIMITED,
             rests=rests,
             phased=any(model.each(lattice.keeps_phase)),
             draws_switchovers=not (skips or rests),
@@ -313,7 +314,7 @@ def _describe(
     queue: Queue, slotted: bool, ticks: float
 ) -> tuple[dict[str, tuple[Distribution, float]], dict[str, Any]]:
     """Return each role's distribution with the factor to its unit, and the other fields of a queue's rule."""
-    arrivals, discipline = queue.arrivals, discipline_of(queue)
+    arrivals, discipline, order = queue.arrivals, discipline_of(queue), _ORDERS[order_of(queue).kind]
     laws: dict[str, tuple[Distribution, float]] = dict.fromkeys(_DRAWN, (_NOTHING, 1.0))
     laws["service"], laws["batch"] = (queue.service, ticks), (_ONE, 1.0)
     if arrivals.batch_rate > 0:
@@ -322,7 +323,7 @@ def _describe(
         laws |= {"interarrival": (interarrival_of(queue), 1.0), "jump": (UNIFORM, 1.0)}
     if queue.setup:
         laws["setup"] = queue.setup, ticks
-    if queue.order == "random":
+    if order == kernel.RANDOM_ORDER:
         laws["pick"] = UNIFORM, 1.0
     if discipline.continuing < 1 or discipline.custom:
         laws["coin"] = UNIFORM, 1.0
@@ -342,8 +343,8 @@ def _describe(
         "limit": min(discipline.limit, UNLIMITED),
         "decrement": min(discipline.decrement, UNLIMITED),
         "gate": _GATES[discipline.gate],
-        "order": _ORDERS[queue.order],
+        "order": order,
         "capacity": queue.capacity or UNLIMITED,
-        "counts_ageing": queue.order != "fcfs" or queue.capacity is not None,
+        "counts_ageing": not order_of(queue).by_arrival or queue.capacity is not None,
         "in_slots": slotted and comes_between_slots(queue),
     }

@@ -19,11 +19,9 @@ from pollsim.backends.layout import UNLIMITED
 from pollsim.backends.monitor import Monitor
 from pollsim.model import Model, route_of
 from pollsim.theory.traffic import Traffic
+from pollsim.tuning import kernels as tuned
 
-_ROUNDS, _LEAST_ROUNDS, _MOST_POLLS = 2**14, 2**8, 2**24  # in the sample
-_POLLS_AT_ONCE = 2**16
-_DOUBLINGS = 40
-_MOST_DROPPED = 1 / 16  # eight standard errors of the full sample's mean
+_POLLS_AT_ONCE, _DOUBLINGS = 2**16, 40
 
 
 def with_leaps(layout: GeneralLayout, model: Model, traffic: Traffic, seed: int) -> GeneralLayout:
@@ -81,7 +79,7 @@ def _sample_rounds(layout: GeneralLayout, stop: int, is_random: bool, seed: int)
         horizon=math.inf,
     )
     replication, returns, polls = Replication(replication_keys(seed, 1, 1)[0]), np.zeros(0), 0
-    while len(returns) < (_ROUNDS if polls < _MOST_POLLS else _LEAST_ROUNDS):
+    while len(returns) < (tuned.LEAP_ROUNDS if polls < tuned.MOST_LEAP_POLLS else tuned.LEAST_LEAP_ROUNDS):
         engine = Engine(deserted, Monitor())  # each has a log of its own, so that they do not pile up
         engine.resume(replication)
         engine.kernel.run(1, _POLLS_AT_ONCE)
@@ -90,12 +88,12 @@ def _sample_rounds(layout: GeneralLayout, stop: int, is_random: bool, seed: int)
         queues, times = visits["queue"], visits["start"]
         is_back = queues == stop if is_random else (polls + np.arange(len(times))) % len(layout.route.stops) == 0
         returns, polls = np.append(returns, times[is_back]), polls + len(times)
-    return np.diff(returns[1:_ROUNDS])  # a set-up that is kept makes the first round unlike the others
+    return np.diff(returns[1 : tuned.LEAP_ROUNDS])  # a set-up that is kept makes the first round unlike the others
 
 
 def _centred(rounds: Array, mean: float) -> Array:
     """Drop a few, so that the rest have the true mean. An error there would add up faster than their spread does."""
     errors = rounds - mean
-    spare = np.flatnonzero(errors * errors.sum() > 0)[: int(_MOST_DROPPED * len(rounds))]
+    spare = np.flatnonzero(errors * errors.sum() > 0)[: int(tuned.MOST_DROPPED * len(rounds))]
     left = errors.sum() - np.append(0, np.cumsum(errors[spare]))
     return np.delete(rounds, spare[: np.abs(left).argmin()])

@@ -36,6 +36,11 @@ class Ring(Record):
     mask: int  # its size, a power of two, less 1
 
 
+class Alarm(Record):
+    time: float
+    queue: int
+
+
 class Queue(Record):
     due: float  # when the next batch comes, or the phase changes
     present: int  # of those let in. They lie in its ring from `first` on, with a `gap` that orders.py explains
@@ -45,7 +50,7 @@ class Queue(Record):
     arrived: int
     undelayed: float  # `due` before it is put off to the end of a slot
     coming: int  # those of the next batch who are not let in yet; 0 if the phase changes first
-    excess: float  # of its services over their mean
+    excess: float  # of its services over their mean, if there are time limits
     luck: float  # the coins that let a visit go on, or the customers chosen, less their mean
     busy_until: float  # the end of its latest service
     polled_at: float
@@ -56,6 +61,7 @@ class Queue(Record):
     polls_collected: int
     age: float  # of those waiting at the end of the last stretch: the sum,
     weighted_age: float  # and the sum times their services
+    alarm: Alarm  # not its own: see alarms.py
 
 
 class Account(Record):
@@ -119,10 +125,11 @@ class Server(Record):
     set_up_for: int  # the queue of the last set-up, or -1
     ready: int  # the queue that was last found to meet its threshold
     waiting: int  # at all queues, of those let in
+    waiting_work: float  # their mean services, if the work during switchovers is summed
     earliest: float  # nobody who is not yet let in comes before this
     idle_polls: int  # since the last service
     skipped: float  # empty rounds of the route, since the sums were collected
-    excess: float  # of all switchovers and set-ups over their means
+    excess: float  # of all services, switchovers and set-ups over their means
 
 
 class Stream(Record):

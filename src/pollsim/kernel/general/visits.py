@@ -23,12 +23,14 @@ from pollsim.kernel.general.parts import (
     RINGS,
     SATURATION,
     SETUPS,
+    SWITCHOVER_WORK,
     THRESHOLDS,
     TIME_LIMITS,
     VISIT_SUMS,
     WINDOWS,
 )
 from pollsim.kernel.general.policies import is_within_bounds, set_bounds, spend
+from pollsim.kernel.general.potentials import count_service
 from pollsim.kernel.general.routes import switch_over
 from pollsim.kernel.general.rules import Rule
 from pollsim.kernel.general.state import (
@@ -51,6 +53,18 @@ def is_empty(system: System, state: Queue) -> bool:
     return state.due > system.server.now and not (has(system, RINGS) and state.present)
 
 
+def finds_too_few(system: System) -> bool:
+    """Tell whether a poll would let nobody in, begin no visit and write no log."""
+    server, rule, state = system.server, system.rules[system.server.queue], system.queues[system.server.queue]
+    if has(system, LOGS) or (has(system, WINDOWS) and rule.least_found == 0):
+        return False
+    if has(system, SWITCHOVER_WORK) and server.earliest <= server.now:
+        return False
+    if has(system, THRESHOLDS) and not has(system, REPORT_GATES):
+        return state.due > server.now and state.present < rule.threshold
+    return is_empty(system, state)
+
+
 def count_poll(system: System) -> None:
     server = system.server
     system.queues[server.queue].polls += 1
@@ -62,14 +76,15 @@ def approach(system: System) -> None:
     """Go on to the next stop at which something may happen. Most visits find nobody, so this loop is kept tight."""
     server, passed = system.server, 0
     # Looking whether all queues are idle costs more than a round of polls, so it is done only now and then.
-    if server.idle_polls >= system.settings.patience and server.waiting <= system.settings.most_idle:
-        if not pass_idle_time(system):
-            take_steps(server, 1)
-            return
-    while is_empty(system, system.queues[server.queue]) and passed < MOST_PASSED and not server.status:
-        if has(system, VISIT_SUMS | LOGS) or (has(system, WINDOWS) and system.rules[server.queue].least_found == 0):
-            break
+    may_be_idle = server.idle_polls >= system.settings.patience and server.waiting <= system.settings.most_idle
+    if may_be_idle and not pass_idle_time(system):
+        take_steps(server, 1)
+        return
+    while finds_too_few(system) and passed < MOST_PASSED and not server.status:
         count_poll(system)
+        if has(system, VISIT_SUMS):
+            observe_poll(system)
+            leave(system, system.queues[server.queue])
         switch_over(system)
         passed += 1
     server.idle_polls += passed + 1
@@ -146,7 +161,7 @@ def serve(system: System) -> None:
         state.arrived += 1
         pass_customer(system, rule, state)
     if has(system, CONTROLS) and not must_fit:
-        state.excess += service - rule.service.average
+        count_service(system, server.queue, service)
     server.now += service
     depart(system, wait, service)
 

@@ -1,4 +1,4 @@
-"""On a GPU: the reference answers, the coverage of intervals, and the bias of the threads' starts. Fails on any miss."""
+"""On a GPU: the reference answers, the coverage of intervals, and the bias of the starts. Fails on any miss."""
 
 import sys
 import warnings

@@ -224,7 +224,7 @@ class Estimates:
     def _measure(self, name: str) -> Estimate[Any]:
         measure = MEASURES[name]
         if measure.needs_cycles and self.plan.overload.remaining.empty_cycle == 0:
-            return Estimate.of(*[np.full_like(statistic_of(name, self.sums).value, np.nan)] * 4)
+            return Estimate.of(*[np.full(self.served.shape if measure.by_queue else (), np.nan)] * 4)
         return self._endless(self._controlled(name)) if measure.diverges else self._controlled(name)
 
     def _endless(self, estimate: Estimate[Any]) -> Estimate[Any]:

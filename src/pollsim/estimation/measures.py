@@ -27,6 +27,7 @@ class Measure:
         diverges: Whether it is infinite at an overloaded queue.
         power: That of its length with which one long service adds to it, at the most.
         follows_wait: Whether it is a mean wait in another form.
+        by_queue: Whether there is one for each queue, and not one for the whole system.
     """
 
     observes: Observes
@@ -35,6 +36,7 @@ class Measure:
     diverges: bool = False
     power: int = 1
     follows_wait: bool = False
+    by_queue: bool = True
 
 
 def _like_the_wait(observes: Observes, statistic: Callable[[Sums], Statistic]) -> Measure:
@@ -101,8 +103,10 @@ MEASURES = {
     "intervisit_variance": _variance_per_visit("intervisit", _intervisit),
     "served": _per_visit(Observes.NOTHING, lambda sums: sums["served"]),
     "served_factorial_moment": _per_visit(Observes.CUSTOMERS, lambda sums: sums["served_pairs"], power=2),
-    "workload": Measure(Observes.CUSTOMERS, _workload, diverges=True, power=2),
-    "switchover_workload": Measure(Observes.WORK, _switchover_workload, needs_cycles=True, diverges=True, power=2),
+    "workload": Measure(Observes.CUSTOMERS, _workload, diverges=True, power=2, by_queue=False),
+    "switchover_workload": Measure(
+        Observes.WORK, _switchover_workload, needs_cycles=True, diverges=True, power=2, by_queue=False
+    ),
 }
 
 

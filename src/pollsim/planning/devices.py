@@ -18,7 +18,8 @@ def against_the_request(model: Model, settings: Settings) -> str:
 
 def against_the_plan(plan: Plan, goal: Goal) -> str:
     """A GPU makes many short runs, so the model must forget its start soon, and surely."""
-    assert isinstance(backend := plan.backend, Gpu)
+    backend = plan.backend
+    assert isinstance(backend, Gpu)
     if problem := obstacle(backend.layout):
         return problem
     if plan.watch or plan.doubts or plan.overload.queues.any():

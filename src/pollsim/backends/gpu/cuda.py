@@ -30,7 +30,7 @@ _run_thread, _clear_output, _add_up = threads.run_thread, threads.clear_output, 
 
 
 def _as_device_function(function: FunctionType, **options: Any) -> Any:
-    """Only what is inlined leaves the server in registers. `variate` never sees it, so there the compiler may choose."""
+    """Only what is inlined leaves the server in registers. `variate` never sees it, so it is left free."""
     return cuda.jit(function, device=True, forceinline=function.__name__ != "variate", **options)
 
 

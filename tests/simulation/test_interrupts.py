@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import pollsim as ps
-from pollsim.backends.group import Group
+from pollsim.backends.group import CoreGroup
 from pollsim.backends.monitor import Monitor
 from tests.examples import pair
 
@@ -39,7 +39,7 @@ def _ctrl_c_interrupts():
 @pytest.mark.parametrize("n_jobs", [1, 2])
 @pytest.mark.parametrize("name", ENDLESS)
 def test_an_interrupt_ends_the_run_and_its_workers(name, n_jobs, monkeypatch):
-    checks, check, advance, running = iter(range(10**9)), Monitor.check, Group.advance, []
+    checks, check, advance, running = iter(range(10**9)), Monitor.check, CoreGroup.advance, []
 
     def interrupt_soon(monitor):
         if running and next(checks) == 4:
@@ -54,7 +54,7 @@ def test_an_interrupt_ends_the_run_and_its_workers(name, n_jobs, monkeypatch):
             ended.set()
 
     monkeypatch.setattr(Monitor, "check", interrupt_soon)
-    monkeypatch.setattr(Group, "advance", advance_watched)
+    monkeypatch.setattr(CoreGroup, "advance", advance_watched)
     with pytest.raises(KeyboardInterrupt):
         ps.simulate(ENDLESS[name], customers=1e15, n_jobs=n_jobs)
     assert running

@@ -3,9 +3,8 @@
 import ast
 import dis
 import inspect
-import operator
 from collections.abc import Callable, Mapping
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType
 from typing import Any
 
 from pollsim.backends.structs import dtype_of
@@ -56,40 +55,3 @@ class _KnownParts(ast.NodeTransformer):
         if ast.unparse(node.func) != "has":
             return self.generic_visit(node)
         return ast.Constant(bool(self._parts & eval(ast.unparse(node.args[1]), self._scope)))
-
-
-def intrinsics(types: ModuleType, extending: ModuleType) -> dict[str, Any]:
-    """Return `array_at` and `add_at` of kernel/gpu/threads.py, given a target's modules of these names.
-
-    The first makes a bare pointer. One of Numba's arrays is seven numbers, and all would be passed to every function.
-    """
-
-    class Records(types.CPointer):  # type: ignore[misc, name-defined]
-        def __init__(self, dtype: Any) -> None:
-            super().__init__(dtype)
-            self.name = f"Records{dtype._code}"  # it becomes a part of the name of every function
-
-    @extending.register_model(Records)
-    class Model(extending.models.PrimitiveModel):  # type: ignore[misc, name-defined]
-        def __init__(self, manager: Any, kind: Records) -> None:
-            super().__init__(manager, kind, manager.lookup(kind.dtype).get_value_type())
-
-    extending.lower_builtin(operator.getitem, Records, types.Integer)(
-        lambda context, builder, signature, arguments: builder.gep(arguments[0], arguments[1:])
-    )
-
-    def array_at(typing_context: Any, address: Any, kind: Any) -> Any:
-        pointer = (Records if isinstance(kind.dtype, types.Record) else types.CPointer)(kind.dtype)
-
-        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.inttoptr(arguments[0], context.get_value_type(pointer))
-
-        return pointer(types.int64, kind), build
-
-    def add_at(typing_context: Any, counts: Any, index: Any, value: Any) -> Any:
-        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.atomic_rmw("add", builder.gep(arguments[0], arguments[1:2]), arguments[2], "monotonic")
-
-        return types.int64(counts, types.int64, types.int64), build
-
-    return {"array_at": extending.intrinsic(array_at), "add_at": extending.intrinsic(add_at)}

@@ -7,7 +7,8 @@ import numpy as np
 from numba import extending
 
 from pollsim.backends.gpu.device import BLOCK, Device
-from pollsim.backends.jitting import Jitter, intrinsics
+from pollsim.backends.gpu.pointers import intrinsics
+from pollsim.backends.jitting import Jitter
 from pollsim.backends.structs import dtype_of
 from pollsim.kernel.gpu import threads, variates
 

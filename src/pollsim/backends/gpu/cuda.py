@@ -12,9 +12,10 @@ from numba import cuda
 from numba.cuda import extending, libdevice, types
 from numpy.typing import NDArray
 
-from pollsim import kernel, tuning
+from pollsim import backends, kernel, tuning
 from pollsim.backends.gpu.device import BLOCK, Device
-from pollsim.backends.jitting import Jitter, intrinsics
+from pollsim.backends.gpu.pointers import intrinsics
+from pollsim.backends.jitting import Jitter
 from pollsim.backends.structs import dtype_of
 from pollsim.errors import DeviceError
 from pollsim.kernel.gpu import threads, variates
@@ -36,7 +37,8 @@ def _as_device_function(function: FunctionType, **options: Any) -> Any:
 
 def sources(parts: int) -> list[Any]:
     """Return the two kernels as Python: one runs the threads, and the other what comes before and after."""
-    texts = b"".join(path.read_bytes() for path in sorted(Path(kernel.__file__).parent.rglob("*.py")))
+    paths = [*Path(kernel.__file__).parent.rglob("*.py"), *Path(backends.__file__).parent.rglob("*.py")]
+    texts = b"".join(path.read_bytes() for path in sorted(paths))
     # Numba finds a kernel in its cache by the values that it closes over, and knows nothing of the files that it calls.
     edition = int.from_bytes(hashlib.sha256(texts).digest()[:7])
 

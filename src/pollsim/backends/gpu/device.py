@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim.backends.gpu.jobs import Job, Output
+from pollsim.backends.gpu.jobs import Job, Output, aligned
 from pollsim.errors import ModelError
 
 BLOCK = 64  # threads, all of one job
@@ -46,7 +46,7 @@ class Device(ABC):
 
     def _run_together(self, jobs: list[Job]) -> list[Any]:
         blocks = np.array([-(-job.threads // BLOCK) for job in jobs])
-        tables = 32 * -(-(len(jobs) + 2 * int(blocks.sum())) // 4)
+        tables = aligned(8 * (len(jobs) + 2 * int(blocks.sum())))
         sizes = [getattr(job, part) for part in ("input_bytes", "output_bytes", "memory_bytes") for job in jobs]
         *places, size = accumulate(sizes, initial=tables)
         start = self.reserve(size)

@@ -18,7 +18,7 @@ from pollsim.kernel.general.state import Account, Customer, Queue, Ring, Served
 from pollsim.kernel.gpu import threads
 from pollsim.kernel.gpu.variates import PAIRED
 
-_LINE = 32  # bytes, the least that a GPU fetches
+_LINE = 256  # bytes; a word of each thread of a warp
 
 
 class Output(NamedTuple):
@@ -107,7 +107,7 @@ class Program:
         numbers = [len(layout.samplers) if self.is_paired else 0, *layout.controls.sizes, len(Served.__annotations__)]
         numbers += [slots * self.width, 0, 0, 0] if self.times is None else self.census_sizes
         *places, start = accumulate([*records, *(8 * count for count in numbers)], initial=0)
-        return *places, _aligned(start), _aligned(start) + int(self.rings.sum()) * dtype_of(Customer).itemsize
+        return *places, start, start + int(self.rings.sum()) * dtype_of(Customer).itemsize
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,17 +138,17 @@ class Job:
     @cached_property
     def input_bytes(self) -> int:
         """Those of its record, with the shared arrays behind it."""
-        return _aligned(dtype_of(threads.Job).itemsize + sum(map(len, self.program.shared)))
+        return aligned(dtype_of(threads.Job).itemsize + sum(map(len, self.program.shared)))
 
     @cached_property
     def memory_bytes(self) -> int:
         """Those that its threads work in."""
-        return self.threads * self.program.own(self.slots)[-1]
+        return math.ceil(self.threads / threads.WARP) * threads.WARP * self.program.own(self.slots)[-1]
 
     @cached_property
     def output_bytes(self) -> int:
         """Those that come back."""
-        return _aligned(
+        return aligned(
             8 * (self._sums_end + threads.SECTIONS * len(self.program.rings) * self.program.layout.bin_count)
         )
 
@@ -190,5 +190,6 @@ def key_of(seed: int) -> int:
     return int(np.random.SeedSequence(seed).generate_state(1, np.uint64).view(np.int64)[0])
 
 
-def _aligned(size: int) -> int:
+def aligned(size: int) -> int:
+    """Round up a number of bytes, so that what follows begins on a line of the cache."""
     return -(-size // _LINE) * _LINE

@@ -27,6 +27,7 @@ from pollsim.kernel.general.parts import (
     THRESHOLDS,
     TIME_LIMITS,
     VISIT_SUMS,
+    WARPS,
     WINDOWS,
 )
 from pollsim.kernel.general.policies import is_within_bounds, set_bounds, spend
@@ -47,6 +48,7 @@ from pollsim.kernel.general.state import (
 )
 
 MOST_PASSED = 256  # empty stops, before the server looks up
+MOST_PASSED_IN_WARPS = 6  # since the other threads wait meanwhile
 
 
 def is_empty(system: System, state: Queue) -> bool:
@@ -80,7 +82,8 @@ def approach(system: System) -> None:
     if may_be_idle and not pass_idle_time(system):
         take_steps(server, 1)
         return
-    while finds_too_few(system) and passed < MOST_PASSED and not server.status:
+    most = MOST_PASSED_IN_WARPS if has(system, WARPS) else MOST_PASSED
+    while finds_too_few(system) and passed < most and not server.status:
         count_poll(system)
         if has(system, VISIT_SUMS):
             observe_poll(system)
@@ -227,6 +230,8 @@ def finish(system: System, rule: Rule, state: Queue) -> None:
 
 def leave(system: System, state: Queue) -> None:
     close_gap(system)
+    if has(system, WARPS) and has(system, RINGS) and state.present == 0:
+        state.first = 0  # so that the threads of a warp use the same few places
     if has(system, REPORT_GATES | VISIT_SUMS):
         state.left_at, state.reported = system.server.now, state.present
     if has(system, VISIT_SUMS):

@@ -33,6 +33,7 @@ from pollsim.kernel.general.state import (
 from pollsim.kernel.general.stretches import begin, begin_controls, begin_stretch, close_accounts, end_stretch
 from pollsim.kernel.gpu.variates import Generator, Sampler, Streams, TableRow
 
+WARP = 32  # threads that run in step
 SECTIONS = 16  # of a histogram; neighbouring replications have different ones
 ACCOUNT_WORDS = len(Account.__annotations__)
 
@@ -133,8 +134,18 @@ RING_WAS_FULL, OUT_OF_STEPS, COUNTED, DISCARDED, HEADER = range(5)  # the first 
 
 
 def array_at(address: int, kind: type) -> Any:
-    """Return the array of floats, whole numbers or records that begins there. backends/jitting.py defines it."""
+    """Return the array of floats, whole numbers or records that begins there. backends/gpu/pointers.py defines it."""
     raise NotImplementedError
+
+
+def own_at(address: int, kind: type) -> Any:
+    """The same for an array of one thread, whose words lie WARP apart."""
+    raise NotImplementedError
+
+
+def memory_of(job: Job, thread: int) -> int:
+    """The threads of a warp have their words side by side, so that one access to memory serves many of them."""
+    return job.memory + thread // WARP * WARP * job.own.end + thread % WARP * 8
 
 
 def add_at(counts: list[int], index: int, value: int) -> None:
@@ -159,12 +170,12 @@ def readings_of(job: Job, address: int, memory: int) -> Readings:
         array_at(address + job.shared.tracked, Tracked),
         array_at(address + job.shared.moves, float64),
         array_at(address + job.shared.choices, float64),
-        array_at(memory + job.own.measured, float64),
-        array_at(memory + job.own.potentials, float64),
-        array_at(memory + job.own.state, float64),
-        array_at(memory + job.own.collected, float64),
-        array_at(memory + job.own.pending, float64),
-        array_at(memory + job.own.products, float64),
+        own_at(memory + WARP * job.own.measured, float64),
+        own_at(memory + WARP * job.own.potentials, float64),
+        own_at(memory + WARP * job.own.state, float64),
+        own_at(memory + WARP * job.own.collected, float64),
+        own_at(memory + WARP * job.own.pending, float64),
+        own_at(memory + WARP * job.own.products, float64),
     )
 
 
@@ -174,17 +185,17 @@ def observations_of(job: Job, address: int, memory: int, registers: Registers, s
         bins_at(job.waits, address + job.shared.edges, address + job.shared.guide),
         bins_at(job.sojourns, address + job.shared.sojourn_edges, address + job.shared.sojourn_guide),
         1 if bins and section >= 0 else 0,
-        array_at(memory + job.own.unbinned, Served),
+        own_at(memory + WARP * job.own.unbinned, Served),
         array_at(job.histogram + 8 * section * queues * bins, int64),
         registers.log,
         array_at(0, CustomerRow),
         array_at(0, VisitRow),
         registers.census,
         array_at(address + job.shared.times, float64),
-        array_at(memory + job.own.sums, float64),
-        array_at(memory + job.own.served, float64),
-        array_at(memory + job.own.waiting, float64),
-        array_at(memory + job.own.serving, float64),
+        own_at(memory + WARP * job.own.sums, float64),
+        own_at(memory + WARP * job.own.served, float64),
+        own_at(memory + WARP * job.own.waiting, float64),
+        own_at(memory + WARP * job.own.serving, float64),
     )
 
 
@@ -193,7 +204,7 @@ def system_of(address: int, memory: int, registers: Registers, section: int, par
     job = array_at(address, Job)[0]
     streams: Any = Streams(
         registers.generator,
-        array_at(memory + job.own.positions, int64),
+        own_at(memory + WARP * job.own.positions, int64),
         array_at(address + job.shared.salts, int64),
         array_at(address + job.shared.samplers, Sampler),
         array_at(address + job.shared.table, TableRow),
@@ -209,10 +220,10 @@ def system_of(address: int, memory: int, registers: Registers, section: int, par
         array_at(address + job.shared.jumps, Jump),
         array_at(address + job.shared.leaps, float64),
         registers.server,
-        array_at(memory + job.own.queues, Queue),
-        array_at(memory + job.own.accounts, Account),
+        own_at(memory + WARP * job.own.queues, Queue),
+        own_at(memory + WARP * job.own.accounts, Account),
         array_at(address + job.shared.rings, Ring),
-        array_at(memory + job.own.customers, Customer),
+        own_at(memory + WARP * job.own.customers, Customer),
         streams,
         array_at(0, float64),
         readings_of(job, address, memory),
@@ -227,8 +238,8 @@ def staggered(job: Job, thread: int, step: float) -> int:
 
 def collect(system: System, job: Job, memory: int, slot: int) -> None:
     """Add a stretch's sums to a slot, in the order that the processor has them in, and set them to 0."""
-    sums = array_at(memory + job.own.sums + 8 * slot * job.width, float64)
-    accounts = array_at(memory + job.own.accounts, float64)
+    sums = own_at(memory + WARP * (job.own.sums + 8 * slot * job.width), float64)
+    accounts = own_at(memory + WARP * job.own.accounts, float64)
     place = collect_controls(system.readings, 0, 1, sums) if job.tracks else 0
     sums[place] += close_accounts(system)
     for queue in range(system.settings.queues):
@@ -239,7 +250,7 @@ def collect(system: System, job: Job, memory: int, slot: int) -> None:
 
 def clear(address: int, words: int) -> None:
     for word in range(words):
-        array_at(address, int64)[word] = 0
+        own_at(address, int64)[word] = 0
 
 
 def run_thread(address: int, thread: int, registers: Registers, parts: int) -> None:
@@ -247,7 +258,7 @@ def run_thread(address: int, thread: int, registers: Registers, parts: int) -> N
     job, server = array_at(address, Job)[0], registers.server
     if thread >= job.threads:
         return
-    memory, output = job.memory + thread * job.own.end, array_at(job.output, int64)
+    memory, output = memory_of(job, thread), array_at(job.output, int64)
     clear(memory, job.own.customers // 8)
     registers.generator.key, registers.generator.thread = job.key, job.first_thread + thread
     registers.census.customers, registers.census.times, server.steps = job.followed, job.times, job.steps
@@ -267,7 +278,7 @@ def run_thread(address: int, thread: int, registers: Registers, parts: int) -> N
             end_stretch(system)
             collect(system, job, memory, min(max(stretch, 0), job.slots - 1))
         if stretch < 0 and not has(system, CENSUS):
-            clear(memory + job.own.sums, job.width)
+            clear(memory + WARP * job.own.sums, job.width)
         add_at(output, COUNTED if stretch >= 0 else DISCARDED, server.counted)
     if server.status & ~ENOUGH:
         output[RING_WAS_FULL if server.status & NEEDS_RING else OUT_OF_STEPS] = 1
@@ -287,5 +298,5 @@ def add_up(address: int, first: int, step: int) -> None:
     for cell in range(first, job.rows * words, step):
         total = 0.0
         for thread in range(cell // words, job.threads, job.rows):
-            total += array_at(job.memory + thread * job.own.end + job.own.sums, float64)[cell % words]
+            total += own_at(memory_of(job, thread) + WARP * job.own.sums, float64)[cell % words]
         array_at(job.output, float64)[HEADER + cell] = total

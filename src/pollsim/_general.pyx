@@ -246,14 +246,15 @@ cdef class Kernel:
         link_System(&self.system, self.memory.system)
 
     def start(self, key):
-        """Begin the replication that has this key."""
+        """Begin the replication that has this key. Given None, it takes the variates that the last one left."""
         cdef System *system = &self.system
         memset(system.server, 0, sizeof(Server))
         memset(system.queues, 0, system.settings.queues * sizeof(Queue))
         system.server.spent = -1
-        for index in range(self.stream_count):
-            system.streams[index].piece, system.streams[index].position = 0, system.streams[index].start
-        self._make_pieces(key)
+        if key is not None:
+            for index in range(self.stream_count):
+                system.streams[index].piece, system.streams[index].position = 0, system.streams[index].start
+            self._make_pieces(key)
         self._complete(begin_compiled, "begin")
         begin_controls(system)
 

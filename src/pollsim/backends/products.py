@@ -43,7 +43,9 @@ class Products:
 
     def next_window(self, rows: slice, counted: int) -> int:
         """Return the customers of these replications' next window. It grows with the run, to cost ever less."""
-        return max(self._window * int(rows.stop - rows.start), counted // self._windows_in_age)
+        size = int(rows.stop - rows.start)
+        # A replication that runs alone pays for a call at each window, so it makes no more than the run needs.
+        return max(self._window * size, counted // (tuning.WINDOWS_IN_AGE if size > 1 else self._windows_in_age))
 
     def add_window(self, sums: Array, rows: slice, counted: int) -> None:
         """Take what these rows have gained, over so many customers in all, as one window of each."""

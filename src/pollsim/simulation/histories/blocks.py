@@ -27,8 +27,6 @@ from pollsim.theory.traffic import Traffic
 from pollsim.tuning import histories as tuned
 from pollsim.workers.groups import advance_all
 
-_KEYS_AT_ONCE = 4096
-
 
 @dataclass(frozen=True, eq=False)
 class Census:
@@ -146,21 +144,21 @@ class _Block:
         engine = Engine(self._layout, monitor)
         engine.memory.follow(self._times, *self.sums)
         (kernel := engine.kernel).link()
-        for done in range(0, replications, _KEYS_AT_ONCE):
-            for key in replication_keys(self._seed, self._first + done, min(_KEYS_AT_ONCE, replications - done)):
-                kernel.start(key)
-                for chunk in itertools.count(1):
-                    monitor.check()
-                    served, is_over = kernel.run(UNLIMITED, CHUNK_STEPS)
-                    self.served += served
-                    if not is_over:
-                        self._allowed -= (CHUNK_STEPS - served) / self._cost  # the rest were empty visits
-                    if not is_over or self.served > self._shown + CHUNK_STEPS:
-                        self._report(monitor)
-                        self._require_within_budget(chunk, engine)
-                    if is_over:
-                        break
-            self._report(monitor)
+        (key,) = replication_keys(self._seed, self._first, 1)
+        for replication in range(replications):
+            kernel.start(None if replication else key)  # a short one would spend most of its time on new streams
+            for chunk in itertools.count(1):
+                monitor.check()
+                served, is_over = kernel.run(UNLIMITED, CHUNK_STEPS)
+                self.served += served
+                if not is_over:
+                    self._allowed -= (CHUNK_STEPS - served) / self._cost  # the rest were empty visits
+                if not is_over or self.served > self._shown + CHUNK_STEPS:
+                    self._report(monitor)
+                    self._require_within_budget(chunk, engine)
+                if is_over:
+                    break
+        self._report(monitor)
 
     def _report(self, monitor: Monitor) -> None:
         monitor.advance(self.served - self._shown)

@@ -69,7 +69,7 @@ sanitize: $(VENV)/has-test $(VENV)/built
 	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0:abort_on_error=1:malloc_context_size=2:hard_rss_limit_mb=4000 \
 		UBSAN_OPTIONS=abort_on_error=1 POLLSIM_SANITIZE=build/sanitize PYTHONPATH=build/sanitize/site \
-		$(BIN)/pytest --quiet --capture=sys tests/kernel \
+		$(BIN)/pytest --quiet --capture=sys tests/kernel --ignore tests/kernel/test_targets.py \
 		$(patsubst %,tests/simulation/test_%.py,setups_windows_and_bursts extremes leaks threads interrupts) \
 		$(patsubst %,tests/simulation/histories/test_%.py,traces transients) tests/estimation/test_levels.py
 

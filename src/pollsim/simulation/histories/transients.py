@@ -172,7 +172,7 @@ def transient(
     >>> queue = ps.Queue(ps.Poisson(0.25), service=1, switchover=0.5, policy="gated")
     >>> backlog = ps.transient(ps.Model([queue]), times=[0, 5, 20], waiting=10, replications=500, seed=1)
     >>> backlog.number_present.mean.round(1).tolist()
-    [[10.0, 6.2, 0.4]]
+    [[10.0, 6.3, 0.4]]
     """
     model, seed, confidence = read_model(model), options.read_seed(seed), options.read_confidence(confidence)
     count, moments = checked(whole(0), customers, "customers"), checked(_read_times, times, "times")

@@ -154,9 +154,7 @@ def test_studies_say_so_too(stand_in):
 def test_every_study_takes_a_device(stand_in):
     device, options = stand_in(), {"device": "gpu", "seed": 1, "n_jobs": 1, "precision": 0.05}
     studies = [
-        lambda: ps.accuracy(
-            ps.Model([QUEUE.replace(policy=ps.Limited(k, gated=True)) for k in (2, 3)]), LOADS, **options
-        ),
+        lambda: ps.accuracy(MODEL, LOADS, methods={"one": lambda model: [1.0] * len(model.queues)}, **options),
         lambda: ps.optimize(MODEL, {"queues.0.policy.k": [1, 4]}, **options),
         lambda: ps.heavy_traffic(MODEL, shares=[0.4, 0.5, 0.6, 0.7], **options),
     ]

@@ -1,4 +1,4 @@
-"""The first release, built from the repository's history, to race against."""
+"""Earlier releases, built from the repository's history, to race against."""
 
 import subprocess
 import sys
@@ -6,14 +6,14 @@ from pathlib import Path
 
 import pytest
 
-RELEASE, ROOT = "90604d5", Path(__file__).parent.parent
+RELEASE, SECOND_RELEASE, ROOT = "90604d5", "7bba28d", Path(__file__).parent.parent
 
 
-def released():
+def released(commit=RELEASE):
     """Return the folder to put on PYTHONPATH."""
-    site = ROOT / "build" / RELEASE / "site"
+    site = ROOT / "build" / commit / "site"
     if not site.exists():
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=False)
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=False)
         if archive.returncode:
             pytest.skip("this checkout does not have the release in its history")
         site.parent.mkdir(parents=True, exist_ok=True)

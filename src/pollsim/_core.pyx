@@ -11,10 +11,12 @@ from pollsim.kernel.common.bins cimport link_Bins
 from pollsim.kernel.common.buffers cimport address, records
 from pollsim.kernel.common.controls cimport collect_controls, link_Readings
 from pollsim.kernel.common.guards cimport ALIGNMENT, GUARD, lift_guards, set_guard
+from pollsim.kernel.common.surprises cimport Surprises
 from pollsim.kernel.common.variates cimport PIECE, PORTABLE, Generator, InstructionSet, Sampler, TableRow
 from pollsim.kernel.general.rules cimport Jump, Phase
 from pollsim.kernel.lockstep.control cimport hold_potentials
 from pollsim.kernel.lockstep.lanes cimport MOST_LANES, Account, lane_operations
+from pollsim.kernel.lockstep.looks cimport collect_own
 from pollsim.kernel.lockstep.rules cimport FITTED, WATCHED, Observed, Rule, Stop
 from pollsim.kernel.lockstep.start cimport begin
 from pollsim.kernel.lockstep.state cimport SECTIONS, Backlog, Node, Server, System
@@ -115,6 +117,7 @@ cdef class Kernel:
             "polls": zeros(times if self.layout.route_stream >= 0 else 0),
             "nodes": zeros(sizeof(Node)),
             "controls": zeros(self.layout.controls.memory * system.width * sizeof(double)),
+            "surprises": zeros(cells * (sizeof(Surprises) + 3 * sizeof(double)) if self.layout.controls.own else 0),
             "streams": zeros(streams * sizeof(Stream)),
             "values": zeros((self.layout.capacities.sum() + streams * (MOST_LANES + GUARD)) * sizeof(double)),
             "trace": zeros(trace_length * 4 * sizeof(double)),
@@ -156,6 +159,7 @@ cdef class Kernel:
         hold_potentials(system, 1)
         for lane in range(system.lanes):
             row += collect_controls(&system.controls, lane, system.width, row)
+            row += collect_own(system, lane, row)
             row[0] += server.elapsed[lane]
             row += 1
             for queue in range(system.size):
@@ -216,6 +220,8 @@ cdef class Kernel:
         system.supply.owner, system.supply.draw_external, system.add_nodes = <void *>self, draw_external, add_nodes
         system.phased = self.layout.phased
         link_Readings(&system.controls, self.layout.controls.readings(self.memory["controls"].view(np.float64)))
+        system.surprises = <Surprises *>address(self.memory["surprises"]) if self.layout.controls.own else NULL
+        system.looks = <double *>(system.surprises + system.size * system.width) if system.surprises else NULL
         system.route_stream, system.draws_switchovers = self.layout.route_stream, self.layout.is_drawn
         system.stopped = <uint64_t *>address(self.memory["stopped"])
         system.polls = <double *>address(self.memory["polls"])

@@ -11,12 +11,13 @@ from pollsim.kernel.common.controls cimport collect_controls
 from pollsim.kernel.common.guards cimport set_guard
 from pollsim.kernel.common.variates cimport EXTERNAL, PIECE, InstructionSet, Sampler, TableRow
 from pollsim.kernel.general.answers cimport MOST_BITS, Answer, AnswerTable, find_answer, key_of
+from pollsim.kernel.general.looks cimport collect_own
 from pollsim.kernel.general.loop cimport run
 from pollsim.kernel.general.orders cimport place
 from pollsim.kernel.general.parts cimport (
     BATCHES, CAPACITIES, CENSUS, COINS, CONTROLS, CUSTOMER_SUMS, DATES, DECREMENTS, DRAWN_SWITCHOVERS, FUNCTIONS, GATES,
     GLOBAL_GATES, LOGS, NEEDING_RINGS, OBSERVERS, ORDERS, PHASES, RANDOM_ROUTES, REPORT_GATES, RINGS, SATURATION,
-    SETUPS, SLOTS, SWITCHOVER_WORK, TABLES, THRESHOLDS, TIME_LIMITS, VISIT_SUMS, WARPS, WINDOWS,
+    SETUPS, SLOTS, SURPRISES, SWITCHOVER_WORK, TABLES, THRESHOLDS, TIME_LIMITS, VISIT_SUMS, WARPS, WINDOWS,
 )
 from pollsim.kernel.general.state cimport (
     ENOUGH, NEEDS_ANSWER, NEEDS_LOG, NEEDS_RING, NEEDS_VARIATES, PAUSED, Account, Customer, Queue, Server, Stream,
@@ -41,7 +42,8 @@ cdef struct Supply:
 
 
 cdef enum:
-    PLAIN = CONTROLS | GATES
+    CONTROLLED = CONTROLS | SURPRISES
+    PLAIN = CONTROLLED | GATES
     CLASSICAL = PLAIN | BATCHES | DRAWN_SWITCHOVERS | CUSTOMER_SUMS | COINS
     ALL = ~(RINGS | WARPS)
 
@@ -133,11 +135,11 @@ cdef bint run_without_rings(System *system, Supply *supply) noexcept nogil:
 
 
 cdef bint run_ordered(System *system, Supply *supply) noexcept nogil:
-    return run_with(system, supply, RINGS | ORDERS, CONTROLS | CUSTOMER_SUMS)
+    return run_with(system, supply, RINGS | ORDERS, CONTROLLED | CUSTOMER_SUMS)
 
 
 cdef bint run_buffered(System *system, Supply *supply) noexcept nogil:
-    return run_with(system, supply, RINGS | CAPACITIES, CONTROLS)
+    return run_with(system, supply, RINGS | CAPACITIES, CONTROLLED)
 
 
 cdef bint run_decrementing(System *system, Supply *supply) noexcept nogil:
@@ -149,7 +151,7 @@ cdef bint run_with_thresholds(System *system, Supply *supply) noexcept nogil:
 
 
 cdef bint run_custom(System *system, Supply *supply) noexcept nogil:
-    return run_with(system, supply, RINGS | FUNCTIONS | COINS, CONTROLS)
+    return run_with(system, supply, RINGS | FUNCTIONS | COINS, CONTROLLED)
 
 
 cdef bint run_counted(System *system, Supply *supply) noexcept nogil:
@@ -280,7 +282,7 @@ cdef class Kernel:
         """Add the sums since the last call to a row: the controls, the time, and each queue's leading accounts."""
         cdef System *system = &self.system
         cdef double *row = <double *>address(sums)
-        row += collect_controls(system.readings, 0, 1, row)
+        row += collect_own(system, row, collect_controls(system.readings, 0, 1, row))
         row[0] += close_accounts(system)
         for queue in range(system.settings.queues):
             for column in range(self.columns):

@@ -35,7 +35,10 @@ def control_errors(result):
     """Return the mean of each control, the law's and the kernel's, in standard errors."""
     estimates = estimates_of(result)
     by_law = [control.estimate(0.95) for control in estimates.versions[0].controls]
-    by_kernel = estimates.sums.rows[:, : estimates.sums.layout.controls.count]
+    controls = estimates.sums.layout.controls
+    is_kept = np.append(np.ones(controls.count - controls.weights.size), controls.weights) != 0
+    by_kernel = estimates.sums.rows[:, : controls.count][:, is_kept]
+    by_kernel = by_kernel[:, by_kernel.any(axis=0)]
     return np.array([*(each.mean / each.stderr for each in by_law), *by_kernel.mean(axis=0) / stats.sem(by_kernel)])
 
 

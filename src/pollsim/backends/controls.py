@@ -1,5 +1,6 @@
 """The controls that a kernel sums. kernel/common/controls.py says what they are, and what the fields mean."""
 
+import math
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple, Self
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsim.arrays import Array, Mask
+from pollsim.backends import surprises
 from pollsim.backends.structs import dtype_of
 from pollsim.kernel.common.controls import Readings, Tracked
 from pollsim.model import Model, route_of
@@ -20,37 +22,56 @@ class Tracking(NamedTuple):
     """How a plan wants the state followed.
 
     Attributes:
-        tracks: The track of each queue, from 0.
+        tracks: The track of each queue, from 0; all are -1 if there are none.
         interval: The customers of a replication from one reading of the state to the next.
         window: The least of them in a window, which is one observation for the fit.
         least_customers: The customers, over all replications, that are enough to fit the coefficients.
+        own: Whether each queue has controls of its own.
+        looks: Whether those may include its polls.
     """
 
     tracks: NDArray[np.int64]
     interval: int
     window: int
     least_customers: int
+    own: bool = False
+    looks: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Controls:
-    """A tracking as a kernel takes it. Times and work are in ticks."""
+    """A tracking as a kernel takes it. Times and work are in ticks.
+
+    `weights` has a row for each queue, and a column for each of its own controls.
+    """
 
     queues: NDArray[np.void]
+    weights: Array
     tracks: int = 0
     slots: int = 0
     clock: int = 0
     interval: int = 0
     window: int = 0
+    looked_load: float = 0.0
     moves: Array = field(default_factory=lambda: np.zeros(0))
     choices: Array = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
     def of(cls, model: Model, traffic: Traffic, ticks: float, tracking: Tracking | None, draws_times: bool) -> Self:
-        """Give a slot to whatever is random. A constant's would hold only rounding, which need not have mean 0."""
-        queues = np.zeros(len(traffic.rate), TRACKED)
+        """Lay out the queues' own controls, and those of the tracks."""
+        queues, weights, looked_load = np.zeros(len(traffic.rate), TRACKED), np.zeros((len(traffic.rate), 0)), 0.0
         if tracking is None:
-            return cls(queues)
+            return cls(queues, weights)
+        if tracking.own:
+            expected = queues["expected"]
+            weights = surprises.expect(expected, model, traffic, ticks, tracking.looks)
+            looked_load = math.fsum((expected["rate"] * expected["work"])[expected["reach"] == 0])
+        controls = cls(queues, weights, window=tracking.window, looked_load=looked_load)
+        return controls._tracked(model, traffic, ticks, tracking, draws_times) if tracking.tracks[0] >= 0 else controls
+
+    def _tracked(self, model: Model, traffic: Traffic, ticks: float, tracking: Tracking, draws_times: bool) -> Self:
+        """Give a slot to whatever is random. A constant's would hold only rounding, which need not have mean 0."""
+        queues = self.queues
         tracks, service = int(tracking.tracks.max()) + 1, traffic.service_mean * ticks
         keys: list[NDArray[np.int64]] = [
             np.where(traffic.used & (traffic.dispersion > 0), tracking.tracks, -1),
@@ -71,7 +92,8 @@ class Controls:
             expected = np.transpose([(np.array(rows) * gain).sum(axis=1) for gain in gains.T])
             choices = np.ascontiguousarray(np.broadcast_to(expected, gains.shape))
             moves = gains - choices
-        return cls(queues, tracks, len(used), int(clock), tracking.interval, tracking.window, moves, choices)
+        slots = {"tracks": tracks, "slots": len(used), "clock": int(clock), "interval": tracking.interval}
+        return replace(self, **slots, moves=moves, choices=choices)  # type: ignore[arg-type]
 
     def less_switchovers(self, means: Array) -> Self:
         """Return controls whose clock loses the mean switchover from a queue at each move of a random route."""
@@ -83,7 +105,12 @@ class Controls:
     @property
     def count(self) -> int:
         """The number of controls."""
-        return control_count(self.tracks, self.slots)
+        return control_count(self.tracks, self.slots) + self.weights.size
+
+    @property
+    def own(self) -> bool:
+        """Whether each queue has controls of its own."""
+        return self.weights.size > 0
 
     @property
     def memory(self) -> int:
@@ -95,7 +122,7 @@ class Controls:
         ends = [end * (len(memory) // self.memory) for end in accumulate(self.sizes, initial=0)]
         arrays: list[Any] = [self.queues, self.moves.ravel(), self.choices.ravel()]
         arrays += [memory[start:end] for start, end in pairwise(ends)]
-        return Readings(self.tracks, self.slots, self.clock, self.interval, *arrays)
+        return Readings(self.tracks, self.slots, self.clock, self.interval, self.looked_load, *arrays)
 
     @property
     def sizes(self) -> list[int]:

@@ -3,13 +3,15 @@
 import math
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pollsim._regression import Fit
 from pollsim.arrays import Array
 from pollsim.backends import lattice
-from pollsim.backends.controls import Controls
+from pollsim.backends.controls import Controls, control_count
 from pollsim.backends.rounding import EXACT_CLOCK
 from pollsim.backends.starts import Starts
 from pollsim.kernel.common.bins import Bins
@@ -75,6 +77,11 @@ class Layout:
     def bin_count(self) -> int:
         """The counts that a section's histogram has for each queue."""
         return self.bins.size + self.sojourn_bins.size
+
+    @cached_property
+    def fit(self) -> Fit:
+        """The regression of its sums on its controls."""
+        return Fit(control_count(self.controls.tracks, self.controls.slots), self.controls.weights, len(self.columns))
 
     def new_sums(self, *shape: int) -> Array:
         """Return zeros with these leading axes. A row holds the controls, the time, and each queue's `columns`."""

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim import _regression, tuning
+from pollsim import tuning
 from pollsim.arrays import Array
 from pollsim.backends.layout import Layout
 
@@ -33,7 +33,7 @@ class Products:
         self._windows_in_age = min(enough, tuning.WINDOWS_IN_AGE)
         self.folds, self._places = np.unique(folds, return_inverse=True)
         self._before, self._window, self.windows = layout.new_sums(len(folds)), layout.controls.window, 0
-        self.by_fold = np.zeros((len(self.folds), layout.controls.count + 1, self._before.shape[1] + 1))
+        self._fit, self.by_fold = layout.fit, np.zeros((len(self.folds), layout.fit.size))
 
     @classmethod
     def of(cls, layout: Layout, replications: range, among: int) -> Self | None:
@@ -51,5 +51,5 @@ class Products:
         """Take what these rows have gained, over so many customers in all, as one window of each."""
         length = counted / (rows.stop - rows.start)
         weight = 1 / max(length, self._window)  # the variance of a sum grows with its length
-        _regression.add_windows(sums[rows], self._before[rows], self._places[rows], length, weight, self.by_fold)
+        self._fit.add_windows(sums[rows], self._before[rows], self._places[rows], length, weight, self.by_fold)
         self.windows += rows.stop - rows.start

@@ -4,27 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from pollsim import _regression, tuning
+from pollsim import tuning
 from pollsim.backends.sums import Sums
 from pollsim.theory.symmetry import Labels
 
 
 def corrected(sums: Sums) -> Sums | None:
     """Take from every sum what the kernel's controls predict of it. Return None if they cannot be trusted."""
-    count, folds = sums.layout.controls.count, np.unique(sums.folds)
-    if not count or len(sums.rows) < tuning.LEAST_CONTROLLED or sums.windows < tuning.WINDOWS_A_CONTROL * count / 4:
+    fit = sums.layout.fit
+    is_enough = (
+        len(sums.rows) >= tuning.LEAST_CONTROLLED and sums.windows >= tuning.WINDOWS_A_CONTROL * fit.controls / 4
+    )
+    if not (fit.controls and is_enough):
         return None
-    rows, total = sums.rows.copy(), sums.products.sum(axis=0)
-    for fold in folds.tolist():
-        own = sums.folds == fold
-        part = rows[own]
-        explained = _regression.correct(part, total - sums.products[fold], tuning.RIDGE)
-        # Hotelling's statistic, which is about `count` if the controls' means are 0. They seem not to be if the run
-        # has missed a rare long service, say; and correcting for that would spoil all replications alike.
-        if not explained * sums.windows < 3 * count + 20:
-            return None
-        rows[own] = part
-    return replace(sums, rows=rows)
+    rows = sums.rows.copy()
+    return (
+        replace(sums, rows=rows) if fit.correct(rows, sums.folds, sums.products, sums.windows, tuning.RIDGE) else None
+    )
 
 
 def pooled(sums: Sums, pools: Labels) -> Sums:

@@ -21,7 +21,7 @@ from pollsim.planning.replications import with_replications
 from pollsim.planning.request import Goal, Settings
 from pollsim.planning.schedule import Schedule, with_free_phases
 from pollsim.planning.survey import Survey
-from pollsim.planning.tracking import choose_tracking, pools_of
+from pollsim.planning.tracking import Wants, choose_tracking, pools_of
 from pollsim.theory.law import conservation_law
 from pollsim.theory.stability import is_below_critical
 from pollsim.theory.traffic import Traffic
@@ -74,10 +74,8 @@ def _plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend] | 
     sojourn = scales.wait + traffic.load / (traffic.rate.sum() or 1)
     sojourn_edges = choose_edges(sojourn, model.slotted, settings.sojourn_quantiles, settings.sojourn_tails)
     pools = pools_of(steady, traffic) if settings.controls else np.arange(len(model.queues))
-    # Controls are worth fitting on up to a quarter of the customers that a precision would need without them.
-    without = scales.expected(goal, controlled=False)
-    customers = goal.customers or max(without / 4, scales.shortest, tuning.SHORTEST_CONTROLLED)
-    if tracking := choose_tracking(traffic, pools, scales, customers, law is not None) if controlled else None:
+    wants = Wants(goal, has_law=law is not None, has_levels=settings.has_levels, has_heavy_tails=bool(heavy_tails))
+    if tracking := choose_tracking(traffic, pools, scales, wants) if controlled else None:
         scales = scales.at_least(0, tracking.least_customers)
     backend = kernel.of(
         steady,

@@ -1,13 +1,15 @@
 """Which queues share their estimates, and which backlogs the controls follow."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from pollsim import tuning
-from pollsim.backends import lattice
+from pollsim.backends import costs, lattice, surprises
 from pollsim.backends.controls import Tracking, control_count, has_luck
 from pollsim.model import Model, process_of
+from pollsim.planning.request import Goal
 from pollsim.planning.scales import Scales
 from pollsim.theory.symmetry import Labels, equal_queues
 from pollsim.theory.traffic import Traffic
@@ -24,37 +26,66 @@ def pools_of(model: Model, traffic: Traffic) -> Labels:
     return equal_queues(model)
 
 
-def choose_tracking(
-    traffic: Traffic, pools: Labels, scales: Scales, customers: float, has_law: bool
-) -> Tracking | None:
-    """Follow as many pools as repay their cost in a run of so many customers, or none.
+class Wants(NamedTuple):
+    """What else decides which controls repay their cost."""
 
-    Those nearest their limits get a track each, and the rest share the last.
+    goal: Goal
+    has_law: bool
+    has_levels: bool
+    has_heavy_tails: bool
+
+
+def choose_tracking(traffic: Traffic, pools: Labels, scales: Scales, wants: Wants) -> Tracking | None:
+    """Give the queues controls of their own, and follow as many pools as repay their cost; or do neither.
+
+    The pools nearest their limits get a track each, and the rest share the last.
     """
-    queues, luck, used = len(pools), has_luck(traffic), traffic.used
-    nearness = traffic.rate / traffic.visits / np.minimum(traffic.limit, traffic.decrement)
-    ranked = dict.fromkeys(pools[np.lexsort((-traffic.queue_load, -nearness, ~used))][: used.sum()].tolist())
-    # The law alone is control enough where it leaves a single unknown, or where no limit sets the queues apart.
-    move_together = traffic.unlimited[used].all()
-    if has_law and (len(ranked) == 1 or move_together):
-        return None
+    queues, luck, used, goal = len(pools), has_luck(traffic), traffic.used, wants.goal
     variances = traffic.work_variance + traffic.switchover_variance + traffic.setup_variance
     if not (luck.any() or variances.any()):  # nothing is random
         return None
+    nearness = traffic.rate / traffic.visits / np.minimum(traffic.limit, traffic.decrement)
+    ranked = dict.fromkeys(pools[np.lexsort((-traffic.queue_load, -nearness, ~used))][: used.sum()].tolist())
+    # The law alone is control enough where it leaves a single unknown, or where the queues swing slowly and together.
+    move_together, polls = bool(traffic.unlimited[used].all()), costs.all_polls(traffic)
+    needs_none = len(ranked) == 1 or (move_together and polls < 1 / tuning.LONG_VISIT)
+    if wants.has_law and needs_none and not wants.has_levels:
+        return None
+    most_tracks = 0 if wants.has_law and (len(ranked) == 1 or move_together) else 1 if move_together else len(ranked)
+    # Controls are worth fitting on up to a quarter of the customers that a precision would need without them.
+    worth = scales.expected(goal, controlled=False) / 4
+    customers = goal.customers or max(worth, scales.shortest, tuning.SHORTEST_CONTROLLED)
+    looks = bool(goal.targets) or min(polls, 2 * queues) <= tuning.MOST_LOOKS
+    only_own = None if wants.has_heavy_tails else _fitted(queues, 0, surprises.COUNT, scales, customers)
+    if only_own and not goal.customers:
+        customers = max(worth / tuning.OWN_SAVING, only_own[1])
     ranks = np.full(queues, len(ranked) - 1)
     ranks[list(ranked)] = range(len(ranked))
-    for count in range(1 if move_together else min(len(ranked), tuning.MOST_TRACKS), 0, -1):
+    for count in range(min(most_tracks, tuning.MOST_TRACKS), 0, -1):
         tracks = np.minimum(ranks[pools], count - 1)
         controls = control_count(count, count + len(set(tracks[luck].tolist())) + 1)
-        products = controls * (controls / 2 + 5 * queues)
-        # A reading, and a window, may cost about a tenth of the customers between two of them.
-        least_interval, least_window = queues + controls / 4, max(tuning.LEAST_WINDOW, products / 8)
+        # A reading may cost about a tenth of the customers between two of them.
+        least_interval = queues + controls / 4
         if move_together:  # then nearly all the error that is left arises between the readings
             least_interval /= 2
         interval = max(scales.relaxation / tuning.MOST_READINGS, least_interval)
-        window = max(scales.relaxation, interval, min(least_window, customers / tuning.USUAL_WINDOWS))
-        repays = scales.relaxation >= tuning.LEAST_READINGS * interval and products <= tuning.MOST_PRODUCTS
-        least_customers = max(math.ceil(tuning.WINDOWS_A_CONTROL * controls * window), tuning.SHORTEST_CONTROLLED)
-        if (repays or (count == 1 and not has_law)) and least_customers <= customers:
-            return Tracking(tracks, math.ceil(interval), math.ceil(window), least_customers)
-    return None
+        repays = scales.relaxation >= tuning.LEAST_READINGS * interval or (count == 1 and not wants.has_law)
+        if repays and (
+            lengths := _fitted(queues, controls, surprises.COUNT if only_own else 0, scales, customers, interval)
+        ):
+            return Tracking(tracks, math.ceil(interval), *lengths, bool(only_own), looks)
+    return Tracking(np.full(queues, -1), 0, *only_own, True, looks) if only_own else None
+
+
+def _fitted(
+    queues: int, tracked: int, own: int, scales: Scales, customers: float, interval: float = 0
+) -> tuple[int, int] | None:
+    """Return the length of a window and the least customers for a fit of these controls, if the run can afford it."""
+    shared, controls = tracked + own, tracked + 2 * own
+    products = shared * (shared / 2 + queues * (own + 5)) + queues * own * (own / 2 + 5)
+    least_window = max(tuning.LEAST_WINDOW, products / 8)  # it too may cost a tenth of its customers
+    usual_windows = min(tuning.USUAL_WINDOWS, 2 * tuning.WINDOWS_A_CONTROL * controls)
+    window = max(scales.relaxation, interval, min(least_window, customers / usual_windows))
+    least_customers = max(math.ceil(tuning.WINDOWS_A_CONTROL * controls * window), tuning.SHORTEST_CONTROLLED)
+    is_small = products <= tuning.MOST_PRODUCTS or (not own and tracked <= control_count(1, 3))
+    return (math.ceil(window), least_customers) if is_small and least_customers <= customers else None

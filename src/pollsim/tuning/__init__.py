@@ -94,7 +94,7 @@ CERTAIN = 1 - 1e-9  # the means of short stretches are skewed; 1 - 1e-7 gave a f
 
 # Controls from the state. Their number grows as the square of the tracks, and the cost of fitting them as its square.
 MOST_TRACKS = 6  # up to 118 controls
-MOST_PRODUCTS = 2**17  # that one window adds to the fit; a fold's then take 1 MB
+MOST_PRODUCTS = 2**19  # that one window adds to the fit; a fold's then take 4 MB
 # Readings in a relaxation time. With fewer, a model that has the law took twice as long or more, for a tenth less
 # variance. More would save next to nothing, since the state hardly moves between two of them.
 LEAST_READINGS, MOST_READINGS = 8, 1000
@@ -106,4 +106,8 @@ WINDOWS_A_CONTROL = 8  # errors in the coefficients then add about an eighth to 
 SHORTEST_CONTROLLED = 40_000  # customers; with 22,000, two limited queues at load 0.6 covered in only 93% of runs
 FOLDS = 8  # each fit has seven eighths of the data
 WINDOWED_REPLICATIONS = 256  # later ones are corrected, but add nothing to the coefficients
+OWN_SAVING = 10  # a cautious guess at the variance that those save; it is 20 to 100 on most models
+LONG_VISIT = 16  # customers. With more, and no limits, the law leaves too little for them to repay a fixed length
+MOST_LOOKS = 32  # polls for each customer; so many looks double the time that a fixed length takes
+TAME_GAPS = 50  # the most that a gap's fourth moment may be over its second's square; 6 if it is exponential
 RIDGE = 1e-4  # it keeps controls that nearly repeat each other apart; 1e-2 lost much of the saving in heavy traffic

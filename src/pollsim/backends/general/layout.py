@@ -143,6 +143,7 @@ class GeneralLayout(Layout):
             parts.RANDOM_ROUTES: math.isnan(self.route.round_time),
             parts.DRAWN_SWITCHOVERS: self.route.is_drawn,
             parts.CONTROLS: self.controls.tracks,
+            parts.SURPRISES: self.controls.own,
             parts.CUSTOMER_SUMS: self.observes >= Observes.CUSTOMERS and not self.logs,
             parts.VISIT_SUMS: self.observes >= Observes.VISITS and not self.logs,
             parts.SWITCHOVER_WORK: self.follows_work and not rules["saturated"].any(),  # else that work is infinite
@@ -248,6 +249,10 @@ class GeneralLayout(Layout):
         most_idle = int(min((rules["threshold"] - 1.0).sum(), UNLIMITED))
         # Once the arrivals have run out, the server must notice that it is polling in vain.
         is_alert = rests or (skips and is_light) or (most_idle > 0 and bool(given)) or not traffic.used.any()
+        patience = 0 if is_alert else tuning.kernels.IDLE_ROUNDS * len(route.stops) if skips else UNLIMITED
+        if follows_work and tracking:  # that lets customers in between the looks
+            tracking = tracking._replace(looks=False)
+        controls = Controls.of(model, traffic, ticks, tracking, route.is_drawn)
         return cls(
             rules=rules,
             phases=phases.rows(),
@@ -266,14 +271,14 @@ class GeneralLayout(Layout):
             supplied=sources.external,
             functions=list(distinct.values()),
             round_time=route.round_time if skips else 0.0,
-            patience=0 if is_alert else tuning.kernels.IDLE_ROUNDS * len(route.stops) if skips else UNLIMITED,
+            patience=max(patience, len(route.stops)) if controls.looked_load else patience,
             rests=rests,
             phased=any(model.each(lattice.keeps_phase)),
             draws_switchovers=not (skips or rests),
             known_stable=is_stable(traffic),
             horizon=math.inf if given else horizon_of(traffic, exact_ticks),  # given dates fix the clock
             margin=margin * ticks if skips else 0.0,
-            controls=Controls.of(model, traffic, ticks, tracking, route.is_drawn),
+            controls=controls,
             columns=ACCOUNTS[: None if observes else ACCOUNTS.index("wait_square")],
             load=traffic.load,
             observes=observes,

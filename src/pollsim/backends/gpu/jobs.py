@@ -163,7 +163,8 @@ class Job:
         shared = tuple(accumulate(map(len, program.shared), initial=dtype_of(threads.Job).itemsize))[:-1]
         fields = vars(self) | {"width": program.width, "columns": len(layout.columns), "followed": program.followed}
         fields |= {"tracks": controls.tracks, "control_slots": controls.slots, "clock": controls.clock}
-        fields |= {"interval": controls.interval, "times": 0 if program.times is None else len(program.times)}
+        fields |= {"interval": controls.interval, "looked_load": controls.looked_load}
+        fields["times"] = 0 if program.times is None else len(program.times)
         for name, bins in {"waits": layout.bins, "sojourns": layout.sojourn_bins}.items():
             fields[name] = bins.size, bins.first_key, bins.last_guide
         fields["steps"] = min(self.steps, tuning.gpu.MOST_STEPS)

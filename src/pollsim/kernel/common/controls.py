@@ -13,6 +13,7 @@ Every array of readings has a row for each entry, and `width` numbers in a row: 
 from typing import NamedTuple
 
 from pollsim.kernel.common.primitives import Record
+from pollsim.kernel.common.surprises import Expected
 
 
 class Tracked(Record):
@@ -27,6 +28,7 @@ class Tracked(Record):
     most: float  # the work that fills it
     coin: float  # what a coin that lets a visit go on is worth
     timed: bool  # whether longer services leave time for fewer
+    expected: Expected
 
 
 class Readings(NamedTuple):
@@ -34,6 +36,7 @@ class Readings(NamedTuple):
     slots: int
     clock: int  # the slot of the services and switchovers
     interval: int  # the customers from one reading to the next
+    looked_load: float  # that of the queues which are looked at when they are polled
     queues: list[Tracked]
     moves: list[float]  # [queue, slot]: what a visit on a random route adds, less what its choice is expected to add
     choices: list[float]  # [queue, slot]: the second of those

@@ -9,6 +9,7 @@ from pollsim.kernel.general.arrivals import change_phase, draw_batch, pass_custo
 from pollsim.kernel.general.census import count_queues, note_fate
 from pollsim.kernel.general.draws import draw
 from pollsim.kernel.general.logs import log_arrival
+from pollsim.kernel.general.looks import look
 from pollsim.kernel.general.orders import place, places_used
 from pollsim.kernel.general.parts import (
     CAPACITIES,
@@ -17,6 +18,7 @@ from pollsim.kernel.general.parts import (
     PHASES,
     RINGS,
     SATURATION,
+    SURPRISES,
     SWITCHOVER_WORK,
     TIME_LIMITS,
 )
@@ -71,7 +73,7 @@ def admit(system: System, queue: int, time: float) -> None:
             take_steps(server, 1)
         else:
             arrive(system, queue, state.due)
-            pass_customer(system, rule, state)
+            pass_customer(system, queue)
 
 
 def admit_all(system: System, time: float) -> bool:
@@ -92,5 +94,7 @@ def catch_up(system: System) -> bool:
         count_queues(system)
     if has(system, SWITCHOVER_WORK):
         return admit_all(system, server.now)
+    if has(system, SURPRISES) and (has(system, RINGS) or server.stage == POLLING):
+        look(system, server.queue)
     admit(system, server.queue, server.now)
     return not server.status

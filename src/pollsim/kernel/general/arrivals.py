@@ -2,7 +2,8 @@
 
 from pollsim.kernel.common.primitives import round_up, truncate
 from pollsim.kernel.general.draws import draw
-from pollsim.kernel.general.parts import BATCHES, DATES, PHASES, SLOTS
+from pollsim.kernel.general.looks import look_for_next
+from pollsim.kernel.general.parts import BATCHES, DATES, PHASES, SLOTS, SURPRISES
 from pollsim.kernel.general.phases import choose_jump
 from pollsim.kernel.general.rules import Rule
 from pollsim.kernel.general.state import Queue, System, has
@@ -33,12 +34,16 @@ def draw_batch(system: System, rule: Rule, state: Queue) -> None:
     draw_size(system, rule, state)
 
 
-def pass_customer(system: System, rule: Rule, state: Queue) -> None:
+def pass_customer(system: System, queue: int) -> None:
     """Go on from one customer to the next."""
+    rule, state = system.rules[queue], system.queues[queue]
     if has(system, BATCHES) and state.coming > 1:
         state.coming -= 1
     else:
+        last = state.undelayed
         draw_batch(system, rule, state)
+        if has(system, SURPRISES) and not (has(system, PHASES) and state.coming == 0):
+            look_for_next(system, queue, last)
 
 
 def jump(system: System, rule: Rule, state: Queue) -> bool:

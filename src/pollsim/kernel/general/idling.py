@@ -3,7 +3,8 @@
 from pollsim.kernel.common.primitives import INFINITY, round_up, truncate
 from pollsim.kernel.general.admission import admit_all, catch_up
 from pollsim.kernel.general.draws import draw
-from pollsim.kernel.general.parts import CENSUS, REPORT_GATES, THRESHOLDS
+from pollsim.kernel.general.looks import pass_looks
+from pollsim.kernel.general.parts import CENSUS, REPORT_GATES, SURPRISES, THRESHOLDS
 from pollsim.kernel.general.state import ENOUGH, System, has
 
 
@@ -69,5 +70,7 @@ def pass_idle_time(system: System) -> bool:
     if has(system, REPORT_GATES) and time > 0 and server.waiting:
         for queue in range(settings.queues):
             system.queues[queue].reported = system.queues[queue].present
+    if has(system, SURPRISES) and time > 0:
+        pass_looks(system, time)
     server.now += time
     return not (is_leaping and time > 0)

@@ -83,6 +83,7 @@ def rebase(system: System) -> None:
         state.polled_at -= now
         state.left_at -= now
         state.alarm.time -= now
+        state.surprises.seen -= now
     server.global_gate -= now
     server.visit.gate -= now
     server.visit.began -= now

@@ -32,6 +32,7 @@ SWITCHOVER_WORK = 1 << 24
 LOGS = 1 << 25
 CENSUS = 1 << 26
 WARPS = 1 << 27  # threads that run in step, and stay together only if each turn of the loop serves one customer
+SURPRISES = 1 << 28
 
 OBSERVERS = VISIT_SUMS | SWITCHOVER_WORK | LOGS | CENSUS
 # These look at more than a queue's oldest customer.

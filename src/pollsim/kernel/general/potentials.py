@@ -6,6 +6,7 @@ earlier, so it counts when its customer comes.
 """
 
 from pollsim.kernel.common.controls import clear_measure
+from pollsim.kernel.common.surprises import note_service
 from pollsim.kernel.general.parts import (
     BATCHES,
     CAPACITIES,
@@ -14,6 +15,7 @@ from pollsim.kernel.general.parts import (
     PHASES,
     RANDOM_ROUTES,
     RINGS,
+    SURPRISES,
     TIME_LIMITS,
 )
 from pollsim.kernel.general.phases import work_to_expect
@@ -24,6 +26,8 @@ def count_service(system: System, queue: int, service: float) -> None:
     """Count its innovation. Under a time limit, a long service is also bad luck for those behind it."""
     excess = service - system.rules[queue].service.average
     system.server.excess += excess
+    if has(system, SURPRISES):
+        note_service(system.queues[queue].surprises, system.readings.queues[queue].expected, service)
     if has(system, TIME_LIMITS):
         system.queues[queue].excess += excess
 

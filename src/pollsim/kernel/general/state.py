@@ -9,6 +9,7 @@ from typing import NamedTuple
 from pollsim.kernel.common.bins import Bins
 from pollsim.kernel.common.controls import Readings
 from pollsim.kernel.common.primitives import Record
+from pollsim.kernel.common.surprises import Surprises
 from pollsim.kernel.general.rules import Jump, Phase, Rule, Settings, Source, Start, Stop
 
 # What the server does next.
@@ -62,6 +63,7 @@ class Queue(Record):
     age: float  # of those waiting at the end of the last stretch: the sum,
     weighted_age: float  # and the sum times their services
     alarm: Alarm  # not its own: see alarms.py
+    surprises: Surprises
 
 
 class Account(Record):
@@ -130,6 +132,7 @@ class Server(Record):
     idle_polls: int  # since the last service
     skipped: float  # empty rounds of the route, since the sums were collected
     excess: float  # of all services, switchovers and set-ups over their means
+    excess_arrivals: float  # the same of the work that looks have found
 
 
 class Stream(Record):

@@ -6,10 +6,11 @@ from pollsim.kernel.general.admission import admit_all, arrive
 from pollsim.kernel.general.arrivals import change_phase, draw_batch, draw_size, jump, schedule
 from pollsim.kernel.general.census import begin_census
 from pollsim.kernel.general.draws import draw
+from pollsim.kernel.general.looks import look
 from pollsim.kernel.general.loop import plan_reading
 from pollsim.kernel.general.measures import fill_bins
 from pollsim.kernel.general.orders import close_gap, place
-from pollsim.kernel.general.parts import CENSUS, CONTROLS, PHASES, RINGS
+from pollsim.kernel.general.parts import CENSUS, CONTROLS, PHASES, RINGS, SURPRISES
 from pollsim.kernel.general.potentials import measure
 from pollsim.kernel.general.state import APPROACHING, ENOUGH, System, has
 
@@ -82,6 +83,8 @@ def begin_stretch(system: System, customers: int, steps: int) -> None:
 def end_stretch(system: System) -> None:
     """Let in all who have come, and add up how long those still waiting have waited. This changes no later wait."""
     now = system.server.now
+    for queue in range(system.settings.queues if has(system, RINGS) and has(system, SURPRISES) else 0):
+        look(system, queue)
     if not (has(system, RINGS) and now < INFINITY and admit_all(system, now)):
         return
     close_gap(system)

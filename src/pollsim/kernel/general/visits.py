@@ -1,12 +1,14 @@
 """The stages of a visit. Each sets the one that follows, or returns with a status and is made again."""
 
 from pollsim.kernel.common.primitives import INFINITY
+from pollsim.kernel.common.surprises import note_coin
 from pollsim.kernel.general.admission import arrive, catch_up
 from pollsim.kernel.general.arrivals import pass_customer
 from pollsim.kernel.general.census import note_wait
 from pollsim.kernel.general.draws import draw
 from pollsim.kernel.general.idling import pass_idle_time
 from pollsim.kernel.general.logs import log_departure, log_poll, log_progress, log_service, log_setup
+from pollsim.kernel.general.looks import look, weigh
 from pollsim.kernel.general.measures import observe_departure, observe_poll, observe_service
 from pollsim.kernel.general.orders import choose, close_gap, place, remove
 from pollsim.kernel.general.parts import (
@@ -23,6 +25,7 @@ from pollsim.kernel.general.parts import (
     RINGS,
     SATURATION,
     SETUPS,
+    SURPRISES,
     SWITCHOVER_WORK,
     THRESHOLDS,
     TIME_LIMITS,
@@ -85,6 +88,8 @@ def approach(system: System) -> None:
     most = MOST_PASSED_IN_WARPS if has(system, WARPS) else MOST_PASSED
     while finds_too_few(system) and passed < most and not server.status:
         count_poll(system)
+        if has(system, SURPRISES):
+            look(system, server.queue)
         if has(system, VISIT_SUMS):
             observe_poll(system)
             leave(system, system.queues[server.queue])
@@ -162,10 +167,11 @@ def serve(system: System) -> None:
     else:
         wait, service = server.now - state.due, draw(system, rule.service)
         state.arrived += 1
-        pass_customer(system, rule, state)
-    if has(system, CONTROLS) and not must_fit:
+    if has(system, CONTROLS | SURPRISES) and not must_fit:
         count_service(system, server.queue, service)
     server.now += service
+    if not has(system, RINGS):
+        pass_customer(system, server.queue)
     depart(system, wait, service)
 
 
@@ -200,6 +206,8 @@ def decide(system: System) -> bool:
     server, rule, state = system.server, system.rules[system.server.queue], system.queues[system.server.queue]
     if has(system, LOGS):
         log_progress(system)
+    if has(system, SURPRISES):
+        weigh(system, server.queue)
     goes_on = is_within_bounds(system, rule, state)
     if has(system, FUNCTIONS) and goes_on and rule.function >= 0 and server.visit.chance < 0:
         server.status |= NEEDS_ANSWER
@@ -209,6 +217,8 @@ def decide(system: System) -> bool:
         if goes_on:
             goes_on = coin < server.visit.chance
             state.luck += goes_on - server.visit.chance
+            if has(system, SURPRISES):
+                note_coin(state.surprises, system.readings.queues[server.queue].expected, goes_on - server.visit.chance)
     if goes_on:
         server.stage = SERVING
         return True

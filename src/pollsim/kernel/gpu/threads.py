@@ -10,6 +10,7 @@ from numpy import float64, int64
 from pollsim.kernel.common.bins import Bins
 from pollsim.kernel.common.controls import Readings, Tracked, collect_controls
 from pollsim.kernel.common.primitives import Record, truncate
+from pollsim.kernel.general.looks import collect_own
 from pollsim.kernel.general.loop import run
 from pollsim.kernel.general.parts import CENSUS
 from pollsim.kernel.general.rules import Jump, Phase, Rule, Settings, Source, Start, Stop
@@ -109,6 +110,7 @@ class Job(Record):
     control_slots: int
     clock: int
     interval: int
+    looked_load: float
     waits: BinKeys
     sojourns: BinKeys
     followed: int  # the customers and the times of a census
@@ -167,6 +169,7 @@ def readings_of(job: Job, address: int, memory: int) -> Readings:
         job.control_slots,
         job.clock,
         job.interval,
+        job.looked_load,
         array_at(address + job.shared.tracked, Tracked),
         array_at(address + job.shared.moves, float64),
         array_at(address + job.shared.choices, float64),
@@ -240,7 +243,7 @@ def collect(system: System, job: Job, memory: int, slot: int) -> None:
     """Add a stretch's sums to a slot, in the order that the processor has them in, and set them to 0."""
     sums = own_at(memory + WARP * (job.own.sums + 8 * slot * job.width), float64)
     accounts = own_at(memory + WARP * job.own.accounts, float64)
-    place = collect_controls(system.readings, 0, 1, sums) if job.tracks else 0
+    place = collect_own(system, sums, collect_controls(system.readings, 0, 1, sums) if job.tracks else 0)
     sums[place] += close_accounts(system)
     for queue in range(system.settings.queues):
         for column in range(job.columns):

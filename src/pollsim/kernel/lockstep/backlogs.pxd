@@ -8,6 +8,7 @@ from libc.stdint cimport int64_t, uint64_t
 
 from .arrivals cimport add_gap
 from .lanes cimport MOST_LANES, first_lane
+from .looks cimport note_batch
 from .rules cimport GATED, Rule
 from .state cimport Backlog, Node, Server, System
 from .streams cimport Stream, upcoming
@@ -74,6 +75,8 @@ cdef inline int count_round(System *system, const Rule *rule, uint64_t *lanes) e
         backlogs[lane].last, backlogs[lane].next_time, nodes[last].following = free, time, free
         nodes[free].time, nodes[free].size = time, <int64_t>sizes[drawn] if batched else 1
         record(system, BATCH, lane, nodes[free].size)
+        if system.surprises != NULL:
+            note_batch(system, lane, nodes[last].time, time, nodes[free].size)
         free = nodes[free].following
         drawn += 1
         still_due |= <uint64_t>(time <= server.now[lane]) << lane

@@ -8,6 +8,7 @@ from libc.stdint cimport int64_t, uint64_t
 
 from .arrivals cimport add_gap
 from .lanes cimport first_lane
+from .looks cimport note_batch
 from .rules cimport IN_SLOTS, Rule
 from .state cimport System
 from .streams cimport Stream, upcoming
@@ -50,6 +51,7 @@ cdef inline int turn_away(System *system, const Rule *rule, uint64_t lanes) exce
     cdef const double *sizes
     cdef uint64_t left
     cdef int64_t drawn, lane, cell
+    cdef double last
     while lanes:
         intervals, sizes = upcoming(&system.supply, interval_stream), upcoming(&system.supply, size_stream)
         left, lanes, drawn = lanes, 0, 0
@@ -60,7 +62,10 @@ cdef inline int turn_away(System *system, const Rule *rule, uint64_t lanes) exce
             system.accounts[cell].lost += system.batch_left[cell]
             system.server.lost += system.batch_left[cell]
             system.batch_left[cell] = <int64_t>sizes[drawn] if batched else 1
+            last = system.heads[cell]
             add_gap(system, rule, lane, &system.heads[cell], rule.interarrival.scale * intervals[drawn])
+            if system.surprises != NULL:
+                note_batch(system, lane, last, system.heads[cell], system.batch_left[cell])
             record(system, BATCH, lane, system.batch_left[cell])
             drawn += 1
             lanes |= <uint64_t>finds_no_room(system, rule, lane) << lane

@@ -6,6 +6,7 @@ from libc.stdint cimport int64_t, uint64_t
 from ..common.variates cimport TableRow
 from .arrivals cimport draw
 from .lanes cimport MOST_LANES, count_lanes, first_lane
+from .looks cimport look_in_lanes
 from .rules cimport Stop
 from .state cimport Server, System
 from .streams cimport Stream, upcoming
@@ -71,9 +72,12 @@ cdef inline int move(System *system, uint64_t *lanes) except -1 nogil:
         polls[queue * width + lane] += 1
         searching |= <uint64_t>(triggers[queue * width + lane] > now) << lane
     left, lanes[0] = lanes[0], searching
-    while left and system.trace != NULL:
-        record(system, ROUTE, first_lane(left), server.place[first_lane(left)])
+    while left and (system.trace != NULL or system.controls.looked_load):
+        lane = first_lane(left)
         left &= left - 1
+        record(system, ROUTE, lane, server.place[lane])
+        if system.controls.looked_load:
+            look_in_lanes(system, server.place[lane], server.now, lane, lane + 1)
     return 0
 
 
@@ -89,6 +93,7 @@ cdef inline int draw_switchovers(System *system, uint64_t lanes) except -1 nogil
         if stop.switchover.stream >= 0:
             length, server.at = draw(system, stop.switchover), stop.queue
             server.now[lane] += length
+            server.excess[lane] += length - stop.switchover.average
             record(system, SWITCHOVER, lane, length)
     return 0
 

@@ -7,7 +7,8 @@ from libc.string cimport memcpy
 from .backlogs cimport rebase_backlog
 from .capacities cimport rebase_departures
 from .control cimport hold_potentials, pending_in
-from .lanes cimport first_lane
+from .lanes cimport MOST_LANES, first_lane
+from .looks cimport pass_looks, seen_at
 from .rules cimport IN_SLOTS, Stop
 from .state cimport Server, System
 from .streams cimport Stream, upcoming
@@ -21,6 +22,9 @@ cdef inline int switch_over(System *system, const Stop *stop) except -1 nogil:
     cdef int lane
     system.vectors.add_scaled(system.server.now, lengths, stop.switchover.scale, system.width)
     system.server.expected += stop.switchover.average
+    if system.surprises != NULL:
+        system.vectors.add_scaled(system.server.excess, lengths, stop.switchover.scale, system.width)
+        system.vectors.add_scaled(system.server.excess, system.ones, -stop.switchover.average, system.width)
     stream.position += system.lanes
     if system.trace != NULL:
         for lane in range(system.lanes):
@@ -35,14 +39,27 @@ cdef inline void end_cycle(System *system) noexcept nogil:
     if system.phased and (system.skips or system.rests):
         hold_leaders(system)
     if system.skips:
-        mark_idle_time(system, 1)
-        system.vectors.skip_cycles(server.now, server.skipped, system.triggers, system.size, system.cycle,
-                                   system.margin, system.width, server.held)
-        mark_idle_time(system, -1)
+        skip_cycles(system)
+    server.busy = 0
     if system.global_gate:
         memcpy(server.gate, server.now, system.width * sizeof(double))
     if system.vectors.at_most(system.horizons, server.now, system.width):
         rebase(system)
+
+
+cdef inline void skip_cycles(System *system) noexcept nogil:
+    """The looks of skipped cycles are known only if the cycle before them was empty too."""
+    cdef Server *server = system.server
+    cdef uint64_t held = server.held | server.busy if system.controls.looked_load else server.held
+    cdef double[MOST_LANES] before
+    if system.controls.looked_load:
+        memcpy(before, server.now, system.width * sizeof(double))
+    mark_idle_time(system, 1)
+    system.vectors.skip_cycles(server.now, server.skipped, system.triggers, system.size, system.cycle, system.margin,
+                               system.width, held)
+    mark_idle_time(system, -1)
+    if system.controls.looked_load:
+        pass_looks(system, before)
 
 
 cdef inline void mark_idle_time(System *system, double sign) noexcept nogil:
@@ -102,6 +119,8 @@ cdef inline void rebase(System *system) noexcept nogil:
         set_back(system, system.heads, queue)
         if system.triggers != system.heads:
             set_back(system, system.triggers, queue)
+        if system.controls.looked_load:
+            set_back(system, seen_at(system, queue), 0)
         if system.rules[queue].reports:
             set_back(system, system.left_at, queue)
         if system.rules[queue].phases >= 0:

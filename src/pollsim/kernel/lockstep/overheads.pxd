@@ -64,5 +64,6 @@ cdef inline void idle_until(System *system, int64_t lane, double time) noexcept 
 cdef inline void note_overhead(System *system, int64_t lane, double length, double expected) noexcept nogil:
     """Only what was not `expected` of this time is an innovation of the clock."""
     pending_in(system, system.controls.clock)[lane] -= expected
+    system.server.excess[lane] += length - expected
     if system.observes:
         system.observed[system.server.at * system.width + lane].overhead += length

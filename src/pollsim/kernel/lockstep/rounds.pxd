@@ -5,13 +5,14 @@
 
 from libc.stdint cimport INT64_MAX, int64_t, uint64_t
 
+from ..common.surprises cimport Expected, Surprises, note_coin
 from .arrivals cimport change_phases
 from .backlogs cimport count_present, lanes_going_on
 from .capacities cimport lanes_refused, turn_away
 from .control cimport pending_in
 from .lanes cimport count_lanes, first_lane
 from .overheads cimport await_customers
-from .rules cimport BATCHED, BUFFERED, COUNTED, GATED, LIMITED, MODULATED, TIMED, WATCHED, WINDOW, Rule
+from .rules cimport BATCHED, BUFFERED, COUNTED, GATED, LIMITED, MODULATED, SURPRISED, TIMED, WATCHED, WINDOW, Rule
 from .state cimport Server, System
 from .streams cimport Stream, upcoming
 from .trace cimport COIN, record
@@ -25,41 +26,53 @@ cdef enum:
 
 cdef inline int64_t serve_rounds(System *system, const Rule *rule, int64_t steps, bint wide) except -1 nogil:
     """Serve until the visit is over in every lane, or pauses, or about `steps` are served. Return their number."""
-    cdef int flags = rule.flags | system.watched
+    cdef int flags = rule.flags | system.watched, surprised = SURPRISED if system.surprises != NULL else 0
     # The compiler makes a lean copy of the loops for each of these common cases.
-    if flags == 0:
-        return serve(system, rule, steps, wide, 0)
-    if flags == GATED:
-        return serve(system, rule, steps, wide, GATED)
-    if flags == LIMITED:
-        return serve(system, rule, steps, wide, LIMITED)
-    if flags == LIMITED | GATED:
-        return serve(system, rule, steps, wide, LIMITED | GATED)
-    if flags == BATCHED:
-        return serve(system, rule, steps, wide, BATCHED)
-    if flags == BATCHED | GATED:
-        return serve(system, rule, steps, wide, BATCHED | GATED)
-    if flags == BATCHED | LIMITED:
-        return serve(system, rule, steps, wide, BATCHED | LIMITED)
-    if flags == BATCHED | LIMITED | GATED:
-        return serve(system, rule, steps, wide, BATCHED | LIMITED | GATED)
+    if not flags & ~(BATCHED | LIMITED | GATED):
+        if surprised:
+            return serve_classical(system, rule, steps, wide, SURPRISED)
+        return serve_classical(system, rule, steps, wide, 0)
     if flags == TIMED | LIMITED:
-        return serve(system, rule, steps, wide, TIMED | LIMITED)
+        return serve(system, rule, steps, wide, TIMED | LIMITED | surprised)
     if flags == BUFFERED:
-        return serve(system, rule, steps, wide, BUFFERED)
+        return serve(system, rule, steps, wide, BUFFERED | surprised)
     if flags == BUFFERED | LIMITED:
-        return serve(system, rule, steps, wide, BUFFERED | LIMITED)
+        return serve(system, rule, steps, wide, BUFFERED | LIMITED | surprised)
     if flags == COUNTED | LIMITED:
-        return serve(system, rule, steps, wide, COUNTED | LIMITED)
+        return serve(system, rule, steps, wide, COUNTED | LIMITED | surprised)
     if flags == COUNTED | LIMITED | GATED:
-        return serve(system, rule, steps, wide, COUNTED | LIMITED | GATED)
+        return serve(system, rule, steps, wide, COUNTED | LIMITED | GATED | surprised)
     if flags == MODULATED:
-        return serve(system, rule, steps, wide, MODULATED)
+        return serve(system, rule, steps, wide, MODULATED | surprised)
     if flags == WINDOW | TIMED | LIMITED:
-        return serve(system, rule, steps, wide, WINDOW | TIMED | LIMITED)
+        return serve(system, rule, steps, wide, WINDOW | TIMED | LIMITED | surprised)
     if flags == WATCHED:
-        return serve(system, rule, steps, wide, WATCHED)
-    return serve(system, rule, steps, wide, flags)
+        return serve(system, rule, steps, wide, WATCHED | surprised)
+    if flags == WATCHED | LIMITED:
+        return serve(system, rule, steps, wide, WATCHED | LIMITED | surprised)
+    if flags == WATCHED | LIMITED | GATED:
+        return serve(system, rule, steps, wide, WATCHED | LIMITED | GATED | surprised)
+    return serve(system, rule, steps, wide, flags | surprised)
+
+
+cdef inline int64_t serve_classical(
+    System *system, const Rule *rule, int64_t steps, bint wide, int surprised
+) except -1 nogil:
+    if rule.flags == 0:
+        return serve(system, rule, steps, wide, surprised)
+    if rule.flags == GATED:
+        return serve(system, rule, steps, wide, GATED | surprised)
+    if rule.flags == LIMITED:
+        return serve(system, rule, steps, wide, LIMITED | surprised)
+    if rule.flags == LIMITED | GATED:
+        return serve(system, rule, steps, wide, LIMITED | GATED | surprised)
+    if rule.flags == BATCHED:
+        return serve(system, rule, steps, wide, BATCHED | surprised)
+    if rule.flags == BATCHED | GATED:
+        return serve(system, rule, steps, wide, BATCHED | GATED | surprised)
+    if rule.flags == BATCHED | LIMITED:
+        return serve(system, rule, steps, wide, BATCHED | LIMITED | surprised)
+    return serve(system, rule, steps, wide, BATCHED | LIMITED | GATED | surprised)
 
 
 cdef inline int64_t serve(System *system, const Rule *rule, int64_t steps, bint wide, int flags) except -1 nogil:
@@ -162,11 +175,15 @@ cdef inline int toss_coins(System *system, const Rule *rule, uint64_t *lanes) ex
     cdef int64_t tossed = 0, lane
     cdef double *chances = pending_in(system, system.controls.queues[system.server.at].chances)
     cdef double worth = system.controls.queues[system.server.at].coin
+    cdef Expected *expected = system.controls.queues[system.server.at].expected
+    cdef Surprises *surprises = system.surprises + system.server.at * system.width if system.surprises else NULL
     while left:
         lane = first_lane(left)
         left &= left - 1
         staying |= <uint64_t>(coins[tossed] < rule.continuing) << lane
         chances[lane] += worth * ((coins[tossed] < rule.continuing) - rule.continuing)
+        if surprises != NULL:
+            note_coin(&surprises[lane], expected, (coins[tossed] < rule.continuing) - rule.continuing)
         record(system, COIN, lane, coins[tossed])
         tossed += 1
     stream.position += tossed

@@ -15,6 +15,7 @@ MODULATED = 1 << 7
 FITTED = 1 << 8  # a service starts only if it would end in time
 WINDOW = 1 << 9
 WATCHED = 1 << 10  # traced or observed
+SURPRISED = 1 << 11  # the queue keeps controls of its own
 
 
 class Rule(Record):

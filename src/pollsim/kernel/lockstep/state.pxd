@@ -11,6 +11,7 @@ from libc.stdint cimport int64_t, uint64_t
 
 from ..common.bins cimport Bins
 from ..common.controls cimport Readings
+from ..common.surprises cimport Surprises
 from ..general.rules cimport Jump, Phase
 from .lanes cimport MOST_LANES, Account, LaneOperations
 from .rules cimport Observed, Rule, Stop
@@ -53,8 +54,10 @@ cdef struct Server:
     double elapsed[MOST_LANES]    # what the clock was set back by in this chunk
     double lead[MOST_LANES]       # the time set back in all, less that of lane 0
     double expected               # the mean of what switchovers have added to the clocks since they were set back
+    double excess[MOST_LANES]     # of all work and switchovers over what was expected, if queues keep surprises
     int64_t stop, at              # the stop being visited, or else the next to be polled; and its queue
     uint64_t held                 # the lanes that must not skip ahead in this cycle
+    uint64_t busy                 # those that have begun a visit in it
     uint64_t polled, active       # the lanes that met the threshold there, and those still serving
     int64_t round                 # how many each of the latter has served in this visit, or how many batches
     double served_here[MOST_LANES]  # in the second case, how many customers
@@ -84,6 +87,8 @@ cdef struct System:
     double ones[MOST_LANES]
     double horizons[MOST_LANES]   # the clocks are set back to 0 when one passes this
     Readings controls
+    Surprises *surprises          # NULL, or [queue, lane]
+    double *looks                 # see looks.pxd
     bint observes
     int watched                   # the flag WATCHED, if customers are traced or observed
     Observed *observed            # [queue, lane]

@@ -6,6 +6,7 @@ from ..common.controls cimport take_reading
 from .chains cimport next_visit
 from .clock cimport end_cycle, rebase, rest, switch_over
 from .control cimport measure
+from .looks cimport look_in_lanes
 from .observer cimport count_pending
 from .policies cimport close_visit, open_visit
 from .rounds cimport serve_rounds
@@ -20,6 +21,9 @@ cdef inline int poll(System *system) except -1 nogil:
     server.active = server.polled = system.vectors.at_most(
         system.triggers + server.at * system.width, eligible, system.width
     )
+    server.busy |= server.polled
+    if system.controls.looked_load:
+        look_in_lanes(system, server.at, eligible, 0, system.width & ~7)
     return 0
 
 

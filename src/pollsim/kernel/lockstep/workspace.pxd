@@ -2,9 +2,11 @@
 
 from libc.stdint cimport int64_t, uint64_t
 
+from ..common.surprises cimport Expected, Surprises
 from .control cimport pending_in
 from .lanes cimport Account
-from .rules cimport BATCHED, COUNTED, FITTED, MODULATED, TIMED, Rule
+from .looks cimport seen_at
+from .rules cimport BATCHED, COUNTED, FITTED, MODULATED, SURPRISED, TIMED, Rule
 from .state cimport Server, System
 from .streams cimport Stream, spare, upcoming
 
@@ -19,8 +21,11 @@ cdef struct Visit:
     int64_t *batch_left
     Account *accounts
     double *chances               # the pending innovations of the queue's luck
-    double *next_services         # these two have an entry a lane where the flags call for them
+    double *next_services         # these four have an entry a lane where the flags call for them
     const double *gaps
+    Surprises *surprises
+    double *seen
+    Expected *expected
     double service_scale, interval_scale
     const double *services        # the variates to come
     const double *intervals
@@ -39,6 +44,9 @@ cdef inline int begin_turns(Visit *visit, System *system, const Rule *rule, int 
     visit.chances = pending_in(system, system.controls.queues[system.server.at].chances) if flags & TIMED else NULL
     visit.next_services = system.next_services + row if flags & FITTED else NULL
     visit.gaps = system.gaps + row if flags & MODULATED else NULL
+    visit.surprises = system.surprises + row if flags & SURPRISED else NULL
+    visit.seen = seen_at(system, system.server.at) if flags & SURPRISED else NULL
+    visit.expected = system.controls.queues[system.server.at].expected
     visit.served = visit.drawn = visit.settled = visit.refused = 0
     visit.intervals = visit.sizes = NULL
     return look_ahead(visit)

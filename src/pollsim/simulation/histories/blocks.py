@@ -166,6 +166,6 @@ class _Block:
 
     def _require_within_budget(self, chunks: int, engine: Engine) -> None:
         if self.served > self._allowed or chunks >= self._most_chunks:
-            engine.require_no_flood(self.served // 2)
+            engine.require_no_flood(self.served * 9 // 10)
             problem = "the replications are far longer than foreseen, as they are if a queue starves"
             raise ModelError(f"{problem}; lower customers or times, or raise max_customers")

@@ -20,6 +20,7 @@ from pollsim.kernel.common.buffers cimport address
 
 cdef enum:
     TOGETHER = 4  # windows whose products are added in one pass over the memory
+    NEVER_RARE = 2  # a queue's first controls hold all of its arrivals
 
 
 cdef class Fit:
@@ -65,11 +66,12 @@ cdef class Fit:
                 row += taken
             memcpy(then, now, rows * self.row_width * sizeof(double))
 
-    def correct(self, sums, folds, products, double windows, double ridge):
+    def correct(self, sums, folds, products, double windows, double ridge, double prior):
         """Take from each row of `sums`, in place, what its controls predict by the `products` of the other folds.
 
-        Each control's own square is raised by the share `ridge`, which shrinks the coefficients. Return False, and
-        leave the rows in any state, if the shared controls seem not to have means of 0.
+        Each control's own square is raised by the share `ridge`, which shrinks the coefficients. That of a queue
+        is also raised by `prior` windows of an average queue, or a few rare events would settle its coefficient.
+        Return False, and leave the rows in any state, if the shared controls seem not to have means of 0.
         """
         cdef int64_t rows = len(sums), count = len(products), fold, row, index
         cdef const int64_t *folded = <int64_t *>address(folds)
@@ -87,7 +89,8 @@ cdef class Fit:
             for fold in range(count):
                 for index in range(self.size):
                     others[index] = total[index] - each[fold * self.size + index]
-                is_sound = is_sound and self.solve(others, windows, ridge, vector)
+                self.shrink(others, ridge, prior / windows / self.queues)
+                is_sound = is_sound and self.solve(others, windows, vector)
                 for row in range(rows if is_sound else 0):
                     if folded[row] == fold:
                         self.correct_row(others, values + row * self.row_width, vector)
@@ -117,24 +120,34 @@ cdef class Fit:
                 vectors + self.place(queue), self.width, weight, self.own, self.block, self.triangle(products, queue)
             )
 
-    cdef bint solve(self, double *products, double windows, double ridge, double *vector) noexcept nogil:
+    cdef void shrink(self, double *products, double ridge, double share) noexcept nogil:
+        cdef double *square
+        cdef int64_t queue, index
+        for queue in range(self.queues):
+            for index in range(self.own):
+                square = self.triangle(products, queue) + index * (self.block + 1)
+                square[0] *= 1 + ridge
+                if index >= NEVER_RARE:
+                    square[0] += share * products[(self.tracked + index) * (self.width + 1)]
+        for index in range(self.shared):
+            products[index * (self.width + 1)] *= 1 + ridge
+
+    cdef bint solve(self, double *products, double windows, double *vector) noexcept nogil:
         """Factorise them. A queue whose own controls seem not to have means of 0 is left with the shared ones."""
         cdef double *lengths = products + self.shared * self.width
         cdef double *triangle
         cdef const double *top
         cdef double squares = lengths[self.shared], explained
-        cdef int64_t queue, pivot, index
-        factorise(products, self.shared + 1, self.width, self.shared, ridge)
+        cdef int64_t queue, pivot
+        factorise(products, self.shared + 1, self.width)
         if not is_plausible(1 - lengths[self.shared] ** 2 / squares, windows, self.shared):
             return False
         for queue in range(self.queues if self.own else 0):
             triangle = self.triangle(products, queue)
-            for index in range(self.own):
-                triangle[index * (self.block + 1)] *= 1 + ridge
             for pivot in range(self.shared + 1):
                 top = products + pivot * self.width + self.place(queue)
                 eliminate(triangle, top, 0, self.own, self.block)
-            factorise(triangle, self.own, self.block, 0, 0)
+            factorise(triangle, self.own, self.block)
             memcpy(vector, lengths + self.place(queue), self.block * sizeof(double))
             explained = take_predicted(triangle, self.own, self.block, vector)
             if not is_plausible(explained / (1 + explained), windows, self.own):
@@ -186,13 +199,11 @@ cdef inline void add_products(
                 products[pivot * width + column] = total
 
 
-cdef inline void factorise(double *products, int64_t pivots, int64_t width, int64_t ridged, double ridge) noexcept nogil:
+cdef inline void factorise(double *products, int64_t pivots, int64_t width) noexcept nogil:
     """Cholesky's method, carried through the other columns. A control that never varied drops out."""
     cdef double *top
     cdef double factor
     cdef int64_t pivot, column
-    for pivot in range(ridged):
-        products[pivot * (width + 1)] *= 1 + ridge
     for pivot in range(pivots):
         top = products + pivot * width
         factor = 1 / sqrt(top[pivot]) if top[pivot] > 0 else 0

@@ -28,6 +28,7 @@ class Tracking(NamedTuple):
         least_customers: The customers, over all replications, that are enough to fit the coefficients.
         own: Whether each queue has controls of its own.
         looks: Whether those may include its polls.
+        for_tails: Whether they are to serve quantiles or tails too.
     """
 
     tracks: NDArray[np.int64]
@@ -36,6 +37,7 @@ class Tracking(NamedTuple):
     least_customers: int
     own: bool = False
     looks: bool = False
+    for_tails: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,7 @@ class Controls:
             return cls(queues, weights)
         if tracking.own:
             expected = queues["expected"]
-            weights = surprises.expect(expected, model, traffic, ticks, tracking.looks)
+            weights = surprises.expect(expected, model, traffic, ticks, tracking.looks, tracking.for_tails)
             looked_load = math.fsum((expected["rate"] * expected["work"])[expected["reach"] == 0])
         controls = cls(queues, weights, window=tracking.window, looked_load=looked_load)
         return controls._tracked(model, traffic, ticks, tracking, draws_times) if tracking.tracks[0] >= 0 else controls

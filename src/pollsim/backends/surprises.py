@@ -14,10 +14,13 @@ from pollsim.theory.traffic import Traffic
 COUNT = 10  # of each queue, as `collect_surprises` writes them
 
 
-def expect(expected: NDArray[np.void], model: Model, traffic: Traffic, ticks: float, may_look: bool) -> Array:
+def expect(
+    expected: NDArray[np.void], model: Model, traffic: Traffic, ticks: float, may_look: bool, for_tails: bool
+) -> Array:
     """Fill in the records, and return the weights with which the queues' controls add up to the whole system's.
 
     A weight of 0 leaves a control out: one without a proven mean of 0, or one that would hold only rounding.
+    The square of a queue's length is a weight only `for_tails` and losses. It is too erratic to help a mean.
     """
     rate, service, size = traffic.batch_rate / ticks, traffic.service_mean * ticks, traffic.batch_mean
     counts = traffic.used & (traffic.interarrival_scv > 0) & ~traffic.modulated
@@ -38,12 +41,19 @@ def expect(expected: NDArray[np.void], model: Model, traffic: Traffic, ticks: fl
         expected["round_lateness"] = looks * rate * (squares - expected["grain"] * cycle) / 2
 
     unit = float(service[traffic.used].max()) or 1.0  # so that no product of these overflows
-    own, batch, polled = service / unit * traffic.used, work / unit, looks * work / unit
+    own, batch = service / unit * traffic.used, work / unit
     varies = (traffic.service_scv + traffic.batch_scv > 0) & traffic.used
     is_exposed = work.any() or varies.any() or traffic.switchover_variance.any() or traffic.setup_variance.any()
     exposed = own / unit if is_exposed else 0 * own
-    arrivals = polled, polled / unit, batch, batch / unit
-    others = exposed, exposed * own, varies / unit**2, own * (traffic.batch_scv > 0), own / unit, own**2
+    arrivals = batch, batch / unit, looks * batch, looks * batch / unit
+    others = (
+        exposed,
+        exposed * own * (for_tails | traffic.buffered),
+        varies / unit**2,
+        own * (traffic.batch_scv > 0),
+        own / unit,
+        own**2,
+    )
     return np.ascontiguousarray(np.transpose([*arrivals, *others]))
 
 

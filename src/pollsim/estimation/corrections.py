@@ -19,7 +19,9 @@ def corrected(sums: Sums) -> Sums | None:
         return None
     rows = sums.rows.copy()
     return (
-        replace(sums, rows=rows) if fit.correct(rows, sums.folds, sums.products, sums.windows, tuning.RIDGE) else None
+        replace(sums, rows=rows)
+        if fit.correct(rows, sums.folds, sums.products, sums.windows, tuning.RIDGE, tuning.PRIOR_WINDOWS)
+        else None
     )
 
 

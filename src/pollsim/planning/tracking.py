@@ -73,8 +73,8 @@ def choose_tracking(traffic: Traffic, pools: Labels, scales: Scales, wants: Want
         if repays and (
             lengths := _fitted(queues, controls, surprises.COUNT if only_own else 0, scales, customers, interval)
         ):
-            return Tracking(tracks, math.ceil(interval), *lengths, bool(only_own), looks)
-    return Tracking(np.full(queues, -1), 0, *only_own, True, looks) if only_own else None
+            return Tracking(tracks, math.ceil(interval), *lengths, bool(only_own), looks, wants.has_levels)
+    return Tracking(np.full(queues, -1), 0, *only_own, True, looks, wants.has_levels) if only_own else None
 
 
 def _fitted(

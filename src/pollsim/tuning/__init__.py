@@ -110,4 +110,5 @@ OWN_SAVING = 10  # a cautious guess at the variance that those save; it is 20 to
 LONG_VISIT = 16  # customers. With more, and no limits, the law leaves too little for them to repay a fixed length
 MOST_LOOKS = 32  # polls for each customer; so many looks double the time that a fixed length takes
 TAME_GAPS = 50  # the most that a gap's fourth moment may be over its second's square; 6 if it is exponential
+PRIOR_WINDOWS = 0.1  # without it, a quiet queue's rare events cost two thirds of the saving; 2 cost a tenth of it
 RIDGE = 1e-4  # it keeps controls that nearly repeat each other apart; 1e-2 lost much of the saving in heavy traffic

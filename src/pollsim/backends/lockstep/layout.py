@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pollsim import _core
+from pollsim import _core, tuning
 from pollsim.arrays import Mask
 from pollsim.backends import lattice
 from pollsim.backends.bins import bins_of
@@ -109,7 +109,10 @@ class LockstepLayout(Layout):
         rests = traffic.empty_cycle == 0 and not np.any(overloaded) and exact_ticks is not None
         margin = skip_margin(model, traffic) if draws else math.inf if traffic.chain else 0.0
         skips = margin < math.inf and not rests and float(traffic.batch_rate.sum()) * traffic.total_switchover < 1
+        controls = Controls.of(model, traffic, ticks, tracking, draws).less_switchovers(means)
         skips &= not traffic.always_stays.any()
+        if controls.looked_load:  # then a skip must wait for an empty cycle, and costs more
+            skips &= float(traffic.batch_rate.sum()) * traffic.total_switchover < tuning.kernels.LIGHT_LOOKED_CYCLE
         samplers = streams.samplers()
         return cls(
             rules=rules,
@@ -133,7 +136,7 @@ class LockstepLayout(Layout):
             draws_switchovers=(draws or route_stream >= 0 or bool(traffic.always_stays.any())) and not skips,
             in_step=~traffic.unlimited & model.each(lambda queue: queue.arrivals.batch.support[0] > 1),
             horizon=horizon_of(traffic, exact_ticks),
-            controls=Controls.of(model, traffic, ticks, tracking, draws).less_switchovers(means),
+            controls=controls,
             columns=_core.ACCOUNTS + _OBSERVED if observes else _core.ACCOUNTS,
             observes=observes,
             bins=bins_of(lattice.in_ticks(edges, ticks)),

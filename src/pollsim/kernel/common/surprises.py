@@ -48,6 +48,11 @@ class Surprises(Record):
     seen: float  # the time of the last look
 
 
+def has_come(head: float, now: float) -> float:
+    """As a number, so that no branch depends on it."""
+    return 1.0 if head <= now else 0.0
+
+
 def note_look(looks: Looks, expected: Expected, start: float, end: float, now: float, found: float) -> float:
     """Note that `found` batches, 0 or 1, came at the `end` of the time looked at."""
     likely = expected.rate * (end - start)
@@ -59,14 +64,14 @@ def note_look(looks: Looks, expected: Expected, start: float, end: float, now: f
 
 def look_again(looks: Looks, expected: Expected, seen: float, head: float, now: float) -> float:
     """Look for a memoryless batch that had not come when the queue was last `seen`. If it had, nothing is noted."""
-    end = max(min(head, now), seen)
-    return note_look(looks, expected, seen, end, now, (1.0 if head <= now else 0.0) if head > seen else 0.0)
+    end, found = max(min(head, now), seen), has_come(head, now) - has_come(head, seen)
+    return note_look(looks, expected, seen, end, now, found)
 
 
 def look_ahead_of(looks: Looks, expected: Expected, last: float, head: float, now: float, drawn: float) -> float:
     """Look for the batch after the one that came `last`, if one was `drawn`."""
     horizon = now + expected.reach
-    return note_look(looks, expected, last, min(head, horizon), now, drawn * (head <= horizon))
+    return note_look(looks, expected, last, min(head, horizon), now, drawn * has_come(head, horizon))
 
 
 def note_service(surprises: Surprises, expected: Expected, service: float) -> float:
@@ -88,7 +93,7 @@ def note_coin(surprises: Surprises, expected: Expected, luck: float) -> None:
 
 def likely_length(expected: Expected, head: float, batch: float, now: float) -> float:
     """Return the number to expect at a queue whose oldest `batch` comes at `head`."""
-    return (head <= now) * (batch + expected.customers * (now - min(head, now)))
+    return has_come(head, now) * (batch + expected.customers * (now - min(head, now)))
 
 
 def set_length(surprises: Surprises, length: float, excess: float) -> None:
@@ -112,8 +117,9 @@ def collect_surprises(
 ) -> int:
     """Move them to this place in a row of sums, with those of the `skipped` rounds. Return the place that follows."""
     hold_length(surprises, excess, 1.0)
-    sums[place] += surprises.at_polls.batches - skipped * expected.round_batches
-    sums[place + 1] += surprises.at_polls.lateness - skipped * expected.round_lateness
+    # Few come to a quiet queue during its visits. So they count with the others, unless the fit finds a difference.
+    sums[place] += surprises.at_polls.batches + surprises.in_visits.batches - skipped * expected.round_batches
+    sums[place + 1] += surprises.at_polls.lateness + surprises.in_visits.lateness - skipped * expected.round_lateness
     sums[place + 2] += surprises.in_visits.batches
     sums[place + 3] += surprises.in_visits.lateness
     sums[place + 4] += surprises.exposure

@@ -9,6 +9,9 @@
 
 enum { MOST_LANES = 64 };
 
+/* A number for each lane, which overlaps no other row. Only a loop over such rows is made into vectors. */
+typedef double *restrict Row;
+
 typedef struct {
     /* The lanes in which left <= right. */
     uint64_t (*at_most)(const double *left, const double *right, int width);

@@ -7,6 +7,7 @@ from ..common.variates cimport InstructionSet
 
 cdef extern from "lanes.h" nogil:
     enum: MOST_LANES
+    ctypedef double *Row
 
     ctypedef struct LaneOperations:
         uint64_t (*at_most)(const double *left, const double *right, int width) noexcept nogil

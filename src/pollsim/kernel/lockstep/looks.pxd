@@ -7,7 +7,7 @@ from libc.stdint cimport int64_t
 from ..common.surprises cimport (
     Expected, Looks, Surprises, collect_surprises, likely_length, look_again, look_ahead_of, note_size, set_length,
 )
-from .lanes cimport MOST_LANES
+from .lanes cimport MOST_LANES, Row
 from .rules cimport MODULATED
 from .state cimport System
 
@@ -17,20 +17,26 @@ cdef inline double *seen_at(const System *system, int64_t queue) noexcept nogil:
     return system.looks + 3 * queue * system.width
 
 
-cdef inline void look_in_lanes(System *system, int64_t queue, const double *now, int64_t first, int64_t end) noexcept nogil:
+cdef inline void look_in_lanes(
+    System *system, int64_t queue, const double *now, int64_t first, int64_t end
+) noexcept nogil:
     cdef Expected expected = system.controls.queues[queue].expected[0]
-    cdef const double *heads = system.heads + queue * system.width
+    cdef int64_t width = system.width
     cdef double *seen = seen_at(system, queue)
-    cdef double *batches = seen + system.width
-    cdef double *lateness = batches + system.width
-    cdef double *excess = system.server.excess
+    if expected.reach == 0:
+        look_in_rows(&expected, system.heads + queue * width, <double *>now, system.server.excess, seen, seen + width,
+                     seen + 2 * width, first, end)
+
+
+cdef inline void look_in_rows(
+    Expected *expected, Row heads, Row now, Row excess, Row seen, Row batches, Row lateness, int64_t first, int64_t end
+) noexcept nogil:
     cdef Looks looks
     cdef int64_t lane
-    if expected.reach == 0:
-        for lane in range(first, end):
-            looks.batches, looks.lateness = batches[lane], lateness[lane]
-            excess[lane] += look_again(&looks, &expected, seen[lane], heads[lane], now[lane])
-            batches[lane], lateness[lane], seen[lane] = looks.batches, looks.lateness, now[lane]
+    for lane in range(first, end):
+        looks.batches, looks.lateness = batches[lane], lateness[lane]
+        excess[lane] += look_again(&looks, expected, seen[lane], heads[lane], now[lane])
+        batches[lane], lateness[lane], seen[lane] = looks.batches, looks.lateness, now[lane]
 
 
 cdef inline void note_batch(System *system, int64_t lane, double last, double head, double size) noexcept nogil:

@@ -54,6 +54,7 @@ kernels = [
     kernel("_core", sorted(KERNEL.glob("*/*.c"))),
     kernel("_general", []),
     kernel("_regression", []),
+    kernel("_estimators", []),
     kernel("_bursts", []),
 ]
 directives = {"language_level": 3, "boundscheck": bool(CHECKED), "wraparound": False, "cdivision": True}

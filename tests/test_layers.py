@@ -30,7 +30,7 @@ LAYERS = [
     "kernel",
 ]
 KERNELS = {"_core", "_general"}
-COMPILED = {*KERNELS, "_regression", "_bursts"}
+COMPILED = {*KERNELS, "_regression", "_estimators", "_bursts"}
 MODULES = {path.relative_to(PACKAGE).with_suffix("").parts: path for path in PACKAGE.rglob("*.py")}
 
 

@@ -1,25 +1,27 @@
 """The pseudo-conservation law as a control variate: its measured left side errs as the waits do."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from pollsim import tuning
-from pollsim.arrays import Array, Mask
+from pollsim._estimators import Estimator
+from pollsim.arrays import Array
 from pollsim.backends.sums import Sums
-from pollsim.estimation.statistics import ROUNDING, Estimate, Statistic, are_enough, interval, sum_of_squares, where
+from pollsim.estimation.statistics import ROUNDING, Estimate, Statistic, enough_witnesses, interval, over_queues, totals_of
 from pollsim.theory.law import Law
 
 
-def law_left_side(law: Law, sums: Sums) -> Statistic:
-    """Return the left side of the pseudo-conservation law, as measured."""
+def law_left_side(law: Law, sums: Sums, waits: Statistic) -> Statistic:
+    """Return the left side of the pseudo-conservation law, as measured by these sums with their mean waits."""
     if law.fixes_overall_wait:  # in this form the control takes away all of that estimate's error
-        return Statistic.ratio(sums["wait"].sum(axis=1) * law.weights.sum(), sums["served"].sum(axis=1))
-    waits = Statistic.ratio(sums["wait"], sums["served"]).weighted_sum(law.weights)
+        return Statistic.ratio(over_queues(sums["wait"]) * law.weights.sum(), over_queues(sums["served"]))
+    left_side = waits.weighted_sum(law.weights)
     if not law.uses_visits.any():
-        return waits
+        return left_side
     pairs = Statistic.ratio(sums["served_pairs"], sums["cycles"])
-    return waits + pairs.weighted_sum(np.where(law.uses_visits, law.visit_weights, 0))
+    return left_side + pairs.weighted_sum(np.where(law.uses_visits, law.visit_weights, 0))
 
 
 def variance_reduction(plain: Estimate[Any], controlled: Estimate[Any]) -> Array:
@@ -39,48 +41,27 @@ class Regression:
 
     def __init__(self, controls: list[Statistic]) -> None:
         # Gram-Schmidt by plain sums: a BLAS may round differently with its threads or the processor's vectors.
-        self._basis: list[Statistic] = []
+        units: list[Array] = []  # each holds a value, and then its influence
         for control in controls:
-            value, influence = control.value, control.influence
-            for unit in self._basis:
-                overlap = np.sum(influence * unit.influence)
-                value, influence = value - overlap * unit.value, influence - overlap * unit.influence
-            length = np.sqrt(np.sum(influence**2))
+            column = np.concatenate([[control.value], control.influence])
+            whole = _overlap(control.influence, control.influence)
+            for unit in units:
+                column -= _overlap(column[1:], unit[1:]) * unit
+            length = math.sqrt(_overlap(column[1:], column[1:]) if units else whole)
             # A control that does not vary, or that repeats another, cannot lower the variance.
-            if length > 1e-6 * np.sqrt(np.sum(control.influence**2)) and length > 1e-3 * abs(value):
-                self._basis.append(Statistic(value / length, influence / length, control.witnesses))
+            if length > 1e-6 * math.sqrt(whole) and length > 1e-3 * abs(column[0]):
+                units.append(column / length)
+        self._basis = np.array(units).T if units else None
+        self._least = max(enough_witnesses(len(units[0]) - 1), tuning.LEAST_CONTROLLED) if units else 0
 
     def estimate(self, target: Statistic, confidence: float) -> Estimate[Any]:
         """Return the controlled estimate of `target`, or its plain one where too few replications saw it."""
-        if not self._basis:
-            return target.estimate(confidence)
-        mean, errors = self._jackknife(target)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            variance = sum_of_squares(errors)
-        controlled = interval(mean, variance, target.witnesses - 1 - len(self._basis), confidence)
-        is_controlled = _can_be_controlled(target) & np.isfinite(variance)
-        return controlled if is_controlled.all() else where(is_controlled, controlled, target.estimate(confidence))
+        return interval(Estimator(target, self._basis, self._least), confidence)
 
     def errors(self, target: Statistic) -> Array:
         """Return each replication's part in the error of `estimate`. Their squares sum to its variance."""
-        _, errors = self._jackknife(target)
-        is_controlled = _can_be_controlled(target) & np.isfinite(errors).all(axis=0)
-        return np.where(is_controlled, errors, target.influence / (len(errors) - 1))
-
-    def _jackknife(self, target: Statistic) -> tuple[Array, Array]:
-        """These errors allow for the estimated slopes, and for busier replications being noisier."""
-        replications = len(target.influence)
-        shape = (replications,) + (1,) * target.value.ndim
-        mean, residuals = target.value, target.influence
-        weights, leverage = np.full(shape, 1 / replications), np.full(shape, 1 / replications)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            for unit in self._basis:
-                column = unit.influence.reshape(shape)
-                slope = np.sum(target.influence * column, axis=0)
-                mean, residuals = mean - slope * unit.value, residuals - slope * column
-                weights, leverage = weights - unit.value * column, leverage + column**2
-            return mean, weights * residuals / (1 - leverage)
+        return Estimator(target, self._basis, self._least).parts()
 
 
-def _can_be_controlled(target: Statistic) -> Mask:
-    return (target.witnesses >= tuning.LEAST_CONTROLLED) & are_enough(target.witnesses, len(target.influence))
+def _overlap(one: Array, other: Array) -> float:
+    return float(totals_of(one * other))

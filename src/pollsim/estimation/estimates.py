@@ -1,7 +1,7 @@
 """A run's estimates, as a function of its plan and its sums."""
 
 from copy import copy
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -28,13 +28,23 @@ class Version:
     """One version of a run's sums, with the law's control as it measures that."""
 
     def __init__(self, plan: Plan, sums: Sums) -> None:
-        self.sums, self.left_side = sums, plan.law and law_left_side(plan.law, sums)
-        self.controls = [self.left_side + -plan.law.rhs] if plan.law and self.left_side and plan.controlled else []
+        self.sums, self._law = sums, plan.law
+        self._statistics: dict[str, Statistic] = {}
+        self.controls = [self.left_side + -plan.law.rhs] if plan.law and plan.controlled else []
         self.regression = Regression(self.controls)
+
+    @cached_property
+    def left_side(self) -> Statistic:
+        """That of the law, which the model must have."""
+        assert self._law
+        return law_left_side(self._law, self.sums, self.statistic(WAIT))
 
     def statistic(self, name: str) -> Statistic:
         """Return an estimate that is a smooth function of the sums."""
-        return statistic_of(name, self.sums)
+        statistic = self._statistics.get(name) or statistic_of(name, self.sums)
+        if name in (WAIT, OVERALL_WAIT):  # the others are seldom needed twice, and each is as large as the sums
+            self._statistics[name] = statistic
+        return statistic
 
 
 class Quantity(NamedTuple):
@@ -124,10 +134,9 @@ class Estimates:
     def fields(self) -> dict[str, Any]:
         """Return every estimate, by its name in `Result`."""
         sums = self.sums
-        is_pooled, left_side = self._pooled is not sums, self.versions[0].left_side
+        is_pooled = self._pooled is not sums
         unseen = self._unseen(sums["wait"], sums["served"]) if is_pooled else self.unseen
-        if is_pooled and self.plan.law:
-            left_side = law_left_side(self.plan.law, sums)
+        left_side = self.plan.law and (Version(self.plan, sums) if is_pooled else self.versions[0]).left_side
         return {
             **{name: self.named(name) for name in BASIC},
             "uncontrolled_wait": self._plain(WAIT, unseen),

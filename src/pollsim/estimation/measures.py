@@ -11,7 +11,7 @@ from pollsim.backends.sums import Sums
 from pollsim.checks import entries, unknown
 from pollsim.errors import ModelError
 from pollsim.estimation.names import LOSS, OVERALL_WAIT, THROUGHPUT, WAIT
-from pollsim.estimation.statistics import Statistic
+from pollsim.estimation.statistics import Statistic, over_queues
 
 ratio = Statistic.ratio
 
@@ -71,16 +71,16 @@ def _wait_variance(sums: Sums) -> Statistic:
 
 
 def _workload(sums: Sums) -> Statistic:
-    return ratio(sums["work"].sum(axis=1), sums["time"])
+    return ratio(over_queues(sums["work"]), sums["time"])
 
 
 def _switchover_workload(sums: Sums) -> Statistic:
-    return ratio(sums["switchover_work"].sum(axis=1), sums["time"] - _visit(sums).sum(axis=1))
+    return ratio(over_queues(sums["switchover_work"]), sums["time"] - over_queues(_visit(sums)))
 
 
 _BASIC: dict[str, Callable[[Sums], Statistic]] = {
     WAIT: lambda sums: ratio(sums["wait"], sums["served"]),
-    OVERALL_WAIT: lambda sums: ratio(sums["wait"].sum(axis=1), sums["served"].sum(axis=1)),
+    OVERALL_WAIT: lambda sums: ratio(over_queues(sums["wait"]), over_queues(sums["served"])),
     THROUGHPUT: lambda sums: ratio(sums["served"], sums["time"]),
     LOSS: lambda sums: ratio(sums["lost"], sums["lost"] + sums["served"]),
 }

@@ -2,19 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pollsim import tuning
+from pollsim import _estimators, tuning
+from pollsim._estimators import Estimator, weighted_sums
 from pollsim.arrays import Array, Mask
 from pollsim.errors import ModelError
 
 Value = TypeVar("Value", float, Array)
 
-# The sums behind an estimate are rounded to about this share of it, so no interval claims to be narrower.
-ROUNDING = 1e-10
+ROUNDING, sum_of_squares, totals_of = _estimators.ROUNDING, _estimators.sum_of_squares, _estimators.totals
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +55,7 @@ class Estimate(Generic[Value]):
     @classmethod
     def of(cls, mean: ArrayLike, stderr: ArrayLike, low: ArrayLike, high: ArrayLike) -> "Estimate[Any]":
         """Make an estimate of floats from numbers, and one of read-only arrays from arrays."""
-        parts: list[Any] = [np.array(part, dtype=np.float64) for part in (mean, stderr, low, high)]
-        for part in parts:
-            part.flags.writeable = False
-        parts = [part if part.ndim else float(part) for part in parts]
-        return cls(*parts)
+        return cls(*map(_frozen, (mean, stderr, low, high)))
 
     @property
     def half_width(self) -> Value:
@@ -83,6 +80,12 @@ class Estimate(Generic[Value]):
     def __eq__(self, other: object) -> bool:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True) if isinstance(other, Estimate) else None
         return pairs is not None and all(np.array_equal(mine, theirs, equal_nan=True) for mine, theirs in pairs)
+
+
+def _frozen(values: ArrayLike) -> Any:
+    copied = np.array(values, dtype=np.float64)
+    copied.setflags(write=False)
+    return copied if copied.ndim else float(copied)
 
 
 def where(condition: ArrayLike, chosen: Estimate[Any], other: Estimate[Any]) -> Estimate[Any]:
@@ -113,20 +116,13 @@ class Statistic:
     @classmethod
     def ratio(cls, numerators: Array, denominators: Array) -> Self:
         """Return the ratio of two sums. Pooling first avoids the bias of a mean of short runs' ratios."""
-        denominators = denominators.reshape(denominators.shape + (1,) * (numerators.ndim - denominators.ndim))
-        with np.errstate(invalid="ignore", divide="ignore"):
-            total = denominators.sum(axis=0)
-            value = numerators.sum(axis=0) / np.where(total == 0, np.nan, total)
-            influence = (numerators - value * denominators) * (len(numerators) / total)
-        return cls(value, influence, (denominators != 0).sum(axis=0) + np.zeros(np.shape(value)))
+        return cls(*_estimators.ratio(numerators, denominators))
 
     def weighted_sum(self, weights: Array) -> "Statistic":
         """Return Σ weights·value over the queues, leaving out those that had nothing to measure."""
-        counts = (weights != 0) & (self.witnesses > 0)
-        value, influence = (
-            np.sum(part[..., counts] * weights[counts], axis=-1) for part in (self.value, self.influence)
-        )
-        return Statistic(value, influence, np.array(len(self.influence)))
+        weights = np.where(self.witnesses > 0, weights, 0.0)
+        value, influence = weighted_sums(self.value[np.newaxis], weights)[0], weighted_sums(self.influence, weights)
+        return Statistic(value, influence, np.array(float(len(influence))))
 
     def __add__(self, other: "Statistic | float") -> "Statistic":
         if not isinstance(other, Statistic):
@@ -145,34 +141,31 @@ class Statistic:
     @property
     def variance(self) -> Array:
         """That of the value, widened for skewness."""
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return sum_of_squares(self.influence) * self.witnesses / (self.witnesses - 1) / len(self.influence) ** 2
+        return Estimator(self).variances()
 
     def estimate(self, confidence: float) -> Estimate[Any]:
         """Return Student's interval."""
-        return interval(self.value, self.variance, self.witnesses - 1, confidence)
+        return interval(Estimator(self), confidence)
 
 
-def sum_of_squares(errors: Array) -> Array:
-    """Sum over the replications, and widen the sum for skewness. Errors of 0 need `np.errstate`.
-
-    A run that missed the rare long waits has both a low mean and a low spread. Edgeworth's expansion moves a 95%
-    interval by 0.74·skewness/√replications of its half-width; this widens it by as much on both sides.
-    """
-    squares = (errors**2).sum(axis=0)
-    units = errors / np.sqrt(squares)
-    widening = 1 + 0.74 * np.where(squares > 0, np.abs((units * units * units).sum(axis=0)), 0)
-    return np.asarray(squares * widening**2)
+def over_queues(sums: Array) -> Array:
+    """Add up each replication's sums at all queues."""
+    return totals_of(sums.T)
 
 
 def is_well_seen(sums: Array, trials: Array) -> Mask:
     """Tell where enough replications saw something, of those that had `trials`, for their spread to show the error."""
-    return are_enough(np.count_nonzero(sums, axis=0), np.count_nonzero(trials, axis=0))
+    return are_enough(_estimators.witnesses(sums), _estimators.witnesses(trials))
+
+
+def enough_witnesses(replications: Any) -> Any:
+    """Return how many of the replications show an error by their spread. Every interval obeys this rule."""
+    return np.minimum(replications / 2, tuning.ENOUGH_WITNESSES)
 
 
 def are_enough(witnesses: Any, replications: Any) -> Mask:
-    """Tell whether so many of the replications show an error by their spread. Every interval obeys this rule."""
-    enough: Mask = witnesses >= np.minimum(replications / 2, tuning.ENOUGH_WITNESSES)
+    """Tell whether so many of the replications do."""
+    enough: Mask = witnesses >= enough_witnesses(replications)
     return enough
 
 
@@ -208,17 +201,19 @@ def _bounds_of_rare_count(counts: Array, burst: Array, confidence: float) -> Arr
         return np.where(means > 0, gammaincinv(means**2 / variances, levels) * variances / means, 0)
 
 
-def student_quantile(freedom: Array, confidence: float) -> Array:
+def student_quantile(freedom: ArrayLike, confidence: float) -> Array:
     """Return the number of standard errors in a half-width."""
     from scipy.special import stdtrit
 
     return np.asarray(stdtrit(np.fmax(freedom, 1), (1 + confidence) / 2))
 
 
-def interval(mean: Array, variance: Array, freedom: Array, confidence: float) -> Estimate[Any]:
-    """Return Student's interval for an estimate whose variance has `freedom` degrees of freedom."""
-    with np.errstate(invalid="ignore"):
-        stderr = np.where(freedom >= 1, np.maximum(np.sqrt(variance), ROUNDING * np.abs(mean)), np.inf)
-        stderr = np.where(np.isfinite(mean), stderr, np.nan)
-        half_width = np.where(np.isinf(mean), 0, stderr * student_quantile(freedom, confidence))
-    return Estimate.of(mean, stderr, mean - half_width, mean + half_width)
+@lru_cache(maxsize=4096)
+def known_quantile(freedom: float, confidence: float) -> float:
+    """The same for one number. SciPy takes longer to find it than a short run's estimates take."""
+    return float(student_quantile(freedom, confidence))
+
+
+def interval(estimator: Estimator, confidence: float) -> Estimate[Any]:
+    """Return an estimator's estimates with Student's intervals."""
+    return Estimate(*estimator.intervals(known_quantile, confidence))

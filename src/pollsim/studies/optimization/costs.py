@@ -125,8 +125,7 @@ class Objective:
                 errors += (spread.errors * slope).sum(axis=1)
                 below += _weighted(np.abs(slope), np.where(slope > 0, spread.below, spread.above))
                 above += _weighted(np.abs(slope), np.where(slope > 0, spread.above, spread.below))
-        with np.errstate(invalid="ignore", divide="ignore"):
-            stderr = math.sqrt(sum_of_squares(errors)) + rest.stderr
+        stderr = math.sqrt(sum_of_squares(errors)) + rest.stderr
         return Cost(mean, stderr, below, above, look.batches - 2, rest.is_rising)
 
 

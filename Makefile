@@ -71,7 +71,8 @@ sanitize: $(VENV)/has-test $(VENV)/built
 		UBSAN_OPTIONS=abort_on_error=1 POLLSIM_SANITIZE=build/sanitize PYTHONPATH=build/sanitize/site \
 		$(BIN)/pytest --quiet --capture=sys tests/kernel --ignore tests/kernel/test_targets.py \
 		$(patsubst %,tests/simulation/test_%.py,setups_windows_and_bursts extremes leaks threads interrupts) \
-		$(patsubst %,tests/simulation/histories/test_%.py,traces transients) tests/estimation/test_levels.py
+		$(patsubst %,tests/simulation/histories/test_%.py,traces transients) \
+		$(patsubst %,tests/estimation/test_%.py,levels estimators)
 
 clean:
 	rm -rf $(VENV) build dist src/*.egg-info src/pollsim/*.c src/pollsim/*.so

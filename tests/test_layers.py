@@ -44,7 +44,8 @@ def imported_by(source):
             top, *parts = node.module.split(".")
             for alias in node.names if top == "pollsim" else ():
                 choices = [(*parts, alias.name), (*parts, alias.name, "__init__"), tuple(parts), (*parts, "__init__")]
-                yield (alias.name,) if alias.name in COMPILED else next(path for path in choices if path in MODULES)
+                compiled = tuple(COMPILED.intersection([*parts, alias.name]))
+                yield compiled or next(path for path in choices if path in MODULES)
 
 
 def order_of_siblings(imports):

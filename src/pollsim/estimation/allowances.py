@@ -8,7 +8,7 @@ import numpy as np
 from pollsim.arrays import Array, Mask
 from pollsim.estimation.measures import MEASURES
 from pollsim.estimation.names import LOSS, OVERALL_WAIT, QUANTILE, TAIL, WAIT, level_named
-from pollsim.estimation.statistics import Estimate, stderr_with_slack, where
+from pollsim.estimation.statistics import Estimate, where, widened
 from pollsim.planning.heavy_tails import Missed
 from pollsim.planning.plan import Plan
 
@@ -26,14 +26,8 @@ class Allowance(NamedTuple):
         if self is NO_ALLOWANCE:
             return estimate
         below, above = (np.where(np.isfinite(estimate.mean), np.fmax(end, 0), 0) for end in self)
-        if not (slack := np.maximum(below, above)).any():
-            return estimate
-        with np.errstate(invalid="ignore", divide="ignore"):
-            stderr = stderr_with_slack(estimate, slack)
-            low, high = np.clip([estimate.low - below, estimate.high + above], 0, most)
-        return where(
-            slack > 0, Estimate.of(estimate.mean, np.where(np.isinf(slack), np.inf, stderr), low, high), estimate
-        )
+        is_widened = (below > 0) | (above > 0)
+        return where(is_widened, widened(estimate, below, above, 0, most), estimate) if is_widened.any() else estimate
 
 
 NO_ALLOWANCE = Allowance()
@@ -60,7 +54,8 @@ class ForHeavyTails:
 
     def __init__(self, plan: Plan, wait: Estimate[Array], served: Array, time: float) -> None:
         self._plan, self._tails, self._wait = plan, plan.heavy_tails, wait.mean
-        self._served, self._missed, self.overall_chance = served, Missed(0 * served, 0 * served, 0.0), 0.0
+        nothing = np.zeros(len(served))
+        self._served, self._missed, self.overall_chance = served, Missed(nothing, nothing, 0.0), 0.0
         if self._tails and time:
             self._missed = self._tails.missed(served, plan.pools, time, plan.replications, plan.scales.relaxation)
             self.overall_chance = self._overall(self._missed.chance)
@@ -70,8 +65,8 @@ class ForHeavyTails:
         """Return an estimate with its allowance, or infinity where that is its true value."""
         if not self._tails:
             return estimate
-        widened = self.of(name, estimate).added_to(estimate, 1 if is_probability(name) else math.inf)
-        return where(self._is_infinite(name, estimate), ENDLESS, widened)
+        allowed = self.of(name, estimate).added_to(estimate, 1 if is_probability(name) else math.inf)
+        return where(self._is_infinite(name, estimate), ENDLESS, allowed)
 
     def of(self, name: str, estimate: Estimate[Any]) -> Allowance:
         """Return the allowance. A quantile has its own, by way of `chance`."""
@@ -101,6 +96,8 @@ class ForHeavyTails:
 
     def exponent(self, name: str) -> float:
         """Return the power of the gain in precision by which a run must grow. It is 2 unless the tail is heavy."""
+        if not self._tails:
+            return 2.0
         power = power_of(name)
         index = self._tails.least_index if power == 1 else self._tails.index
         if index <= power:  # what is still finite is bounded by a buffer

@@ -1,15 +1,13 @@
 """The pseudo-conservation law as a control variate: its measured left side errs as the waits do."""
 
-import math
 from typing import Any
 
 import numpy as np
 
-from pollsim import tuning
-from pollsim._estimators import Estimator
-from pollsim.arrays import Array
+from pollsim._estimators import Estimator, orthonormal, over_queues
+from pollsim.arrays import Array, any_of
 from pollsim.backends.sums import Sums
-from pollsim.estimation.statistics import ROUNDING, Estimate, Statistic, enough_witnesses, interval, over_queues, totals_of
+from pollsim.estimation.statistics import ROUNDING, Estimate, Statistic, interval
 from pollsim.theory.law import Law
 
 
@@ -18,7 +16,7 @@ def law_left_side(law: Law, sums: Sums, waits: Statistic) -> Statistic:
     if law.fixes_overall_wait:  # in this form the control takes away all of that estimate's error
         return Statistic.ratio(over_queues(sums["wait"]) * law.weights.sum(), over_queues(sums["served"]))
     left_side = waits.weighted_sum(law.weights)
-    if not law.uses_visits.any():
+    if not any_of(law.uses_visits):
         return left_side
     pairs = Statistic.ratio(sums["served_pairs"], sums["cycles"])
     return left_side + pairs.weighted_sum(np.where(law.uses_visits, law.visit_weights, 0))
@@ -40,28 +38,12 @@ class Regression:
     """Least squares on the controls, across the replications."""
 
     def __init__(self, controls: list[Statistic]) -> None:
-        # Gram-Schmidt by plain sums: a BLAS may round differently with its threads or the processor's vectors.
-        units: list[Array] = []  # each holds a value, and then its influence
-        for control in controls:
-            column = np.concatenate([[control.value], control.influence])
-            whole = _overlap(control.influence, control.influence)
-            for unit in units:
-                column -= _overlap(column[1:], unit[1:]) * unit
-            length = math.sqrt(_overlap(column[1:], column[1:]) if units else whole)
-            # A control that does not vary, or that repeats another, cannot lower the variance.
-            if length > 1e-6 * math.sqrt(whole) and length > 1e-3 * abs(column[0]):
-                units.append(column / length)
-        self._basis = np.array(units).T if units else None
-        self._least = max(enough_witnesses(len(units[0]) - 1), tuning.LEAST_CONTROLLED) if units else 0
+        self._basis = orthonormal(tuple(controls))
 
     def estimate(self, target: Statistic, confidence: float) -> Estimate[Any]:
         """Return the controlled estimate of `target`, or its plain one where too few replications saw it."""
-        return interval(Estimator(target, self._basis, self._least), confidence)
+        return interval(Estimator(target, self._basis), confidence)
 
     def errors(self, target: Statistic) -> Array:
         """Return each replication's part in the error of `estimate`. Their squares sum to its variance."""
-        return Estimator(target, self._basis, self._least).parts()
-
-
-def _overlap(one: Array, other: Array) -> float:
-    return float(totals_of(one * other))
+        return Estimator(target, self._basis).errors()

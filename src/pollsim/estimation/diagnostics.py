@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsim import tuning
+from pollsim.arrays import any_of
 from pollsim.estimation import advice
 from pollsim.estimation.estimates import Estimates
 from pollsim.estimation.names import OVERALL, WAIT, levels_of
@@ -102,7 +103,8 @@ def _about_warmup(estimates: Estimates, goal: Goal) -> Iterator[str]:
 
 def _about_what_was_seen(estimates: Estimates, goal: Goal) -> Iterator[Doubt]:
     plan, sums, more = estimates.plan, estimates.sums, advice.to_count_more(goal)
-    yield from _about_those_still_waiting(estimates, more)
+    if estimates.shortcomings.has_unfinished:
+        yield from _about_those_still_waiting(estimates, more)
     if (share := estimates.bias.beat_share) > tuning.LONG_BEAT:
         needed = sums.counted * share / tuning.LONG_BEAT
         run_longer = f"{more}, or " if advice.is_allowed(needed) else ""
@@ -112,13 +114,13 @@ def _about_what_was_seen(estimates: Estimates, goal: Goal) -> Iterator[Doubt]:
             "first_arrival to average over all phases.",
             needed,
         )
-    elif estimates.unseen.any():
+    elif any_of(estimates.unseen):
         yield Doubt(
             f"Hardly anybody was seen to wait at queues[{estimates.unseen.argmax()}] among {sums.counted:,} customers, "
             "so its mean wait has no interval. It may be 0, or too small for a run of this length to find.",
             math.inf,
         )
-    else:
+    elif plan.settings.measures or plan.settings.has_levels:
         yield from _about_missing_intervals(estimates, more)
 
 
@@ -167,6 +169,8 @@ def _about_those_still_waiting(estimates: Estimates, more: str) -> Iterator[Doub
 
 
 def _about_length(estimates: Estimates, goal: Goal) -> Iterator[Doubt]:
+    if not (estimates.shortcomings.shortness > 1 or estimates.shortcomings.is_scarce):
+        return
     plan, sums = estimates.plan, estimates.sums
     more, shortest = advice.to_count_more(goal), plan.scales.shortest
     or_precision = ", or ask for a precision" if goal.precision is None else ""

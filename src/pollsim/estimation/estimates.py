@@ -1,16 +1,16 @@
 """A run's estimates, as a function of its plan and its sums."""
 
-from copy import copy
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim.arrays import Array, Mask
+from pollsim._estimators import over_queues, totals
+from pollsim.arrays import Array, Mask, any_of
 from pollsim.backends.lattice import is_periodic
 from pollsim.backends.sums import Sums
-from pollsim.estimation.allowances import ENDLESS, Allowance, ForHeavyTails, is_probability
+from pollsim.estimation.allowances import ENDLESS, Allowance, ForHeavyTails
 from pollsim.estimation.bias import Bias
 from pollsim.estimation.controls import Regression, law_left_side, variance_reduction
 from pollsim.estimation.corrections import corrected, pooled
@@ -22,6 +22,8 @@ from pollsim.estimation.statistics import Estimate, Statistic, is_well_seen, rar
 from pollsim.planning.plan import Plan
 from pollsim.planning.rare_events import longest_event
 from pollsim.theory.no_waiting import zero_is_credible
+
+_NONE, _UNKNOWN = Estimate(0.0, 0.0, 0.0, 0.0), Estimate(np.nan, np.nan, np.nan, np.nan)
 
 
 class Version:
@@ -80,22 +82,23 @@ class Estimates:
     def __init__(self, plan: Plan, sums: Sums) -> None:
         self.plan, self.sums, self._confidence = plan, sums, plan.settings.confidence
         self.versions = [Version(plan, pooled(each, plan.pools)) for each in (sums, corrected(sums)) if each]
-        self._pooled, served, time = self.versions[0].sums, sums["served"].sum(axis=0), float(sums["time"].sum())
+        self._pooled, served, time = self.versions[0].sums, totals(sums["served"]), float(totals(sums["time"]))
         self.served: Array = np.asarray(np.bincount(plan.pools, served)[plan.pools], np.float64)
-        self.arrived = (served + sums["lost"].sum(axis=0)).astype(np.int64)
+        self.arrived = (served + totals(sums["lost"])).astype(np.int64)
         self.shortcomings, self._has_ended = Shortcomings(plan, sums, self.served, self.arrived), True
-        self.bias = Bias(plan, served, self.arrived, time, self.shortcomings.starved)
+        starved = self.shortcomings.starved if self.shortcomings.has_unfinished else None
+        self.bias = Bias(plan, served, self.arrived, time, starved)
         self.unseen = self._unseen(self._pooled["wait"], self._pooled["served"])
         self._measured = {WAIT: self._bounded(self._controlled(WAIT), self.unseen)}
         self.heavy_tails = ForHeavyTails(plan, self._measured[WAIT], served, time)
         self._burst, self._asked = partial(_burst, plan, self.arrived), levels_of(plan.settings)
         self._levels = Levels(plan, sums, self._pooled, self.bias, self.heavy_tails, self._burst)
 
-    @property
+    @cached_property
     def so_far(self) -> Self:
         """The same without the allowances for its shortcomings, as a run that is to go on needs them."""
-        estimates = copy(self)
-        estimates._has_ended = False
+        estimates = object.__new__(type(self))
+        vars(estimates).update(vars(self), _has_ended=False)
         return estimates
 
     @property
@@ -133,15 +136,14 @@ class Estimates:
 
     def fields(self) -> dict[str, Any]:
         """Return every estimate, by its name in `Result`."""
-        sums = self.sums
-        is_pooled = self._pooled is not sums
-        unseen = self._unseen(sums["wait"], sums["served"]) if is_pooled else self.unseen
-        left_side = self.plan.law and (Version(self.plan, sums) if is_pooled else self.versions[0]).left_side
+        is_pooled = self._pooled is not self.sums
+        own = Version(self.plan, self.sums) if is_pooled else self.versions[0]
+        unseen = self._unseen(own.sums["wait"], own.sums["served"]) if is_pooled else self.unseen
         return {
             **{name: self.named(name) for name in BASIC},
-            "uncontrolled_wait": self._plain(WAIT, unseen),
-            "uncontrolled_overall_wait": self._plain(OVERALL_WAIT, self._unseen_overall()),
-            "law_lhs": left_side and self._law_as_measured(left_side.estimate(self._confidence)),
+            "uncontrolled_wait": self._plain(own, WAIT, unseen),
+            "uncontrolled_overall_wait": self._plain(own, OVERALL_WAIT, self._unseen_overall()),
+            "law_lhs": self.plan.law and self._law_as_measured(own.left_side.estimate(self._confidence)),
             "measures": {name: self.named(name) for name in self.plan.settings.measures},
             **level_fields(self.plan.settings, self.named),
             "queue_customers": self.arrived,
@@ -149,9 +151,7 @@ class Estimates:
 
     def _with_allowances(self, name: str, estimate: Estimate[Any]) -> Estimate[Any]:
         estimate = self.heavy_tails.widened(name, estimate)
-        if not self._has_ended:
-            return estimate
-        return self.shortcomings.allowance(name, estimate).added_to(estimate, 1 if is_probability(name) else np.inf)
+        return self.shortcomings.widened(name, estimate) if self._has_ended else estimate
 
     def _law_as_measured(self, estimate: Estimate[float]) -> Estimate[float]:
         """It is a weighted sum of the waits, and lacks what they do."""
@@ -159,7 +159,7 @@ class Estimates:
         if self.plan.heavy_tails:
             missed = np.where(self.served > 0, self.heavy_tails.of(WAIT, self._measured[WAIT]).above, 0)
             estimate = Allowance(above=float(np.sum(self.plan.law.weights * missed))).added_to(estimate)
-        return self.shortcomings.allowance(OVERALL_WAIT, estimate).added_to(estimate)
+        return self.shortcomings.widened(OVERALL_WAIT, estimate)
 
     def _as_measured(self, name: str) -> Estimate[Any]:
         if name not in self._measured:
@@ -174,9 +174,8 @@ class Estimates:
         return self._loss() if name == LOSS else self._measure(name)
 
     def _loss(self) -> Estimate[Array]:
-        buffered, nobody = self.plan.traffic.buffered, np.where(self.arrived > 0, 0.0, np.nan)
-        lossless = Estimate.of(*[nobody] * 4)
-        if not buffered.any():
+        buffered, lossless = self.plan.traffic.buffered, where(self.arrived > 0, _NONE, _UNKNOWN)
+        if not any_of(buffered):
             return lossless
         lost, served = (self._pooled[name] * self.plan.pool_sizes for name in ("lost", "served"))
         share = rare_share(lost, np.where(buffered, lost + served, 0), self._confidence, self._burst)
@@ -185,26 +184,28 @@ class Estimates:
         return where(buffered, self.bias.widened(share, (0, 1)), lossless)
 
     def _unseen_overall(self) -> Mask:
-        if not self.unseen.any():
+        if not any_of(self.unseen):
             return np.array(False)
-        return self._unseen(self.sums["wait"].sum(axis=1), self.sums["served"].sum(axis=1))
+        return self._unseen(over_queues(self.sums["wait"]), over_queues(self.sums["served"]))
 
     def _unseen(self, wait: Array, served: Array) -> Mask:
         unseen, plan = ~is_well_seen(wait, served), self.plan
-        if unseen.any() and self.bias.beat_share < 0.5:
+        if any_of(unseen) and self.bias.beat_share < 0.5:
             unseen &= not zero_is_credible(plan.model, plan.traffic, plan.replications)
         return unseen
 
     def _bounded(self, estimate: Estimate[Any], unseen: Mask) -> Estimate[Any]:
-        return where(unseen, Estimate.of(estimate.mean, np.inf, 0, np.inf), estimate) if unseen.any() else estimate
+        return where(unseen, Estimate.of(estimate.mean, np.inf, 0, np.inf), estimate) if any_of(unseen) else estimate
 
-    def _plain(self, name: str, unseen: Mask) -> Estimate[Any]:
-        estimate = self.bias.widened(statistic_of(name, self.sums).estimate(self._confidence))
+    def _plain(self, version: Version, name: str, unseen: Mask) -> Estimate[Any]:
+        estimate = self.bias.widened(version.statistic(name).estimate(self._confidence))
         return self._with_allowances(name, self._bounded(estimate, unseen))
 
     def _narrowest(self, name: str) -> Estimate[Any]:
-        estimates, is_corrected = self._in_each_version(name)
-        return where(is_corrected, estimates[1], estimates[0]) if len(estimates) > 1 else estimates[0]
+        if len(self.versions) == 1:
+            return self.versions[0].regression.estimate(self.versions[0].statistic(name), self._confidence)
+        (plain, other), is_corrected = self._in_each_version(name)
+        return where(is_corrected, other, plain)
 
     def _in_each_version(self, name: str) -> tuple[list[Estimate[Any]], Mask]:
         """The corrected estimate is taken only where it is the more precise, so that controls cannot make one worse."""
@@ -219,14 +220,14 @@ class Estimates:
 
     def _controlled(self, name: str) -> Estimate[Any]:
         estimate = self._narrowest(name)
-        if not (self.bias.shares.any() or self.bias.rate_errors.any()):
+        if not self.bias.applies:
             return estimate
         return where(self._is_exact(name, estimate), estimate, self.bias.widened(estimate, over_time=over_time(name)))
 
     def _is_exact(self, name: str, estimate: Estimate[Any]) -> Mask:
         """The controls may also leave no spread by chance, if only one queue's waits varied in this run."""
-        law, pools = self.plan.law, self.plan.pools[self.plan.traffic.used]
-        if not (law and law.fixes_overall_wait and (not np.ndim(estimate.mean) or np.ptp(pools) == 0)):
+        law, pools, used = self.plan.law, self.plan.pools, self.plan.traffic.used
+        if not (law and law.fixes_overall_wait and (not np.ndim(estimate.mean) or np.ptp(pools[used]) == 0)):
             return np.array(False)
         return np.isinf(variance_reduction(statistic_of(name, self.sums).estimate(self._confidence), estimate))
 

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pollsim._estimators import over_queues
 from pollsim.arrays import Array
 from pollsim.backends.layout import Observes
 from pollsim.backends.sums import Sums
 from pollsim.checks import entries, unknown
 from pollsim.errors import ModelError
 from pollsim.estimation.names import LOSS, OVERALL_WAIT, THROUGHPUT, WAIT
-from pollsim.estimation.statistics import Statistic, over_queues
+from pollsim.estimation.statistics import Statistic
 
 ratio = Statistic.ratio
 
@@ -112,8 +113,10 @@ MEASURES = {
 
 def statistic_of(name: str, sums: Sums) -> Statistic:
     """Return a basic estimate or a further measure."""
+    if name in _BASIC:
+        return _BASIC[name](sums)
     with np.errstate(invalid="ignore"):  # the sums of an overloaded queue are infinite
-        return (MEASURES[name].statistic if name in MEASURES else _BASIC[name])(sums)
+        return MEASURES[name].statistic(sums)
 
 
 def over_time(name: str) -> bool:

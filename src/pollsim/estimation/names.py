@@ -39,6 +39,7 @@ FAMILIES = {
     for family in (Family(QUANTILE, of_sojourn, is_overall), Family(TAIL, of_sojourn, is_overall))
 }
 LEVEL_OPTIONS = {family.option: family for family in FAMILIES.values() if not family.is_overall}
+_SPELLINGS = [(family, family.option, family.attribute) for family in FAMILIES.values()]
 
 
 class Level(NamedTuple):
@@ -66,7 +67,7 @@ def level_named(name: str) -> Level | None:
 
 def levels_of(asked: object) -> dict[str, Level]:
     """Return the quantiles and tails that some settings ask for, or that a result has, by name."""
-    levels = (Level(family, value) for family in FAMILIES.values() for value in getattr(asked, family.option))
+    levels = [Level(family, value) for family, option, _ in _SPELLINGS for value in getattr(asked, option)]
     return {level.name: level for level in levels}
 
 
@@ -83,6 +84,6 @@ def level_options(asked: object, names: Iterable[str] = ()) -> dict[str, Any]:
 def level_fields(asked: object, named: Callable[[str], Any]) -> dict[str, Any]:
     """Return the dictionaries of a `Result` that hold the levels of some settings. `named` gives each estimate."""
     return {
-        family.attribute: {value: named(Level(family, value).name) for value in getattr(asked, family.option)}
-        for family in FAMILIES.values()
+        attribute: {value: named(Level(family, value).name) for value in getattr(asked, option)}
+        for family, option, attribute in _SPELLINGS
     }

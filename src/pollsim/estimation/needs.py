@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pollsim import tuning
-from pollsim.arrays import Array
+from pollsim._estimators import relative_half_widths
+from pollsim.arrays import Array, all_of, any_of
 from pollsim.estimation.estimates import Estimates
 from pollsim.estimation.names import LOSS, THROUGHPUT, WAIT, levels_of
 from pollsim.estimation.statistics import Estimate
@@ -36,10 +37,10 @@ def greatest_need(estimates: Estimates, targets: dict[str, float], named: Callab
     needs = []
     for name, precision in targets.items():
         estimate = named(name)
-        reached = _relative_half_width(estimate)
+        reached = relative_half_widths(estimate)
         each = _customers_needed(estimates, name, estimate, reached, precision)
         index = int(each.argmax())
-        needs.append(Need(float(each.flat[index]), name, index if each.ndim else None, float(reached.flat[index])))
+        needs.append(Need(each.item(index), name, index if each.ndim else None, reached.item(index)))
     return max(needs, key=lambda need: need.customers)
 
 
@@ -59,30 +60,27 @@ def customers_for_batches(plan: Plan, batches: float) -> Array:
     return batches * plan.overload.throughput / rate
 
 
-def _relative_half_width(estimate: Estimate[Any]) -> Array:
-    """It is 0 where there is nothing to estimate, and infinite where an event was never seen."""
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return np.where(estimate.half_width > 0, np.divide(estimate.half_width, np.abs(estimate.mean)), 0)
-
-
 def _customers_needed(
     estimates: Estimates, name: str, estimate: Estimate[Any], reached: Array, precision: float
 ) -> Array:
-    plan, counted = estimates.plan, estimates.sums.counted
-    is_unbounded = np.isinf(estimate.half_width)
-    gain = np.where(np.isinf(reached), np.inf, np.minimum(reached / precision, _MOST_GAIN))
-    factor = np.where(is_unbounded, 10, gain ** min(estimates.heavy_tails.exponent(name), _MOST_EXPONENT))
-    factor = np.where(estimates.heavy_tails.is_open(name, estimate), 0, factor)  # a separate warning covers these
+    plan, counted, tails = estimates.plan, estimates.sums.counted, estimates.heavy_tails
+    factor: Array = np.minimum(reached / precision, _MOST_GAIN) ** min(tails.exponent(name), _MOST_EXPONENT)
+    if not all_of(np.isfinite(reached)):
+        factor = np.where(np.isinf(estimate.half_width), 10, np.where(np.isinf(reached), np.inf, factor))
+    if plan.heavy_tails:
+        factor = np.where(tails.is_open(name, estimate), 0, factor)  # a separate warning covers these
     if not factor.ndim:
         return factor * counted
-    if (for_gaps := np.where(reached > precision, estimates.bias.for_gaps, 0)).any():
+    if any_of(estimates.bias.for_gaps > 0):
+        for_gaps = np.where(reached > precision, estimates.bias.for_gaps, 0)
         factor = np.maximum(factor, plan.long_gaps.length_factor(for_gaps, precision))
-    is_measured = plan.traffic.buffered if name == LOSS else True
-    least = np.where(is_measured, customers_for_batches(plan, tuning.SHORTEST_BATCHES), 0)
+    least = customers_for_batches(plan, tuning.SHORTEST_BATCHES)
+    if name == LOSS:
+        least = np.where(plan.traffic.buffered, least, 0)
     needed: Array = np.maximum(factor * counted, least)
     if name == WAIT:
         needed[estimates.unseen] = 0  # a separate warning covers these
-        if (overloaded := plan.overload.queues).any():  # all that they have to estimate is their throughput
+        if any_of(overloaded := plan.overload.queues):  # all that they have to estimate is their throughput
             throughput = estimates.so_far.named(THROUGHPUT)[overloaded]
-            needed[overloaded] = (_relative_half_width(throughput) / precision) ** 2 * counted
+            needed[overloaded] = (relative_half_widths(throughput) / precision) ** 2 * counted
     return needed

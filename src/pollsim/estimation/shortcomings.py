@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsim import tuning
-from pollsim.arrays import Array, Mask
+from pollsim._estimators import over_queues, totals
+from pollsim.arrays import Array, Mask, any_of
 from pollsim.backends.sums import Sums
-from pollsim.estimation.allowances import NO_ALLOWANCE, Allowance
+from pollsim.estimation.allowances import Allowance, is_probability
 from pollsim.estimation.bias import Bias
 from pollsim.estimation.names import LOSS, level_named
-from pollsim.estimation.statistics import Estimate, Statistic, is_well_seen, student_quantile
+from pollsim.estimation.statistics import Estimate, Statistic, is_well_seen, known_quantile
 from pollsim.planning.plan import Plan
 
 
@@ -26,6 +27,8 @@ class Shortcomings:
         is_cold: Whether they discarded far fewer.
         shortness: How many times too short the run is for its errors to be close to normal; 1 if it is not.
         scarcity: The same for each queue's own batches.
+        is_scarce: Whether that is above 1 at any queue.
+        has_unfinished: Whether any waiting was summed that has not ended.
         starved: The share of each queue's waiting that belongs to those who still wait, if it serves in order.
         passed_over: The same under any other order.
     """
@@ -35,22 +38,47 @@ class Shortcomings:
         self.proper_warmup = plan.replications * plan.scales.warmup
         self.is_cold = sums.discarded < self.proper_warmup / 2
         self.shortness = max(plan.scales.shortest / 2 / max(sums.counted, 1), 1)
-        enough = np.where(plan.overload.remaining.used, tuning.FEW_BATCHES * plan.traffic.batch_mean, 0)
-        self.scarcity: Array = np.maximum(enough / np.maximum(served, 1), 1)
+        enough = np.where(plan.overload.remaining.used, tuning.FEW_BATCHES * plan.traffic.batch_mean, 0.0)
+        self.scarcity: Array = np.maximum(enough / np.maximum(served, 1.0), 1.0)
+        self.is_scarce = any_of(self.scarcity > 1)
         self.starved, self.passed_over = unfinished_shares(plan, sums)
+        self.has_unfinished = "ageing" in sums and any_of(self.starved + self.passed_over > 0)
 
     @cached_property
     def rise(self) -> float:
         """By how many standard errors the waits after a proper warm-up lie below the later ones; 0 if by chance."""
-        rise = 0.0 if self.is_cold else self._rise()
-        is_certain = rise and rise > student_quantile(np.array(self._plan.replications - 1), tuning.CERTAIN)
-        return rise if is_certain else 0.0
+        plan, sums = self._plan, self._sums
+        # Under so heavy a tail the waits have no variance by which to judge a rise.
+        if self.is_cold or plan.heavy_tails.index <= 4:
+            return 0.0
+        both = sums, replace(sums, rows=sums.early)
+        wait, served, early_wait, early_served = [
+            over_queues(each[name], plan.overload.queues) for each in both for name in ("wait", "served")
+        ]
+        early = Statistic.ratio(early_wait, early_served)
+        later = Statistic.ratio(wait - early_wait, served - early_served)
+        if not later.value > early.value:
+            return 0.0
+        gap = later - early
+        rise, stderr = float(gap.value), math.sqrt(gap.variance)
+        if not rise > stderr * known_quantile(plan.replications - 1, tuning.CERTAIN):
+            return 0.0
+        # A stretch in which few waited shows no spread, whatever its mean. It can also miss rare events by chance.
+        part = early_served.sum() / served.sum()
+        unseen = Bias(plan, totals(sums["served"]) * part, self._arrived * part, sums["time"].sum() * part)
+        is_real = rise * served.sum() / wait.sum() > tuning.LEAST_RISE + unseen.overall_share
+        if not (is_real and is_well_seen(early_wait, early_served)):
+            return 0.0
+        return rise / stderr if stderr else math.inf
 
-    def allowance(self, name: str, estimate: Estimate[Any]) -> Allowance:
-        """Return what they add to an estimate's interval."""
+    def widened(self, name: str, estimate: Estimate[Any]) -> Estimate[Any]:
+        """Return an estimate with what they add to its interval."""
+        if not self._apply:
+            return estimate
+        return self._allowance(name, estimate).added_to(estimate, 1 if is_probability(name) else math.inf)
+
+    def _allowance(self, name: str, estimate: Estimate[Any]) -> Allowance:
         plan, sums, by_queue = self._plan, self._sums, bool(np.ndim(estimate.mean))
-        if not self._has_any:
-            return NO_ALLOWANCE
         is_open = self._is_unsettled(name)
         # At worst, the customers who should have been discarded add nothing to the estimate.
         cold = (self.proper_warmup - sums.discarded) / max(sums.counted, 1) if self.is_cold else 0.0
@@ -68,9 +96,11 @@ class Shortcomings:
         return Allowance(np.where(is_measured, below, 0), np.where(is_measured, above, 0))
 
     @cached_property
-    def _has_any(self) -> bool:
-        is_short = self.is_cold or self.shortness > 1 or self.scarcity.max() > 1
-        return bool(is_short or self._is_unsettled("wait_variance").any())
+    def _apply(self) -> bool:
+        """Whether there is any that calls for an allowance."""
+        if self.is_cold or self.shortness > 1 or self.is_scarce or self._plan.doubts or self.rise:
+            return True
+        return self.has_unfinished and any_of(self._is_unsettled("wait_variance"))
 
     def _is_unsettled(self, name: str) -> Mask:
         """Tell at which queues nothing bounds how much longer the waits can be than the run has seen."""
@@ -79,35 +109,13 @@ class Shortcomings:
             is_open |= self.passed_over >= tuning.UNFINISHED
         return is_open
 
-    def _rise(self) -> float:
-        plan, sums = self._plan, self._sums
-        if plan.heavy_tails.index <= 4:  # the waits have no variance by which to judge a rise
-            return 0.0
-        stable, both = ~plan.overload.queues, (sums, replace(sums, rows=sums.early))
-        wait, served, early_wait, early_served = (
-            each[name][:, stable].sum(axis=1) for each in both for name in ("wait", "served")
-        )
-        early_count, count = float(early_served.sum()), float(served.sum())
-        # A stretch in which few waited shows no spread, whatever its mean.
-        if not (0 < early_count < count and is_well_seen(early_wait, early_served)):
-            return 0.0
-        mean, part = wait.sum() / count, early_count / count
-        share = (mean - early_wait.sum() / early_count) / (1 - part) / mean
-        if not share > tuning.LEAST_RISE:
-            return 0.0
-        rise = Statistic.ratio(wait - early_wait, served - early_served) - Statistic.ratio(early_wait, early_served)
-        # So short a stretch can miss rare events by chance.
-        early = sums["served"].sum(axis=0) * part, self._arrived * part, sums["time"].sum() * part
-        is_real = share > tuning.LEAST_RISE + Bias(plan, *early).overall_share
-        return float(rise.value / np.sqrt(rise.variance)) if is_real else 0.0
-
 
 def unfinished_shares(plan: Plan, sums: Sums) -> tuple[Array, Array]:
     """Return the share of each queue's waiting that has not ended: at those that serve in order, and at the others."""
     share = np.zeros(len(plan.model.queues))
     if "ageing" not in sums:
         return share, share
-    ageing, wait = (sums[name].sum(axis=0) for name in ("ageing", "wait"))
+    ageing, wait = totals(sums["ageing"]), totals(sums["wait"])
     np.divide(ageing, np.maximum(wait, ageing), where=ageing > 0, out=share)
     in_order = plan.traffic.by_arrival
     return np.where(in_order, share, 0), np.where(in_order, 0, share)

@@ -8,14 +8,15 @@ from typing import Any, Generic, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pollsim import _estimators, tuning
-from pollsim._estimators import Estimator, weighted_sums
-from pollsim.arrays import Array, Mask
+from pollsim import _estimators
+from pollsim._estimators import Estimator
+from pollsim.arrays import Array
 from pollsim.errors import ModelError
 
 Value = TypeVar("Value", float, Array)
 
-ROUNDING, sum_of_squares, totals_of = _estimators.ROUNDING, _estimators.sum_of_squares, _estimators.totals
+ROUNDING, sum_of_squares = _estimators.ROUNDING, _estimators.sum_of_squares
+are_enough, is_well_seen = _estimators.are_enough, _estimators.is_well_seen
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,13 +91,19 @@ def _frozen(values: ArrayLike) -> Any:
 
 def where(condition: ArrayLike, chosen: Estimate[Any], other: Estimate[Any]) -> Estimate[Any]:
     """Take each entry from one of two estimates."""
-    return Estimate.of(*(np.where(condition, part, vars(other)[name]) for name, part in vars(chosen).items()))
+    return Estimate(*_estimators.where(condition, chosen, other))
+
+
+def widened(
+    estimate: Estimate[Any], below: ArrayLike, above: ArrayLike, least: float = -np.inf, most: float = np.inf
+) -> Estimate[Any]:
+    """Move the ends of an interval apart, within bounds, and let its standard error grow in step."""
+    return Estimate(*_estimators.widened(estimate, below, above, least, most))
 
 
 def stderr_with_slack(estimate: Estimate[Any], slack: Any) -> Any:
-    """Return a standard error that grows in step with an interval which is widened by `slack`."""
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return estimate.stderr + slack * np.fmin(np.divide(estimate.stderr, estimate.half_width), 0.5)
+    """Return the standard error of an estimate whose half-width grows by `slack`."""
+    return widened(estimate, slack, slack).stderr
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,8 +127,7 @@ class Statistic:
 
     def weighted_sum(self, weights: Array) -> "Statistic":
         """Return Σ weights·value over the queues, leaving out those that had nothing to measure."""
-        weights = np.where(self.witnesses > 0, weights, 0.0)
-        value, influence = weighted_sums(self.value[np.newaxis], weights)[0], weighted_sums(self.influence, weights)
+        value, influence = _estimators.weighted_sum(self, weights)
         return Statistic(value, influence, np.array(float(len(influence))))
 
     def __add__(self, other: "Statistic | float") -> "Statistic":
@@ -146,27 +152,6 @@ class Statistic:
     def estimate(self, confidence: float) -> Estimate[Any]:
         """Return Student's interval."""
         return interval(Estimator(self), confidence)
-
-
-def over_queues(sums: Array) -> Array:
-    """Add up each replication's sums at all queues."""
-    return totals_of(sums.T)
-
-
-def is_well_seen(sums: Array, trials: Array) -> Mask:
-    """Tell where enough replications saw something, of those that had `trials`, for their spread to show the error."""
-    return are_enough(_estimators.witnesses(sums), _estimators.witnesses(trials))
-
-
-def enough_witnesses(replications: Any) -> Any:
-    """Return how many of the replications show an error by their spread. Every interval obeys this rule."""
-    return np.minimum(replications / 2, tuning.ENOUGH_WITNESSES)
-
-
-def are_enough(witnesses: Any, replications: Any) -> Mask:
-    """Tell whether so many of the replications do."""
-    enough: Mask = witnesses >= enough_witnesses(replications)
-    return enough
 
 
 def rare_share(events: Array, totals: Array, confidence: float, burst: Callable[[], Array]) -> Estimate[Any]:

@@ -211,7 +211,7 @@ class Runner:
         losses = [LOSS] if any(queue.capacity for queue in plan.model.queues) else []
         for name in (WAIT, OVERALL_WAIT, *losses, *self._further):
             columns |= estimate_columns(name, estimates.named(name))
-        if (is_wild := plan.heavy_tails.infinite_waits() & ~plan.overload.queues).any():
+        if plan.heavy_tails and (is_wild := plan.heavy_tails.infinite_waits() & ~plan.overload.queues).any():
             columns[STABLE_BUT_INFINITE] = is_wild.astype(float)
         if self.uses_gpu:
             columns[ON_GPU] = float(plan.backend.device == "gpu")

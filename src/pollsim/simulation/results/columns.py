@@ -13,7 +13,8 @@ from pollsim.simulation.results.findings import Findings
 
 def part_names(name: str) -> list[str]:
     """Return the columns of an estimate's mean, standard error and interval."""
-    return [name, *(part if name == "wait" else f"{name}_{part}" for part in ("stderr", "low", "high"))]
+    prefix = "" if name == "wait" else f"{name}_"
+    return [name, f"{prefix}stderr", f"{prefix}low", f"{prefix}high"]
 
 
 def estimate_columns(name: str, estimate: Estimate[Any]) -> dict[str, Any]:

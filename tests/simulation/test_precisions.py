@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import pollsim as ps
+from pollsim.simulation.driver import Driver
 from tests.examples import ROOT, assert_agrees, pair
 
 BUFFER = ps.Model([ps.Queue(ps.Poisson(0.6), ps.Exponential(1), 0, "exhaustive", capacity=12)])
@@ -150,3 +151,12 @@ def test_no_warning_asks_for_more_customers_than_are_allowed():
 def test_a_run_to_a_precision_is_not_told_to_count_more():
     advice = warning_of(pair(), precision=0.1, quantiles=1 - 1e-7, max_customers=1e5)
     assert "to have an interval at queues[0]; raise max_customers" in advice
+
+
+@pytest.mark.parametrize("load", [0.3, 0.7, 0.85])
+def test_a_short_run_that_the_shortest_run_decides_has_one_stage(monkeypatch, load):
+    targets, advance = [], Driver._advance
+    monkeypatch.setattr(Driver, "_advance", lambda self, target: (targets.append(target), advance(self, target)))
+    queues = [ps.Queue(ps.Poisson(rate), ps.Exponential(1), 0.2, ps.Limited(rate)) for rate in (2, 3)]
+    plan, _ = ps.simulate(ps.Model(queues).with_load(load), precision=0.3, seed=1)._paused
+    assert targets == [plan.scales.shortest]

@@ -8,13 +8,14 @@ from functools import partial
 from typing import Any
 
 from pollsim import tuning
+from pollsim.arrays import greatest
 from pollsim.backends.group import Group
 from pollsim.backends.monitor import Monitor
 from pollsim.backends.sums import Sums
 from pollsim.checks import show
 from pollsim.estimation.diagnostics import customers_to_remove_doubts, doubts, shortfall
 from pollsim.estimation.estimates import Estimates
-from pollsim.estimation.needs import Need, customers_for_levels, greatest_need
+from pollsim.estimation.needs import Need, customers_for_batches, customers_for_levels, greatest_need
 from pollsim.estimation.statistics import Estimate
 from pollsim.planning.plan import Plan
 from pollsim.planning.replications import for_cores, split, widened, with_longer_warmup
@@ -37,6 +38,7 @@ class Driver:
         self.groups: dict[str, Sequence[Group]] = dict.fromkeys(plans, ())
         self.estimates: dict[str, Estimates] = {}
         self._started = time.monotonic()
+        self._need: tuple[Need, str] | None = None  # that of the latest look
 
     def reach_goal(self) -> None:
         """Count the customers asked for; or go on until every interval is narrow enough, or the budget is spent."""
@@ -49,7 +51,7 @@ class Driver:
         """Return a sentence if the precision was not reached."""
         if not self._goal.targets:
             return None
-        need, name = self._greatest_need()
+        need, name = self._need or self._greatest_need()
         return shortfall(self.estimates[name], self._goal, need, self._shortest, name and f" of {show(name)}")
 
     def _guarding(self, name: str) -> AbstractContextManager[None]:
@@ -67,28 +69,33 @@ class Driver:
             self._reach_precision()
 
     def _reach_precision(self) -> None:
-        seconds, served_before = self._goal.max_seconds, self._served
-        target = min(max(self._shortest // tuning.FIRST_STAGE, self._worth_a_look), self._worth(self._shortest))
+        seconds, served_before, target = self._goal.max_seconds, self._served, self._first_stage
         if seconds:
             seconds_each = sum(1 / plan.measure_speed() for plan in self.plans.values())
             target = min(target, self._counted + math.ceil(seconds / seconds_each / 4))
         while True:
             self._advance(target)
-            for_doubts = (customers_to_remove_doubts(each, self._goal) for each in self.estimates.values())
-            needed, counted = max(self._greatest_need()[0].customers, *for_doubts), self._counted
-            # No precision was asked of these levels, so they get only the budget of a run that cannot converge.
-            for_levels = max(customers_for_levels(each, self._goal.targets) for each in self.estimates.values())
-            needed = max(needed, min(for_levels, self._worth(math.inf)))
-            most = self._worth(enough := max(needed, self._shortest))
-            if counted >= min(enough, most):
+            needed, counted, shortest = self._needed(), self._counted, self._shortest
+            if counted >= (enough := max(needed, shortest)) or counted >= (most := self._worth(enough)):
                 return
-            target = math.ceil(min(max(self._aim(needed, counted), self._shortest), tuning.MOST_GROWTH * counted, most))
+            target = math.ceil(min(max(self._aim(needed, counted), shortest), tuning.MOST_GROWTH * counted, most))
             if seconds:
                 if (spent := time.monotonic() - self._started) > 0.9 * seconds:
                     return
                 target = min(target, counted + math.ceil((self._served - served_before) / spent * (seconds - spent)))
-            if counted >= self._shortest and 2 * target < self._most:
+            if counted >= shortest and 2 * target < self._most:
                 self._add_replications(target, target / counted)
+
+    def _needed(self) -> float:
+        """Return the customers to count in all, as far as the latest estimates tell."""
+        self._need = self._greatest_need()
+        needed = self._need[0].customers
+        for each in self.estimates.values():
+            needed = max(needed, customers_to_remove_doubts(each, self._goal))
+            # No precision was asked of these levels, so they get only the budget of a run that cannot converge.
+            if for_levels := customers_for_levels(each, self._goal.targets):
+                needed = max(needed, min(for_levels, self._worth(math.inf)))
+        return needed
 
     def _lengthen_warmup(self) -> bool:
         """Start again and discard all that was run so far, or more, if the warm-up was left open and that fits."""
@@ -102,7 +109,7 @@ class Driver:
 
     def _advance(self, customers: int) -> None:
         """Go on until each plan has counted so many in all."""
-        self.estimates = {}
+        self.estimates, self._need = {}, None
         for name, plan in list(self.plans.items()):
             groups = [*self.groups[name], *map(plan.new_group, plan.shares[len(self.groups[name]) :])]
             more = customers + sum(max(each.share.warmup - each.discarded, 0) - each.counted for each in groups)
@@ -121,6 +128,14 @@ class Driver:
             for name, estimates in self.estimates.items()
         )
         return max(needs, key=lambda pair: pair[0].customers)
+
+    def _expected(self, plan: Plan) -> float:
+        """Guess the need. In a run that is no dearer than a few looks, it pays to guess high."""
+        expected = plan.scales.expected(self._goal, plan.controlled)
+        if plan.schedule.has_free_phases:  # the budget is better spent on the replications that a look adds
+            return expected
+        high = greatest(customers_for_batches(plan, tuning.FIRST_BATCHES / min(self._goal.targets.values()) ** 2))
+        return max(expected, min(high, tuning.FIRST_LOOKS * tuning.LOOK / plan.cost))
 
     def _aim(self, needed: float, counted: int) -> float:
         """Return the customers to count by the end of the next stage."""
@@ -145,8 +160,9 @@ class Driver:
 
     def _worth(self, enough: float) -> int:
         """Return the most to count. Nobody chose the default budget, so a hopeless run gets only a little of it."""
-        is_hopeless = not (self._goal.max_customers or self._goal.max_seconds) and enough > 10 * self._most
-        return math.ceil(self._most / 20) if is_hopeless else self._most
+        most = self._most
+        is_hopeless = not (self._goal.max_customers or self._goal.max_seconds) and enough > 10 * most
+        return math.ceil(most / 20) if is_hopeless else most
 
     @property
     def _counted(self) -> int:
@@ -161,12 +177,13 @@ class Driver:
         return max(plan.scales.shortest for plan in self.plans.values())
 
     @property
-    def _worth_a_look(self) -> int:
-        """The customers that take as long as working out the estimates, or fewer if so many may not be needed."""
-        return min(
-            int(min(tuning.LOOK / plan.cost, plan.scales.expected(self._goal, plan.controlled)))
-            for plan in self.plans.values()
-        )
+    def _first_stage(self) -> int:
+        """The customers to count before the first look: those worth one, or fewer if so many may not be needed."""
+        shortest, plans = self._shortest, self.plans.values()
+        worth = tuning.WORTH_A_LOOK / max(plan.cost for plan in plans)
+        first = max(shortest // tuning.FIRST_STAGE, int(min(worth, *map(self._expected, plans))))
+        # No run ends before the shortest, so a look just before that would be wasted.
+        return min(shortest if first < shortest < first + worth else first, self._worth(shortest))
 
     @property
     def _most(self) -> int:

@@ -14,7 +14,7 @@ DEFAULT_BUDGET = 40 * SPEED
 ALWAYS_AFFORDABLE = 0.3 * SPEED  # for a warm-up or a pilot, however short the run itself is
 TO_JUDGE_STABILITY = 10 * SPEED
 WORTH_SPREADING = 0.02 * SPEED  # waking the workers takes about as long
-LOOK = 0.0015 * SPEED  # what it costs to work out the estimates after a stage
+LOOK = 0.00025 * SPEED  # what it costs to pause after a stage and work out the estimates
 
 # The warm-up of a replication. After 3 diffusion times, a reflected Brownian motion that started at 0 is 0.3% short of
 # its mean. Other transients die at a plain exponential rate, but in systems whose intervals are narrow. Controls also
@@ -49,9 +49,13 @@ CUSTOMERS_A_POLL = 128  # over all lanes. With so many, groups of 1 to 32 lanes 
 
 # The stages of a run to a precision. Looks at an interval that is nearly narrow enough would stop on a lucky one.
 FIRST_STAGE = 3  # the shortest run over its length
+WORTH_A_LOOK = 6 * LOOK  # a first stage may be so long; an earlier look would save less than it costs
 OVERSHOOT = 1.3  # standard errors of the need; one stage in ten then falls short of it
 APPROACH = 0.5  # of the need, while that is far off: a short run can overstate it twofold
 LEAST_GROWTH, MOST_GROWTH = 1.6, 10
+# The first stage gives the quietest queue so many batches over the square of the precision, as far as they cost no more
+# than so many looks. Five in six runs of three limited queues then reach ±5% in one stage.
+FIRST_BATCHES, FIRST_LOOKS = 20, 3
 
 # The pilot. Von Neumann's ratio is 2 ± 0.2 for independent pieces, 0.5 for a random walk and 0.2 for a trend.
 PILOT_REPLICATIONS, PILOT_PIECES, PILOT_WINDOW = 16, 8, 256

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pollsim._estimators import over_queues
 from pollsim.arrays import Array
 from pollsim.backends.layout import Observes
 from pollsim.backends.sums import Sums
@@ -71,16 +72,16 @@ def _wait_variance(sums: Sums) -> Statistic:
 
 
 def _workload(sums: Sums) -> Statistic:
-    return ratio(sums["work"].sum(axis=1), sums["time"])
+    return ratio(over_queues(sums["work"]), sums["time"])
 
 
 def _switchover_workload(sums: Sums) -> Statistic:
-    return ratio(sums["switchover_work"].sum(axis=1), sums["time"] - _visit(sums).sum(axis=1))
+    return ratio(over_queues(sums["switchover_work"]), sums["time"] - over_queues(_visit(sums)))
 
 
 _BASIC: dict[str, Callable[[Sums], Statistic]] = {
     WAIT: lambda sums: ratio(sums["wait"], sums["served"]),
-    OVERALL_WAIT: lambda sums: ratio(sums["wait"].sum(axis=1), sums["served"].sum(axis=1)),
+    OVERALL_WAIT: lambda sums: ratio(over_queues(sums["wait"]), over_queues(sums["served"])),
     THROUGHPUT: lambda sums: ratio(sums["served"], sums["time"]),
     LOSS: lambda sums: ratio(sums["lost"], sums["lost"] + sums["served"]),
 }
@@ -112,8 +113,10 @@ MEASURES = {
 
 def statistic_of(name: str, sums: Sums) -> Statistic:
     """Return a basic estimate or a further measure."""
+    if name in _BASIC:
+        return _BASIC[name](sums)
     with np.errstate(invalid="ignore"):  # the sums of an overloaded queue are infinite
-        return (MEASURES[name].statistic if name in MEASURES else _BASIC[name])(sums)
+        return MEASURES[name].statistic(sums)
 
 
 def over_time(name: str) -> bool:

@@ -159,3 +159,11 @@ def test_differences_allow_for_heavy_tails_and_short_runs(service, rates):
         difference = study.difference(1)
         assert ((difference.low < gated - exhaustive) & (gated - exhaustive < difference.high)).all()
         assert not (study.variance_reduction(1) > 5).any()  # pairing saves nothing of what both runs have missed
+
+
+def test_a_variant_that_breaks_the_baselines_symmetry_stays_paired():
+    equal = queue(0.3, policy=ps.Limited(2))
+    models = [ps.Model([equal.replace(switchover=time), equal]) for time in (0.25, 0.2525)]
+    study = ps.compare(models, **QUICK | {"customers": 4e5})
+    assert agrees(study.difference(1), study.difference(1, "overall_wait").mean)  # within 4% of each other
+    assert study.variance_reduction(1).min() > 5

@@ -1,7 +1,7 @@
 """Paired differences, with their intervals."""
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -42,16 +42,11 @@ class Pair:
     def __init__(self, variant: Estimates, baseline: Estimates) -> None:
         self._variant, self._baseline, self._confidence = variant, baseline, baseline.plan.settings.confidence
         self._queues = counterparts(variant.plan.model, baseline.plan.model)
-        # With the plain sums of both, and with the corrected ones where there are any.
-        self._regressions = [
-            Regression(baseline.versions[at].controls + variant.versions[at].controls) for at in (0, -1)
-        ]
 
     def difference(self, measure: str) -> Difference:
         """Estimate the difference in one measure."""
-        own, base = self._variant.quantity(measure), self._baseline.quantity(measure)
+        own, base = self._quantities(self._variant, self._baseline, measure)
         by_queue = bool(np.ndim(own.estimate.mean))
-        base = _at(base, self._queues) if by_queue else base
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
             scale = np.maximum(np.abs(own.estimate.mean), np.abs(base.estimate.mean))
             floor = 4 * ROUNDING * scale
@@ -63,12 +58,7 @@ class Pair:
                 absolute = Estimate.of(*[np.where(exact, 0, np.nan)] * 4)
                 relative = Estimate.of(*[np.where(exact & (scale > 0), 0, np.nan)] * 4)
             elif own.statistics and base.statistics:
-                paired = self._paired(own, base, 0)
-                if len(own.statistics + base.statistics) > 2:
-                    other = self._paired(own, base, -1)
-                    is_seen = np.minimum(own.statistics[0].witnesses, base.statistics[0].witnesses)
-                    is_better = (is_seen == len(self._variant.sums.rows)) & (other[0].stderr < paired[0].stderr)
-                    paired = [where(is_better, *both) for both in zip(other, paired, strict=True)]
+                paired = self._narrowest(measure, own, base)
                 absolute, relative = (where(bounded & ~rare, *both) for both in zip(paired, apart, strict=True))
                 noisy = np.maximum(*(each.statistics[0].estimate(self._confidence).stderr for each in (own, base)))
                 exact = bounded & (absolute.stderr <= floor) & (noisy > floor) & own.takes_controls
@@ -79,12 +69,34 @@ class Pair:
         unpaired = bounded & rare & ~exact & (before > floor)
         return Difference(absolute, relative, np.where(bounded, saving, np.nan), scale, exact, unpaired)
 
-    def _paired(self, own: Quantity, base: Quantity, version: int) -> list[Estimate[Any]]:
-        mine, theirs = own.statistics[version], base.statistics[version]
-        estimate = partial(
-            (self._regressions[version] if own.takes_controls else Regression([])).estimate, confidence=self._confidence
-        )
+    def _quantities(self, variant: Estimates, baseline: Estimates, measure: str) -> tuple[Quantity, Quantity]:
+        own, base = variant.quantity(measure), baseline.quantity(measure)
+        return own, _at(base, self._queues) if np.ndim(own.estimate.mean) else base
 
+    @cached_property
+    def _unpooled(self) -> tuple[Estimates, Estimates]:
+        return _without_pools(self._variant), _without_pools(self._baseline)
+
+    def _narrowest(self, measure: str, own: Quantity, base: Quantity) -> list[Estimate[Any]]:
+        """Pair the plain sums, and the corrected ones if there are any. Take the most precise at each queue."""
+        ways = [((self._variant, self._baseline), own, base)]
+        # A mean over equal queues has other noise than one queue of a variant in which they are no longer equal.
+        if np.ndim(own.estimate.mean) and not np.array_equal(self._variant.plan.pools, self._baseline.plan.pools):
+            ways.append((self._unpooled, *self._quantities(*self._unpooled, measure)))
+        best: list[Estimate[Any]] = []
+        for runs, mine, theirs in ways:
+            for version in (0, -1) if len(mine.statistics + theirs.statistics) > 2 else (0,):
+                laws = [law for run in runs[::-1] for law in run.versions[version].controls if own.takes_controls]
+                found = self._paired(mine, theirs, version, Regression(laws))
+                if best:
+                    is_better = _is_seen(mine) & _is_seen(theirs) & (found[0].stderr < best[0].stderr)
+                    found = [where(is_better, *both) for both in zip(found, best, strict=True)]
+                best = found
+        return best
+
+    def _paired(self, own: Quantity, base: Quantity, version: int, regression: Regression) -> list[Estimate[Any]]:
+        mine, theirs = own.statistics[version], base.statistics[version]
+        estimate = partial(regression.estimate, confidence=self._confidence)
         gap = mine - theirs
         absolute, level = estimate(gap), estimate(Statistic(theirs.value, theirs.influence, gap.witnesses)).mean
         # Linearised at the controlled values. At the plain ones, an exact ratio would keep an error of second order.
@@ -106,6 +118,17 @@ class Pair:
         own, base = _waits_of_the_served(self._variant), _waits_of_the_served(self._baseline)
         own, base = (own, base[:, self._queues]) if by_queue else (own.sum(axis=1), base.sum(axis=1))
         return are_enough(np.sum(~np.isclose(own, base, rtol=10 * ROUNDING, atol=0), axis=0), len(own))
+
+
+def _without_pools(estimates: Estimates) -> Estimates:
+    plan, alone = estimates.plan, np.arange(len(estimates.plan.pools))
+    return estimates if np.array_equal(plan.pools, alone) else Estimates(replace(plan, pools=alone), estimates.sums)
+
+
+def _is_seen(quantity: Quantity) -> Mask:
+    """If some replications saw nothing, a spread may be small by chance, and is no reason to prefer an estimate."""
+    plain = quantity.statistics[0]
+    return np.asarray((plain.witnesses == len(plain.influence)) & np.isfinite(quantity.estimate.stderr))
 
 
 def _waits_of_the_served(estimates: Estimates) -> Array:

@@ -167,3 +167,12 @@ def test_a_variant_that_breaks_the_baselines_symmetry_stays_paired():
     study = ps.compare(models, **QUICK | {"customers": 4e5})
     assert agrees(study.difference(1), study.difference(1, "overall_wait").mean)  # within 4% of each other
     assert study.variance_reduction(1).min() > 5
+
+
+@pytest.mark.parametrize("change", [1e-8, 1e-7])
+def test_a_change_by_a_hair_gives_no_false_slope(change):
+    """Until somebody misses a visit, the waits drift apart hundreds of times as fast as their means do."""
+    models = [ps.Model([queue(0.3, switchover=time), queue(0.2)]) for time in (0.25, 0.25 + change)]
+    study = ps.compare(models, **QUICK)
+    assert agrees(study.difference(1), ps.analyze(models[1]).wait - ps.analyze(models[0]).wait)
+    assert "unpaired" in str(study)

@@ -114,10 +114,21 @@ class Pair:
         ]
 
     def _often_differ(self, by_queue: bool) -> Mask:
-        """Variants that part only in rare states, such as a full buffer, may not have parted in this run at all."""
-        own, base = _waits_of_the_served(self._variant), _waits_of_the_served(self._baseline)
-        own, base = (own, base[:, self._queues]) if by_queue else (own.sum(axis=1), base.sum(axis=1))
-        return are_enough(np.sum(~np.isclose(own, base, rtol=10 * ROUNDING, atol=0), axis=0), len(own))
+        """Variants that part only in rare states, such as a full buffer, may not have parted in this run at all.
+
+        Nor may those that differ by a hair. Such a change shifts every wait a little, and now and then makes somebody
+        miss a visit, or catch one. Those rare jumps can undo nearly all of the shift, so they must have been seen: as
+        another number of cycles, or as a whole wait more or less.
+        """
+        own, base = (
+            np.array([_waits_of_the_served(each), each.sums["served"], each.sums["cycles"]])
+            for each in (self._variant, self._baseline)
+        )
+        own, base = (own, base[..., self._queues]) if by_queue else (own.sum(axis=-1), base.sum(axis=-1))
+        (waits, served, cycles), (base_waits, _, base_cycles) = own, base
+        has_jumped = (np.abs(cycles - base_cycles) > 0.5) | (np.abs(waits - base_waits) * served.sum(0) > waits.sum(0))
+        has_parted = has_jumped & ~np.isclose(waits, base_waits, rtol=10 * ROUNDING, atol=0)
+        return are_enough(has_parted.sum(axis=0), len(waits))
 
 
 def _without_pools(estimates: Estimates) -> Estimates:

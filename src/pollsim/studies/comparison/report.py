@@ -102,7 +102,7 @@ def _notes(baseline: str, results: dict[str, Result], differences: Differences) 
             notes.append(f"{show(name)} has another number of queues than the baseline; they are matched by position.")
     if any(found.unpaired.any() for name in others for found in differences[name].values()):
         notes.append(
-            "Unpaired: the waits were the same in most replications, so the interval is that of separate runs."
+            "Unpaired: the waits hardly differed in most replications, so the interval is that of separate runs."
         )
     saving = "The saving is how many times longer separate runs must be to give the difference as precisely"
     return [

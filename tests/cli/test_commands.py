@@ -135,6 +135,17 @@ def test_compare_takes_model_files_or_a_study(pollsim):
     assert errors.startswith("warning: 'load=2' has no steady state")
 
 
+def test_only_compare_takes_a_precision_of_differences_from_a_file_or_a_flag(pollsim):
+    study = HEAD + "[grid]\nload = [0.3, 0.4]\n[options]\nseed = 1\nprecision = { difference = 0.1 }\n"
+    expected = ps.compare(pair(), {"load": [0.3, 0.4]}, precision={"difference": 0.1}, seed=1).to_dict()
+    assert json.loads(pollsim("compare study.toml --json --n-jobs 1", study)[1]) == expected
+    printed = pollsim("compare study.toml --json --n-jobs 1 --precision 0.05,difference=0.2", study)[1]
+    assert json.loads(printed)["precision"] == {"wait": 0.05, "difference": 0.2}
+    for line in ("sweep study.toml", "accuracy study.toml", "run pair.toml --precision difference=0.1"):
+        status, _, errors = pollsim(line, study)
+        assert (status, "use compare, or name 'wait' instead" in errors) == (2, True)
+
+
 def test_general_policies_routes_capacities_and_orders_work_from_files(pollsim):
     study = f"""{HEAD}
         options = {{ customers = 1e5, seed = 1, replications = 16 }}

@@ -55,7 +55,7 @@ _SIMULATION: dict[str, Any] = {
         Option(
             metavar="LIST",
             help="Run until every queue's wait has this relative half-width; or name the estimates that must, as in "
-            "wait=0.01,loss=0.1,quantile_0.99=0.05.",
+            "wait=0.01,loss=0.1,quantile_0.99=0.05. For compare, difference=0.05 is relative to each difference.",
             show_default="0.01",
         ),
     ],

@@ -2,7 +2,7 @@
 
 import re
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Integral, Real
@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from pollsim import tuning
 from pollsim.backends.bins import RESOLUTION
 from pollsim.backends.gpu.packing import packer
 from pollsim.backends.layout import Observes
 from pollsim.checks import between, checked, entries, limits, non_negative, positive, respelled, show, unknown, whole
 from pollsim.errors import ModelError
 from pollsim.estimation.measures import MEASURES, read_measures
-from pollsim.estimation.names import BASIC, FAMILIES, QUANTILE, TAIL, Level, level_named, level_options
+from pollsim.estimation.names import BASIC, FAMILIES, QUANTILE, TAIL, WAIT, Level, level_named, level_options
 from pollsim.planning.request import Goal, Precision, Settings
 from pollsim.workers.choice import cluster_is_named
 
@@ -27,6 +28,8 @@ read_share = between(1e-9, 0.999, "0.01 asks for ±1%")
 _read_quantile_share = between(RESOLUTION, 0.999, f"quantiles are read from bins that are {RESOLUTION:.1%} wide")
 _READ_LEVEL = {QUANTILE: _read_probability, TAIL: non_negative}
 _LEVEL_NAME = re.compile(rf"({'|'.join(FAMILIES)})_(\S+)".replace("_", r"[\s_]+"))
+DIFFERENCE = "difference"  # in a precision of `compare`: alone for the waits, or after the name of another estimate
+_DIFFERENCE_NAME = re.compile(rf"(?:(.*[^\s_-])[\s_-]+)?{DIFFERENCE}", re.IGNORECASE)
 
 PrecisionLike = float | Mapping[str, float]
 
@@ -47,19 +50,53 @@ def read_goal(customers: object, precision: object, max_customers: object, max_s
     )
 
 
-def read_precision(value: object) -> Precision:
-    """Read a relative half-width, or a table of them by the names of estimates."""
+def read_precision(value: object, compares: bool = False) -> Precision:
+    """Read a relative half-width, or a table of them by the names of estimates; or of differences, if it `compares`."""
     if not isinstance(value, Mapping):
         return read_share(value)
     if not value:
         raise ModelError("is empty; name an estimate, as in {'wait': 0.01}")
     targets: dict[str, float] = {}
     for key, share in _with_whole_names(value):
-        if (name := read_estimate_name(key)) in targets:
+        if (name := _read_target_name(key, compares)) in targets:
             raise ModelError(f"names {show(name)} twice; drop one")
-        is_quantile = (level := level_named(name)) and level.family.kind == QUANTILE
+        is_quantile = (level := level_named(_measure_of(name))) and level.family.kind == QUANTILE
         targets[name] = checked(_read_quantile_share if is_quantile else read_share, share, name)
     return targets
+
+
+def read_compared(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, float]]:
+    """Return a comparison's options as `simulate` takes them, and its precision if that is a table.
+
+    A difference is no larger than the larger of its terms. So its precision implies one of its measure.
+    """
+    if not isinstance(options.get("precision"), Mapping) or options.get("customers") is not None:
+        return dict(options), {}
+    table = checked(partial(read_precision, compares=True), options["precision"], "precision")
+    implied = {name: max(share, tuning.comparison.IMPLIED) for name, share in differences_in(table).items()}
+    named = {name: share for name, share in table.items() if not name.endswith(DIFFERENCE)}
+    return {**options, "precision": implied | named}, table
+
+
+def differences_in(precision: Precision | None) -> dict[str, float]:
+    """Return the share of itself to which each difference must be known, by its measure."""
+    table = precision if isinstance(precision, dict) else {}
+    return {_measure_of(name): share for name, share in table.items() if name.endswith(DIFFERENCE)}
+
+
+def _measure_of(name: str) -> str:
+    return WAIT if name == DIFFERENCE else name.removesuffix(f"_{DIFFERENCE}")
+
+
+def _read_target_name(key: object, compares: bool) -> str:
+    further = [DIFFERENCE, f"overall_wait_{DIFFERENCE}", f"loss_{DIFFERENCE}"] if compares else []
+    if not (found := isinstance(key, str) and _DIFFERENCE_NAME.fullmatch(key.strip())):
+        return read_estimate_name(key, further)
+    measure = read_estimate_name(found[1] or WAIT, further)
+    if not compares:
+        cure = f"use compare, or name {show(measure)} instead"
+        raise ModelError(f"{show(key)} is only for a comparison, which has a baseline to differ from; {cure}")
+    return DIFFERENCE if measure == WAIT else f"{measure}_{DIFFERENCE}"
 
 
 def _with_whole_names(table: Mapping[Any, Any]) -> list[tuple[object, object]]:
@@ -71,14 +108,14 @@ def _with_whole_names(table: Mapping[Any, Any]) -> list[tuple[object, object]]:
     return pairs
 
 
-def read_estimate_name(key: object) -> str:
-    """Read the name of an estimate, as a frame has it."""
+def read_estimate_name(key: object, further: Sequence[str] = ()) -> str:
+    """Read the name of an estimate, as a frame has it. An error may also suggest the `further` names."""
     if isinstance(key, str) and (found := _LEVEL_NAME.fullmatch(key.strip().lower())):
         family = FAMILIES[re.sub(r"[\s_]+", "_", found[1])]
         return Level(family, checked(_READ_LEVEL[family.kind], found[2], key)).name
     if (name := respelled(key, [*BASIC, *MEASURES])) not in (*BASIC, *MEASURES):
         examples = [Level(family, 10 if family.kind == TAIL else 0.99).name for family in FAMILIES.values()]
-        problem = unknown("estimate", key, [*BASIC, *MEASURES, *examples])
+        problem = unknown("estimate", key, [*BASIC, *MEASURES, *examples, *further])
         raise ModelError(f"{problem} (name it as in a frame: wait, loss, sojourn, quantile_0.99, tail_10, ...)")
     return str(name)
 

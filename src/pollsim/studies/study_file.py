@@ -16,7 +16,7 @@ from pollsim.estimation.measures import MEASURES
 from pollsim.io import files, queue_table
 from pollsim.io.reading import Reading
 from pollsim.model import Model, Part, load, require_known, schema, text_keys
-from pollsim.simulation.options import DEVICES
+from pollsim.simulation.options import DEVICES, read_compared
 from pollsim.studies.runs import GOAL, Runner
 from pollsim.studies.sweeps.grid import Grid, GridLike
 
@@ -70,7 +70,9 @@ class Options(Part):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        Runner.of(self.model_dump(exclude_none=True, exclude={"seed"}), self.seed)
+        # The file may be meant for a comparison. Any other study refuses a precision of differences when it starts.
+        options, _ = read_compared(self.model_dump(exclude_none=True, exclude={"seed"}))
+        Runner.of(options, self.seed)
         return self
 
     def overridden(self, given: Mapping[str, Any]) -> dict[str, Any]:

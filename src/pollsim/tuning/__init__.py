@@ -6,7 +6,7 @@ Those of a run are here, and docs/intervals.md describes its methods. Every othe
 whose coverage `make validate` measures.
 """
 
-from pollsim.tuning import costs, fit, gpu, heavy_traffic, histories, kernels, race, sweeps, theory, workers
+from pollsim.tuning import comparison, costs, fit, gpu, heavy_traffic, histories, kernels, race, sweeps, theory, workers
 
 # Budgets. Their unit is a customer of a busy system in the lockstep kernel, and a core serves SPEED of those a second.
 SPEED = 1e8

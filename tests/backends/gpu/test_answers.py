@@ -91,6 +91,15 @@ def test_variants_share_their_variates():
     assert "Run on a GPU." in str(comparison)
 
 
+def test_differences_reach_a_share_of_themselves():
+    variants = [UNEQUAL, UNEQUAL.replace(queues=[queue.replace(switchover=0.55) for queue in UNEQUAL.queues])]
+    comparison = ps.compare(variants, precision={"difference": 0.1}, device="gpu", seed=1)
+    difference = comparison.difference(1)
+    assert_near(difference, ps.analyze(variants[1]).wait - ps.analyze(variants[0]).wait)
+    assert (difference.half_width <= 0.1 * difference.mean).all()
+    assert (comparison.converged, comparison.results["1"].device) == (True, "gpu")
+
+
 def test_a_transient_agrees_with_the_processor():
     start = {"customers": 4, "times": [0, 3, 10], "waiting": [3, 70], "replications": 3001}
     ours, theirs = (ps.transient(UNEQUAL, **start, device=device, seed=1) for device in ("gpu", "cpu"))

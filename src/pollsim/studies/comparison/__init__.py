@@ -7,7 +7,7 @@ from pollsim.errors import warn_caller
 from pollsim.estimation.diagnostics import doubts
 from pollsim.estimation.estimates import Estimates
 from pollsim.estimation.names import BASIC, LOSS, THROUGHPUT
-from pollsim.simulation.options import read_n_jobs, read_progress, require_device
+from pollsim.simulation.options import read_compared, read_n_jobs, read_progress, require_device
 from pollsim.simulation.result import result_of
 from pollsim.studies.comparison.differences import Pair
 from pollsim.studies.comparison.pairing import Pairing
@@ -48,7 +48,8 @@ def compare(
     **options
         Those of `simulate`. Numbers of customers are for each variant, and `max_seconds` is for all. `precision` bounds
         the half-width of each queue's difference, as a share of the larger of the two waits; or, as a dictionary, that
-        of the differences in the measures that it names.
+        of the differences in the measures that it names. `{"difference": 0.05}` bounds it as a share of the difference
+        itself, and a name such as "loss_difference" does so for another measure.
 
     Returns
     -------
@@ -65,7 +66,8 @@ def compare(
     Warns
     -----
     SimulationWarning
-        If a variant is unstable, the precision was not reached, or the intervals are in doubt.
+        If a variant is unstable, the precision was not reached, or the intervals are in doubt. A difference that may be
+        0 cannot reach a share of itself.
 
     Examples
     --------
@@ -75,27 +77,31 @@ def compare(
     >>> comparison = ps.compare(model, {"policy": ["exhaustive", "gated"]}, seed=1)
     >>> comparison.difference(1).mean.round(1).tolist()
     [0.5, 0.5]
+    >>> close = ps.compare(model, {"load": [0.5, 0.51]}, precision={"difference": 0.05}, seed=1).difference(1)
+    >>> bool((close.half_width <= 0.05 * close.mean).all())
+    True
     """
     models = read_variants(variants, grid)
     base: str = next(iter(models))
     if baseline is not None:
         base = checked(lambda value: read_name(value, list(models)), baseline, "baseline")
-    runner, workers, shows_progress = Runner.of(options, seed), read_n_jobs(n_jobs), read_progress(progress)
+    of_runs, table = read_compared(options)
+    runner, workers, shows_progress = Runner.of(of_runs, seed), read_n_jobs(n_jobs), read_progress(progress)
 
     # Equal models are run once, under the first of their names.
     names = [base, *models]
     first = {name: next(other for other in names if models[other] == models[name]) for name in names}
     distinct = {name: models[name] for name in first.values()}
     require_device(runner.settings.device)
-    pairing = Pairing(distinct, base, runner, workers, shows_progress)
+    pairing = Pairing(distinct, base, runner, table, workers, shows_progress)
     pairing.reach_goal()
-    ran, missed = pairing.estimates, pairing.shortfall()
+    ran, missed = pairing.estimates, pairing.shortfalls()
     results = {name: result_of(pairing, name, None, doubts(each, runner.goal)) for name, each in ran.items()}
 
     stable = {name: ran[first[name]] for name in models if first[name] in ran}
     unstable = {name: pairing.unstable[first[name]] for name in models if name not in stable}
     warnings = [f"{show(name)} has no steady state, and is left out: {reason}." for name, reason in unstable.items()]
-    warnings += [missed] if missed else []
+    warnings += missed
     warnings += [f"{show(name)}: {doubt}" for name, result in results.items() for doubt in result.warnings]
     warn_caller(warnings)
     measures = _measures(list(ran.values()), runner.goal.targets)
@@ -109,6 +115,7 @@ def compare(
         seed=runner.settings.seed,
         _estimates={name: {key: each.named(key) for key in measures} for name, each in stable.items()},
         _differences={name: {key: pair.difference(key) for key in measures} for name, pair in pairs.items()},
+        precision=table or runner.goal.precision,
     )
 
 

@@ -11,8 +11,10 @@ from pollsim.arrays import Array, Mask
 from pollsim.backends.general.layout import GeneralLayout
 from pollsim.estimation.controls import Regression
 from pollsim.estimation.estimates import Estimates, Quantity
+from pollsim.estimation.names import OVERALL_WAIT, WAIT
 from pollsim.estimation.statistics import ROUNDING, Estimate, Statistic, are_enough, stderr_with_slack, where
 from pollsim.studies.comparison.variants import counterparts
+from pollsim.theory.analysis import Analysis
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,7 @@ class Difference:
         scale: The larger of the two values.
         exact: Where nothing but rounding is left of the error, for a reason of theory.
         unpaired: Where too few replications differed to tell the error of a difference.
+        binning: The part of the half-width of `absolute` that is due to the bins of histograms.
     """
 
     absolute: Estimate[Any]
@@ -34,6 +37,7 @@ class Difference:
     scale: Array
     exact: Mask
     unpaired: Mask
+    binning: Array | float = 0.0
 
 
 class Pair:
@@ -67,7 +71,8 @@ class Pair:
             before = np.asarray(apart[0].stderr)
             saving = np.where(before <= floor, 1, np.where(exact, np.inf, (before / absolute.stderr) ** 2))
         unpaired = bounded & rare & ~exact & (before > floor)
-        return Difference(absolute, relative, np.where(bounded, saving, np.nan), scale, exact, unpaired)
+        saving, binning = np.where(bounded, saving, np.nan), np.where(rare, 0, own.binning + base.binning)
+        return Difference(absolute, relative, saving, scale, exact, unpaired, binning)
 
     def _quantities(self, variant: Estimates, baseline: Estimates, measure: str) -> tuple[Quantity, Quantity]:
         own, base = variant.quantity(measure), baseline.quantity(measure)
@@ -129,6 +134,15 @@ class Pair:
         has_jumped = (np.abs(cycles - base_cycles) > 0.5) | (np.abs(waits - base_waits) * served.sum(0) > waits.sum(0))
         has_parted = has_jumped & ~np.isclose(waits, base_waits, rtol=10 * ROUNDING, atol=0)
         return are_enough(has_parted.sum(axis=0), len(waits))
+
+
+def by_theory(variant: Analysis, baseline: Analysis, measure: str) -> Any:
+    """Return the exact difference in a measure, or NaN where theory does not know it."""
+    if measure != WAIT:
+        return variant.overall_wait - baseline.overall_wait if measure == OVERALL_WAIT else np.nan
+    queues = counterparts(variant.model, baseline.model)
+    with np.errstate(invalid="ignore"):
+        return np.where(queues >= 0, variant.wait - baseline.wait[queues], np.nan)
 
 
 def _without_pools(estimates: Estimates) -> Estimates:

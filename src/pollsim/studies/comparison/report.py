@@ -1,6 +1,7 @@
 """A comparison as tables."""
 
 import math
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from pollsim.arrays import Frame
 from pollsim.checks import show
 from pollsim.estimation.names import OVERALL, OVERALL_WAIT, WAIT
+from pollsim.planning.request import Precision
+from pollsim.simulation.options import DIFFERENCE, differences_in
 from pollsim.simulation.result import Result
 from pollsim.simulation.results.report import device_notes
 from pollsim.studies.comparison.differences import Difference
@@ -20,7 +23,12 @@ Differences = dict[str, dict[str, Difference]]
 
 
 def tables(
-    frame: Frame, baseline: str, results: dict[str, Result], differences: Differences, most_rows: int | None
+    frame: Frame,
+    baseline: str,
+    results: dict[str, Result],
+    differences: Differences,
+    precision: Precision | None,
+    most_rows: int | None,
 ) -> list[Table]:
     """Return each variant's own estimates, and then the differences."""
     interval, variants = interval_header(frame), {name: place for place, name in enumerate(frame["variant"].unique())}
@@ -45,14 +53,25 @@ def tables(
     if any(math.isfinite(row["difference_exact"]) for row in rows):
         header.append("by theory")
         gaps = [[*cells, number(row["difference_exact"])] for cells, row in zip(gaps, rows, strict=True)]
+    unresolved = [_is_unresolved(row, differences) for row in rows]
+    if any(unresolved):
+        header.append("sign")
+        gaps = [
+            [*cells, "unresolved" if is_open else _sign(row)]
+            for cells, row, is_open in zip(gaps, rows, unresolved, strict=True)
+        ]
     base = results[baseline]
+    notes = [
+        *_about_precision(precision, [row["measure"] for row in compress(rows, unresolved)]),
+        *_notes(baseline, results, differences),
+    ]
     return [
         Table([*places, "estimate" if has_more else "mean wait", interval], shortened(own, most_rows), "Each variant"),
         Table(
             header,
             shortened(gaps, most_rows),
             f"Differences from {baseline}, on common random numbers",
-            [*_notes(baseline, results, differences), *device_notes(base.device, base.device_note), provenance(frame)],
+            [*notes, *device_notes(base.device, base.device_note), provenance(frame)],
         ),
     ]
 
@@ -85,6 +104,31 @@ def _difference_cells(row: dict[Any, Any], differences: Differences) -> list[str
         *_cells(row, "relative_difference", "relative_difference_", 100),
         "unpaired" if found.unpaired[at] else saved,
     ]
+
+
+def _is_unresolved(row: dict[Any, Any], differences: Differences) -> bool:
+    is_exact = differences[row["variant"]][row["measure"]].exact[() if row["queue"] is None else row["queue"]]
+    low, high = row["difference_low"], row["difference_high"]
+    return bool(low <= 0 <= high and low < high and not is_exact)
+
+
+def _sign(row: dict[Any, Any]) -> str:
+    return "higher" if row["difference"] > 0 else "lower" if row["difference"] < 0 else MISSING
+
+
+def _about_precision(precision: Precision | None, unresolved: list[str]) -> list[str]:
+    """Say what was asked of the differences themselves, and how to resolve those in these measures."""
+    asked = differences_in(precision)
+    notes = [
+        f"Each difference in {name} was to be known to ±{100 * share:g}% of itself." for name, share in asked.items()
+    ]
+    if not unresolved:
+        return notes
+    note = "Unresolved: the interval holds 0, so this run cannot tell which is larger."
+    if asked.keys().isdisjoint(unresolved):  # else a warning has the advice
+        key = DIFFERENCE if WAIT in unresolved else f"{unresolved[0]}_{DIFFERENCE}"
+        note += f' To run until it can, give precision={{"{key}": 0.2}}, or --precision {key}=0.2.'
+    return [*notes, note]
 
 
 def _notes(baseline: str, results: dict[str, Result], differences: Differences) -> list[str]:

@@ -9,15 +9,16 @@ import numpy as np
 from pollsim.arrays import Frame
 from pollsim.checks import checked, show, unknown
 from pollsim.errors import ModelError, UnstableError
-from pollsim.estimation.names import OVERALL_WAIT, WAIT
+from pollsim.estimation.names import WAIT
 from pollsim.estimation.statistics import Estimate
 from pollsim.model import Model
 from pollsim.plain import rows_to_plain
+from pollsim.planning.request import Precision
 from pollsim.simulation.result import Result
 from pollsim.simulation.results.columns import estimate_columns
 from pollsim.studies.comparison import report
-from pollsim.studies.comparison.differences import Difference
-from pollsim.studies.comparison.variants import counterparts, read_name
+from pollsim.studies.comparison.differences import Difference, by_theory
+from pollsim.studies.comparison.variants import read_name
 from pollsim.studies.runs import OK, UNCONVERGED, UNSTABLE
 from pollsim.tables import Printed, Table
 
@@ -42,6 +43,8 @@ class Comparison(Printed):
         The reasons why not, and the unstable variants.
     seed : int
         The seed, given or drawn.
+    precision : float, dict or None
+        What was asked of the differences; None for a run of fixed length. The variants' own results have None.
 
     Examples
     --------
@@ -63,6 +66,7 @@ class Comparison(Printed):
     seed: int
     _estimates: dict[str, dict[str, Estimate[Any]]]
     _differences: dict[str, dict[str, Difference]]
+    precision: Precision | None = None
 
     def difference(self, variant: str | int, measure: str = WAIT) -> Estimate[Any]:
         """Return a variant's measure less the baseline's, at each of its queues or for the whole system.
@@ -129,11 +133,11 @@ class Comparison(Printed):
 
     def to_dict(self) -> dict[str, Any]:
         """Return everything as JSON's values: NaN becomes None, and infinity the text "inf"."""
-        names = "baseline", "converged", "warnings"
+        names = "baseline", "precision", "converged", "warnings"
         return rows_to_plain(self.to_frame(), **{name: getattr(self, name) for name in names})
 
     def _tables(self, most_rows: int | None) -> list[Table]:
-        return report.tables(self.to_frame(), self.baseline, self.results, self._differences, most_rows)
+        return report.tables(self.to_frame(), self.baseline, self.results, self._differences, self.precision, most_rows)
 
     def _find(self, variant: object, measure: object) -> Difference:
         name = checked(lambda value: read_name(value, list(self.models)), variant, "variant")
@@ -148,7 +152,8 @@ class Comparison(Printed):
         if name in self.results:
             found = self._differences[name][measure]
             columns = vars(self._estimates[name][measure]) | estimate_columns("difference", found.absolute)
-            columns |= {"difference_exact": self._by_theory(name, measure)}
+            theories = self.results[name].theory, self.results[self.baseline].theory
+            columns |= {"difference_exact": by_theory(*theories, measure)}
             columns |= estimate_columns("relative_difference", found.relative)
             columns |= {"variance_reduction": np.nan if name == self.baseline else found.variance_reduction}
             status = OK if self.converged else UNCONVERGED
@@ -157,10 +162,3 @@ class Comparison(Printed):
         for queue, queue_name in places:
             numbers = {key: float(value[queue] if np.ndim(value) else value) for key, value in columns.items()}
             yield {"measure": measure, "variant": name, "queue": queue, "name": queue_name, **numbers, "status": status}
-
-    def _by_theory(self, name: str, measure: str) -> Any:
-        own, base = self.results[name].theory, self.results[self.baseline].theory
-        queues = counterparts(self.models[name], self.models[self.baseline])
-        with np.errstate(invalid="ignore"):
-            waits = np.where(queues >= 0, own.wait - base.wait[queues], np.nan)
-        return {WAIT: waits, OVERALL_WAIT: own.overall_wait - base.overall_wait}.get(measure, np.nan)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Self
 
 import numpy as np
@@ -28,6 +29,7 @@ class Sums:
         early: The same over the first stretch after the warm-up.
         waits_below: The number of waits up to each edge of the histograms, by section, queue and edge.
         sojourns_below: The same for the sojourns.
+        sections: The section of each replication.
         folds: The fold of each replication.
         products: What the coefficients of the controls are found from, by fold; empty if there are none.
         windows: The number of windows in those.
@@ -40,6 +42,7 @@ class Sums:
     early: Array
     waits_below: NDArray[np.int64]
     sojourns_below: NDArray[np.int64]
+    sections: NDArray[np.int64]
     folds: NDArray[np.int64]
     products: Array
     windows: int
@@ -49,18 +52,18 @@ class Sums:
     @classmethod
     def of(cls, groups: Sequence[Group], layout: Layout) -> Self:
         """Put together the sums of the groups of a run."""
-        counts = np.concatenate([group.histogram for group in groups])
         parts = [group.products for group in groups if group.products]
-        products = np.zeros((tuning.FOLDS, *parts[0].by_fold.shape[1:])) if parts else np.zeros(0)
+        products = np.zeros((tuning.FOLDS, layout.fit.size if parts else 0))
         for part in parts:
             products[part.folds] += part.by_fold
-        waits, sojourns = counts[:, :, : layout.bins.size], counts[:, :, layout.bins.size :]
+        counts, sections = _histograms(groups, layout)
         return cls(
             layout,
             rows=np.concatenate([group.sums for group in groups]),
             early=np.concatenate([group.early for group in groups]),
-            waits_below=np.cumsum(waits, axis=2, out=waits),
-            sojourns_below=np.cumsum(sojourns, axis=2, out=sojourns),
+            waits_below=counts[:, :, : layout.bins.size],
+            sojourns_below=counts[:, :, layout.bins.size :],
+            sections=sections,
             folds=np.concatenate([folds_of(each.share.replications, each.share.among) for each in groups]),
             products=products,
             windows=sum(part.windows for part in parts),
@@ -74,3 +77,15 @@ class Sums:
 
     def __contains__(self, name: str) -> bool:
         return name in self.layout.columns
+
+
+def _histograms(groups: Sequence[Group], layout: Layout) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Return their counts up to each edge, and the section of each replication. A group deals its own out in turn."""
+    histograms = [group.histogram for group in groups] if layout.bin_count else []
+    starts = list(accumulate(map(len, histograms), initial=0))
+    below, sections = np.empty((starts[-1], len(layout.rules), layout.bin_count), np.int64), [np.zeros(0, np.int64)]
+    for group, counts, start in zip(groups, histograms, starts, strict=False):
+        for bins in (slice(layout.bins.size), slice(layout.bins.size, None)):
+            np.cumsum(counts[:, :, bins], axis=2, out=below[start : start + len(counts), :, bins])
+        sections.append(start + np.arange(group.share.size) % len(counts))
+    return below, np.concatenate(sections)

@@ -92,7 +92,9 @@ class Estimates:
         self._measured = {WAIT: self._bounded(self._controlled(WAIT), self.unseen)}
         self.heavy_tails = ForHeavyTails(plan, self._measured[WAIT], served, time)
         self._burst, self._asked = partial(_burst, plan, self.arrived), levels_of(plan.settings)
-        self._levels = Levels(plan, sums, self._pooled, self.bias, self.heavy_tails, self._burst)
+        self._levels = Levels(
+            plan, sums, [each.sums for each in self.versions], self.bias, self.heavy_tails, self._burst
+        )
 
     @cached_property
     def so_far(self) -> Self:

@@ -5,28 +5,29 @@ from typing import Any
 
 import numpy as np
 
-from pollsim.arrays import Array
+from pollsim.arrays import Array, finite_or
 from pollsim.backends.bins import edge_of
 from pollsim.backends.sums import Sums
 from pollsim.estimation.allowances import ENDLESS, ForHeavyTails
 from pollsim.estimation.bias import Bias
 from pollsim.estimation.histograms import Histogram
 from pollsim.estimation.names import TAIL, Family, Level
+from pollsim.estimation.shares import ShareControls
 from pollsim.estimation.statistics import Estimate, Statistic, student_quantile, where
 from pollsim.planning.plan import Plan
 
 
 class Levels:
-    """The levels of a run, from its own `sums` and those with equal queues `pooled`.
+    """The levels of a run, from its own `sums`, and its `versions` with equal queues pooled: plain, and perhaps corrected.
 
     `burst` gives how many long waits one rare episode may cause in each queue's pool.
     """
 
     def __init__(
-        self, plan: Plan, sums: Sums, pooled: Sums, bias: Bias, tails: ForHeavyTails, burst: Callable[[], Array]
+        self, plan: Plan, sums: Sums, versions: list[Sums], bias: Bias, tails: ForHeavyTails, burst: Callable[[], Array]
     ) -> None:
         self._missed, self._overall_missed = tails.chance, tails.overall_chance
-        self._plan, self._sums, self._pooled, self._bias, self._burst = plan, sums, pooled, bias, burst
+        self._plan, self._sums, self._versions, self._bias, self._burst = plan, sums, versions, bias, burst
         self._confidence, self._overloaded = plan.settings.confidence, plan.overload.queues
         self._histograms: dict[tuple[bool, bool], Histogram] = {}
         self._known: dict[Level, Estimate[Any]] = {}
@@ -52,7 +53,7 @@ class Levels:
             return [share], self._bias.slack(estimate)
         # A quantile errs as the share of waits beyond it does, over their density. In whole slots it jumps instead.
         with np.errstate(invalid="ignore", divide="ignore"):
-            influence = share.influence * np.nan_to_num(np.divide(estimate.stderr, share.estimate(confidence).stderr))
+            influence = share.influence * finite_or(np.divide(estimate.stderr, share.estimate(confidence).stderr), 0)
             slack = estimate.half_width - estimate.stderr * student_quantile(share.witnesses - 1, confidence)
         linear = [] if self._plan.model.slotted else [Statistic(np.asarray(estimate.mean), influence, share.witnesses)]
         return linear, np.fmax(slack, 0)
@@ -94,13 +95,14 @@ class Levels:
     def _histogram(self, family: Family) -> Histogram:
         if (key := (family.of_sojourn, family.is_overall)) not in self._histograms:
             # Pooling counts a customer at each of the equal queues, so the total is of the run's own sums.
-            plan, sums = self._plan, self._sums if family.is_overall else self._pooled
+            plan, sums = self._plan, self._sums if family.is_overall else self._versions[0]
             below, edges = (
                 (sums.sojourns_below, plan.sojourn_edges) if family.of_sojourn else (sums.waits_below, plan.edges)
             )
             if family.is_overall:
                 below = below.sum(axis=1, keepdims=True, where=~self._overloaded[:, np.newaxis])
-            self._histograms[key] = Histogram(below, edges, plan.model.slotted)
+            controls = ShareControls(*self._versions, is_overall=family.is_overall) if self._versions[1:] else None
+            self._histograms[key] = Histogram(below, edges, plan.model.slotted, controls)
         return self._histograms[key]
 
 

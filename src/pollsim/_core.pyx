@@ -17,7 +17,7 @@ from pollsim.kernel.general.rules cimport Jump, Phase
 from pollsim.kernel.lockstep.control cimport hold_potentials
 from pollsim.kernel.lockstep.lanes cimport MOST_LANES, Account, lane_operations
 from pollsim.kernel.lockstep.looks cimport collect_own
-from pollsim.kernel.lockstep.rules cimport FITTED, WATCHED, Observed, Rule, Stop
+from pollsim.kernel.lockstep.rules cimport FITTED, TRACED, WATCHED, Observed, Rule, Stop
 from pollsim.kernel.lockstep.start cimport begin
 from pollsim.kernel.lockstep.state cimport SECTIONS, Backlog, Node, Server, System
 from pollsim.kernel.lockstep.streams cimport Stream
@@ -249,7 +249,7 @@ cdef class Kernel:
         system.nodes = <Node *>address(self.memory["nodes"])
         system.trace = <double *>address(self.memory["trace"]) if len(self.memory["trace"]) else NULL
         system.trace_capacity = len(self.memory["trace"]) // (4 * sizeof(double))
-        system.watched = WATCHED if system.observes or system.trace != NULL else 0
+        system.watched = (WATCHED if system.observes else 0) | (TRACED if system.trace != NULL else 0)
         system.streams = <Stream *>address(self.memory["streams"])
         for index, capacity in enumerate(self.layout.capacities):
             system.streams[index].values = values

@@ -24,25 +24,30 @@ cdef enum:
 
 
 cdef class Fit:
-    """The shapes for so many controls of the tracks and columns of a queue, and these weights of its own controls."""
+    """The shapes for so many controls of the tracks and columns of a queue, and these weights of its own controls.
 
-    cdef int64_t tracked, queues, own, columns, shared, block, width, row_width
+    Those that have no weight at any queue are left out.
+    """
+
+    cdef int64_t tracked, queues, summed, own, columns, shared, block, width, row_width
     cdef const double *weights
+    cdef const int64_t *kept
     cdef object held
     cdef readonly int64_t size, controls
 
     def __cinit__(self, int64_t tracked, weights, int64_t columns):
-        self.held, self.weights = weights, <double *>address(weights)
+        kept = np.flatnonzero(weights.any(axis=0)).astype(np.int64)
+        self.held, self.weights, self.kept = (weights, kept), <double *>address(weights), <int64_t *>address(kept)
         self.tracked, self.columns = tracked, columns
-        self.queues, self.own = weights.shape
+        (self.queues, self.summed), self.own = weights.shape, len(kept)
         self.shared, self.block = tracked + self.own, self.own + columns
         self.width = self.shared + 2 + self.queues * self.block
-        self.row_width = tracked + 1 + self.queues * self.block
+        self.row_width = tracked + 1 + self.queues * (self.summed + columns)
         self.size = (self.shared + 1) * self.width + self.queues * self.own * self.block
         self.controls = self.shared + self.own
 
     def __reduce__(self):
-        return Fit, (self.tracked, self.held, self.columns)
+        return Fit, (self.tracked, self.held[0], self.columns)
 
     def add_windows(self, sums, before, folds, double length, double weight, products):
         """Add what each row of `sums` has gained since `before` to the products of its fold, and bring `before` up."""
@@ -97,7 +102,7 @@ cdef class Fit:
         return is_sound
 
     cdef void gather(self, const double *row, double length, double *vector) noexcept nogil:
-        cdef const double *time = row + self.tracked + self.queues * self.own
+        cdef const double *time = row + self.tracked + self.queues * self.summed
         cdef double *block = vector + self.shared + 2
         cdef int64_t queue, index, cell
         memcpy(vector, row, self.tracked * sizeof(double))
@@ -105,7 +110,7 @@ cdef class Fit:
         vector[self.shared], vector[self.shared + 1] = length, time[0]
         for queue in range(self.queues):
             for index in range(self.own):
-                cell = queue * self.own + index
+                cell = queue * self.summed + self.kept[index]
                 block[index] = self.weights[cell] * row[self.tracked + cell] if self.weights[cell] else 0
                 vector[self.tracked + index] += block[index]
             for index in range(self.columns):
@@ -127,7 +132,7 @@ cdef class Fit:
             for index in range(self.own):
                 square = self.triangle(products, queue) + index * (self.block + 1)
                 square[0] *= 1 + ridge
-                if index >= NEVER_RARE:
+                if self.kept[index] >= NEVER_RARE:
                     square[0] += share * products[(self.tracked + index) * (self.width + 1)]
         for index in range(self.shared):
             products[index * (self.width + 1)] *= 1 + ridge
@@ -155,7 +160,7 @@ cdef class Fit:
         return True
 
     cdef void correct_row(self, double *products, double *row, double *vector) noexcept nogil:
-        cdef double *time = row + self.tracked + self.queues * self.own
+        cdef double *time = row + self.tracked + self.queues * self.summed
         cdef double *block
         cdef int64_t queue
         self.gather(row, 0, vector)

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from pollsim.backends.controls import Tracking
 from pollsim.backends.jitting import Jitter
 from pollsim.backends.layout import Observes
+from pollsim.backends.tracking import Tracking
 from pollsim.kernel.general import loop, parts, stretches
 from pollsim.kernel.gpu import variates
 from tests.kernel.general import GeneralRun, layout_of
@@ -26,7 +26,7 @@ def under_numba(known_parts=None):
 
 
 def assert_same(model, source, customers, watch, seed):
-    tracking = Tracking(np.zeros(len(model.queues), np.int64), 5, 50, 0)
+    tracking = Tracking(np.zeros(len(model.queues), np.int64), 5, 50, 0, own=True, looks=True)
     options = [{}, {"logs": True}, {"observes": Observes.WORK, "edges": [0, 1, 3], "tracking": tracking}][watch]
     layout = layout_of(model, **options)
     ours, compiled = (GeneralRun(model, layout, customers, seed=seed, source=each) for each in (source(layout), None))

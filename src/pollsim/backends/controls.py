@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,33 +11,12 @@ from numpy.typing import NDArray
 from pollsim.arrays import Array, Mask
 from pollsim.backends import surprises
 from pollsim.backends.structs import dtype_of
+from pollsim.backends.tracking import Tracking
 from pollsim.kernel.common.controls import Readings, Tracked
 from pollsim.model import Model, route_of
 from pollsim.theory.traffic import Traffic
 
 TRACKED = dtype_of(Tracked)
-
-
-class Tracking(NamedTuple):
-    """How a plan wants the state followed.
-
-    Attributes:
-        tracks: The track of each queue, from 0; all are -1 if there are none.
-        interval: The customers of a replication from one reading of the state to the next.
-        window: The least of them in a window, which is one observation for the fit.
-        least_customers: The customers, over all replications, that are enough to fit the coefficients.
-        own: Whether each queue has controls of its own.
-        looks: Whether those may include its polls.
-        for_tails: Whether they are to serve quantiles or tails too.
-    """
-
-    tracks: NDArray[np.int64]
-    interval: int
-    window: int
-    least_customers: int
-    own: bool = False
-    looks: bool = False
-    for_tails: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,14 +38,22 @@ class Controls:
     choices: Array = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
-    def of(cls, model: Model, traffic: Traffic, ticks: float, tracking: Tracking | None, draws_times: bool) -> Self:
+    def of(
+        cls,
+        model: Model,
+        traffic: Traffic,
+        ticks: float,
+        tracking: Tracking | None,
+        draws_times: bool,
+        may_store: bool = False,
+    ) -> Self:
         """Lay out the queues' own controls, and those of the tracks."""
         queues, weights, looked_load = np.zeros(len(traffic.rate), TRACKED), np.zeros((len(traffic.rate), 0)), 0.0
         if tracking is None:
             return cls(queues, weights)
         if tracking.own:
             expected = queues["expected"]
-            weights = surprises.expect(expected, model, traffic, ticks, tracking.looks, tracking.for_tails)
+            weights = surprises.expect(expected, model, traffic, ticks, tracking, may_store)
             looked_load = math.fsum((expected["rate"] * expected["work"])[expected["reach"] == 0])
         controls = cls(queues, weights, window=tracking.window, looked_load=looked_load)
         return controls._tracked(model, traffic, ticks, tracking, draws_times) if tracking.tracks[0] >= 0 else controls

@@ -7,26 +7,28 @@ from numpy.typing import NDArray
 
 from pollsim import tuning
 from pollsim.arrays import Array, Mask, finite_or
+from pollsim.backends.tracking import Tracking
 from pollsim.model import Model, Queue, process_of, route_of
 from pollsim.theory.route import round_switchovers
 from pollsim.theory.traffic import Traffic
 
-COUNT = 10  # of each queue, as `collect_surprises` writes them
+USUAL_COUNT = 8  # of a queue's controls that a model has use for
 
 
 def expect(
-    expected: NDArray[np.void], model: Model, traffic: Traffic, ticks: float, may_look: bool, for_tails: bool
+    expected: NDArray[np.void], model: Model, traffic: Traffic, ticks: float, tracking: Tracking, may_store: bool
 ) -> Array:
     """Fill in the records, and return the weights with which the queues' controls add up to the whole system's.
 
     A weight of 0 leaves a control out: one without a proven mean of 0, or one that would hold only rounding.
-    The square of a queue's length is a weight only `for_tails` and losses. It is too erratic to help a mean.
+    The square of a queue's length is a weight only for tails and losses. It is too erratic to help a mean.
+    The kernel `may_store` its queues, and then knows their lengths.
     """
     rate, service, size = traffic.batch_rate / ticks, traffic.service_mean * ticks, traffic.batch_mean
     counts = traffic.used & (traffic.interarrival_scv > 0) & ~traffic.modulated
     if not traffic.memoryless.all():
         counts &= model.each(_has_tame_gaps)
-    looks = counts & _are_looked_at(model, traffic) if may_look else np.zeros_like(counts)
+    looks = counts & _are_looked_at(model, traffic) if tracking.looks else np.zeros_like(counts)
     work, gap = np.where(counts, service * size, 0), 1 / np.where(counts, rate, np.inf)
     expected["rate"], expected["customers"], expected["work"] = rate, rate * size, work
     expected["reach"] = np.where(looks, 0, np.inf)
@@ -45,16 +47,22 @@ def expect(
     varies = (traffic.service_scv + traffic.batch_scv > 0) & traffic.used
     is_exposed = work.any() or varies.any() or traffic.switchover_variance.any() or traffic.setup_variance.any()
     exposed = own / unit if is_exposed else 0 * own
-    arrivals = batch, batch / unit, looks * batch, looks * batch / unit
-    others = (
-        exposed,
-        exposed * own * (for_tails | traffic.buffered),
-        varies / unit**2,
-        own * (traffic.batch_scv > 0),
-        own / unit,
-        own**2,
-    )
-    return np.ascontiguousarray(np.transpose([*arrivals, *others]))
+    refused = (counts & traffic.memoryless & traffic.buffered) / unit
+    weights = {
+        "batches": batch,
+        "lateness": batch / unit,
+        "batches in visits": looks * batch,
+        "lateness in visits": looks * batch / unit,
+        "exposure": exposed,
+        "square_exposure": exposed * own * (tracking.for_tails | traffic.buffered),
+        "squares": varies / unit**2,
+        "sizes": own * (traffic.batch_scv > 0),
+        "crowding": own / unit * (traffic.geometric_limit | may_store),
+        "growth": own**2,
+        "when_full": refused,
+        "nearly_full": refused,
+    }
+    return np.array(list(weights.values())).T.copy()
 
 
 def _are_looked_at(model: Model, traffic: Traffic) -> Mask:

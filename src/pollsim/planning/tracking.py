@@ -7,7 +7,8 @@ import numpy as np
 
 from pollsim import tuning
 from pollsim.backends import costs, lattice, surprises
-from pollsim.backends.controls import Tracking, control_count, has_luck
+from pollsim.backends.controls import control_count, has_luck
+from pollsim.backends.tracking import Tracking
 from pollsim.model import Model, process_of
 from pollsim.planning.request import Goal
 from pollsim.planning.scales import Scales
@@ -56,7 +57,7 @@ def choose_tracking(traffic: Traffic, pools: Labels, scales: Scales, wants: Want
     worth = scales.expected(goal, controlled=False) / 4
     customers = goal.customers or max(worth, scales.shortest, tuning.SHORTEST_CONTROLLED)
     looks = bool(goal.targets) or min(polls, 2 * queues) <= tuning.MOST_LOOKS
-    only_own = None if wants.has_heavy_tails else _fitted(queues, 0, surprises.COUNT, scales, customers)
+    only_own = None if wants.has_heavy_tails else _fitted(queues, 0, surprises.USUAL_COUNT, scales, customers)
     if only_own and not goal.customers:
         customers = max(worth / tuning.OWN_SAVING, only_own[1])
     ranks = np.full(queues, len(ranked) - 1)
@@ -71,7 +72,7 @@ def choose_tracking(traffic: Traffic, pools: Labels, scales: Scales, wants: Want
         interval = max(scales.relaxation / tuning.MOST_READINGS, least_interval)
         repays = scales.relaxation >= tuning.LEAST_READINGS * interval or (count == 1 and not wants.has_law)
         if repays and (
-            lengths := _fitted(queues, controls, surprises.COUNT if only_own else 0, scales, customers, interval)
+            lengths := _fitted(queues, controls, surprises.USUAL_COUNT if only_own else 0, scales, customers, interval)
         ):
             return Tracking(tracks, math.ceil(interval), *lengths, bool(only_own), looks, wants.has_levels)
     return Tracking(np.full(queues, -1), 0, *only_own, True, looks, wants.has_levels) if only_own else None

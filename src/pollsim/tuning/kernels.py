@@ -14,4 +14,4 @@ IDLE_ROUNDS = 16  # with more, only after so many empty ones
 # The sample from which a single history leaps over empty rounds. It is smaller if it would take too many polls.
 LEAP_ROUNDS, LEAST_LEAP_ROUNDS, MOST_LEAP_POLLS = 2**14, 2**8, 2**24
 MOST_DROPPED = 1 / 16  # to give it the true mean; eight standard errors of the full sample's
-LIGHT_LOOKED_CYCLE = 0.25  # the batches of an empty cycle below which the lockstep kernel skips, if its polls are looks
+LIGHT_LOOKED_CYCLE = 0.4  # the batches of an empty cycle below which the lockstep kernel skips, if its polls are looks

@@ -13,7 +13,7 @@ from pollsim import tuning
 from pollsim.arrays import Array, Mask
 from pollsim.backends import lattice
 from pollsim.backends.bins import bins_of
-from pollsim.backends.controls import Controls, Tracking
+from pollsim.backends.controls import Controls
 from pollsim.backends.general.route import Stops
 from pollsim.backends.general.sources import Source, Sources, constant
 from pollsim.backends.idling import skip_margin
@@ -30,6 +30,7 @@ from pollsim.backends.phases import PhaseTable, phases_of
 from pollsim.backends.starts import Starts
 from pollsim.backends.streams import UNIFORM, Drawn
 from pollsim.backends.structs import dtype_of
+from pollsim.backends.tracking import Tracking
 from pollsim.checks import TIE
 from pollsim.errors import ModelError, Place
 from pollsim.kernel.general import parts, rules as kernel
@@ -252,7 +253,7 @@ class GeneralLayout(Layout):
         patience = 0 if is_alert else tuning.kernels.IDLE_ROUNDS * len(route.stops) if skips else UNLIMITED
         if follows_work and tracking:  # that lets customers in between the looks
             tracking = tracking._replace(looks=False)
-        controls = Controls.of(model, traffic, ticks, tracking, route.is_drawn)
+        controls = Controls.of(model, traffic, ticks, tracking, route.is_drawn, may_store=True)
         return cls(
             rules=rules,
             phases=phases.rows(),

@@ -11,7 +11,7 @@ from pollsim import _core, tuning
 from pollsim.arrays import Mask
 from pollsim.backends import lattice
 from pollsim.backends.bins import bins_of
-from pollsim.backends.controls import Controls, Tracking
+from pollsim.backends.controls import Controls
 from pollsim.backends.external import place_of
 from pollsim.backends.idling import skip_margin
 from pollsim.backends.layout import (
@@ -28,6 +28,7 @@ from pollsim.backends.phases import PhaseTable, phases_of
 from pollsim.backends.starts import Starts
 from pollsim.backends.streams import TABLE_ROW, UNIFORM, Drawn, Streams
 from pollsim.backends.structs import dtype_of
+from pollsim.backends.tracking import Tracking
 from pollsim.checks import TIE
 from pollsim.errors import Place
 from pollsim.kernel.lockstep import rules as kernel

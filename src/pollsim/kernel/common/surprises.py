@@ -10,6 +10,8 @@ on that arrival. Otherwise the look reaches to the next batch, wherever that lie
 
 from pollsim.kernel.common.primitives import Record
 
+CONTROLS_OF_A_QUEUE = 12
+
 
 class Expected(Record):
     """What one queue is expected to bring."""
@@ -44,6 +46,8 @@ class Surprises(Record):
     sizes: float  # of its batches
     crowding: float  # the work that chance adds to this queue alone, weighted by its length
     growth: float  # of the square of its length
+    when_full: float  # the work that came while it was full,
+    nearly_full: float  # or had at most one or two places left
     length: float  # as it was last seen, or what the age of its head makes likely
     seen: float  # the time of the last look
 
@@ -72,6 +76,18 @@ def look_ahead_of(looks: Looks, expected: Expected, last: float, head: float, no
     """Look for the batch after the one that came `last`, if one was `drawn`."""
     horizon = now + expected.reach
     return note_look(looks, expected, last, min(head, horizon), now, drawn * has_come(head, horizon))
+
+
+def surprise_until(expected: Expected, last: float, head: float, until: float) -> float:
+    """Return that of the memoryless batches from the `last` one until some time. It is 0 if no new head was drawn."""
+    end = max(until, last)
+    return expected.work * (has_come(head, end) - has_come(head, last) - expected.rate * (min(head, end) - last))
+
+
+def note_room(surprises: Surprises, full: float, one_left: float, two_left: float) -> None:
+    """Each is the surprise of the time in which the queue had at most so many places left."""
+    surprises.when_full += full
+    surprises.nearly_full += one_left + two_left / 2
 
 
 def note_service(surprises: Surprises, expected: Expected, service: float) -> float:
@@ -128,9 +144,11 @@ def collect_surprises(
     sums[place + 7] += surprises.sizes
     sums[place + 8] += surprises.crowding
     sums[place + 9] += surprises.growth
+    sums[place + 10] += surprises.when_full
+    sums[place + 11] += surprises.nearly_full
     surprises.at_polls.batches = surprises.at_polls.lateness = 0.0
     surprises.in_visits.batches = surprises.in_visits.lateness = 0.0
     surprises.exposure = surprises.square_exposure = surprises.squares = 0.0
-    surprises.sizes = surprises.crowding = surprises.growth = 0.0
+    surprises.sizes = surprises.crowding = surprises.growth = surprises.when_full = surprises.nearly_full = 0.0
     hold_length(surprises, excess, -1.0)
-    return place + 10
+    return place + CONTROLS_OF_A_QUEUE

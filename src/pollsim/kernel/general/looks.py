@@ -6,10 +6,11 @@ from pollsim.kernel.common.surprises import (
     likely_length,
     look_again,
     look_ahead_of,
+    note_room,
     note_size,
     set_length,
 )
-from pollsim.kernel.general.parts import BATCHES, PHASES, RINGS, SURPRISES
+from pollsim.kernel.general.parts import BATCHES, CAPACITIES, PHASES, RINGS, SURPRISES
 from pollsim.kernel.general.state import POLLING, Queue, System, has
 
 
@@ -49,6 +50,9 @@ def add_arrivals(system: System, queue: int, work: float) -> None:
     if has(system, RINGS):
         state = system.queues[queue]
         state.surprises.crowding += work * state.present
+        if has(system, CAPACITIES):
+            left = system.rules[queue].capacity - state.present - (1 if system.server.stage > POLLING else 0)
+            note_room(state.surprises, work * (left <= 0), work * (left <= 1), work * (left <= 2))
 
 
 def weigh(system: System, queue: int) -> None:

@@ -19,15 +19,20 @@ def observe_service(system: System, wait: float, service: float) -> None:
 
 
 def fill_bins(system: System) -> None:
-    """Histograms outgrow the cache. In a loop of their own, the misses overlap."""
+    """The counts are raised in a loop of their own. Else each would hold up all that follows until its bin is known."""
     observations, bins, sojourn_bins = system.observations, system.observations.bins, system.observations.sojourn_bins
     for index in range(system.server.unbinned):
         served = observations.unbinned[index]
         first = served.queue * (bins.size + sojourn_bins.size)
         if bins.size:
-            tally(observations.histogram, first + find_bin(bins, served.wait))
+            served.wait_bin = first + find_bin(bins, served.wait)
         if sojourn_bins.size:
-            tally(observations.histogram, first + bins.size + find_bin(sojourn_bins, served.wait + served.service))
+            served.sojourn_bin = first + bins.size + find_bin(sojourn_bins, served.wait + served.service)
+    for index in range(system.server.unbinned):
+        if bins.size:
+            tally(observations.histogram, observations.unbinned[index].wait_bin)
+        if sojourn_bins.size:
+            tally(observations.histogram, observations.unbinned[index].sojourn_bin)
     system.server.unbinned = 0
 
 

@@ -150,6 +150,8 @@ class Served(Record):
     queue: int
     wait: float
     service: float
+    wait_bin: int  # this and the next are places in the histogram
+    sojourn_bin: int
 
 
 class CustomerRow(Record):

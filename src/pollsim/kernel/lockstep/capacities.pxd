@@ -6,6 +6,7 @@
 from libc.math cimport ceil
 from libc.stdint cimport int64_t, uint64_t
 
+from ..common.surprises cimport Expected, note_room, surprise_until
 from .arrivals cimport add_gap
 from .lanes cimport first_lane
 from .looks cimport note_batch
@@ -26,6 +27,19 @@ cdef inline double note_departure(System *system, const Rule *rule, int64_t lane
     cdef int64_t following = oldest[0] + 1 if oldest[0] + 1 < rule.capacity else 0
     ring[oldest[0]], oldest[0] = now, following
     return ring[following]
+
+
+cdef inline void look_for_room(System *system, const Rule *rule, int64_t lane, double last, double head) noexcept nogil:
+    """Note the surprises of a new head, in the times before the three earliest departures."""
+    cdef int64_t cell = system.server.at * system.width + lane, first = system.oldest[cell]
+    cdef int64_t second = first + 1 if first + 1 < rule.capacity else 0
+    cdef int64_t third = second + 1 if second + 1 < rule.capacity else 0
+    cdef Expected *expected = system.controls.queues[system.server.at].expected
+    cdef const double *ring = departures_of(system, rule, lane)
+    note_room(
+        &system.surprises[cell], surprise_until(expected, last, head, ring[first]),
+        surprise_until(expected, last, head, ring[second]), surprise_until(expected, last, head, ring[third]),
+    )
 
 
 cdef inline bint finds_no_room(const System *system, const Rule *rule, int64_t lane) noexcept nogil:
@@ -66,6 +80,7 @@ cdef inline int turn_away(System *system, const Rule *rule, uint64_t lanes) exce
             add_gap(system, rule, lane, &system.heads[cell], rule.interarrival.scale * intervals[drawn])
             if system.surprises != NULL:
                 note_batch(system, lane, last, system.heads[cell], system.batch_left[cell])
+                look_for_room(system, rule, lane, last, system.heads[cell])
             record(system, BATCH, lane, system.batch_left[cell])
             drawn += 1
             lanes |= <uint64_t>finds_no_room(system, rule, lane) << lane

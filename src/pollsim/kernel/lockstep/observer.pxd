@@ -1,37 +1,32 @@
-# The sums behind the optional measures.
+# The sums behind the optional measures. A turn only notes its customer.
 
 from libc.stdint cimport int64_t
 
-from ..common.bins cimport find_bin
+from ..common.bins cimport Bins, find_bin
 from .rules cimport Observed
-from .state cimport MOST_PENDING, SECTIONS, Server, System
+from .state cimport MOST_PENDING, SECTIONS, Served, System
 
 
-cdef inline void observe_service(System *system, int64_t lane, double wait, double service) noexcept nogil:
-    cdef Server *server = system.server
-    cdef Observed *observed = &system.observed[server.at * system.width + lane]
-    cdef int64_t row = server.at * SECTIONS + (lane & (SECTIONS - 1))
-    cdef int64_t first = row * (system.bins.size + system.sojourn_bins.size)
-    observed.wait_square += wait * wait
-    observed.service += service
-    observed.work += service * (wait + service / 2)
-    if system.bins.size:
-        count_later(system, first + find_bin(&system.bins, wait))
-    if system.sojourn_bins.size:
-        count_later(system, first + system.bins.size + find_bin(&system.sojourn_bins, wait + service))
-
-
-cdef inline void count_later(System *system, int64_t place) noexcept nogil:
-    cdef Server *server = system.server
-    server.pending[server.pending_length] = place
-    server.pending_length += 1
-    if server.pending_length == MOST_PENDING:
-        count_pending(system)
-
-
-cdef inline void count_pending(System *system) noexcept nogil:
-    """Histograms outgrow the cache. In a loop of their own, the misses overlap."""
-    cdef int64_t index
+cdef inline void observe_pending(System *system) noexcept nogil:
+    """The counts are raised in a loop of their own. Else each would hold up all that follows until its bin is known."""
+    cdef Bins bins = system.bins, sojourn_bins = system.sojourn_bins
+    cdef int64_t index, first, count = 0, width = system.width, size = bins.size + sojourn_bins.size
+    cdef int64_t *histogram = system.histogram
+    cdef int64_t[2 * MOST_PENDING] places
+    cdef Observed *cells = system.observed
+    cdef Observed *observed
+    cdef Served served
     for index in range(system.server.pending_length):
-        system.histogram[system.server.pending[index]] += 1
+        served = system.server.pending[index]
+        observed = &cells[served.queue * width + served.lane]
+        observed.wait_square += served.wait * served.wait
+        observed.service += served.service
+        observed.work += served.service * (served.wait + served.service / 2)
+        first = (served.queue * SECTIONS + (served.lane & (SECTIONS - 1))) * size
+        if bins.size:
+            places[count], count = first + find_bin(&bins, served.wait), count + 1
+        if sojourn_bins.size:
+            places[count], count = first + bins.size + find_bin(&sojourn_bins, served.wait + served.service), count + 1
+    for index in range(count):
+        histogram[places[index]] += 1
     system.server.pending_length = 0

@@ -14,8 +14,9 @@ BUFFERED = 1 << 6  # it has a capacity
 MODULATED = 1 << 7
 FITTED = 1 << 8  # a service starts only if it would end in time
 WINDOW = 1 << 9
-WATCHED = 1 << 10  # traced or observed
+WATCHED = 1 << 10  # its customers are observed
 SURPRISED = 1 << 11  # the queue keeps controls of its own
+TRACED = 1 << 12
 
 
 class Rule(Record):

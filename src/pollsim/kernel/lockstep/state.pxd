@@ -20,7 +20,7 @@ from .streams cimport Stream, Supply
 
 cdef enum:
     SECTIONS = 16  # lanes share this many histograms a queue
-    MOST_PENDING = 128
+    MOST_PENDING = 256
 
 
 cdef struct Backlog:
@@ -34,6 +34,11 @@ cdef struct Node:
     double time
     int64_t size
     int64_t following
+
+
+cdef struct Served:
+    double wait, service
+    int queue, lane
 
 
 cdef struct Server:
@@ -64,7 +69,7 @@ cdef struct Server:
     bint between_cycles
     int64_t free_node, free_nodes  # the first of the unused nodes, and their number
     int64_t trace_length
-    int64_t pending[MOST_PENDING]  # the counts of the histogram that are yet to be raised
+    Served pending[MOST_PENDING]  # those who are yet to be observed
     int64_t pending_length
 
 
@@ -90,7 +95,7 @@ cdef struct System:
     Surprises *surprises          # NULL, or [queue, lane]
     double *looks                 # see looks.pxd
     bint observes
-    int watched                   # the flag WATCHED, if customers are traced or observed
+    int watched                   # the flags WATCHED and TRACED, which all queues share
     Observed *observed            # [queue, lane]
     Bins bins, sojourn_bins       # a histogram has those of the waits, and then those of the sojourns
     int64_t *histogram            # [queue, section, bin]

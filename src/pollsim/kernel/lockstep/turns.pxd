@@ -5,10 +5,10 @@ from libc.stdint cimport int64_t, uint64_t
 
 from ..common.surprises cimport Surprises, likely_length, look_ahead_of, note_service, note_size, set_length
 from .backlogs cimport leave_backlog
-from .capacities cimport note_departure
+from .capacities cimport look_for_room, note_departure
 from .lanes cimport MOST_LANES, add_to_account, add_waits
-from .observer cimport observe_service
-from .rules cimport BATCHED, BUFFERED, COUNTED, FITTED, GATED, IN_SLOTS, LIMITED, MODULATED, SURPRISED, TIMED, WATCHED
+from .rules cimport BATCHED, BUFFERED, COUNTED, FITTED, GATED, IN_SLOTS, LIMITED, MODULATED, SURPRISED, TIMED, TRACED, WATCHED
+from .state cimport Served
 from .trace cimport BATCH, INTERARRIVAL, SERVICE, WAIT, record
 from .workspace cimport Visit
 
@@ -33,6 +33,8 @@ cdef inline bint serve_one(Visit *visit, int64_t lane, double before) noexcept n
     if visit.flags & BUFFERED:
         room = note_departure(visit.system, visit.rule, lane, now)
         visit.refused |= <uint64_t>((ceil(head) if visit.flags & IN_SLOTS else head) < room) << lane
+        if visit.flags & SURPRISED:
+            look_for_room(visit.system, visit.rule, lane, visit.heads[lane], head)
     return end_turn(visit, lane, now, head, excess)
 
 
@@ -110,10 +112,11 @@ cdef inline double serve_customer(Visit *visit, int64_t lane, double *now, doubl
         visit.chances[lane] -= drawn - visit.rule.service.average
         visit.server.time_left[lane] -= service
     if visit.flags & WATCHED:
+        visit.pending[0] = Served(wait, service, visit.queue, lane)
+        visit.pending += 1
+    if visit.flags & TRACED:
         record(visit.system, WAIT, lane, wait)
         record(visit.system, SERVICE, lane, drawn)
-        if visit.system.observes:
-            observe_service(visit.system, lane, wait, service)
     if visit.flags & SURPRISED:
         excess[0] += note_service(&visit.surprises[lane], visit.expected, drawn)
     now[0] += service
@@ -132,7 +135,7 @@ cdef inline double next_head(
         size = visit.sizes[drawn]
         visit.batch_left[lane] = left + ends * <int64_t>size
     visit.drawn = drawn + ends
-    if visit.flags & WATCHED and ends:
+    if visit.flags & TRACED and ends:
         record(visit.system, INTERARRIVAL, lane, interval)
         record(visit.system, BATCH, lane, size)
     cdef double following = head + (interval * visit.gaps[lane] if visit.flags & MODULATED else interval)

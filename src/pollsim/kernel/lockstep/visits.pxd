@@ -7,7 +7,7 @@ from .chains cimport next_visit
 from .clock cimport end_cycle, rebase, rest, switch_over
 from .control cimport measure
 from .looks cimport look_in_lanes
-from .observer cimport count_pending
+from .observer cimport observe_pending
 from .policies cimport close_visit, open_visit
 from .rounds cimport serve_rounds
 from .rules cimport Stop
@@ -75,6 +75,6 @@ cdef inline int64_t run_chunk(System *system, int64_t customers, int64_t steps, 
             measure(system)
             take_reading(&system.controls, system.width)
             read_at = served + server.lost
-    count_pending(system)
+    observe_pending(system)
     rebase(system)
     return served + server.lost

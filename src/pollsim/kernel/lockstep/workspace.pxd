@@ -4,10 +4,11 @@ from libc.stdint cimport int64_t, uint64_t
 
 from ..common.surprises cimport Expected, Surprises
 from .control cimport pending_in
-from .lanes cimport Account
+from .lanes cimport MOST_LANES, Account
 from .looks cimport seen_at
-from .rules cimport BATCHED, COUNTED, FITTED, MODULATED, SURPRISED, TIMED, Rule
-from .state cimport Server, System
+from .observer cimport observe_pending
+from .rules cimport BATCHED, COUNTED, FITTED, MODULATED, SURPRISED, TIMED, WATCHED, Rule
+from .state cimport MOST_PENDING, Served, Server, System
 from .streams cimport Stream, spare, upcoming
 
 
@@ -15,7 +16,7 @@ cdef struct Visit:
     System *system
     const Rule *rule
     Server *server
-    int flags
+    int flags, queue
     bint wide                     # whether the code is compiled for AVX2
     double *heads                 # this and the next three have an entry a lane
     int64_t *batch_left
@@ -26,6 +27,7 @@ cdef struct Visit:
     Surprises *surprises
     double *seen
     Expected *expected
+    Served *pending               # the next free place among those who are yet to be observed
     double service_scale, interval_scale
     const double *services        # the variates to come
     const double *intervals
@@ -47,6 +49,7 @@ cdef inline int begin_turns(Visit *visit, System *system, const Rule *rule, int 
     visit.surprises = system.surprises + row if flags & SURPRISED else NULL
     visit.seen = seen_at(system, system.server.at) if flags & SURPRISED else NULL
     visit.expected = system.controls.queues[system.server.at].expected
+    visit.queue, visit.pending = system.server.at, NULL
     visit.served = visit.drawn = visit.settled = visit.refused = 0
     visit.intervals = visit.sizes = NULL
     return look_ahead(visit)
@@ -66,6 +69,8 @@ cdef inline void settle(Visit *visit) noexcept nogil:
     streams[visit.rule.interarrival.stream].position += visit.drawn
     if visit.flags & BATCHED:
         streams[visit.rule.batch.stream].position += visit.drawn
+    if visit.flags & WATCHED:
+        visit.server.pending_length += visit.served
     visit.settled += visit.served
     visit.served = visit.drawn = 0
 
@@ -74,6 +79,11 @@ cdef inline int look_ahead(Visit *visit) except -1 nogil:
     cdef Stream *streams = visit.system.streams
     visit.services = upcoming(&visit.system.supply, &streams[visit.rule.service.stream])
     visit.room = spare(&streams[visit.rule.service.stream])
+    if visit.flags & WATCHED:
+        if visit.server.pending_length > MOST_PENDING // 2:
+            observe_pending(visit.system)
+        visit.pending = &visit.server.pending[visit.server.pending_length]
+        visit.room = min(MOST_PENDING - MOST_LANES - visit.server.pending_length, visit.room)
     if not visit.flags & COUNTED:  # a backlog draws its own arrivals
         visit.intervals = upcoming(&visit.system.supply, &streams[visit.rule.interarrival.stream])
         visit.room = min(spare(&streams[visit.rule.interarrival.stream]), visit.room)

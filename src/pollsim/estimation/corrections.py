@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pollsim import tuning
 from pollsim.backends.sums import Sums
@@ -26,7 +27,7 @@ def corrected(sums: Sums) -> Sums | None:
 
 
 def pooled(sums: Sums, pools: Labels) -> Sums:
-    """Give each queue the mean of its pool's sums, and the total of its histograms."""
+    """Give each queue the mean of its pool's sums."""
     if len(sizes := np.bincount(pools)) == len(pools):
         return sums
     order, starts, first = np.argsort(pools, kind="stable"), np.cumsum(sizes) - sizes, sums.layout.controls.count + 1
@@ -34,7 +35,14 @@ def pooled(sums: Sums, pools: Labels) -> Sums:
     by_queue = rows[:, first:].reshape(len(rows), len(pools), -1)
     means = np.add.reduceat(by_queue[:, order], starts, axis=1) / sizes[:, np.newaxis]
     rows[:, first:] = means[:, pools].reshape(len(rows), -1)
-    waits, sojourns = (
-        np.add.reduceat(below[:, order], starts, axis=1)[:, pools] for below in (sums.waits_below, sums.sojourns_below)
-    )
-    return replace(sums, rows=rows, waits_below=waits, sojourns_below=sojourns)
+    return replace(sums, rows=rows)
+
+
+def pooled_counts(below: NDArray[np.int64], pools: Labels) -> NDArray[np.int64]:
+    """Give each queue the total of its pool's histograms."""
+    if (count := pools.max() + 1) == len(pools):
+        return below
+    totals = np.zeros((count, *below[:, 0].shape), np.int64)
+    for queue, pool in enumerate(pools.tolist()):
+        totals[pool] += below[:, queue]
+    return np.swapaxes(totals[pools], 0, 1)

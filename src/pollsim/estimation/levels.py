@@ -10,6 +10,7 @@ from pollsim.backends.bins import edge_of
 from pollsim.backends.sums import Sums
 from pollsim.estimation.allowances import ENDLESS, ForHeavyTails
 from pollsim.estimation.bias import Bias
+from pollsim.estimation.corrections import pooled_counts
 from pollsim.estimation.histograms import Histogram
 from pollsim.estimation.names import TAIL, Family, Level
 from pollsim.estimation.shares import ShareControls
@@ -18,16 +19,16 @@ from pollsim.planning.plan import Plan
 
 
 class Levels:
-    """The levels of a run, from its own `sums`, and its `versions` with equal queues pooled: plain, and perhaps corrected.
+    """The levels of a run, from its `versions` of the sums, with equal queues pooled: plain, and perhaps corrected.
 
     `burst` gives how many long waits one rare episode may cause in each queue's pool.
     """
 
     def __init__(
-        self, plan: Plan, sums: Sums, versions: list[Sums], bias: Bias, tails: ForHeavyTails, burst: Callable[[], Array]
+        self, plan: Plan, versions: list[Sums], bias: Bias, tails: ForHeavyTails, burst: Callable[[], Array]
     ) -> None:
         self._missed, self._overall_missed = tails.chance, tails.overall_chance
-        self._plan, self._sums, self._versions, self._bias, self._burst = plan, sums, versions, bias, burst
+        self._plan, self._versions, self._bias, self._burst = plan, versions, bias, burst
         self._confidence, self._overloaded = plan.settings.confidence, plan.overload.queues
         self._histograms: dict[tuple[bool, bool], Histogram] = {}
         self._known: dict[Level, Estimate[Any]] = {}
@@ -94,13 +95,14 @@ class Levels:
 
     def _histogram(self, family: Family) -> Histogram:
         if (key := (family.of_sojourn, family.is_overall)) not in self._histograms:
-            # Pooling counts a customer at each of the equal queues, so the total is of the run's own sums.
-            plan, sums = self._plan, self._sums if family.is_overall else self._versions[0]
+            plan, sums = self._plan, self._versions[0]
             below, edges = (
                 (sums.sojourns_below, plan.sojourn_edges) if family.of_sojourn else (sums.waits_below, plan.edges)
             )
             if family.is_overall:
                 below = below.sum(axis=1, keepdims=True, where=~self._overloaded[:, np.newaxis])
+            else:
+                below = pooled_counts(below, plan.pools)
             controls = ShareControls(*self._versions, is_overall=family.is_overall) if self._versions[1:] else None
             self._histograms[key] = Histogram(below, edges, plan.model.slotted, controls)
         return self._histograms[key]

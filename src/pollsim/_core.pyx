@@ -96,19 +96,27 @@ cdef class Kernel:
         cdef const int64_t *capacities = <int64_t *>address(self.layout.capacities)
         cdef int64_t streams = len(self.layout.samplers)
         cdef int64_t index, cells = system.size * system.width
-        rules, times = self.layout.rules, cells * sizeof(double)
+        cdef const Rule *rules = <Rule *>records(self.layout.rules, sizeof(Rule))
+        cdef int64_t times = cells * sizeof(double), flags = 0, backlogs = 0, places = 0, values = 0
+        cdef bint has_triggers = False, has_reports = False
+        for index in range(system.size):
+            has_triggers, has_reports = has_triggers or rules[index].threshold != 1, has_reports or rules[index].reports
+            flags, places = flags | rules[index].flags, places + rules[index].capacity
+            backlogs = max(backlogs, rules[index].backlogs + 1)
+        for index in range(streams):
+            values += capacities[index] + MOST_LANES + GUARD
         self.memory = {
             "server": zeros(sizeof(Server)),
             "heads": zeros(times),
-            "triggers": zeros(times if (rules["threshold"] != 1).any() else 0),
-            "left_at": zeros(times if rules["reports"].any() else 0),
-            "next_services": zeros(times if (rules["flags"] & FITTED).any() else 0),
+            "triggers": zeros(times if has_triggers else 0),
+            "left_at": zeros(times if has_reports else 0),
+            "next_services": zeros(times if flags & FITTED else 0),
             "phases": zeros(3 * times if len(self.layout.phases) else 0),
             "batch_left": zeros(cells * sizeof(int64_t)),
             "accounts": zeros(cells * sizeof(Account)),
-            "backlogs": zeros((rules["backlogs"].max() + 1) * system.width * sizeof(Backlog)),
-            "departures": np.full(rules["capacity"].sum() * system.width, -INFINITY).view(np.uint8),
-            "oldest": zeros(cells * sizeof(int64_t) if rules["capacity"].any() else 0),
+            "backlogs": zeros(backlogs * system.width * sizeof(Backlog)),
+            "departures": np.full(places * system.width, -INFINITY).view(np.uint8) if places else zeros(0),
+            "oldest": zeros(cells * sizeof(int64_t) if places else 0),
             "observed": zeros(cells * sizeof(Observed) if self.layout.observes else 0),
             "histogram": zeros(system.size * SECTIONS * self.layout.bin_count * sizeof(int64_t)),
             "stopped": zeros(system.size * sizeof(uint64_t)),
@@ -116,7 +124,7 @@ cdef class Kernel:
             "nodes": zeros(sizeof(Node)),
             "controls": zeros(self.layout.controls.memory * system.width * sizeof(double)),
             "streams": zeros(streams * sizeof(Stream)),
-            "values": zeros((self.layout.capacities.sum() + streams * (MOST_LANES + GUARD)) * sizeof(double)),
+            "values": zeros(values * sizeof(double)),
             "trace": zeros(trace_length * 4 * sizeof(double)),
         }
         self._link()
@@ -245,7 +253,7 @@ cdef class Kernel:
         system.trace_capacity = len(self.memory["trace"]) // (4 * sizeof(double))
         system.watched = WATCHED if system.observes or system.trace != NULL else 0
         system.streams = <Stream *>address(self.memory["streams"])
-        for index, capacity in enumerate(self.layout.capacities):
+        for index, capacity in enumerate(self.layout.capacities.tolist()):
             system.streams[index].values = values
             values += MOST_LANES + capacity + GUARD
             set_guard(values - GUARD)
@@ -256,9 +264,14 @@ cdef class Kernel:
         self.source = source
 
 
+cdef object BYTE = np.dtype(np.uint8), NO_BYTES = np.zeros(ALIGNMENT, BYTE)[:0]
+
+
 cdef object zeros(Py_ssize_t size):
     """Return bytes that start on a cache line, so that no vector straddles two."""
-    padded = np.zeros(size + ALIGNMENT - 1, np.uint8)
+    if size == 0:
+        return NO_BYTES
+    padded = np.zeros(size + ALIGNMENT - 1, BYTE)
     cdef Py_ssize_t start = (ALIGNMENT - <size_t>address(padded) % ALIGNMENT) % ALIGNMENT
     return padded[start:start + size]
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from pollsim import tuning
+from pollsim.arrays import any_of, least
 from pollsim.backends.layout import Layout
 from pollsim.backends.streams import Drawn
 from pollsim.theory.traffic import Traffic
@@ -14,25 +15,26 @@ from pollsim.tuning import costs as tuned
 
 def all_polls(traffic: Traffic) -> float:
     """Return the polls for each customer, if none is skipped."""
-    customers_per_cycle = float(traffic.rate.sum()) * traffic.empty_cycle / max(1 - traffic.load, 1e-3)
-    return float(traffic.visits.sum()) / customers_per_cycle if customers_per_cycle else 2.0 * len(traffic.rate)
+    customers_per_cycle = traffic.total_rate * traffic.empty_cycle / max(1 - traffic.load, 1e-3)
+    return traffic.total_visits / customers_per_cycle if customers_per_cycle else 2.0 * len(traffic.rate)
 
 
 def search_polls(traffic: Traffic, layout: Layout) -> float:
     """Return the polls that it takes to find and accept a lone customer, if idle time is passed over."""
-    rate, visits = traffic.rate, traffic.visits
-    rounds = 2 * np.sum(rate / visits / traffic.fraction) / (rate.sum() or 1)
-    return float(visits.sum() * (rounds + (layout.margin and layout.margin / layout.ticks / traffic.total_switchover)))
+    rounds = 2 * float(np.add.reduce(traffic.rate / traffic.visits / traffic.fraction)) / (traffic.total_rate or 1)
+    return traffic.total_visits * (rounds + (layout.margin and layout.margin / layout.ticks / traffic.total_switchover))
 
 
 def jumps(traffic: Traffic) -> float:
     """Return the changes of phase of modulated arrivals, for each customer."""
-    return float(traffic.jump_rate[traffic.used].sum() / (traffic.rate.sum() or 1))
+    if not any_of(traffic.modulated):
+        return 0.0
+    return float(traffic.jump_rate[traffic.used].sum()) / (traffic.total_rate or 1)
 
 
 def general_polls(traffic: Traffic, layout: Layout) -> float:
     """Return the polls that the general kernel makes for each customer."""
-    if layout.draws_switchovers or not traffic.used.any():
+    if layout.draws_switchovers or not any_of(traffic.used):
         return all_polls(traffic)
     return min(search_polls(traffic, layout), math.inf if layout.rests else all_polls(traffic))
 
@@ -53,9 +55,9 @@ def in_general(traffic: Traffic, layout: Layout, follows_work: bool, by_scipy: I
 def in_lockstep(traffic: Traffic, layout: Layout, skips: bool, is_drawn: bool, by_scipy: Iterable[Drawn]) -> float:
     """The same in the lockstep kernel."""
     polls = min(all_polls(traffic), search_polls(traffic, layout) if skips or layout.rests else math.inf)
-    poll = tuned.LOCKSTEP_DRAWN_POLL if is_drawn or traffic.window.any() else tuned.LOCKSTEP_POLL
+    poll = tuned.LOCKSTEP_DRAWN_POLL if is_drawn or any_of(traffic.window) else tuned.LOCKSTEP_POLL
     customer = 1 + tuned.LOCKSTEP_OBSERVING * layout.observes + jumps(traffic)
-    customer += tuned.LOCKSTEP_BINOMIAL if traffic.fraction.min() < 1 else 0
+    customer += tuned.LOCKSTEP_BINOMIAL if least(traffic.fraction) < 1 else 0
     return customer + polls * (tuned.LOCKSTEP_ROUTED_POLL if traffic.chain else poll) + _of_scipy(by_scipy)
 
 

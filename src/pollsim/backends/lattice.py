@@ -65,8 +65,19 @@ def is_whole(times: Array, ticks: float) -> Mask:
 def in_ticks(times: ArrayLike, ticks: float) -> Array:
     """Convert times to ticks, making whole those that miss a whole number by rounding alone."""
     scaled = np.multiply(times, ticks, dtype=np.float64)
-    scaled = np.where(np.abs(scaled - np.rint(scaled)) <= TIE * scaled, np.rint(scaled), scaled)
+    if not scaled.size:
+        return scaled
+    whole = np.rint(scaled)
+    scaled = np.where(np.abs(scaled - whole) <= TIE * scaled, whole, scaled)
     return ticks.count(times, scaled) if isinstance(ticks, Rounded) else scaled
+
+
+def time_in_ticks(time: float, ticks: float) -> float:
+    """The same for a single finite time."""
+    if isinstance(ticks, Rounded):
+        return float(in_ticks(time, ticks))
+    whole = float(round(scaled := time * ticks))
+    return whole if abs(scaled - whole) <= TIE * scaled else scaled
 
 
 def simple_denominator(value: float) -> int:
@@ -86,12 +97,14 @@ def atoms(distribution: Distribution) -> Array:
 
 def has_fixed_gaps(queue: Queue) -> bool:
     """Tell whether some times between arrivals have a positive probability."""
-    return len(_fixed_gaps(queue)) > 0
+    return (gaps := process_of(queue).gaps) is not None and len(atoms(gaps)) > 0
 
 
 def keeps_phase(queue: Queue) -> bool:
     """Tell whether arrivals keep their phase for long, or for ever."""
-    if phases := process_of(queue).phases:
+    if (process := process_of(queue)).is_memoryless:
+        return False
+    if phases := process.phases:
         return all(stay.scv < _JITTER or len(atoms(stay)) for stay in phases.stays)
     return is_periodic(queue) or has_fixed_gaps(queue)
 

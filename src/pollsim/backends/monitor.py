@@ -1,6 +1,5 @@
 """The link between a run and its workers: progress one way, the order to stop the other."""
 
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -28,18 +27,18 @@ class Monitor:
 
     def __init__(self, report: Callable[[int], None] | None = None) -> None:
         self._report, self._is_unwanted = report, _IS_UNWANTED.get()
-        self._stopped = threading.Event()
+        self._stopped = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Monitor, ()
 
     def stop(self) -> None:
         """Make every worker's next check fail. Only the main thread gets Ctrl-C, so it must tell the others."""
-        self._stopped.set()
+        self._stopped = True
 
     def is_over(self) -> bool:
         """Tell whether the run is."""
-        return self._stopped.is_set() or self._is_unwanted()
+        return self._stopped or self._is_unwanted()
 
     def check(self) -> None:
         """Raise StoppedError if the run is over."""

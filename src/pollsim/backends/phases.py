@@ -15,6 +15,7 @@ from pollsim.model import Distribution, Queue, process_of
 from pollsim.model.phases import Phases
 
 _NEVER = 1e300  # not infinity, which a variate of 0 would turn into NaN
+_NO_PHASES, _NO_JUMPS = np.zeros(0, dtype_of(Phase)), np.zeros(0, dtype_of(Jump))
 
 
 def phases_of(queue: Queue) -> Phases | None:
@@ -50,11 +51,11 @@ class PhaseTable:
 
     def rows(self) -> NDArray[np.void]:
         """Return the phases."""
-        return np.array(self._rows, dtype_of(Phase))
+        return np.array(self._rows, dtype_of(Phase)) if self._rows else _NO_PHASES
 
     def jumps(self) -> NDArray[np.void]:
         """Return the alias table of their jumps."""
-        return np.array(self._jumps, dtype_of(Jump))
+        return np.array(self._jumps, dtype_of(Jump)) if self._jumps else _NO_JUMPS
 
     def _add_jumps(self, silent: Array, bringing: Array) -> tuple[int, int]:
         chances, start = np.column_stack([silent, bringing]).ravel(), len(self._jumps)

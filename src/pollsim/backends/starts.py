@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from pollsim.arrays import Array
+from pollsim.arrays import Array, any_of
 from pollsim.backends import lattice
 from pollsim.backends.rounding import PHASE_GRAIN
-from pollsim.model import Distribution, Model, Queue, process_of
+from pollsim.model import Distribution, Model, Queue, process_of, rows_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,16 +29,17 @@ class Starts:
     def of(cls, model: Model, ticks: float | None, offsets: Array) -> Self:
         """Describe the first arrivals of a model; `ticks` is None if its times need not be exact."""
         grain = 1.0 if model.slotted else PHASE_GRAIN if ticks else 0.0
-        rows = np.column_stack([model.each(lambda queue: _describe(queue, ticks or 1.0, grain)), offsets])
-        return cls(*rows.T[:, :, np.newaxis])
+        rows = rows_of(model, lambda queue: _describe(queue, ticks or 1.0, grain))
+        return cls(rows[:, 0:1], rows[:, 1:2], rows[:, 2:3], rows[:, 3:4], offsets[:, np.newaxis])
 
     def draw(self, generator: np.random.Generator, lanes: int) -> Array:
         """Return the first arrivals as the kernel takes them, with one column a replication."""
         shape = len(self.fixed), lanes
-        times = self.fixed + self.uniform * (1 - generator.random(shape))
-        times += self.exponential * generator.standard_exponential(shape)
-        rounded = self.grain[:, 0] > 0
-        times[rounded] = np.ceil(times[rounded] / self.grain[rounded]) * self.grain[rounded]
+        uniform, times = generator.random(shape), self.exponential * generator.standard_exponential(shape)
+        times += self.fixed + self.uniform * (1 - uniform) if any_of(self.uniform) else self.fixed
+        if any_of(self.grain):
+            rounded = self.grain[:, 0] > 0
+            times[rounded] = np.ceil(times[rounded] / self.grain[rounded]) * self.grain[rounded]
         return times - self.offset
 
 

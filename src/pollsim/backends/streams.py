@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsim import _core
-from pollsim.backends.lattice import in_ticks
+from pollsim.backends.lattice import in_ticks, time_in_ticks
 from pollsim.backends.own_families import own_family
 from pollsim.model import Distribution, distributions as laws
 
@@ -18,6 +18,9 @@ UNIFORM = laws.Uniform.model_construct(low=0.0, high=1.0)
 
 # Beyond this, rejection sampling is faster than a product of uniforms.
 _MOST_PHASES = 12
+
+
+_Sampling = tuple[str, float, float, float]  # the family, the scale and the two parameters
 
 
 class Drawn(NamedTuple):
@@ -38,14 +41,12 @@ class Streams:
     def __init__(self) -> None:
         self.external: dict[int, Drawn] = {}
         self.table: list[tuple[float, float, float]] = [(1.0, 0.0, 0.0)]  # never empty, so it has an address
-        self._described: dict[tuple[Distribution, float], tuple[str, float, float, float]] = {}
+        self._described: dict[tuple[Distribution, float], _Sampling] = {}
         self._streams: dict[tuple[str, str, float, float], int] = {}
 
     def add(self, role: str, distribution: Distribution, ticks: float = 1.0) -> tuple[int, float]:
         """Return the stream to draw from, and the scale that makes its variates `distribution` times `ticks`."""
-        if (distribution, ticks) not in self._described:
-            self._described[distribution, ticks] = self._describe(distribution, ticks)
-        family, scale, first, second = self._described[distribution, ticks]
+        family, scale, first, second = _by_formula(distribution, ticks) or self._by_table(distribution, ticks)
         stream = self._streams.setdefault((role, family, first, second), len(self._streams))
         if family == "external" and isinstance(distribution, laws.FromSciPy):
             self.external[stream] = Drawn(distribution, ticks)
@@ -54,6 +55,10 @@ class Streams:
     def source(self, role: str, distribution: Distribution, ticks: float = 1.0) -> tuple[int, float, float]:
         """Return the same with the mean, as the kernels' `Source`."""
         return *self.add(role, distribution, ticks), distribution.mean * ticks
+
+    def exponential(self, role: str, mean: float) -> tuple[int, float, float]:
+        """Return the source of exponential times with this mean, in ticks."""
+        return self._streams.setdefault((role, "exponential", 0, 0), len(self._streams)), mean, mean
 
     def add_choices(self, probabilities: Sequence[float]) -> int:
         """Add an alias table of the numbers from 0 on, and return where it begins."""
@@ -65,32 +70,14 @@ class Streams:
         """Return the sampler of each stream."""
         return np.array([(_core.FAMILIES.index(family), *rest) for _, family, *rest in self._streams], SAMPLER)
 
-    def _describe(self, law: Distribution, ticks: float) -> tuple[str, float, float, float]:
-        """Return the family, the scale and the two parameters."""
-        if law.is_constant:
-            return "constant", 1, float(in_ticks(law.support[0], ticks)), 0
-        mean = law.mean * ticks
+    def _by_table(self, law: Distribution, ticks: float) -> _Sampling:
+        """Equal distributions share their table, or their calls of SciPy."""
+        if (law, ticks) not in self._described:
+            self._described[law, ticks] = self._describe(law, ticks)
+        return self._described[law, ticks]
+
+    def _describe(self, law: Distribution, ticks: float) -> _Sampling:
         match law:
-            case laws.Exponential():
-                return "exponential", mean, 0, 0
-            case laws.Erlang() if law.k <= _MOST_PHASES:
-                return "erlang", mean / law.k, law.k, 0
-            case laws.Erlang() | laws.Gamma():
-                return "gamma", mean * law.scv, 1 / law.scv, 0
-            case laws.Lognormal():
-                variance = math.log1p(law.scv)
-                return "lognormal", mean, -variance / 2, math.sqrt(variance)
-            case laws.Hyperexponential():
-                (share, long), (_, short) = law.phases
-                return "hyperexponential", long * ticks, share, short / long
-            case laws.Uniform():
-                return "uniform", law.high * ticks, law.low / law.high, (law.high - law.low) / law.high
-            case laws.Geometric():
-                return "geometric", float(in_ticks(1, ticks)), -1 / math.log1p(-1 / law.mean), 0
-            case laws.Weibull():
-                return "weibull", law.scale * ticks, 1 / law.shape, 0
-            case laws.Pareto():
-                return "pareto", law.scale * ticks, 1 / law.shape, 0
             case laws.Tabulated():
                 values, probabilities = law.table()
                 start = len(self.table)
@@ -102,14 +89,42 @@ class Streams:
                 for choices in (*np.column_stack([np.maximum(generator, 0), exits]).tolist(), [*initial, 0]):
                     self.add_choices(choices)
                 self.table += [(1.0, stay, stay) for stay in (-1 / law.mean / np.diag(generator)).tolist()]
-                return "phase-type", mean, start, len(initial)
+                return "phase-type", law.mean * ticks, start, len(initial)
             case laws.Recorded():
                 law.refuse()
             case laws.FromSciPy() if own := own_family(law):
-                return self._describe(own, ticks)
+                return _by_formula(own, ticks) or self._describe(own, ticks)
             case laws.FromSciPy():
                 return "external", 1, len(self._described), 0
         raise TypeError(f"the kernel has no sampler for {law!r}")
+
+
+def _by_formula(law: Distribution, ticks: float) -> _Sampling | None:
+    if law.is_constant:
+        return "constant", 1, time_in_ticks(law.support[0], ticks), 0
+    mean = law.mean * ticks
+    match law:
+        case laws.Exponential():
+            return "exponential", mean, 0, 0
+        case laws.Erlang() if law.k <= _MOST_PHASES:
+            return "erlang", mean / law.k, law.k, 0
+        case laws.Erlang() | laws.Gamma():
+            return "gamma", mean * law.scv, 1 / law.scv, 0
+        case laws.Lognormal():
+            variance = math.log1p(law.scv)
+            return "lognormal", mean, -variance / 2, math.sqrt(variance)
+        case laws.Hyperexponential():
+            (share, long), (_, short) = law.phases
+            return "hyperexponential", long * ticks, share, short / long
+        case laws.Uniform():
+            return "uniform", law.high * ticks, law.low / law.high, (law.high - law.low) / law.high
+        case laws.Geometric():
+            return "geometric", time_in_ticks(1, ticks), -1 / math.log1p(-1 / law.mean), 0
+        case laws.Weibull():
+            return "weibull", law.scale * ticks, 1 / law.shape, 0
+        case laws.Pareto():
+            return "pareto", law.scale * ticks, 1 / law.shape, 0
+    return None
 
 
 def alias_table(values: Sequence[float], shares: list[float]) -> list[tuple[float, float, float]]:

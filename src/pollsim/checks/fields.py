@@ -85,6 +85,8 @@ def non_negative(value: object) -> float:
 @accepts({"anyOf": [{"const": 0}, _POSITIVE]})
 def magnitude(value: object) -> float:
     """Read a time or a rate that is 0, or else large enough to divide by."""
+    if type(value) is float and limits.SMALLEST_NUMBER <= value <= limits.LARGEST_NUMBER:
+        return value
     number = non_negative(value)
     if 0 < number < limits.SMALLEST_NUMBER:
         raise ModelError(f"must be at least {limits.SMALLEST_NUMBER:g}, got {show(number)}; use another unit of time")
@@ -118,6 +120,8 @@ def whole(low: int = 1, high: int = limits.WHOLE_NUMBER) -> Callable[[object], i
 
     @accepts(_range(low, high, "integer"))
     def read(value: object) -> int:
+        if type(value) is int and low <= value <= min(high, limits.WHOLE_NUMBER):
+            return value
         number = finite(value)
         if not number.is_integer():
             raise ModelError(f"must be a whole number, got {show(number)}")

@@ -50,6 +50,8 @@ def respelled(word: Any, choices: Collection[str]) -> Any:
 
 def plain_value(word: Any, choices: Collection[str]) -> Any:
     """Return the choice that `word` means, or else `word`."""
+    if type(word) is str and word in choices:
+        return word
     found = respelled(word, [*choices, *(other for other, meant in _OTHER_VALUES.items() if meant in choices)])
     return _OTHER_VALUES[found] if isinstance(found, str) and _OTHER_VALUES.get(found) in choices else found
 

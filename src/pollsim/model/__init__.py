@@ -3,6 +3,16 @@
 from pollsim.model.descriptions import CLASSICAL, Coverage, Process
 from pollsim.model.destinations import labelled
 from pollsim.model.distributions import Distribution
-from pollsim.model.part import Part, require_known, text_keys
+from pollsim.model.part import Part, kept, require_known, text_keys
 from pollsim.model.queue import Queue, discipline_of, order_of, overheads_of, process_of, usual_switchover
-from pollsim.model.system import Model, load, names_of, read_model, route_of, uncovered
+from pollsim.model.system import (
+    Model,
+    has_equal_loads,
+    has_memory,
+    load,
+    names_of,
+    read_model,
+    route_of,
+    rows_of,
+    uncovered,
+)

@@ -11,18 +11,18 @@ from pollsim.checks.fields import Magnitude, Probability, accepts, checked, fini
 from pollsim.errors import ModelError
 from pollsim.model.descriptions import Process
 from pollsim.model.distributions import Constant, Distribution, DistributionField, DistributionLike, Tabulated
-from pollsim.model.part import Part
+from pollsim.model.part import Part, kept
 
 
 def require_whole(distribution: Distribution, unit: str, least: int) -> Distribution:
     """Refuse a distribution that can give a fraction of a `unit`, or fewer than `least`."""
+    if distribution.is_whole and distribution.support[0] >= least:
+        return distribution
     value = show(distribution.mean) if isinstance(distribution, Constant) else repr(distribution)
     if not distribution.is_whole:
         cure = "use a whole number, or a geometric or discrete distribution of whole numbers"
         raise ModelError(f"must be a whole number of {unit}s, got {value}; {cure}")
-    if distribution.support[0] < least:
-        raise ModelError(f"must always be at least {least} {unit}, got {value}")
-    return distribution
+    raise ModelError(f"must always be at least {least} {unit}, got {value}")
 
 
 @accepts({"exclusiveMinimum": 0})
@@ -34,6 +34,7 @@ def require_positive_mean(distribution: Distribution) -> Distribution:
 
 
 @accepts({"minimum": 1, "maximum": limits.MEAN_BATCH, "multipleOf": 1})
+@kept
 def _check_batch(batch: Distribution) -> Distribution:
     if batch.mean > limits.MEAN_BATCH:
         raise ModelError(f"must be at most {limits.MEAN_BATCH:,} customers on average, got {show(batch.mean)}")
@@ -50,8 +51,11 @@ def read_factor(factor: object) -> float:
     return number
 
 
-Batch = Annotated[DistributionField, AfterValidator(_check_batch)]
 SINGLE: Any = 1  # read like a user's value
+_ONE = Constant.model_construct(value=1.0)  # nearly every batch, so that what is kept with it is worked out once
+Batch = Annotated[
+    DistributionField, AfterValidator(_check_batch), BeforeValidator(lambda batch: _ONE if batch is SINGLE else batch)
+]
 
 
 class Arrivals(Part):
@@ -137,7 +141,7 @@ class Poisson(Arrivals):
         return 1.0
 
     def scaled(self, factor: float) -> Self:
-        return self.replace(rate=self.rate * read_factor(factor))
+        return self._with(rate=checked(magnitude, self.rate * read_factor(factor), "rate"))
 
     def _describe(self) -> Process:
         return _memoryless(self.type)

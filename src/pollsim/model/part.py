@@ -1,12 +1,13 @@
 """The base of everything a model is made of: immutable, checked when made, and convertible to a dictionary."""
 
-from collections.abc import Collection, Iterable, Mapping
-from functools import cache
-from typing import TYPE_CHECKING, Any, Self, get_args
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from functools import cache, wraps
+from typing import TYPE_CHECKING, Any, Self, TypeVar, cast, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from pollsim import older
+from pollsim.caching import cached_property, property_at_any_load
 from pollsim.checks import accepts
 from pollsim.checks.messages import show, translate, unknown
 from pollsim.checks.spelling import meaning_of_type, plain_value
@@ -15,20 +16,53 @@ from pollsim.errors import ModelError
 # Types that stand for code, or for its trace in a stored result.
 NEVER_WRITTEN = ("scipy-object", "custom", "recorded")
 
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kept(function: Function) -> Function:
+    """Let a part keep what a function gives for it, so that all models which share the part share the work.
+
+    The function must depend on its arguments alone, of which the part is the first. Its further ones may take only a
+    few values, and nobody may change its result.
+    """
+
+    @wraps(function)
+    def look_up(part: "Part", *arguments: Hashable) -> Any:
+        try:
+            known = _get_kept(part)
+        except AttributeError:  # it was unpickled or copied
+            _set_kept(part, known := {})
+        key = (function, arguments) if arguments else function
+        if (value := known.get(key, known)) is known:
+            value = known[key] = function(part, *arguments)
+        return value
+
+    return cast(Function, look_up)
+
 
 class Part(BaseModel):
     """An immutable piece of a model. Its fields may be given by position or by name."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, validate_default=True)
+    __slots__ = ("_kept",)  # pydantic neither copies, compares nor pickles it
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        defer_build=True,
+        validate_default=True,
+        ignored_types=(cached_property, property_at_any_load),
+    )
 
     def __init__(self, /, *values: Any, **fields: Any) -> None:
         keys = self._keys()
-        if len(values) > len(keys) or any(key in fields for key in keys[: len(values)]):
+        given = dict(zip(keys, values, strict=False), **fields) if values else fields
+        if len(given) < len(values) + len(fields):
             raise ModelError(f"{type(self).__name__} takes {', '.join(keys) or 'no arguments'}, each at most once")
         # A misspelt key also shows as a missing one; the misspelling is the cause.
-        require_known([key for key in fields if key not in keys and key not in type(self).model_fields], keys)
+        if not fields.keys() <= (known := self.__pydantic_fields__).keys():
+            require_known([key for key in fields if key not in known], keys)
+        _set_kept(self, {})
         try:
-            super().__init__(**dict(zip(keys, values, strict=False)), **fields)
+            super().__init__(**given)
         except ValidationError as error:
             raise translate(error, keys) from None
 
@@ -38,7 +72,7 @@ class Part(BaseModel):
         return tuple(key for key in cls.model_fields if key != "type")
 
     def _values(self) -> tuple[Any, ...]:
-        return tuple([getattr(self, key) for key in self._keys()])
+        return tuple(map(self.__dict__.__getitem__, self._keys()))
 
     def replace(self, /, **changes: Any) -> Self:
         """Return a copy with some fields changed, checked like a new one.
@@ -53,7 +87,18 @@ class Part(BaseModel):
         Self
             A part of the same class.
         """
-        return type(self)(**{key: getattr(self, key) for key in self._keys()} | changes)
+        fields = self.__dict__
+        return type(self)(**{key: fields[key] for key in self._keys()} | changes)
+
+    def _with(self, **changes: Any) -> Self:
+        """The same as `replace` without its checks, for values that are known to pass them."""
+        copy, fields, fill = object.__new__(type(self)), self.__dict__, object.__setattr__
+        fill(copy, "__dict__", {key: fields[key] for key in self.__pydantic_fields__} | changes)
+        fill(copy, "__pydantic_fields_set__", set(self._keys()))
+        fill(copy, "__pydantic_extra__", None)
+        fill(copy, "__pydantic_private__", self.__pydantic_private__)
+        _set_kept(copy, {})
+        return copy
 
     def _recorded(self) -> "Part":
         changes = {key: without_code(getattr(self, key)) for key in self._keys()}
@@ -75,6 +120,7 @@ class Part(BaseModel):
             return NotImplemented
         return type(self) is type(other) and self._values() == other._values()
 
+    @kept
     def __hash__(self) -> int:
         return hash((type(self).__name__, self._values()))
 
@@ -97,6 +143,9 @@ class Part(BaseModel):
 
         def __delattr__(self, name: str) -> None:
             self.__setattr__(name, None)
+
+
+_get_kept, _set_kept = vars(Part)["_kept"].__get__, vars(Part)["_kept"].__set__
 
 
 def without_code(value: Any) -> Any:

@@ -30,7 +30,7 @@ from pollsim.checks.fields import (
 from pollsim.errors import ModelError
 from pollsim.model import functions
 from pollsim.model.descriptions import Discipline
-from pollsim.model.part import Part, is_new_kind, one_of, word_among
+from pollsim.model.part import Part, is_new_kind, kept, one_of, word_among
 
 _count = whole()
 
@@ -56,7 +56,7 @@ class Policy(Part):
 
     @model_validator(mode="after")
     def _check_description(self) -> Self:
-        self._describe()
+        described(self)
         return self
 
     @model_serializer(mode="wrap")
@@ -70,6 +70,12 @@ class Policy(Part):
             if key in table and table[key] == type(self).model_fields[key].default:
                 del table[key]
         return table["type"] if len(table) == 1 and self._keys() in ((), ("gate",)) else table
+
+
+@kept
+def described(policy: Policy) -> Discipline:
+    """Return what a policy says of itself."""
+    return policy._describe()
 
 
 def _gate_of(gated: bool, gate: Gate) -> Literal["none", "own", "report"]:

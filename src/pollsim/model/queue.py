@@ -14,7 +14,7 @@ from pollsim.model.descriptions import CLASSICAL, ORDERS, Discipline, Order, Pro
 from pollsim.model.destinations import DestinationsField, DestinationsLike, labelled
 from pollsim.model.distributions import Constant, Distribution, DistributionField, DistributionLike, as_distribution
 from pollsim.model.part import Part, word_among
-from pollsim.model.policies import PolicyField, PolicyLike
+from pollsim.model.policies import PolicyField, PolicyLike, described
 
 OrderName = Literal["fcfs", "lcfs", "random"]
 OptionalTime = Annotated[SerializeAsAny[Distribution | None], BeforeValidator(optional(as_distribution))]
@@ -128,7 +128,7 @@ class Queue(Part):
 
 def discipline_of(queue: Queue) -> Discipline:
     """Return what a queue's policy says of itself."""
-    return queue.policy._describe()
+    return described(queue.policy)
 
 
 def order_of(queue: Queue) -> Order:
@@ -148,8 +148,12 @@ def usual_switchover(queue: Queue) -> Distribution:
 
 def overheads_of(queue: Queue) -> list[tuple[Place, Distribution]]:
     """Return a queue's switchovers and its set-up, each with its place in the queue."""
-    times = [((key,), time) for key in ("switchover", "setup") if (time := getattr(queue, key))]
-    return [*times, *((("switchover_to", key), time) for key, time in labelled(queue.switchover_to))]
+    times: list[tuple[Place, Distribution]] = [(("switchover",), queue.switchover)] if queue.switchover else []
+    if queue.setup:
+        times.append((("setup",), queue.setup))
+    if queue.switchover_to:
+        times += [(("switchover_to", key), time) for key, time in labelled(queue.switchover_to)]
+    return times
 
 
 def longest_allowed(queue: Queue) -> float:
@@ -167,8 +171,8 @@ def features_of(queue: Queue) -> list[tuple[str, str | None]]:
     if not discipline.overruns:
         features.append(("policy", "no-overrun"))
     features.append(("order", order_of(queue).kind))
-    given = [key for key, default in OPTIONS.items() if key != "order" and getattr(queue, key) != default]
-    return features + [(key, None) for key in given]
+    fields = queue.__dict__
+    return features + [(key, None) for key, default in OPTIONS.items() if fields[key] != default and key != "order"]
 
 
 OPTIONS = {

@@ -4,23 +4,27 @@ import itertools
 import math
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar, get_args
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, TypeVar, get_args
 
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
 from pydantic import model_validator
 
+from pollsim import tuning
+from pollsim.caching import cached_property, property_at_any_load
 from pollsim.checks import checked, entries, limits, magnitude, plain_value, show, whole, with_plain_keys
 from pollsim.checks.fields import Flag
 from pollsim.errors import ModelError, Place
 from pollsim.io import files, queue_table
 from pollsim.io.reading import Columns, Reading
+from pollsim.model.arrivals import Poisson
 from pollsim.model.descriptions import CLASSICAL, Coverage, Route
 from pollsim.model.destinations import resolve
 from pollsim.model.distributions import Distribution
 from pollsim.model.part import Part, require_known, text_keys, word_among
 from pollsim.model.policies import CustomPolicy, GloballyGated
-from pollsim.model.queue import OPTIONS, Queue, check_time_base, features_of
+from pollsim.model.queue import OPTIONS, Queue, check_time_base, features_of, process_of
 from pollsim.model.queue_names import QueueNames
 from pollsim.model.routing import Routing, RoutingField, RoutingLike
 
@@ -67,6 +71,7 @@ class Model(Part):
     time: Annotated[Time, word_among(Time)] = "continuous"
     routing: RoutingField = "cyclic"
     keep_setup: Flag = False
+    _shared: ClassVar[dict[str, Any] | None] = None
 
     if TYPE_CHECKING:
 
@@ -116,10 +121,10 @@ class Model(Part):
         """Whether routing is cyclic and every queue is classical."""
         return not uncovered(self, CLASSICAL)
 
-    @cached_property
+    @property_at_any_load
     def destinations(self) -> tuple[Mapping[int, Distribution], ...]:
         """Each queue's `switchover_to`, by the index of the next queue."""
-        return tuple(self.each(lambda queue: resolve(queue.switchover_to, self._names)))
+        return tuple(self.each(lambda queue: resolve(queue.switchover_to, self._names) if queue.switchover_to else {}))
 
     def switchover(self, origin: int | str, destination: int | str) -> Distribution:
         """Return the time to go from one queue to another, or to poll the same one again.
@@ -149,7 +154,11 @@ class Model(Part):
     @property
     def load(self) -> float:
         """The share of the server's time that all queues ask for, switchovers apart."""
-        return math.fsum(self.each(lambda queue: queue.load))
+        return math.fsum(self._loads)
+
+    @cached_property
+    def _loads(self) -> list[float]:
+        return self.each(lambda queue: queue.load)
 
     def each(self, function: Callable[[Queue], Value]) -> list[Value]:
         """Return `function` of every queue.
@@ -164,16 +173,25 @@ class Model(Part):
         list
             One value for each queue.
         """
-        firsts, places = self._distinct
-        values = [checked(function, self.queues[index], "queues", index) for index in firsts]
-        return [values[place] for place in places]
+        values, places = self._of_distinct(function), self._distinct[1]
+        return values if len(values) == len(places) else [values[place] for place in places]
+
+    def _of_distinct(self, function: Callable[[Queue], Value]) -> list[Value]:
+        distinct, places = self._distinct
+        values: list[Value] = []
+        try:
+            for queue in distinct:
+                values.append(function(queue))
+        except ModelError as error:
+            raise error.within("queues", places.index(len(values))) from None
+        return values
 
     @cached_property
-    def _distinct(self) -> tuple[list[int], list[int]]:
-        """The index at which each distinct queue first stands, and which of those each queue is."""
-        known: dict[int, tuple[int, int]] = {}
-        places = [known.setdefault(id(queue), (index, len(known)))[1] for index, queue in enumerate(self.queues)]
-        return [index for index, _ in known.values()], places
+    def _distinct(self) -> tuple[list[Queue], list[int]]:
+        """The distinct queues, and which of those each queue is."""
+        known: dict[int, int] = {}
+        places = [known.setdefault(id(queue), len(known)) for queue in self.queues]
+        return list(dict(zip(places, self.queues, strict=True)).values()), places
 
     def with_load(self, load: float) -> Self:
         """Return this model with every arrival rate scaled by one factor.
@@ -193,9 +211,21 @@ class Model(Part):
             raise ModelError("there are no arrivals to scale; give a queue a positive rate first", ["load"])
         factor = load / own
         try:
-            return self.replace(queues=self.each(lambda queue: _scale_arrivals(queue, factor)))
+            queues = tuple(self.each(lambda queue: _scale_arrivals(queue, factor)))
+            # The only check of a model that a rate can fail is that of whole slots.
+            scaled = self.replace(queues=queues) if self.slotted else self._with(queues=queues)
         except ModelError as error:
             raise ModelError(f"{show(load)} cannot be reached by scaling the arrivals: {error}", ["load"]) from None
+        if factor and (shared := self._to_share) is not None:
+            vars(scaled).update(shared, _shared=shared, _to_share=shared)
+        return scaled
+
+    @cached_property
+    def _to_share(self) -> dict[str, Any] | None:
+        """The `_shared` of this model's scaled copies. A large model would gain little, and hold much memory."""
+        if len(self.queues) > tuning.sweeps.SHARING_QUEUES:
+            return None
+        return {} if all(type(queue.arrivals) is Poisson for queue in self.queues) else None
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
@@ -258,22 +288,27 @@ class Model(Part):
         else:
             files.write(path, data, lines)
 
-    @cached_property
+    @property_at_any_load
     def _names(self) -> QueueNames:
         return QueueNames([queue.name for queue in self.queues])
 
-    @cached_property
+    @property_at_any_load
     def _route(self) -> Route:
         count = len(self.queues)
         return self.routing._describe(count) if isinstance(self.routing, Routing) else Route("cyclic", range(count))
 
-    @cached_property
+    @property_at_any_load
     def _features(self) -> dict[tuple[str, str | None], Place]:
         places: dict[tuple[str, str | None], Place] = {("routing", self._route.kind): ("routing",)}
-        for index, features in enumerate(self.each(features_of)):
+        for number, features in enumerate(self._of_distinct(features_of)):
             for feature in features:
-                places.setdefault(feature, ("queues", index, feature[0]))
+                if feature not in places:
+                    places[feature] = "queues", self._distinct[1].index(number), feature[0]
         return places
+
+    @property_at_any_load
+    def _has_memory(self) -> bool:
+        return not all(process.is_memoryless for process in map(process_of, self._distinct[0]))
 
     def __getstate__(self) -> dict[Any, Any]:
         # What is cached belongs to this release, and is soon worked out again.
@@ -371,6 +406,22 @@ def route_of(model: Model) -> Route:
     return model._route
 
 
+def rows_of(model: Model, function: Callable[[Queue], object], kind: DTypeLike = float) -> NDArray[Any]:
+    """Return `Model.each` as an array."""
+    rows, (distinct, places) = np.array(model._of_distinct(function), kind), model._distinct
+    return rows if len(distinct) == len(places) else rows.take(places, axis=0)
+
+
+def has_equal_loads(model: Model) -> bool:
+    """Tell whether any two queues ask for the same share of the server's time."""
+    return len(set(model._loads)) < len(model.queues)
+
+
+def has_memory(model: Model) -> bool:
+    """Tell whether any arrivals are given by more than a rate: by gaps, a first arrival or phases."""
+    return model._has_memory
+
+
 def uncovered(model: Model, coverage: Coverage) -> list[Place]:
     """Return where a model first uses each thing that lies outside `coverage`."""
     return [place for feature, place in model._features.items() if not coverage.has(*feature)]
@@ -398,7 +449,7 @@ def _read_rows(rows: object, slotted: bool) -> tuple[Queue, ...]:
     queues: list[Queue] = []
     first_rows: dict[int, tuple[int, Queue]] = {}
     for index, row in enumerate(entries(rows, "queues", limits.QUEUES)):
-        queue, count = checked(_read_row, row, index)
+        queue, count = (row, 1) if type(row) is Queue else checked(_read_row, row, index)
         if id(queue) not in first_rows:
             first_rows[id(queue)] = index, queue
             checked(lambda queue: check_time_base(queue, slotted), queue, index)
@@ -413,7 +464,8 @@ def _check_together(queues: list[Queue], rows: list[tuple[int, Queue]]) -> None:
     names = QueueNames([queue.name for queue in queues])
     gated = [index for index, queue in rows if isinstance(queue.policy, GloballyGated)]
     for index, queue in rows:
-        checked(lambda times: resolve(times, names), queue.switchover_to, index, "switchover_to")
+        if queue.switchover_to:
+            checked(lambda times: resolve(times, names), queue.switchover_to, index, "switchover_to")
         if gated and not isinstance(queue.policy, GloballyGated):
             problem = f"must be 'globally-gated', as at queue {gated[0]}: one gate closes on all queues"
             raise ModelError(problem, [index, "policy"])
@@ -433,7 +485,7 @@ def _read_row(row: object) -> tuple[Queue, int]:
 
 
 def _scale_arrivals(queue: Queue, factor: float) -> Queue:
-    return queue.replace(arrivals=checked(queue.arrivals.scaled, factor, "arrivals"))
+    return queue._with(arrivals=checked(queue.arrivals.scaled, factor, "arrivals"))
 
 
 def _as_row(queue: Queue) -> dict[str, Any]:

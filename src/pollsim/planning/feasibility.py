@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pollsim.arrays import any_of, least
 from pollsim.backends.interface import Backend
 from pollsim.backends.layout import time_scale
 from pollsim.backends.phases import phases_of
@@ -17,7 +18,7 @@ from pollsim.theory.traffic import Traffic
 
 def require_measurable(model: Model, traffic: Traffic) -> None:
     """Refuse a model without customers, or one too lightly loaded to resolve."""
-    if not traffic.used.any():
+    if not any_of(traffic.used):
         raise ModelError("no queue has arrivals, so nobody waits; give one a positive rate", ["queues"])
     require_passable_phases(model, traffic)
     require_resolvable(traffic)
@@ -25,8 +26,7 @@ def require_measurable(model: Model, traffic: Traffic) -> None:
 
 def require_resolvable(traffic: Traffic) -> None:
     """Refuse traffic so light that a wait would be lost in the rounding of the clock."""
-    batch_rate = float(traffic.batch_rate.sum())
-    gap = traffic.used.sum() / batch_rate / time_scale(traffic)
+    gap = np.count_nonzero(traffic.used) / traffic.total_batch_rate / time_scale(traffic)
     if gap > limits.TIME_RATIO:
         problem = f"arrivals are {gap:.2g} times as far apart as a wait is long, which a double cannot resolve"
         raise ModelError(f"{problem}; raise the rates at least {gap / limits.TIME_RATIO:.2g} times", ["queues"])
@@ -34,7 +34,7 @@ def require_resolvable(traffic: Traffic) -> None:
 
 def require_passable_phases(model: Model, traffic: Traffic) -> None:
     """Refuse modulated arrivals whose next batch a kernel would look for without end, phase after phase."""
-    if not traffic.jump_rate.any():
+    if not any_of(traffic.jump_rate):
         return
     longest = max(traffic.service_mean[traffic.used].max(), traffic.switchover_mean.max(), traffic.setup_mean.max())
     for index, problem in enumerate(model.each(lambda queue: _problem_of_phases(queue, longest))):
@@ -58,8 +58,8 @@ def _problem_of_phases(queue: Queue, longest: float) -> str:
 
 def require_few_switchovers(traffic: Traffic, backend: Backend) -> None:
     """Refuse a model in which nearly all the time would go into empty visits that cannot be skipped."""
-    layout, batch_rate = backend.layout, float(traffic.batch_rate.sum())
-    switchovers = batch_rate and backend.polls(traffic) * float(traffic.rate.sum()) / batch_rate
+    layout, batch_rate = backend.layout, traffic.total_batch_rate
+    switchovers = batch_rate and backend.polls(traffic) * traffic.total_rate / batch_rate
     if switchovers > limits.POLLS_PER_BATCH:
         problem = f"the server would make {switchovers:.2g} switchovers for each arrival"
         cure = "they are skipped only if all are constant or one has a density, and no measure needs each visit"
@@ -67,7 +67,7 @@ def require_few_switchovers(traffic: Traffic, backend: Backend) -> None:
         if traffic.chain is not None or traffic.fraction.min() < 1:
             cure = "none is skipped on a random route or while anybody waits; raise the rates or the least probability"
         raise ModelError(f"{problem}; {cure}", ["queues"])
-    first, start = int(layout.starts.fixed.argmin()), layout.starts.fixed.min() / layout.ticks
+    first, start = int(layout.starts.fixed.argmin()), least(layout.starts.fixed) / layout.ticks
     if layout.draws_switchovers and len(layout.rules) * start > limits.POLLS_PER_BATCH * traffic.empty_cycle > 0:
         problem = f"the server would make too many switchovers before {start:g}, when the first customer comes"
         raise ModelError(f"{problem}; make it earlier", ["queues", first, "arrivals", "first_arrival"])
@@ -82,7 +82,7 @@ def require_few_replications(replications: int, queues: int) -> None:
 def require_short_cycles(traffic: Traffic, overload: Overload, replications: int, budget: int) -> None:
     """Refuse a run whose first few cycles would be far longer than all of it was meant to be."""
     # An overloaded decrementing queue serves few of its arrivals, but must count them all.
-    counted = traffic.rate[overload.queues & np.isfinite(traffic.decrement)].sum()
+    counted = traffic.rate[overload.queues & np.isfinite(traffic.decrement)].sum() if any_of(overload.queues) else 0
     cycle = float(overload.throughput + counted) * overload.remaining.cycle_overhead / (1 - overload.remaining.load)
     if cycle * replications > max(budget, limits.CYCLE):
         problem = f"about {cycle:.2g} customers come in one cycle, and runs count whole cycles"

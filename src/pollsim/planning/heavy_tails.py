@@ -15,8 +15,9 @@ import numpy as np
 
 from pollsim import tuning
 from pollsim.arrays import Array, Mask
+from pollsim.caching import at_any_load
 from pollsim.errors import Place, format_place
-from pollsim.model import Distribution, Model, Queue, overheads_of, process_of
+from pollsim.model import Distribution, Model, Queue, kept, overheads_of, process_of
 from pollsim.model.distributions import FromSciPy
 from pollsim.planning.rare_events import overhead_counts
 from pollsim.theory.stability import cycles_needed
@@ -92,7 +93,9 @@ class HeavyTails:
 
     def infinite_waits(self, power: int = 1) -> Mask:
         """Tell at which queues the mean of this power of the wait is sure to be infinite."""
-        traffic, is_infinite = self._traffic, np.zeros_like(self._traffic.used)
+        traffic, is_infinite = self._traffic, np.zeros(len(self._traffic.rate), bool)
+        if not self._piling:
+            return is_infinite
         takes_all = traffic.unlimited | traffic.has_policy(["binomial", "globally-gated", "report-gated"])
         for source in self._piling:
             if source.tail_index <= power + 1 and source.is_sure:
@@ -134,12 +137,13 @@ def _index_of(size: Distribution) -> float:
     return next(order for order in (2, 3, 4) if math.isinf(size.moment(order)))
 
 
+@kept
 def _is_heavy(size: Distribution) -> bool:
     return _index_of(size) <= tuning.HEAVIEST_ORDER
 
 
 def _sources(model: Model, traffic: Traffic) -> Iterator[Source]:
-    if not any(model.each(_has_heavy_part)):
+    if not _has_any(model):
         return
     places: dict[Distribution, Place] = {}
     rates: dict[Distribution, float] = defaultdict(float)
@@ -167,10 +171,17 @@ def _of_arrivals(index: int, queue: Queue) -> Iterator[Source]:
         yield Source((*place, "on"), phases.stays[0], float(phases.frequencies[0]), peak, index, is_sure=peak > 1)
 
 
+@at_any_load
+def _has_any(model: Model) -> bool:
+    return any(model.each(_has_heavy_part))
+
+
 def _has_heavy_part(queue: Queue) -> bool:
     sizes = [time for _, time in overheads_of(queue)]
     if queue.arrivals.batch_rate > 0:
-        sizes += [queue.service, *(source.size for source in _of_arrivals(0, queue))]
+        sizes += [queue.service, queue.arrivals.batch]
+        if process_of(queue).phases:
+            sizes += [source.size for source in _of_arrivals(0, queue)]
     return any(map(_is_heavy, sizes))
 
 

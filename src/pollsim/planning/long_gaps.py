@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from pollsim import tuning
-from pollsim.arrays import Array, Mask
+from pollsim.arrays import Array, Mask, any_of
 from pollsim.backends.phases import phases_of
-from pollsim.model import Model, Queue, process_of
+from pollsim.model import Model, Queue, has_memory, process_of, rows_of
 from pollsim.theory.stability import switchover_share
 from pollsim.theory.traffic import Traffic
 
@@ -22,9 +22,11 @@ class LongGaps:
     """The streams of a model whose gaps have a heavier tail than exponential ones."""
 
     def __init__(self, model: Model, traffic: Traffic) -> None:
-        kurtosis, self._tail_index = np.transpose(model.each(_tail))
-        self._enough = np.where(traffic.used, tuning.SHORTEST_RARE_EVENTS * kurtosis * traffic.batch_mean, 0)
-        self._traffic = traffic
+        self._traffic, self._enough = traffic, np.zeros(len(traffic.rate))
+        self._tail_index = self._enough + math.inf
+        if has_memory(model):
+            kurtosis, self._tail_index = rows_of(model, _tail).T
+            self._enough = np.where(traffic.used, tuning.SHORTEST_RARE_EVENTS * kurtosis * traffic.batch_mean, 0)
 
     @property
     def has_power_law(self) -> bool:
@@ -37,11 +39,13 @@ class LongGaps:
 
     def rate_errors(self, arrived: Array, time: float) -> Array:
         """Return each stream's true rate over its measured one, less 1; or 0 where enough gaps were seen."""
-        return np.where(self.has_too_few(arrived), self._traffic.rate * time / np.maximum(arrived, 1) - 1, 0)
+        if not any_of(too_few := self.has_too_few(arrived)):
+            return np.zeros(len(arrived))
+        return np.where(too_few, self._traffic.rate * time / np.maximum(arrived, 1) - 1, 0)
 
     def bias(self, rate_errors: Array) -> Array:
         """Return the share by which the waits at each queue can err, because the other streams' rates do."""
-        if not rate_errors.any():
+        if not any_of(rate_errors):
             return np.zeros(len(rate_errors))
         effects = rate_errors * self._sensitivity()
         sides = np.maximum(effects, 0), np.maximum(-effects, 0)

@@ -30,7 +30,7 @@ class Overload(NamedTuple):
     def of(cls, traffic: Traffic) -> "Overload":
         """Find the overloaded queues, and raise UnstableError unless they leave a steady state."""
         if is_stable(traffic):
-            return cls(np.zeros_like(traffic.used), traffic, float(traffic.rate.sum()))
+            return cls(np.zeros(len(traffic.rate), bool), traffic, traffic.total_rate)
         cycle = Cycle.of(traffic)
         if not math.isfinite(cycle.mean):
             problem = f"unstable: at a total load of {traffic.load:.6g} the cycles grow without bound"

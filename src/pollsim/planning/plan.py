@@ -2,7 +2,6 @@
 
 import math
 import time
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from pollsim.arrays import Array
 from pollsim.backends.group import Group, Share
 from pollsim.backends.interface import Backend
 from pollsim.backends.monitor import Monitor
+from pollsim.caching import frozen
 from pollsim.checks import limits
 from pollsim.model import Model
 from pollsim.planning.growth import Watch
@@ -26,7 +26,7 @@ from pollsim.theory.symmetry import Labels
 from pollsim.theory.traffic import Traffic
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Plan:
     """With its seed, a plan fixes a run's sums at any length. It holds nothing that a run changes.
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pollsim import tuning
+from pollsim.arrays import Array, any_of, greatest
 from pollsim.backends.bins import choose_edges
 from pollsim.backends.general.backend import General
 from pollsim.backends.general.layout import require_covered
@@ -63,16 +64,14 @@ def _plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend] | 
     survey = Survey.of(steady, traffic, goal, settings, controlled and kernel.device == "cpu")
     law = conservation_law(traffic)
     overloaded, remaining, throughput = survey.overload
-    controlled = controlled and not overloaded.any()
+    controlled = controlled and not any_of(overloaded)
 
-    schedule, batch = Schedule.of(steady, remaining), traffic.batch_mean[traffic.used].max(initial=0)
+    schedule, batch = Schedule.of(steady, remaining), greatest(traffic.batch_mean[traffic.used])
     for_variance = rare_event_time(model, remaining, power=3) if "wait_variance" in settings.measures else 0
     shortest = tuning.SHORTEST_RARE_EVENTS * for_variance
     warmup = max(throughput * schedule.settling, kernel.warmup_batches * batch)
     scales = survey.scales.at_least(min(warmup, _ENDLESS), min(throughput * shortest, _ENDLESS))
-    edges = choose_edges(scales.wait, model.slotted, settings.quantiles, settings.tails)
-    sojourn = scales.wait + traffic.load / (traffic.rate.sum() or 1)
-    sojourn_edges = choose_edges(sojourn, model.slotted, settings.sojourn_quantiles, settings.sojourn_tails)
+    edges, sojourn_edges = _edges(traffic, scales.wait, settings)
     pools = pools_of(steady, traffic) if settings.controls else np.arange(len(model.queues))
     # Controls are worth fitting on up to a quarter of the customers that a precision would need without them.
     without = scales.expected(goal, controlled=False)
@@ -111,3 +110,14 @@ def _plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend] | 
         watch=survey.watch,
     )
     return with_replications(plan, goal)
+
+
+def _edges(traffic: Traffic, wait: float, settings: Settings) -> tuple[Array, Array]:
+    """Return those of the histograms of the waits and of the sojourns, from a guess at the mean wait."""
+    if not settings.has_levels:
+        return np.zeros(0), np.zeros(0)
+    sojourn = wait + traffic.load / (traffic.total_rate or 1)
+    return (
+        choose_edges(wait, traffic.slotted, settings.quantiles, settings.tails),
+        choose_edges(sojourn, traffic.slotted, settings.sojourn_quantiles, settings.sojourn_tails),
+    )

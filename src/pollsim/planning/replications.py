@@ -8,6 +8,7 @@ from itertools import accumulate, count, pairwise
 from pollsim import tuning
 from pollsim.backends.group import Share
 from pollsim.backends.lockstep.backend import Lockstep
+from pollsim.caching import replaced
 from pollsim.checks import limits
 from pollsim.errors import ModelError
 from pollsim.planning.plan import Plan
@@ -66,7 +67,7 @@ def grouped(plan: Plan, replications: int, warmup: int, least_groups: int) -> Pl
         option = "sojourn_quantiles" if plan.settings.sojourn_quantiles else "quantiles"
         raise ModelError(f"{problem}; ask for a few tails instead, or use fewer queues or replications", [option])
     parts = zip(count(), accumulate(sizes, initial=0), sizes, split(warmup, sizes), strict=False)
-    return replace(plan, least_groups=least_groups, shares=tuple(Share(*part, replications) for part in parts))
+    return replaced(plan, least_groups=least_groups, shares=tuple(Share(*part, replications) for part in parts))
 
 
 def paired(plans: Sequence[Plan]) -> list[Plan]:
@@ -132,7 +133,7 @@ def _choose(plan: Plan, goal: Goal, customers: float, budget: int) -> int:
 
 def _least_groups(plan: Plan, replications: int, customers: float) -> int:
     """Split the replications further if their warm-up, and not their memory, keeps them few."""
-    if 2 * replications > _most_for_cores(plan, customers):
+    if 2 * replications > _most_for_cores(plan, customers) or _groups_worth(plan, customers) <= 2:
         return 2
     size = plan.backend.least_group(plan.traffic)
     is_slower = size >= _LANES // 2  # by up to a fifth, which only a much longer run should pay for more cores

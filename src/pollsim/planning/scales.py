@@ -7,9 +7,10 @@ from typing import Self
 import numpy as np
 
 from pollsim import tuning
-from pollsim.arrays import finite_or
+from pollsim.arrays import all_of, any_of, finite_or
 from pollsim.backends.phases import phases_of
-from pollsim.model import Model, Queue, process_of
+from pollsim.caching import at_any_load
+from pollsim.model import Model, Queue, has_memory, process_of
 from pollsim.planning.rare_events import rare_event_time
 from pollsim.planning.request import Goal
 from pollsim.theory.stability import switchover_share
@@ -37,11 +38,13 @@ class Scales:
     def of(cls, model: Model, traffic: Traffic, throughput: float, controlled: bool) -> Self:
         """Work out the scales for stable `traffic` that is served at the rate `throughput`."""
         diffusion, drain, margin = _relaxation_times(traffic)
-        drain = max(drain, *model.each(_memory))
-        late_start = max(model.each(lambda queue: process_of(queue).first_arrival or 0.0))
+        late_start = long_gap = 0.0
+        if has_memory(model):
+            drain, long_gap = max(drain, *model.each(_memory)), _long_gap(traffic)
+            late_start = max(model.each(lambda queue: process_of(queue).first_arrival or 0.0))
         warmup = tuning.WARMUP_DIFFUSIONS * diffusion + tuning.WARMUP_DRAINS * drain
         warmup *= tuning.CONTROLLED_WARMUP if controlled else 1
-        warmup += tuning.WARMUP_DRAINS * max(_long_gap(traffic) - drain, 0)
+        warmup += tuning.WARMUP_DRAINS * max(long_gap - drain, 0)
         warmup = throughput * (warmup + late_start) + tuning.WARMUP_CUSTOMERS
         shortest = (tuning.CONTROLLED_DIFFUSIONS if controlled else tuning.SHORTEST_DIFFUSIONS) * diffusion
         shortest += tuning.SHORTEST_DRAINS * drain
@@ -60,6 +63,8 @@ class Scales:
 
     def at_least(self, warmup: float, shortest: float) -> Self:
         """Return these scales, raised where they are shorter."""
+        if warmup <= self.warmup and shortest <= self.shortest:
+            return self
         return replace(
             self, warmup=max(self.warmup, math.ceil(warmup)), shortest=max(self.shortest, math.ceil(shortest))
         )
@@ -71,27 +76,40 @@ def _relaxation_times(traffic: Traffic) -> tuple[float, float, float]:
     A queue's backlog is like a Brownian motion whose drift is its margin of stability. Under a limit, each customer
     also costs a share of a cycle's switchovers.
     """
-    used, spare, cycle = traffic.used, 1 - traffic.load, traffic.total_switchover
-    if not used.any():
+    if not any_of(traffic.used):
         return 0.0, 0.0, 1.0
-    share = switchover_share(traffic)[used]
-    rate, service, margin = traffic.rate[used], traffic.service_mean[used], spare - share
-    dispersion = finite_or(traffic.dispersion, tuning.WILD_SCV * traffic.batch_mean.max())[used]
-    service_scv = finite_or(traffic.service_scv[used], tuning.WILD_SCV)
-    batch_scv = finite_or(traffic.batch_scv, tuning.WILD_SCV)
-    wild, spread = tuning.WILD_SCV * traffic.switchover_mean**2, traffic.switchover_variance
-    switchover_spread = float(np.where(np.isinf(spread), wild, spread).sum()) / cycle if cycle else 0.0
+    spare, cycle = 1 - traffic.load, traffic.total_switchover
+    switchover_spread, queues = _moments(traffic)
+    rates, shares = traffic.rate.tolist(), switchover_share(traffic).tolist()
+    variances, backlogs, drains = [], [], [traffic.cycle_overhead / spare**2, switchover_spread / spare]
+    for rate, share, queue in zip(rates, shares, queues, strict=True):
+        if not rate:
+            continue
+        service, service_scv, batch, batch_scv, dispersion, threshold, is_timed, is_bernoulli = queue
+        cost, margin, square = service + share / rate, spare - share, service * service
+        variances.append(rate * square * (service_scv + dispersion))
+        timed_scv = service_scv if is_timed else 0  # there a long service also costs a share of the cycle
+        own_variance = rate * (dispersion + timed_scv) * (cost * cost - square)
+        backlogs.append((margin, own_variance + share * cycle if is_bernoulli else own_variance))
+        largest_jump = service * service_scv + cost * (batch * (1 + batch_scv))
+        drains += largest_jump / margin, (threshold - 1) / rate / spare  # the second to reach a threshold again
+    variance = float(np.add.reduce(variances)) + spare * switchover_spread
+    diffusion = max([2 * (variance + own_variance) / (margin * margin) for margin, own_variance in backlogs])
+    return diffusion, max(drains), min(backlogs)[0]
 
-    cost = service + share / rate
-    variance = np.sum(rate * service**2 * (service_scv + dispersion)) + spare * switchover_spread
-    timed_scv = np.where(traffic.timed[used], service_scv, 0)  # there a long service also costs a share of the cycle
-    own_variance = rate * (dispersion + timed_scv) * (cost**2 - service**2)
-    own_variance += np.where(traffic.bernoulli[used], share * cycle, 0)
-    diffusion = np.max(2 * (variance + own_variance) / margin**2)
-    largest_jump = service * service_scv + cost * (traffic.batch_mean * (1 + batch_scv))[used]
-    filling = np.max((traffic.threshold[used] - 1) / rate) / spare  # the time to reach a threshold again
-    drain = max(traffic.cycle_overhead / spare**2, switchover_spread / spare, np.max(largest_jump / margin), filling)
-    return float(diffusion), float(drain), float(margin.min())
+
+@at_any_load
+def _moments(traffic: Traffic) -> tuple[float, list[list[float]]]:
+    """Return the variance of a cycle's switchovers over their mean, and a row for each queue. All are finite."""
+    spread, cycle, wild = traffic.switchover_variance, traffic.total_switchover, tuning.WILD_SCV
+    service_scv, batch_scv, dispersion = traffic.service_scv, traffic.batch_scv, traffic.dispersion
+    if not all_of(np.isfinite(spread + service_scv + batch_scv + dispersion)):
+        spread = np.where(np.isinf(spread), wild * traffic.switchover_mean**2, spread)
+        service_scv, batch_scv = finite_or(service_scv, wild), finite_or(batch_scv, wild)
+        dispersion = finite_or(dispersion, wild * traffic.batch_mean.max())
+    columns = [traffic.service_mean, service_scv, traffic.batch_mean, batch_scv, dispersion, traffic.threshold]
+    rows = np.array([*columns, traffic.timed, traffic.bernoulli]).T.tolist()
+    return float(np.add.reduce(spread)) / cycle if cycle else 0.0, rows
 
 
 def _memory(queue: Queue) -> float:

@@ -6,7 +6,7 @@ from typing import Self
 
 from pollsim.backends import lattice
 from pollsim.backends.rounding import Rounded
-from pollsim.model import Model, Queue, process_of
+from pollsim.model import Model, Queue, has_memory, process_of
 from pollsim.theory.traffic import Traffic
 
 _NEVER = 1e15  # stands in for the beat of periods that have no common step, in periods
@@ -29,6 +29,8 @@ class Schedule:
     @classmethod
     def of(cls, model: Model, traffic: Traffic) -> Self:
         """Look at the streams that have a first arrival."""
+        if not has_memory(model):
+            return cls(0.0, 0.0, False)
         queues = {id(queue): queue for queue in model.queues}.values()
         is_free = any(lattice.keeps_phase(queue) and not _is_fixed(queue) for queue in queues)
         gaps = [gap for queue in queues if _is_fixed(queue) and (gap := process_of(queue).gaps)]
@@ -50,7 +52,7 @@ class Schedule:
 
 def with_free_phases(model: Model) -> Model:
     """Drop the first arrivals that a steady state has forgotten: those of streams whose gaps lie on no lattice."""
-    return model.replace(queues=model.each(_freed)) if any(model.each(_forgets)) else model
+    return model.replace(queues=model.each(_freed)) if has_memory(model) and any(model.each(_forgets)) else model
 
 
 def _is_fixed(queue: Queue) -> bool:

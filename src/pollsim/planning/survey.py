@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from pollsim import tuning
-from pollsim.arrays import Mask
+from pollsim.arrays import Mask, all_of, any_of
 from pollsim.backends.general.backend import General
 from pollsim.backends.general.engine import Engine
 from pollsim.backends.general.layout import GeneralLayout
@@ -37,10 +37,11 @@ _BY_FORMULA = Coverage(
 
 def _formulas_suffice(model: Model, traffic: Traffic) -> bool:
     """Tell whether theory knows which queues are stable, their margins, and all that makes their backlogs vary."""
-    if uncovered(model, _BY_FORMULA) or not has_exact_margins(traffic).all():
+    if uncovered(model, _BY_FORMULA) or not all_of(has_exact_margins(traffic)):
         return False
-    is_classical = traffic.cyclic and traffic.has_policy(CLASSICAL.policy).all()
-    return is_stable(traffic) or bool(is_classical and Cycle.of(traffic).is_settled)
+    if is_stable(traffic):
+        return True
+    return bool(traffic.cyclic and all_of(traffic.has_policy(CLASSICAL.policy)) and Cycle.of(traffic).is_settled)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,7 @@ class Survey:
     @classmethod
     def of(cls, model: Model, traffic: Traffic, goal: Goal, settings: Settings, controlled: bool) -> Self:
         """Raise UnstableError if a queue grows without bound, unless that is allowed and leaves others stable."""
-        overloaded, allow_unstable = np.zeros_like(traffic.used), settings.allow_unstable
+        overloaded, allow_unstable = np.zeros(len(traffic.rate), bool), settings.allow_unstable
         if not allow_unstable:
             require_stable(model, traffic)
         feasibility.require_measurable(model, traffic)
@@ -68,7 +69,7 @@ class Survey:
             overloaded, remaining, throughput = overload = Overload.of(traffic)
             replications = settings.replications or tuning.LEAST_REPLICATIONS
             feasibility.require_short_cycles(traffic, overload, replications, goal.most_customers)
-            return cls(overload, Scales.of(model, remaining, throughput, controlled and not overloaded.any()))
+            return cls(overload, Scales.of(model, remaining, throughput, controlled and not any_of(overloaded)))
         while True:
             try:
                 survey = cls._from_pilot(model, traffic, goal, overloaded)
@@ -82,7 +83,7 @@ class Survey:
                     cure = "allow_unstable helps only where a visit to an endless queue ends, as it does under a limit"
                     raise UnstableError(f"{error.problem}; {cure}", error.place) from None
                 overloaded[queue] = True
-        if not overloaded.any():
+        if not any_of(overloaded):
             require_stable(model, traffic)  # an overload too slight for the pilot to place
         return survey
 
@@ -95,7 +96,7 @@ class Survey:
             switchover_mean=traffic.switchover_mean + overloaded * traffic.service_mean,
         )
         backend = General.of(model, traffic, overloaded=overloaded, counts_queues=True)
-        offered = float(remaining.rate.sum())
+        offered = remaining.total_rate
         layout = backend.layout
         feasibility.require_few_switchovers(remaining, backend)
         milder = _milder(remaining, keeps_limits=is_below_critical(traffic))
@@ -112,7 +113,7 @@ class Survey:
         engine = crowded = Engine(layout, Monitor())
         # A function may have a second steady state in a long queue, which an empty one seldom reaches.
         waiting = np.where(traffic.custom & traffic.buffered, np.minimum(traffic.capacity, tuning.CROWD), 0)
-        if waiting.any():
+        if any_of(waiting):
             crowded = Engine(GeneralLayout.of(model, traffic, overloaded=overloaded, waiting=waiting), Monitor())
         pilot = Pilot.run(engine, crowded, least, most, watch)
         doubts = []
@@ -129,7 +130,7 @@ class Survey:
                 f"with {crowd:,} customers stay long. `transient` follows it from a start of your choice."
             )
         return cls(
-            Overload(overloaded, remaining, pilot.throughput if overloaded.any() else offered),
+            Overload(overloaded, remaining, pilot.throughput if any_of(overloaded) else offered),
             pilot.scales,
             doubts=tuple(doubts),
             slowdown=engine.slowdown,
@@ -139,7 +140,7 @@ class Survey:
 
 def _milder(traffic: Traffic, keeps_limits: bool) -> Traffic:
     """Return stable traffic that forgets its state no slower: the formulas then give the least that a run needs."""
-    if keeps_limits and not traffic.buffered.any():
+    if keeps_limits and not any_of(traffic.buffered):
         return traffic
     # Those queues whose carried load is not known get at most half of the time that the others leave.
     unknown = traffic.buffered if keeps_limits else traffic.used

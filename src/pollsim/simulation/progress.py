@@ -23,6 +23,8 @@ class ProgressBar:
 
     def advance(self, count: int, work: float | None = None) -> None:
         """Count what is finished. It was as much work as its number, unless that is given. Any thread may call it."""
+        if self._show_at == math.inf:
+            return
         with self._lock:
             self._count, self.done = self._count + count, self.done + (count if work is None else work)
             if time.monotonic() >= self._show_at:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self, TypedDict
 
@@ -12,6 +12,7 @@ from pollsim import tuning
 from pollsim.arrays import Array
 from pollsim.backends import costs
 from pollsim.backends.monitor import StoppedError
+from pollsim.caching import replaced
 from pollsim.errors import ModelError, UnstableError, WorkersError
 from pollsim.estimation.estimates import Estimates
 from pollsim.estimation.names import LOSS, OVERALL_WAIT, THROUGHPUT, WAIT, levels_of
@@ -201,7 +202,7 @@ class Runner:
         return min(seconds, self.goal.max_seconds or math.inf)
 
     def _plan(self, model: Model, seed: int) -> Plan:
-        return make_plan(model, replace(self.settings, seed=seed), self.goal)
+        return make_plan(model, replaced(self.settings, seed=seed), self.goal)
 
     def _numbers(self, estimates: Estimates) -> dict[str, Any]:
         """Work out only what a frame shows: a whole `Result` would take a tenth of a short point's time."""

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from pollsim import tuning
-from pollsim.arrays import Mask
+from pollsim.arrays import Mask, all_of, any_of, greatest, least
 from pollsim.errors import NotApplicableError
 from pollsim.model import CLASSICAL, Distribution, Model, route_of, usual_switchover
 from pollsim.theory.route import cyclic_switchovers
@@ -29,14 +29,14 @@ def require(holds: object, reason: str) -> None:
 
 def require_each(traffic: Traffic, holds: Mask, reason: str) -> None:
     """Name the first queue that breaks an assumption. One without arrivals breaks none."""
-    broken = traffic.used & ~holds
-    if broken.any():
+    if not all_of(holds) and any_of(broken := traffic.used & ~holds):
         raise refusal(f"queues[{broken.argmax()}] {reason}")
 
 
 def require_known_parts(traffic: Traffic) -> None:
     """Refuse a model with a part that theory does not know, even at a queue without arrivals."""
-    require(not traffic.unknown, f"theory does not cover {traffic.unknown}")
+    if traffic.unknown:
+        raise refusal(f"theory does not cover {traffic.unknown}")
 
 
 def require_blind_orders(traffic: Traffic) -> None:
@@ -56,7 +56,7 @@ def require_eager_server(traffic: Traffic) -> None:
     """Refuse set-ups, windows and thresholds, and a limit or an order that looks at the length of a service."""
     require_known_parts(traffic)
     require_blind_orders(traffic)
-    if traffic.has_overhead.any():
+    if any_of(traffic.has_overhead):
         index = int(traffic.has_overhead.argmax())
         raise refusal(f"queues[{index}] has {overhead_at(traffic, index)}")
     require_each(traffic, traffic.threshold == 1, "has a threshold")
@@ -71,7 +71,8 @@ def require_lossless(traffic: Traffic) -> None:
 
 def require_policies(traffic: Traffic, kinds: Collection[str]) -> None:
     """Refuse a policy of any other kind."""
-    covered = traffic.has_policy(kinds)
+    if all_of(covered := traffic.has_policy(kinds)):
+        return
     first = np.argmax(traffic.used & ~covered)
     reason = "has a custom policy" if traffic.custom[first] else f"has {traffic.policy[first]} service"
     require_each(traffic, covered, reason)
@@ -88,7 +89,7 @@ def require_classical(traffic: Traffic) -> None:
 
 def require_customers(traffic: Traffic) -> None:
     """Refuse a model in which nobody waits."""
-    require(traffic.used.any(), "no queue has arrivals")
+    require(any_of(traffic.used), "no queue has arrivals")
 
 
 def require_few_queues(traffic: Traffic) -> None:
@@ -99,8 +100,9 @@ def require_few_queues(traffic: Traffic) -> None:
 
 def require_memoryless(traffic: Traffic) -> None:
     """Refuse all but Poisson and Geom arrivals, and renewal ones that are those under another name."""
-    first = int(np.argmax(traffic.used & ~traffic.memoryless))
-    require_each(traffic, traffic.memoryless, f"has {arrivals_at(traffic, first)}")
+    if not all_of(traffic.memoryless):
+        first = int(np.argmax(traffic.used & ~traffic.memoryless))
+        require_each(traffic, traffic.memoryless, f"has {arrivals_at(traffic, first)}")
 
 
 def require_continuous(traffic: Traffic) -> None:
@@ -151,20 +153,21 @@ def require_finite_variances(traffic: Traffic) -> None:
 def is_symmetric(model: Model, traffic: Traffic) -> bool:
     """Tell whether the queues that have arrivals are interchangeable, so that all have the same mean wait."""
     used = traffic.used
-    if used.sum() <= 1:
+    if len(rates := traffic.rate[used]) <= 1:
         return True
+    if least(rates) < greatest(rates):
+        return False
     is_plain = traffic.has_policy([*CLASSICAL.policy, "binomial", "report-gated"]) & (traffic.threshold == 1)
     is_plain &= traffic.blind_order
-    if traffic.unknown or traffic.has_overhead.any() or (~is_plain | traffic.buffered)[used].any():
+    if traffic.unknown or any_of(traffic.has_overhead) or any_of(used & (~is_plain | traffic.buffered)):
         return False
     # An empty queue between two others lengthens one gap in the ring.
-    if (traffic.total_switchover > 0 or not traffic.cyclic) and not used.all():
+    if (traffic.total_switchover > 0 or not traffic.cyclic) and not all_of(used):
         return False
     # With a limit of 1 the gate makes no difference.
     policy = (traffic.limit, traffic.decrement, traffic.geometric_limit, traffic.gated & (traffic.limit > 1))
-    if any(
-        (column[used] != column[used][0]).any() for column in (traffic.rate, traffic.fraction, traffic.reports, *policy)
-    ):
+    columns = np.array([traffic.fraction, traffic.reports, *policy])[:, used]
+    if any_of(columns != columns[:, :1]):
         return False
     first, *others = {id(queue): queue for queue, counts in zip(model.queues, used, strict=True) if counts}.values()
     is_alike = all((queue.arrivals, queue.service) == (first.arrivals, first.service) for queue in others)

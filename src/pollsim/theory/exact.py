@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from pollsim.arrays import Array, Mask
+from pollsim.arrays import Array, Mask, all_of, any_of
+from pollsim.caching import at_any_load
 from pollsim.errors import NotApplicableError
 from pollsim.model import Model
 from pollsim.theory import assumptions
@@ -26,16 +27,14 @@ def exact_waits(model: Model, traffic: Traffic) -> Array:
 
 def explain_waits(model: Model, traffic: Traffic) -> tuple[Array, str]:
     """Return the exact waits, and the reason why any are missing or infinite."""
-    waits = np.full_like(traffic.rate, np.nan)
+    waits = traffic.rate * np.nan
     try:
-        assumptions.require_customers(traffic)
-        assumptions.require_known_parts(traffic)
-        assumptions.require_blind_orders(traffic)
-        if (traffic.has_overhead | (traffic.used & (traffic.threshold > 1))).any() and verdict(traffic):
+        _require_parts(traffic)
+        if _has_overhead_or_threshold(traffic) and verdict(traffic):
             waits = waits_with_overheads(model, traffic)
             is_partial = np.isnan(waits[traffic.used]).any()
             return waits, "known only where a window holds one constant service" if is_partial else ""
-        if traffic.buffered.any() and verdict(traffic) is not False:
+        if any_of(traffic.buffered) and verdict(traffic) is not False:
             waits[traffic.used] = FiniteBuffer.of(model, traffic).wait
             return waits, ""
         if verdict(traffic) is not False:
@@ -45,10 +44,10 @@ def explain_waits(model: Model, traffic: Traffic) -> tuple[Array, str]:
             overloaded = ~Cycle.of(traffic).stable
             waits[overloaded] = np.inf
             is_fixed = np.isfinite(traffic.limit) & traffic.has_policy(["limited", "bernoulli"])
-            is_solvable = traffic.cyclic and has_exact_conditions(traffic) and is_fixed[overloaded].all()
+            is_solvable = traffic.cyclic and has_exact_conditions(traffic) and all_of(is_fixed[overloaded])
             assumptions.require(is_solvable, "the model is unstable")
             traffic = without_overloaded(traffic, overloaded)
-            assumptions.require(traffic.used.any(), "the model is unstable")
+            assumptions.require(any_of(traffic.used), "the model is unstable")
             symmetric, reason = traffic.used.sum() == 1, "infinite at the overloaded queues"
         if not traffic.finite_variances:
             waits[_infinite(traffic)] = np.inf
@@ -62,20 +61,39 @@ def exact_losses(model: Model, traffic: Traffic) -> Array:
     """Return the share of each queue's customers who are lost, or raise NotApplicableError."""
     assumptions.require_known_parts(traffic)
     assumptions.require_blind_orders(traffic)
-    loss = FiniteBuffer.of(model, traffic).loss if traffic.buffered.any() else 0.0
+    loss = FiniteBuffer.of(model, traffic).loss if any_of(traffic.buffered) else 0.0
     return np.where(traffic.used, loss, np.nan)
 
 
 def overall_wait(traffic: Traffic, waits: Array, law: Law | None) -> float:
     """Return the mean wait over all customers, which the law can settle even where it settles no single wait."""
-    if not traffic.used.any():
+    if not any_of(traffic.used):
         return math.nan
     rate, waits = traffic.rate[traffic.used], waits[traffic.used]
-    if np.isinf(waits).any():
+    if any_of(np.isinf(waits)):
         return math.inf
-    if np.isnan(waits).any() and law is not None and law.fixes_overall_wait:
+    if any_of(np.isnan(waits)) and law is not None and law.fixes_overall_wait:
         return law.rhs / float(law.weights.sum())
     return float(rate @ waits / rate.sum())
+
+
+@at_any_load
+def _require_parts(traffic: Traffic) -> None:
+    assumptions.require_customers(traffic)
+    assumptions.require_known_parts(traffic)
+    assumptions.require_blind_orders(traffic)
+
+
+@at_any_load
+def _has_overhead_or_threshold(traffic: Traffic) -> bool:
+    return any_of(traffic.has_overhead | (traffic.used & (traffic.threshold > 1)))
+
+
+@at_any_load
+def _require_parts_for_ages(traffic: Traffic) -> None:
+    assumptions.require_policies(traffic, assumptions.LINEAR_LEFTOVERS)
+    assumptions.require(traffic.cyclic, "routing is not cyclic, and the queues are not all alike in it")
+    assumptions.require_memoryless(traffic)
 
 
 def _solve(model: Model, traffic: Traffic, symmetric: bool) -> Array:
@@ -83,9 +101,7 @@ def _solve(model: Model, traffic: Traffic, symmetric: bool) -> Array:
         require_law(traffic)
         return np.maximum(globally_gated_waits(traffic), 0)
     if not symmetric:
-        assumptions.require_policies(traffic, assumptions.LINEAR_LEFTOVERS)
-        assumptions.require(traffic.cyclic, "routing is not cyclic, and the queues are not all alike in it")
-        assumptions.require_memoryless(traffic)
+        _require_parts_for_ages(traffic)
         assumptions.require_finite_variances(traffic)
         assumptions.require_each(
             traffic, traffic.unlimited, "is neither exhaustive nor gated, and the queues are not all alike"
@@ -93,7 +109,7 @@ def _solve(model: Model, traffic: Traffic, symmetric: bool) -> Array:
     law = require_law(traffic)
     if symmetric:
         assumptions.require(
-            not law.uses_visits.any(), "the law has a second unknown, E[Z(Z-1)] of the number served in a visit"
+            not any_of(law.uses_visits), "the law has a second unknown, E[Z(Z-1)] of the number served in a visit"
         )
         return np.full_like(traffic.rate, max(law.rhs / law.weights.sum(), 0))
     resting = resting_shares(model, traffic) if traffic.slotted and traffic.total_switchover == 0 else None
@@ -104,4 +120,4 @@ def _infinite(traffic: Traffic) -> Mask:
     """Find the queues whose customers can land in a stretch of infinite mean residual length."""
     long_batch = np.isinf(traffic.batch_scv)
     long_absence = np.isinf(traffic.service_scv + traffic.switchover_variance) | (long_batch & traffic.unlimited)
-    return traffic.used & (long_batch | (traffic.memoryless & long_absence.any()))
+    return traffic.used & (long_batch | (traffic.memoryless & any_of(long_absence)))

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pollsim.arrays import Array, Mask
+from pollsim.arrays import Array, Mask, any_of, greatest, least, total
+from pollsim.caching import at_any_load
 from pollsim.errors import NotApplicableError
 from pollsim.theory import assumptions
 from pollsim.theory.global_gate import time_since_gate
@@ -52,7 +53,7 @@ class Law:
         """Return the left side. A value that the law does not use may be NaN."""
         visits = np.where(self.uses_visits, visit_factorial_moment, 0)
         parts = self.weights * np.where(self.weights > 0, wait, 0) + self.visit_weights * visits
-        return math.fsum(parts)
+        return total(parts)
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain lists and numbers."""
@@ -79,24 +80,28 @@ def conservation_law(traffic: Traffic) -> Law | None:
 @lru_cache(maxsize=1)  # a sweep asks for the controls, and again for the exact waits
 def require_law(traffic: Traffic) -> Law:
     """Return the law, or raise NotApplicableError with the reason why there is none."""
-    assumptions.require_lossless(traffic)
-    if traffic.total_switchover > 0:  # without them the server works while there is work, whatever its rules
-        assumptions.require_policies(traffic, assumptions.LINEAR_LEFTOVERS)
-        assumptions.require(traffic.cyclic or traffic.chain, "the route is a polling table")
-        assumptions.require_each(
-            traffic, ~traffic.reports | traffic.cyclic, "has a report gate, and routing is not cyclic"
-        )
-    assumptions.require_memoryless(traffic)
+    _require_parts(traffic)
     assumptions.require_finite_variances(traffic)
     assumptions.require_steady_state(traffic)
     left, visit_weights = _left_behind(traffic)
-    terms = policy_free_terms(traffic) | {"left_behind": float(left.constant.sum())}
+    terms = policy_free_terms(traffic) | {"left_behind": float(np.add.reduce(left.constant))}
     weights, uses_visits = traffic.queue_load - left.per_wait, left.per_factorial_moment < 0
     if not traffic.cyclic:
         assumptions.require_each(traffic, ~uses_visits, "brings E[Z(Z-1)] into the law, and routing is not cyclic")
     ratios = weights[traffic.used] / traffic.rate[traffic.used]
-    fixes_overall_wait = len(ratios) > 0 and not uses_visits.any() and np.ptp(ratios) <= 1e-13 * ratios[0]
-    return Law(weights, visit_weights, uses_visits, terms, bool(fixes_overall_wait))
+    is_even = len(ratios) > 0 and greatest(ratios) - least(ratios) <= 1e-13 * ratios.item(0)
+    return Law(weights, visit_weights, uses_visits, terms, is_even and not any_of(uses_visits))
+
+
+@at_any_load
+def _require_parts(traffic: Traffic) -> None:
+    assumptions.require_lossless(traffic)
+    if traffic.total_switchover > 0:  # without them the server works while there is work, whatever its rules
+        assumptions.require_policies(traffic, assumptions.LINEAR_LEFTOVERS)
+        assumptions.require(traffic.cyclic or traffic.chain, "the route is a polling table")
+        if not traffic.cyclic:
+            assumptions.require_each(traffic, ~traffic.reports, "has a report gate, and routing is not cyclic")
+    assumptions.require_memoryless(traffic)
 
 
 def policy_free_terms(traffic: Traffic) -> dict[str, float]:
@@ -107,13 +112,13 @@ def policy_free_terms(traffic: Traffic) -> dict[str, float]:
     load, queue_load = traffic.load, traffic.queue_load
     spare = 1 - load
     if traffic.chain and traffic.total_switchover:
-        cycle = math.fsum(queue_load * traffic.chain.absences(queue_load, traffic.switchover_mean))
+        cycle = total(queue_load * traffic.chain.absences(queue_load, traffic.switchover_mean))
     else:
-        cycle = traffic.total_switchover * math.fsum(queue_load * (load - queue_load)) / (2 * spare)
+        cycle = traffic.total_switchover * total(queue_load * (load - queue_load)) / (2 * spare)
     # No dot products: a BLAS rounds them differently on each processor, and controlled estimates would inherit that.
     return {
-        "service": load * math.fsum(traffic.rate * traffic.service_second_moment) / (2 * spare),
-        "arrivals": math.fsum(queue_load * traffic.service_mean * (traffic.dispersion - 1)) / (2 * spare),
+        "service": load * total(traffic.rate * traffic.service_second_moment) / (2 * spare),
+        "arrivals": total(queue_load * traffic.service_mean * (traffic.dispersion - 1)) / (2 * spare),
         "switchover": load * traffic.residual_switchover,
         "cycle": cycle,
     }
@@ -126,21 +131,26 @@ def work_left_behind(traffic: Traffic) -> WorkLeftBehind:
 
 def _left_behind(traffic: Traffic) -> tuple[WorkLeftBehind, Array]:
     """Return M, and the weight that φ has in the law even where φ is 0."""
-    rate, load, gated, one_less = traffic.rate, traffic.queue_load, traffic.gated, traffic.decrement == 1
+    rate, load, gated = traffic.rate, traffic.queue_load, traffic.gated
     visit = load * (traffic.total_switchover / (1 - traffic.load)) / traffic.visits
     # The share of an endless queue's services that end a visit.
-    ending = 1 / traffic.limit + (1 - load) / traffic.decrement
+    ending, idle = 1 / traffic.limit, 1 - load
+    if any_of(traffic.decrementing):
+        ending += idle / traffic.decrement
     constant = visit * (ending * traffic.companions + load * np.where(gated, 1, ending))
-    constant += visit * (1 / traffic.fraction - 1) * np.where(gated, 1, 1 - load)  # those whom a binomial draw skips
-    constant = np.where(traffic.reports, visit, constant)  # all that came since the server last left
+    if least(traffic.fraction) < 1:  # those whom a binomial draw skips
+        constant += visit * (1 / traffic.fraction - 1) * np.where(gated, 1, idle)
+    np.putmask(constant, traffic.reports, visit)  # all that came since the server last left
     if traffic.globally_gated:
         constant += load * time_since_gate(traffic)
-    spread = np.where(traffic.bernoulli, np.where(gated, load, 0), np.where(gated, 1 + load, 1 - load))
+    spread = np.where(gated, 1 + load, idle)
+    if any_of(traffic.bernoulli):
+        spread = np.where(traffic.bernoulli, np.where(gated, load, 0), spread)
     weights = ending * spread * traffic.service_mean / 2
-    if one_less.any():
+    if any_of(traffic.decrementing) and any_of(one_less := traffic.decrement == 1):
         # A 1-decrementing visit is one busy period or none, so its φ is known and joins the constant.
         arrival_pairs = rate**2 * traffic.service_second_moment + load * (traffic.dispersion - 1)
-        constant -= np.where(one_less, visit * (arrival_pairs / 2 + load * (1 - load)), 0)
+        constant -= np.where(one_less, visit * (arrival_pairs / 2 + load * idle), 0)
         weights[one_less] = 0
     has_pairs = (visit > 0) & (traffic.limit > 1)
     return WorkLeftBehind(constant, visit * ending * rate, 0 - np.where(has_pairs, weights, 0)), weights

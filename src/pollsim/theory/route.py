@@ -5,17 +5,21 @@ No BLAS is used: it rounds differently on each processor, and controlled estimat
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any, Self
 
 import numpy as np
 
 from pollsim.arrays import Array
+from pollsim.caching import at_any_load
 from pollsim.checks import limits
 from pollsim.errors import ModelError
-from pollsim.model import Distribution, Model, route_of, usual_switchover
+from pollsim.model import Distribution, Model, kept, route_of, usual_switchover
 from pollsim.model.matrices import solve_chain
+
+Counts = list[tuple[Distribution, float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +78,12 @@ class RouteMeans:
             return cls(*_over_random(model, _normalized(route.rows[0])))
         if route.rows:
             return cls(*_over_markov(model, _normalized(route.rows)))
-        times = cyclic_switchovers(model)
-        known = {key: (time.mean, time.variance) for key, time in {id(time): time for time in times}.items()}
-        means, variances = np.array([known[id(time)] for time in times]).T.copy()
-        return cls(np.ones(len(times)), means, variances)
+        return cls(*np.array(list(map(_one_move, cyclic_switchovers(model)))).T.copy())
+
+
+@kept
+def _one_move(time: Distribution) -> tuple[Any, ...]:
+    return 1.0, time.mean, time.variance
 
 
 def cyclic_switchovers(model: Model) -> list[Distribution]:
@@ -87,15 +93,26 @@ def cyclic_switchovers(model: Model) -> list[Distribution]:
 
 def round_switchovers(model: Model, order: Sequence[int]) -> list[Distribution]:
     """Return the time from each of these queues to the next, and from the last to the first."""
+    if not any(model.destinations):
+        return list(map(model.each(usual_switchover).__getitem__, order))
     queues, destinations, moves = model.queues, model.destinations, zip(order, [*order[1:], order[0]], strict=True)
     return [destinations[queue].get(to) or usual_switchover(queues[queue]) for queue, to in moves]
 
 
-def switchover_counts(model: Model, visits: Array) -> list[tuple[Distribution, float]]:
+def switchover_counts(model: Model, visits: Array) -> Counts:
     """Return each distinct switchover, with the mean number of times that a cycle makes it."""
+    return list(_cyclic_counts(model)) if route_of(model).is_cyclic else _counted(_moves(model, visits.tolist()))
+
+
+@at_any_load
+def _cyclic_counts(model: Model) -> Counts:
+    return _counted(zip(cyclic_switchovers(model), repeat(1)))
+
+
+def _counted(moves: Iterable[tuple[Distribution, float]]) -> Counts:
     times: dict[int, Distribution] = {}
     counts: dict[int, float] = defaultdict(float)
-    for time, count in _moves(model, visits.tolist()):
+    for time, count in moves:
         times[id(time)] = time
         counts[id(time)] += count
     return [(times[key], count) for key, count in counts.items() if count]
@@ -103,10 +120,10 @@ def switchover_counts(model: Model, visits: Array) -> list[tuple[Distribution, f
 
 def _moves(model: Model, visits: list[float]) -> Iterator[tuple[Distribution, float]]:
     route = route_of(model)
-    if route.order and not route.is_cyclic:
+    if route.order:
         for (origin, destination), count in _table_moves(route.order).items():
             yield model.switchover(origin, destination), count
-    elif route.rows:
+    else:
         rows = list(route.rows) * (len(visits) // len(route.rows))
         # Equal queues on one row are taken together, since each may have a time to every other.
         origins: dict[tuple[int, int], tuple[int, float]] = {}
@@ -115,8 +132,6 @@ def _moves(model: Model, visits: list[float]) -> Iterator[tuple[Distribution, fl
         for index, leaving in origins.values():
             usual, own = usual_switchover(model.queues[index]), model.destinations[index]
             yield from ((own.get(to, usual), leaving * chance) for to, chance in enumerate(rows[index] if own else [1]))
-    else:
-        yield from ((time, 1) for time in cyclic_switchovers(model))
 
 
 def _table_moves(order: Sequence[int]) -> Counter[tuple[int, int]]:

@@ -24,7 +24,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from pollsim.arrays import Array, Mask
+from pollsim.arrays import Array, Mask, any_of, least
+from pollsim.caching import at_any_load
 from pollsim.errors import UnstableError
 from pollsim.model import Model
 from pollsim.theory.traffic import Traffic
@@ -46,7 +47,7 @@ def verdict(traffic: Traffic) -> bool | None:
 @lru_cache(maxsize=1)
 def is_below_critical(traffic: Traffic) -> bool:
     """Tell whether no queue's condition is sure to fail."""
-    return bool(traffic.load < critical_loads(traffic).min() * (1 - ROUNDING))
+    return traffic.load < least(critical_loads(traffic)) * (1 - ROUNDING)
 
 
 def is_stable(traffic: Traffic) -> bool:
@@ -54,12 +55,14 @@ def is_stable(traffic: Traffic) -> bool:
     return verdict(traffic) is True
 
 
+@at_any_load
 def has_exact_conditions(traffic: Traffic) -> bool:
     """Tell whether each queue's condition is known, and not only bounded."""
-    bounded = traffic.buffered | (traffic.used & (traffic.custom | (traffic.least_limit < traffic.limit)))
-    return not (traffic.unknown or (bounded | traffic.has_overhead).any())
+    bounded = traffic.used & (traffic.custom | (traffic.least_limit < traffic.limit))
+    return not (traffic.unknown or any_of(bounded) or any_of(traffic.buffered) or any_of(traffic.has_overhead))
 
 
+@at_any_load
 def has_exact_margins(traffic: Traffic) -> Mask:
     """Tell at which queues the margin is known, and not only bounded. Without switchovers no limit costs any time."""
     exact: Mask = ~traffic.used | (traffic.least_limit == traffic.limit) | (traffic.total_switchover == 0)
@@ -74,9 +77,9 @@ def why_inexact(traffic: Traffic) -> str:
         return "the load is exactly critical and the work arrives like clockwork, so the queues may stay bounded"
     if (custom := traffic.custom & traffic.used & ~traffic.buffered).any():
         return f"queues[{custom.argmax()}] has a custom policy"
-    if traffic.buffered.any():
+    if any_of(traffic.buffered):
         return f"queues[{traffic.buffered.argmax()}] has a finite buffer, so the load that it carries is only bounded"
-    if traffic.has_overhead.any():
+    if any_of(traffic.has_overhead):
         index = int(traffic.has_overhead.argmax())
         return f"queues[{index}] has {overhead_at(traffic, index)}, so the time that its visits take is only bounded"
     index = int(np.argmax(traffic.used & (traffic.least_limit < traffic.limit)))
@@ -98,8 +101,12 @@ def arrivals_at(traffic: Traffic, index: int) -> str:
 
 def cycles_needed(traffic: Traffic) -> Array:
     """Return the least number of cycles in a unit of time with which each queue stays finite."""
-    ending = 1 / traffic.limit + np.maximum(1 - traffic.queue_load, 0) / _known_decrement(traffic)
-    return np.where(traffic.buffered, 0, traffic.rate * ending / traffic.visits)
+    ending = 1 / traffic.limit
+    if any_of(traffic.decrementing):
+        ending += np.maximum(1 - traffic.queue_load, 0) / _known_decrement(traffic)
+    cycles = traffic.rate * ending / traffic.visits
+    cycles[traffic.buffered] = 0
+    return cycles
 
 
 def switchover_share(traffic: Traffic) -> Array:
@@ -113,17 +120,17 @@ def switchover_share(traffic: Traffic) -> Array:
 @lru_cache(maxsize=1)
 def critical_loads(traffic: Traffic) -> Array:
     """Return the total load at which each queue's condition is sure to fail, when all rates are scaled together."""
-    if traffic.buffered.any():
+    if any_of(traffic.buffered):
         lossless = _lossless(traffic)
         scale = traffic.load / lossless.load if lossless.load else math.inf
         return np.where(traffic.buffered, np.inf, critical_loads(lossless) * scale)
     if traffic.load == 0:
         return np.ones_like(traffic.rate)
-    if not traffic.has_overhead.any():
+    if not any_of(traffic.has_overhead):
         return _loads_that_fill(traffic, 1.0, traffic.total_switchover)
     # Each customer takes at least its share of a full visit. A window that is never passed over takes its length too.
-    least = np.maximum(traffic.service_mean, traffic.window / traffic.limit) + traffic.least_setup / traffic.limit
-    times, stays = traffic.rate * least / traffic.load, traffic.always_stays
+    shares = np.maximum(traffic.service_mean, traffic.window / traffic.limit) + traffic.least_setup / traffic.limit
+    times, stays = traffic.rate * shares / traffic.load, traffic.always_stays
     others = np.maximum(traffic.empty_cycle - traffic.visits * traffic.least_visit, 0)
     by_windows = _loads_that_fill(traffic, math.fsum(times[~stays]) + np.where(stays, times, 0), others)
     loads = np.minimum(_loads_that_fill(traffic, math.fsum(times), traffic.total_switchover), by_windows)
@@ -134,6 +141,8 @@ def _loads_that_fill(traffic: Traffic, work: Array | float, absence: Array | flo
     """Return the loads at which `work` times the load, and an `absence` in each cycle needed, take all the time."""
     # The least root of 1 − (work + a + d)·ρ + d·(r/ρ)·ρ², in the form that does not cancel.
     visits = traffic.rate / traffic.load * absence / traffic.visits
+    if not any_of(traffic.decrementing):
+        return 1 / np.maximum(work + visits / traffic.limit, 1)
     limited, decrementing = visits / traffic.limit, visits / _known_decrement(traffic)
     linear, quadratic = work + limited + decrementing, decrementing * traffic.queue_load / traffic.load
     linear = np.maximum(linear, ROUNDING)
@@ -143,7 +152,7 @@ def _loads_that_fill(traffic: Traffic, work: Array | float, absence: Array | flo
 
 def bottleneck_of(traffic: Traffic) -> int:
     """Return the queue whose condition fails first. Where set-ups alone fill the time, it is the neediest."""
-    if not traffic.has_overhead.any():
+    if not any_of(traffic.has_overhead):
         return int(critical_loads(traffic).argmin())
     return int(np.lexsort((-cycles_needed(traffic), critical_loads(traffic)))[0])
 
@@ -151,16 +160,16 @@ def bottleneck_of(traffic: Traffic) -> int:
 def knows_critical_load(traffic: Traffic) -> bool:
     """Tell whether the model is stable at every load below the least of its critical loads."""
     lossless = traffic.used & ~traffic.buffered
-    if traffic.unknown or traffic.custom[lossless].any():
+    if traffic.unknown or any_of(traffic.custom[lossless]):
         return False
-    if has_exact_conditions(traffic) or not lossless.any():
+    if has_exact_conditions(traffic) or not any_of(lossless):
         return True
-    if traffic.has_overhead.any():
+    if any_of(traffic.has_overhead):
         factor = critical_loads(traffic).min() / traffic.load * (1 - 1e3 * ROUNDING)
         return _is_stable_at_worst(replace(traffic, rate=traffic.rate * factor))
-    if traffic.buffered.any():
+    if any_of(traffic.buffered):
         is_limited = np.isfinite(np.minimum(traffic.least_limit, traffic.decrement))
-        return bool(_visits_end(traffic)[traffic.buffered].all() and not is_limited[lossless].any())
+        return bool(_visits_end(traffic)[traffic.buffered].all() and not any_of(is_limited[lossless]))
     return bool(least_critical_loads(traffic).min() == critical_loads(traffic).min())
 
 
@@ -182,11 +191,11 @@ def require_stable(model: Model, traffic: Traffic) -> None:
         share = f"{_label(model, heaviest)} brings the most, {traffic.queue_load[heaviest]:.6g}"
         is_limited = critical_loads(lossless).min() < 1 - ROUNDING
         limited_by = f" (the limit set by {_label(model, bottleneck)})" if is_limited else ""
-        whose = " of the queues without a capacity" if traffic.buffered.any() else ""
+        whose = " of the queues without a capacity" if any_of(traffic.buffered) else ""
         problem = f"unstable: the total load{whose} must be below 1, got {lossless.load:.6g} ({share})"
         raise UnstableError(f"{problem}; {cure}{limited_by}: lower the arrival rates", ["queues"])
     name = model.queues[bottleneck].name
-    condition = _failed_condition(lossless, bottleneck, "at least " if traffic.buffered.any() else "")
+    condition = _failed_condition(lossless, bottleneck, "at least " if any_of(traffic.buffered) else "")
     problem = f"{'' if name is None else f'{name!r} is '}unstable: {condition}"
     raise UnstableError(f"{problem}; {cure}, and has {traffic.load:.6g}", ["queues", bottleneck])
 
@@ -201,11 +210,11 @@ def may_balance(traffic: Traffic) -> bool:
     critical = critical_loads(lossless)
     if not math.isclose(lossless.load, critical.min(), rel_tol=ROUNDING) or lossless.work_variance[lossless.used].any():
         return False
-    if traffic.total_switchover == 0 or traffic.has_overhead.any():
+    if traffic.total_switchover == 0 or any_of(traffic.has_overhead):
         return True
     if critical.min() == 1:  # no time is left for switching, so the server would have to stay at one queue for good
-        return bool(lossless.used.sum() == 1 and not traffic.gated[lossless.used].any())
-    return not (traffic.geometric_limit[critical.argmin()] or (traffic.cyclic and traffic.switchover_variance.any()))
+        return bool(lossless.used.sum() == 1 and not any_of(traffic.gated[lossless.used]))
+    return not (traffic.geometric_limit[critical.argmin()] or (traffic.cyclic and any_of(traffic.switchover_variance)))
 
 
 def _lossless(traffic: Traffic) -> Traffic:
@@ -221,8 +230,8 @@ def _is_stable_at_worst(traffic: Traffic) -> bool:
     """Tell whether the neediest queue gets its cycles, with each limit at its least and each visit at its longest."""
     buffered, load = traffic.buffered, traffic.queue_load
     lossless = traffic.used & ~buffered
-    if not lossless.any() or traffic.custom[lossless].any():
-        return not lossless.any()
+    if not any_of(lossless) or any_of(traffic.custom[lossless]):
+        return not any_of(lossless)
     need = float((needs := cycles_needed(replace(traffic, limit=traffic.least_limit))).max())
     # A visit serves at most a full buffer, with a busy period for each unless it is gated.
     growth = np.divide(1, 1 - load, out=np.full_like(load, np.inf), where=traffic.memoryless & (load < 1))
@@ -230,7 +239,7 @@ def _is_stable_at_worst(traffic: Traffic) -> bool:
     with np.errstate(over="ignore"):  # the largest float stands for a mean that is finite but not known
         share = need * np.minimum(served * traffic.service_mean * traffic.visits, sys.float_info.max)
     carried = np.where(buffered & (_visits_end(traffic) | (load < 1)), np.minimum(load, share), load)
-    if traffic.has_overhead.any():
+    if any_of(traffic.has_overhead):
         carried = _with_most_overhead(traffic, carried, need, int(needs.argmax()))
     return math.fsum(carried) + need * traffic.total_switchover < 1 - ROUNDING
 
@@ -256,7 +265,7 @@ def _label(model: Model, index: int) -> str:
 
 def _failed_condition(traffic: Traffic, index: int, qualifier: str) -> str:
     limit = traffic.limit[index]
-    if traffic.has_overhead.any():
+    if any_of(traffic.has_overhead):
         share, cure = (
             traffic.load / critical_loads(traffic)[index],
             "lengthen its window" if traffic.window[index] else "let a visit serve more",

@@ -1,15 +1,17 @@
 """The queues that a symmetry of the model takes into each other. They have the same steady state."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from operator import attrgetter
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pollsim import tuning
-from pollsim.model import Model, discipline_of, route_of, usual_switchover
+from pollsim.model import Model, Queue, discipline_of, has_equal_loads, route_of, usual_switchover
 from pollsim.theory.route import round_switchovers
 
 Labels = NDArray[np.int64]
+_kind_of = attrgetter(*(key for key in Queue.model_fields if key not in ("name", "switchover_to")))
 
 
 def equal_queues(model: Model) -> Labels:
@@ -17,11 +19,14 @@ def equal_queues(model: Model) -> Labels:
 
     It may miss a symmetry, but it claims none that is not there. Whether the start matters is left to the caller.
     """
-    fields = [key for key in type(model.queues[0]).model_fields if key not in ("name", "switchover_to")]
-    kinds, route = _labelled(model.each(lambda queue: tuple(getattr(queue, key) for key in fields))), route_of(model)
-    apart = np.arange(len(kinds))
+    apart = np.arange(len(model.queues))
+    if not has_equal_loads(model):
+        return apart
+    kinds, route = _labelled(model.each(_kind_of)), route_of(model)
     if kinds.max() + 1 == len(kinds) or discipline_of(model.queues[0]).gate == "global":
         return apart
+    if route.is_cyclic and not (kinds.any() or any(model.destinations)):
+        return kinds
     if route.order:
         return _on_a_round(model, kinds, list(route.order))
     if route.is_memoryless and not any(model.destinations):

@@ -1,15 +1,16 @@
 """A model's first two moments as arrays, one entry a queue: the input of every formula."""
 
 import math
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Self
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import fields
+from operator import itemgetter
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim.arrays import Array, Mask
+from pollsim.arrays import Array, Mask, all_of, any_of, total
+from pollsim.caching import at_any_load, cached_property, frozen, property_at_any_load
 from pollsim.errors import format_place
 from pollsim.model import (
     CLASSICAL,
@@ -21,9 +22,10 @@ from pollsim.model import (
     order_of,
     process_of,
     route_of,
+    rows_of,
     uncovered,
 )
-from pollsim.model.descriptions import BLIND_ORDERS, MODULATED, VARIANTS, Discipline, Order
+from pollsim.model.descriptions import BLIND_ORDERS, MODULATED, VARIANTS, Discipline
 from pollsim.model.distributions import Erlang, Exponential, Gamma, Geometric, Hyperexponential, Weibull
 from pollsim.theory.route import Chain, RouteMeans
 from pollsim.theory.time_limits import longest_overrun, services_fitting, services_within
@@ -38,7 +40,7 @@ KNOWN = Coverage(
 )
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Traffic:
     """The moments of a model. A variance may be infinite; a mean never is.
 
@@ -66,7 +68,12 @@ class Traffic:
         overrun: A bound on the mean time by which a visit outlasts its window.
         gated: Whether a visit serves only customers that it found.
         disciplines: What each queue's policy says of itself.
-        orders: What its order of service says of itself.
+        custom: Whether the policy is a user's function.
+        reports: Whether a visit serves only those who were there when the server last left.
+        timed: Whether a time limit or a window ends the visit.
+        may_overrun: Whether a service starts even if it will end after the time limit.
+        by_arrival: Whether customers are served in order of arrival.
+        blind_order: Whether the order of service ignores the service times, so that it changes no mean wait.
         policy: The kind of the policy. Under a report gate it starts with "report-".
         bernoulli: Whether the limit is a geometric number, drawn for each visit.
         memoryless: Whether batches come as a Poisson process or, in slotted time, independently in each slot.
@@ -100,7 +107,12 @@ class Traffic:
     overrun: Array
     gated: Mask
     disciplines: Sequence[Discipline]
-    orders: Sequence[Order]
+    custom: Mask
+    reports: Mask
+    timed: Mask
+    may_overrun: Mask
+    by_arrival: Mask
+    blind_order: Mask
     policy: NDArray[np.str_]
     bernoulli: Mask
     memoryless: Mask
@@ -110,24 +122,18 @@ class Traffic:
     cyclic: bool
     chain: Chain | None
     unknown: str
+    _shared: ClassVar[dict[str, Any] | None] = None
 
     @classmethod
     def of(cls, model: Model) -> Self:
         """Collect the moments of `model`."""
-        rows = model.each(lambda queue: _describe(queue, model.slotted))
-        columns: dict[str, Any] = {key: np.array([row[key] for row in rows]) for key in rows[0]}
-        if model.keep_setup and sum(model.each(_may_set_up)) == 1:
-            columns["setup_mean"] = columns["setup_variance"] = np.zeros(len(rows))
-        return cls(
-            **columns,
-            **vars(RouteMeans.of(model)),
-            disciplines=model.each(discipline_of),
-            orders=model.each(order_of),
-            keep_setup=model.keep_setup,
-            slotted=model.slotted,
-            cyclic=route_of(model).is_cyclic,
-            unknown=" or ".join(map(format_place, uncovered(model, KNOWN))),
-        )
+        traffic, known = object.__new__(cls), _without_rates(model)
+        rate = np.array(model.each(lambda queue: queue.arrivals.customer_rate))
+        vars(traffic).update(known, rate=rate, _shared=None if model._shared is None else known)
+        return traffic
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def has_policy(self, kinds: Collection[str]) -> Mask:
         """Tell which queues have a policy of one of these kinds."""
@@ -138,45 +144,30 @@ class Traffic:
         """δ, the length of a slot: 1, or 0 in continuous time."""
         return 1.0 if self.slotted else 0.0
 
-    @property
+    @property_at_any_load
     def globally_gated(self) -> bool:
         """Whether one gate closes on all queues."""
         return self.disciplines[0].gate == "global"
 
     @cached_property
-    def custom(self) -> Mask:
-        """Whether the policy is a user's function."""
-        return np.array([discipline.custom is not None for discipline in self.disciplines])
-
-    @cached_property
-    def reports(self) -> Mask:
-        """Whether a visit serves only those who were there when the server last left."""
-        return np.array([discipline.gate == "report" for discipline in self.disciplines])
-
-    @cached_property
-    def timed(self) -> Mask:
-        """Whether a time limit or a window ends the visit."""
-        return np.array([discipline.time_limit < math.inf for discipline in self.disciplines])
-
-    @cached_property
-    def may_overrun(self) -> Mask:
-        """Whether a service starts even if it will end after the time limit."""
-        return np.array([discipline.overruns for discipline in self.disciplines])
-
-    @cached_property
-    def by_arrival(self) -> Mask:
-        """Whether customers are served in order of arrival."""
-        return np.array([order.by_arrival for order in self.orders])
-
-    @cached_property
-    def blind_order(self) -> Mask:
-        """Whether the order of service ignores the service times, so that it changes no mean wait."""
-        return np.array([order.is_blind for order in self.orders])
-
-    @cached_property
     def batch_rate(self) -> Array:
         """Batches per unit of time."""
         return self.rate / self.batch_mean
+
+    @cached_property
+    def total_rate(self) -> float:
+        """Σλ."""
+        return float(np.add.reduce(self.rate))
+
+    @cached_property
+    def total_batch_rate(self) -> float:
+        """The batches of all queues in a unit of time."""
+        return float(np.add.reduce(self.batch_rate))
+
+    @property_at_any_load
+    def total_visits(self) -> float:
+        """The visits of a cycle."""
+        return float(np.add.reduce(self.visits))
 
     @cached_property
     def queue_load(self) -> Array:
@@ -186,82 +177,92 @@ class Traffic:
     @cached_property
     def load(self) -> float:
         """ρ = Σr."""
-        return math.fsum(self.queue_load)
+        return total(self.queue_load)
 
-    @cached_property
+    @property_at_any_load
     def total_switchover(self) -> float:
         """s, the mean switchover time in a cycle."""
-        return math.fsum(self.visits * self.switchover_mean)
+        return total(self.visits * self.switchover_mean)
 
-    @cached_property
+    @property_at_any_load
     def has_overhead(self) -> Mask:
         """Whether a visit can take time without serving: for a set-up, or in a window."""
-        return (self.setup_mean > 0) | (self.window > 0)
+        return self.setup_mean + self.window > 0
 
-    @cached_property
+    @property_at_any_load
     def always_stays(self) -> Mask:
         """Whether the server stays for a window at every visit, even if it finds nobody."""
-        stays: Mask = (self.window > 0) & (self.threshold == 1)
+        stays: Mask = (self.window > 0) & (self.threshold == 1) if any_of(self.has_overhead) else self.has_overhead
         return stays
 
-    @cached_property
+    @property_at_any_load
     def least_setup(self) -> Array:
         """The mean set-up time that a visit which serves is sure to spend: none, if a set-up may be kept."""
         return np.zeros_like(self.setup_mean) if self.keep_setup else self.setup_mean
 
-    @cached_property
+    @property_at_any_load
     def least_visit(self) -> Array:
         """The mean time that a visit takes at least, whoever it finds."""
         return np.where(self.always_stays, self.window + self.least_setup, 0)
 
-    @cached_property
+    @property_at_any_load
     def empty_cycle(self) -> float:
         """The least mean time of a cycle that finds nobody. It is 0 if an idle server rests."""
-        return self.total_switchover + math.fsum(self.visits * self.least_visit)
+        return self.total_switchover + (total(self.visits * self.least_visit) if any_of(self.always_stays) else 0)
 
     def polls_in(self, time: float) -> float:
         """Return the visits that an idle server makes in this time; 0 if it rests."""
-        return time / self.empty_cycle * float(self.visits.sum()) if self.empty_cycle else 0.0
+        return time / self.empty_cycle * self.total_visits if self.empty_cycle else 0.0
 
-    @cached_property
+    @property_at_any_load
     def cycle_overhead(self) -> float:
         """The switchovers, set-ups and windows of a cycle that makes all of them."""
-        return self.total_switchover + math.fsum(self.visits * (self.setup_mean + self.window))
+        at_queues = total(self.visits * (self.setup_mean + self.window)) if any_of(self.has_overhead) else 0
+        return self.total_switchover + at_queues
 
-    @cached_property
+    @property_at_any_load
     def service_second_moment(self) -> Array:
         """b₂."""
         return self.service_mean**2 * (1 + self.service_scv)
 
-    @cached_property
+    @property_at_any_load
     def dispersion(self) -> Array:
         """The long-run variance of the number of customers that arrive, over its mean."""
         return self.batch_mean * (self.batch_scv + self.interarrival_scv)
 
-    @cached_property
+    @property_at_any_load
     def used(self) -> Mask:
         """Whether a queue has any arrivals."""
         return self.rate > 0
 
-    @cached_property
+    @property_at_any_load
     def unlimited(self) -> Mask:
         """Whether service is exhaustive or gated, under whatever name."""
-        return np.isinf(self.limit) & np.isinf(self.decrement) & self.has_policy(CLASSICAL.policy)
+        return np.isinf(self.limit) & ~self.decrementing & self.has_policy(CLASSICAL.policy)
 
-    @cached_property
+    @property_at_any_load
     def buffered(self) -> Mask:
         """Whether a queue can lose customers."""
         return np.isfinite(self.capacity) & self.used
 
-    @cached_property
+    @property_at_any_load
+    def decrementing(self) -> Mask:
+        """Whether a visit ends once the queue is shorter by some number."""
+        return np.isfinite(self.decrement)
+
+    @property_at_any_load
     def geometric_limit(self) -> Mask:
         """Whether service is Bernoulli and, with 0 < p < 1, no other policy."""
-        return self.bernoulli & (self.limit > 1) & ~self.unlimited
+        return self.bernoulli & (self.limit > 1) & ~self.unlimited if any_of(self.bernoulli) else self.bernoulli
 
-    @cached_property
+    @property
     def companions(self) -> Array:
         """e, the mean number ahead of a customer among those who arrive at the same instant. Memoryless arrivals."""
-        return (self.batch_mean * (1 + self.batch_scv) - 1) / 2 + self.slot * self._other_batches / 2
+        return self._own_batch + self._other_batches / 2 if self.slotted else self._own_batch
+
+    @property_at_any_load
+    def _own_batch(self) -> Array:
+        return (self.batch_mean * (1 + self.batch_scv) - 1) / 2
 
     @cached_property
     def _other_batches(self) -> Array:
@@ -273,24 +274,49 @@ class Traffic:
         """v, the long-run variance of the work that arrives in a unit of time."""
         return self.queue_load * self.service_mean * (self.service_scv + self.dispersion)
 
-    @cached_property
+    @property_at_any_load
     def residual_switchover(self) -> float:
         """s₂/(2s) − δ/2: what an arrival waits for the end of the switchovers. 0 if there are none.
 
         Those are a whole cycle's under cyclic routing, and else a single one.
         """
-        total = self.total_switchover
-        if not total:
+        cycle = self.total_switchover
+        if not cycle:
             return 0.0
         if not self.cyclic:
             squares = self.visits * (self.switchover_variance + self.switchover_mean**2)
-            return (math.fsum(squares) / total - self.slot) / 2
-        return (float(self.switchover_variance.sum()) / total + total - self.slot) / 2
+            return (total(squares) / cycle - self.slot) / 2
+        return (float(np.add.reduce(self.switchover_variance)) / cycle + cycle - self.slot) / 2
 
     @cached_property
     def finite_variances(self) -> bool:
         """Whether no service, batch, interarrival time, switchover or set-up has infinite variance."""
-        return bool(np.isfinite(self.work_variance + self.switchover_variance + self.setup_variance).all())
+        return all_of(np.isfinite(self.work_variance + self.switchover_variance + self.setup_variance))
+
+
+_OF_QUEUES = [field for field in fields(Traffic) if field.name not in ("rate", *RouteMeans.__annotations__)]
+_NUMBERS, _MASKS = ([field.name for field in _OF_QUEUES if field.type == kind] for kind in (Array, Mask))
+_in_order: Callable[[dict[str, float]], tuple[float, ...]] = itemgetter(*_NUMBERS, *_MASKS)
+
+
+@at_any_load
+def _without_rates(model: Model) -> dict[str, Any]:
+    slotted = model.slotted
+    table = rows_of(model, lambda queue: _describe(queue, slotted)).T.copy()
+    numbers, masks = table[: len(_NUMBERS)], table[len(_NUMBERS) :].astype(bool)
+    columns: dict[str, Any] = dict(zip(_NUMBERS + _MASKS, [*numbers, *masks], strict=True))
+    if model.keep_setup and sum(model.each(_may_set_up)) == 1:
+        columns["setup_mean"] = columns["setup_variance"] = np.zeros(len(model.queues))
+    return {
+        **columns,
+        **vars(RouteMeans.of(model)),
+        "disciplines": model.each(discipline_of),
+        "policy": np.array(model.each(_kind_of_policy)),
+        "keep_setup": model.keep_setup,
+        "slotted": slotted,
+        "cyclic": route_of(model).is_cyclic,
+        "unknown": " or ".join(map(format_place, uncovered(model, KNOWN))),
+    }
 
 
 def _is_memoryless(process: Process, slotted: bool) -> bool:
@@ -308,8 +334,16 @@ def _may_set_up(queue: Queue) -> bool:
     return queue.setup is not None and is_met
 
 
-def _describe(queue: Queue, slotted: bool) -> dict[str, Any]:
-    arrivals, discipline = queue.arrivals, discipline_of(queue)
+def _kind_of_policy(queue: Queue) -> str:
+    discipline = discipline_of(queue)
+    takes_all = discipline.kind == "binomial" and discipline.fraction == 1
+    kind = ("exhaustive" if discipline.gate == "none" else "gated") if takes_all else discipline.kind
+    return f"report-{kind}" if discipline.gate == "report" else kind
+
+
+def _describe(queue: Queue, slotted: bool) -> tuple[float, ...]:
+    """Return a queue's entry in each of the _NUMBERS, and then in each of the _MASKS."""
+    arrivals, discipline, order = queue.arrivals, discipline_of(queue), order_of(queue)
     memoryless = _is_memoryless(process := process_of(queue), slotted)
     # A queue without arrivals never draws these, so an infinite variance there must not spread.
     used = arrivals.batch_rate > 0
@@ -319,12 +353,9 @@ def _describe(queue: Queue, slotted: bool) -> dict[str, Any]:
         least_limit, limit = count(discipline.time_limit, queue.service)
     if not memoryless:
         least_limit = min(least_limit, float(discipline.decrement))
-    takes_all = discipline.kind == "binomial" and discipline.fraction == 1
-    kind = ("exhaustive" if discipline.gate == "none" else "gated") if takes_all else discipline.kind
-    setup = queue.setup if _may_set_up(queue) else None
+    setup = queue.setup if queue.setup and _may_set_up(queue) else None
     may_overrun = used and discipline.stays and discipline.overruns
-    return {
-        "rate": arrivals.customer_rate,
+    entries = {
         "batch_mean": arrivals.batch.mean,
         "batch_scv": arrivals.batch.scv if used else 0.0,
         "interarrival_scv": arrivals.interarrival_scv,
@@ -342,8 +373,14 @@ def _describe(queue: Queue, slotted: bool) -> dict[str, Any]:
         "window": discipline.time_limit if discipline.stays and (used or queue.threshold == 1) else 0.0,
         "overrun": longest_overrun(queue.service, limit, slotted) if may_overrun else 0.0,
         "gated": discipline.gate != "none",
-        "policy": f"report-{kind}" if discipline.gate == "report" else kind,
+        "custom": discipline.custom is not None,
+        "reports": discipline.gate == "report",
+        "timed": discipline.time_limit < math.inf,
+        "may_overrun": discipline.overruns,
+        "by_arrival": order.by_arrival,
+        "blind_order": order.is_blind,
         "bernoulli": discipline.kind == "bernoulli",
         "memoryless": memoryless,
         "modulated": process.phases is not None,
     }
+    return _in_order(entries)

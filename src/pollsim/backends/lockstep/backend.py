@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from pollsim import _core, tuning
-from pollsim.arrays import Array, Mask
+from pollsim.arrays import Array, Mask, any_of, least
 from pollsim.backends import lattice
 from pollsim.backends.costs import all_polls, in_lockstep, jumps, search_polls
 from pollsim.backends.group import Share
@@ -49,14 +49,15 @@ class Lockstep(Backend):
     @classmethod
     def suits(cls, model: Model, traffic: Traffic, observes: Observes, sees_order: bool) -> bool:
         """Tell whether it can run a model for these sums. It serves in order of arrival, which changes no mean."""
-        if uncovered(model, cls.covers):
+        is_classical = not uncovered(model, _CLASSICAL)
+        if not is_classical and uncovered(model, cls.covers):
             return False
         if sees_order and not all(model.each(lambda queue: order_of(queue).by_arrival)):
             return False
         rests = traffic.empty_cycle == 0 and is_stable(traffic)  # then there are no visits to measure
         if observes >= Observes.VISITS and not rests:
             return False
-        if not uncovered(model, _CLASSICAL):
+        if is_classical:
             return is_stable(traffic) or Cycle.of(traffic).is_settled
         return is_stable(traffic) and _can_combine(model, traffic) and _is_within_limits(model, traffic)
 
@@ -69,7 +70,7 @@ class Lockstep(Backend):
     def polls(self, traffic: Traffic) -> float:
         if self.layout.draws_switchovers:
             return all_polls(traffic)
-        return search_polls(traffic, self.layout) if traffic.fraction.min() < 1 else 0.0
+        return search_polls(traffic, self.layout) if least(traffic.fraction) < 1 else 0.0
 
     def cost(self, traffic: Traffic) -> float:
         layout = self.layout
@@ -78,9 +79,9 @@ class Lockstep(Backend):
     def least_group(self, traffic: Traffic) -> int:
         """The lanes share the cost of each poll, which matters little where visits are long."""
         # The memory for counting queues is bounded for each group, so more groups could take more of it.
-        if _is_counted(traffic).any() or traffic.chain or not traffic.used.any():
+        if any_of(_is_counted(traffic)) or traffic.chain or not any_of(traffic.used):
             return self.group_size // 2
-        by_limits = float(np.sum(traffic.rate / traffic.limit) / traffic.rate.sum())
+        by_limits = float(np.add.reduce(traffic.rate / traffic.limit)) / traffic.total_rate
         by_load = all_polls(traffic) if traffic.total_switchover else len(traffic.rate) * abs(1 - traffic.load)
         return min(math.ceil(tuning.CUSTOMERS_A_POLL * max(by_limits, by_load, 1e-9)), self.group_size // 2)
 
@@ -92,7 +93,7 @@ class Lockstep(Backend):
 
         Waits rise along a batch, so a part of one is off by less than half of the whole.
         """
-        if not (self.layout.skips or self.layout.rests or traffic.chain):
+        if not (self.layout.skips or self.layout.rests or traffic.chain) or not any_of(self.layout.in_step):
             return 0.0
         return self.layout.in_step * traffic.batch_mean / 2 * replications / np.maximum(served, 1)
 

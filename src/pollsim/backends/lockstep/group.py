@@ -54,7 +54,8 @@ class LockstepGroup(CoreGroup):
         )
 
     def _generator(self, *stream: int) -> np.random.Generator:
-        return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(self.share.number, *stream)))
+        seeds = np.random.SeedSequence(self._seed, spawn_key=(self.share.number, *stream))
+        return np.random.Generator(np.random.PCG64(seeds))
 
     def _resume_each(self, monitor: Monitor) -> Iterator[int]:
         self._monitor, self._instructions = monitor, instruction_set()
@@ -64,7 +65,9 @@ class LockstepGroup(CoreGroup):
 
     def _discard(self, unit: int, customers: int) -> int:
         served = self._count(unit, customers)
-        self.sums[:] = self.histogram[:] = 0
+        self.sums[:] = 0
+        if self._layout.bin_count:
+            self.histogram[:] = 0
         return served
 
     def _count(self, unit: int, customers: int) -> int:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from decimal import Decimal
 from numbers import Real
-from typing import Annotated, Any, Protocol
+from typing import Annotated, Any, Protocol, cast
 
 import numpy as np
 from pydantic import BeforeValidator, SerializeAsAny
@@ -45,12 +45,14 @@ DistributionLike = Distribution | float | Mapping[str, Any] | _HasSupport
 def _is_number(value: object) -> bool:
     if isinstance(value, str):
         return not value.strip()[:1].isalpha()
-    return isinstance(value, Real | Decimal) or (isinstance(value, np.ndarray) and value.ndim == 0)
+    return isinstance(value, float | int | Real | Decimal) or (isinstance(value, np.ndarray) and value.ndim == 0)
 
 
 @accepts({"$ref": "#/$defs/distribution"})
 def as_distribution(value: object) -> Distribution:
     """Read a number, a table with a `type`, one of SciPy's distributions or one of ours."""
+    if type(value) in KINDS:
+        return cast(Distribution, value)
     if _is_number(value):
         return Constant(value=magnitude(value))
     if is_scipy(value):

@@ -11,7 +11,7 @@ from pollsim.checks import checked, entries, limits, show, text
 from pollsim.errors import ModelError
 from pollsim.model import Model, Part, text_keys
 from pollsim.studies.sweeps.labels import native
-from pollsim.studies.sweeps.paths import changed, check_paths, require_scaled
+from pollsim.studies.sweeps.paths import Changer, changed, check_paths, require_scaled
 
 ModelLike = Model | Callable[..., Model]
 GridLike = Mapping[str, Any] | Iterable[Any]
@@ -53,7 +53,7 @@ def model_maker(model: ModelLike, names: list[str]) -> Callable[[dict[str, Any]]
     """Return the function from a point to its model. Names that the user's function does not take are paths."""
     if isinstance(model, Model):
         check_paths(names)
-        return lambda values: changed(model, values)
+        return Changer(model).at
     if not callable(model):
         raise ModelError(f"must be a Model, or a function that returns one; got {show(model)}", ["model"])
     arguments, unnamed = _arguments(model, names)

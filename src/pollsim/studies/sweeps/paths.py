@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
+from pollsim import tuning
 from pollsim.checks import checked, positive, show, unknown
 from pollsim.errors import ModelError
 from pollsim.model import Distribution, Model, Part, Queue
@@ -48,9 +49,38 @@ def changed(model: Model, values: Mapping[str, Any]) -> Model:
     """Set the fields that the paths lead to, and then scale the arrivals."""
     if changes := [_Change(_parse(name), value) for name, value in values.items() if name not in SCALINGS]:
         model = _apply(model, changes)
+    return _scaled(model, values)
+
+
+def _scaled(model: Model, values: Mapping[str, Any]) -> Model:
     if CRITICAL_SHARE in values:
         return model.with_load(checked(positive, values[CRITICAL_SHARE], CRITICAL_SHARE) * _critical_load(model))
     return model.with_load(values[LOAD]) if LOAD in values else model
+
+
+class Changer:
+    """Changes one model. Points that differ only in their loads are scaled from one copy, and so share much work."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._known: dict[tuple[object, ...], tuple[Model, object]] = {}
+
+    def at(self, values: Mapping[str, Any]) -> Model:
+        """The same as `changed`. The names must be the same in every call."""
+        paths = {name: value for name, value in values.items() if name not in SCALINGS}
+        if len(paths) == len(values) or len(self._model.queues) > tuning.sweeps.SHARING_QUEUES:
+            return changed(self._model, values)
+        key = tuple(map(_identity, paths.values()))
+        if key not in self._known:
+            if len(self._known) >= tuning.sweeps.SCALED_MODELS:
+                self._known.clear()
+            self._known[key] = changed(self._model, paths), paths  # which keeps the ids from being used again
+        return _scaled(self._known[key][0], values)
+
+
+def _identity(value: object) -> object:
+    """True is 1 to a dictionary, but not to a model."""
+    return (type(value), value) if isinstance(value, str | float | int) else id(value)
 
 
 def require_scaled(model: Model, values: Mapping[str, Any]) -> None:

@@ -51,7 +51,7 @@ def all_about(model):
 def test_a_scaled_model_owes_nothing_to_the_loads_before_it(kind, data, loads):
     model = data.draw(models(kind) | any_models(kind))
     assume(model.load)
-    poisson = [ps.Poisson(queue.arrivals.batch_rate, queue.arrivals.batch) for queue in model.queues]
+    queues = [each.replace(arrivals=ps.Poisson(each.arrivals.batch_rate, each.arrivals.batch)) for each in model.queues]
     model = model.replace(
         queues=[queue.replace(arrivals=new) for queue, new in zip(model.queues, poisson, strict=True)]
     )

@@ -24,14 +24,14 @@ def finite_or(values: ArrayLike, stand_in: float) -> Array:
     return np.where(np.isfinite(values), values, stand_in)
 
 
-def any_of(mask: Mask) -> bool:
-    """Tell whether any entry is true."""
-    return 1 in mask.tobytes()
+def any_of(values: Mask | Array) -> bool:
+    """Tell whether any entry is true, or not 0."""
+    return 1 in values.tobytes() if values.itemsize == 1 else bool(np.count_nonzero(values))
 
 
-def all_of(mask: Mask) -> bool:
-    """Tell whether every entry is true."""
-    return 0 not in mask.tobytes()
+def all_of(values: Mask | Array) -> bool:
+    """Tell whether every entry is."""
+    return 0 not in values.tobytes() if values.itemsize == 1 else bool(values.all())
 
 
 def least(values: Array) -> float:

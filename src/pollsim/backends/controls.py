@@ -12,6 +12,7 @@ from pollsim.arrays import Array, Mask
 from pollsim.backends import surprises
 from pollsim.backends.structs import dtype_of
 from pollsim.backends.tracking import Tracking
+from pollsim.caching import cached_property
 from pollsim.kernel.common.controls import Readings, Tracked
 from pollsim.model import Model, route_of
 from pollsim.theory.traffic import Traffic
@@ -91,7 +92,7 @@ class Controls:
         taken = np.outer(means, np.arange(self.slots) == self.clock)
         return replace(self, moves=self.moves - taken, choices=self.choices + taken)
 
-    @property
+    @cached_property
     def count(self) -> int:
         """The number of controls."""
         return control_count(self.tracks, self.slots) + self.weights.size

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +13,7 @@ from pollsim.backends import lattice
 from pollsim.backends.controls import Controls, control_count
 from pollsim.backends.rounding import EXACT_CLOCK
 from pollsim.backends.starts import Starts
+from pollsim.caching import cached_property
 from pollsim.kernel.common.bins import Bins
 from pollsim.model import Queue, discipline_of, process_of
 from pollsim.model.distributions import Distribution, Exponential, Geometric

@@ -31,7 +31,8 @@ class Products:
     def __init__(self, layout: Layout, folds: NDArray[np.int64], among: int) -> None:
         enough = max(tuning.USUAL_WINDOWS // among, tuning.LEAST_WINDOWS_IN_AGE)
         self._windows_in_age = min(enough, tuning.WINDOWS_IN_AGE)
-        self.folds, self._places = np.unique(folds, return_inverse=True)
+        self.folds = np.flatnonzero(np.bincount(folds))
+        self._places = self.folds.searchsorted(folds)
         self._before, self._window, self.windows = layout.new_sums(len(folds)), layout.controls.window, 0
         self._fit, self.by_fold = layout.fit, np.zeros((len(self.folds), layout.fit.size))
 
@@ -43,9 +44,7 @@ class Products:
 
     def next_window(self, rows: slice, counted: int) -> int:
         """Return the customers of these replications' next window. It grows with the run, to cost ever less."""
-        size = int(rows.stop - rows.start)
-        # A replication that runs alone pays for a call at each window, so it makes no more than the run needs.
-        return max(self._window * size, counted // (tuning.WINDOWS_IN_AGE if size > 1 else self._windows_in_age))
+        return max(self._window * int(rows.stop - rows.start), counted // self._windows_in_age)
 
     def add_window(self, sums: Array, rows: slice, counted: int) -> None:
         """Take what these rows have gained, over so many customers in all, as one window of each."""

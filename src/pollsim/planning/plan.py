@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from pollsim import tuning
-from pollsim.arrays import Array
+from pollsim.arrays import Array, any_of
 from pollsim.backends.group import Group, Share
 from pollsim.backends.interface import Backend
 from pollsim.backends.monitor import Monitor
@@ -82,6 +82,23 @@ class Plan:
     def pool_sizes(self) -> Labels:
         """How many queues stand behind the estimates of each."""
         return np.bincount(self.pools)[self.pools]
+
+    @property
+    def saving(self) -> float:
+        """A cautious guess at the variance that the queues' own controls save."""
+        return tuning.OWN_SAVING if self.backend.layout.controls.own else 1
+
+    def expected(self, goal: Goal) -> float:
+        """Guess how many customers a run to this goal counts."""
+        if goal.customers:
+            return goal.customers
+        saved = max(self.scales.expected(goal, controlled=False) / self.saving, self.scales.shortest)
+        return min(self.scales.expected(goal, self.controlled), saved if self.has_only_means else math.inf)
+
+    @property
+    def has_only_means(self) -> bool:
+        """Whether it estimates nothing that may be rare, and so need far more customers than is expected."""
+        return not (self.backend.layout.observes or any_of(self.traffic.buffered))
 
     def budget(self, goal: Goal) -> int:
         """Return the customers to count, or else the most to serve."""

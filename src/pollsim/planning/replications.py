@@ -24,10 +24,11 @@ def with_replications(plan: Plan, goal: Goal) -> Plan:
         budget = min(budget, math.ceil(goal.max_seconds * plan.measure_speed()))
     if fixed := plan.backend.replications:
         return grouped(plan, fixed, fixed * plan.scales.warmup, 1)
-    customers = min(plan.scales.expected(goal, plan.controlled), budget)
+    customers = min(plan.expected(goal), budget)
     replications = settings.replications or max(_choose(plan, goal, customers, budget), for_cores(plan, customers))
     # A run too short for a second core is faster with all its lanes in one group.
-    is_short = ((goal.customers or math.inf) + replications * plan.scales.warmup) * plan.cost < tuning.WORTH_SPREADING
+    likely = customers if goal.customers or (plan.saving > 1 and plan.has_only_means) else math.inf
+    is_short = (likely + replications * plan.scales.warmup) * plan.cost < tuning.WORTH_SPREADING
     if is_short and not settings.replications:
         replications = plan.backend.in_short_run(replications)
     # Near the critical load the proper warm-up is astronomical; then the result says that it was cut short.

@@ -131,10 +131,11 @@ class Driver:
 
     def _expected(self, plan: Plan) -> float:
         """Guess the need. In a run that is no dearer than a few looks, it pays to guess high."""
-        expected = plan.scales.expected(self._goal, plan.controlled)
+        expected = plan.expected(self._goal)
         if plan.schedule.has_free_phases:  # the budget is better spent on the replications that a look adds
             return expected
-        high = greatest(customers_for_batches(plan, tuning.FIRST_BATCHES / min(self._goal.targets.values()) ** 2))
+        batches = tuning.FIRST_BATCHES / plan.saving / min(self._goal.targets.values()) ** 2
+        high = greatest(customers_for_batches(plan, batches))
         return max(expected, min(high, tuning.FIRST_LOOKS * tuning.LOOK / plan.cost))
 
     def _aim(self, needed: float, counted: int) -> float:

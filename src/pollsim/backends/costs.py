@@ -49,6 +49,7 @@ def in_general(traffic: Traffic, layout: Layout, follows_work: bool, by_scipy: I
     poll = tuned.DRAWN_POLL if layout.draws_switchovers or layout.margin else tuned.POLL
     poll += tuned.WORK_AT_A_QUEUE * len(traffic.rate) if follows_work else 0
     customer = tuned.CUSTOMER + tuned.OBSERVING * layout.observes + tuned.JUMP * jumps(traffic)
+    customer += tuned.OWN_CONTROLS if layout.controls.own else 0
     return customer + poll * general_polls(traffic, layout) + _of_scipy(by_scipy)
 
 
@@ -57,6 +58,8 @@ def in_lockstep(traffic: Traffic, layout: Layout, skips: bool, is_drawn: bool, b
     polls = min(all_polls(traffic), search_polls(traffic, layout) if skips or layout.rests else math.inf)
     poll = tuned.LOCKSTEP_DRAWN_POLL if is_drawn or any_of(traffic.window) else tuned.LOCKSTEP_POLL
     customer = 1 + tuned.LOCKSTEP_OBSERVING * layout.observes + jumps(traffic)
+    customer += tuned.LOCKSTEP_OWN_CONTROLS if layout.controls.own else 0
+    customer += polls * tuned.LOCKSTEP_LOOK if layout.controls.looked_load else 0
     customer += tuned.LOCKSTEP_BINOMIAL if least(traffic.fraction) < 1 else 0
     return customer + polls * (tuned.LOCKSTEP_ROUTED_POLL if traffic.chain else poll) + _of_scipy(by_scipy)
 

@@ -59,6 +59,6 @@ class Backend(ABC):
         """Return the replications to take, in place of these, if a run is too short for a second core."""
         return replications
 
-    def shared_error(self, traffic: Traffic, replications: int, served: Array) -> Array | float:
+    def shared_error(self, traffic: Traffic, replications: int, warmup: int, served: Array) -> Array | float:
         """Return the share of each queue's estimates by which the kernel's method can tilt all replications alike."""
         return 0.0

@@ -1,6 +1,5 @@
 """Errors that all replications share. Their spread cannot show these, so the intervals are widened by their bounds."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,8 @@ from numpy.typing import NDArray
 
 from pollsim import tuning
 from pollsim._estimators import totals
-from pollsim.arrays import Array, finite_or
+from pollsim.arrays import Array, any_of, finite_or, greatest
+from pollsim.caching import replaced
 from pollsim.estimation.statistics import Estimate, widened
 from pollsim.planning.plan import Plan
 
@@ -32,15 +32,40 @@ class Bias:
         self.beat_share = plan.schedule.beat * plan.replications / time if time else 0.0
         self.rate_errors = plan.long_gaps.rate_errors(arrived, time)
         self.for_gaps = plan.long_gaps.bias(self.rate_errors)
-        rare = plan.rare_events.bias(served, time)
-        self.shares = (
-            self.beat_share + plan.backend.shared_error(plan.traffic, plan.replications, served) + rare + self.for_gaps
-        )
+        self._plan, self._time, self._rare = plan, time, plan.rare_events.bias(served, time)
+        by_kernel = plan.backend.shared_error(plan.traffic, plan.replications, plan.warmup, served)
+        self.shares = self.beat_share + by_kernel + self._rare + self.for_gaps
         if unfinished is not None:
             self.shares += np.where(unfinished >= tuning.UNFINISHED, unfinished, 0)
         self.applies, self._served = bool(np.count_nonzero(self.shares) or np.count_nonzero(self.rate_errors)), served
 
-    @cached_property
+    def when_looked_at(self) -> "Bias":
+        """Return the bounds for a mean wait that the queues' own controls have corrected.
+
+        It learns of a long service from every look, whether or not anybody came.
+        """
+        if not any_of(self._rare):
+            return self
+        looked_at = self._plan.backend.layout.controls.queues["expected"]["reach"] == 0
+        spared = self._rare - self._plan.rare_events.bias(self._served, self._time, looked_at)
+        return replaced(self, shares=np.maximum(self.shares - spared, 0))
+
+    def at_least_unseen(self, estimate: Estimate[Any], waits: Array) -> Estimate[Any]:
+        """Widen an estimate that those controls have corrected, if it is narrower than a few batches could make it.
+
+        In light traffic they leave nothing but rare meetings of several batches, and a run may have seen none.
+        """
+        plan, traffic = self._plan, self._plan.traffic
+        delay = traffic.cycle_overhead + greatest(traffic.batch_mean * traffic.service_mean * (1 + traffic.service_scv))
+        # The waiting of each queue's batches, with such a delay to one of them.
+        waited = np.bincount(plan.pools, self._served / traffic.batch_mean)[plan.pools] * waits + delay
+        share = (
+            tuning.UNSEEN_MEETINGS * delay / (waited if np.ndim(estimate.mean) else np.nansum(waited / plan.pool_sizes))
+        )
+        lack = np.fmax(share * np.abs(estimate.mean) - estimate.half_width, 0)
+        return widened(estimate, lack, lack, 0, np.inf) if any_of(np.asarray(lack)) else estimate
+
+    @property
     def overall_share(self) -> float:
         """The same for the mean over all customers, in which each queue's weight can err too."""
         weights = self._served / max(float(totals(self._served)), 1)

@@ -1,29 +1,32 @@
 """Sums that have the same means as a run's own, and less noise."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pollsim import tuning
+from pollsim._estimators import totals
 from pollsim.backends.sums import Sums
 from pollsim.theory.symmetry import Labels
 
 
 def corrected(sums: Sums) -> Sums | None:
     """Take from every sum what the kernel's controls predict of it. Return None if they cannot be trusted."""
-    fit = sums.layout.fit
-    is_enough = (
-        len(sums.rows) >= tuning.LEAST_CONTROLLED and sums.windows >= tuning.WINDOWS_A_CONTROL * fit.controls / 4
-    )
-    if not (fit.controls and is_enough):
+    fit, windows = sums.layout.fit, sums.windows
+    if not fit.controls or len(sums.rows) < tuning.LEAST_CONTROLLED:
         return None
     rows = sums.rows.copy()
-    return (
-        replace(sums, rows=rows)
-        if fit.correct(rows, sums.folds, sums.products, sums.windows, tuning.RIDGE, tuning.PRIOR_WINDOWS)
-        else None
-    )
+    if windows < tuning.WINDOWS_A_CONTROL * fit.controls / 4:
+        return None
+    if not fit.correct(rows, sums.folds, sums.products, windows, tuning.RIDGE, tuning.PRIOR_WINDOWS):
+        return None
+    # Each fold's data move the others' coefficients. That ties their errors together, which no spread shows.
+    mean = totals(rows) / len(rows)
+    rows -= mean
+    rows *= math.sqrt(1 + tuning.TIED_FOLDS * fit.controls / windows)
+    return replace(sums, rows=np.add(rows, mean, out=rows))
 
 
 def pooled(sums: Sums, pools: Labels) -> Sums:

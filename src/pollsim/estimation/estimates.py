@@ -202,10 +202,8 @@ class Estimates:
         return self._with_allowances(name, self._bounded(estimate, unseen))
 
     def _narrowest(self, name: str) -> Estimate[Any]:
-        if len(self.versions) == 1:
-            return self.versions[0].regression.estimate(self.versions[0].statistic(name), self._confidence)
-        (plain, other), is_corrected = self._in_each_version(name)
-        return where(is_corrected, other, plain)
+        estimates, is_corrected = self._in_each_version(name)
+        return where(is_corrected, estimates[-1], estimates[0])
 
     def _in_each_version(self, name: str) -> tuple[list[Estimate[Any]], Mask]:
         """The corrected estimate is taken only where it is the more precise, so that controls cannot make one worse."""
@@ -214,15 +212,28 @@ class Estimates:
             version.regression.estimate(statistic, self._confidence)
             for version, statistic in zip(self.versions, statistics, strict=True)
         ]
+        if len(estimates) == 1:
+            return estimates, np.array(False)
         # A correction also fills in a replication that saw nothing, and the spread would then say little.
         is_seen = statistics[0].witnesses == len(self.sums.rows)
         return estimates, is_seen & (estimates[-1].stderr < estimates[0].stderr)
 
     def _controlled(self, name: str) -> Estimate[Any]:
-        estimate = self._narrowest(name)
-        if not self.bias.applies:
+        (plain, *others), is_corrected = self._in_each_version(name)
+        allowed = self._allowed_for(name, plain, self.bias)
+        if not others:
+            return allowed
+        other, bias = others[0], self.bias
+        if self.plan.backend.layout.controls.own:
+            floored = bias.at_least_unseen(other, self.versions[0].statistic(WAIT).value)
+            other = other if floored is other else where(self._is_exact(name, other), other, floored)
+            bias = bias.when_looked_at() if name in (WAIT, OVERALL_WAIT) else bias
+        return where(is_corrected, self._allowed_for(name, other, bias), allowed)
+
+    def _allowed_for(self, name: str, estimate: Estimate[Any], bias: Bias) -> Estimate[Any]:
+        if not bias.applies:
             return estimate
-        return where(self._is_exact(name, estimate), estimate, self.bias.widened(estimate, over_time=over_time(name)))
+        return where(self._is_exact(name, estimate), estimate, bias.widened(estimate, over_time=over_time(name)))
 
     def _is_exact(self, name: str, estimate: Estimate[Any]) -> Mask:
         """The controls may also leave no spread by chance, if only one queue's waits varied in this run."""

@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from pollsim import tuning
-from pollsim.arrays import Array, finite_or, least
+from pollsim.arrays import Array, Mask, finite_or, least
 from pollsim.model import Model, Queue, kept, process_of, rows_of
 from pollsim.model.distributions import Constant, Distribution, Tabulated
 from pollsim.model.phases import Phases
@@ -68,10 +68,11 @@ class RareEvents:
         keys = enumerate(id(queue.arrivals.batch) for queue in model.queues) if batches else ()
         self._batches = [(index, batches[key]) for index, key in keys if key in batches]
 
-    def bias(self, customers: Array, time: float) -> Array:
+    def bias(self, customers: Array, time: float, looked_at: Mask | bool = False) -> Array:
         """Return the share of each mean wait by which a run may err unseen, if it met these customers in this time.
 
         Events that it can be expected to meet less than three times may be missing altogether, with their spread.
+        A queue meets one only if somebody comes during it, unless it is `looked_at` by the controls.
         """
         traffic = self._traffic
         batches = customers / traffic.batch_mean
@@ -80,7 +81,9 @@ class RareEvents:
             if min(time * rate, least(batches) * covered) >= tuning.WELL_SEEN_EVENTS:  # even the largest
                 return np.zeros(len(customers))
         rates, covering, squares = np.reshape(self._octaves, (-1, 3)).T.copy()
-        met = np.minimum(time * np.cumsum(rates), batches[:, np.newaxis] * np.cumsum(covering))
+        met = np.minimum(
+            time * np.cumsum(rates), np.where(looked_at, np.inf, batches)[:, np.newaxis] * np.cumsum(covering)
+        )
         missing = (squares * _unseen(met)).sum(axis=1)
         for index, (sizes, chances) in self._batches:  # a customer also waits for those ahead in its own batch
             met = batches[index] * np.cumsum(chances)

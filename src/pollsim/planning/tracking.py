@@ -55,11 +55,12 @@ def choose_tracking(traffic: Traffic, pools: Labels, scales: Scales, wants: Want
     most_tracks = 0 if wants.has_law and (len(ranked) == 1 or move_together) else 1 if move_together else len(ranked)
     # Controls are worth fitting on up to a quarter of the customers that a precision would need without them.
     worth = scales.expected(goal, controlled=False) / 4
-    customers = goal.customers or max(worth, scales.shortest, tuning.SHORTEST_CONTROLLED)
+    customers = goal.customers or max(worth, scales.shortest, tuning.SHORTEST_TRACKED)
     looks = bool(goal.targets) or min(polls, 2 * queues) <= tuning.MOST_LOOKS
     only_own = None if wants.has_heavy_tails else _fitted(queues, 0, surprises.USUAL_COUNT, scales, customers)
-    if only_own and not goal.customers:
-        customers = max(worth / tuning.OWN_SAVING, only_own[1])
+    if only_own and not goal.customers:  # the run will be shorter, and its windows must suit that
+        customers = max(worth / tuning.OWN_SAVING, scales.shortest, tuning.SHORTEST_CONTROLLED)
+        only_own = _fitted(queues, 0, surprises.USUAL_COUNT, scales, customers) or only_own
     ranks = np.full(queues, len(ranked) - 1)
     ranks[list(ranked)] = range(len(ranked))
     for count in range(min(most_tracks, tuning.MOST_TRACKS), 0, -1):
@@ -87,6 +88,7 @@ def _fitted(
     least_window = max(tuning.LEAST_WINDOW, products / 8)  # it too may cost a tenth of its customers
     usual_windows = min(tuning.USUAL_WINDOWS, 2 * tuning.WINDOWS_A_CONTROL * controls)
     window = max(scales.relaxation, interval, min(least_window, customers / usual_windows))
-    least_customers = max(math.ceil(tuning.WINDOWS_A_CONTROL * controls * window), tuning.SHORTEST_CONTROLLED)
+    shortest = tuning.SHORTEST_TRACKED if tracked else tuning.SHORTEST_CONTROLLED
+    least_customers = max(math.ceil(tuning.WINDOWS_A_CONTROL * controls * window), shortest)
     is_small = products <= tuning.MOST_PRODUCTS or (not own and tracked <= control_count(1, 3))
     return (math.ceil(window), least_customers) if is_small and least_customers <= customers else None

@@ -107,12 +107,17 @@ USUAL_WINDOWS = 1024  # a short run shortens its windows to have so many
 WINDOWS_IN_AGE = 32  # a window is at least this share of the run so far, so their number grows as a logarithm
 LEAST_WINDOWS_IN_AGE = 8  # the same where many replications give windows enough
 WINDOWS_A_CONTROL = 8  # errors in the coefficients then add about an eighth to the variance
-SHORTEST_CONTROLLED = 40_000  # customers; with 22,000, two limited queues at load 0.6 covered in only 93% of runs
+SHORTEST_CONTROLLED = 16_000  # customers, for the queues' own controls
+SHORTEST_TRACKED = (
+    40_000  # the same with tracks; with 22,000, two limited queues at load 0.6 covered in only 93% of runs
+)
 FOLDS = 8  # each fit has seven eighths of the data
 WINDOWED_REPLICATIONS = 256  # later ones are corrected, but add nothing to the coefficients
 OWN_SAVING = 10  # a cautious guess at the variance that those save; it is 20 to 100 on most models
 LONG_VISIT = 16  # customers. With more, and no limits, the law leaves too little for them to repay a fixed length
 MOST_LOOKS = 32  # polls for each customer; so many looks double the time that a fixed length takes
 TAME_GAPS = 50  # the most that a gap's fourth moment may be over its second's square; 6 if it is exponential
+TIED_FOLDS = 1.5  # what their ties add to the variance, over the controls for each window; 8/7 if all were normal
+UNSEEN_MEETINGS = 2  # of batches, that a run may have missed
 PRIOR_WINDOWS = 0.1  # without it, a quiet queue's rare events cost two thirds of the saving; 2 cost a tenth of it
 RIDGE = 1e-4  # it keeps controls that nearly repeat each other apart; 1e-2 lost much of the saving in heavy traffic

@@ -4,9 +4,10 @@
 LOCKSTEP_OBSERVING = 2  # for each level of `Observes`
 LOCKSTEP_POLL, LOCKSTEP_DRAWN_POLL, LOCKSTEP_ROUTED_POLL = 0.05, 0.3, 0.5
 LOCKSTEP_BINOMIAL = 1.5
+LOCKSTEP_OWN_CONTROLS, LOCKSTEP_LOOK = 0.5, 0.05
 
 # The general kernel.
-CUSTOMER, OBSERVING, JUMP = 4, 1, 2
+CUSTOMER, OBSERVING, JUMP, OWN_CONTROLS = 4, 1, 2, 1
 POLL, DRAWN_POLL = 0.3, 2
 WORK_AT_A_QUEUE = 0.05  # at each poll, if the work is followed through the switchovers
 FUNCTION_CALL = 10  # in customers of that kernel
@@ -25,4 +26,4 @@ POLLS_A_CUSTOMER, LEAP, WORTH_LEAPING = 3, 100, 1e6
 # A point of a sweep before it has a plan. Its customers are a shortest run, and so many for each queue over the square
 # of the precision; its seconds are those of its plan and its estimates.
 SHORTEST, FOR_PRECISION = 4000, 10
-POINT_SECONDS, GPU_POINT_SECONDS = 0.003, 0.01
+POINT_SECONDS, GPU_POINT_SECONDS = 0.0015, 0.01

@@ -53,7 +53,7 @@ class Gpu(Backend):
     def cost(self, traffic: Traffic) -> float:
         return General(self.layout).cost(traffic) / tuning.costs.GPU_SPEEDUP
 
-    def shared_error(self, traffic: Traffic, replications: int, served: Array) -> Array | float:
+    def shared_error(self, traffic: Traffic, replications: int, warmup: int, served: Array) -> Array | float:
         """What is left of the threads' starts. Those of the earlier stages were allowed more, hence the factor."""
         return 2 * tuning.gpu.START_BIAS / math.sqrt(max(served.sum(), 1))
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from pollsim import _core, tuning
-from pollsim.arrays import Array, Mask, any_of, least
+from pollsim.arrays import Array, Mask, any_of, greatest, least
 from pollsim.backends import lattice
 from pollsim.backends.costs import all_polls, in_lockstep, jumps, search_polls
 from pollsim.backends.group import Share
@@ -88,14 +88,19 @@ class Lockstep(Backend):
     def in_short_run(self, replications: int) -> int:
         return replications if self.layout.phased else min(replications, self.group_size)
 
-    def shared_error(self, traffic: Traffic, replications: int, served: Array) -> Array | float:
+    def shared_error(self, traffic: Traffic, replications: int, warmup: int, served: Array) -> Array | float:
         """Where empty cycles are skipped, the lanes work through equal batches in step, and stop at one place in them.
 
-        Waits rise along a batch, so a part of one is off by less than half of the whole.
+        Waits rise along a batch, so a part of one is off by less than half of the whole. If each skip waits for an
+        empty cycle, a lane falls out of step whenever two batches meet, and the `warmup` leaves few in step.
         """
         if not (self.layout.skips or self.layout.rests or traffic.chain) or not any_of(self.layout.in_step):
             return 0.0
-        return self.layout.in_step * traffic.batch_mean / 2 * replications / np.maximum(served, 1)
+        in_step = self.layout.in_step * 1.0
+        if self.layout.skips and self.layout.controls.looked_load:
+            meetings = warmup / replications * traffic.total_batch_rate / traffic.total_rate * traffic.load
+            in_step *= math.exp(-meetings * min(16 / (greatest(traffic.batch_mean) + 1) ** 2, 1))
+        return in_step * traffic.batch_mean / 2 * replications / np.maximum(served, 1)
 
 
 def _is_counted(traffic: Traffic) -> Mask:

@@ -257,7 +257,7 @@ cdef class Kernel:
         system.nodes = <Node *>address(self.memory["nodes"])
         system.trace = <double *>address(self.memory["trace"]) if len(self.memory["trace"]) else NULL
         system.trace_capacity = len(self.memory["trace"]) // (4 * sizeof(double))
-        system.watched = (WATCHED if system.observes else 0) | (TRACED if system.trace != NULL else 0)
+        system.watched = WATCHED | TRACED if system.trace != NULL else WATCHED if system.observes else 0
         system.streams = <Stream *>address(self.memory["streams"])
         for index, capacity in enumerate(self.layout.capacities.tolist()):
             system.streams[index].values = values

@@ -16,7 +16,7 @@ cdef inline void observe_pending(System *system) noexcept nogil:
     cdef Observed *cells = system.observed
     cdef Observed *observed
     cdef Served served
-    for index in range(system.server.pending_length):
+    for index in range(system.server.pending_length if system.observes else 0):
         served = system.server.pending[index]
         observed = &cells[served.queue * width + served.lane]
         observed.wait_square += served.wait * served.wait

@@ -35,6 +35,10 @@ def plain(value):
     return list(map(plain, value)) if isinstance(value, tuple | list) else repr(value)
 
 
+def with_poisson_arrivals(queue):
+    return queue.replace(arrivals=ps.Poisson(queue.arrivals.batch_rate, queue.arrivals.batch))
+
+
 def all_about(model):
     traffic = Traffic.of(model)
     found = [traffic, [getattr(traffic, name) for name in OF_TRAFFIC], verdict(traffic)]
@@ -51,10 +55,7 @@ def all_about(model):
 def test_a_scaled_model_owes_nothing_to_the_loads_before_it(kind, data, loads):
     model = data.draw(models(kind) | any_models(kind))
     assume(model.load)
-    poisson = [ps.Poisson(queue.arrivals.batch_rate, queue.arrivals.batch) for queue in model.queues]
-    model = model.replace(
-        queues=[queue.replace(arrivals=new) for queue, new in zip(model.queues, poisson, strict=True)]
-    )
+    model = model.replace(queues=model.each(with_poisson_arrivals))
     for load in loads:
         scaled = model.with_load(load)
         assert scaled._shared is not None

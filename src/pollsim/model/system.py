@@ -485,6 +485,7 @@ def _read_row(row: object) -> tuple[Queue, int]:
 
 
 def _scale_arrivals(queue: Queue, factor: float) -> Queue:
+    """No check of a queue looks at its rate."""
     return queue._with(arrivals=checked(queue.arrivals.scaled, factor, "arrivals"))
 
 

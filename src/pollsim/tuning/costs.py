@@ -25,4 +25,4 @@ POLLS_A_CUSTOMER, LEAP, WORTH_LEAPING = 3, 100, 1e6
 # A point of a sweep before it has a plan. Its customers are a shortest run, and so many for each queue over the square
 # of the precision; its seconds are those of its plan and its estimates.
 SHORTEST, FOR_PRECISION = 4000, 10
-POINT_SECONDS, GPU_POINT_SECONDS = 0.003, 0.01
+POINT_SECONDS, GPU_POINT_SECONDS = 0.001, 0.01

@@ -108,6 +108,15 @@ def test_threads_can_share_a_model():
     assert found == [all_about(model.with_load(load).replace()) for load in loads]
 
 
+def test_the_points_of_a_grid_share_the_queues_that_are_alike():
+    changer = Changer(THREE)
+    points = [{"queues[0].policy.k": first, "queues[1].policy.k": second} for first in (1, 3) for second in (1, 3)]
+    made = list(map(changer.at, points))
+    assert [[queue.policy.k for queue in model.queues] for model in made] == [[*each.values(), 2] for each in points]
+    assert made[0].queues[0] is made[1].queues[0]
+    assert made[0].queues[1] is made[2].queues[1]
+
+
 def test_the_loads_of_a_grid_are_scaled_from_one_copy():
     changer = Changer(THREE)
     points = [{"load": load, "policy.k": k} for load in (0.3, 0.5) for k in (1, 3)]

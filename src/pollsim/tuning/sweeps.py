@@ -4,8 +4,8 @@
 MOST_AT_ONCE, PREPARE_SECONDS = 256, 0.05
 AHEAD = 5000  # models that are made ahead, so that memory holds the results of a large sweep but not its models
 KNOWN_PARTS = 2000  # whose keys are remembered; keeping more makes work for the garbage collector
-SHARING_QUEUES = 32  # the most in a model whose loads share what does not depend on them
-SCALED_MODELS = 256  # that a grid keeps, each to be scaled to several of its loads
+SHARING_QUEUES = 32  # the most in a model whose variants share their work
+KNOWN_CHANGES = 500  # changed queues and models that a grid keeps for its later points
 TAKEN_AT_ONCE = 1000  # finished points, which are then handed on together
 
 # Sending.

@@ -24,6 +24,8 @@ _STEP = re.compile(
 )
 
 Step = str | int | slice
+# What was made, and from what. Holding the second keeps the ids in the key from being used again.
+_Made = dict[tuple[object, ...], tuple[Any, object]]
 
 
 class PathError(ModelError):
@@ -47,9 +49,7 @@ def check_paths(names: list[str]) -> None:
 
 def changed(model: Model, values: Mapping[str, Any]) -> Model:
     """Set the fields that the paths lead to, and then scale the arrivals."""
-    if changes := [_Change(_parse(name), value) for name, value in values.items() if name not in SCALINGS]:
-        model = _apply(model, changes)
-    return _scaled(model, values)
+    return Changer(model).at(values)
 
 
 def _scaled(model: Model, values: Mapping[str, Any]) -> Model:
@@ -59,23 +59,30 @@ def _scaled(model: Model, values: Mapping[str, Any]) -> Model:
 
 
 class Changer:
-    """Changes one model. Points that differ only in their loads are scaled from one copy, and so share much work."""
+    """Changes one model to many points. They share the queues that are alike, and so what those keep.
+
+    Points that differ only in their loads are scaled from one model.
+    """
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._known: dict[tuple[object, ...], tuple[Model, object]] = {}
+        self._made: _Made = {}
 
     def at(self, values: Mapping[str, Any]) -> Model:
-        """The same as `changed`. The names must be the same in every call."""
+        """The same as `changed`."""
+        if len(self._made) > tuning.sweeps.KNOWN_CHANGES or len(self._model.queues) > tuning.sweeps.SHARING_QUEUES:
+            self._made.clear()
         paths = {name: value for name, value in values.items() if name not in SCALINGS}
-        if len(paths) == len(values) or len(self._model.queues) > tuning.sweeps.SHARING_QUEUES:
-            return changed(self._model, values)
-        key = tuple(map(_identity, paths.values()))
-        if key not in self._known:
-            if len(self._known) >= tuning.sweeps.SCALED_MODELS:
-                self._known.clear()
-            self._known[key] = changed(self._model, paths), paths  # which keeps the ids from being used again
-        return _scaled(self._known[key][0], values)
+        if len(paths) == len(values):
+            return self._along(paths)
+        if (key := (*paths, *map(_identity, paths.values()))) not in self._made:
+            self._made[key] = self._along(paths), paths
+        return _scaled(self._made[key][0], values)
+
+    def _along(self, paths: Mapping[str, Any]) -> Model:
+        changes = [_Change(_parse(name), value) for name, value in paths.items()]
+        model: Model = _apply(self._model, changes, self._made) if changes else self._model
+        return model
 
 
 def _identity(value: object) -> object:
@@ -126,21 +133,21 @@ def _read_step(dotted: str, bracketed: str) -> Step:
     return int(text)
 
 
-def _apply(value: Any, changes: list[_Change]) -> Any:
+def _apply(value: Any, changes: list[_Change], made: _Made | None = None) -> Any:
     if isinstance(value, Part):
-        return _apply_to_part(value, changes)
+        return _apply_to_part(value, changes, made)
     if isinstance(value, tuple) and all(type(item) is tuple and isinstance(item[0], str) for item in value):
         return _apply_to_table(dict(value), changes)  # an immutable table, such as SciPy's parameters
     if isinstance(value, tuple):
-        return _apply_to_items(value, changes)
+        return _apply_to_items(value, changes, {} if made is None else made)
     if value is None or isinstance(value, Mapping):  # an optional table may be left out
         return _apply_to_table(value or {}, changes)
     raise PathError(f"is {show(value)}, which has no parts; end the path here")
 
 
-def _apply_to_part(part: Part, changes: list[_Change]) -> Part:
+def _apply_to_part(part: Part, changes: list[_Change], made: _Made | None) -> Part:
     """All fields are set at once, since one alone may be invalid: a `low` above the old `high`."""
-    keys = [key for key in type(part).model_fields if key != "type"]
+    keys = list(part._keys())
     derived = ["mean"] if isinstance(part, Distribution) and "mean" not in keys else []
     fields: dict[str, Any] = {}
     deeper = defaultdict(list)
@@ -160,23 +167,24 @@ def _apply_to_part(part: Part, changes: list[_Change]) -> Part:
     if fields.keys() & deeper.keys():  # a new policy, say, must be read before its k can be set
         part = part.replace(**fields)
     for key, inner in deeper.items():
-        fields[key] = checked(partial(_apply, changes=inner), getattr(part, key), key)
+        fields[key] = checked(partial(_apply, changes=inner, made=made), getattr(part, key), key)
     part = part.replace(**fields) if fields else part
     return part.with_mean(*mean) if mean and isinstance(part, Distribution) else part
 
 
-def _apply_to_items(items: tuple[Any, ...], changes: list[_Change]) -> tuple[Any, ...]:
+def _apply_to_items(items: tuple[Any, ...], changes: list[_Change], made: _Made) -> tuple[Any, ...]:
     spans = [_span(steps[0], items) for steps, _ in changes]
+    keys = [(number, repr(steps), _identity(value)) for number, (steps, value) in enumerate(changes)]
     # The narrower of two paths has the last word, in whatever order they were given.
-    order = sorted(range(len(changes)), key=lambda number: (-len(spans[number]), repr(changes[number].steps)))
-    made: dict[tuple[int, ...], Any] = {}  # a queue that repeats stays one object, which keeps the model cheap
+    order = sorted(range(len(changes)), key=lambda number: (-len(spans[number]), keys[number][1]))
     result = list(items)
     for index, item in enumerate(items):
         if numbers := [number for number in order if index in spans[number]]:
-            if (key := (id(item), *numbers)) not in made:
+            # A queue that repeats stays one object, which keeps the model cheap.
+            if (key := (id(item), *map(keys.__getitem__, numbers))) not in made:
                 inner = [_Change(changes[number].steps[1:], changes[number].value) for number in numbers]
-                made[key] = _replace_item(item, inner, index)
-            result[index] = made[key]
+                made[key] = _replace_item(item, inner, index), (item, inner)
+            result[index] = made[key][0]
     return tuple(result)
 
 

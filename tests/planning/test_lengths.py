@@ -8,6 +8,8 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import pollsim as ps
+from pollsim.planning.planner import make_plan
+from pollsim.simulation.options import read_goal, read_settings
 from tests.examples import assert_agrees, pair
 from tests.simulation.forced import estimates_of
 
@@ -159,3 +161,13 @@ def test_a_stored_result_is_not_extended_to_less_than_it_had():
 def test_periodic_arrivals_get_more_replications_with_quantiles_too():
     model = ps.Model([ps.Queue(ps.Renewal(4), 1, 0.5, "gated")] * 2)
     assert ps.simulate(model, precision=0.05, quantiles=0.9, max_customers=1e7, seed=1).replications > 128
+
+
+@pytest.mark.parametrize(
+    ("precision", "options", "groups"),
+    [(0.05, {}, 1), (0.002, {}, 2), (0.05, {"tails": 5}, 2), ({"wait": 0.05, "sojourn": 0.05}, {}, 2)],
+)
+def test_only_a_run_that_is_sure_to_be_short_keeps_its_lanes_in_one_group(precision, options, groups):
+    goal = read_goal(None, precision, None, None)
+    plan = make_plan(pair(0.5, policy=ps.Limited(2)), read_settings(goal, 1, replications=64, **options), goal)
+    assert len(plan.shares) == groups

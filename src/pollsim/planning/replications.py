@@ -33,7 +33,9 @@ def with_replications(plan: Plan, goal: Goal) -> Plan:
     # Near the critical load the proper warm-up is astronomical; then the result says that it was cut short.
     affordable = _affordable_warmup(plan, goal, budget)
     warmup = min(replications * plan.scales.warmup, affordable) if settings.warmup is None else settings.warmup
-    return grouped(plan, replications, warmup, 1 if is_short else _least_groups(plan, replications, customers + warmup))
+    if is_short or _is_soon_precise(plan, goal, customers + warmup):
+        return grouped(plan, replications, warmup, 1)
+    return grouped(plan, replications, warmup, _least_groups(plan, replications, customers + warmup))
 
 
 def with_longer_warmup(plan: Plan, goal: Goal, counted: int) -> Plan:
@@ -129,6 +131,12 @@ def _choose(plan: Plan, goal: Goal, customers: float, budget: int) -> int:
             break
         replications *= 2
     return replications
+
+
+def _is_soon_precise(plan: Plan, goal: Goal, customers: float) -> bool:
+    """Tell whether a run to a precision is all but sure to be short. Only the need of the mean waits can be guessed."""
+    is_guessed = goal.targets.keys() == {"wait"} and not plan.settings.has_levels
+    return is_guessed and customers * plan.cost < tuning.SURELY_SHORT
 
 
 def _least_groups(plan: Plan, replications: int, customers: float) -> int:

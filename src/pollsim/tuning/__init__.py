@@ -44,6 +44,7 @@ UNASKED_QUEUES, UNASKED_COUNTS = 2**21, 2**25
 # Groups for many cores. A seed must give one result on any machine, so a run on a single core pays for them too.
 MOST_GROUPS = 128
 GROUP_WORK = 0.25 * SPEED  # the least; a cluster takes some hundredths of a second to hand a group over and back
+SURELY_SHORT = WORTH_SPREADING / 10  # a run to a precision can take several times the work that was guessed
 COUNTED_PER_DISCARDED_FOR_CORES = 32
 CUSTOMERS_A_POLL = 128  # over all lanes. With so many, groups of 1 to 32 lanes were at most a fifth slower than 64
 

@@ -35,6 +35,10 @@ def plain(value):
     return list(map(plain, value)) if isinstance(value, tuple | list) else repr(value)
 
 
+def with_poisson_arrivals(queue):
+    return queue.replace(arrivals=ps.Poisson(queue.arrivals.batch_rate, queue.arrivals.batch))
+
+
 def all_about(model):
     traffic = Traffic.of(model)
     found = [traffic, [getattr(traffic, name) for name in OF_TRAFFIC], verdict(traffic)]
@@ -51,10 +55,7 @@ def all_about(model):
 def test_a_scaled_model_owes_nothing_to_the_loads_before_it(kind, data, loads):
     model = data.draw(models(kind) | any_models(kind))
     assume(model.load)
-    queues = [each.replace(arrivals=ps.Poisson(each.arrivals.batch_rate, each.arrivals.batch)) for each in model.queues]
-    model = model.replace(
-        queues=[queue.replace(arrivals=new) for queue, new in zip(model.queues, poisson, strict=True)]
-    )
+    model = model.replace(queues=model.each(with_poisson_arrivals))
     for load in loads:
         scaled = model.with_load(load)
         assert scaled._shared is not None
@@ -105,6 +106,15 @@ def test_threads_can_share_a_model():
     with ThreadPoolExecutor(4) as pool:
         found = list(pool.map(lambda load: all_about(model.with_load(load)), loads))
     assert found == [all_about(model.with_load(load).replace()) for load in loads]
+
+
+def test_the_points_of_a_grid_share_the_queues_that_are_alike():
+    changer = Changer(THREE)
+    points = [{"queues[0].policy.k": first, "queues[1].policy.k": second} for first in (1, 3) for second in (1, 3)]
+    made = list(map(changer.at, points))
+    assert [[queue.policy.k for queue in model.queues] for model in made] == [[*each.values(), 2] for each in points]
+    assert made[0].queues[0] is made[1].queues[0]
+    assert made[0].queues[1] is made[2].queues[1]
 
 
 def test_the_loads_of_a_grid_are_scaled_from_one_copy():

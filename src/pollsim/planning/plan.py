@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from pollsim import tuning
-from pollsim.arrays import Array, any_of
+from pollsim.arrays import Array
 from pollsim.backends.group import Group, Share
 from pollsim.backends.interface import Backend
 from pollsim.backends.monitor import Monitor
@@ -93,12 +93,11 @@ class Plan:
         if goal.customers:
             return goal.customers
         saved = max(self.scales.expected(goal, controlled=False) / self.saving, self.scales.shortest)
-        return min(self.scales.expected(goal, self.controlled), saved if self.has_only_means else math.inf)
+        return min(self.scales.expected(goal, self.controlled), saved if self.can_guess(goal) else math.inf)
 
-    @property
-    def has_only_means(self) -> bool:
-        """Whether it estimates nothing that may be rare, and so need far more customers than is expected."""
-        return not (self.backend.layout.observes or any_of(self.traffic.buffered))
+    def can_guess(self, goal: Goal) -> bool:
+        """Tell whether that guess is of use. Anything but a mean wait may be rare, and need far more customers."""
+        return goal.targets.keys() <= {"wait"} and not (goal.targets and self.settings.has_levels)
 
     def budget(self, goal: Goal) -> int:
         """Return the customers to count, or else the most to serve."""

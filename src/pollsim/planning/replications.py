@@ -27,7 +27,7 @@ def with_replications(plan: Plan, goal: Goal) -> Plan:
     customers = min(plan.expected(goal), budget)
     replications = settings.replications or max(_choose(plan, goal, customers, budget), for_cores(plan, customers))
     # A run too short for a second core is faster with all its lanes in one group.
-    likely = customers if goal.customers or (plan.saving > 1 and plan.has_only_means) else math.inf
+    likely = customers if plan.can_guess(goal) else math.inf
     is_short = (likely + replications * plan.scales.warmup) * plan.cost < tuning.WORTH_SPREADING
     if is_short and not settings.replications:
         replications = plan.backend.in_short_run(replications)

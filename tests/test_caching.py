@@ -13,6 +13,7 @@ from hypothesis import assume, given, settings, strategies as st
 
 import pollsim as ps
 from pollsim.backends.lockstep.layout import LockstepLayout
+from pollsim.backends.tracking import Tracking
 from pollsim.planning.rare_events import RareEvents
 from pollsim.planning.scales import Scales
 from pollsim.studies.sweeps.paths import Changer, changed
@@ -45,7 +46,8 @@ def all_about(model):
     found += [conservation_law(traffic), explain_waits(model, traffic), model.destinations]
     if is_stable(traffic) and traffic.load < 1:
         found += [Scales.of(model, traffic, 1, True), RareEvents(model, traffic).bias(50 * traffic.rate, 50)]
-        found += [] if traffic.custom.any() else [LockstepLayout.of(model, traffic)]
+        tracking = Tracking(np.zeros(len(model.queues), np.int64), 5, 50, 0, own=True, looks=True)
+        found += [] if traffic.custom.any() else [LockstepLayout.of(model, traffic, tracking=tracking)]
     return plain(found)
 
 

@@ -26,7 +26,7 @@ def test_run_prints_the_table_of_the_same_call_in_python():
 
 def test_every_keyword_has_its_flag_and_only_results_go_to_standard_output():
     options = {
-        "precision": 0.001,
+        "precision": 0.0001,
         "confidence": 0.9,
         "replications": 20,
         "warmup": 1e4,

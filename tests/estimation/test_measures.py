@@ -129,4 +129,5 @@ def test_each_measure_can_be_asked_for_alone(name):
 def test_measures_of_customers_leave_the_waits_as_they_are():
     plain = ps.simulate(pair(), customers=3e5, seed=1)
     assert (plain.measures, plain.quantiles, plain.tails, plain._paused[0].backend.layout.observes) == ({}, {}, {}, 0)
-    assert ps.simulate(pair(), customers=3e5, seed=1, measures=["sojourn"], quantiles=0.5).wait == plain.wait
+    assert ps.simulate(pair(), customers=3e5, seed=1, measures=["sojourn"]).wait == plain.wait
+    assert ps.simulate(pair(), customers=3e5, seed=1, quantiles=0.5).uncontrolled_wait == plain.uncontrolled_wait

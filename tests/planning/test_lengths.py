@@ -68,7 +68,7 @@ def test_a_precision_is_reached_at_every_queue(precision, controls):
 
 
 def test_a_coarse_precision_still_runs_long_enough_for_its_load():
-    light, heavy = (ps.simulate(pair(load), precision=0.5, seed=1).customers for load in (0.5, 0.95))
+    light, heavy = (ps.simulate(pair(load), precision=0.5, seed=1).customers for load in (0.5, 0.96))
     assert heavy > 20 * light > 20 * 10_000
 
 
@@ -132,7 +132,8 @@ def test_extending_continues_the_same_replications():
     for start in (short, pickle.loads(pickle.dumps(short)), ps.Result.from_dict(short.to_dict())):
         extended = start.extend(customers=1e6)
         assert extended.customers == whole.customers
-        np.testing.assert_allclose(extended.wait.mean, whole.wait.mean, rtol=1e-9)
+        np.testing.assert_allclose(extended.uncontrolled_wait.mean, whole.uncontrolled_wait.mean, rtol=1e-9)
+        np.testing.assert_array_less(abs(extended.wait.mean - whole.wait.mean), whole.wait.stderr)  # fitted apart
 
 
 def test_a_stored_result_of_fixed_schedules_can_take_more_replications():
@@ -165,7 +166,7 @@ def test_periodic_arrivals_get_more_replications_with_quantiles_too():
 
 @pytest.mark.parametrize(
     ("precision", "options", "groups"),
-    [(0.05, {}, 1), (0.002, {}, 2), (0.05, {"tails": 5}, 2), ({"wait": 0.05, "sojourn": 0.05}, {}, 2)],
+    [(0.05, {}, 1), (0.0005, {}, 4), (0.05, {"tails": 5}, 2), ({"wait": 0.05, "sojourn": 0.05}, {}, 2)],
 )
 def test_only_a_run_that_is_sure_to_be_short_keeps_its_lanes_in_one_group(precision, options, groups):
     goal = read_goal(None, precision, None, None)

@@ -17,7 +17,7 @@ BY_NAME = {case["name"]: case for case in CHAINS}
 def test_waits_and_losses_are_within_sampling_error(name):
     case = BY_NAME[name]
     # Two cases would take seconds to be as precise as the others.
-    precision = {"wait": 0.05 if "decrementing, b" in name else 0.01, "loss": 0.2 if name == "small loss" else 0.05}
+    precision = {"wait": 0.05 if "decrementing, b" in name else 0.005, "loss": 0.15 if name == "small loss" else 0.05}
     result = ps.simulate(ps.Model.from_dict(case["model"]), precision=precision, seed=zlib.crc32(name.encode()))
     assert result.converged
     assert_agrees(result.wait, case["wait"])
@@ -32,12 +32,12 @@ def test_the_solver_gives_the_stored_answers(name):
     assert solved["wait"] + solved["loss"] == pytest.approx(BY_NAME[name]["wait"] + BY_NAME[name]["loss"], rel=1e-5)
 
 
-@pytest.mark.parametrize("goal", [{}, {"customers": 3e4}, {"customers": 1e5}], ids=str)
+@pytest.mark.parametrize("goal", [{"precision": 0.003}, {"customers": 3e4}, {"customers": 1e5}], ids=str)
 def test_a_small_loss_has_a_useful_bound(goal):
     case = BY_NAME["small loss"]
     result = ps.simulate(ps.Model.from_dict(case["model"]), seed=1, **goal)
     assert np.all((result.loss.low <= case["loss"]) & (case["loss"] <= result.loss.high))
-    assert np.all(result.loss.high < (0.01 if goal else 3 * np.array(case["loss"])))
+    assert np.all(result.loss.high < (0.01 if "customers" in goal else 3 * np.array(case["loss"])))
 
 
 def test_a_loss_that_was_never_seen_has_a_bound_that_falls_with_the_run():

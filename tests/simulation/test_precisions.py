@@ -21,7 +21,7 @@ def reached(estimate):
     ("name", "precision", "find"),
     [
         ("wait", 0.004, lambda result: result.wait),
-        ("overall_wait", 0.003, lambda result: result.overall_wait),
+        ("overall_wait", 0.0005, lambda result: result.overall_wait),
         ("throughput", 0.002, lambda result: result.throughput),
         ("cycle_variance", 0.02, lambda result: result.measures["cycle_variance"]),
         ("workload", 0.003, lambda result: result.measures["workload"]),
@@ -38,7 +38,7 @@ def test_any_estimate_can_govern(name, precision, find):
 
 def test_only_those_that_are_named_govern():
     coarse, fine = (ps.simulate(BUFFER, precision={"loss": share}, seed=1) for share in (0.5, 0.05))
-    assert reached(coarse.wait) > 0.01
+    assert reached(coarse.wait) > 0.005 > reached(fine.wait)
     assert reached(fine.loss) <= 0.05
     assert_agrees(fine.loss, fine.theory.loss)
     assert reached(ps.simulate(BUFFER, precision=0.05, seed=1).loss) > 0.1

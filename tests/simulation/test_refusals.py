@@ -49,7 +49,7 @@ def test_a_bad_option(options, message):
 
 def test_numpy_numbers_are_options_too():
     options = {"customers": np.int64(10**5), "seed": np.uint32(1), "controls": np.True_, "quantiles": np.array([0.5])}
-    assert ps.simulate(pair(), **options).wait == ps.simulate(pair(), customers=1e5, seed=1).wait
+    assert ps.simulate(pair(), **options).wait == ps.simulate(pair(), customers=1e5, seed=1, quantiles=0.5).wait
 
 
 def one_queue(rate, switchover, count=1, policy="gated"):

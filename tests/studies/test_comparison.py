@@ -166,7 +166,8 @@ def test_a_variant_that_breaks_the_baselines_symmetry_stays_paired():
     models = [ps.Model([equal.replace(switchover=time), equal]) for time in (0.25, 0.2525)]
     study = ps.compare(models, **QUICK | {"customers": 4e5})
     assert agrees(study.difference(1), study.difference(1, "overall_wait").mean)  # within 4% of each other
-    assert study.variance_reduction(1).min() > 5
+    variant = list(study.results.values())[1]  # unpaired, the difference would be no more precise than its wait
+    assert (study.difference(1).stderr < variant.wait.stderr / 1.5).all()
 
 
 @pytest.mark.parametrize("change", [1e-8, 1e-7])

@@ -1,6 +1,5 @@
 """The controls that a kernel sums. kernel/common/controls.py says what they are, and what the fields mean."""
 
-import math
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
 from typing import Any, Self
@@ -8,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim.arrays import Array, Mask
+from pollsim.arrays import Array, Mask, total
 from pollsim.backends import surprises
 from pollsim.backends.structs import dtype_of
 from pollsim.backends.tracking import Tracking
-from pollsim.caching import cached_property
+from pollsim.caching import at_any_load, cached_property
 from pollsim.kernel.common.controls import Readings, Tracked
 from pollsim.model import Model, route_of
 from pollsim.theory.traffic import Traffic
@@ -53,9 +52,9 @@ class Controls:
         if tracking is None:
             return cls(queues, weights)
         if tracking.own:
-            expected = queues["expected"]
-            weights = surprises.expect(expected, model, traffic, ticks, tracking, may_store)
-            looked_load = math.fsum((expected["rate"] * expected["work"])[expected["reach"] == 0])
+            expected, weights = surprises.expect(model, traffic, ticks, tracking, may_store)
+            queues["expected"] = expected
+            looked_load = total((expected["rate"] * expected["work"])[expected["reach"] == 0])
         controls = cls(queues, weights, window=tracking.window, looked_load=looked_load)
         return controls._tracked(model, traffic, ticks, tracking, draws_times) if tracking.tracks[0] >= 0 else controls
 
@@ -102,7 +101,7 @@ class Controls:
         """Whether each queue has controls of its own."""
         return self.weights.size > 0
 
-    @property
+    @cached_property
     def memory(self) -> int:
         """The numbers that a kernel keeps for each replication."""
         return sum(self.sizes)
@@ -114,7 +113,7 @@ class Controls:
         arrays += [memory[start:end] for start, end in pairwise(ends)]
         return Readings(self.tracks, self.slots, self.clock, self.interval, self.looked_load, *arrays)
 
-    @property
+    @cached_property
     def sizes(self) -> list[int]:
         """The parts of that, for the arrays of `Readings` from `measured` on."""
         state, slots = self.tracks + 1, self.slots + 1
@@ -126,6 +125,7 @@ def control_count(tracks: int, slots: int) -> int:
     return (tracks + 1) * slots + tracks * (tracks + 3) // 2
 
 
+@at_any_load
 def has_luck(traffic: Traffic) -> Mask:
     """Tell at which queues chance decides how many the visits may serve, or how often they come."""
     by_policy = traffic.geometric_limit | traffic.custom | (traffic.fraction < 1) | _is_timed(traffic)

@@ -1,15 +1,17 @@
 """Which queues share their estimates, and which backlogs the controls follow."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from pollsim import tuning
+from pollsim.arrays import all_of, any_of
 from pollsim.backends import costs, lattice, surprises
 from pollsim.backends.controls import control_count, has_luck
 from pollsim.backends.tracking import Tracking
-from pollsim.model import Model, process_of
+from pollsim.model import Model, has_memory, process_of
 from pollsim.planning.request import Goal
 from pollsim.planning.scales import Scales
 from pollsim.theory.symmetry import Labels, equal_queues
@@ -21,6 +23,8 @@ def pools_of(model: Model, traffic: Traffic) -> Labels:
 
     It can where the arrivals' phases are fixed, or where they keep their phases and no time is random.
     """
+    if not has_memory(model):
+        return equal_queues(model)
     is_clockwork = any(model.each(lattice.keeps_phase)) and not traffic.service_scv[traffic.used].all()
     if is_clockwork or any(model.each(lambda queue: process_of(queue).first_arrival is not None)):
         return np.arange(len(model.queues))
@@ -37,46 +41,53 @@ class Wants(NamedTuple):
 
 
 def choose_tracking(traffic: Traffic, pools: Labels, scales: Scales, wants: Wants) -> Tracking | None:
-    """Give the queues controls of their own, and follow as many pools as repay their cost; or do neither.
-
-    The pools nearest their limits get a track each, and the rest share the last.
-    """
-    queues, luck, used, goal = len(pools), has_luck(traffic), traffic.used, wants.goal
+    """Give the queues controls of their own, and follow as many pools as repay their cost; or do neither."""
+    queues, goal, polls = len(pools), wants.goal, costs.all_polls(traffic)
     variances = traffic.work_variance + traffic.switchover_variance + traffic.setup_variance
-    if not (luck.any() or variances.any()):  # nothing is random
+    if not (any_of(variances) or any_of(has_luck(traffic))):  # nothing is random
         return None
-    nearness = traffic.rate / traffic.visits / np.minimum(traffic.limit, traffic.decrement)
-    ranked = dict.fromkeys(pools[np.lexsort((-traffic.queue_load, -nearness, ~used))][: used.sum()].tolist())
-    # The law alone is control enough where it leaves a single unknown, or where the queues swing slowly and together.
-    move_together, polls = bool(traffic.unlimited[used].all()), costs.all_polls(traffic)
-    needs_none = len(ranked) == 1 or (move_together and polls < 1 / tuning.LONG_VISIT)
-    if wants.has_law and needs_none and not wants.has_levels:
-        return None
-    most_tracks = 0 if wants.has_law and (len(ranked) == 1 or move_together) else 1 if move_together else len(ranked)
+    # Queues without limits move together. The law alone is control enough if they do so slowly, or are all equal.
+    used_pools, move_together = len(set(pools[traffic.used].tolist())), all_of(traffic.unlimited[traffic.used])
+    most_tracks = 1 if move_together else min(used_pools, tuning.MOST_TRACKS)
+    if wants.has_law and (used_pools == 1 or move_together):
+        most_tracks = 0
+        if (used_pools == 1 or polls < 1 / tuning.LONG_VISIT) and not wants.has_levels:
+            return None
+
     # Controls are worth fitting on up to a quarter of the customers that a precision would need without them.
     worth = scales.expected(goal, controlled=False) / 4
     customers = goal.customers or max(worth, scales.shortest, tuning.SHORTEST_TRACKED)
-    looks = bool(goal.targets) or min(polls, 2 * queues) <= tuning.MOST_LOOKS
     only_own = None if wants.has_heavy_tails else _fitted(queues, 0, surprises.USUAL_COUNT, scales, customers)
     if only_own and not goal.customers:  # the run will be shorter, and its windows must suit that
         customers = max(worth / tuning.OWN_SAVING, scales.shortest, tuning.SHORTEST_CONTROLLED)
         only_own = _fitted(queues, 0, surprises.USUAL_COUNT, scales, customers) or only_own
-    ranks = np.full(queues, len(ranked) - 1)
-    ranks[list(ranked)] = range(len(ranked))
-    for count in range(min(most_tracks, tuning.MOST_TRACKS), 0, -1):
-        tracks = np.minimum(ranks[pools], count - 1)
-        controls = control_count(count, count + len(set(tracks[luck].tolist())) + 1)
+    own = bool(only_own), bool(goal.targets) or min(polls, 2 * queues) <= tuning.MOST_LOOKS, wants.has_levels
+
+    for tracks in _each_way_to_track(traffic, pools, most_tracks if customers >= tuning.SHORTEST_TRACKED else 0):
+        count = int(tracks.max()) + 1
+        controls = control_count(count, count + len(set(tracks[has_luck(traffic)].tolist())) + 1)
         # A reading may cost about a tenth of the customers between two of them.
         least_interval = queues + controls / 4
         if move_together:  # then nearly all the error that is left arises between the readings
             least_interval /= 2
         interval = max(scales.relaxation / tuning.MOST_READINGS, least_interval)
         repays = scales.relaxation >= tuning.LEAST_READINGS * interval or (count == 1 and not wants.has_law)
-        if repays and (
-            lengths := _fitted(queues, controls, surprises.USUAL_COUNT if only_own else 0, scales, customers, interval)
-        ):
-            return Tracking(tracks, math.ceil(interval), *lengths, bool(only_own), looks, wants.has_levels)
-    return Tracking(np.full(queues, -1), 0, *only_own, True, looks, wants.has_levels) if only_own else None
+        lengths = _fitted(queues, controls, surprises.USUAL_COUNT if only_own else 0, scales, customers, interval)
+        if repays and lengths:
+            return Tracking(tracks, math.ceil(interval), *lengths, *own)
+    return Tracking(np.full(queues, -1), 0, *only_own, *own) if only_own else None
+
+
+def _each_way_to_track(traffic: Traffic, pools: Labels, most: int) -> Iterator[Labels]:
+    """Yield each queue's track, with ever fewer. The pools nearest their limits get one each; the rest share the last."""
+    if not most:
+        return
+    used, nearness = traffic.used, traffic.rate / traffic.visits / np.minimum(traffic.limit, traffic.decrement)
+    ranked = dict.fromkeys(pools[np.lexsort((-traffic.queue_load, -nearness, ~used))][: used.sum()].tolist())
+    ranks = np.full(len(pools), len(ranked) - 1)
+    ranks[list(ranked)] = range(len(ranked))
+    for count in range(most, 0, -1):
+        yield np.minimum(ranks[pools], count - 1)
 
 
 def _fitted(

@@ -51,7 +51,7 @@ class Arrivals(NamedTuple):
 def expect(
     model: Model, traffic: Traffic, ticks: float, tracking: Tracking, may_store: bool
 ) -> tuple[NDArray[np.void], Array]:
-    """Return each queue's `Expected` and its `Weights`. If the kernel `may_store` its queues, it knows their lengths."""
+    """Return each queue's `Expected` and its `Weights`. A kernel that `may_store` queues knows their lengths."""
     kinds, cycle = _arrivals(model, traffic), traffic.total_switchover * ticks
     may_look = tracking.looks and _allows_looks(traffic)
     unit = greatest(traffic.service_mean * traffic.used) * ticks or 1.0  # so that no product of the weights overflows

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from pollsim import tuning
 from pollsim._estimators import totals
 from pollsim.arrays import Array, any_of, finite_or, greatest
-from pollsim.caching import replaced
+from pollsim.caching import at_any_load, replaced
 from pollsim.estimation.statistics import Estimate, widened
 from pollsim.planning.plan import Plan
+from pollsim.theory.traffic import Traffic
 
 
 class Bias:
@@ -56,7 +57,7 @@ class Bias:
         In light traffic they leave nothing but rare meetings of several batches, and a run may have seen none.
         """
         plan, traffic = self._plan, self._plan.traffic
-        delay = traffic.cycle_overhead + greatest(traffic.batch_mean * traffic.service_mean * (1 + traffic.service_scv))
+        delay = _delay_of_a_meeting(traffic)
         # The waiting of each queue's batches, with such a delay to one of them.
         waited = np.bincount(plan.pools, self._served / traffic.batch_mean)[plan.pools] * waits + delay
         share = (
@@ -93,3 +94,10 @@ class Bias:
             return estimate
         slack = self.slack(estimate, over_time)
         return widened(estimate, slack, slack, *bounds)
+
+
+@at_any_load
+def _delay_of_a_meeting(traffic: Traffic) -> float:
+    """Return about how much longer a batch may wait for meeting another: a cycle, and a long batch's work."""
+    work = traffic.batch_mean * traffic.service_mean * (1 + traffic.service_scv)
+    return traffic.cycle_overhead + greatest(work[traffic.used])

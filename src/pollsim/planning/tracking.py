@@ -79,7 +79,7 @@ def choose_tracking(traffic: Traffic, pools: Labels, scales: Scales, wants: Want
 
 
 def _each_way_to_track(traffic: Traffic, pools: Labels, most: int) -> Iterator[Labels]:
-    """Yield each queue's track, with ever fewer. The pools nearest their limits get one each; the rest share the last."""
+    """Yield each queue's track, with ever fewer. The pools nearest their limits get one each; the rest share one."""
     if not most:
         return
     used, nearness = traffic.used, traffic.rate / traffic.visits / np.minimum(traffic.limit, traffic.decrement)

@@ -1,7 +1,7 @@
 """The controls that each queue keeps for itself. docs/intervals.md has the method.
 
 A surprise is what a look at a queue finds, less what it was expected to find. The functions here return the work by
-which it differs, and the kernel adds that to the `excess` of its replication, with that of the services and switchovers.
+which it differs, and the kernel adds that to its replication's `excess`, with that of the services and switchovers.
 
 A look covers the time from `start`, up to which the queue's arrivals were known. If they are memoryless, it ends at
 the present, and an arrival that lies ahead counts at a later look. That is right only while nothing but looks depends

@@ -45,7 +45,7 @@ def look_for_next(system: System, queue: int, last: float) -> None:
 
 
 def add_arrivals(system: System, queue: int, work: float) -> None:
-    """A batch that is let in at once has hardly waited yet. So what it finds ahead of it must stand in for its lateness."""
+    """A batch that is let in at once has hardly waited yet. So those ahead of it stand in for its lateness."""
     system.server.excess_arrivals += work
     if has(system, RINGS):
         state = system.queues[queue]

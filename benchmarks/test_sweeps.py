@@ -1,11 +1,8 @@
 """What a sweep costs beside one long run, and how that grows."""
 
-import json
-import os
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
 from functools import partial
 
 import numpy as np
@@ -13,19 +10,15 @@ import pytest
 
 import pollsim as ps
 from benchmarks.baseline import WORKLOADS
-from benchmarks.releases import SECOND_RELEASE, released
+from benchmarks.releases import SECOND_RELEASE, in_turns
 from benchmarks.workloads import RING
 
 TITLE = "Sweeps"
-# Each release runs in a process of its own, which times one sweep for each line that it reads.
-TIMER = """
-import json, sys, time, pollsim as ps
+SWEEP = """
 queues = [ps.Queue(ps.Poisson(0.12 * k), ps.Exponential(1), 0.25, ps.Limited(k)) for k in (1, 2, 3)]
-for line in sys.stdin:
-    model, started = ps.Model(queues).with_load(0.6), time.process_time()
-    frame = ps.sweep(model, json.loads(line), precision=0.05, seed=1, n_jobs=1, progress=False)
+def work(grid):
+    frame = ps.sweep(ps.Model(queues).with_load(0.6), grid, precision=0.05, seed=1, n_jobs=1, progress=False)
     assert (frame["status"] == "ok").all()
-    print(time.process_time() - started, flush=True)
 """
 GRIDS = {
     "loads": {"load": np.linspace(0.3, 0.75, 1000).tolist()},
@@ -41,18 +34,10 @@ def seconds(call):
 
 
 def test_short_points_against_the_second_release(report):
-    def sweep(timer, grid):
-        print(json.dumps(grid), file=timer.stdin, flush=True)
-        return float(timer.stdout.readline())
-
-    pipes, ratios = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}, {}
-    with ExitStack() as stack:
-        timers = [
-            stack.enter_context(subprocess.Popen([sys.executable, "-c", TIMER], env=os.environ | path, **pipes))
-            for path in ({}, {"PYTHONPATH": str(released(SECOND_RELEASE))})
-        ]
+    ratios = {}
+    with in_turns(SECOND_RELEASE, SWEEP) as sweep:
         for name, grid in GRIDS.items():
-            ours, theirs = np.min([[sweep(timer, grid) for timer in timers] for _ in range(3)], axis=0)
+            ours, theirs = np.min([sweep(grid) for _ in range(3)], axis=0)
             ratios[name] = ours / theirs
             what = f"1,000 {name} of three limited queues at ±5%, against release {SECOND_RELEASE}, one core"
             report(TITLE, {"What": what, "Measured": f"{ours:.2f} s against {theirs:.2f} s: {ours / theirs:.2f} times"})

@@ -59,7 +59,7 @@ def test_the_models_that_the_controls_were_tuned_on(report):
         for case in UNSOLVED
     ]
     ratios = race_all(cases, "Time to ±1%, on the models that the controls were tuned on", report)
-    assert statistics.geometric_mean(ratios) >= 15
+    assert statistics.geometric_mean(ratios) >= 35
     assert min(ratios) >= 1.5
 
 

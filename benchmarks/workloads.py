@@ -82,3 +82,18 @@ FRESH = {
     ),
     "buffers": _with_capacity(_near_critical(0.97, [3, 2, 1], _limits(3, 2, 1)), 40),
 }
+
+
+def draw_everyday_model(lot):
+    def draw_queue():
+        mean = lot.uniform(0.5, 2)
+        services = [ps.Exponential(mean), ps.Constant(mean), ps.Erlang(3, mean), ps.Hyperexponential(mean, 3)]
+        service = services[lot.integers(4)]
+        limits = [ps.Limited(1), ps.Limited(int(lot.integers(2, 7))), ps.Limited(int(lot.integers(2, 7)), gated=True)]
+        policy = [*limits, ps.Bernoulli(0.6), "exhaustive", "gated"][lot.integers(6)]
+        arrivals = ps.Poisson(lot.uniform(0.2, 1), batch=int(lot.choice([1, 1, 1, 3])))
+        return ps.Queue(arrivals, service, lot.uniform(0.05, 0.5), policy)
+
+    first, *others = (draw_queue() for _ in range(lot.integers(2, 13)))
+    model = ps.Model([first.replace(policy=ps.Limited(2)), *others]).with_load(0.1)
+    return model.with_load(lot.uniform(0.4, 0.9) * ps.analyze(model).critical_load)

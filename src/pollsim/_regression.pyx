@@ -217,7 +217,8 @@ cdef inline void factorise(double *products, int64_t pivots, int64_t width) noex
         eliminate(products, top, pivot + 1, pivots, width)
 
 
-cdef inline void eliminate(double *products, const double *top, int64_t first, int64_t end, int64_t width) noexcept nogil:
+cdef inline void eliminate(double *products, const double *top, int64_t first, int64_t end,
+                           int64_t width) noexcept nogil:
     cdef double factor
     cdef int64_t other, column
     for other in range(first, end):

@@ -10,6 +10,7 @@ from hypothesis import given, settings, strategies as st
 from pollsim.backends.jitting import Jitter
 from pollsim.backends.layout import Observes
 from pollsim.backends.tracking import Tracking
+from pollsim.kernel.common.primitives import Record
 from pollsim.kernel.general import loop, parts, stretches
 from pollsim.kernel.gpu import variates
 from tests.kernel.general import GeneralRun, layout_of
@@ -43,6 +44,13 @@ def assert_same(model, source, customers, watch, seed):
 @given(model=MODELS, watch=st.integers(0, 2), seed=st.integers(0, 99))
 def test_it_runs_as_plain_python(model, watch, seed):
     assert_same(model, lambda _: PYTHON, 12, watch, seed)
+
+
+def test_no_field_is_hidden_by_an_attribute_of_numpys_records():
+    records = [kind for kind in Record.__subclasses__() if "lockstep" not in kind.__module__]  # only C reads those
+    fields = {name for kind in records for name in kind.__annotations__}
+    assert "rate" in fields
+    assert not fields & set(dir(np.record))
 
 
 @settings(max_examples=60)

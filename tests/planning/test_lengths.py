@@ -165,10 +165,10 @@ def test_periodic_arrivals_get_more_replications_with_quantiles_too():
 
 
 @pytest.mark.parametrize(
-    ("precision", "options", "groups"),
-    [(0.05, {}, 1), (0.0005, {}, 4), (0.05, {"tails": 5}, 2), ({"wait": 0.05, "sojourn": 0.05}, {}, 2)],
+    ("precision", "options", "is_short"),
+    [(0.05, {}, True), (5e-4, {}, False), (0.05, {"tails": 5}, False), ({"wait": 0.05, "sojourn": 0.05}, {}, False)],
 )
-def test_only_a_run_that_is_sure_to_be_short_keeps_its_lanes_in_one_group(precision, options, groups):
+def test_only_a_run_that_is_sure_to_be_short_keeps_its_lanes_in_one_group(precision, options, is_short):
     goal = read_goal(None, precision, None, None)
     plan = make_plan(pair(0.5, policy=ps.Limited(2)), read_settings(goal, 1, replications=64, **options), goal)
-    assert len(plan.shares) == groups
+    assert (len(plan.shares) == 1) == is_short

@@ -42,7 +42,7 @@ class Weights(NamedTuple):
 class Arrivals(NamedTuple):
     """How a queue's arrivals can enter the controls: whether they do at all, and whether by looks at polls."""
 
-    count: bool
+    enter: bool
     are_memoryless: bool
     suit_looks: bool
     one_a_slot: bool
@@ -55,22 +55,22 @@ def expect(
     kinds, cycle = _arrivals(model, traffic), traffic.total_switchover * ticks
     may_look = tracking.looks and _allows_looks(traffic)
     unit = greatest(traffic.service_mean * traffic.used) * ticks or 1.0  # so that no product of the weights overflows
-    is_exposed = any(kind.count for kind in kinds) or any_of(
+    is_exposed = any(kind.enter for kind in kinds) or any_of(
         (traffic.service_scv + traffic.batch_scv) * traffic.used + traffic.switchover_variance + traffic.setup_variance
     )
     records, weights = [], []
     for queue, kind, absences in zip(model.queues, kinds, _squared_absences(model, traffic), strict=True):
         rate, batch, scv = queue.arrivals.batch_rate / ticks, queue.arrivals.batch, queue.service.scv
         service, size, looks = queue.service.mean * ticks, batch.mean, may_look and kind.suit_looks
-        work, grain = service * size if kind.count else 0.0, ticks if looks and kind.one_a_slot else 0.0
-        offset = (1 - queue.arrivals.interarrival_scv) / rate / 2 if kind.count and not looks else 0.0
+        work, grain = service * size if kind.enter else 0.0, ticks if looks and kind.one_a_slot else 0.0
+        offset = (1 - queue.arrivals.interarrival_scv) / rate / 2 if kind.enter and not looks else 0.0
         empty_round = (rate * cycle, rate * (absences * ticks**2 - grain * cycle) / 2) if looks else (0.0, 0.0)
         moments = service, service**2 * (1 + scv), size, size**2 * (1 + batch.scv)
         records.append((rate, rate * size, 0 if looks else math.inf, grain, offset, work, *moments, *empty_round))
 
         own, arrivals, is_buffered = service / unit if rate else 0.0, work / unit, queue.capacity is not None
         exposure = own / unit if is_exposed else 0.0
-        refusals = 1 / unit if is_buffered and kind.count and kind.are_memoryless else 0.0
+        refusals = 1 / unit if is_buffered and kind.enter and kind.are_memoryless else 0.0
         weights.append(
             Weights(
                 batches=arrivals,
@@ -101,21 +101,21 @@ def _allows_looks(traffic: Traffic) -> bool:
 @at_any_load
 def _arrivals(model: Model, traffic: Traffic) -> list[Arrivals]:
     pairs = zip(model.each(_as_if_memoryless), traffic.memoryless.tolist(), strict=True)
-    return [kind if is_so else Arrivals(kind.count, False, False, False) for kind, is_so in pairs]
+    return [kind if is_so else Arrivals(kind.enter, False, False, False) for kind, is_so in pairs]
 
 
 def _as_if_memoryless(queue: Queue) -> Arrivals:
     process, discipline = process_of(queue), discipline_of(queue)
-    count = queue.arrivals.batch_rate > 0 and process.phases is None
+    enter = queue.arrivals.batch_rate > 0 and process.phases is None
     if gaps := process.gaps:
         # A run misses the longest gaps of a wild stream. They would add much to its controls, and nothing to the waits.
         is_tame = math.isinf(gaps.tail_index) and gaps.moment(4) <= tuning.TAME_GAPS * gaps.moment(2) ** 2
-        count = count and is_tame and gaps.scv > 0
+        enter = enter and is_tame and gaps.scv > 0
     elif process.one_a_slot:
-        count = count and queue.arrivals.batch_rate < 1
+        enter = enter and queue.arrivals.batch_rate < 1
     is_drawn_ahead = discipline.decrement < math.inf or discipline.fraction < 1  # by the lockstep kernel, to count them
-    suit_looks = count and process.first_arrival is None and not is_drawn_ahead
-    return Arrivals(count, True, suit_looks, process.one_a_slot or bool(gaps and gaps.is_whole))
+    suit_looks = enter and process.first_arrival is None and not is_drawn_ahead
+    return Arrivals(enter, True, suit_looks, process.one_a_slot or bool(gaps and gaps.is_whole))
 
 
 @at_any_load

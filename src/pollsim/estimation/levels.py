@@ -74,9 +74,8 @@ class Levels:
         if level.family.kind != TAIL:
             if level.value >= finite:
                 return ENDLESS
-            return histogram.quantile(level.value / finite, confidence, self._bias.overall_share, self._overall_missed)[
-                0
-            ]
+            chance, share = level.value / finite, self._bias.overall_share
+            return histogram.quantile(chance, confidence, share, self._overall_missed)[0]
         if not finite:
             return Estimate.of(1, 0, 1, 1)
         tail = self._bias.widened(histogram.tail(level.value, confidence, self._overall_burst)[0], (0, 1))
@@ -103,7 +102,7 @@ class Levels:
                 below = below.sum(axis=1, keepdims=True, where=~self._overloaded[:, np.newaxis])
             else:
                 below = pooled_counts(below, plan.pools)
-            controls = ShareControls(*self._versions, is_overall=family.is_overall) if self._versions[1:] else None
+            controls = ShareControls(sums, self._versions[1], family.is_overall) if self._versions[1:] else None
             self._histograms[key] = Histogram(below, edges, plan.model.slotted, controls)
         return self._histograms[key]
 

@@ -27,14 +27,15 @@ def intrinsics(types: ModuleType, extending: ModuleType) -> dict[str, Any]:
     def place(builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.gep(arguments[0], [builder.mul(arguments[1], arguments[1].type(signature.args[0].stride))])
 
-    @extending.lower_builtin(operator.getitem, Pointer, types.Integer)
     def read(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         found = place(builder, signature, arguments)
         return found if isinstance(signature.return_type, types.Record) else builder.load(found)
 
-    @extending.lower_builtin(operator.setitem, Pointer, types.Integer, types.Any)
     def write(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], place(builder, signature, arguments))
+
+    extending.lower_builtin(operator.getitem, Pointer, types.Integer)(read)
+    extending.lower_builtin(operator.setitem, Pointer, types.Integer, types.Any)(write)
 
     def spread(kind: Any, stride: int) -> Any:
         if not isinstance(kind, types.Record):

@@ -24,8 +24,8 @@ class Expected(Record):
     work: float  # of a batch; 0 if its arrivals are left out
     service: float  # the mean, and the mean square
     service_square: float
-    size: float  # the same of a batch's customers
-    size_square: float
+    batch: float  # the same of a batch's customers
+    batch_square: float
     round_batches: float  # what the looks of one empty round of the route expect
     round_lateness: float
 
@@ -97,9 +97,9 @@ def note_service(surprises: Surprises, expected: Expected, service: float) -> fl
 
 def note_size(surprises: Surprises, expected: Expected, size: float, drawn: float) -> float:
     work = drawn * expected.service
-    surprises.sizes += drawn * (size - expected.size)
-    surprises.squares += work * expected.service * (size * size - expected.size_square)
-    return work * (size - expected.size)
+    surprises.sizes += drawn * (size - expected.batch)
+    surprises.squares += work * expected.service * (size * size - expected.batch_square)
+    return work * (size - expected.batch)
 
 
 def note_coin(surprises: Surprises, expected: Expected, luck: float) -> None:

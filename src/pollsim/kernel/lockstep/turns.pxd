@@ -7,7 +7,8 @@ from ..common.surprises cimport Surprises, likely_length, look_ahead_of, note_se
 from .backlogs cimport leave_backlog
 from .capacities cimport look_for_room, note_departure
 from .lanes cimport MOST_LANES, add_to_account, add_waits
-from .rules cimport BATCHED, BUFFERED, COUNTED, FITTED, GATED, IN_SLOTS, LIMITED, MODULATED, SURPRISED, TIMED, TRACED, WATCHED
+from .rules cimport (BATCHED, BUFFERED, COUNTED, FITTED, GATED, IN_SLOTS, LIMITED, MODULATED, SURPRISED, TIMED, TRACED,
+                     WATCHED)
 from .state cimport Served
 from .trace cimport BATCH, INTERARRIVAL, SERVICE, WAIT, record
 from .workspace cimport Visit
@@ -40,8 +41,8 @@ cdef inline bint serve_one(Visit *visit, int64_t lane, double before) noexcept n
 
 cdef inline bint serve_batch(Visit *visit, int64_t lane, int64_t round) noexcept nogil:
     """Serve the rest of a batch, as a policy without a limit is bound to."""
-    cdef double now = visit.server.now[lane], head = visit.heads[lane], excess = excess_of(visit, lane), served_pairs = 0
-    cdef double waits = serve_customer(visit, lane, &now, head, &excess)
+    cdef double now = visit.server.now[lane], head = visit.heads[lane], excess = excess_of(visit, lane)
+    cdef double waits = serve_customer(visit, lane, &now, head, &excess), served_pairs = 0
     cdef int64_t left = visit.batch_left[lane], count = min(left, LONGEST_TURN), _
     for _ in range(count - 1):
         waits += serve_customer(visit, lane, &now, head, &excess)

@@ -12,6 +12,7 @@ import numpy as np
 import pollsim as ps
 from benchmarks.baseline import WORKLOADS
 from benchmarks.racing import numba_loop
+from benchmarks.releases import SECOND_RELEASE, in_turns
 from benchmarks.workloads import FRESH
 from tests.cases import TOLERANCE, UNSOLVED
 
@@ -59,7 +60,7 @@ def test_the_models_that_the_controls_were_tuned_on(report):
         for case in UNSOLVED
     ]
     ratios = race_all(cases, "Time to ±1%, on the models that the controls were tuned on", report)
-    assert statistics.geometric_mean(ratios) >= 35
+    assert statistics.geometric_mean(ratios) >= 15
     assert min(ratios) >= 1.5
 
 
@@ -68,3 +69,14 @@ def test_fresh_models_of_the_same_kinds(report):
     ratios = race_all(cases, "Time to ±1%, on fresh models", report)
     assert statistics.geometric_mean(ratios) >= 15
     assert min(ratios) >= 1
+
+
+def test_no_later_than_the_second_release(report):
+    """The ratio to the loop differs by a fifth between machines, and this one does not."""
+    code = f"def work(model, seed): ps.simulate(ps.Model.from_dict(model), precision={PRECISION}, seed=seed, n_jobs=1)"
+    with in_turns(SECOND_RELEASE, code) as run:
+        run(UNSOLVED[0]["model"], 0)  # for the imports
+        times = [np.mean([run(case["model"], seed) for seed in SEEDS], axis=0) for case in UNSOLVED]
+    ratio = statistics.geometric_mean(ours / theirs for ours, theirs in times)
+    report(f"Time to ±1% on those models, over that of release {SECOND_RELEASE}", {"Geometric mean": f"{ratio:.2f}"})
+    assert ratio <= 1

@@ -27,17 +27,19 @@ class Scales:
             its length.
         warmup: What each replication should discard.
         shortest: What a run must count, in all, for the error of its estimates to be close to normal.
+        quickest: The relaxation of the queue that forgets its chance fluctuations soonest.
     """
 
     wait: float
     relaxation: float
     warmup: int
     shortest: int
+    quickest: float = 0.0
 
     @classmethod
     def of(cls, model: Model, traffic: Traffic, throughput: float, controlled: bool) -> Self:
         """Work out the scales for stable `traffic` that is served at the rate `throughput`."""
-        diffusion, drain, margin = _relaxation_times(traffic)
+        quickest, diffusion, drain, margin = _relaxation_times(traffic)
         late_start = long_gap = 0.0
         if has_memory(model):
             drain, long_gap = max(drain, *model.each(_memory)), _long_gap(traffic)
@@ -51,7 +53,8 @@ class Scales:
         shortest = throughput * (shortest + tuning.SHORTEST_RARE_EVENTS * rare_event_time(model, traffic))
         shortest = (shortest + tuning.SHORTEST_CUSTOMERS) * (1 if controlled else tuning.WITHOUT_CONTROLS)
         wait = (diffusion + drain) * margin or float(traffic.service_mean.max())
-        return cls(wait, throughput * (diffusion + drain), math.ceil(warmup), math.ceil(shortest))
+        relaxation = throughput * (diffusion + drain)
+        return cls(wait, relaxation, math.ceil(warmup), math.ceil(shortest), throughput * quickest)
 
     def expected(self, goal: Goal, controlled: bool) -> float:
         """Guess how many customers a run to this goal counts."""
@@ -70,14 +73,14 @@ class Scales:
         )
 
 
-def _relaxation_times(traffic: Traffic) -> tuple[float, float, float]:
-    """Return the time of the slowest random fluctuation, that of the slowest steady drain, and the least margin.
+def _relaxation_times(traffic: Traffic) -> tuple[float, float, float, float]:
+    """Return the times of the quickest and the slowest fluctuation, that of the slowest drain, and the least margin.
 
     A queue's backlog is like a Brownian motion whose drift is its margin of stability. Under a limit, each customer
     also costs a share of a cycle's switchovers.
     """
     if not any_of(traffic.used):
-        return 0.0, 0.0, 1.0
+        return 0.0, 0.0, 0.0, 1.0
     spare, cycle = 1 - traffic.load, traffic.total_switchover
     switchover_spread, queues = _moments(traffic)
     rates, shares = traffic.rate.tolist(), switchover_share(traffic).tolist()
@@ -94,8 +97,8 @@ def _relaxation_times(traffic: Traffic) -> tuple[float, float, float]:
         largest_jump = service * service_scv + cost * (batch * (1 + batch_scv))
         drains += largest_jump / margin, (threshold - 1) / rate / spare  # the second to reach a threshold again
     variance = float(np.add.reduce(variances)) + spare * switchover_spread
-    diffusion = max([2 * (variance + own_variance) / (margin * margin) for margin, own_variance in backlogs])
-    return diffusion, max(drains), min(backlogs)[0]
+    diffusions = [2 * (variance + own_variance) / (margin * margin) for margin, own_variance in backlogs]
+    return min(diffusions), max(diffusions), max(drains), min(backlogs)[0]
 
 
 @at_any_load

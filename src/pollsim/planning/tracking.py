@@ -58,10 +58,14 @@ def choose_tracking(traffic: Traffic, pools: Labels, scales: Scales, wants: Want
     worth = scales.expected(goal, controlled=False) / 4
     customers = goal.customers or max(worth, scales.shortest, tuning.SHORTEST_TRACKED)
     only_own = None if wants.has_heavy_tails else _fitted(queues, 0, surprises.USUAL_COUNT, scales, customers)
-    if only_own and not goal.customers:  # the run will be shorter, and its windows must suit that
+    # If all queues are slow, what the tracks leave comes from their interplay, which no queue's own controls see.
+    with_own = bool(only_own) and not (most_tracks and scales.quickest > tuning.SLOW_QUEUE)
+    if with_own and not any_of(traffic.buffered):  # buffers can hold any number of queues at their limits
+        most_tracks = min(most_tracks, tuning.TRACKS_BESIDE_OWN)
+    if with_own and not goal.customers:  # the run will be shorter, and its windows must suit that
         customers = max(worth / tuning.OWN_SAVING, scales.shortest, tuning.SHORTEST_CONTROLLED)
         only_own = _fitted(queues, 0, surprises.USUAL_COUNT, scales, customers) or only_own
-    own = bool(only_own), bool(goal.targets) or min(polls, 2 * queues) <= tuning.MOST_LOOKS, wants.has_levels
+    ways = bool(goal.targets) or min(polls, 2 * queues) <= tuning.MOST_LOOKS, wants.has_levels
 
     for tracks in _each_way_to_track(traffic, pools, most_tracks if customers >= tuning.SHORTEST_TRACKED else 0):
         count = int(tracks.max()) + 1
@@ -72,10 +76,10 @@ def choose_tracking(traffic: Traffic, pools: Labels, scales: Scales, wants: Want
             least_interval /= 2
         interval = max(scales.relaxation / tuning.MOST_READINGS, least_interval)
         repays = scales.relaxation >= tuning.LEAST_READINGS * interval or (count == 1 and not wants.has_law)
-        lengths = _fitted(queues, controls, surprises.USUAL_COUNT if only_own else 0, scales, customers, interval)
+        lengths = _fitted(queues, controls, surprises.USUAL_COUNT if with_own else 0, scales, customers, interval)
         if repays and lengths:
-            return Tracking(tracks, math.ceil(interval), *lengths, *own)
-    return Tracking(np.full(queues, -1), 0, *only_own, *own) if only_own else None
+            return Tracking(tracks, math.ceil(interval), *lengths, with_own, *ways)
+    return Tracking(np.full(queues, -1), 0, *only_own, True, *ways) if only_own else None
 
 
 def _each_way_to_track(traffic: Traffic, pools: Labels, most: int) -> Iterator[Labels]:

@@ -98,6 +98,8 @@ CERTAIN = 1 - 1e-9  # the means of short stretches are skewed; 1 - 1e-7 gave a f
 
 # Controls from the state. Their number grows as the square of the tracks, and the cost of fitting them as its square.
 MOST_TRACKS = 6  # up to 118 controls
+TRACKS_BESIDE_OWN = 2  # with the queues' own controls; near a critical load, 6 took up to three times as long
+SLOW_QUEUE = 500  # customers of relaxation; if all queues have more, their own controls save less than they cost
 MOST_PRODUCTS = 2**19  # that one window adds to the fit; a fold's then take 4 MB
 # Readings in a relaxation time. With fewer, a model that has the law took twice as long or more, for a tenth less
 # variance. More would save next to nothing, since the state hardly moves between two of them.
@@ -108,9 +110,7 @@ WINDOWS_IN_AGE = 32  # a window is at least this share of the run so far, so the
 LEAST_WINDOWS_IN_AGE = 8  # the same where many replications give windows enough
 WINDOWS_A_CONTROL = 8  # errors in the coefficients then add about an eighth to the variance
 SHORTEST_CONTROLLED = 16_000  # customers, for the queues' own controls
-SHORTEST_TRACKED = (
-    40_000  # the same with tracks; with 22,000, two limited queues at load 0.6 covered in only 93% of runs
-)
+SHORTEST_TRACKED = 40_000  # with tracks; with 22,000, two limited queues at load 0.6 covered in only 93% of runs
 FOLDS = 8  # each fit has seven eighths of the data
 WINDOWED_REPLICATIONS = 256  # later ones are corrected, but add nothing to the coefficients
 OWN_SAVING = 10  # a cautious guess at the variance that those save; it is 20 to 100 on most models

@@ -41,6 +41,7 @@ validate: $(VENV)/built
 	$(BIN)/python -m validation.reference
 	$(BIN)/python -m validation.savings
 	$(BIN)/python -m validation.measures
+	$(BIN)/python -m validation.levels
 	$(BIN)/python -m validation.general
 	$(BIN)/python -m validation.comparison
 	$(BIN)/python -m validation.transients

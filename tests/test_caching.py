@@ -46,7 +46,7 @@ def all_about(model):
     found += [conservation_law(traffic), explain_waits(model, traffic), model.destinations]
     if is_stable(traffic) and traffic.load < 1:
         found += [Scales.of(model, traffic, 1, True), RareEvents(model, traffic).bias(50 * traffic.rate, 50)]
-        tracking = Tracking(np.zeros(len(model.queues), np.int64), 5, 50, 0, own=True, looks=True)
+        tracking = Tracking(np.zeros(len(model.queues), np.int64), 5, 50, 0, own=True)
         found += [] if traffic.custom.any() else [LockstepLayout.of(model, traffic, tracking=tracking)]
     return plain(found)
 

@@ -96,6 +96,9 @@ def cases():
         "Buffers": Case(
             two(queue(0.5, ps.Limited(2), capacity=6), queue(0.3, "gated", capacity=4)), {"precision": {"loss": 0.1}}
         ),
+        "Equal buffers, to ±3%": Case(
+            two(*[queue(0.35, ps.Limited(2), capacity=5)] * 2), {"precision": {"loss": 0.03}}
+        ),
         "Small losses, to ±50%": Case(small, {"precision": {"loss": 0.5}}),
         "Small losses, some dozens seen": Case(small, {"customers": 3e5}, has_bounds=True),
         "Small losses, hardly any seen": Case(small, {"customers": 3e4}, has_bounds=True),

@@ -9,7 +9,8 @@ from pollsim.backends.general.backend import General
 from pollsim.backends.lockstep.backend import Lockstep
 from pollsim.backends.sums import Sums
 from pollsim.planning.planner import make_plan
-from pollsim.simulation.options import read_goal, read_settings
+from pollsim.planning.request import Goal
+from pollsim.simulation.options import read_settings
 from pollsim.simulation.result import run
 from tests.cases import TOLERANCE
 
@@ -61,7 +62,7 @@ KERNELS = {"lockstep": (Lockstep, "fcfs"), "heads": (General, "fcfs"), "rings": 
 
 def own_controls(model, kernel, customers=6e5, **options):
     """Return each one that is kept, by replication; and the result."""
-    goal = read_goal(int(customers), None, None, None)
+    goal = Goal(int(customers), None, None, None, is_a_stage=True)
     result = run(make_plan(model, read_settings(goal, 1, replications=128, **options), goal, kernel), goal, 1, False)
     plan, groups = result._paused
     controls = plan.backend.layout.controls

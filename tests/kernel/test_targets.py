@@ -27,7 +27,7 @@ def under_numba(known_parts=None):
 
 
 def assert_same(model, source, customers, watch, seed):
-    tracking = Tracking(np.zeros(len(model.queues), np.int64), 5, 50, 0, own=True, looks=True)
+    tracking = Tracking(np.zeros(len(model.queues), np.int64), 5, 50, 0, own=True)
     options = [{}, {"logs": True}, {"observes": Observes.WORK, "edges": [0, 1, 3], "tracking": tracking}][watch]
     layout = layout_of(model, **options)
     ours, compiled = (GeneralRun(model, layout, customers, seed=seed, source=each) for each in (source(layout), None))

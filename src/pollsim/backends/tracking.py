@@ -15,8 +15,8 @@ class Tracking(NamedTuple):
         window: The least of them in a window, which is one observation for the fit.
         least_customers: The customers, over all replications, that are enough to fit the coefficients.
         own: Whether each queue has controls of its own.
-        looks: Whether those may include its polls.
-        for_tails: Whether they are to serve quantiles or tails too.
+        for_tails: Whether those are to serve quantiles or tails too.
+        looks: Whether they may include its polls.
     """
 
     tracks: NDArray[np.int64]
@@ -24,5 +24,5 @@ class Tracking(NamedTuple):
     window: int
     least_customers: int
     own: bool = False
-    looks: bool = False
     for_tails: bool = False
+    looks: bool = True

@@ -10,12 +10,16 @@ Precision = float | dict[str, float]
 
 @dataclass(frozen=True)
 class Goal:
-    """When a run ends: at `customers`, or else at `precision` or the budget. None leaves a budget to the default."""
+    """When a run ends: at `customers`, or else at `precision` or the budget. None leaves a budget to the default.
+
+    A fixed length `is_a_stage` if it is one step on the way to a precision, and so should be planned like one.
+    """
 
     customers: int | None
     precision: Precision | None
     max_customers: int | None
     max_seconds: float | None
+    is_a_stage: bool = False
 
     @property
     def most_customers(self) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pollsim import tuning
 from pollsim.arrays import all_of, any_of
-from pollsim.backends import costs, lattice, surprises
+from pollsim.backends import lattice, surprises
 from pollsim.backends.controls import control_count, has_luck
 from pollsim.backends.tracking import Tracking
 from pollsim.model import Model, has_memory, process_of
@@ -42,30 +42,32 @@ class Wants(NamedTuple):
 
 def choose_tracking(traffic: Traffic, pools: Labels, scales: Scales, wants: Wants) -> Tracking | None:
     """Give the queues controls of their own, and follow as many pools as repay their cost; or do neither."""
-    queues, goal, polls = len(pools), wants.goal, costs.all_polls(traffic)
+    queues, goal = len(pools), wants.goal
     variances = traffic.work_variance + traffic.switchover_variance + traffic.setup_variance
     if not (any_of(variances) or any_of(has_luck(traffic))):  # nothing is random
         return None
     # Queues without limits move together. The law alone is control enough if they do so slowly, or are all equal.
     used_pools, move_together = len(set(pools[traffic.used].tolist())), all_of(traffic.unlimited[traffic.used])
     most_tracks = 1 if move_together else min(used_pools, tuning.MOST_TRACKS)
+    are_slow = scales.quickest > tuning.SLOW_QUEUE
     if wants.has_law and (used_pools == 1 or move_together):
         most_tracks = 0
-        if (used_pools == 1 or polls < 1 / tuning.LONG_VISIT) and not wants.has_levels:
+        if (used_pools == 1 or are_slow) and not wants.has_levels:
             return None
 
     # Controls are worth fitting on up to a quarter of the customers that a precision would need without them.
     worth = scales.expected(goal, controlled=False) / 4
     customers = goal.customers or max(worth, scales.shortest, tuning.SHORTEST_TRACKED)
-    only_own = None if wants.has_heavy_tails else _fitted(queues, 0, surprises.USUAL_COUNT, scales, customers)
+    # A queue's own controls double the cost of a customer. They shorten a run only if its length is free.
+    may_own = (goal.targets or goal.is_a_stage) and not wants.has_heavy_tails
+    only_own = _fitted(queues, 0, surprises.USUAL_COUNT, scales, customers) if may_own else None
     # If all queues are slow, what the tracks leave comes from their interplay, which no queue's own controls see.
-    with_own = bool(only_own) and not (most_tracks and scales.quickest > tuning.SLOW_QUEUE)
+    with_own = bool(only_own) and not (most_tracks and are_slow)
     if with_own and not any_of(traffic.buffered):  # buffers can hold any number of queues at their limits
         most_tracks = min(most_tracks, tuning.TRACKS_BESIDE_OWN)
     if with_own and not goal.customers:  # the run will be shorter, and its windows must suit that
         customers = max(worth / tuning.OWN_SAVING, scales.shortest, tuning.SHORTEST_CONTROLLED)
         only_own = _fitted(queues, 0, surprises.USUAL_COUNT, scales, customers) or only_own
-    ways = bool(goal.targets) or min(polls, 2 * queues) <= tuning.MOST_LOOKS, wants.has_levels
 
     for tracks in _each_way_to_track(traffic, pools, most_tracks if customers >= tuning.SHORTEST_TRACKED else 0):
         count = int(tracks.max()) + 1
@@ -78,8 +80,8 @@ def choose_tracking(traffic: Traffic, pools: Labels, scales: Scales, wants: Want
         repays = scales.relaxation >= tuning.LEAST_READINGS * interval or (count == 1 and not wants.has_law)
         lengths = _fitted(queues, controls, surprises.USUAL_COUNT if with_own else 0, scales, customers, interval)
         if repays and lengths:
-            return Tracking(tracks, math.ceil(interval), *lengths, with_own, *ways)
-    return Tracking(np.full(queues, -1), 0, *only_own, True, *ways) if only_own else None
+            return Tracking(tracks, math.ceil(interval), *lengths, with_own, wants.has_levels)
+    return Tracking(np.full(queues, -1), 0, *only_own, True, wants.has_levels) if only_own else None
 
 
 def _each_way_to_track(traffic: Traffic, pools: Labels, most: int) -> Iterator[Labels]:

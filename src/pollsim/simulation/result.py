@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from os import PathLike
 from typing import Any
 
@@ -147,7 +147,8 @@ class Result(Findings, Printed):
             plan, groups = self._paused
             groups = copy.deepcopy(groups, {id(plan.backend.layout): plan.backend.layout})  # this result stays as it is
         else:
-            plan, groups = make_plan(self.model, including(self._settings(), goal), goal), ()
+            planned = replace(goal, is_a_stage=self.precision is not None)  # it keeps the controls that it had
+            plan, groups = make_plan(self.model, including(self._settings(), goal), planned), ()
             if (goal.customers or 0) < self.customers:  # never less than it had
                 driver = Driver({"": plan}, Goal(self.customers, None, None, None), workers, shows_progress)
                 driver.reach_goal()

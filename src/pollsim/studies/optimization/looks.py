@@ -9,12 +9,14 @@ import numpy as np
 
 from pollsim import tuning
 from pollsim.arrays import Array
+from pollsim.caching import replaced
 from pollsim.estimation.diagnostics import customers_to_remove_doubts
 from pollsim.estimation.estimates import Estimates
 from pollsim.estimation.names import LOSS, OVERALL, OVERALL_WAIT, THROUGHPUT, WAIT
 from pollsim.estimation.statistics import Estimate, where
 from pollsim.model import Model
 from pollsim.planning.plan import Plan
+from pollsim.planning.planner import make_plan
 from pollsim.planning.replications import grouped
 from pollsim.simulation.results.columns import estimate_columns, part_names
 from pollsim.studies.runs import OK, Outcome, Runner
@@ -36,11 +38,12 @@ class Looker(Runner):
 
     def guess_seconds(self, model: Model) -> float:
         """Most of a first look's time goes into its plan and its estimates."""
-        return super().guess_seconds(model) + 0.006
+        return super().guess_seconds(model) + 0.003
 
     def _plan(self, model: Model, seed: int) -> Plan:
         """Near the critical load a proper warm-up would dwarf a first look, which needs only to see long waits."""
-        plan, most = super()._plan(model, seed), self.goal.most_customers
+        plan = make_plan(model, replaced(self.settings, seed=seed), replaced(self.goal, is_a_stage=True))
+        most = self.goal.most_customers
         is_cut = plan.warmup > most and self.settings.warmup is None and not plan.backend.replications
         return grouped(plan, plan.replications, most, plan.least_groups) if is_cut else plan
 

@@ -49,6 +49,7 @@ validate: $(VENV)/built
 	$(BIN)/python -m validation.coverage
 	$(BIN)/python -m validation.chains
 	$(BIN)/python -m validation.overheads
+	$(BIN)/python -m validation.further
 	$(BIN)/python -m validation.unfinished
 	$(BIN)/python -m validation.fitting
 	$(BIN)/python -m validation.races

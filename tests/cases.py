@@ -9,9 +9,9 @@ import numpy as np
 
 import pollsim as ps
 
-APPLIED, CHAINS, MIXED, PUBLISHED, UNSOLVED = (
+APPLIED, CHAINS, FURTHER, MIXED, PUBLISHED, UNSOLVED = (
     json.loads((Path(__file__).parent / "reference" / f"{name}.json").read_text())
-    for name in ("applied", "chains", "mixed", "published", "unsolved")
+    for name in ("applied", "chains", "further", "mixed", "published", "unsolved")
 )
 TOLERANCE = 4.5  # standard errors
 
@@ -33,3 +33,16 @@ def errors(case, customers, salt=0):
             for ours, row in zip(found, rows, strict=True)
         ]
     )
+
+
+def further_model(case):
+    """The threshold controller of the reference stands for this function."""
+    routing = case["model"].get("routing")
+    if not isinstance(routing, dict):
+        return ps.Model.from_dict(case["model"])
+
+    def controller(here, lengths):
+        is_called = here == 1 and lengths[0] >= routing["weights"][0]
+        return 1 - here if is_called or (lengths[1 - here] and not lengths[here]) else here
+
+    return ps.Model.from_dict(case["model"] | {"routing": controller})

@@ -154,6 +154,48 @@ def any_models(kind):
     return general_models(kind) | applied_models(kind)
 
 
+def _by_thresholds(here, lengths):
+    others = [queue for queue, length in enumerate(lengths) if queue != here and length > (2 if lengths[here] else 0)]
+    return others[-1] if others else here
+
+
+def _restless(here, lengths):
+    return (here + 1) % len(lengths)
+
+
+@st.composite
+def further_models(draw, kind):
+    """The same with priorities, lanes, shortest job first, drawn limits and routes that look at the queues."""
+    model = draw(any_models(kind))
+    size, step = len(model.queues), {"binary": 0.25, "decimal": 0.1}.get(kind, 1)
+    queues, relations = [], {}
+    for index, queue in enumerate(model.queues):
+        policy, changes = queue.policy, {"order": draw(st.sampled_from([queue.order, "sjf"])), "threshold": 1}
+        if isinstance(policy, ps.TimeLimited | ps.Window) and policy.overrun and draw(st.booleans()):
+            lengths = spread(0.5, 3) if kind == "smooth" else on_grid(step, 1, 6)
+            changes["policy"] = policy.replace(
+                **{"length" if isinstance(policy, ps.Window) else "limit": draw(lengths)}
+            )
+        queues.append(queue.replace(**changes))
+        leader = draw(st.sampled_from([index, *relations]))
+        if leader == index:
+            relations[index] = draw(st.sampled_from(["behind", "beside"]))
+            continue
+        shared = dict.fromkeys(["policy", "switchover", "switchover_to", "setup"]) | {relations[leader]: leader}
+        try:
+            ps.Model([*queues[:-1], follower := queues[-1].replace(**shared), *model.queues[index + 1 :]], model.time)
+            queues[-1] = follower
+        except ps.ModelError:  # that stop cannot be shared
+            relations[index] = "behind"
+    stops, routes = list(relations), [st.just("cyclic")]
+    if not isinstance(queues[0].policy, ps.GloballyGated):
+        weights = st.lists(st.integers(1, 3), min_size=size, max_size=size).map(ps.LongestRouting)
+        table = st.permutations([*stops, stops[-1]]).map(ps.TableRouting)
+        routes += [weights, table, st.sampled_from(["longest", "oldest", "next-busy", _by_thresholds])]
+        routes += [st.just(_restless)] * (len(stops) == size)
+    return model.replace(queues=queues, routing=draw(st.one_of(routes)))
+
+
 def _routes(size):
     def shares(least):
         return st.lists(st.integers(least, 3), min_size=size, max_size=size)

@@ -42,11 +42,25 @@ def rate_in(arrivals, phase):
     return arrivals.rates[phase] if isinstance(arrivals, ps.MMPP) else arrivals.d1[phase][phase]
 
 
+STEERED = ps.LongestRouting, ps.OldestRouting, ps.NextBusyRouting, ps.CustomRouting
+
+
+def stops_of(model):
+    """Return the queues of each stop, by the first of them. Neighbours must be given by index."""
+    stops = {}
+    for index, queue in enumerate(model.queues):
+        other = next((other for other in (queue.behind, queue.beside) if other is not None), index)
+        stops.setdefault(next((first for first in stops if other in stops[first]), index), []).append(index)
+    return stops
+
+
 class Twin:
     """`draw(queue, role)` gives the next variate. The first "interarrival" of a queue is its first arrival time.
 
     A "route" variate is the next queue, and `switchover(origin, destination)` may give the time to get there. The n-th
     "service" belongs to the n-th arrival. A "coin" is tossed when needed or, if `always_tosses`, after every service.
+
+    A "length" is the time limit or the window of a visit, if that is drawn.
 
     For modulated arrivals, the first "interarrival" is when the first phase begins, and the others have mean 1. A
     "jump" is the next phase and whether a batch comes with it, and a "stay" the time spent there.
@@ -56,7 +70,10 @@ class Twin:
         self.model, self.draw, self.always_tosses, self.ticks = model, draw, always_tosses, ticks
         self.switchover = switchover or (lambda origin, _: draw(origin, "switchover"))
         size, is_table = len(model.queues), isinstance(model.routing, ps.TableRouting)
-        self.table = itertools.cycle(model.routing.order if is_table else range(size))
+        self.stops = stops_of(model)
+        self.is_steered = isinstance(model.routing, STEERED)
+        self.table = itertools.cycle(model.routing.order if is_table else self.stops)
+        self.busy_until = [-math.inf] * size
         self.misfit_after = set()  # the numbers of services after which a visit found that the next did not fit
         self.now, self.at, self.global_gate = 0, next(self.table), -math.inf
         self.lines, self.arrived, self.services = [[] for _ in range(size)], [0] * size, defaultdict(list)
@@ -82,25 +99,53 @@ class Twin:
         return len(self.lines[queue]) >= self.model.queues[queue].threshold
 
     def step(self):
-        """Visit one queue, and move to the next."""
+        """Visit one stop, and move to the next."""
         self.admit()
         queues = range(len(self.lines))
-        while self.idles and not any(map(self.is_ready, queues)):
-            self.now = min(map(self.arrival_time, queues))
-            self.admit()
+        while self.idles and not self.is_steered and not any(map(self.is_ready, queues)):
+            self.rest()
         if self.at == 0:
             self.global_gate = self.now
-        line = self.lines[self.at]
-        visit = Visit(self.at, self.now, self.now, len(line), 0, len(line))
-        if self.is_ready(self.at) or self.always_stays(self.at):
+        stop, policy = self.stops[self.at], self.model.queues[self.at].policy
+        visit = Visit(self.at, self.now, self.now, self.count(stop), 0, self.count(stop))
+        if any(map(self.is_ready, stop)) or self.always_stays(self.at):
             visit.setup = self.set_up()
-            visit.served = self.serve_visit(line, self.model.queues[self.at].policy)
-        visit.end, visit.left_behind, self.reported[self.at] = self.now, len(line), set(line)
+            has_lanes = self.model.queues[stop[-1]].beside is not None
+            visit.served = (self.serve_lanes if has_lanes else self.serve_visit)(stop, policy)
+        visit.end, visit.left_behind = self.now, self.count(stop)
+        self.reported[self.at] = set(self.everyone(stop))
         self.visits.append(visit)
-        is_random = isinstance(self.model.routing, ps.RandomRouting | ps.MarkovRouting)
-        destination = int(self.draw(self.at, "route")) if is_random else next(self.table)
-        self.now += self.switchover(self.at, destination)
+        if self.is_steered:
+            while (destination := self.steer()) == self.at and not self.count(stop) and self.now < math.inf:
+                self.rest()
+        else:
+            is_random = isinstance(self.model.routing, ps.RandomRouting | ps.MarkovRouting)
+            destination = int(self.draw(self.at, "route")) if is_random else next(self.table)
+        if not (self.is_steered and destination == self.at):
+            self.now += self.switchover(self.at, destination)
         self.at = destination
+
+    def rest(self):
+        self.pass_time(min(map(self.arrival_time, range(len(self.lines)))))
+
+    def everyone(self, stop):
+        return [customer for queue in stop for customer in self.lines[queue]]
+
+    def count(self, stop):
+        return len(self.everyone(stop))
+
+    def steer(self):
+        routing, lengths = self.model.routing, tuple(map(len, self.lines))
+        if isinstance(routing, ps.CustomRouting) and (any(lengths) or not self.idles):
+            return next(first for first, stop in self.stops.items() if routing.function(self.at, lengths) in stop)
+        in_turn = sorted(self.stops, key=lambda first: (first <= self.at, first))
+        busy = [first for first in in_turn if self.count(self.stops[first])] or [self.at]
+        if isinstance(routing, ps.LongestRouting):
+            weights = routing.weights or [1] * len(lengths)
+            return max(busy, key=lambda first: sum(weights[queue] * lengths[queue] for queue in self.stops[first]))
+        if isinstance(routing, ps.OldestRouting) and any(lengths):
+            return min(busy, key=lambda first: min(each.arrival for each in self.everyone(self.stops[first])))
+        return busy[0]
 
     def set_up(self):
         if self.model.queues[self.at].setup is None or (self.model.keep_setup and self.set_up_for == self.at):
@@ -111,28 +156,33 @@ class Twin:
             self.global_gate = self.now
         return length
 
-    def serve_visit(self, line, policy):
+    def length_of(self, policy):
+        length = policy.length if isinstance(policy, ps.Window) else getattr(policy, "limit", 0)
+        return Fraction(repr(length)) * self.ticks if isinstance(length, int | float) else self.draw(self.at, "length")
+
+    def allowed(self, queue, gate):
+        return [customer for customer in self.lines[queue] if gate is None or customer in gate]
+
+    def serve_visit(self, stop, policy):
         """Return the number served."""
-        gate, found, served, began, self.spent = self.gate_of(line, policy), len(line), 0, self.now, 0
+        gate, found, served, began, self.spent = self.gate_of(stop, policy), self.count(stop), 0, self.now, 0
         if isinstance(policy, ps.Binomial):
             self.chosen = self.binomial(found if gate is None else len(gate), policy.p)
-        is_window = isinstance(policy, ps.Window)
-        length = Fraction(repr(policy.length if is_window else getattr(policy, "limit", 0))) * self.ticks
+        is_window, length = isinstance(policy, ps.Window), self.length_of(policy)
         while True:
-            if is_window and not line and self.spent < length and self.arrival_time(self.at) < began + length:
-                self.pass_time(self.arrival_time(self.at))
+            arrival = min(map(self.arrival_time, stop))
+            if is_window and not self.count(stop) and self.spent < length and arrival < began + length:
+                self.pass_time(arrival)
                 self.spent = self.now - began
-            allowed = [customer for customer in line if gate is None or customer in gate]
-            if not allowed or not self.serves_another(policy, found, served, len(line)):
+            allowed = next(filter(None, (self.allowed(queue, gate) for queue in stop)), None)
+            if not allowed or not self.serves_another(policy, found, served, self.count(stop), length):
                 break
-            customer = self.choose(line, allowed)
+            customer = self.choose(allowed)
             if not getattr(policy, "overrun", True) and self.spent + self.service_of(customer) > length:
                 self.misfit_after |= {len(self.customers)} if served else set()
                 break
-            if self.model.queues[self.at].order == "random":  # it first changes places with the first in line
-                line[line.index(customer)], line[0] = line[0], customer
-            line.remove(customer)
-            self.serve(customer)
+            self.spent += self.start(customer)
+            self.pass_time(self.busy_until[customer.queue])
             served += 1
             if self.always_tosses and isinstance(policy, ps.Bernoulli | ps.CustomPolicy):
                 self.coin = self.draw(self.at, "coin")
@@ -140,18 +190,48 @@ class Twin:
             self.pass_time(max(self.now, began + float(length)))
         return served
 
-    def gate_of(self, line, policy):
+    def serve_lanes(self, stop, policy):
+        """The same with a server for each lane. Times since the start are exact fractions."""
+        gate, length, began, spent = self.gate_of(stop, policy), self.length_of(policy), self.now, Fraction(0)
+        served, ends, closed = dict.fromkeys(stop, 0), dict.fromkeys(stop, spent), set()
+        while True:
+            for lane in stop:
+                while ends[lane] <= spent and lane not in closed and (allowed := self.allowed(lane, gate)):
+                    if not self.lane_may_start(policy, served[lane], spent, length):
+                        break
+                    service = self.service_of(customer := self.choose(allowed))
+                    if not getattr(policy, "overrun", True) and spent + Fraction(service) > length:
+                        closed.add(lane)
+                        break
+                    ends[lane], served[lane] = spent + Fraction(self.start(customer)), served[lane] + 1
+            later = [end for end in [*ends.values(), length * isinstance(policy, ps.Window)] if end > spent]
+            if not later:
+                return sum(served.values())
+            end, arrival = min(later), min(map(self.arrival_time, stop))
+            if arrival < began + float(end):
+                spent = Fraction(arrival) - Fraction(began)
+                self.pass_time(arrival)
+            else:
+                spent = Fraction(end)
+                self.pass_time(began + float(end))
+
+    def lane_may_start(self, policy, served, spent, length):
+        if isinstance(policy, ps.TimeLimited | ps.Window):
+            return spent < length or spent == served == 0
+        return served < getattr(policy, "k", math.inf)
+
+    def gate_of(self, stop, policy):
         if isinstance(policy, ps.GloballyGated):
-            return {customer for customer in line if customer.arrival <= self.global_gate}
+            return {customer for customer in self.everyone(stop) if customer.arrival <= self.global_gate}
         if getattr(policy, "gate", "poll") == "report":
             return self.reported[self.at]
-        return set(line) if isinstance(policy, ps.Gated) or getattr(policy, "gated", False) else None
+        return set(self.everyone(stop)) if isinstance(policy, ps.Gated) or getattr(policy, "gated", False) else None
 
     def pass_time(self, until):
         self.now = until
         self.admit()
 
-    def serves_another(self, policy, found, served, present):
+    def serves_another(self, policy, found, served, present, length):
         match policy:
             case ps.Limited(k=k):
                 return served < k
@@ -159,10 +239,10 @@ class Twin:
                 return present > found - k
             case ps.Bernoulli(p=p):
                 return served == 0 or self.happens(p)
-            case ps.TimeLimited(limit=limit):
-                return served == 0 or self.spent < Fraction(repr(limit)) * self.ticks
-            case ps.Window(length=length):
-                return self.spent < Fraction(repr(length)) * self.ticks
+            case ps.TimeLimited():
+                return served == 0 or self.spent < length
+            case ps.Window():
+                return self.spent < length
             case ps.Binomial(gated=gated):
                 return served < self.chosen if gated else present > found - self.chosen
             case ps.CustomPolicy(function=function):
@@ -179,31 +259,39 @@ class Twin:
         successes = itertools.accumulate(self.draw(self.at, "trials") for _ in itertools.count())
         return len(list(itertools.takewhile(lambda trial: trial <= trials, successes)))
 
-    def choose(self, line, allowed):
-        order = self.model.queues[self.at].order
-        if order == "random":
-            return line[int(self.draw(self.at, "pick") * len(allowed))]
-        return allowed[0 if order == "fcfs" else -1]
+    def choose(self, allowed):
+        queue = allowed[0].queue
+        match self.model.queues[queue].order:
+            case "random":
+                return self.lines[queue][int(self.draw(queue, "pick") * len(allowed))]
+            case "sjf":
+                return min(allowed, key=self.service_of)
+            case order:
+                return allowed[0 if order == "fcfs" else -1]
 
     def service_of(self, customer):
-        services = self.services[self.at]
+        services = self.services[customer.queue]
         while len(services) <= customer.number:
-            services.append(self.draw(self.at, "service"))
+            services.append(self.draw(customer.queue, "service"))
         return services[customer.number]
 
-    def serve(self, customer):
+    def start(self, customer):
+        """Return the length of its service."""
+        line = self.lines[customer.queue]
+        if self.model.queues[customer.queue].order == "random":  # it first changes places with the first in line
+            line[line.index(customer)], line[0] = line[0], customer
+        line.remove(customer)
         customer.start, customer.service = self.now, self.service_of(customer)
         self.customers.append(customer)
-        self.now += customer.service
-        self.spent += customer.service
-        self.admit(in_service=self.at)
+        self.busy_until[customer.queue] = self.now + customer.service
+        return customer.service
 
-    def admit(self, in_service=None):
+    def admit(self):
         """Let in all who have come, those of this very instant included. A service that ends now frees a place."""
         for queue in range(len(self.lines)):
-            while (time := self.arrival_time(queue)) <= self.now:
+            while (time := self.arrival_time(queue)) <= self.now and time < math.inf:
                 for _ in range(int(self.draw(queue, "batch"))):
-                    self.arrive(queue, time, busy=queue == in_service and time < self.now)
+                    self.arrive(queue, time, busy=time < self.busy_until[queue])
                 self.next_batch[queue] = next(self.batches[queue])
 
     def batch_times(self, queue):
@@ -238,5 +326,7 @@ class Twin:
             return itertools.product(queues, queues)
         if isinstance(routing, ps.MarkovRouting):
             return [(origin, to) for origin, to in itertools.product(queues, queues) if routing.matrix[origin][to]]
-        order = routing.order if isinstance(routing, ps.TableRouting) else queues
+        if self.is_steered:
+            return itertools.permutations(self.stops, 2)
+        order = routing.order if isinstance(routing, ps.TableRouting) else list(self.stops)
         return itertools.pairwise([*order, order[0]])

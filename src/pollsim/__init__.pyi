@@ -40,6 +40,12 @@ from .model.policies import (
 )
 from .model.queue import Queue as Queue
 from .model.routing import MarkovRouting as MarkovRouting, RandomRouting as RandomRouting, TableRouting as TableRouting
+from .model.steering import (
+    CustomRouting as CustomRouting,
+    LongestRouting as LongestRouting,
+    NextBusyRouting as NextBusyRouting,
+    OldestRouting as OldestRouting,
+)
 from .model.system import Model as Model, load as load
 from .simulation.histories import (
     Trace as Trace,

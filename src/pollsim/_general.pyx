@@ -10,18 +10,19 @@ from pollsim.kernel.common.buffers cimport address
 from pollsim.kernel.common.controls cimport collect_controls
 from pollsim.kernel.common.guards cimport set_guard
 from pollsim.kernel.common.variates cimport EXTERNAL, PIECE, InstructionSet, Sampler, TableRow
-from pollsim.kernel.general.answers cimport MOST_BITS, Answer, AnswerTable, find_answer, key_of
+from pollsim.kernel.general.answers cimport CONTROLLING, MOST_BITS, Answer, AnswerTable, find_answer, key_of, mixed
 from pollsim.kernel.general.looks cimport collect_own
 from pollsim.kernel.general.loop cimport run
 from pollsim.kernel.general.orders cimport place
 from pollsim.kernel.general.parts cimport (
     BATCHES, CAPACITIES, CENSUS, COINS, CONTROLS, CUSTOMER_SUMS, DATES, DECREMENTS, DRAWN_SWITCHOVERS, FUNCTIONS, GATES,
     GLOBAL_GATES, LOGS, NEEDING_RINGS, OBSERVERS, ORDERS, PHASES, RANDOM_ROUTES, REPORT_GATES, RINGS, SATURATION,
-    SETUPS, SLOTS, SURPRISES, SWITCHOVER_WORK, TABLES, THRESHOLDS, TIME_LIMITS, VISIT_SUMS, WARPS, WINDOWS,
+    SETUPS, SHARED_STOPS, SLOTS, STEERING, SURPRISES, SWITCHOVER_WORK, TABLES, THRESHOLDS, TIME_LIMITS, VISIT_SUMS,
+    WARPS, WINDOWS,
 )
 from pollsim.kernel.general.state cimport (
-    ENOUGH, NEEDS_ANSWER, NEEDS_LOG, NEEDS_RING, NEEDS_VARIATES, PAUSED, Account, Customer, Queue, Server, Stream,
-    System, has, link_System,
+    ENOUGH, NEEDS_ANSWER, NEEDS_LOG, NEEDS_RING, NEEDS_ROUTE, NEEDS_VARIATES, PAUSED, Account, Customer, Queue, Server,
+    Stream, System, has, link_System,
 )
 from pollsim.kernel.general.stretches cimport begin, begin_controls, begin_stretch, close_accounts, end_stretch
 
@@ -46,6 +47,7 @@ cdef enum:
     PLAIN = CONTROLLED | GATES
     CLASSICAL = PLAIN | BATCHES | DRAWN_SWITCHOVERS | CUSTOMER_SUMS | COINS
     ALL = ~(RINGS | WARPS)
+    USUAL = ALL & ~(SHARED_STOPS | STEERING)
 
 
 cdef void make_piece(Supply *supply, int64_t index, Stream *stream, double *variates) noexcept nogil:
@@ -69,7 +71,21 @@ cdef inline bint answer(System *system, Supply *supply) noexcept nogil:
         chance = server.visit.chance = supply.functions[function](waiting, server.visit.served, server.visit.found)
         return 0 <= chance <= 1
     found = find_answer(supply.answers, function, key_of(waiting, server.visit.served, server.visit.found))
-    server.visit.chance = found.probability
+    server.visit.chance = found.value
+    return found.key != 0
+
+
+cdef inline uint64_t key_of_lengths(System *system) noexcept nogil:
+    cdef uint64_t key = mixed(0, system.server.queue)
+    for queue in range(system.settings.queues):
+        key = mixed(key, system.queues[queue].present)
+    return key
+
+
+cdef inline bint recall_route(System *system, Supply *supply) noexcept nogil:
+    """Tell whether the controller's choice was at hand."""
+    cdef Answer *found = find_answer(supply.answers, CONTROLLING, key_of_lengths(system))
+    system.server.destination = <int64_t>found.value + 1
     return found.key != 0
 
 
@@ -101,6 +117,8 @@ cdef inline bint run_with(System *shared, Supply *supply, int64_t certain, int64
         run(&system)
         if has(&system, FUNCTIONS) and server.status & NEEDS_ANSWER and answer(&system, supply):
             server.status ^= NEEDS_ANSWER
+        if has(&system, STEERING) and server.status & NEEDS_ROUTE and recall_route(&system, supply):
+            server.status ^= NEEDS_ROUTE
         if server.status & NEEDS_VARIATES and provide_variates(&system, supply):
             server.status ^= NEEDS_VARIATES
     shared.server[0] = server
@@ -131,7 +149,23 @@ cdef bint run_timed(System *system, Supply *supply) noexcept nogil:
 
 
 cdef bint run_without_rings(System *system, Supply *supply) noexcept nogil:
+    return run_with(system, supply, 0, USUAL & ~NEEDING_RINGS)
+
+
+cdef bint run_shared(System *system, Supply *supply) noexcept nogil:
+    return run_with(system, supply, SHARED_STOPS, PLAIN | TABLES | TIME_LIMITS | WINDOWS)
+
+
+cdef bint run_steered(System *system, Supply *supply) noexcept nogil:
+    return run_with(system, supply, STEERING, PLAIN)
+
+
+cdef bint run_any_without_rings(System *system, Supply *supply) noexcept nogil:
     return run_with(system, supply, 0, ALL & ~NEEDING_RINGS)
+
+
+cdef bint run_steered_by_lengths(System *system, Supply *supply) noexcept nogil:
+    return run_with(system, supply, RINGS | STEERING, PLAIN)
 
 
 cdef bint run_ordered(System *system, Supply *supply) noexcept nogil:
@@ -167,16 +201,17 @@ cdef bint run_recorded(System *system, Supply *supply) noexcept nogil:
 
 
 cdef bint run_unobserved(System *system, Supply *supply) noexcept nogil:
-    return run_with(system, supply, RINGS, ALL & ~(OBSERVERS | SATURATION))
+    return run_with(system, supply, RINGS, USUAL & ~(OBSERVERS | SATURATION))
 
 
 cdef bint run_any(System *system, Supply *supply) noexcept nogil:
     return run_with(system, supply, RINGS, ALL)
 
 
-cdef Loop[16] LOOPS = [
-    run_plain, run_classical, run_modulated, run_routed, run_timed, run_without_rings, run_ordered, run_buffered,
-    run_decrementing, run_with_thresholds, run_custom, run_counted, run_observed, run_recorded, run_unobserved, run_any,
+cdef Loop[20] LOOPS = [
+    run_plain, run_classical, run_modulated, run_routed, run_timed, run_without_rings, run_shared, run_steered,
+    run_any_without_rings, run_steered_by_lengths, run_ordered, run_buffered, run_decrementing, run_with_thresholds,
+    run_custom, run_counted, run_observed, run_recorded, run_unobserved, run_any,
 ]
 
 
@@ -204,7 +239,7 @@ cdef class Answers:
     def __cinit__(self):
         self._clear(4)
 
-    cdef remember(self, int64_t function, uint64_t key, double probability):
+    cdef remember(self, int64_t function, uint64_t key, double value):
         """A full table is moved to a larger one. If none is allowed, it starts again: what matters is soon learnt."""
         cdef const Answer *old = self.table.entries
         cdef int64_t bits = 64 - self.table.shift
@@ -213,8 +248,8 @@ cdef class Answers:
             self._clear(min(bits + 2, MOST_BITS))
             for index in range(len(held) if bits < MOST_BITS else 0):
                 if old[index].key:
-                    self.remember(old[index].function, old[index].key, old[index].probability)
-        find_answer(&self.table, function, key)[0] = Answer(key, function, probability)
+                    self.remember(old[index].function, old[index].key, old[index].value)
+        find_answer(&self.table, function, key)[0] = Answer(key, function, value)
         self.room -= 1
 
     cdef _clear(self, int64_t bits):
@@ -292,7 +327,9 @@ cdef class Kernel:
     def pause(self):
         """Return the replication as bytes. Collect its sums first."""
         cdef System *system = &self.system
-        cdef int64_t places = system.server.waiting + system.queues[system.server.queue].gap
+        cdef int64_t places = system.server.waiting
+        for queue in range(system.settings.queues):
+            places += system.queues[queue].gap
         content = bytearray(self.memory.state.nbytes + places * sizeof(Customer))
         memcpy(<char *>content, address(self.memory.state), self.memory.state.nbytes)
         cdef Customer *out = <Customer *>(<char *>content + <size_t>self.memory.state.nbytes)
@@ -352,12 +389,21 @@ cdef class Kernel:
             server.spent = stream.spent
         if server.status & NEEDS_ANSWER and not answer(&self.system, &self.supply):
             self._ask()
+        if server.status & NEEDS_ROUTE and not recall_route(&self.system, &self.supply):
+            self._ask_controller()
         if server.status & NEEDS_RING:
             self.hooks.grow_ring(server.full)
         if server.status & NEEDS_LOG:
             self.hooks.grow_log()
         if server.status & (NEEDS_RING | NEEDS_LOG):
             self.link()
+
+    cdef _ask_controller(self):
+        cdef System *system = &self.system
+        lengths = tuple([system.queues[queue].present for queue in range(system.settings.queues)])
+        cdef int64_t chosen = self.hooks.destination(system.server.queue, lengths)
+        system.server.destination = chosen + 1
+        self.answers.remember(CONTROLLING, key_of_lengths(system), chosen)
 
     cdef _ask(self):
         cdef Server *server = self.system.server

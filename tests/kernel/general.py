@@ -103,7 +103,8 @@ class GeneralRun:
                 return float(Fraction(repr(time.mean)) * int(layout.ticks))
             for stop in layout.route.stops[layout.route.stops["queue"] == origin]:
                 following = stop["following"]
-                if following["stream"] >= 0 or layout.route.stops["queue"][int(following["scale"])] == destination:
+                is_free = following["stream"] >= 0 or layout.steering >= 0
+                if is_free or layout.route.stops["queue"][int(following["scale"])] == destination:
                     source = (
                         stop["switchover"]
                         if stop["by_destination"] < 0

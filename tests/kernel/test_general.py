@@ -14,7 +14,7 @@ from scipy import stats
 import pollsim as ps
 from pollsim.backends.layout import Observes
 from tests.kernel.general import GeneralRun, layout_of
-from tests.strategies import any_models, models
+from tests.strategies import any_models, further_models, models
 
 KINDS = ["smooth", "slotted", "binary", "decimal"]
 EDGES = [0, 0.3, 1, 2.5, 7]
@@ -32,6 +32,11 @@ def assert_twin_agrees(run, *, exactly, waiting=None):
     twin.admit()
     same = partial(np.testing.assert_allclose, rtol=0, atol=0 if exactly else 1e-8)
     served = twin.customers[: len(services)]
+    if any(queue.beside is not None for queue in run.model.queues):  # lanes that start at one instant may swap turns
+        started = set(services[["queue", "number"]].tolist())
+        served = [
+            c for c in twin.customers if (c.queue, c.number) in started or c.start < services["start"].max() - 1e-8
+        ]
     fields = ["queue", "number", "start", "wait", "service"]
     same(sorted(services[fields].tolist()), sorted(map(attrgetter(*fields), served)))
     shown = [astuple(visit) for visit in twin.visits if visit.served or run.layout.logs_empty_visits]
@@ -58,8 +63,19 @@ def test_every_customer_and_visit_matches(kind, data, empty_visits, steps, seed)
     assert_twin_agrees(run, exactly=kind != "smooth", waiting=waiting)
 
 
-@settings(max_examples=15)
-@given(model=any_models("slotted"))
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=80)
+@given(data=st.data(), empty_visits=st.booleans(), steps=st.sampled_from([7, 10**6]), seed=st.integers(0, 99))
+def test_so_they_do_at_shared_stops_and_on_routes_that_look(kind, data, empty_visits, steps, seed):
+    model = data.draw(further_models(kind))
+    waiting = [min(seed % 4, queue.capacity or 9) for queue in model.queues]
+    layout = layout_of(model, logs=True, logs_empty_visits=empty_visits, waiting=waiting)
+    run = GeneralRun(model, layout, 60, seed=seed, steps=steps)
+    assert_twin_agrees(run, exactly=kind != "smooth", waiting=waiting)
+
+
+@settings(max_examples=60)
+@given(model=any_models("slotted") | further_models("slotted"))
 def test_lean_loops_skipping_moving_and_rebasing_change_nothing(model):
     lean = GeneralRun(model, layout_of(model), 80)
     pieces = GeneralRun(model, replace(layout_of(model), horizon=3.0), 80, steps=9, moves=True)

@@ -80,6 +80,29 @@ def test_they_have_mean_zero_and_save_variance(name, kernel):
     assert result.variance_reduction.max() > 1.5
 
 
+def sharing(relation, **options):
+    first, second, third = model(**options).queues
+    return ps.Model([first, second.replace(policy=None, switchover=None, **{relation: 0}), third])
+
+
+FURTHER = {
+    "priorities": sharing("behind"),
+    "lanes": sharing("beside", first={"policy": ps.Window(2)}),
+    "shortest first": model({"order": "sjf"}),
+    "longest": model(routing="longest", switchover=EXPONENTIAL),
+    "oldest": model(routing="oldest"),
+    "controller": model(routing=lambda here, lengths: 0 if lengths[0] > 1 else (here + 1) % 3),
+    "drawn limit": model({"policy": ps.TimeLimited(ps.Exponential(2))}),
+}
+
+
+@pytest.mark.parametrize("name", FURTHER)
+def test_so_they_have_beside_the_parts_of_the_general_kernel(name):
+    controls, result = own_controls(FURTHER[name], General, 2e6)
+    assert np.abs(controls.mean(axis=0) / stats.sem(controls)).max() < TOLERANCE
+    assert result.variance_reduction.max() > 1.5
+
+
 def test_the_work_during_switchovers_leaves_them_right():
     controls, _ = own_controls(MODELS["plain"], General, measures="all")
     assert np.abs(controls.mean(axis=0) / stats.sem(controls)).max() < TOLERANCE

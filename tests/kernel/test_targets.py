@@ -14,10 +14,10 @@ from pollsim.kernel.common.primitives import Record
 from pollsim.kernel.general import loop, parts, stretches
 from pollsim.kernel.gpu import variates
 from tests.kernel.general import GeneralRun, layout_of
-from tests.strategies import any_models
+from tests.strategies import any_models, further_models
 
 PYTHON = SimpleNamespace(begin=stretches.begin, run=loop.run, end_stretch=stretches.end_stretch)
-MODELS = st.sampled_from(["smooth", "slotted", "decimal"]).flatmap(any_models)
+MODELS = st.sampled_from(["smooth", "slotted", "decimal"]).flatmap(lambda kind: any_models(kind) | further_models(kind))
 
 
 @cache
@@ -76,8 +76,9 @@ def test_it_compiles_for_a_gpu_with_its_server_in_registers(monkeypatch):
     # Between them, these have all parts and families. One kernel with all at once would take minutes to compile.
     watched = parts.RINGS | parts.OBSERVERS & ~parts.LOGS | parts.CUSTOMER_SUMS | variates.PAIRED
     ruled = parts.WARPS - 1 & ~(parts.OBSERVERS | parts.PHASES)
+    further = parts.SHARED_STOPS | parts.STEERING | parts.RINGS | parts.ORDERS | parts.GATES | parts.TIME_LIMITS
     drawn = 2**44 - variates.UNIFORM | parts.PHASES
-    for more in watched, ruled, drawn:
+    for more in watched, ruled, drawn, further:
         ptx, _ = cuda.compile_ptx(sources(parts.WARPS | variates.EXPONENTIAL | more)[0], "void(int64)", cc=(9, 0))
         assert len(ptx.splitlines()) > 1.5 * len(plain.splitlines())
     assert ".entry" in cuda.compile_ptx(sources(0)[1], "void(int64, boolean)", cc=(9, 0))[0]

@@ -11,7 +11,7 @@ from pollsim.model.descriptions import ORDERS, Discipline, Order, Process, Route
 from pollsim.model.policies import Policy
 from pollsim.model.queue import OrderName, order_of
 from pollsim.model.routing import Routing
-from pollsim.theory import traffic
+from pollsim.theory import scope, traffic
 
 STATION = ps.Queue(ps.Poisson(0.2), ps.Exponential(1), 0.5, "exhaustive")
 
@@ -118,7 +118,8 @@ def test_no_kernel_runs_it(place, model, call):
 
 @pytest.mark.parametrize("model", ORDERED)
 def test_an_order_whose_stability_is_known_still_gets_no_wait_of_another(model, monkeypatch):
-    monkeypatch.setattr(traffic, "KNOWN", traffic.KNOWN._replace(order=list(ORDERS)))
+    for module in (traffic, scope):
+        monkeypatch.setattr(module, "KNOWN", module.KNOWN._replace(order=list(ORDERS)))
     found = ps.analyze(model)
     assert found.stable
     assert np.isnan([*found.wait, *found.heavy_traffic, found.overall_wait]).all()

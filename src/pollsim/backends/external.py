@@ -15,6 +15,8 @@ SLOW_PIECE = 8
 
 def place_of(queue: int, role: str) -> Place:
     """Return where a model holds the distribution of a role."""
+    if role == "length":
+        return "queues", queue, "policy"
     if role == "stay":
         return "queues", queue, "arrivals"
     return "queues", queue, *(["arrivals"] if role in ("interarrival", "batch") else []), role

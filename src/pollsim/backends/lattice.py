@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from pollsim.arrays import Array, Mask
 from pollsim.backends.rounding import EXACT_CLOCK, Rounded, keeping_sums
 from pollsim.checks import TIE
-from pollsim.model import Model, Queue, discipline_of, overheads_of, process_of, route_of
+from pollsim.model import Model, Queue, as_served, discipline_of, overheads_of, process_of, route_of
 from pollsim.model.distributions import Distribution, FromSciPy, Tabulated
 from pollsim.theory.route import round_switchovers
 
@@ -31,7 +31,7 @@ def ticks_per_unit(model: Model, given: Sequence[Array] = ()) -> float | None:
     """
     if model.slotted:
         return 1.0
-    if not (given or any(model.each(_can_tie))):
+    if not (given or any(as_served(model).each(_can_tie))):
         return None
     fixed = [*fixed_times(model), *(np.unique(values) for values in given)]
     ticks = _common_ticks(fixed, [*model.each(_fixed_gaps), *given])
@@ -140,8 +140,8 @@ def _timetable(model: Model) -> Iterator[float]:
 
 def _fixed_times(queue: Queue) -> list[Array]:
     times = [atoms(queue.service), *(atoms(time) for _, time in overheads_of(queue))]
-    if (limit := discipline_of(queue).time_limit) < math.inf:
-        times.append(np.array([limit]))
+    if (discipline := discipline_of(queue)).time_limit < math.inf:
+        times.append(atoms(discipline.drawn_limit) if discipline.drawn_limit else np.array([discipline.time_limit]))
     if (process := process_of(queue)).gaps:
         times += [atoms(process.gaps), np.array([process.first_arrival or 0.0])]
     return times

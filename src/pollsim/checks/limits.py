@@ -38,6 +38,7 @@ TRANSIENT_ESTIMATES, TRANSIENT_REPLICATIONS = 2**18, 10**9
 CYCLE = 3e8  # customers in one cycle of all replications together, unless more are allowed
 POLLS_PER_BATCH = 1e7  # made one at a time
 REPLAYED_POLLS = 1e9
+UNVISITED = 2**14  # calls of a controller, and customers at queues that it has never gone to
 IDLE_VISITS = 2**31  # in a row; twice what a replay may need
 TRANSIENT_STEPS = 2**28  # the visits and services of one replication
 LOST_AT_ONCE = 2**30  # beyond the customers that a stretch was to count

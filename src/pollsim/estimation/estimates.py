@@ -244,7 +244,8 @@ class Estimates:
 
     def _measure(self, name: str) -> Estimate[Any]:
         measure = MEASURES[name]
-        if measure.needs_cycles and self.plan.overload.remaining.empty_cycle == 0:
+        traffic = self.plan.overload.remaining
+        if measure.needs_cycles and (traffic.empty_cycle == 0 or not (measure.by_queue or traffic.has_plain_stops)):
             return Estimate.of(*[np.full(self.served.shape if measure.by_queue else (), np.nan)] * 4)
         return self._endless(self._controlled(name)) if measure.diverges else self._controlled(name)
 

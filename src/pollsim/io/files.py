@@ -80,8 +80,9 @@ def require_no_code(data: dict[str, Any]) -> None:
     for place, value in _leaves(data, ()):
         if not isinstance(value, str | int | float | None):
             if place[-1] == "function":
-                cure = "save the model with a built-in policy, and put the function back after loading it"
-                raise ModelError(f"a custom policy is code, which a file cannot hold; {cure}", place[:-1])
+                part = "route" if "routing" in place else "policy"
+                cure = f"save the model with a built-in {part}, and put the function back after loading it"
+                raise ModelError(f"a custom {part} is code, which a file cannot hold; {cure}", place[:-1])
             cure = "use a frozen distribution from scipy.stats, or pickle the model"
             raise ModelError(f"{value!r} holds code, which a file cannot; {cure}", place[:-1])
 

@@ -26,7 +26,7 @@ _SHORT |= {f"{key}_time": key for key in ("service", "switchover", "setup")}
 _WANTED = ("name", "rate", "service", "switchover or setup", "policy")
 _NOT_A_TABLE = re.compile(r"\A\s*[{/]|^\s*(\[\[|[\w\"$-]+\s*=)", re.MULTILINE)
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
-_TEXTS = ("name", "description")
+_TEXTS = ("name", "description", "behind", "beside")
 
 
 def is_table(path: str | PathLike[str], exists: bool = True) -> bool:

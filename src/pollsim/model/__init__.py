@@ -7,8 +7,11 @@ from pollsim.model.part import Part, kept, require_known, text_keys
 from pollsim.model.queue import Queue, discipline_of, order_of, overheads_of, process_of, usual_switchover
 from pollsim.model.system import (
     Model,
+    as_served,
     has_equal_loads,
     has_memory,
+    has_shared_stops,
+    leaders_of,
     load,
     names_of,
     read_model,

@@ -26,6 +26,7 @@ class Discipline(NamedTuple):
         custom: The policy itself, if its `function` gives the probability of serving one more.
         overruns: Whether a service may end after the time limit.
         stays: Whether the server stays until the time limit, busy or not.
+        drawn_limit: The distribution of the time limit, if each visit draws its own. `time_limit` is then its mean.
     """
 
     kind: str
@@ -38,11 +39,12 @@ class Discipline(NamedTuple):
     custom: Any = None
     overruns: bool = True
     stays: bool = False
+    drawn_limit: Distribution | None = None
 
     @property
     def tosses_coins(self) -> bool:
         """Whether chance may decide how many a visit serves."""
-        return self.continuing < 1 or self.fraction < 1 or self.custom is not None
+        return self.continuing < 1 or self.fraction < 1 or self.custom is not None or self.drawn_limit is not None
 
     @property
     def ends_by_count(self) -> bool:
@@ -75,6 +77,7 @@ ORDERS = {
         Order("fcfs", by_arrival=True, is_blind=True),
         Order("lcfs", is_blind=True),
         Order("random", is_blind=True),
+        Order("sjf"),
     )
 }
 BLIND_ORDERS = tuple(kind for kind, order in ORDERS.items() if order.is_blind)
@@ -99,17 +102,26 @@ class Process(NamedTuple):
     one_a_slot: bool = False
 
 
+class Steering(NamedTuple):
+    """How a route looks at the queues: by the rule of its kind, with these `weights`, or by a `controller.function`."""
+
+    weights: Sequence[float] = ()
+    controller: Any = None
+
+
 class Route(NamedTuple):
     """Where the server goes next.
 
     Attributes:
-        order: The queues of one round, if the route leaves nothing to chance.
+        order: The stops of one round, if the route leaves nothing to chance. Under steering, each stop once.
         rows: Otherwise, the probabilities of the next queue: one row for each queue, or one for all.
+        steering: How it looks at the queues, if it does.
     """
 
     kind: str
     order: Sequence[int] = ()
     rows: Sequence[Sequence[float]] = ()
+    steering: Steering | None = None
 
     @property
     def is_cyclic(self) -> bool:
@@ -125,7 +137,8 @@ class Route(NamedTuple):
 class Coverage(NamedTuple):
     """The kinds that a kernel or a body of theory covers, and the optional fields of a queue that it heeds.
 
-    A policy's report gate and its refusal to overrun count as the further kinds "report" and "no-overrun".
+    A policy's report gate, its refusal to overrun and a drawn time limit count as the further kinds "report",
+    "no-overrun" and "drawn-limit".
     """
 
     policy: Collection[str]
@@ -146,3 +159,5 @@ CLASSICAL = Coverage(
 )
 MODULATED = ("mmpp", "map", "on-off")
 VARIANTS = ("report", "no-overrun")
+DRAWN = "drawn-limit"
+STEERED = ("longest", "oldest", "next-busy", "custom")

@@ -1,4 +1,4 @@
-"""A user's function f(q, s, c): plain Python, a Numba cfunc, a ctypes function or a scipy.LowLevelCallable."""
+"""A user's functions. A policy f(q, s, c) may also be a Numba cfunc, a ctypes function or a scipy.LowLevelCallable."""
 
 import ctypes
 import inspect
@@ -34,7 +34,15 @@ def read_function(value: Any) -> Any:
         if not _has_signature(value):
             raise ModelError("must have the signature of ctypes.CFUNCTYPE(c_double, c_int64, c_int64, c_int64)")
     else:
-        _check_arguments(value)
+        _check_arguments(value, "three", "q", "s", "c")
+    return value
+
+
+def read_controller(value: Any) -> Any:
+    """Refuse anything that cannot be called as f(here, lengths)."""
+    if not is_function(value) or address_of(value) is not None:
+        raise ModelError(f"must be a Python function f(here, lengths), which no file can give; got {show(value)}")
+    _check_arguments(value, "two", "here", "lengths")
     return value
 
 
@@ -57,15 +65,15 @@ def describe(function: Any) -> str:
     return f"<function {getattr(function, '__name__', type(function).__name__)}>"
 
 
-def _check_arguments(function: Any) -> None:
+def _check_arguments(function: Any, count: str, *names: str) -> None:
     try:
         signature = inspect.signature(function)
     except (TypeError, ValueError):  # some built-in functions do not tell
         return
     try:
-        signature.bind(1, 1, 1)
+        signature.bind(*names)
     except TypeError:
-        raise ModelError(f"must take the three arguments (q, s, c), but takes {signature}") from None
+        raise ModelError(f"must take the {count} arguments ({', '.join(names)}), but takes {signature}") from None
 
 
 def _has_signature(pointer: Any) -> bool:

@@ -131,7 +131,8 @@ class Part(BaseModel):
     def __repr_args__(self) -> list[tuple[str | None, Any]]:
         values = (value._as_argument() if isinstance(value, Part) else value for value in self._values())
         fields = type(self).model_fields
-        return [(key, value) for key, value in zip(self._keys(), values, strict=True) if value != fields[key].default]
+        pairs = zip(self._keys(), values, strict=True)
+        return [(key, value) for key, value in pairs if value is not None and value != fields[key].default]
 
     def __str__(self) -> str:
         return repr(self)

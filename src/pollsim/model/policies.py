@@ -17,12 +17,13 @@ from pydantic import (
 from pollsim.checks import limits
 from pollsim.checks.fields import (
     Flag,
-    Magnitude,
-    Positive,
     Probability,
     accepts,
     between,
     is_infinity,
+    magnitude,
+    optional,
+    positive,
     probability,
     schema_of,
     whole,
@@ -30,6 +31,8 @@ from pollsim.checks.fields import (
 from pollsim.errors import ModelError
 from pollsim.model import functions
 from pollsim.model.descriptions import Discipline
+from pollsim.model.distributions import Distribution, FromSciPy, Tabulated, as_distribution
+from pollsim.model.distributions.from_scipy import is_scipy
 from pollsim.model.part import Part, is_new_kind, kept, one_of, word_among
 
 _count = whole()
@@ -82,6 +85,32 @@ def _gate_of(gated: bool, gate: Gate) -> Literal["none", "own", "report"]:
     if gate == "report" and not gated:
         raise ModelError("is 'report', which needs a gated policy; set gated = true, or leave gate out", ["gate"])
     return "report" if gate == "report" else "own" if gated else "none"
+
+
+def _or_drawn(read: Callable[[object], float]) -> Callable[[object], Distribution | float]:
+    """Return the reader of a number that may be a distribution instead. A constant one is just the number."""
+
+    @accepts({"anyOf": [schema_of(read), schema_of(as_distribution)]})
+    def read_time(value: object) -> Distribution | float:
+        if not (isinstance(value, Distribution | Mapping) or is_scipy(value)):
+            return read(value)
+        time = as_distribution(value)
+        if read is positive and _may_be_zero(time):
+            raise ModelError("can be 0, and a window must be longer; give a distribution of positive times")
+        return read(time.mean) if time.is_constant else time
+
+    return read_time
+
+
+def _may_be_zero(time: Distribution) -> bool:
+    has_atoms = isinstance(time, Tabulated) or time.is_whole or (isinstance(time, FromSciPy) and time.is_discrete)
+    return has_atoms and time.support[0] == 0
+
+
+def _timed(discipline: Discipline, limit: Distribution | float) -> Discipline:
+    if isinstance(limit, Distribution):
+        return discipline._replace(time_limit=limit.mean, drawn_limit=limit)
+    return discipline._replace(time_limit=limit)
 
 
 class Exhaustive(Policy):
@@ -213,8 +242,9 @@ class TimeLimited(Policy):
 
     Parameters
     ----------
-    limit : float
-        The time after which no service starts. If the queue has a set-up, it counts from the end of that.
+    limit : float or distribution
+        The time after which no service starts. If the queue has a set-up, it counts from the end of that. A
+        distribution is drawn afresh for each visit.
     gated : bool, default False
         Whether only those present when the server came may be served. If not, later arrivals may be too.
     gate : {"poll", "report"}, default "poll"
@@ -233,13 +263,13 @@ class TimeLimited(Policy):
     """
 
     type: Literal["time-limited"] = "time-limited"
-    limit: Magnitude
+    limit: Annotated[SerializeAsAny[Distribution | float], BeforeValidator(_or_drawn(magnitude))]
     gated: Flag = False
     gate: GateField = "poll"
     overrun: Flag = True
 
     def _describe(self) -> Discipline:
-        return Discipline(self.type, _gate_of(self.gated, self.gate), time_limit=self.limit, overruns=self.overrun)
+        return _timed(Discipline(self.type, _gate_of(self.gated, self.gate), overruns=self.overrun), self.limit)
 
 
 class Window(Policy):
@@ -247,8 +277,8 @@ class Window(Policy):
 
     Parameters
     ----------
-    length : float
-        How long the server stays. No service starts at or after the end.
+    length : float or distribution
+        How long the server stays. No service starts at or after the end. A distribution is drawn afresh for each visit.
     overrun : bool, default True
         Whether a service that is under way at the end is finished. If not, a service starts only if it would end in
         time, and the first that would not leaves the rest of the window unused. The longest possible service must then
@@ -264,11 +294,11 @@ class Window(Policy):
     """
 
     type: Literal["window"] = "window"
-    length: Positive
+    length: Annotated[SerializeAsAny[Distribution | float], BeforeValidator(_or_drawn(positive))]
     overrun: Flag = True
 
     def _describe(self) -> Discipline:
-        return Discipline(self.type, time_limit=self.length, overruns=self.overrun, stays=True)
+        return _timed(Discipline(self.type, overruns=self.overrun, stays=True), self.length)
 
 
 _share = between(limits.SMALLEST_NUMBER, 1)
@@ -405,7 +435,7 @@ _FORMS = "a policy such as 'gated' or { type = 'limited', k = 3 }"
 
 
 @accepts({"$ref": "#/$defs/policy"})
-def _as_policy(value: object) -> Any:
+def as_policy(value: object) -> Any:
     if is_new_kind(value, Policy):
         return value
     if functions.is_function(value):
@@ -420,4 +450,4 @@ def _as_policy(value: object) -> Any:
         raise ModelError(cure if key != "type" and error.problem.startswith("is missing") else error.problem) from None
 
 
-PolicyField = Annotated[SerializeAsAny[Policy], BeforeValidator(_as_policy)]
+PolicyField = Annotated[SerializeAsAny[Policy | None], BeforeValidator(optional(as_policy))]

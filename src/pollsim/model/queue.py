@@ -1,22 +1,24 @@
 """One queue of a polling system."""
 
 import math
+import re
+import sys
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, SerializeAsAny, model_validator
 
-from pollsim.checks import TIE, show
+from pollsim.checks import TIE, limits, show
 from pollsim.checks.fields import accepts, is_infinity, optional, schema_of, text, whole
 from pollsim.errors import ModelError, Place
 from pollsim.model.arrival_forms import ArrivalsField, ArrivalsLike
 from pollsim.model.arrivals import Geom, Renewal, require_positive_mean, require_whole
-from pollsim.model.descriptions import CLASSICAL, ORDERS, Discipline, Order, Process
+from pollsim.model.descriptions import CLASSICAL, DRAWN, ORDERS, Discipline, Order, Process
 from pollsim.model.destinations import DestinationsField, DestinationsLike, labelled
 from pollsim.model.distributions import Constant, Distribution, DistributionField, DistributionLike, as_distribution
 from pollsim.model.part import Part, word_among
 from pollsim.model.policies import PolicyField, PolicyLike, described
 
-OrderName = Literal["fcfs", "lcfs", "random"]
+OrderName = Literal["fcfs", "lcfs", "random", "sjf"]
 OptionalTime = Annotated[SerializeAsAny[Distribution | None], BeforeValidator(optional(as_distribution))]
 _count, _NO_TIME = whole(), Constant.model_construct(value=0.0)
 
@@ -24,6 +26,22 @@ _count, _NO_TIME = whole(), Constant.model_construct(value=0.0)
 @accepts(schema_of(_count))
 def _read_capacity(value: object) -> int | None:
     return None if is_infinity(value) else _count(value)
+
+
+_index = whole(0, limits.QUEUES)
+
+
+@accepts({"anyOf": [schema_of(_index), schema_of(text)]})
+def _read_neighbour(value: object) -> int | str:
+    """A table's cell is text, in which an index may have become 1.0."""
+    if not isinstance(value, str):
+        return _index(value)
+    return int(digits[1]) if (digits := re.fullmatch(r"(0|[1-9][0-9]{0,8})(\.0)?", value.strip())) else text(value)
+
+
+Neighbour = Annotated[int | str | None, BeforeValidator(optional(_read_neighbour))]
+_OF_THE_STOP = {"switchover": None, "policy": None, "switchover_to": None, "setup": None, "threshold": 1}
+_SHARED = Discipline("shared")
 
 
 class Queue(Part):
@@ -42,14 +60,15 @@ class Queue(Part):
         `switchover_to` must then cover every move.
     policy : policy, str or callable
         The rule that ends a visit, such as `Limited(3)` or "gated". A function stands for a `CustomPolicy`. It must be
-        given.
+        given, unless the queue is `behind` or `beside` another.
     name : str, optional
         A label for tables and messages.
     capacity : int, optional
         The most customers it holds, the one in service included. Of a batch, those who fit are admitted. By default
         there is no limit.
-    order : {"fcfs", "lcfs", "random"}, default "fcfs"
-        Who is served next, among those whom the policy allows: the first to come, the last, or any.
+    order : {"fcfs", "lcfs", "random", "sjf"}, default "fcfs"
+        Who is served next, among those whom the policy allows: the first to come, the last, any, or the one with the
+        shortest service.
     switchover_to : list or dict, optional
         Times to particular next queues, which replace `switchover` for those: a list with an entry for every queue, or
         a dictionary by index or name.
@@ -57,6 +76,10 @@ class Queue(Part):
         A visit serves only if it finds at least so many. Otherwise the server passes on.
     setup : float or distribution, optional
         A time that each visit which meets the threshold spends first. Gates close and limits start after it.
+    behind : int or str, optional
+        An earlier queue, by index or name. This one is a lower priority at its stop, and has no switchover or policy.
+    beside : int or str, optional
+        The same for a lane that is served at the same time as that queue, as under one green light.
 
     Examples
     --------
@@ -78,6 +101,8 @@ class Queue(Part):
     switchover_to: DestinationsField = None
     threshold: Annotated[int, BeforeValidator(_count)] = 1
     setup: OptionalTime = None
+    behind: Neighbour = None
+    beside: Neighbour = None
 
     if TYPE_CHECKING:
 
@@ -86,34 +111,49 @@ class Queue(Part):
             arrivals: ArrivalsLike,
             service: DistributionLike,
             switchover: DistributionLike | None = None,
-            policy: PolicyLike = ...,
+            policy: PolicyLike | None = None,
             name: str | None = None,
             capacity: int | None = None,
             order: OrderName = "fcfs",
             switchover_to: DestinationsLike | None = None,
             threshold: int = 1,
             setup: DistributionLike | None = None,
+            behind: int | str | None = None,
+            beside: int | str | None = None,
         ) -> None: ...
 
     @model_validator(mode="before")
     @classmethod
-    def _fill_in_switchover(cls, fields: dict[str, Any]) -> dict[str, Any]:
+    def _fill_in(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        if fields.get("behind") is not None or fields.get("beside") is not None:
+            return {"policy": None} | fields
         is_free = fields.get("switchover") is None and fields.get("setup") is not None
         return fields | {"switchover": _NO_TIME} if is_free else fields
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if relation := relation_of(self):
+            self._require_no_stop(relation)
+            return self
+        if self.policy is None:
+            raise ModelError("is missing; give it, or put the queue behind or beside another", ["policy"])
         if self.switchover is None and self.switchover_to is None:
             raise ModelError("is missing; give it, 0 if moving on takes no time, or give a setup", ["switchover"])
         if self.threshold > (self.capacity or self.threshold):
             problem = f"must be at most the capacity, {self.capacity:,}, or it is never met; got {self.threshold:,}"
             raise ModelError(f"{problem}; lower it, or raise the capacity", ["threshold"])
-        if (longest := self.service.support[1]) > longest_allowed(self):
-            key, length = _time_limit_of(self)
-            problem = f"can take {'any time' if longest == math.inf else show(longest)}, which would never fit"
-            cure = f"give a service that never takes longer, raise the {key}, or allow overrun"
-            raise ModelError(f"{problem} the policy's {key} of {show(length)}; {cure}", ["service"])
+        require_fitting_service(self)
         return self
+
+    def _require_no_stop(self, relation: str) -> None:
+        other = show(getattr(self, relation))
+        if self.behind is not None and self.beside is not None:
+            raise ModelError("cannot be given with behind, since a stop has lanes or priorities; drop one", ["beside"])
+        for key, unset in _OF_THE_STOP.items():
+            if (value := getattr(self, key)) != unset:
+                value = value._as_argument() if isinstance(value, Part) else value
+                problem = f"must be left out, since the queue is {relation} queue {other} and shares its stop"
+                raise ModelError(f"{problem}; got {show(value)}. Give it at the first queue of the stop", [key])
 
     @property
     def load(self) -> float:
@@ -128,7 +168,17 @@ class Queue(Part):
 
 def discipline_of(queue: Queue) -> Discipline:
     """Return what a queue's policy says of itself."""
-    return described(queue.policy)
+    return described(queue.policy) if queue.policy else _SHARED
+
+
+def relation_of(queue: Queue) -> str:
+    """Return "behind" or "beside" for a queue that shares the stop of an earlier one, and else nothing."""
+    return "behind" if queue.behind is not None else "beside" if queue.beside is not None else ""
+
+
+def is_of_its_stop(queue: Queue, key: object) -> bool:
+    """Tell whether a queue cannot have this field, since it shares the stop of another."""
+    return key in _OF_THE_STOP and bool(relation_of(queue))
 
 
 def order_of(queue: Queue) -> Order:
@@ -157,19 +207,33 @@ def overheads_of(queue: Queue) -> list[tuple[Place, Distribution]]:
 
 
 def longest_allowed(queue: Queue) -> float:
-    """Return the longest service that a queue's policy would ever start."""
+    """Return the longest service that a queue's policy allows. It is finite even if a drawn limit has no end."""
     discipline = discipline_of(queue)
-    return math.inf if discipline.overruns else discipline.time_limit * (1 + TIE)
+    limit = discipline.drawn_limit.support[1] if discipline.drawn_limit else discipline.time_limit
+    return math.inf if discipline.overruns else min(limit * (1 + TIE), sys.float_info.max)
+
+
+def require_fitting_service(queue: Queue) -> None:
+    """Refuse a service that a policy without overrun might never start."""
+    if (longest := queue.service.support[1]) > longest_allowed(queue):
+        key, length = _time_limit_of(queue)
+        problem = f"can take {'any time' if longest == math.inf else show(longest)}, which would never fit"
+        cure = f"give a service that never takes longer, raise the {key}, or allow overrun"
+        raise ModelError(f"{problem} the policy's {key} of {show(length)}; {cure}", ["service"])
 
 
 def features_of(queue: Queue) -> list[tuple[str, str | None]]:
     """Return the fields that a kernel or a formula must cover, each with the kind of its part."""
     discipline = discipline_of(queue)
-    features: list[tuple[str, str | None]] = [("arrivals", process_of(queue).kind), ("policy", discipline.kind)]
+    features: list[tuple[str, str | None]] = [("arrivals", process_of(queue).kind)]
+    if queue.policy:
+        features.append(("policy", discipline.kind))
     if discipline.gate == "report":
         features.append(("policy", "report"))
     if not discipline.overruns:
         features.append(("policy", "no-overrun"))
+    if discipline.drawn_limit:
+        features.append(("policy", DRAWN))
     features.append(("order", order_of(queue).kind))
     fields = queue.__dict__
     return features + [(key, None) for key, default in OPTIONS.items() if fields[key] != default and key != "order"]
@@ -182,9 +246,9 @@ OPTIONS = {
 }
 
 
-def _time_limit_of(queue: Queue) -> tuple[str, float]:
+def _time_limit_of(queue: Queue) -> tuple[str, Distribution | float]:
     discipline = discipline_of(queue)
-    return "length" if discipline.stays else "limit", discipline.time_limit
+    return "length" if discipline.stays else "limit", discipline.drawn_limit or discipline.time_limit
 
 
 def check_time_base(queue: Queue, slotted: bool) -> None:
@@ -198,7 +262,9 @@ def check_time_base(queue: Queue, slotted: bool) -> None:
     for place, time in overheads_of(queue):
         _check_slots(time, 0, *place)
     key, limit = _time_limit_of(queue)
-    if limit < math.inf:
+    if isinstance(limit, Distribution):
+        _check_slots(limit, 0, "policy", key)
+    elif limit < math.inf:
         _check_whole(limit, "policy", key)
     if isinstance(arrivals, Renewal):
         _check_slots(arrivals.interarrival, 0, "arrivals", "interarrival")

@@ -2,18 +2,18 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, SerializeAsAny
+from pydantic import BeforeValidator
 
-from pollsim.checks import limits, respelled, show
+from pollsim.checks import limits, show
 from pollsim.checks.fields import accepts, checked, list_of, probability, require_sum_of_one, schema_of, whole
 from pollsim.errors import ModelError
 from pollsim.model.descriptions import Route
 from pollsim.model.matrices import require_irreducible, square
-from pollsim.model.part import Part, is_new_kind, one_of
+from pollsim.model.part import Part
 from pollsim.model.queue_names import require_no_labels, require_one_each
 
 _shares = list_of(probability, "probabilities", limits.QUEUES)
@@ -43,7 +43,7 @@ class Routing(Part):
 
     @abstractmethod
     def _describe(self, count: int) -> Route:
-        """Say where the server goes among `count` queues, or refuse a route that does not keep visiting each."""
+        """Say where the server goes among `count` queues."""
 
 
 class TableRouting(Routing):
@@ -52,7 +52,8 @@ class TableRouting(Routing):
     Parameters
     ----------
     order : iterable of int
-        The queues' indices, counted from 0. Every queue must appear, and may do so more than once.
+        The queues' indices, counted from 0. Every queue that has a stop of its own must appear, and may do so more
+        than once.
 
     Examples
     --------
@@ -74,8 +75,6 @@ class TableRouting(Routing):
         if (last := max(self.order)) >= count:
             problem = f"must be at most {count - 1}, since queues are numbered from 0; got {last}"
             raise ModelError(problem, ["order", self.order.index(last)])
-        if missing := set(range(count)) - set(self.order):
-            raise ModelError(f"never visits queue {min(missing)}; add it to the table, or remove the queue", ["order"])
         return Route(self.type, order=self.order)
 
 
@@ -138,19 +137,3 @@ class MarkovRouting(Routing):
         moves, cure = np.array(self.matrix) > 0, "every queue must lead to every other"
         checked(lambda moves: require_irreducible(moves, "queue", cure), moves, "matrix")
         return Route(self.type, rows=self.matrix)
-
-
-RoutingLike = Routing | str | Mapping[str, Any]
-KINDS = tuple(Routing.__subclasses__())
-_FORMS = "'cyclic' or a route such as { type = 'table', order = [0, 1, 0, 2] }"
-
-
-@accepts({"$ref": "#/$defs/routing"})
-def _as_routing(value: object) -> Any:
-    word = value["type"] if isinstance(value, Mapping) and list(value) == ["type"] else value
-    if isinstance(word, str) and respelled(word, ["cyclic"]) == "cyclic":
-        return "cyclic"
-    return value if is_new_kind(value, Routing) else one_of(KINDS, value, _FORMS)
-
-
-RoutingField = Annotated[SerializeAsAny[Routing | Literal["cyclic"]], BeforeValidator(_as_routing)]

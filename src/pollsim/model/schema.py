@@ -6,7 +6,7 @@ from pydantic.fields import FieldInfo
 
 from pollsim.checks import limits
 from pollsim.checks.fields import Schema, magnitude, schema_of, whole
-from pollsim.model import arrival_forms, distributions, policies, routing
+from pollsim.model import arrival_forms, distributions, policies, routing_forms
 from pollsim.model.part import NEVER_WRITTEN, Part
 from pollsim.model.queue import Queue
 from pollsim.model.system import FORMAT, Model
@@ -19,7 +19,9 @@ def json_schema() -> Schema:
     """
     model, queue = _table(Model), _table(Queue)
     queue["properties"]["count"] = schema_of(whole(1, limits.QUEUES))
-    queue["anyOf"] = [{"required": [key]} for key in ("switchover", "switchover_to", "setup")]
+    queue["required"].remove("policy")
+    queue["anyOf"] = [{"required": ["policy", key]} for key in ("switchover", "switchover_to", "setup")]
+    queue["anyOf"] += [{"required": [key]} for key in ("behind", "beside")]
     model["properties"] |= {
         "queues": {"type": "array", "items": {"$ref": "#/$defs/queue"}, "minItems": 1, "maxItems": limits.QUEUES},
         "format": schema_of(whole(1, FORMAT)),
@@ -33,7 +35,7 @@ def json_schema() -> Schema:
         "arrivals": {"anyOf": _tables(arrival_forms.KINDS)},
         "distribution": {"anyOf": [schema_of(magnitude), *_tables(distributions.KINDS)]},
         "policy": {"anyOf": [{"enum": words}, *policy_tables]},
-        "routing": {"anyOf": [{"enum": ["cyclic", {"type": "cyclic"}]}, *_tables(routing.KINDS)]},
+        "routing": {"anyOf": [{"enum": [*routing_forms.WORDS, {"type": "cyclic"}]}, *_tables(routing_forms.KINDS)]},
     }
     header = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "pollsim model"}
     return copy.deepcopy(header | model | {"$defs": definitions})

@@ -3,7 +3,7 @@
 import itertools
 import math
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, TypeVar, get_args
 
@@ -24,9 +24,12 @@ from pollsim.model.destinations import resolve
 from pollsim.model.distributions import Distribution
 from pollsim.model.part import Part, require_known, text_keys, word_among
 from pollsim.model.policies import CustomPolicy, GloballyGated
-from pollsim.model.queue import OPTIONS, Queue, check_time_base, features_of, process_of
+from pollsim.model.queue import OPTIONS, Queue, check_time_base, features_of, process_of, relation_of
 from pollsim.model.queue_names import QueueNames
-from pollsim.model.routing import Routing, RoutingField, RoutingLike
+from pollsim.model.routing import Routing
+from pollsim.model.routing_forms import RoutingField, RoutingLike
+from pollsim.model.steering import CustomRouting
+from pollsim.model.stops import find_leaders, with_policy_of
 
 FORMAT = 1
 Time = Literal["continuous", "slotted"]
@@ -51,8 +54,9 @@ class Model(Part):
         have a `count` that repeats it.
     time : {"continuous", "slotted"}, default "continuous"
         Whether time flows, or passes in whole slots.
-    routing : "cyclic", TableRouting, RandomRouting or MarkovRouting, default "cyclic"
-        How the server chooses the next queue.
+    routing : str, route or callable, default "cyclic"
+        How the server chooses the next queue: "cyclic", "longest", "oldest" or "next-busy"; a route such as
+        `TableRouting([0, 1, 0, 2])`; or a function, which stands for a `CustomRouting`.
     keep_setup : bool, default False
         Whether a queue's set-up is left out if the last one that the server made was for that queue.
 
@@ -101,15 +105,21 @@ class Model(Part):
             if isinstance(self.queues[0].policy, GloballyGated):
                 problem = "must be 'cyclic' under globally gated service, whose gate closes once a cycle"
                 raise ModelError(problem, ["routing"])
+            if self._route.steering and max(thresholds := self.each(lambda queue: queue.threshold)) > 1:
+                problem = "must be 1 on a route that looks at the queues, or the server might stay and never serve"
+                cure = "let a routing function wait for the threshold"
+                raise ModelError(f"{problem}; {cure}", ["queues", int(np.argmax(thresholds)), "threshold"])
         if any(self.each(lambda queue: queue.switchover is None)):
             self._require_every_move()
         return self
 
     def _require_every_move(self) -> None:
-        _, order, rows = self._route
+        _, order, rows, steering = self._route
         moves: Iterable[tuple[int, int]] = itertools.pairwise([*order, *order[:1]])
-        if rows:
-            origins = (index for index, queue in enumerate(self.queues) if queue.switchover is None)
+        origins = (index for index, queue in enumerate(self.queues) if queue.switchover is None and queue.policy)
+        if steering:
+            moves = ((index, to) for index in origins for to in order if to != index)
+        elif rows:
             moves = ((index, to) for index in origins for to, chance in enumerate(rows[index % len(rows)]) if chance)
         for origin, to in moves:
             if self.queues[origin].switchover is None and to not in self.destinations[origin]:
@@ -153,8 +163,8 @@ class Model(Part):
 
     @property
     def load(self) -> float:
-        """The share of the server's time that all queues ask for, switchovers apart."""
-        return math.fsum(self._loads)
+        """The share of the server's time that all queues ask for, switchovers apart. Of lanes, the busiest counts."""
+        return math.fsum(by_stop(self, self._loads) if has_shared_stops(self) else self._loads)
 
     @cached_property
     def _loads(self) -> list[float]:
@@ -268,7 +278,7 @@ class Model(Part):
         """
         counted = self._runs() if compact else ((queue, 1) for queue in self.queues)
         rows = [({"count": count} if count > 1 else {}) | _as_row(queue) for queue, count in counted]
-        routing = {"routing": _with_lists(self.routing.model_dump())} if isinstance(self.routing, Routing) else {}
+        routing = {"routing": _as_table(self.routing)} if isinstance(self.routing, Routing) else {}
         return {"time": self.time, **routing, **({"keep_setup": True} if self.keep_setup else {}), "queues": rows}
 
     def save(self, path: str | PathLike[str], *, comments: str | Iterable[str] | None = None) -> None:
@@ -294,8 +304,16 @@ class Model(Part):
 
     @property_at_any_load
     def _route(self) -> Route:
-        count = len(self.queues)
-        return self.routing._describe(count) if isinstance(self.routing, Routing) else Route("cyclic", range(count))
+        count, stops = len(self.queues), list(dict.fromkeys(self._leaders))
+        if not isinstance(self.routing, Routing):
+            return Route("cyclic", range(count)) if len(stops) == count else Route("table", stops)
+        route = self.routing._describe(count)
+        _require_all_stops(route, stops, self._leaders)
+        return route._replace(order=stops) if route.steering else route
+
+    @property_at_any_load
+    def _leaders(self) -> Sequence[int]:
+        return find_leaders(self.queues) if any(self._of_distinct(relation_of)) else range(len(self.queues))
 
     @property_at_any_load
     def _features(self) -> dict[tuple[str, str | None], Place]:
@@ -406,6 +424,32 @@ def route_of(model: Model) -> Route:
     return model._route
 
 
+def leaders_of(model: Model) -> Sequence[int]:
+    """Return the first queue of each queue's stop."""
+    return model._leaders
+
+
+def has_shared_stops(model: Model) -> bool:
+    """Tell whether any queue is behind or beside another."""
+    return not isinstance(model._leaders, range)
+
+
+def as_served(model: Model) -> Model:
+    """Return a model in which each queue has the policy of its stop. No check would pass it: it is for the kernels."""
+    if not has_shared_stops(model):
+        return model
+    pairs = zip(model._leaders, model.queues, strict=True)
+    return model._with(queues=tuple(with_policy_of(model.queues[leader], queue) for leader, queue in pairs))
+
+
+def by_stop(model: Model, loads: Sequence[float]) -> list[float]:
+    """Return the load of each stop: the sum over its priorities, or that of its busiest lane."""
+    stops: dict[int, float] = {}
+    for leader, queue, load in zip(model._leaders, model.queues, loads, strict=True):
+        stops[leader] = stops.get(leader, 0) + load if queue.beside is None else max(stops[leader], load)
+    return list(stops.values())
+
+
 def rows_of(model: Model, function: Callable[[Queue], object], kind: DTypeLike = float) -> NDArray[Any]:
     """Return `Model.each` as an array."""
     rows, (distinct, places) = np.array(model._of_distinct(function), kind), model._distinct
@@ -448,16 +492,34 @@ def _read_rows(rows: object, slotted: bool) -> tuple[Queue, ...]:
         raise ModelError(f"must be a list of queues, got {show(rows)}; in TOML, start each queue with [[queues]]")
     queues: list[Queue] = []
     first_rows: dict[int, tuple[int, Queue]] = {}
+    places: list[int] = []
     for index, row in enumerate(entries(rows, "queues", limits.QUEUES)):
         queue, count = (row, 1) if type(row) is Queue else checked(_read_row, row, index)
         if id(queue) not in first_rows:
             first_rows[id(queue)] = index, queue
             checked(lambda queue: check_time_base(queue, slotted), queue, index)
         queues += [queue] * count
+        places += [index] * count
         if len(queues) > limits.QUEUES:
             raise ModelError(f"must hold at most {limits.QUEUES:,} queues, got {len(queues):,} by row {index}")
     _check_together(queues, list(first_rows.values()))
+    if any(relation_of(queue) for _, queue in first_rows.values()):
+        find_leaders(queues, places)
     return tuple(queues)
+
+
+def _require_all_stops(route: Route, stops: list[int], leaders: Sequence[int]) -> None:
+    if route.rows and len(stops) < len(leaders):
+        problem = "cannot be left to chance where a queue is behind or beside another"
+        raise ModelError(f"{problem}; use a cycle, a table or a route that looks at the queues")
+    if route.rows or route.steering:
+        return
+    for place, queue in enumerate(route.order):
+        if leaders[queue] != queue:
+            problem = f"is queue {queue}, which is served at the stop of queue {leaders[queue]}; name that one"
+            raise ModelError(problem, ["order", place])
+    if missing := set(stops) - set(route.order):
+        raise ModelError(f"never visits queue {min(missing)}; add it to the table, or remove the queue", ["order"])
 
 
 def _check_together(queues: list[Queue], rows: list[tuple[int, Queue]]) -> None:
@@ -466,7 +528,7 @@ def _check_together(queues: list[Queue], rows: list[tuple[int, Queue]]) -> None:
     for index, queue in rows:
         if queue.switchover_to:
             checked(lambda times: resolve(times, names), queue.switchover_to, index, "switchover_to")
-        if gated and not isinstance(queue.policy, GloballyGated):
+        if gated and queue.policy and not isinstance(queue.policy, GloballyGated):
             problem = f"must be 'globally-gated', as at queue {gated[0]}: one gate closes on all queues"
             raise ModelError(problem, [index, "policy"])
 
@@ -495,6 +557,13 @@ def _as_row(queue: Queue) -> dict[str, Any]:
     if isinstance(queue.policy, CustomPolicy):  # pydantic would take a LowLevelCallable apart, as a tuple
         row["policy"]["function"] = queue.policy.function
     return {"name": row.pop("name"), **row} if "name" in row else row
+
+
+def _as_table(routing: Routing) -> Any:
+    table = _with_lists(routing.model_dump(exclude_none=True))
+    if isinstance(routing, CustomRouting):
+        return table | {"function": routing.function}
+    return table if len(table) > 1 else table["type"]
 
 
 def _with_lists(value: Any) -> Any:

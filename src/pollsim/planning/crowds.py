@@ -10,7 +10,7 @@ from pollsim.backends.general.engine import Engine, Replication, replication_key
 from pollsim.backends.general.layout import GeneralLayout
 from pollsim.backends.monitor import Monitor
 from pollsim.errors import ModelError, UnstableError
-from pollsim.model import Model, Queue, discipline_of, overheads_of, process_of
+from pollsim.model import Model, Queue, discipline_of, overheads_of, process_of, route_of
 from pollsim.planning.growth import Watch
 from pollsim.theory.stability import is_stable
 from pollsim.theory.traffic import Traffic
@@ -21,7 +21,8 @@ def lasting_crowd(model: Model, traffic: Traffic, overloaded: Mask, usual: Array
 
     Raise UnstableError if they grow from there without bound.
     """
-    suspects = traffic.used & ~overloaded & (traffic.custom | (~traffic.buffered & (not is_stable(traffic))))
+    is_custom = traffic.custom | (route_of(model).kind == "custom")
+    suspects = traffic.used & ~overloaded & (is_custom | (~traffic.buffered & (not is_stable(traffic))))
     is_random = (traffic.work_variance + traffic.switchover_variance + traffic.setup_variance).any()
     if not (suspects.any() and is_random and any(model.each(_can_pile_up))):
         return 0
@@ -57,8 +58,9 @@ def _crowds(model: Model, traffic: Traffic, suspects: Mask) -> Iterator[tuple[Ar
     All suspects are crowded together, and must fall to the crowd before. Beyond that, each function is tried alone,
     at its busiest queue.
     """
-    is_custom, size = traffic.custom & suspects, tuning.CROWD_GROWTH**2
-    together = (tuning.FOLLOWED_CROWD if is_custom.any() else tuning.LARGEST_CROWD) / suspects.sum()
+    is_custom, is_steered = traffic.custom & suspects, route_of(model).kind == "custom"
+    size = tuning.CROWD_GROWTH**2
+    together = (tuning.FOLLOWED_CROWD if is_custom.any() or is_steered else tuning.LARGEST_CROWD) / suspects.sum()
     functions = model.each(lambda queue: (custom := discipline_of(queue).custom) and id(custom.function))
     busiest = {functions[index]: index for index in np.argsort(traffic.rate).tolist() if is_custom[index]}
     while size <= tuning.LARGEST_CROWD:

@@ -2,7 +2,7 @@
 
 from pollsim import tuning
 from pollsim.backends.gpu.backend import NO_FUNCTIONS, Gpu, obstacle
-from pollsim.model import Model, discipline_of
+from pollsim.model import Model, discipline_of, route_of
 from pollsim.planning.plan import Plan
 from pollsim.planning.request import Goal, Settings
 
@@ -13,7 +13,8 @@ def against_the_request(model: Model, settings: Settings) -> str:
     """These are known without a plan."""
     if settings.replications is not None or settings.warmup is not None:
         return "replications or warmup was given, and a GPU chooses its own"
-    return NO_FUNCTIONS if any(model.each(lambda queue: discipline_of(queue).custom)) else ""
+    has_function = route_of(model).kind == "custom" or any(model.each(lambda queue: discipline_of(queue).custom))
+    return NO_FUNCTIONS if has_function else ""
 
 
 def against_the_plan(plan: Plan, goal: Goal) -> str:

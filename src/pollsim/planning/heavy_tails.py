@@ -17,7 +17,7 @@ from pollsim import tuning
 from pollsim.arrays import Array, Mask
 from pollsim.caching import at_any_load
 from pollsim.errors import Place, format_place
-from pollsim.model import Distribution, Model, Queue, kept, overheads_of, process_of
+from pollsim.model import Distribution, Model, Queue, discipline_of, kept, overheads_of, process_of
 from pollsim.model.distributions import FromSciPy
 from pollsim.planning.rare_events import overhead_counts
 from pollsim.theory.stability import cycles_needed
@@ -148,7 +148,7 @@ def _sources(model: Model, traffic: Traffic) -> Iterator[Source]:
     places: dict[Distribution, Place] = {}
     rates: dict[Distribution, float] = defaultdict(float)
     for index, queue in enumerate(model.queues):
-        for place, time in [(("service",), queue.service), *overheads_of(queue)]:
+        for place, time in [(("service",), queue.service), *_waiting_times(queue)]:
             places.setdefault(time, ("queues", index, *place))
         rates[queue.service] += traffic.rate[index]
         if traffic.used[index]:
@@ -161,6 +161,13 @@ def _sources(model: Model, traffic: Traffic) -> Iterator[Source]:
     for time, rate in rates.items():
         if rate and _is_heavy(time):
             yield Source(places[time], time, min(float(rate), 1 / time.mean))
+
+
+def _waiting_times(queue: Queue) -> list[tuple[Place, Distribution]]:
+    """Return its switchovers, its set-up and a window that is drawn."""
+    discipline = discipline_of(queue)
+    window = discipline.drawn_limit if discipline.stays else None
+    return [*overheads_of(queue), (("policy", "length"), window)] if window else overheads_of(queue)
 
 
 def _of_arrivals(index: int, queue: Queue) -> Iterator[Source]:
@@ -177,7 +184,7 @@ def _has_any(model: Model) -> bool:
 
 
 def _has_heavy_part(queue: Queue) -> bool:
-    sizes = [time for _, time in overheads_of(queue)]
+    sizes = [time for _, time in _waiting_times(queue)]
     if queue.arrivals.batch_rate > 0:
         sizes += [queue.service, queue.arrivals.batch]
         if process_of(queue).phases:

@@ -102,7 +102,8 @@ def overhead_counts(model: Model, traffic: Traffic) -> list[tuple[Distribution, 
     for index in traffic.has_overhead.nonzero()[0].tolist():
         setup, visits = model.queues[index].setup, float(traffic.visits[index])
         times += [(setup, visits)] if setup and traffic.setup_mean[index] else []
-        times += [(Constant.model_construct(value=length), visits)] if (length := traffic.window[index]) else []
+        if length := traffic.window[index]:
+            times.append((traffic.disciplines[index].drawn_limit or Constant.model_construct(value=length), visits))
     return times
 
 

@@ -23,6 +23,7 @@ from pollsim.planning.pilot import PIECES, REPLICATIONS, Pilot
 from pollsim.planning.request import Goal, Settings
 from pollsim.planning.scales import Scales
 from pollsim.theory.cycle import Cycle
+from pollsim.theory.scope import Scope
 from pollsim.theory.stability import has_exact_margins, is_below_critical, is_stable, require_stable
 from pollsim.theory.traffic import Traffic
 
@@ -75,9 +76,12 @@ class Survey:
                 survey = cls._from_pilot(model, traffic, goal, overloaded)
                 break
             except UnstableError as error:
-                queue = int(error.place[1])
                 if not allow_unstable:
                     raise
+                if traffic.unknown:
+                    cure = f"allow_unstable does not cover {traffic.unknown}"
+                    raise UnstableError(f"{error.problem}; {cure}", error.place) from None
+                queue = int(error.place[1])
                 shrinks = np.isfinite(traffic.decrement[queue]) and traffic.queue_load[queue] < 1
                 if not (np.isfinite(traffic.limit[queue]) or shrinks):
                     cure = "allow_unstable helps only where a visit to an endless queue ends, as it does under a limit"
@@ -99,7 +103,7 @@ class Survey:
         offered = remaining.total_rate
         layout = backend.layout
         feasibility.require_few_switchovers(remaining, backend)
-        milder = _milder(remaining, keeps_limits=is_below_critical(traffic))
+        milder = _milder(remaining, keeps_limits=is_below_critical(traffic) and _has_limits_that_hold(traffic))
         feasibility.require_short_cycles(
             traffic, Overload(overloaded & False, milder, offered), REPLICATIONS, goal.most_customers
         )
@@ -136,6 +140,11 @@ class Survey:
             slowdown=engine.slowdown,
             watch=None if layout.known_stable else replace(watch, alarm=4 * pilot.backlog + 100),
         )
+
+
+def _has_limits_that_hold(traffic: Traffic) -> bool:
+    """Tell whether the formulas for the margins give a system that is no harder than the true one."""
+    return traffic.scope >= Scope.LOAD and not any_of(traffic.beside)
 
 
 def _milder(traffic: Traffic, keeps_limits: bool) -> Traffic:

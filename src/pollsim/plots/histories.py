@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pollsim.arrays import Array, Axes, Frame
 from pollsim.checks import checked, non_negative, show, unknown
 from pollsim.errors import ModelError
-from pollsim.model import Model, discipline_of
+from pollsim.model import Model, discipline_of, leaders_of
 from pollsim.plots import drawing, labels
 from pollsim.plots.drawing import THEORY, QueuesLike, finite
 from pollsim.simulation.histories import Trace, Transient
@@ -108,7 +108,10 @@ def _draw_server(ax: Axes, trace: Trace, start: float, end: float) -> dict[str, 
     marks |= _draw_overheads(ax, trace, start, end)
     if "setup" in visits:
         visits = visits.assign(start=visits["start"] + visits["setup"])
-    visits = visits[~np.take(trace.model.each(lambda queue: discipline_of(queue).stays), visits["queue"])]
+    # Between a visit's start and its end the server is serving that queue, unless it stays for a window or shares.
+    is_solid = ~np.array(trace.model.each(lambda queue: discipline_of(queue).stays))
+    is_solid &= np.bincount(leaders_of(trace.model), minlength=len(is_solid)) == 1
+    visits = visits[is_solid[visits["queue"]]]
     for rows, style in (
         (visits, {"alpha": 0.5, "linewidth": 0}),
         (trace.customers, {"edgecolor": "white", "linewidth": 0.4}),
@@ -124,13 +127,15 @@ def _draw_overheads(ax: Axes, trace: Trace, start: float, end: float) -> dict[st
     visits, marks = trace.visits[(trace.visits["end"] >= start) & (trace.visits["start"] <= end)], {}
     begins = visits["start"] + visits.get("setup", 0)
     stays = np.take(trace.model.each(lambda queue: discipline_of(queue).stays), visits["queue"])
+    leaders = np.array(leaders_of(trace.model))
     for name, rows, style in (
         ("set-up", visits.assign(end=begins), {"facecolor": "0.75", "hatch": "////", "edgecolor": "0.3"}),
         ("window", visits.assign(start=begins)[stays], {"facecolor": "C2", "alpha": 0.35}),
     ):
-        for index, own in _by_queue(rows[rows["end"] > rows["start"]]):
+        for leader, own in _by_queue(rows[rows["end"] > rows["start"]]):
             spans = np.column_stack([own["start"], own["end"] - own["start"]]).tolist()
-            marks[name] = ax.broken_barh(spans, (index - _BAR, 2 * _BAR), linewidth=0, zorder=1.5, **style)
+            for index in np.flatnonzero(leaders == leader).tolist():
+                marks[name] = ax.broken_barh(spans, (index - _BAR, 2 * _BAR), linewidth=0, zorder=1.5, **style)
     return marks
 
 

@@ -47,6 +47,8 @@ class Cycle:
         load, used = traffic.queue_load, traffic.used
         margin = 1 - traffic.load - switchover_share(traffic)
         is_stable, everywhere = verdict(traffic), np.ones_like(used)
+        if is_stable and traffic.unknown:
+            return cls(math.nan, load * math.nan, everywhere, everywhere, load * math.nan)
         if is_stable and not traffic.buffered.any() and not traffic.has_overhead.any():
             mean = traffic.total_switchover / (1 - traffic.load)
             return cls(mean, load * mean, everywhere, everywhere, np.where(has_exact_margins(traffic), margin, np.nan))

@@ -15,7 +15,9 @@ from pollsim.theory.finite_buffer import FiniteBuffer
 from pollsim.theory.global_gate import globally_gated_waits
 from pollsim.theory.law import Law, require_law
 from pollsim.theory.overheads import waits_with_overheads
+from pollsim.theory.priorities import merged_model, reordered_waits
 from pollsim.theory.resting import resting_shares
+from pollsim.theory.scope import Scope
 from pollsim.theory.stability import has_exact_conditions, verdict
 from pollsim.theory.traffic import Traffic
 
@@ -29,6 +31,9 @@ def explain_waits(model: Model, traffic: Traffic) -> tuple[Array, str]:
     """Return the exact waits, and the reason why any are missing or infinite."""
     waits = traffic.rate * np.nan
     try:
+        if traffic.unknown and traffic.scope == Scope.CONDITIONS and verdict(traffic):
+            merged = merged_model(model, traffic)
+            return reordered_waits(model, *explain_waits(merged, Traffic.of(merged)))
         _require_parts(traffic)
         if _has_overhead_or_threshold(traffic) and verdict(traffic):
             waits = waits_with_overheads(model, traffic)

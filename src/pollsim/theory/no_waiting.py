@@ -9,7 +9,7 @@ from pollsim.theory.traffic import Traffic
 
 def zero_is_credible(model: Model, traffic: Traffic, replications: int) -> bool:
     """Tell whether replications in which nobody waited have found the true mean. Else it may be bad luck."""
-    is_prompt = not traffic.has_overhead.any() and (traffic.threshold[traffic.used] == 1).all()
+    is_prompt = not (traffic.unknown or traffic.has_overhead.any()) and (traffic.threshold[traffic.used] == 1).all()
     has_no_room = traffic.total_switchover == 0 and traffic.capacity[traffic.used].sum() == 1
     # Twenty replications for each possible history all but surely meet every one.
     histories = math.prod(model.each(lambda queue: _histories(queue, model.slotted)))

@@ -1,5 +1,7 @@
 """Long-run averages over a route. A cycle is one pass through a table, or N visits under random or Markov routing.
 
+A route that looks at the queues has no such averages. For planning, it counts as a round of its stops.
+
 No BLAS is used: it rounds differently on each processor, and controlled estimates would inherit that.
 """
 
@@ -16,7 +18,7 @@ from pollsim.arrays import Array
 from pollsim.caching import at_any_load
 from pollsim.checks import limits
 from pollsim.errors import ModelError
-from pollsim.model import Distribution, Model, kept, route_of, usual_switchover
+from pollsim.model import Distribution, Model, kept, leaders_of, route_of, usual_switchover
 from pollsim.model.matrices import solve_chain
 
 Counts = list[tuple[Distribution, float]]
@@ -122,7 +124,9 @@ def _moves(model: Model, visits: list[float]) -> Iterator[tuple[Distribution, fl
     route = route_of(model)
     if route.order:
         for (origin, destination), count in _table_moves(route.order).items():
-            yield model.switchover(origin, destination), count
+            yield _time_of(model, origin, destination), count
+        for times in model.destinations if route.steering else ():  # any of these may be made
+            yield from ((time, 1 / len(times)) for time in times.values())
     else:
         rows = list(route.rows) * (len(visits) // len(route.rows))
         # Equal queues on one row are taken together, since each may have a time to every other.
@@ -134,6 +138,10 @@ def _moves(model: Model, visits: list[float]) -> Iterator[tuple[Distribution, fl
             yield from ((own.get(to, usual), leaving * chance) for to, chance in enumerate(rows[index] if own else [1]))
 
 
+def _time_of(model: Model, origin: int, destination: int) -> Distribution:
+    return model.destinations[origin].get(destination) or usual_switchover(model.queues[origin])
+
+
 def _table_moves(order: Sequence[int]) -> Counter[tuple[int, int]]:
     return Counter(zip(order, [*order[1:], order[0]], strict=True))
 
@@ -141,10 +149,10 @@ def _table_moves(order: Sequence[int]) -> Counter[tuple[int, int]]:
 def _over_table(model: Model, order: Sequence[int]) -> tuple[Array, Array, Array]:
     moves: list[list[tuple[float, float, float]]] = [[] for _ in model.queues]
     for (origin, destination), count in _table_moves(order).items():
-        time = model.switchover(origin, destination)
+        time = _time_of(model, origin, destination)
         moves[origin].append((count, time.mean, time.variance))
-    means, variances = np.array([_mixture(*np.array(rows).T) for rows in moves]).T
-    return np.bincount(order).astype(float), means, variances
+    means, variances = np.array([_mixture(*np.array(rows).T) if rows else (0, 0) for rows in moves]).T
+    return np.bincount(order)[leaders_of(model)].astype(float), means, variances
 
 
 def _over_random(model: Model, shares: Array) -> tuple[Array, Array, Array, Chain]:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pollsim.arrays import Array
+from pollsim.arrays import Array, any_of
 from pollsim.checks import checked
 from pollsim.errors import ModelError, NotApplicableError
 from pollsim.model import Model, names_of
@@ -22,7 +22,16 @@ from pollsim.theory.exact import exact_losses, explain_waits, overall_wait
 from pollsim.theory.heavy_traffic import heavy_traffic_limits
 from pollsim.theory.law import Law, require_law
 from pollsim.theory.light_traffic import LightTraffic, expand_light_traffic
-from pollsim.theory.stability import ROUNDING, bottleneck_of, critical_loads, knows_critical_load, verdict, why_inexact
+from pollsim.theory.scope import Scope
+from pollsim.theory.stability import (
+    ROUNDING,
+    as_known,
+    bottleneck_of,
+    critical_loads,
+    knows_critical_load,
+    verdict,
+    why_inexact,
+)
 from pollsim.theory.traffic import Traffic
 from pollsim.theory.variances import Variances, solve_variances
 from pollsim.theory.wait_distribution import WaitDistribution
@@ -56,7 +65,7 @@ class Solution:
     @property
     def load(self) -> float:
         """The share of the server's time that all queues ask for, switchovers apart."""
-        return self._traffic.load
+        return self.model.load if any_of(self._traffic.beside) else self._traffic.load
 
     @property
     def queue_load(self) -> Array:
@@ -87,7 +96,9 @@ class Solution:
     @cached_property
     def critical_load(self) -> float:
         """The load at which stability ends, when all arrival rates are scaled together."""
-        if not knows_critical_load(self._traffic):
+        if self._traffic.scope == Scope.LOAD and self.load:
+            return 1.0
+        if not knows_critical_load(as_known(self._traffic)):
             self._not_known("critical_load")
             return math.nan
         return float(critical_loads(self._traffic).min()) if self.load else math.nan
@@ -128,9 +139,8 @@ class Solution:
         """The exact share of customers who find no room: NaN where it is not known or nobody arrives."""
         traffic = self._traffic
         losses = self._attempt("loss", exact_losses, self.model, traffic)
-        return (
-            np.where(traffic.used & ~traffic.buffered & (not traffic.unknown), 0, np.nan) if losses is None else losses
-        )
+        is_lossless = traffic.used & ~traffic.buffered & (traffic.scope > Scope.NOTHING)
+        return np.where(is_lossless, 0, np.nan) if losses is None else losses
 
     @cached_property
     def wait(self) -> Array:

@@ -28,6 +28,7 @@ from pollsim.arrays import Array, Mask, any_of, least
 from pollsim.caching import at_any_load
 from pollsim.errors import UnstableError
 from pollsim.model import Model
+from pollsim.theory.scope import Scope
 from pollsim.theory.traffic import Traffic
 
 # Loads of 0.7, 0.2 and 0.1 sum to just under 1 in floating point, yet they mean a load of 1.
@@ -38,15 +39,38 @@ ROUNDING = 1e-12
 def verdict(traffic: Traffic) -> bool | None:
     """Tell whether every queue stays finite; None if that is not known."""
     if traffic.unknown:
-        return None
+        return verdict(as_known(traffic)) if traffic.scope == Scope.CONDITIONS else _verdict_by_load(traffic)
     if not is_below_critical(traffic):
         return None if may_balance(traffic) else False
     return True if has_exact_conditions(traffic) or _is_stable_at_worst(traffic) else None
 
 
+def as_known(traffic: Traffic) -> Traffic:
+    """Return traffic to which the conditions are applied, if its further parts leave them as they are."""
+    return replace(traffic, unknown="") if traffic.unknown and traffic.scope == Scope.CONDITIONS else traffic
+
+
+def _verdict_by_load(traffic: Traffic) -> bool | None:
+    load = _least_load(traffic)
+    if load < 1 - ROUNDING:
+        return True if traffic.scope == Scope.LOAD else None
+    may_be_clockwork = any_of(traffic.beside) or not traffic.work_variance[~traffic.buffered].any()
+    return None if (may_be_clockwork and load < 1 + ROUNDING) or traffic.scope == Scope.NOTHING else False
+
+
+def _least_load(traffic: Traffic) -> float:
+    """Return the share of time that the stops take at least. Lanes take that of the busiest."""
+    loads = _lossless(traffic).queue_load
+    stops = np.where(traffic.beside, 0, loads)
+    np.maximum.at(stops, np.array(traffic.leaders)[traffic.beside], loads[traffic.beside])
+    return math.fsum(stops)
+
+
 @lru_cache(maxsize=1)
 def is_below_critical(traffic: Traffic) -> bool:
     """Tell whether no queue's condition is sure to fail."""
+    if traffic.scope < Scope.CONDITIONS:
+        return _least_load(traffic) < 1 - ROUNDING
     return traffic.load < least(critical_loads(traffic)) * (1 - ROUNDING)
 
 
@@ -182,6 +206,11 @@ def require_stable(model: Model, traffic: Traffic) -> None:
     """Raise UnstableError if instability is certain, naming the bottleneck, its condition and the critical load."""
     if verdict(traffic) is not False:
         return
+    if traffic.scope < Scope.CONDITIONS:
+        whose = " of the queues without a capacity" if any_of(traffic.buffered) else ""
+        problem = f"unstable: the total load{whose} must be below 1, got {_least_load(traffic):.6g}"
+        raise UnstableError(f"{problem}; lower the arrival rates", ["queues"])
+    traffic = as_known(traffic)
     critical, lossless = critical_loads(traffic), _lossless(traffic)
     bottleneck = bottleneck_of(traffic)
     claim = "is stable" if knows_critical_load(traffic) else "can be stable only"

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsim import tuning
-from pollsim.model import Model, Queue, discipline_of, has_equal_loads, route_of, usual_switchover
+from pollsim.model import Model, Queue, discipline_of, has_equal_loads, has_shared_stops, route_of, usual_switchover
+from pollsim.model.descriptions import Steering
 from pollsim.theory.route import round_switchovers
 
 Labels = NDArray[np.int64]
@@ -25,6 +26,8 @@ def equal_queues(model: Model) -> Labels:
     kinds, route = _labelled(model.each(_kind_of)), route_of(model)
     if kinds.max() + 1 == len(kinds) or discipline_of(model.queues[0]).gate == "global":
         return apart
+    if has_shared_stops(model) or (route.steering and not _treats_all_alike(model, route.steering)):
+        return apart
     if route.is_cyclic and not (kinds.any() or any(model.destinations)):
         return kinds
     if route.order:
@@ -34,6 +37,10 @@ def equal_queues(model: Model) -> Labels:
     if route.rows and len(kinds) <= tuning.theory.COMPARED_QUEUES:
         return _on_a_chain(model, kinds, route.rows)
     return apart
+
+
+def _treats_all_alike(model: Model, steering: Steering) -> bool:
+    return not (steering.controller or len(set(steering.weights)) > 1 or any(model.destinations))
 
 
 def _on_a_round(model: Model, kinds: Labels, order: list[int]) -> Labels:

@@ -14,30 +14,23 @@ from pollsim.caching import at_any_load, cached_property, frozen, property_at_an
 from pollsim.errors import format_place
 from pollsim.model import (
     CLASSICAL,
-    Coverage,
     Model,
     Process,
     Queue,
     discipline_of,
+    has_shared_stops,
+    leaders_of,
     order_of,
     process_of,
     route_of,
     rows_of,
     uncovered,
 )
-from pollsim.model.descriptions import BLIND_ORDERS, MODULATED, VARIANTS, Discipline
+from pollsim.model.descriptions import Discipline
 from pollsim.model.distributions import Erlang, Exponential, Gamma, Geometric, Hyperexponential, Weibull
 from pollsim.theory.route import Chain, RouteMeans
+from pollsim.theory.scope import KNOWN, Scope, scope_of
 from pollsim.theory.time_limits import longest_overrun, services_fitting, services_within
-
-# Theory says nothing of a model with any other part. Each formula narrows this further.
-KNOWN = Coverage(
-    policy=(*CLASSICAL.policy, "time-limited", "binomial", "globally-gated", "custom", "window", *VARIANTS),
-    arrivals=(*CLASSICAL.arrivals, *MODULATED),
-    routing=("cyclic", "table", "random", "markov"),
-    options=("capacity", "switchover_to", "threshold", "setup"),
-    order=BLIND_ORDERS,
-)
 
 
 @frozen
@@ -82,7 +75,12 @@ class Traffic:
         slotted: Whether time passes in slots.
         cyclic: Whether routing is cyclic.
         chain: The chain of random or Markov routing, if that is the route.
-        unknown: Where the model has a part that theory does not know; empty if it has none.
+        unknown: Where the model has a part that the formulas do not know; empty if it has none.
+        scope: What is known of its stability.
+        leaders: The first queue of each queue's stop.
+        beside: Whether a queue is a lane beside an earlier one.
+        has_plain_stops: Whether each queue has its own stop, on a route that does not look at the queues.
+        waits_for_arrivals: Whether the route is sure to stay where it is while nobody waits.
     """
 
     rate: Array
@@ -122,6 +120,11 @@ class Traffic:
     cyclic: bool
     chain: Chain | None
     unknown: str
+    scope: Scope
+    leaders: Sequence[int]
+    beside: Mask
+    has_plain_stops: bool
+    waits_for_arrivals: bool
     _shared: ClassVar[dict[str, Any] | None] = None
 
     @classmethod
@@ -208,6 +211,8 @@ class Traffic:
     @property_at_any_load
     def empty_cycle(self) -> float:
         """The least mean time of a cycle that finds nobody. It is 0 if an idle server rests."""
+        if self.waits_for_arrivals:
+            return 0.0
         return self.total_switchover + (total(self.visits * self.least_visit) if any_of(self.always_stays) else 0)
 
     def polls_in(self, time: float) -> float:
@@ -301,7 +306,7 @@ _in_order: Callable[[dict[str, float]], tuple[float, ...]] = itemgetter(*_NUMBER
 
 @at_any_load
 def _without_rates(model: Model) -> dict[str, Any]:
-    slotted = model.slotted
+    slotted, steering = model.slotted, route_of(model).steering
     table = rows_of(model, lambda queue: _describe(queue, slotted)).T.copy()
     numbers, masks = table[: len(_NUMBERS)], table[len(_NUMBERS) :].astype(bool)
     columns: dict[str, Any] = dict(zip(_NUMBERS + _MASKS, [*numbers, *masks], strict=True))
@@ -316,6 +321,10 @@ def _without_rates(model: Model) -> dict[str, Any]:
         "slotted": slotted,
         "cyclic": route_of(model).is_cyclic,
         "unknown": " or ".join(map(format_place, uncovered(model, KNOWN))),
+        "scope": scope_of(model),
+        "leaders": leaders_of(model),
+        "has_plain_stops": not (steering or has_shared_stops(model)),
+        "waits_for_arrivals": bool(steering and not steering.controller),
     }
 
 
@@ -350,7 +359,9 @@ def _describe(queue: Queue, slotted: bool) -> tuple[float, ...]:
     least_limit = limit = 1 / (1 - discipline.continuing) if discipline.continuing < 1 else float(discipline.limit)
     if discipline.time_limit < math.inf:
         count = services_within if discipline.overruns else services_fitting
-        least_limit, limit = count(discipline.time_limit, queue.service)
+        # The mean of a drawn limit is a guess for planning, and may be shorter than a service that must fit.
+        least = 0.0 if discipline.overruns or not discipline.drawn_limit else queue.service.support[1]
+        least_limit, limit = count(max(discipline.time_limit, least), queue.service)
     if not memoryless:
         least_limit = min(least_limit, float(discipline.decrement))
     setup = queue.setup if queue.setup and _may_set_up(queue) else None
@@ -382,5 +393,6 @@ def _describe(queue: Queue, slotted: bool) -> tuple[float, ...]:
         "bernoulli": discipline.kind == "bernoulli",
         "memoryless": memoryless,
         "modulated": process.phases is not None,
+        "beside": queue.beside is not None,
     }
     return _in_order(entries)

@@ -39,7 +39,7 @@ class General(Backend):
         return max(tuning.kernels.SECTIONS, groups)
 
     def least_group(self, traffic: Traffic) -> int:
-        return self.group_size if traffic.custom.any() else 1
+        return self.group_size if self.layout.functions or self.layout.controller else 1
 
     def polls(self, traffic: Traffic) -> float:
         return costs.general_polls(traffic, self.layout)

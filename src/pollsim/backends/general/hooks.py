@@ -1,9 +1,10 @@
-"""What the general kernel asks of Python: SciPy's variates, the user's function, and room."""
+"""What the general kernel asks of Python: SciPy's variates, the user's functions, and room."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pollsim.backends.external import SLOW_PIECE, draw_checked
+from pollsim.backends.general import controllers
 from pollsim.backends.general.layout import GeneralLayout
 from pollsim.backends.general.memory import SUPPLIED_PIECE, Memory
 from pollsim.backends.monitor import Monitor
@@ -71,16 +72,27 @@ class Hooks:
 
     def probability(self, queue: int, state: tuple[int, int, int]) -> float:
         """Call a queue's Python function, and check its answer."""
-        self._monitor.check()
-        self.calls += 1
         answer = self._ask(queue, state)
-        # The kernel remembers answers, so it would toss a function's own coin once and for all.
-        for _ in range(_REPEATS if self.calls <= _STATES_REPEATED else self.calls % _STATES_REPEATED == 0):
+        for _ in range(self._repeats()):
             if (again := self._ask(queue, state)) != answer:
                 problem = f"{self._call(queue, state)} returned both {show(answer)} and {show(again)}"
                 cure = "it must depend on these alone; return a probability, and leave the coin to pollsim"
                 raise ModelError(f"{problem}, but {cure}", ["queues", queue, "policy"])
         return answer
+
+    def destination(self, here: int, lengths: tuple[int, ...]) -> int:
+        """The same for the controller."""
+        controller = self._layout.controller
+        answer = controllers.ask(controller, here, lengths, self._repeats())
+        if self.calls % limits.UNVISITED == 0:
+            controllers.require_visits(controller, self._memory.queues, self._layout.first_arrivals["waiting"])
+        return answer
+
+    def _repeats(self) -> int:
+        """Count a call, and say how often to repeat it. The kernel would toss a function's coin once and for all."""
+        self._monitor.check()
+        self.calls += 1
+        return _REPEATS if self.calls <= _STATES_REPEATED else self.calls % _STATES_REPEATED == 0
 
     def bad_probability(self, queue: int, state: tuple[int, int, int], value: object) -> ModelError:
         """Describe an answer that is no probability."""

@@ -35,23 +35,35 @@ from pollsim.checks import TIE
 from pollsim.errors import ModelError, Place
 from pollsim.kernel.general import parts, rules as kernel
 from pollsim.kernel.general.state import Account
-from pollsim.model import CLASSICAL, Coverage, Model, Queue, discipline_of, order_of, uncovered
-from pollsim.model.descriptions import MODULATED, VARIANTS
+from pollsim.model import (
+    CLASSICAL,
+    Coverage,
+    Model,
+    Queue,
+    as_served,
+    discipline_of,
+    leaders_of,
+    order_of,
+    route_of,
+    uncovered,
+)
+from pollsim.model.descriptions import DRAWN, MODULATED, STEERED, VARIANTS
 from pollsim.model.distributions import Constant, Distribution, Geometric
 from pollsim.model.policies import CustomPolicy
 from pollsim.theory.stability import is_stable
 from pollsim.theory.traffic import Traffic
 
 COVERED = Coverage(
-    policy=(*CLASSICAL.policy, "time-limited", "binomial", "globally-gated", "custom", "window", *VARIANTS),
+    policy=(*CLASSICAL.policy, "time-limited", "binomial", "globally-gated", "custom", "window", *VARIANTS, DRAWN),
     arrivals=(*CLASSICAL.arrivals, *MODULATED),
-    routing=("cyclic", "table", "random", "markov"),
-    options=("capacity", "switchover_to", "threshold", "setup"),
-    order=("fcfs", "lcfs", "random"),
+    routing=("cyclic", "table", "random", "markov", *STEERED),
+    options=("capacity", "switchover_to", "threshold", "setup", "behind", "beside"),
+    order=("fcfs", "lcfs", "random", "sjf"),
 )
 RULE, START, ACCOUNTS = dtype_of(kernel.Rule), dtype_of(kernel.Start), tuple(Account.__annotations__)
 _GATES = {"none": kernel.NO_GATE, "own": kernel.OWN_GATE, "global": kernel.GLOBAL_GATE, "report": kernel.REPORT_GATE}
-_ORDERS = {"fcfs": kernel.FCFS, "lcfs": kernel.LCFS, "random": kernel.RANDOM_ORDER}
+_ORDERS = {"fcfs": kernel.FCFS, "lcfs": kernel.LCFS, "random": kernel.RANDOM_ORDER, "sjf": kernel.SHORTEST_FIRST}
+_STEERING = dict(zip(STEERED, (kernel.LONGEST, kernel.OLDEST, kernel.NEXT_BUSY, kernel.CONTROLLER), strict=True))
 _DRAWN = ("interarrival", "batch", "service", "coin", "pick", "trials", "setup", "jump")
 _NOTHING, _ONE = Constant.model_construct(value=0.0), Constant.model_construct(value=1.0)
 
@@ -80,6 +92,8 @@ class GeneralLayout(Layout):
         salts: What sets each stream's key apart.
         supplied: For each stream that Python supplies, its distribution or its values, and its place in the input.
         functions: The custom policies, each once.
+        steering: The kernel's number for a route that looks at the queues, or -1.
+        controller: The custom route, if that is one.
         round_time: The mean time of an empty round of the route if those are to be skipped, else 0.
         patience: How many idle polls to make before looking whether to rest or skip.
         most_idle: The most who can wait while no queue meets its threshold.
@@ -101,6 +115,8 @@ class GeneralLayout(Layout):
     salts: NDArray[np.uint64]
     supplied: dict[int, tuple[Drawn | Array, Place]]
     functions: list[CustomPolicy]
+    steering: int
+    controller: Any
     round_time: float
     patience: int
     most_idle: int
@@ -141,7 +157,9 @@ class GeneralLayout(Layout):
             parts.THRESHOLDS: rules["threshold"] > 1,
             parts.SETUPS: rules["sets_up"],
             parts.TABLES: stops["queue"] != np.arange(len(stops)),
-            parts.RANDOM_ROUTES: math.isnan(self.route.round_time),
+            parts.RANDOM_ROUTES: math.isnan(self.route.round_time) and self.steering < 0,
+            parts.STEERING: self.steering >= 0,
+            parts.SHARED_STOPS: rules["follower"] >= 0,
             parts.DRAWN_SWITCHOVERS: self.route.is_drawn,
             parts.CONTROLS: self.controls.tracks,
             parts.SURPRISES: self.controls.own,
@@ -151,7 +169,8 @@ class GeneralLayout(Layout):
             parts.LOGS: self.logs,
         }
         found = sum(part for part, is_needed in needs.items() if np.count_nonzero(is_needed))
-        has_rings = self.counts_queues or found & parts.NEEDING_RINGS or (rules["fit_limit"] < math.inf).any()
+        counts_queues = self.counts_queues or self.steering in (kernel.LONGEST, kernel.CONTROLLER)
+        has_rings = counts_queues or found & parts.NEEDING_RINGS or (rules["fit_limit"] < math.inf).any()
         return found | parts.RINGS if has_rings else found
 
     def arrays(self) -> list[Any]:
@@ -217,7 +236,8 @@ class GeneralLayout(Layout):
         if stationary:
             first_arrivals["lead"] = first_arrivals["uniform"] * model.each(_gaps_to_settle)
         rows, phases = [], PhaseTable(ticks)
-        for index, (laws, fields) in enumerate(model.each(lambda queue: _describe(queue, model.slotted, ticks))):
+        described = as_served(model).each(lambda queue: _describe(queue, model.slotted, ticks))
+        for index, (laws, fields) in enumerate(described):
             row = fields | {role: sources.add(index, role, *law) for role, law in laws.items()}
             if first_arrivals["fixed"][index] < math.inf and (index, "arrivals") not in given:
                 row["phases"] = phases.add(model.queues[index], partial(stay, index))
@@ -235,23 +255,29 @@ class GeneralLayout(Layout):
             rows.append(tuple(row.get(name, 0) for name in RULE.names or ()))
 
         rules = np.array(rows, RULE)
+        leaders, steering = _link_stops(model, rules), route_of(model).steering
         always_stays = rules["least_found"] == 0
-        route = Stops.of(model, sources, leaving, rules["window"] * always_stays)
+        route = Stops.of(model, sources, leaving, rules["window"] * rules["length"]["average"] * always_stays)
+        rules["weight"] = (steering and steering.weights) or 1
         phase = sources.add(0, "phase", UNIFORM) if logs or first_arrivals["uniform"].any() else constant(0)
-        rules["stops"] = np.bincount(route.stops["queue"], minlength=size)
+        rules["stops"] = np.bincount(route.stops["queue"], minlength=size)[leaders]
         rests = route.instant and not saturated.any()
-        follows_work = observes == Observes.WORK and not rests
+        follows_work = observes == Observes.WORK and not rests and traffic.has_plain_stops
         observes = Observes.VISITS if logs else min(observes, Observes.CUSTOMERS if rests else Observes.VISITS)
         # Where times are fixed, or the server's history is shown, a skip of mean cycles would be out of step.
-        margin = 0.0 if not route.is_drawn else math.inf if logs or fixed_times else skip_margin(model, traffic)
-        skips = route.round_time > 0 and margin < math.inf and not rules["sets_up"][always_stays].any()
+        is_exact = logs or fixed_times or steering
+        margin = 0.0 if not route.is_drawn else math.inf if is_exact else skip_margin(model, traffic)
+        varies = (rules["sets_up"] > 0) | (rules["length"]["stream"] >= 0)
+        skips = route.round_time > 0 and margin < math.inf and not varies[always_stays].any()
         skips &= not logs_empty_visits if logs else observes < Observes.VISITS
         is_light = traffic.batch_rate.sum() * traffic.empty_cycle < tuning.kernels.LIGHT_CYCLE
         most_idle = int(min((rules["threshold"] - 1.0).sum(), UNLIMITED))
         # Once the arrivals have run out, the server must notice that it is polling in vain.
         is_alert = rests or (skips and is_light) or (most_idle > 0 and bool(given)) or not traffic.used.any()
-        patience = 0 if is_alert else tuning.kernels.IDLE_ROUNDS * len(route.stops) if skips else UNLIMITED
-        if follows_work and tracking:  # that lets customers in between the looks
+        patience = (
+            0 if is_alert and not steering else tuning.kernels.IDLE_ROUNDS * len(route.stops) if skips else UNLIMITED
+        )
+        if tracking and (follows_work or traffic.unknown):  # customers may be let in between the looks
             tracking = tracking._replace(looks=False)
         controls = Controls.of(model, traffic, ticks, tracking, route.is_drawn, may_store=True)
         return cls(
@@ -264,18 +290,20 @@ class GeneralLayout(Layout):
             route=route,
             starts=starts,
             first_arrivals=first_arrivals,
-            first_stop=0 if server_at is None else int(np.argmax(route.stops["queue"] == server_at)),
+            first_stop=0 if server_at is None else int(np.argmax(route.stops["queue"] == leaders[server_at])),
             phase=phase,
             samplers=sources.samplers(),
             salts=sources.salts(),
             table=sources.table(),
             supplied=sources.external,
             functions=list(distinct.values()),
+            steering=_STEERING[route_of(model).kind] if steering else -1,
+            controller=steering and steering.controller,
             round_time=route.round_time if skips else 0.0,
             patience=max(patience, len(route.stops)) if controls.looked_load else patience,
             rests=rests,
             phased=any(model.each(lattice.keeps_phase)),
-            draws_switchovers=not (skips or rests),
+            draws_switchovers=not (skips or rests or traffic.waits_for_arrivals),
             known_stable=is_stable(traffic),
             horizon=math.inf if given else horizon_of(traffic, exact_ticks),  # given dates fix the clock
             margin=margin * ticks if skips else 0.0,
@@ -296,6 +324,18 @@ def require_covered(model: Model) -> None:
     """Refuse a part that this kernel cannot run. The other kernel runs fewer."""
     for place in uncovered(model, COVERED):
         raise ModelError("is of a kind that no kernel can simulate; use one of those that pollsim has", place)
+
+
+def _link_stops(model: Model, rules: NDArray[np.void]) -> NDArray[np.int64]:
+    """Chain the queues of each stop, and return their leaders."""
+    leaders = rules["leader"] = np.array(leaders_of(model))
+    rules["follower"], last = -1, dict[int, int]()
+    for index in np.flatnonzero(leaders != np.arange(len(rules))).tolist():
+        leader = int(leaders[index])
+        rules["follower"][last.get(leader, leader)] = last[leader] = index
+        rules["is_lane"][[leader, index]] = model.queues[index].beside is not None
+        rules["coin"][index] = rules["coin"][leader]
+    return leaders
 
 
 def _first_arrivals(starts: Starts, saturated: Mask, waiting: ArrayLike) -> NDArray[np.void]:
@@ -335,7 +375,8 @@ def _describe(
         laws["coin"] = UNIFORM, 1.0
     if discipline.fraction < 1:
         laws["trials"] = Geometric.model_construct(mean=1 / discipline.fraction), 1.0
-    limit = time_limit_of(queue, ticks)
+    laws["length"] = (discipline.drawn_limit, ticks) if discipline.drawn_limit else (_ONE, 1.0)
+    limit = 1.0 if discipline.drawn_limit else time_limit_of(queue, ticks)
     return laws, {
         "continuing": -1 if discipline.custom else discipline.continuing,
         "time_limit": limit * (1 - TIE),

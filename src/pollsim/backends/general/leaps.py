@@ -27,7 +27,7 @@ _POLLS_AT_ONCE, _DOUBLINGS = 2**16, 40
 def with_leaps(layout: GeneralLayout, model: Model, traffic: Traffic, seed: int) -> GeneralLayout:
     """Return the layout with leaps, if it would make empty visits one by one, and no switchovers are given."""
     is_given = any(place[0] == "switchovers" for _, place in layout.supplied.values())
-    if is_given or not layout.draws_switchovers or not traffic.empty_cycle:
+    if is_given or layout.steering >= 0 or not layout.draws_switchovers or not traffic.empty_cycle:
         return layout
     is_random = traffic.chain is not None
     stop = int(traffic.visits.argmax()) if is_random else layout.first_stop

@@ -22,7 +22,7 @@ class Stops:
 
     Attributes:
         stops: The entries of the polling table, or else the queues.
-        by_destination: For random routes, the switchovers to every queue from each that has times of its own.
+        by_destination: Unless the route is fixed, the switchovers to every queue from each that has times of its own.
         round_time: The mean time of a round that finds nobody, if the route is fixed; else NaN.
         is_drawn: Whether any switchover is random.
         instant: Whether every switchover that can be made is the constant 0, and no empty visit takes time.
@@ -37,7 +37,7 @@ class Stops:
     @classmethod
     def of(cls, model: Model, sources: Sources, leaving: Callable[[int, Distribution], Source], stays: Array) -> Self:
         """Lay out the route. `leaving(queue, time)` gives a switchover's source, and `stays` what empty visits take."""
-        size, (_, order, rows) = len(model.queues), route_of(model)
+        size, (_, order, rows, steering) = len(model.queues), route_of(model)
 
         def switchover(origin: int, destination: int) -> Source:
             return leaving(
@@ -46,11 +46,13 @@ class Stops:
 
         stops: list[tuple[int, Source, Source, int]] = []
         by_destination: list[Source] = []
-        if rows:
-            choices = [sources.add(index, "route", _choice(row)) for index, row in enumerate(rows)]
+        if rows or steering:
+            choices = [sources.add(index, "route", _choice(row)) for index, row in enumerate(rows)] or [constant(0)]
+            is_stop = np.bincount(order, minlength=size) if steering else np.zeros(0)
             for queue in range(size):
-                row, following = rows[queue % len(rows)], choices[queue % len(rows)]
+                following = choices[queue % len(choices)]
                 if model.destinations[queue]:
+                    row = rows[queue % len(rows)] if rows else is_stop * (np.arange(size) != queue)
                     stops.append((queue, constant(0), following, len(by_destination)))
                     by_destination += [
                         switchover(queue, to) if chance else constant(0) for to, chance in enumerate(row)
@@ -69,7 +71,7 @@ class Stops:
         return cls(
             stops=table,
             by_destination=moves,
-            round_time=math.nan if rows else math.fsum([*times["average"], *stays]),
+            round_time=math.nan if rows or steering else math.fsum([*times["average"], *stays]),
             is_drawn=not fixed,
             instant=fixed and not (times["scale"].any() or stays.any()),
         )

@@ -31,6 +31,7 @@ ROLES = (
     "setup",
     "stay",
     "jump",
+    "length",
 )
 SOURCE = dtype_of(rules.Source)
 

@@ -18,7 +18,7 @@ from pollsim.kernel.gpu.threads import SECTIONS
 from pollsim.model import Model
 from pollsim.theory.traffic import Traffic
 
-NO_FUNCTIONS = "a GPU cannot call the policy's function"
+NO_FUNCTIONS = "a GPU cannot call a function of your own"
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +70,6 @@ class PairedGpu(Gpu):
 
 def obstacle(layout: GeneralLayout) -> str:
     """Return what a GPU cannot do for this model, if anything."""
-    if layout.functions:
+    if layout.functions or layout.controller:
         return NO_FUNCTIONS
     return "a GPU cannot draw from SciPy's distributions" if layout.supplied else ""

@@ -36,7 +36,7 @@ class Stops(NamedTuple):
     @classmethod
     def of(cls, model: Model, streams: Streams, ticks: float) -> "Stops":
         """Lay out the route. Constant switchovers are not made one by one."""
-        (_, order, rows), shifts = route_of(model), [0.0] * len(model.queues)
+        (_, order, rows, _), shifts = route_of(model), [0.0] * len(model.queues)
         times = model.each(usual_switchover) if rows else round_switchovers(model, order)
         described = {key: _describe(time, streams, ticks) for key, time in {id(time): time for time in times}.items()}
         sources, steps = zip(*[described[id(time)] for time in times], strict=True)

@@ -3,14 +3,13 @@
 Any number may have come, so this stops as soon as the kernel has a status. Called again, it goes on.
 """
 
-from pollsim.kernel.common.primitives import INFINITY
 from pollsim.kernel.general.alarms import reset_first_alarm
 from pollsim.kernel.general.arrivals import change_phase, draw_batch, pass_customer
 from pollsim.kernel.general.census import count_queues, note_fate
 from pollsim.kernel.general.draws import draw
 from pollsim.kernel.general.logs import log_arrival
 from pollsim.kernel.general.looks import look
-from pollsim.kernel.general.orders import place, places_used
+from pollsim.kernel.general.orders import is_by_size, place, places_used
 from pollsim.kernel.general.parts import (
     CAPACITIES,
     CENSUS,
@@ -20,10 +19,10 @@ from pollsim.kernel.general.parts import (
     SATURATION,
     SURPRISES,
     SWITCHOVER_WORK,
-    TIME_LIMITS,
 )
-from pollsim.kernel.general.potentials import count_service
+from pollsim.kernel.general.potentials import count_service, looks_at_services
 from pollsim.kernel.general.state import DECIDING, NEEDS_RING, POLLING, System, has, take_steps
+from pollsim.kernel.general.stops import follower_of, leader_of
 
 
 def arrive(system: System, queue: int, time: float) -> None:
@@ -32,11 +31,11 @@ def arrive(system: System, queue: int, time: float) -> None:
     customer = place(system, queue, places_used(system, state))  # a ring always has a free place
     customer.arrival, customer.service = time, draw(system, rule.service)
     is_lost = has(system, CAPACITIES) and state.present + (time < state.busy_until) >= rule.capacity
-    if has(system, LOGS | CENSUS):
+    if has(system, LOGS | CENSUS) or is_by_size(system, rule):
         customer.number = state.arrived
     if has(system, LOGS):
         log_arrival(system, queue, customer, is_lost)
-    if has(system, TIME_LIMITS) and rule.fit_limit < INFINITY:  # a decision may depend on it before it starts
+    if looks_at_services(system, rule):
         count_service(system, queue, customer.service)
     state.arrived += 1
     if is_lost:
@@ -87,14 +86,24 @@ def admit_all(system: System, time: float) -> bool:
     return not server.status
 
 
+def take_census(system: System) -> None:
+    """Count the queues at each time of a transient that has passed."""
+    census = system.observations.census
+    while has(system, CENSUS) and census.next_time < system.server.now and admit_all(system, census.next_time):
+        count_queues(system)
+
+
 def catch_up(system: System) -> bool:
     """Bring all that the server or an observer will look at up to the clock, and tell whether that is done."""
-    server, census = system.server, system.observations.census
-    while has(system, CENSUS) and census.next_time < server.now and admit_all(system, census.next_time):
-        count_queues(system)
+    server = system.server
+    take_census(system)
     if has(system, SWITCHOVER_WORK):
         return admit_all(system, server.now)
     if has(system, SURPRISES) and (has(system, RINGS) or server.stage == POLLING):
         look(system, server.queue)
-    admit(system, server.queue, server.now)
+    queue = leader_of(system, server.queue)
+    admit(system, queue, server.now)
+    while follower_of(system, queue) >= 0:
+        queue = follower_of(system, queue)
+        admit(system, queue, server.now)
     return not server.status

@@ -6,12 +6,13 @@ from libc.stdint cimport int64_t, uint64_t
 cdef enum:
     MOST_BITS = 20   # of an index
     COUNT_BITS = 21  # a state with a larger count has no key, and is asked for each time
+    CONTROLLING = -1  # the number of the function that chooses the route
 
 
 cdef struct Answer:
     uint64_t key                  # 0 in an unused entry
     int64_t function
-    double probability
+    double value
 
 
 cdef struct AnswerTable:
@@ -21,6 +22,13 @@ cdef struct AnswerTable:
 
 cdef inline uint64_t key_of(uint64_t waiting, uint64_t served, uint64_t found) noexcept nogil:
     return 0 if (waiting | served | found) >> COUNT_BITS else (waiting << COUNT_BITS | served) << COUNT_BITS | found
+
+
+cdef inline uint64_t mixed(uint64_t key, uint64_t count) noexcept nogil:
+    """Add a count to the key of a long state. Two states share a key with a chance of 2^-64."""
+    key = (key + count + 1) * 0xbf58476d1ce4e5b9ULL
+    key = (key ^ key >> 31) * 0x94d049bb133111ebULL
+    return key ^ key >> 29
 
 
 cdef inline Answer *find_answer(const AnswerTable *answers, int64_t function, uint64_t key) noexcept nogil:

@@ -1,10 +1,10 @@
 """Passing over the time in which no queue meets its threshold."""
 
 from pollsim.kernel.common.primitives import INFINITY, round_up, truncate
-from pollsim.kernel.general.admission import admit_all, catch_up
+from pollsim.kernel.general.admission import admit_all, catch_up, take_census
 from pollsim.kernel.general.draws import draw
 from pollsim.kernel.general.looks import pass_looks
-from pollsim.kernel.general.parts import CENSUS, REPORT_GATES, SURPRISES, THRESHOLDS
+from pollsim.kernel.general.parts import REPORT_GATES, SURPRISES, THRESHOLDS
 from pollsim.kernel.general.state import ENOUGH, System, has
 
 
@@ -52,19 +52,22 @@ def leap(system: System) -> float:
     return 0.0
 
 
+def rest(system: System) -> None:
+    """Wait for the next arrival. If there is none, the history is over."""
+    system.server.now = system.server.earliest
+    if system.server.now == INFINITY:
+        take_census(system)
+        system.server.status |= ENOUGH
+
+
 def pass_idle_time(system: System) -> bool:
     """Rest until the next arrival, or skip rounds that end before then. Tell whether the server polls next."""
     server, settings = system.server, system.settings
     if not is_idle(system):
         return not server.status
-    if server.earliest == INFINITY:
-        server.now = INFINITY
-        if not has(system, CENSUS) or catch_up(system):
-            server.status |= ENOUGH
-        return False
-    if settings.rests:
-        server.now = server.earliest
-        return not has(system, THRESHOLDS)
+    if settings.rests or server.earliest == INFINITY:
+        rest(system)
+        return not has(system, THRESHOLDS) and server.now < INFINITY
     is_leaping = settings.leap_rows > 0 and server.stop == settings.leap_stop
     time = skip_rounds(system) if settings.round_time else leap(system) if is_leaping else 0.0
     if has(system, REPORT_GATES) and time > 0 and server.waiting:

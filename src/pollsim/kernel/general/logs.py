@@ -2,6 +2,7 @@
 
 from pollsim.kernel.common.primitives import NAN
 from pollsim.kernel.general.state import NEEDS_LOG, Customer, System
+from pollsim.kernel.general.stops import waiting_at_stop
 
 
 def log_arrival(system: System, queue: int, customer: Customer, is_lost: bool) -> None:
@@ -26,7 +27,7 @@ def log_poll(system: System, begins: bool) -> None:
     log.visit = -1
     if begins or log.has_empty_visits:
         log.visit, row = log.visits, system.observations.visit_rows[log.visits]
-        row.queue, row.start, row.found = server.queue, server.origin + server.now, system.queues[server.queue].present
+        row.queue, row.start, row.found = server.queue, server.origin + server.now, waiting_at_stop(system)
         row.switchover, row.setup = NAN, 0.0
         log_progress(system)
         log.visits += 1
@@ -40,7 +41,7 @@ def log_progress(system: System) -> None:
     if log.visit >= 0:
         row = system.observations.visit_rows[log.visit]
         row.end, row.served = server.origin + server.now, server.visit.served
-        row.left_behind = system.queues[server.queue].present
+        row.left_behind = waiting_at_stop(system)
 
 
 def log_departure(system: System) -> None:

@@ -3,7 +3,7 @@
 from pollsim.kernel.common.controls import take_reading
 from pollsim.kernel.general.census import plan_census
 from pollsim.kernel.general.orders import place, places_used
-from pollsim.kernel.general.parts import CENSUS, CONTROLS, RINGS, WARPS
+from pollsim.kernel.general.parts import CENSUS, CONTROLS, RINGS, STEERING, WARPS
 from pollsim.kernel.general.potentials import measure
 from pollsim.kernel.general.routes import switch_over
 from pollsim.kernel.general.state import (
@@ -17,6 +17,7 @@ from pollsim.kernel.general.state import (
     has,
     take_steps,
 )
+from pollsim.kernel.general.steering import steer
 from pollsim.kernel.general.visits import approach, decide, open_visit, poll, serve
 
 
@@ -24,7 +25,9 @@ def run(system: System) -> None:
     """Go on until there is a status."""
     server = system.server
     while not server.status:
-        if server.stage == LEAVING:
+        if server.stage == LEAVING and has(system, STEERING):
+            steer(system)
+        elif server.stage == LEAVING:
             switch_over(system)
             server.stage = APPROACHING
         if server.stage == APPROACHING and not server.status:

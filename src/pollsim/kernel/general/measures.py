@@ -36,8 +36,8 @@ def fill_bins(system: System) -> None:
     system.server.unbinned = 0
 
 
-def observe_poll(system: System) -> None:
-    now, state, account = system.server.now, system.queues[system.server.queue], system.accounts[system.server.queue]
+def observe_poll(system: System, queue: int) -> None:
+    now, state, account = system.server.now, system.queues[queue], system.accounts[queue]
     account.cycle_square += (now - state.polled_at) * (now - state.polled_at)
     account.intervisit_square += (now - state.left_at) * (now - state.left_at)
     account.found += state.present
@@ -45,8 +45,8 @@ def observe_poll(system: System) -> None:
     state.polled_at = now
 
 
-def observe_departure(system: System) -> None:
-    now, state, account = system.server.now, system.queues[system.server.queue], system.accounts[system.server.queue]
+def observe_departure(system: System, queue: int) -> None:
+    now, state, account = system.server.now, system.queues[queue], system.accounts[queue]
     account.visit_square += (now - state.polled_at) * (now - state.polled_at)
     account.left_behind += state.present
 

@@ -33,6 +33,8 @@ LOGS = 1 << 25
 CENSUS = 1 << 26
 WARPS = 1 << 27  # threads that run in step, and stay together only if each turn of the loop serves one customer
 SURPRISES = 1 << 28
+SHARED_STOPS = 1 << 29  # priorities or lanes
+STEERING = 1 << 30  # the route looks at the queues
 
 OBSERVERS = VISIT_SUMS | SWITCHOVER_WORK | LOGS | CENSUS
 # These look at more than a queue's oldest customer.

@@ -2,10 +2,12 @@
 
 from pollsim.kernel.common.primitives import INFINITY
 from pollsim.kernel.general.draws import draw
-from pollsim.kernel.general.orders import is_gated, place
-from pollsim.kernel.general.parts import DECREMENTS, GATES, GLOBAL_GATES, REPORT_GATES, RINGS, TIME_LIMITS
+from pollsim.kernel.general.lanes import is_open
+from pollsim.kernel.general.orders import count_allowed, is_gated, place
+from pollsim.kernel.general.parts import DECREMENTS, GATES, GLOBAL_GATES, REPORT_GATES, RINGS, SHARED_STOPS, TIME_LIMITS
 from pollsim.kernel.general.rules import GLOBAL_GATE, REPORT_GATE, Rule
 from pollsim.kernel.general.state import DECIDING, Queue, System, Visit, has
+from pollsim.kernel.general.stops import follower_of, has_lanes, is_shared, leader_of
 
 
 def gate_time(system: System, rule: Rule, state: Queue) -> float:
@@ -16,9 +18,10 @@ def gate_time(system: System, rule: Rule, state: Queue) -> float:
     return system.server.now if is_gated(system, rule) else INFINITY
 
 
-def count_gated(system: System, rule: Rule, state: Queue) -> int:
+def count_gated(system: System, queue: int) -> int:
+    rule, state = system.rules[queue], system.queues[queue]
     if has(system, GLOBAL_GATES) and rule.gate == GLOBAL_GATE:
-        gated, queue = 0, system.server.queue
+        gated = 0
         while gated < state.present and place(system, queue, gated).arrival <= system.server.global_gate:
             gated += 1
         return gated
@@ -28,27 +31,37 @@ def count_gated(system: System, rule: Rule, state: Queue) -> int:
 def choose_binomially(system: System, rule: Rule, state: Queue) -> bool:
     """Tell whether it is done. It jumps from one success to the next, so that its time goes with the number served."""
     visit = system.server.visit
-    while visit.tried <= visit.gated:
+    while visit.tried <= state.gated:
         if system.server.status:
             return False
         visit.tried += draw(system, rule.trials)
-        visit.chosen += visit.tried <= visit.gated
-    state.luck += visit.chosen - visit.gated / rule.trials.average
+        visit.chosen += visit.tried <= state.gated
+    state.luck += visit.chosen - state.gated / rule.trials.average
     return True
+
+
+def set_times(system: System, rule: Rule) -> None:
+    visit, length = system.server.visit, draw(system, rule.length)
+    visit.began, visit.spent, visit.spent_error = system.server.now, 0.0, 0.0
+    visit.time_limit, visit.window = rule.time_limit * length, rule.window * length
+    visit.fit_limit = rule.fit_limit * length if rule.fit_limit < INFINITY else INFINITY
 
 
 def set_bounds(system: System, rule: Rule, state: Queue) -> bool:
     """Set those of a visit that begins, and tell whether that is done."""
-    visit = system.server.visit
+    visit, queue = system.server.visit, system.server.queue
     visit.quota = rule.limit
-    if has(system, TIME_LIMITS):
-        visit.began, visit.spent, visit.spent_error = system.server.now, 0.0, 0.0
+    if has(system, TIME_LIMITS | SHARED_STOPS):
+        set_times(system, rule)
     if not has(system, RINGS):
         visit.gate = gate_time(system, rule, state)
         return True
-    visit.found, visit.gated = state.present, count_gated(system, rule, state)
-    if is_gated(system, rule):
-        visit.quota = min(visit.quota, visit.gated)
+    visit.found, state.gated = state.present, count_gated(system, queue)
+    while follower_of(system, queue) >= 0:
+        queue = follower_of(system, queue)
+        system.queues[queue].gated = count_gated(system, queue)
+    if is_gated(system, rule) and not is_shared(system):
+        visit.quota = min(visit.quota, state.gated)
     if has(system, DECREMENTS):
         if rule.trials.scale and not choose_binomially(system, rule, state):
             return False
@@ -60,15 +73,36 @@ def set_bounds(system: System, rule: Rule, state: Queue) -> bool:
     return True
 
 
-def is_within_bounds(system: System, rule: Rule, state: Queue) -> bool:
+def has_allowed(system: System, rule: Rule, state: Queue) -> bool:
+    """Tell whether anybody waits whom the gate allows."""
+    if has(system, RINGS):
+        return count_allowed(system, rule, state) > 0
+    return state.due <= (min(system.server.visit.gate, system.server.now) if has(system, GATES) else system.server.now)
+
+
+def choose_queue(system: System) -> bool:
+    """Turn to the first queue of a shared stop that may start a service, and tell whether there is one."""
+    queue = leader_of(system, system.server.queue)
+    while queue >= 0:
+        rule, state = system.rules[queue], system.queues[queue]
+        if has_allowed(system, rule, state) and (not rule.is_lane or is_open(system, state)):
+            system.server.queue = queue
+            return True
+        queue = follower_of(system, queue)
+    return False
+
+
+def is_within_bounds(system: System, state: Queue) -> bool:
     """Tell whether somebody waits whom the visit may serve."""
     server, visit = system.server, system.server.visit
-    is_late = has(system, TIME_LIMITS) and server.stage == DECIDING and visit.spent >= rule.time_limit
-    if is_late or visit.served >= visit.quota:
+    is_late = has(system, TIME_LIMITS) and server.stage == DECIDING and visit.spent >= visit.time_limit
+    if (is_late or visit.served >= visit.quota) and not has_lanes(system):
         return False
+    if is_shared(system):
+        return choose_queue(system)
     if has(system, RINGS):
         return state.present > (visit.floor if has(system, DECREMENTS) else 0)
-    return state.due <= (min(visit.gate, server.now) if has(system, GATES) else server.now)
+    return has_allowed(system, system.rules[server.queue], state)
 
 
 def spend(visit: Visit, service: float) -> None:

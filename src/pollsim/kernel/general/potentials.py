@@ -1,12 +1,14 @@
 """The state and the potentials of the controls; common/controls.py says what they are.
 
 An innovation is counted when its variate is drawn or, for a service, when it starts. No decision has depended on it
-before, so it has mean 0 under every policy, route, order and capacity. A service that must fit a limit is looked at
-earlier, so it counts when its customer comes.
+before, so it has mean 0 under every policy, route, order and capacity. A service that must fit a limit, or that sets
+the order, is looked at earlier. So it counts when its customer comes.
 """
 
 from pollsim.kernel.common.controls import clear_measure
+from pollsim.kernel.common.primitives import INFINITY
 from pollsim.kernel.common.surprises import note_service
+from pollsim.kernel.general.orders import is_by_size
 from pollsim.kernel.general.parts import (
     BATCHES,
     CAPACITIES,
@@ -19,7 +21,13 @@ from pollsim.kernel.general.parts import (
     TIME_LIMITS,
 )
 from pollsim.kernel.general.phases import work_to_expect
+from pollsim.kernel.general.rules import Rule
 from pollsim.kernel.general.state import System, has
+
+
+def looks_at_services(system: System, rule: Rule) -> bool:
+    """Tell whether a decision may depend on a service before it starts."""
+    return (has(system, TIME_LIMITS) and rule.fit_limit < INFINITY) or is_by_size(system, rule)
 
 
 def count_service(system: System, queue: int, service: float) -> None:

@@ -4,7 +4,7 @@ from pollsim.kernel.common.primitives import truncate
 from pollsim.kernel.general.draws import draw
 from pollsim.kernel.general.logs import log_switchover
 from pollsim.kernel.general.measures import observe_switchover
-from pollsim.kernel.general.parts import DRAWN_SWITCHOVERS, LOGS, RANDOM_ROUTES, SWITCHOVER_WORK, TABLES
+from pollsim.kernel.general.parts import DRAWN_SWITCHOVERS, LOGS, RANDOM_ROUTES, STEERING, SWITCHOVER_WORK, TABLES
 from pollsim.kernel.general.state import System, has
 
 
@@ -16,9 +16,13 @@ def next_stop(system: System) -> int:
 
 
 def switch_over(system: System) -> None:
+    move_to(system, next_stop(system))
+
+
+def move_to(system: System, destination: int) -> None:
     server, stop = system.server, system.stops[system.server.stop]
-    destination, source = next_stop(system), stop.switchover
-    if has(system, RANDOM_ROUTES) and stop.by_destination >= 0:
+    source = stop.switchover
+    if has(system, RANDOM_ROUTES | STEERING) and stop.by_destination >= 0:
         source = system.by_destination[stop.by_destination + destination]
     length = source.scale
     if has(system, DRAWN_SWITCHOVERS):

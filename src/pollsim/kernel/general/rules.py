@@ -5,7 +5,8 @@ from pollsim.kernel.common.primitives import Record
 # Whom a visit may serve: anyone, or those who came by its start, by the start of the last one at queue 0, or by the
 # end of the last one here.
 NO_GATE, OWN_GATE, GLOBAL_GATE, REPORT_GATE = range(4)
-FCFS, LCFS, RANDOM_ORDER = range(3)
+FCFS, LCFS, RANDOM_ORDER, SHORTEST_FIRST = range(4)
+LONGEST, OLDEST, NEXT_BUSY, CONTROLLER = range(4)
 
 
 class Source(Record):
@@ -27,6 +28,7 @@ class Rule(Record):
     trials: Source  # under binomial service, the customers from one who is chosen to the next; else 0
     setup: Source
     jump: Source  # uniform; one for each change of phase
+    length: Source  # one for each visit; it scales `time_limit`, `fit_limit` and `window`
     limit: int  # the most that a visit serves
     decrement: int  # the most by which it shortens the queue
     continuing: float  # the probability of serving another; -1 if a function gives it
@@ -48,6 +50,10 @@ class Rule(Record):
     # are drawn only to lengthen a decrementing visit.
     saturated: bool
     stops: int  # how many the route has here
+    leader: int  # the first queue of its stop, whose policy it has
+    follower: int  # the next queue of that stop, or -1
+    is_lane: bool  # whether the stop serves its queues side by side
+    weight: float  # of its length, on the way to the longest queue
 
 
 class Start(Record):
@@ -100,6 +106,7 @@ class Settings(Record):
     first_stop: int
     chance: Source  # uniform; for the first arrivals and the leaps
     keep_setup: bool
+    steering: int
     horizon: float  # the clock is set back to 0 when it passes this
     patience: int  # how many idle polls to make before looking whether to rest or skip
     most_idle: int  # the most who can wait while no queue meets its threshold

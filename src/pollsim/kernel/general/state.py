@@ -23,6 +23,7 @@ NEEDS_RING = 4  # at the queue `Server.full`
 NEEDS_LOG = 8
 PAUSED = 16  # the steps are used up
 ENOUGH = 32  # the customers are counted, the census is complete, or nobody will ever be served again
+NEEDS_ROUTE = 64  # from the controller, in `Server.destination`
 
 
 class Customer(Record):
@@ -47,6 +48,10 @@ class Queue(Record):
     present: int  # of those let in. They lie in its ring from `first` on, with a `gap` that orders.py explains
     first: int
     gap: int
+    gated: int  # those of them who came before the gate closed
+    heaped: int  # those who are in order of their services
+    served: int  # in this visit, if stops are shared
+    free_at: float  # when a lane's service ends, counted from the start of the visit
     polls: int
     arrived: int
     undelayed: float  # `due` before it is put off to the end of a slot
@@ -96,10 +101,12 @@ class Visit(Record):
     quota: int  # it ends when this many are served,
     floor: int  # or only this many wait
     gate: float  # when that closed, if there are no rings
-    gated: int  # else how many of those waiting came before then
     tried: float  # under binomial service, the customers who were looked at,
     chosen: int  # and how many of them count
     chance: float  # of serving another; -1 until a function has been asked
+    time_limit: float  # this and the next two are as in `Rule`
+    fit_limit: float
+    window: float
     began: float  # after any set-up
     spent: float  # since then: the sum of its services, and any idle time
     spent_error: float  # what rounding has added to that sum
@@ -122,6 +129,7 @@ class Server(Record):
     stop: int
     queue: int
     stage: int
+    destination: int  # one more than the queue that a controller has chosen, or 0
     visit: Visit
     global_gate: float
     set_up_for: int  # the queue of the last set-up, or -1

@@ -87,8 +87,8 @@ def end_stretch(system: System) -> None:
         look(system, queue)
     if not (has(system, RINGS) and now < INFINITY and admit_all(system, now)):
         return
-    close_gap(system)
     for queue in range(system.settings.queues):
+        close_gap(system, queue)
         state, account, age, weighted_age = system.queues[queue], system.accounts[queue], 0.0, 0.0
         for position in range(0 if system.rules[queue].saturated else state.present):
             customer = place(system, queue, position)

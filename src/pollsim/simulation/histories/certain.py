@@ -24,7 +24,7 @@ class Certain:
         self._has_fixed_start = not is_open  # whether chance has no say in what happens at time 0
         # With nobody else to serve and no way to go, the server starts on a customer who finds it idle.
         is_alone = np.count_nonzero(traffic.used | (self._waiting > 0)) == 1
-        is_prompt = np.array(model.each(_is_prompt))
+        is_prompt = np.array(model.each(_is_prompt)) & traffic.has_plain_stops
         self._is_at_hand = is_prompt & (is_alone and layout.rests)
 
     def most_present(self, times: Array) -> Array:
@@ -72,8 +72,10 @@ def _may_leave_at_once(queue: Queue) -> bool:
 
 
 def _may_vary_at_once(queue: Queue) -> bool:
+    discipline = discipline_of(queue)
+    is_sized = not order_of(queue).is_blind or discipline.drawn_limit is not None
     is_sometimes_zero = any(_may_be_zero(time) and not time.is_constant for _, time in overheads_of(queue))
-    return is_sometimes_zero or _may_be_zero(queue.service) or discipline_of(queue).fraction < 1
+    return is_sometimes_zero or _may_be_zero(queue.service) or discipline.fraction < 1 or is_sized
 
 
 def _is_prompt(queue: Queue) -> bool:

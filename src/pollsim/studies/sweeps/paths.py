@@ -11,6 +11,7 @@ from pollsim import tuning
 from pollsim.checks import checked, positive, show, unknown
 from pollsim.errors import ModelError
 from pollsim.model import Distribution, Model, Part, Queue
+from pollsim.model.queue import is_of_its_stop
 from pollsim.model.queue_names import QueueNames
 from pollsim.theory.analysis import Analysis
 
@@ -179,13 +180,19 @@ def _apply_to_items(items: tuple[Any, ...], changes: list[_Change], made: _Made)
     order = sorted(range(len(changes)), key=lambda number: (-len(spans[number]), keys[number][1]))
     result = list(items)
     for index, item in enumerate(items):
-        if numbers := [number for number in order if index in spans[number]]:
+        if numbers := [number for number in order if index in spans[number] and _concerns(changes[number], item)]:
             # A queue that repeats stays one object, which keeps the model cheap.
             if (key := (id(item), *map(keys.__getitem__, numbers))) not in made:
                 inner = [_Change(changes[number].steps[1:], changes[number].value) for number in numbers]
                 made[key] = _replace_item(item, inner, index), (item, inner)
             result[index] = made[key][0]
     return tuple(result)
+
+
+def _concerns(change: _Change, item: object) -> bool:
+    """A path to several queues passes over what a queue has only through the stop that it shares."""
+    first, *rest = change.steps
+    return not (isinstance(first, slice) and isinstance(item, Queue) and rest and is_of_its_stop(item, rest[0]))
 
 
 def _apply_to_table(table: Mapping[str, Any], changes: list[_Change]) -> dict[str, Any]:

@@ -10,10 +10,14 @@ from benchmarks.baseline import WORKLOADS
 from benchmarks.racing import best_time, numba_loop, race, row
 from benchmarks.workloads import RING, ring_with
 from pollsim.backends.general.backend import General
+from pollsim.backends.general.engine import Engine, Replication, replication_keys
+from pollsim.backends.general.layout import GeneralLayout
 from pollsim.backends.lockstep.backend import Lockstep
+from pollsim.backends.monitor import Monitor
 from pollsim.planning.planner import make_plan
 from pollsim.simulation.options import read_goal, read_settings
 from pollsim.simulation.result import run
+from pollsim.theory.traffic import Traffic
 
 CUSTOMERS = 10_000_000
 
@@ -65,6 +69,27 @@ GENERAL = {
     # Visits are longer at this load, so the Python function has more states to be asked about.
     "Python function, load 0.98": lambda: ring_with(policy=exhaustive).with_load(0.98),
     "compiled function, load 0.98": lambda: ring_with(policy=compiled(exhaustive)).with_load(0.98),
+}
+
+
+def in_pairs(relation):
+    """Ten queues at five stops, with the ring's load and cycle."""
+    first = RING.queues[0].replace(switchover=2 * RING.queues[0].switchover.mean)
+    queues = [each for stop in range(5) for each in (first, follower_of(2 * stop, relation))]
+    return ps.Model(queues).with_load(RING.load)
+
+
+def follower_of(leader, relation):
+    return RING.queues[0].replace(policy=None, switchover=None, **{relation: leader})
+
+
+FURTHER = {
+    "priorities": in_pairs("behind"),
+    "lanes": in_pairs("beside"),
+    "shortest job first": ring_with(order="sjf"),
+    "drawn time limit": ring_with(policy=ps.TimeLimited(ps.Exponential(6))),
+    "drawn window": ring_with(policy=ps.Window(ps.Uniform(5, 15))),
+    **{route: RING.replace(routing=route) for route in ("longest", "oldest", "next-busy")},
 }
 RATIOS, RACE_RATIOS = {}, {}
 IN_GENERAL = "The general kernel, with its pilot and warm-up"
@@ -118,6 +143,28 @@ def test_the_geometric_mean_of_the_general_kernel(report):
     mean = geometric_mean(RACE_RATIOS.values())
     report(IN_GENERAL, {"Workload": "geometric mean of the last five", "Ratio": f"{mean:.2f}"})
     assert mean >= 0.8
+
+
+@pytest.mark.parametrize("name", FURTHER)
+def test_so_it_has_with_its_own_parts(name, benchmark, report):
+    result, ours, theirs = race(benchmark, FURTHER[name], numba_loop(WORKLOADS["ring"]), 2_000_000, CUSTOMERS)
+    report("Parts of the general kernel alone", row(name, ours, theirs, "Numba on the ring"))
+    assert result.converged
+    assert ours / theirs >= 0.5
+
+
+def test_the_shortest_job_is_found_in_logarithmic_time(report):
+    """A long absence fills the queue, and each visit empties it."""
+
+    def nanoseconds(length):
+        model = ps.Model([ps.Queue(ps.Poisson(0.5), ps.Exponential(1), length, "gated", order="sjf")])
+        engine = Engine(GeneralLayout.of(model, Traffic.of(model)), Monitor())
+        engine.resume(Replication(replication_keys(1, 0, 1)[0]))
+        return 1e9 * best_time(lambda: engine.skip(3_000_000), 3) / 3_000_000
+
+    times = {length: nanoseconds(length) for length in (100, 10_000, 1_000_000)}
+    report("Shortest job first, by the queue's length", {f"{length:,}": f"{ns:.0f} ns" for length, ns in times.items()})
+    assert times[1_000_000] <= 10 * times[100]  # the logarithm triples, and the queue outgrows the cache
 
 
 def speed_in(kernel, model):

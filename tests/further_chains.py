@@ -1,6 +1,6 @@
-"""The Markov chain of a small model with priorities or a route that looks at the queues. It shares nothing with pollsim.
+"""The Markov chain of a small model with priorities or a route that looks at the queues.
 
-Arrivals are Poisson, services and switchovers exponential, and service is exhaustive or limited.
+It shares no code with the kernels. Arrivals are Poisson, services and switchovers exponential, and service is exhaustive or limited.
 """
 
 import math
@@ -25,7 +25,7 @@ def mean_waits(model, choose=None, room=60):
             stops[queue.behind].append(index)
 
     def go_on(here, served, lengths):
-        """Return the state that follows a decision: what the server does, where, with how many served; and the lengths."""
+        """Return the next state: what the server does, for which queue, at which stop and turn; and the lengths."""
         limit = queues[here].policy.k if isinstance(queues[here].policy, ps.Limited) else math.inf
         busy = [queue for queue in stops[here] if lengths[queue]]
         if busy and served < limit:

@@ -7,7 +7,7 @@ from itertools import zip_longest
 
 import pytest
 
-from pollsim.model import arrival_forms, policies, routing
+from pollsim.model import arrival_forms, policies, routing_forms
 from tests.examples import ROOT
 
 PACKAGE = ROOT / "src" / "pollsim"
@@ -88,7 +88,7 @@ def test_estimation_runs_nothing():
 
 
 def test_only_the_model_asks_what_class_a_part_has():
-    classes = {kind.__name__ for module in (arrival_forms, policies, routing) for kind in module.KINDS}
+    classes = {kind.__name__ for module in (arrival_forms, policies, routing_forms) for kind in module.KINDS}
     for module, path in MODULES.items():
         for node in ast.walk(ast.parse(path.read_text())) if module[0] != "model" else ():
             if isinstance(node, ast.MatchClass) or getattr(getattr(node, "func", None), "id", "") == "isinstance":

@@ -77,7 +77,7 @@ def test_switchovers_by_index_by_name_and_by_list():
 @pytest.mark.parametrize(
     ("routing", "message"),
     [
-        ("round", ": must be 'cyclic' or a route"),
+        ("round", ": must be 'cyclic', 'longest', 'oldest', 'next-busy' or a route"),
         ({"type": "table", "order": [0, 0]}, ".order: never visits queue 1"),
         ({"type": "table", "order": [1, 2]}, ".order[1]: must be at most 1, since queues are numbered from 0; got 2"),
         ({"type": "table", "order": [0, 1.5]}, ".order[1]: must be a whole number"),

@@ -1,5 +1,7 @@
 """Priorities, lanes, shortest job first, routes that look at the queues and drawn limits, through every call."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -25,6 +27,7 @@ MODELS = {
     "controller": ps.Model([STOP] * 2, routing=fuller_one),
     "drawn window": ps.Model([STOP.replace(policy=ps.Window(ps.Exponential(2))), follower(beside=0), STOP]),
 }
+TURNS = itertools.cycle([0, 1])
 EACH = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 
 
@@ -99,12 +102,24 @@ def test_a_replay_repeats_a_trace_and_a_transient_settles(model):
 
 
 @EACH
-def test_the_timeline_draws_each_service_once(model):
-    pytest.importorskip("matplotlib")
+def test_the_timeline_shows_a_queue_as_served_only_while_it_is(model):
+    colours = pytest.importorskip("matplotlib.colors")
     history = ps.trace(model, customers=30, seed=1)
     ax = ps.plots.timeline(history)
-    ax = ax[0] if isinstance(ax, np.ndarray | list | tuple) else ax
-    assert len(ax.collections) > len(model.queues)
+    served = history.customers.dropna(subset="start")
+    blue = [each for each in ax.collections if np.array_equal(each.get_facecolor(), [colours.to_rgba("C0")])]
+    assert sum(np.ptp(path.vertices[:, 0]) for each in blue for path in each.get_paths()) == pytest.approx(
+        served["service"].sum()
+    )
+
+
+@pytest.mark.parametrize("name", ["priorities", "lanes", "shortest first", "longest"])
+def test_a_fit_keeps_what_its_model_says_of_the_server(name):
+    log = ps.trace(MODELS[name], customers=3000, seed=1).customers[["queue", "arrival", "service"]]
+    fitted = ps.fit(log, model=MODELS[name], switchover=0.5, seed=1).model
+    pairs = zip(fitted.queues, MODELS[name].queues, strict=True)
+    queues = [found.replace(arrivals=true.arrivals, service=true.service) for found, true in pairs]
+    assert fitted.replace(queues=queues) == MODELS[name]
 
 
 @pytest.mark.parametrize(
@@ -114,7 +129,7 @@ def test_the_timeline_draws_each_service_once(model):
         (lambda here, lengths: 2, ps.ModelError, "returned 2; it must return the index"),
         (lambda here, lengths: lengths[0] > 0, ps.ModelError, "returned False"),
         (lambda here, lengths: 1 // lengths[0], ps.ModelError, "raised ZeroDivisionError"),
-        (lambda here, lengths, turns=iter(range(99)): next(turns) % 2, ps.ModelError, "must depend on these alone"),
+        (lambda here, lengths: next(TURNS), ps.ModelError, "must depend on these alone"),
         (lambda here, lengths: here, ps.UnstableError, "routing: .* never moves to queue 1, where .* wait"),
     ],
 )
@@ -135,5 +150,5 @@ def test_an_overload_that_theory_cannot_place_is_found(name):
     model = MODELS[name].replace(
         queues=[each.replace(switchover=3) if each.policy else each for each in MODELS[name].queues]
     )
-    with pytest.raises(ps.UnstableError, match="as far as a run can tell.*allow_unstable does not cover"):
+    with pytest.raises(ps.UnstableError, match=r"as far as a run can tell.*allow_unstable does not cover"):
         ps.simulate(model, seed=1, allow_unstable=True)

@@ -1,4 +1,4 @@
-"""What theory knows of priorities, shortest job first, lanes and routes that look at the queues; and what it does not."""
+"""What theory knows of priorities, shortest job first, lanes and routes that look at the queues."""
 
 import numpy as np
 import pytest

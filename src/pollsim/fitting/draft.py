@@ -13,6 +13,7 @@ from pollsim.fitting.words import label
 from pollsim.io.logs import Log, Times
 from pollsim.model import Model
 from pollsim.model.arrivals import Poisson
+from pollsim.model.queue import OF_THE_STOP
 from pollsim.model.queue_names import QueueNames
 from pollsim.simulation.histories.log_queues import queues_of
 
@@ -90,6 +91,9 @@ def _completed(
         known = {key for key, value in fields.items() if value is not None}
         if "service" not in known:
             raise _not_known("service", index, row, log, "")
+        if known & {"behind", "beside"}:  # what was given for all queues holds for its stop
+            completed.append({key: value for key, value in fields.items() if key not in OF_THE_STOP})
+            continue
         if not known & {"switchover", "switchover_to"}:
             if "setup" in known:
                 assumptions["Where a queue has a set-up and no switchover was given, moving on takes no time."] = None

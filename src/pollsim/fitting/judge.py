@@ -73,7 +73,8 @@ def judge(model: Model, queues: list[Seen]) -> Verdict:
     for budget, least, most in tuning.fit.FIRST_LOOK, tuning.fit.CLOSE_LOOK:
         waits, loads = own.make(int(np.clip(budget // own.cost, least, most)))
         # The model has the log's load, so the luck in the load of its own logs is taken out.
-        luck = loads - model.load if span == queues[0].rows.span else np.zeros_like(loads)
+        load = sum(model.each(lambda queue: queue.load))  # that of all lanes
+        luck = loads - load if span == queues[0].rows.span else np.zeros_like(loads)
         verdict = _compared(replayed, waits, luck, 1e-6 * model.load * span / count, max(map(_blur, queues)))
         sizes = np.abs(verdict.differences)
         is_near = sizes > np.maximum(tuning.fit.NEAR * verdict.errors, tuning.fit.HARMLESS)

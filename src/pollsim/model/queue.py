@@ -40,7 +40,7 @@ def _read_neighbour(value: object) -> int | str:
 
 
 Neighbour = Annotated[int | str | None, BeforeValidator(optional(_read_neighbour))]
-_OF_THE_STOP = {"switchover": None, "policy": None, "switchover_to": None, "setup": None, "threshold": 1}
+OF_THE_STOP = {"switchover": None, "policy": None, "switchover_to": None, "setup": None, "threshold": 1}
 _SHARED = Discipline("shared")
 
 
@@ -149,7 +149,7 @@ class Queue(Part):
         other = show(getattr(self, relation))
         if self.behind is not None and self.beside is not None:
             raise ModelError("cannot be given with behind, since a stop has lanes or priorities; drop one", ["beside"])
-        for key, unset in _OF_THE_STOP.items():
+        for key, unset in OF_THE_STOP.items():
             if (value := getattr(self, key)) != unset:
                 value = value._as_argument() if isinstance(value, Part) else value
                 problem = f"must be left out, since the queue is {relation} queue {other} and shares its stop"
@@ -178,7 +178,7 @@ def relation_of(queue: Queue) -> str:
 
 def is_of_its_stop(queue: Queue, key: object) -> bool:
     """Tell whether a queue cannot have this field, since it shares the stop of another."""
-    return key in _OF_THE_STOP and bool(relation_of(queue))
+    return key in OF_THE_STOP and bool(relation_of(queue))
 
 
 def order_of(queue: Queue) -> Order:

@@ -20,7 +20,8 @@ def json_schema() -> Schema:
     model, queue = _table(Model), _table(Queue)
     queue["properties"]["count"] = schema_of(whole(1, limits.QUEUES))
     queue["required"].remove("policy")
-    queue["anyOf"] = [{"required": ["policy", key]} for key in ("switchover", "switchover_to", "setup")]
+    has_stop = {"properties": {"policy": {"$ref": "#/$defs/policy"}}}
+    queue["anyOf"] = [has_stop | {"required": ["policy", key]} for key in ("switchover", "switchover_to", "setup")]
     queue["anyOf"] += [{"required": [key]} for key in ("behind", "beside")]
     model["properties"] |= {
         "queues": {"type": "array", "items": {"$ref": "#/$defs/queue"}, "minItems": 1, "maxItems": limits.QUEUES},

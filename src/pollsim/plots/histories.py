@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pollsim.arrays import Array, Axes, Frame
 from pollsim.checks import checked, non_negative, show, unknown
 from pollsim.errors import ModelError
-from pollsim.model import Model, discipline_of, leaders_of
+from pollsim.model import Model, discipline_of, leaders_of, route_of
 from pollsim.plots import drawing, labels
 from pollsim.plots.drawing import THEORY, QueuesLike, finite
 from pollsim.simulation.histories import Trace, Transient
@@ -95,6 +95,8 @@ def _draw_server(ax: Axes, trace: Trace, start: float, end: float) -> dict[str, 
     queue, begins, ends, switchover = (
         trace.visits[name].to_numpy() for name in ("queue", "start", "end", "switchover")
     )
+    if (steering := route_of(trace.model).steering) and not steering.controller:  # it sets out when somebody comes
+        ends = np.append(begins[1:] - switchover[:-1], ends[-1:])
     # Where visits are left out, or the server rests, its way is not known.
     direct = (
         np.isclose(ends[:-1] + switchover[:-1], begins[1:], rtol=1e-12) & (begins[1:] >= start) & (ends[:-1] <= end)

@@ -8,7 +8,6 @@ import math
 from collections import defaultdict
 
 import numpy as np
-from scipy import special
 
 from pollsim.arrays import Array
 from pollsim.model import Distribution, Model, Queue, discipline_of, leaders_of, order_of, route_of
@@ -65,7 +64,8 @@ def mean_of_the_shorter(time: Distribution) -> float:
         case Constant():
             return time.mean
         case Exponential() | Erlang() | Gamma():
-            return time.mean * (1 - float(special.poch(1 / time.scv + 1, -0.5)) / math.sqrt(math.pi))
+            shape = 1 / time.scv
+            return time.mean * (1 - math.exp(math.lgamma(shape + 0.5) - math.lgamma(shape + 1)) / math.sqrt(math.pi))
         case Lognormal():
             return time.mean * math.erfc(math.sqrt(math.log1p(time.scv)) / 2)
         case Uniform():

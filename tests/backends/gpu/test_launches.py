@@ -115,7 +115,7 @@ def test_a_budget_holds_with_the_warm_ups():
 
 
 STAYING = {
-    "policy's function": (QUEUE.replace(policy=lambda waiting, served, found: 0.5), {}),
+    "function of your own": (QUEUE.replace(policy=lambda waiting, served, found: 0.5), {}),
     "SciPy": (QUEUE.replace(service=stats.triang(0.5, scale=2)), {}),
     "keep their phase": (QUEUE.replace(arrivals=ps.Renewal(4.1)), {}),
     "heavy tail": (QUEUE.replace(service=ps.Pareto(mean=1, shape=4.5)), {}),

@@ -1,6 +1,7 @@
 """The Markov chain of a small model with priorities or a route that looks at the queues.
 
-It shares no code with the kernels. Arrivals are Poisson, services and switchovers exponential, and service is exhaustive or limited.
+It shares no code with the kernels.
+Arrivals are Poisson, services and switchovers exponential, and service is exhaustive or limited.
 """
 
 import math

@@ -43,8 +43,7 @@ def translate(source: str, tuples: set[str]) -> str:
             case ast.Assign():
                 known = len(constants)
                 exec(ast.unparse(node), {}, constants)
-                values = ", ".join(f"{name} = {value}" for name, value in list(constants.items())[known:])
-                replace(node.lineno, node.end_lineno, f"cdef enum: {values}")
+                replace(node.lineno, node.end_lineno, declare_constants(list(constants.items())[known:]))
             case ast.FunctionDef(returns=ast.expr() as returns):
                 parameters = ", ".join(declare(each.annotation, each.arg) for each in node.args.args)
                 header = f"cdef inline {declare(returns, node.name)}({parameters}) noexcept nogil:"
@@ -87,6 +86,13 @@ def declare(annotation: ast.expr | None, name: str) -> str:
         case ast.Subscript(slice=ast.Name(id=kind)):
             return f"{NUMBERS[kind]} *{name}" if kind in NUMBERS else f"{kind} (*{name})[1]"
     raise SyntaxError(f"{name} must be annotated as a number, a record, or a list of those")
+
+
+def declare_constants(constants: list[tuple[str, int]]) -> str:
+    """C's enum has 32 bits. A larger constant is declared as one whose name in C is its value."""
+    if all(abs(value) < 2**31 for _, value in constants):
+        return "cdef enum: " + ", ".join(f"{name} = {value}" for name, value in constants)
+    return "cdef extern from *:" + "".join(f'\n    const long long {name} "{value}LL"' for name, value in constants)
 
 
 def declare_field(field: ast.AnnAssign, in_tuple: bool, tuples: set[str]) -> str:

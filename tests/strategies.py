@@ -170,7 +170,7 @@ def further_models(draw, kind):
     size, step = len(model.queues), {"binary": 0.25, "decimal": 0.1}.get(kind, 1)
     queues, relations = [], {}
     for index, queue in enumerate(model.queues):
-        policy, changes = queue.policy, {"order": draw(st.sampled_from([queue.order, "sjf"])), "threshold": 1}
+        policy, changes = queue.policy, {"order": draw(st.sampled_from([queue.order, "sjf"]))}
         if isinstance(policy, ps.TimeLimited | ps.Window) and policy.overrun and draw(st.booleans()):
             lengths = spread(0.5, 3) if kind == "smooth" else on_grid(step, 1, 6)
             changes["policy"] = policy.replace(
@@ -181,19 +181,38 @@ def further_models(draw, kind):
         if leader == index:
             relations[index] = draw(st.sampled_from(["behind", "beside"]))
             continue
-        shared = dict.fromkeys(["policy", "switchover", "switchover_to", "setup"]) | {relations[leader]: leader}
+        shared = dict.fromkeys(["policy", "switchover", "switchover_to", "setup"])
+        shared |= {"threshold": 1, relations[leader]: leader}
         try:
             ps.Model([*queues[:-1], follower := queues[-1].replace(**shared), *model.queues[index + 1 :]], model.time)
             queues[-1] = follower
         except ps.ModelError:  # that stop cannot be shared
             relations[index] = "behind"
     stops, routes = list(relations), [st.just("cyclic")]
-    if not isinstance(queues[0].policy, ps.GloballyGated):
+    if not isinstance(queues[0].policy, ps.GloballyGated) and draw(st.booleans()):
+        queues = [queue.replace(threshold=1) for queue in queues]
         weights = st.lists(st.integers(1, 3), min_size=size, max_size=size).map(ps.LongestRouting)
         table = st.permutations([*stops, stops[-1]]).map(ps.TableRouting)
         routes += [weights, table, st.sampled_from(["longest", "oldest", "next-busy", _by_thresholds])]
         routes += [st.just(_restless)] * (len(stops) == size)
+    queues = [draw(_with_further_customers(queue, kind, size)) for queue in queues]
     return model.replace(queues=queues, routing=draw(st.one_of(routes)))
+
+
+@st.composite
+def _with_further_customers(draw, queue, kind, size):
+    """Let them give up, move on, or come by a schedule. The twin cannot know where random order finds the impatient."""
+    step = {"binary": 0.25, "decimal": 0.1}.get(kind, 1)
+    times = spread(0.5, 4) | on_grid(0.5, 0, 6) if kind == "smooth" else on_grid(step, 0, 8)
+    moves = st.dictionaries(st.integers(0, size - 1), st.sampled_from([0.1, 0.4]), min_size=1, max_size=2)
+    if queue.threshold > 1:  # the twin would wait for ever if it were never met
+        times = st.just(math.ceil(4 / (queue.arrivals.batch_rate or 1)))
+    patience = None if queue.order == "random" else draw(st.none() | times)
+    changes = {"patience": patience, "then": draw(st.none() | moves)}
+    if kind in ("smooth", "slotted") and draw(st.integers(0, 2)) == 0:
+        rates = [queue.arrivals.batch_rate * share for share in draw(st.permutations([0, 1, 2]))]
+        changes["arrivals"] = ps.Schedule(rates, 7, queue.arrivals.batch)
+    return queue.replace(**changes)
 
 
 def _routes(size):

@@ -19,6 +19,8 @@ class Customer:
     arrival: float
     start: float = math.nan
     service: float = math.nan
+    deadline: float = math.inf
+    outsider: int = 0  # its number among those who came from outside
 
     @property
     def wait(self):
@@ -60,6 +62,7 @@ class Twin:
     A "route" variate is the next queue, and `switchover(origin, destination)` may give the time to get there. The n-th
     "service" belongs to the n-th arrival. A "coin" is tossed when needed or, if `always_tosses`, after every service.
 
+    One who has moved takes a "later_service" instead. An "onward" variate is one more than its next queue, or 0.
     A "length" is the time limit or the window of a visit, if that is drawn.
 
     For modulated arrivals, the first "interarrival" is when the first phase begins, and the others have mean 1. A
@@ -82,7 +85,8 @@ class Twin:
         self.idles = all(model.switchover(*move).mean == 0 for move in self.possible_moves())
         self.idles &= not any(map(self.always_stays, range(size)))
         self.reported, self.set_up_for = [set() for _ in range(size)], None
-        self.customers, self.lost, self.visits = [], [], []
+        self.customers, self.lost, self.gone, self.visits = [], [], [], []
+        self.outsiders, self.onward = [0] * size, {}
         for queue, count in enumerate(waiting or ()):
             for _ in range(count):
                 self.arrive(queue, 0)
@@ -183,6 +187,7 @@ class Twin:
                 break
             self.spent += self.start(customer)
             self.pass_time(self.busy_until[customer.queue])
+            self.pass_on(customer.queue)
             served += 1
             if self.always_tosses and isinstance(policy, ps.Bernoulli | ps.CustomPolicy):
                 self.coin = self.draw(self.at, "coin")
@@ -195,6 +200,9 @@ class Twin:
         gate, length, began, spent = self.gate_of(stop, policy), self.length_of(policy), self.now, Fraction(0)
         served, ends, closed = dict.fromkeys(stop, 0), dict.fromkeys(stop, spent), set()
         while True:
+            for lane in stop:
+                if ends[lane] <= spent:
+                    self.pass_on(lane)
             for lane in stop:
                 while ends[lane] <= spent and lane not in closed and (allowed := self.allowed(lane, gate)):
                     if not self.lane_may_start(policy, served[lane], spent, length):
@@ -271,9 +279,13 @@ class Twin:
 
     def service_of(self, customer):
         services = self.services[customer.queue]
-        while len(services) <= customer.number:
+        while len(services) <= customer.outsider and math.isnan(customer.service):
             services.append(self.draw(customer.queue, "service"))
-        return services[customer.number]
+        return services[customer.outsider] if math.isnan(customer.service) else customer.service
+
+    def pass_on(self, queue):
+        if following := self.onward.pop(queue, 0):
+            self.arrive(following - 1, self.now, busy=self.now < self.busy_until[following - 1], has_moved=True)
 
     def start(self, customer):
         """Return the length of its service."""
@@ -284,36 +296,56 @@ class Twin:
         customer.start, customer.service = self.now, self.service_of(customer)
         self.customers.append(customer)
         self.busy_until[customer.queue] = self.now + customer.service
+        if self.model.queues[customer.queue].then:
+            self.onward[customer.queue] = int(self.draw(customer.queue, "onward"))
         return customer.service
+
+    def give_up(self, queue, time):
+        self.gone += [customer for customer in self.lines[queue] if customer.deadline < time - 1e-9]
+        self.lines[queue] = [customer for customer in self.lines[queue] if customer.deadline >= time - 1e-9]
 
     def admit(self):
         """Let in all who have come, those of this very instant included. A service that ends now frees a place."""
         for queue in range(len(self.lines)):
             while (time := self.arrival_time(queue)) <= self.now and time < math.inf:
+                self.give_up(queue, time)
                 for _ in range(int(self.draw(queue, "batch"))):
                     self.arrive(queue, time, busy=time < self.busy_until[queue])
                 self.next_batch[queue] = next(self.batches[queue])
+            self.give_up(queue, self.now)
 
     def batch_times(self, queue):
         arrivals, time = self.model.queues[queue].arrivals, self.draw(queue, "interarrival")
-        while not isinstance(arrivals, ps.MMPP | ps.MAP | ps.OnOff) or time == math.inf:
+        while not isinstance(arrivals, ps.MMPP | ps.MAP | ps.OnOff | ps.Schedule) or time == math.inf:
             yield time
             time += self.draw(queue, "interarrival")
-        while time < math.inf:
-            phase, brings = self.draw(queue, "jump")
-            end, rate = time + self.draw(queue, "stay"), rate_in(arrivals, phase)
+        for step in itertools.count():
+            if isinstance(arrivals, ps.Schedule):
+                brings, end, rate = (
+                    False,
+                    (step + 1) * arrivals.step * self.ticks,
+                    arrivals.rates[step % len(arrivals.rates)],
+                )
+            else:
+                phase, brings = self.draw(queue, "jump")
+                end, rate = time + self.draw(queue, "stay"), rate_in(arrivals, phase)
             if brings:
                 yield time
             while (gap := self.draw(queue, "interarrival") * self.ticks) < rate * (end - time):
                 time += gap / rate
                 yield time
             time = end
-        yield time
 
-    def arrive(self, queue, time, busy=False):
+    def arrive(self, queue, time, busy=False, has_moved=False):
+        customer = Customer(queue, self.arrived[queue], time, outsider=self.outsiders[queue])
+        if has_moved:
+            customer.service = self.draw(queue, "later_service")
+        if self.model.queues[queue].patience:
+            customer.deadline = time + self.draw(queue, "patience")
         is_full = len(self.lines[queue]) + busy == self.model.queues[queue].capacity
-        (self.lost if is_full else self.lines[queue]).append(Customer(queue, self.arrived[queue], time))
+        (self.lost if is_full else self.lines[queue]).append(customer)
         self.arrived[queue] += 1
+        self.outsiders[queue] += not has_moved
 
     def arrival_time(self, queue):
         """In slotted time, whoever comes during a slot arrives at its end."""

@@ -40,6 +40,7 @@ from .model.policies import (
 )
 from .model.queue import Queue as Queue
 from .model.routing import MarkovRouting as MarkovRouting, RandomRouting as RandomRouting, TableRouting as TableRouting
+from .model.schedules import Schedule as Schedule
 from .model.steering import (
     CustomRouting as CustomRouting,
     LongestRouting as LongestRouting,

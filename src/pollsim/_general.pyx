@@ -13,16 +13,15 @@ from pollsim.kernel.common.variates cimport EXTERNAL, PIECE, InstructionSet, Sam
 from pollsim.kernel.general.answers cimport CONTROLLING, MOST_BITS, Answer, AnswerTable, find_answer, key_of, mixed
 from pollsim.kernel.general.looks cimport collect_own
 from pollsim.kernel.general.loop cimport run
-from pollsim.kernel.general.orders cimport place
 from pollsim.kernel.general.parts cimport (
-    BATCHES, CAPACITIES, CENSUS, COINS, CONTROLS, CUSTOMER_SUMS, DATES, DECREMENTS, DRAWN_SWITCHOVERS, FUNCTIONS, GATES,
-    GLOBAL_GATES, LOGS, NEEDING_RINGS, OBSERVERS, ORDERS, PHASES, RANDOM_ROUTES, REPORT_GATES, RINGS, SATURATION,
-    SETUPS, SHARED_STOPS, SLOTS, STEERING, SURPRISES, SWITCHOVER_WORK, TABLES, THRESHOLDS, TIME_LIMITS, VISIT_SUMS,
-    WARPS, WINDOWS,
+    BATCHES, CAPACITIES, CENSUS, COINS, CONTROLS, CUSTOMER_SUMS, DATES, DECREMENTS, DRAWN_SWITCHOVERS, FUNCTIONS,
+    FURTHER, GATES, GLOBAL_GATES, LOGS, MOVES, NEEDING_RINGS, OBSERVERS, ORDERS, PATIENCE, PERIODS, PHASES,
+    RANDOM_ROUTES, REPORT_GATES, RINGS, SATURATION, SETUPS, SHARED_STOPS, SLOTS, STEERING, SURPRISES, SWITCHOVER_WORK,
+    TABLES, THRESHOLDS, TIME_LIMITS, VISIT_SUMS, WARPS, WINDOWS,
 )
 from pollsim.kernel.general.state cimport (
     ENOUGH, NEEDS_ANSWER, NEEDS_LOG, NEEDS_RING, NEEDS_ROUTE, NEEDS_VARIATES, PAUSED, Account, Customer, Queue, Server,
-    Stream, System, has, link_System,
+    Stream, System, has, link_System, place,
 )
 from pollsim.kernel.general.stretches cimport begin, begin_controls, begin_stretch, close_accounts, end_stretch
 
@@ -47,7 +46,6 @@ cdef enum:
     PLAIN = CONTROLLED | GATES
     CLASSICAL = PLAIN | BATCHES | DRAWN_SWITCHOVERS | CUSTOMER_SUMS | COINS
     ALL = ~(RINGS | WARPS)
-    USUAL = ALL & ~(SHARED_STOPS | STEERING)
 
 
 cdef void make_piece(Supply *supply, int64_t index, Stream *stream, double *variates) noexcept nogil:
@@ -149,7 +147,7 @@ cdef bint run_timed(System *system, Supply *supply) noexcept nogil:
 
 
 cdef bint run_without_rings(System *system, Supply *supply) noexcept nogil:
-    return run_with(system, supply, 0, USUAL & ~NEEDING_RINGS)
+    return run_with(system, supply, 0, ALL & ~(NEEDING_RINGS | FURTHER))
 
 
 cdef bint run_shared(System *system, Supply *supply) noexcept nogil:
@@ -166,6 +164,18 @@ cdef bint run_any_without_rings(System *system, Supply *supply) noexcept nogil:
 
 cdef bint run_steered_by_lengths(System *system, Supply *supply) noexcept nogil:
     return run_with(system, supply, RINGS | STEERING, PLAIN)
+
+
+cdef bint run_scheduled(System *system, Supply *supply) noexcept nogil:
+    return run_with(system, supply, PHASES | PERIODS, GATES)
+
+
+cdef bint run_impatient(System *system, Supply *supply) noexcept nogil:
+    return run_with(system, supply, RINGS | ORDERS | PATIENCE, PLAIN)
+
+
+cdef bint run_moving(System *system, Supply *supply) noexcept nogil:
+    return run_with(system, supply, RINGS | MOVES | CUSTOMER_SUMS, GATES)
 
 
 cdef bint run_ordered(System *system, Supply *supply) noexcept nogil:
@@ -201,17 +211,17 @@ cdef bint run_recorded(System *system, Supply *supply) noexcept nogil:
 
 
 cdef bint run_unobserved(System *system, Supply *supply) noexcept nogil:
-    return run_with(system, supply, RINGS, USUAL & ~(OBSERVERS | SATURATION))
+    return run_with(system, supply, RINGS, ALL & ~(FURTHER | OBSERVERS | SATURATION))
 
 
 cdef bint run_any(System *system, Supply *supply) noexcept nogil:
     return run_with(system, supply, RINGS, ALL)
 
 
-cdef Loop[20] LOOPS = [
+cdef Loop[23] LOOPS = [
     run_plain, run_classical, run_modulated, run_routed, run_timed, run_without_rings, run_shared, run_steered,
-    run_any_without_rings, run_steered_by_lengths, run_ordered, run_buffered, run_decrementing, run_with_thresholds,
-    run_custom, run_counted, run_observed, run_recorded, run_unobserved, run_any,
+    run_scheduled, run_any_without_rings, run_steered_by_lengths, run_impatient, run_moving, run_ordered, run_buffered,
+    run_decrementing, run_with_thresholds, run_custom, run_counted, run_observed, run_recorded, run_unobserved, run_any,
 ]
 
 
@@ -314,14 +324,19 @@ cdef class Kernel:
         return server.counted, not server.status
 
     def collect(self, sums):
-        """Add the sums since the last call to a row: the controls, the time, and each queue's leading accounts."""
+        """Add the sums since the last call to a row: the controls, the time, and each queue's columns."""
         cdef System *system = &self.system
         cdef double *row = <double *>address(sums)
+        cdef double *profile = system.observations.profile
+        cdef int64_t steps = 2 * system.settings.steps
         row += collect_own(system, row, collect_controls(system.readings, 0, 1, row))
         row[0] += close_accounts(system)
         for queue in range(system.settings.queues):
-            for column in range(self.columns):
+            for column in range(self.columns - steps):
                 row[1 + queue * self.columns + column] += (<double *>system.accounts[queue])[column]
+            for column in range(steps):
+                row[1 + (queue + 1) * self.columns - steps + column] += profile[queue * steps + column]
+                profile[queue * steps + column] = 0
         memset(system.accounts, 0, system.settings.queues * sizeof(Account))
 
     def pause(self):

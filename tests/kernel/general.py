@@ -22,7 +22,7 @@ from tests.twin import Twin
 def layout_of(model, **options):
     """The twin makes every switchover, so the kernel must not skip random ones."""
     layout = GeneralLayout.of(model, Traffic.of(model), **options)
-    return replace(layout, patience=UNLIMITED) if layout.margin else layout
+    return replace(layout, idle_polls=UNLIMITED) if layout.margin else layout
 
 
 class GeneralRun:

@@ -13,6 +13,7 @@ from scipy import stats
 
 import pollsim as ps
 from pollsim.backends.layout import Observes
+from pollsim.model import steps_of
 from tests.kernel.general import GeneralRun, layout_of
 from tests.strategies import any_models, further_models, models
 
@@ -21,7 +22,7 @@ EDGES = [0, 0.3, 1, 2.5, 7]
 
 
 def counts_ageing(queue):
-    return queue.order != "fcfs" or queue.capacity is not None
+    return not queue.patience and (queue.order != "fcfs" or queue.capacity is not None)
 
 
 def assert_twin_agrees(run, *, exactly, waiting=None):
@@ -44,12 +45,17 @@ def assert_twin_agrees(run, *, exactly, waiting=None):
 
     lost = {(c.queue, c.number) for c in twin.lost if c.arrival <= end}
     assert set(run.customers[run.customers["lost"] > 0][["queue", "number"]].tolist()) == lost
+    gone = run.customers[~np.isnan(run.customers["gave_up"])][["queue", "number", "gave_up"]]
+    same(sorted(gone.tolist()), sorted((c.queue, c.number, c.deadline) for c in twin.gone if c.deadline < end - 1e-9))
     for queue in range(len(run.model.queues)):
-        sums = {name: run.sums[name][queue] for name in ("wait", "served", "lost")}
+        sums = {name: run.sums[name][queue] for name in ("wait", "served", "lost", "abandoned")}
         if counts_ageing(run.model.queues[queue]):  # those who still wait count too
             sums["wait"] -= run.sums["ageing"][queue]
         assert sums["wait"] == pytest.approx(sum(c.wait for c in served if c.queue == queue), abs=1e-7)
-        assert sum(run.customers["queue"] == queue) == sums["served"] + sums["lost"] + run.waiting[queue]
+        assert (
+            sum(run.customers["queue"] == queue) - run.waiting[queue]
+            == sums["served"] + sums["lost"] + sums["abandoned"]
+        )
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -81,7 +87,9 @@ def test_lean_loops_skipping_moving_and_rebasing_change_nothing(model):
     pieces = GeneralRun(model, replace(layout_of(model), horizon=3.0), 80, steps=9, moves=True)
     np.testing.assert_equal(pieces.sums, lean.sums)
     # Those who are lost count towards the end of a run once somebody has looked, so the runs could end apart.
-    model = model.replace(queues=[queue.replace(capacity=None) for queue in model.queues])
+    model = model.replace(queues=[queue.replace(capacity=None, patience=None) for queue in model.queues])
+    if steps_of(model)[1]:  # only a run that records nothing counts whole periods
+        return
     counted = GeneralRun(model, layout_of(model, counts_queues=True), 80)
     watched = GeneralRun(model, layout_of(model, logs=True, logs_empty_visits=True), 80)
     np.testing.assert_equal(counted.sums, {name: watched.sums[name] for name in counted.sums})

@@ -31,7 +31,7 @@ def assert_same(model, source, customers, watch, seed):
     options = [{}, {"logs": True}, {"observes": Observes.WORK, "edges": [0, 1, 3], "tracking": tracking}][watch]
     layout = layout_of(model, **options)
     ours, compiled = (GeneralRun(model, layout, customers, seed=seed, source=each) for each in (source(layout), None))
-    assert compiled.sums["served"].sum() + compiled.sums["lost"].sum() >= customers
+    assert sum(np.sum(compiled.sums.get(name, 0)) for name in ("served", "lost", "abandoned")) >= customers
     for name in ("sums", "controls", "histogram", "waiting"):
         np.testing.assert_equal(getattr(ours, name), getattr(compiled, name))
     assert (ours.customers.tobytes(), ours.visits.tobytes()) == (
@@ -77,7 +77,8 @@ def test_it_compiles_for_a_gpu_with_its_server_in_registers(monkeypatch):
     watched = parts.RINGS | parts.OBSERVERS & ~parts.LOGS | parts.CUSTOMER_SUMS | variates.PAIRED
     ruled = parts.WARPS - 1 & ~(parts.OBSERVERS | parts.PHASES)
     further = parts.SHARED_STOPS | parts.STEERING | parts.RINGS | parts.ORDERS | parts.GATES | parts.TIME_LIMITS
-    drawn = 2**44 - variates.UNIFORM | parts.PHASES
+    further |= parts.PATIENCE | parts.MOVES
+    drawn = 2**52 - variates.UNIFORM | parts.PHASES
     for more in watched, ruled, drawn, further:
         ptx, _ = cuda.compile_ptx(sources(parts.WARPS | variates.EXPONENTIAL | more)[0], "void(int64)", cc=(9, 0))
         assert len(ptx.splitlines()) > 1.5 * len(plain.splitlines())

@@ -19,7 +19,7 @@ def place_of(queue: int, role: str) -> Place:
         return "queues", queue, "policy"
     if role == "stay":
         return "queues", queue, "arrivals"
-    return "queues", queue, *(["arrivals"] if role in ("interarrival", "batch") else []), role
+    return "queues", queue, *(["arrivals"] if role in ("interarrival", "batch") else []), role.removeprefix("later_")
 
 
 def draw_checked(drawn: Drawn, count: int, generator: np.random.Generator, monitor: Monitor, place: Place) -> Array:

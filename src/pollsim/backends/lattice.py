@@ -102,7 +102,7 @@ def has_fixed_gaps(queue: Queue) -> bool:
 
 def keeps_phase(queue: Queue) -> bool:
     """Tell whether arrivals keep their phase for long, or for ever."""
-    if (process := process_of(queue)).is_memoryless:
+    if (process := process_of(queue)).is_memoryless or process.step:  # a schedule draws no phase
         return False
     if phases := process.phases:
         return all(stay.scv < _JITTER or len(atoms(stay)) for stay in phases.stays)
@@ -140,6 +140,8 @@ def _timetable(model: Model) -> Iterator[float]:
 
 def _fixed_times(queue: Queue) -> list[Array]:
     times = [atoms(queue.service), *(atoms(time) for _, time in overheads_of(queue))]
+    if queue.patience:
+        times.append(atoms(queue.patience))
     if (discipline := discipline_of(queue)).time_limit < math.inf:
         times.append(atoms(discipline.drawn_limit) if discipline.drawn_limit else np.array([discipline.time_limit]))
     if (process := process_of(queue)).gaps:

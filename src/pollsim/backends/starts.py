@@ -51,7 +51,7 @@ def _describe(queue: Queue, ticks: float, grain: float) -> tuple[float, float, f
         return (1, 0, 0, 0) if rate == 1 else (0, -1 / math.log1p(-rate), 0, 1)
     if phases := process.phases:  # when the first phase begins
         period = sum(map(_typical, phases.stays))
-        return 0, 0, 0 if phases.is_markov else float(lattice.in_ticks(period, ticks)), grain
+        return 0, 0, 0 if phases.is_markov or process.step else float(lattice.in_ticks(period, ticks)), grain
     if process.gaps is None:
         return 0, ticks / rate, 0, 0
     if process.first_arrival is not None:

@@ -15,7 +15,7 @@ from pollsim.backends.layout import Layout
 from pollsim.backends.products import folds_of
 
 # The kernels sum in ticks. These sums are times, or products of two.
-_TIME_POWERS = dict.fromkeys(["wait", "ageing", "time", "service", "overhead"], 1) | dict.fromkeys(
+_TIME_POWERS = dict.fromkeys(["wait", "ageing", "time", "service", "overhead", "abandoned_wait"], 1) | dict.fromkeys(
     ["wait_square", "work", "cycle_square", "visit_square", "intervisit_square", "switchover_work"], 2
 )
 
@@ -74,6 +74,16 @@ class Sums:
     def __getitem__(self, name: str) -> Array:
         values, ticks = self.rows[:, self.layout.place_of(name)], self.layout.ticks
         return values if ticks == 1 else values / ticks ** _TIME_POWERS.get(name, 0)
+
+    def optional(self, name: str) -> Array | float:
+        """Return sums that only some parts of a model bring, or 0."""
+        return self[name] if name in self.layout.columns else 0.0
+
+    def by_step(self, name: str, steps: int) -> Array:
+        """Return the waits or the numbers served, by replication, queue and the step of a schedule."""
+        first, by_queue = self.layout.columns.index(f"{name}_in_0"), self.rows[:, self.layout.controls.count + 1 :]
+        values = by_queue.reshape(len(self.rows), len(self.layout.rules), -1)[:, :, first : first + steps]
+        return np.asarray(values / self.layout.ticks ** _TIME_POWERS.get(name, 0))
 
     def __contains__(self, name: str) -> bool:
         return name in self.layout.columns

@@ -13,7 +13,7 @@ from pollsim.errors import ModelError
 
 _GAP = r"[\s_\u2010-\u2015-]"
 # The keys of these tables are the user's names and SciPy's, in which letter case counts.
-_HOLD_NAMES = ("switchover_to", "parameters")
+_HOLD_NAMES = ("then", "switchover_to", "parameters")
 
 _OTHER_TYPES: dict[str, dict[str, Any]] = {
     "semi-exhaustive": {"type": "decrementing"},

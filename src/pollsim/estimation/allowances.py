@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pollsim.arrays import Array, Mask
-from pollsim.estimation.measures import MEASURES
-from pollsim.estimation.names import LOSS, OVERALL_WAIT, QUANTILE, TAIL, WAIT, level_named
+from pollsim.estimation.measures import MEASURES, where_possible
+from pollsim.estimation.names import OVERALL_WAIT, QUANTILE, SHARES, TAIL, WAIT, level_named
 from pollsim.estimation.statistics import Estimate, where, widened
 from pollsim.planning.heavy_tails import Missed
 from pollsim.planning.plan import Plan
@@ -36,7 +36,7 @@ NO_ALLOWANCE = Allowance()
 def is_probability(name: str) -> bool:
     """Tell whether an estimate cannot exceed 1."""
     level = level_named(name)
-    return name in (LOSS, "utilisation") or bool(level and level.family.kind == TAIL)
+    return name in (*SHARES, "utilisation") or bool(level and level.family.kind == TAIL)
 
 
 def power_of(name: str) -> int:
@@ -74,9 +74,9 @@ class ForHeavyTails:
         if not self._tails or (level and level.family.kind == QUANTILE):
             return NO_ALLOWANCE
         with np.errstate(invalid="ignore", divide="ignore"):
-            if level or name == LOSS:
+            if level or name in SHARES:
                 chance = self.chance if by_queue else self.overall_chance
-                chance = np.where(self._plan.traffic.buffered, chance, 0) if name == LOSS else chance
+                chance = chance if level else np.where(where_possible(name, self._plan.traffic), chance, 0)
                 return Allowance(chance * estimate.mean, chance)
             if (power := power_of(name)) == 1:
                 return Allowance(missed.share * estimate.mean, missed.share * estimate.mean)

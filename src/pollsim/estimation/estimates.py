@@ -15,10 +15,11 @@ from pollsim.estimation.bias import Bias
 from pollsim.estimation.controls import Regression, law_left_side, variance_reduction
 from pollsim.estimation.corrections import corrected, pooled
 from pollsim.estimation.levels import Levels
-from pollsim.estimation.measures import MEASURES, over_time, statistic_of
-from pollsim.estimation.names import BASIC, LOSS, OVERALL_WAIT, QUANTILE, THROUGHPUT, WAIT, level_fields, levels_of
+from pollsim.estimation.measures import MEASURES, arrivals_in, over_time, statistic_of, unserved_in, where_possible
+from pollsim.estimation.names import BASIC, OVERALL_WAIT, QUANTILE, SHARES, THROUGHPUT, WAIT, level_fields, levels_of
 from pollsim.estimation.shortcomings import Shortcomings
 from pollsim.estimation.statistics import Estimate, Statistic, is_well_seen, rare_share, where
+from pollsim.model import steps_of
 from pollsim.planning.plan import Plan
 from pollsim.planning.rare_events import longest_event
 from pollsim.theory.no_waiting import zero_is_credible
@@ -72,7 +73,7 @@ class Estimates:
     Attributes:
         versions: The sums with equal queues pooled; and then, if the kernel summed controls, the same corrected.
         served: The customers behind each queue's estimates.
-        arrived: Those counted at each queue itself, served or lost.
+        arrived: Those counted at each queue itself: served, lost or gone.
         bias: The bounds on errors that all replications share.
         heavy_tails: The allowances for the long events that every run misses.
         shortcomings: The ways in which this run has ended too soon.
@@ -84,7 +85,7 @@ class Estimates:
         self.versions = [Version(plan, pooled(each, plan.pools)) for each in (sums, corrected(sums)) if each]
         self._pooled, served, time = self.versions[0].sums, totals(sums["served"]), float(totals(sums["time"]))
         self.served: Array = np.asarray(np.bincount(plan.pools, served)[plan.pools], np.float64)
-        self.arrived = (served + totals(sums["lost"])).astype(np.int64)
+        self.arrived = totals(arrivals_in(sums)).astype(np.int64)
         self.shortcomings, self._has_ended = Shortcomings(plan, sums, self.served, self.arrived), True
         starved = self.shortcomings.starved if self.shortcomings.has_unfinished else None
         self.bias = Bias(plan, served, self.arrived, time, starved)
@@ -146,6 +147,7 @@ class Estimates:
             "law_lhs": self.plan.law and self._law_as_measured(own.left_side.estimate(self._confidence)),
             "measures": {name: self.named(name) for name in self.plan.settings.measures},
             **level_fields(self.plan.settings, self.named),
+            "profile": self._profile(),
             "queue_customers": self.arrived,
         }
 
@@ -171,17 +173,30 @@ class Estimates:
             return self._bounded(self._controlled(name), self._unseen_overall())
         if name == THROUGHPUT:
             return self.bias.widened(self.versions[0].statistic(name).estimate(self._confidence), over_time=True)
-        return self._loss() if name == LOSS else self._measure(name)
+        return self._share(name) if name in SHARES else self._measure(name)
 
-    def _loss(self) -> Estimate[Array]:
-        buffered, lossless = self.plan.traffic.buffered, where(self.arrived > 0, _NONE, _UNKNOWN)
-        if not any_of(buffered):
-            return lossless
-        lost, served = (self._pooled[name] * self.plan.pool_sizes for name in ("lost", "served"))
-        share = rare_share(lost, np.where(buffered, lost + served, 0), self._confidence, self._burst)
-        share = where(np.isfinite(share.stderr), self._narrowest(LOSS), share)
+    def _share(self, name: str) -> Estimate[Array]:
+        possible, none = where_possible(name, self.plan.traffic), where(self.arrived > 0, _NONE, _UNKNOWN)
+        if not any_of(possible):
+            return none
+        sums, sizes = self._pooled, self.plan.pool_sizes
+        events, trials = unserved_in(sums, name) * sizes, np.where(possible, arrivals_in(sums) * sizes, 0)
+        share = rare_share(events, trials, self._confidence, self._burst)
+        share = where(np.isfinite(share.stderr), self._narrowest(name), share)
         share = Estimate.of(np.clip(share.mean, 0, 1), share.stderr, *np.clip([share.low, share.high], 0, 1))
-        return where(buffered, self.bias.widened(share, (0, 1)), lossless)
+        return where(possible, self.bias.widened(share, (0, 1)), none)
+
+    def _profile(self) -> Estimate[Array] | None:
+        """Return the mean waits by queue and by the step of a schedule in which their customers came."""
+        if not (steps := steps_of(self.plan.model)[1]):
+            return None
+        waits, served = (np.moveaxis(self._pooled.by_step(name, steps), 2, 0).copy() for name in ("wait", "served"))
+        each = []
+        for wait, count in zip(waits, served, strict=True):
+            estimate = self.bias.widened(Statistic.ratio(wait, count).estimate(self._confidence))
+            unseen = ~is_well_seen(wait, count) & count.any(axis=0)
+            each.append(vars(self._with_allowances(WAIT, self._bounded(estimate, unseen))).values())
+        return Estimate.of(*map(np.transpose, zip(*each, strict=True)))
 
     def _unseen_overall(self) -> Mask:
         if not any_of(self.unseen):
@@ -190,6 +205,8 @@ class Estimates:
 
     def _unseen(self, wait: Array, served: Array) -> Mask:
         unseen, plan = ~is_well_seen(wait, served), self.plan
+        if unseen.ndim and any_of(plan.traffic.impatient):
+            unseen &= plan.model.each(lambda queue: not queue.patience or queue.patience.mean > 0)
         if any_of(unseen) and self.bias.beat_share < 0.5:
             unseen &= not zero_is_credible(plan.model, plan.traffic, plan.replications)
         return unseen

@@ -2,17 +2,21 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from pollsim._estimators import over_queues
-from pollsim.arrays import Array
+from pollsim.arrays import Array, Mask
 from pollsim.backends.layout import Observes
 from pollsim.backends.sums import Sums
 from pollsim.checks import entries, unknown
 from pollsim.errors import ModelError
-from pollsim.estimation.names import LOSS, OVERALL_WAIT, THROUGHPUT, WAIT
+from pollsim.estimation.names import ABANDONMENT, LOSS, OVERALL_WAIT, SHARES, THROUGHPUT, WAIT
 from pollsim.estimation.statistics import Statistic
+from pollsim.model import Model
+from pollsim.planning.request import TIME_IN_SYSTEM
+from pollsim.theory.traffic import Traffic
 
 ratio = Statistic.ratio
 
@@ -79,18 +83,52 @@ def _switchover_workload(sums: Sums) -> Statistic:
     return ratio(over_queues(sums["switchover_work"]), sums["time"] - over_queues(_visit(sums)))
 
 
+def arrivals_in(sums: Sums) -> Array:
+    """Return the customers whose fate is known: served, lost or gone."""
+    return sums["lost"] + sums["served"] + sums.optional("abandoned")
+
+
+def unserved_in(sums: Sums, name: str) -> Array:
+    """Return those that one of the SHARES counts."""
+    return np.where(name == ABANDONMENT, 0, sums["lost"]) + (0 if name == LOSS else sums.optional("abandoned"))
+
+
+def where_possible(name: str, traffic: Traffic) -> Mask:
+    """Tell at which queues one of the SHARES can be above 0."""
+    return {LOSS: traffic.buffered, ABANDONMENT: traffic.impatient}.get(name, traffic.lossy)
+
+
+def shares_of(model: Model) -> list[str]:
+    """Return those worth showing."""
+    has_part = {LOSS: lambda queue: queue.capacity, ABANDONMENT: lambda queue: queue.patience}
+    return [name for name, part in has_part.items() if any(model.each(part))]
+
+
+def _share(name: str, sums: Sums) -> Statistic:
+    return ratio(unserved_in(sums, name), arrivals_in(sums))
+
+
+def _waiting(sums: Sums) -> Array:
+    return sums["wait"] + sums.optional("abandoned_wait")
+
+
+def _time_in_system(sums: Sums) -> Statistic:
+    entered = sums["served"] + sums.optional("abandoned") - sums.optional("moved")
+    return ratio(over_queues(_waiting(sums) + sums["service"]), over_queues(entered))
+
+
 _BASIC: dict[str, Callable[[Sums], Statistic]] = {
     WAIT: lambda sums: ratio(sums["wait"], sums["served"]),
     OVERALL_WAIT: lambda sums: ratio(over_queues(sums["wait"]), over_queues(sums["served"])),
     THROUGHPUT: lambda sums: ratio(sums["served"], sums["time"]),
-    LOSS: lambda sums: ratio(sums["lost"], sums["lost"] + sums["served"]),
+    **{name: partial(_share, name) for name in SHARES},
 }
 MEASURES = {
     "wait_variance": Measure(Observes.CUSTOMERS, _wait_variance, diverges=True, power=3),
     "sojourn": _like_the_wait(Observes.CUSTOMERS, lambda sums: ratio(sums["wait"] + sums["service"], sums["served"])),
-    "queue_length": _like_the_wait(Observes.NOTHING, lambda sums: ratio(sums["wait"], sums["time"])),
+    "queue_length": _like_the_wait(Observes.NOTHING, lambda sums: ratio(_waiting(sums), sums["time"])),
     "number_present": _like_the_wait(
-        Observes.CUSTOMERS, lambda sums: ratio(sums["wait"] + sums["service"], sums["time"])
+        Observes.CUSTOMERS, lambda sums: ratio(_waiting(sums) + sums["service"], sums["time"])
     ),
     "utilisation": Measure(Observes.CUSTOMERS, lambda sums: ratio(sums["service"], sums["time"])),
     "found": _per_visit(Observes.VISITS, lambda sums: sums["found"], diverges=True, power=2),
@@ -108,6 +146,7 @@ MEASURES = {
     "switchover_workload": Measure(
         Observes.WORK, _switchover_workload, needs_cycles=True, diverges=True, power=2, by_queue=False
     ),
+    TIME_IN_SYSTEM: Measure(Observes.CUSTOMERS, _time_in_system, diverges=True, power=2, by_queue=False),
 }
 
 
@@ -121,7 +160,7 @@ def statistic_of(name: str, sums: Sums) -> Statistic:
 
 def over_time(name: str) -> bool:
     """Tell whether an estimate is a mean over time or over visits, and not over a queue's customers."""
-    return name == THROUGHPUT or (name in MEASURES and name not in ("wait_variance", "sojourn"))
+    return name == THROUGHPUT or (name in MEASURES and name not in ("wait_variance", "sojourn", TIME_IN_SYSTEM))
 
 
 def read_measures(value: object) -> tuple[str, ...]:
@@ -134,4 +173,4 @@ def read_measures(value: object) -> tuple[str, ...]:
     for name in names:
         if not isinstance(name, str) or name not in ("all", *MEASURES):
             raise ModelError(unknown("measure", name, ["all", *MEASURES]))
-    return tuple(name for name in MEASURES if name in names or "all" in names)
+    return tuple(name for name in MEASURES if name in names or ("all" in names and name != TIME_IN_SYSTEM))

@@ -3,7 +3,10 @@
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-WAIT, OVERALL_WAIT, THROUGHPUT, LOSS = BASIC = "wait", "overall_wait", "throughput", "loss"
+BASIC = "wait", "overall_wait", "throughput", "loss", "abandonment"
+WAIT, OVERALL_WAIT, THROUGHPUT, LOSS, ABANDONMENT = BASIC
+UNSERVED = "unserved"  # the last two together
+SHARES = LOSS, ABANDONMENT, UNSERVED
 QUANTILE, TAIL = "quantile", "tail"
 OVERALL = "overall_"
 

@@ -9,7 +9,8 @@ from pollsim import tuning
 from pollsim._estimators import relative_half_widths
 from pollsim.arrays import Array, all_of, any_of
 from pollsim.estimation.estimates import Estimates
-from pollsim.estimation.names import LOSS, THROUGHPUT, WAIT, levels_of
+from pollsim.estimation.measures import where_possible
+from pollsim.estimation.names import SHARES, THROUGHPUT, WAIT, levels_of
 from pollsim.estimation.statistics import Estimate
 from pollsim.planning.plan import Plan
 
@@ -75,8 +76,8 @@ def _customers_needed(
         for_gaps = np.where(reached > precision, estimates.bias.for_gaps, 0)
         factor = np.maximum(factor, plan.long_gaps.length_factor(for_gaps, precision))
     least = customers_for_batches(plan, tuning.SHORTEST_BATCHES)
-    if name == LOSS:
-        least = np.where(plan.traffic.buffered, least, 0)
+    if name in SHARES:
+        least = np.where(where_possible(name, plan.traffic), least, 0)
     needed: Array = np.maximum(factor * counted, least)
     if name == WAIT:
         needed[estimates.unseen] = 0  # a separate warning covers these

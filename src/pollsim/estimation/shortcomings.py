@@ -14,7 +14,8 @@ from pollsim.arrays import Array, Mask, any_of
 from pollsim.backends.sums import Sums
 from pollsim.estimation.allowances import Allowance, is_probability
 from pollsim.estimation.bias import Bias
-from pollsim.estimation.names import LOSS, level_named
+from pollsim.estimation.measures import where_possible
+from pollsim.estimation.names import SHARES, level_named
 from pollsim.estimation.statistics import Estimate, Statistic, is_well_seen, known_quantile
 from pollsim.planning.plan import Plan
 
@@ -92,7 +93,7 @@ class Shortcomings:
             # Controls push a low estimate up, and can push it too far.
             pushed = min(cold + bool(self.rise), 1) if plan.controlled else 0
             below = np.fmax(below, 0) + pushed * estimate.mean
-        is_measured = plan.traffic.buffered if name == LOSS else True
+        is_measured = where_possible(name, plan.traffic) if name in SHARES else True
         return Allowance(np.where(is_measured, below, 0), np.where(is_measured, above, 0))
 
     @cached_property
@@ -117,5 +118,5 @@ def unfinished_shares(plan: Plan, sums: Sums) -> tuple[Array, Array]:
         return share, share
     ageing, wait = totals(sums["ageing"]), totals(sums["wait"])
     np.divide(ageing, np.maximum(wait, ageing), where=ageing > 0, out=share)
-    in_order = plan.traffic.by_arrival
+    in_order, share = plan.traffic.by_arrival, np.where(plan.traffic.impatient, 0, share)  # they may never be served
     return np.where(in_order, share, 0), np.where(in_order, 0, share)

@@ -89,6 +89,10 @@ def _completed(
         fields = {"arrivals": Poisson(0), **row, **({"arrivals": fitted.stream.arrivals} if fitted.stream else {})}
         fields |= {part: choice.distribution for part, choice in fitted.times.items()} | dict(own)
         known = {key for key, value in fields.items() if value is not None}
+        if "then" in known:
+            cure = "fit the log without it, and then give the arrivals from outside yourself"
+            problem = "cannot be fitted, since a log does not tell who moved"
+            raise ModelError(f"{problem}; {cure}", ["model", "queues", index, "then"])
         if "service" not in known:
             raise _not_known("service", index, row, log, "")
         if known & {"behind", "beside"}:  # what was given for all queues holds for its stop

@@ -188,8 +188,7 @@ def _read_row(table: CsvTable, row: int, paths: dict[str, list[str]]) -> dict[st
     is_typed = "format" not in table.columns  # or pasted; what pollsim saved stays as it is
     if is_typed and isinstance(fields.get("name"), str):
         fields["name"] = fields["name"].replace("\xa0", " ")
-    if ["arrivals", "rate"] in paths.values() and isinstance(arrivals := fields.get("arrivals", {}), dict):
-        fields["arrivals"] = arrivals
+    if ["arrivals", "rate"] in paths.values() and isinstance(arrivals := fields.get("arrivals"), dict):
         arrivals.setdefault("type", "poisson")
     return fields
 
@@ -210,7 +209,7 @@ def _read_cell(table: CsvTable, row: int, column: str) -> Any:
 def _cells(fields: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
     for key, value in fields.items():
         column = prefix[:-1] if key == "type" else prefix + key
-        if isinstance(value, dict) and key not in ("switchover_to", "parameters"):
+        if isinstance(value, dict) and key not in ("switchover_to", "then", "parameters"):
             yield from _cells(value, f"{column}.")
             continue
         cell = as_text_cell(value) if isinstance(value, str) else json.dumps(value)

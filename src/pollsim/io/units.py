@@ -28,7 +28,7 @@ _PER = re.compile(r"(?:.*(?:/|\bper\b))\s*(\S+)|(\w+?)\^?[-−]1")
 # The keys of a model that hold times, and those that hold rates.
 _TIMES = (
     *("service", "switchover", "switchover_to", "setup", "interarrival", "first_arrival", "on", "off"),
-    *("mean", "low", "high", "value", "values", "samples", "limit", "length"),
+    *("mean", "low", "high", "value", "values", "samples", "limit", "length", "patience", "step"),
 )
 _RATES = ("rate", "rates", "generator", "d0", "d1")
 
@@ -48,7 +48,7 @@ def time_unit(text: str) -> str | None:
 def split_unit(header: str) -> tuple[str, str]:
     """Return a column's name as `plain_key` writes it, and the unit at its end: in brackets, or as its last word."""
     key = plain_key(header[:1000] if "." in header else _AFTER_A_HUMP.sub(" ", header[:1000]))
-    may_end_in_unit = len(key) > 2 and "switchover_to." not in key  # there a queue's name follows
+    may_end_in_unit = len(key) > 2 and not key.startswith(("switchover_to.", "then."))  # there a queue's name follows
     found = _IN_BRACKETS.fullmatch(key) or (may_end_in_unit and _AT_THE_END.fullmatch(key))
     return (found[1] or key, found[2].strip().replace("_", " ")) if found else (key, "")
 
@@ -82,6 +82,6 @@ def converted(value: Any, path: list[str], factor: float) -> Any:
 
 
 def _power(path: list[str]) -> int:
-    if "batch" in path or "parameters" in path:
+    if {"batch", "parameters", "then"} & set(path):
         return 0
     return -1 if path[-1] in _RATES else int(path[-1] in _TIMES or path[-2:-1] == ["switchover_to"])

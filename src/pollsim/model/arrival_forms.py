@@ -9,9 +9,10 @@ from pollsim.checks import accepts
 from pollsim.model.arrivals import Arrivals, Geom, Poisson, Renewal
 from pollsim.model.modulated import MAP, MMPP, OnOff
 from pollsim.model.part import is_new_kind, one_of
+from pollsim.model.schedules import Schedule
 
 ArrivalsLike = Arrivals | Mapping[str, Any]
-KINDS = (Poisson, Geom, Renewal, MMPP, MAP, OnOff)
+KINDS = (Poisson, Geom, Renewal, MMPP, MAP, OnOff, Schedule)
 _FORMS = "an arrival process such as { type = 'poisson', rate = 0.1 }"
 
 

@@ -243,3 +243,24 @@ class Renewal(Arrivals):
 @cache
 def _memoryless(kind: str) -> Process:
     return Process(kind, is_memoryless=True, one_a_slot=kind == "geom")
+
+
+class NoArrivals(Arrivals):
+    """What a queue has if its arrivals are left out, since all its customers move there from other queues."""
+
+    type: Literal["none"] = "none"
+    batch: Batch = SINGLE
+
+    @property
+    def batch_rate(self) -> float:
+        return 0.0
+
+    @property
+    def interarrival_scv(self) -> float:
+        return 1.0
+
+    def scaled(self, factor: float) -> Self:
+        return self
+
+    def _describe(self) -> Process:
+        return Process("poisson", is_memoryless=True)

@@ -92,6 +92,7 @@ class Process(NamedTuple):
         first_arrival: The time of the first batch, if it is fixed.
         phases: The phases that set the rate, if the process is given by those.
         one_a_slot: Whether each slot brings one batch or none.
+        step: The length of each phase, if they follow the clock from time 0 on; else 0.
     """
 
     kind: str
@@ -100,6 +101,7 @@ class Process(NamedTuple):
     first_arrival: float | None = None
     phases: Phases | None = None
     one_a_slot: bool = False
+    step: float = 0.0
 
 
 class Steering(NamedTuple):

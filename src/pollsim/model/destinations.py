@@ -1,8 +1,8 @@
 """Switchover times that depend on the next queue: a list with an entry for each, or a table by index or name."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from numbers import Integral
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import PlainSerializer, PlainValidator
 
@@ -11,14 +11,16 @@ from pollsim.errors import ModelError
 from pollsim.model.distributions import Distribution, DistributionLike, as_distribution
 from pollsim.model.queue_names import QueueNames, with_labels
 
+Value = TypeVar("Value")
 
-class ByQueue(Mapping[str, Distribution]):
-    """An immutable table of times. An index is kept as text, as in a file."""
 
-    def __init__(self, times: Mapping[str, Distribution]) -> None:
+class ByQueue(Mapping[str, Value]):
+    """An immutable table of times or chances. An index is kept as text, as in a file."""
+
+    def __init__(self, times: Mapping[str, Value]) -> None:
         self._times = dict(times)
 
-    def __getitem__(self, key: str | int) -> Distribution:
+    def __getitem__(self, key: str | int) -> Value:
         return self._times[str(key)]
 
     def __iter__(self) -> Iterator[str]:
@@ -31,10 +33,12 @@ class ByQueue(Mapping[str, Distribution]):
         return hash(frozenset(self._times.items()))
 
     def __repr__(self) -> str:
-        return repr({key: time._as_argument() for key, time in self.items()})
+        return repr(
+            {key: each._as_argument() if isinstance(each, Distribution) else each for key, each in self.items()}
+        )
 
 
-Destinations = tuple[Distribution, ...] | ByQueue
+Destinations = tuple[Distribution, ...] | ByQueue[Distribution]
 DestinationsLike = Sequence[DistributionLike] | Mapping[Any, DistributionLike]
 
 
@@ -49,12 +53,17 @@ def resolve(times: Destinations | None, names: QueueNames) -> dict[int, Distribu
         return {}
     if not isinstance(times, ByQueue):
         return names.by_queue(times, "times")
-    resolved: dict[int, Distribution] = {}
-    for key, time in times.items():
-        for index in names.indices(names.typed(key)):
+    return by_index(times, lambda key: names.indices(names.typed(key)), "time")
+
+
+def by_index(table: ByQueue[Value], find: Callable[[str], list[int]], what: str) -> dict[int, Value]:
+    """Return a table by index. `find` gives the queues that a key stands for."""
+    resolved: dict[int, Value] = {}
+    for key, value in table.items():
+        for index in find(key):
             if index in resolved:
-                raise ModelError(f"gives the time to queue {index} twice; remove {show(key)}")
-            resolved[index] = time
+                raise ModelError(f"gives the {what} to queue {index} twice; remove {show(key)}")
+            resolved[index] = value
     return resolved
 
 
@@ -66,15 +75,20 @@ _TABLE = {"type": "object", "additionalProperties": schema_of(as_distribution)}
 def _read(value: object) -> Destinations | None:
     if not isinstance(value := with_labels(value), Mapping):
         return _list(value)
-    times: dict[str, Distribution] = {}
-    for given, time in value.items():
+    return read_table(value, as_distribution, "time") or None
+
+
+def read_table(table: Mapping[Any, Any], read: Callable[[object], Value], what: str) -> ByQueue[Value]:
+    """Read a user's table by index or name."""
+    values: dict[str, Value] = {}
+    for given, value in table.items():
         if isinstance(given, bool) or not isinstance(given, str | Integral):
             raise ModelError(f"keys must be the indices or names of queues, got {show(given)}")
         key = text(given) if isinstance(given, str) else show(int(given))
-        if key in times:
-            raise ModelError(f"gives the time to queue {key} twice")
-        times[key] = checked(as_distribution, time, key)
-    return ByQueue(times) or None
+        if key in values:
+            raise ModelError(f"gives the {what} to queue {key} twice")
+        values[key] = checked(read, value, key)
+    return ByQueue(values)
 
 
 def _write(times: Destinations | None) -> Any:

@@ -3,6 +3,7 @@
 import math
 import re
 import sys
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, SerializeAsAny, model_validator
@@ -11,10 +12,11 @@ from pollsim.checks import TIE, limits, show
 from pollsim.checks.fields import accepts, is_infinity, optional, schema_of, text, whole
 from pollsim.errors import ModelError, Place
 from pollsim.model.arrival_forms import ArrivalsField, ArrivalsLike
-from pollsim.model.arrivals import Geom, Renewal, require_positive_mean, require_whole
+from pollsim.model.arrivals import Geom, NoArrivals, Renewal, require_positive_mean, require_whole
 from pollsim.model.descriptions import CLASSICAL, DRAWN, ORDERS, Discipline, Order, Process
 from pollsim.model.destinations import DestinationsField, DestinationsLike, labelled
 from pollsim.model.distributions import Constant, Distribution, DistributionField, DistributionLike, as_distribution
+from pollsim.model.moves import MovesField
 from pollsim.model.part import Part, word_among
 from pollsim.model.policies import PolicyField, PolicyLike, described
 
@@ -41,6 +43,7 @@ def _read_neighbour(value: object) -> int | str:
 
 Neighbour = Annotated[int | str | None, BeforeValidator(optional(_read_neighbour))]
 OF_THE_STOP = {"switchover": None, "policy": None, "switchover_to": None, "setup": None, "threshold": 1}
+NO_ARRIVALS = NoArrivals.model_construct(batch=Constant.model_construct(value=1.0))
 _SHARED = Discipline("shared")
 
 
@@ -51,8 +54,8 @@ class Queue(Part):
 
     Parameters
     ----------
-    arrivals : Poisson, Geom, Renewal, MMPP, MAP or OnOff
-        How its customers come.
+    arrivals : Poisson, Geom, Renewal, MMPP, MAP, OnOff or Schedule
+        How its customers come. It may be left out if others move here by their `then`.
     service : float or distribution
         The time to serve one customer.
     switchover : float or distribution, optional
@@ -80,6 +83,11 @@ class Queue(Part):
         An earlier queue, by index or name. This one is a lower priority at its stop, and has no switchover or policy.
     beside : int or str, optional
         The same for a lane that is served at the same time as that queue, as under one green light.
+    patience : float or distribution, optional
+        A customer whose service has not begun within this time leaves.
+    then : dict, optional
+        The chances that a customer joins other queues, or this one, when its service ends. They are given by index or
+        name. Otherwise it leaves.
 
     Examples
     --------
@@ -91,7 +99,7 @@ class Queue(Part):
     Limited(k=3)
     """
 
-    arrivals: ArrivalsField
+    arrivals: ArrivalsField = NO_ARRIVALS
     service: Annotated[DistributionField, AfterValidator(require_positive_mean)]
     switchover: OptionalTime = None
     policy: PolicyField
@@ -103,13 +111,15 @@ class Queue(Part):
     setup: OptionalTime = None
     behind: Neighbour = None
     beside: Neighbour = None
+    patience: OptionalTime = None
+    then: MovesField = None
 
     if TYPE_CHECKING:
 
         def __init__(
             self,
-            arrivals: ArrivalsLike,
-            service: DistributionLike,
+            arrivals: ArrivalsLike = ...,
+            service: DistributionLike = ...,
             switchover: DistributionLike | None = None,
             policy: PolicyLike | None = None,
             name: str | None = None,
@@ -120,6 +130,8 @@ class Queue(Part):
             setup: DistributionLike | None = None,
             behind: int | str | None = None,
             beside: int | str | None = None,
+            patience: DistributionLike | None = None,
+            then: Mapping[Any, float] | None = None,
         ) -> None: ...
 
     @model_validator(mode="before")
@@ -157,7 +169,7 @@ class Queue(Part):
 
     @property
     def load(self) -> float:
-        """The share of the server's time that this queue asks for."""
+        """The share of the server's time that this queue asks for, apart from those who move here."""
         return self.arrivals.customer_rate * self.service.mean
 
     @property
@@ -176,9 +188,14 @@ def relation_of(queue: Queue) -> str:
     return "behind" if queue.behind is not None else "beside" if queue.beside is not None else ""
 
 
-def is_of_its_stop(queue: Queue, key: object) -> bool:
-    """Tell whether a queue cannot have this field, since it shares the stop of another."""
-    return key in OF_THE_STOP and bool(relation_of(queue))
+def goes_without(queue: Queue, key: object) -> bool:
+    """Tell whether a queue does without this field: since it shares the stop of another, or is only fed by others."""
+    return bool(relation_of(queue)) if key in OF_THE_STOP else key == "arrivals" and queue.arrivals == NO_ARRIVALS
+
+
+def can_lose(queue: Queue) -> bool:
+    """Tell whether a customer may leave it unserved."""
+    return queue.capacity is not None or queue.patience is not None
 
 
 def order_of(queue: Queue) -> Order:
@@ -242,7 +259,7 @@ def features_of(queue: Queue) -> list[tuple[str, str | None]]:
 OPTIONS = {
     key: field.default
     for key, field in Queue.model_fields.items()
-    if not field.is_required() and key not in ("name", "switchover")
+    if not field.is_required() and key not in ("name", "arrivals", "switchover")
 }
 
 
@@ -261,6 +278,9 @@ def check_time_base(queue: Queue, slotted: bool) -> None:
     _check_slots(queue.service, 1, "service")
     for place, time in overheads_of(queue):
         _check_slots(time, 0, *place)
+    if queue.patience:
+        _check_slots(queue.patience, 0, "patience")
+    _check_whole(process_of(queue).step, "arrivals", "step")
     key, limit = _time_limit_of(queue)
     if isinstance(limit, Distribution):
         _check_slots(limit, 0, "policy", key)

@@ -18,13 +18,14 @@ from pollsim.checks.fields import Flag
 from pollsim.errors import ModelError, Place
 from pollsim.io import files, queue_table
 from pollsim.io.reading import Columns, Reading
-from pollsim.model.arrivals import Poisson
+from pollsim.model.arrivals import NoArrivals, Poisson
 from pollsim.model.descriptions import CLASSICAL, Coverage, Route
 from pollsim.model.destinations import resolve
 from pollsim.model.distributions import Distribution
+from pollsim.model.moves import Moves
 from pollsim.model.part import Part, require_known, text_keys, word_among
 from pollsim.model.policies import CustomPolicy, GloballyGated
-from pollsim.model.queue import OPTIONS, Queue, check_time_base, features_of, process_of, relation_of
+from pollsim.model.queue import NO_ARRIVALS, OPTIONS, Queue, check_time_base, features_of, process_of, relation_of
 from pollsim.model.queue_names import QueueNames
 from pollsim.model.routing import Routing
 from pollsim.model.routing_forms import RoutingField, RoutingLike
@@ -163,12 +164,23 @@ class Model(Part):
 
     @property
     def load(self) -> float:
-        """The share of the server's time that all queues ask for, switchovers apart. Of lanes, the busiest counts."""
+        """The share of the server's time that all queues ask for, switchovers apart.
+
+        Every stay of a customer who moves counts, and of a stop's lanes only the busiest.
+        """
         return math.fsum(by_stop(self, self._loads) if has_shared_stops(self) else self._loads)
 
     @cached_property
     def _loads(self) -> list[float]:
-        return self.each(lambda queue: queue.load)
+        if not self._moves:
+            return self.each(lambda queue: queue.load)
+        return [rate * queue.service.mean for rate, queue in zip(rates_of(self).tolist(), self.queues, strict=True)]
+
+    @property_at_any_load
+    def _moves(self) -> Moves | None:
+        if not any(self._of_distinct(lambda queue: queue.then)):
+            return None
+        return Moves.of(self.each(lambda queue: queue.then), self._names, range(len(self.queues)))
 
     def each(self, function: Callable[[Queue], Value]) -> list[Value]:
         """Return `function` of every queue.
@@ -424,6 +436,39 @@ def route_of(model: Model) -> Route:
     return model._route
 
 
+def moves_of(model: Model) -> Moves | None:
+    """Return how its customers move from queue to queue, if any do."""
+    return model._moves
+
+
+def rates_of(model: Model) -> NDArray[np.float64]:
+    """Return the customers who come to each queue in a unit of time, from outside and from the other queues."""
+    outside = model.each(lambda queue: queue.arrivals.customer_rate)
+    return model._moves.rates(outside) if model._moves else np.array(outside)
+
+
+def as_offered(model: Model) -> Model:
+    """Return a model for planning, in which a queue that only others feed has Poisson arrivals at their rate."""
+    if not model._moves:
+        return model
+    pairs = zip(model.queues, rates_of(model).tolist(), strict=True)
+    queues = (
+        queue if queue.load else queue._with(arrivals=Poisson.model_construct(rate=rate, batch=NO_ARRIVALS.batch))
+        for queue, rate in pairs
+    )
+    return model._with(queues=tuple(queue._with(then=None) for queue in queues))
+
+
+def steps_of(model: Model) -> tuple[float, int]:
+    """Return the length and the number of the steps of its schedules; 0 and 0 if it has none."""
+    return max(model.each(_steps)) if has_memory(model) else (0.0, 0)
+
+
+def _steps(queue: Queue) -> tuple[float, int]:
+    process = process_of(queue)
+    return (process.step, len(process.phases.rates)) if process.step and process.phases else (0.0, 0)
+
+
 def leaders_of(model: Model) -> Sequence[int]:
     """Return the first queue of each queue's stop."""
     return model._leaders
@@ -505,7 +550,16 @@ def _read_rows(rows: object, slotted: bool) -> tuple[Queue, ...]:
     _check_together(queues, list(first_rows.values()))
     if any(relation_of(queue) for _, queue in first_rows.values()):
         find_leaders(queues, places)
+    if any(queue.then or isinstance(queue.arrivals, NoArrivals) for _, queue in first_rows.values()):
+        _require_arrivals(queues, places)
     return tuple(queues)
+
+
+def _require_arrivals(queues: list[Queue], rows: list[int]) -> None:
+    fed = Moves.of([queue.then for queue in queues], QueueNames([queue.name for queue in queues]), rows).fed
+    for index, queue in enumerate(queues):
+        if queue.arrivals == NO_ARRIVALS and index not in fed:
+            raise ModelError("is missing; give it, or feed this queue by another's then", [rows[index], "arrivals"])
 
 
 def _require_all_stops(route: Route, stops: list[int], leaders: Sequence[int]) -> None:
@@ -525,6 +579,12 @@ def _require_all_stops(route: Route, stops: list[int], leaders: Sequence[int]) -
 def _check_together(queues: list[Queue], rows: list[tuple[int, Queue]]) -> None:
     names = QueueNames([queue.name for queue in queues])
     gated = [index for index, queue in rows if isinstance(queue.policy, GloballyGated)]
+    schedules = [(index, steps) for index, queue in rows if (steps := _steps(queue))[1]]
+    for index, (step, count) in schedules:
+        first, (its_step, its_count) = schedules[0]
+        if (step, count) != (its_step, its_count):
+            problem = f"has {count:,} steps of {step:g}, and that of queue {first} has {its_count:,} of {its_step:g}"
+            raise ModelError(f"{problem}; give all schedules the same steps", [index, "arrivals"])
     for index, queue in rows:
         if queue.switchover_to:
             checked(lambda times: resolve(times, names), queue.switchover_to, index, "switchover_to")
@@ -553,6 +613,7 @@ def _scale_arrivals(queue: Queue, factor: float) -> Queue:
 
 def _as_row(queue: Queue) -> dict[str, Any]:
     unset = {key for key, default in OPTIONS.items() if getattr(queue, key) == default}
+    unset |= {"arrivals"} if isinstance(queue.arrivals, NoArrivals) else set()
     row: dict[str, Any] = _with_lists(queue.model_dump(exclude_none=True, exclude=unset))
     if isinstance(queue.policy, CustomPolicy):  # pydantic would take a LowLevelCallable apart, as a tuple
         row["policy"]["function"] = queue.policy.function

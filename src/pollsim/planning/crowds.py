@@ -22,7 +22,7 @@ def lasting_crowd(model: Model, traffic: Traffic, overloaded: Mask, usual: Array
     Raise UnstableError if they grow from there without bound.
     """
     is_custom = traffic.custom | (route_of(model).kind == "custom")
-    suspects = traffic.used & ~overloaded & (is_custom | (~traffic.buffered & (not is_stable(traffic))))
+    suspects = traffic.used & ~overloaded & (is_custom | (~traffic.lossy & (not is_stable(traffic))))
     is_random = (traffic.work_variance + traffic.switchover_variance + traffic.setup_variance).any()
     if not (suspects.any() and is_random and any(model.each(_can_pile_up))):
         return 0

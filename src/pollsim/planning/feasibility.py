@@ -10,7 +10,7 @@ from pollsim.backends.layout import time_scale
 from pollsim.backends.phases import phases_of
 from pollsim.checks import limits
 from pollsim.errors import ModelError
-from pollsim.model import Model, Queue
+from pollsim.model import Model, Queue, steps_of
 from pollsim.planning.overload import Overload
 from pollsim.tables import rounded_up
 from pollsim.theory.traffic import Traffic
@@ -95,10 +95,18 @@ def require_few_losses(traffic: Traffic, stretches: int, budget: int) -> None:
     # A queue that is served too seldom to be met within the run does not lengthen it.
     most = max(budget, limits.CYCLE)
     met = traffic.rate * most > traffic.rate.sum()
-    flood = float(traffic.rate[traffic.buffered].sum() * traffic.service_mean[met].max(initial=0))
+    flood = float(traffic.rate[traffic.lossy].sum() * traffic.service_mean[met].max(initial=0))
     if flood * stretches > most:
         problem = f"about {flood:.2g} customers come to the queues with a capacity during one service"
         raise ModelError(f"{problem}; lower the load{_or_allow(flood * stretches)}", ["queues"])
+
+
+def require_short_periods(model: Model, traffic: Traffic, stretches: int, budget: int) -> None:
+    """The same for stretches of whole periods of a schedule."""
+    period = traffic.total_rate * math.prod(steps_of(model))
+    if period * stretches > max(budget, limits.CYCLE):
+        problem = f"about {period:.2g} customers come in one period of the schedule, and runs count whole periods"
+        raise ModelError(f"{problem}; shorten the period{_or_allow(period * stretches)}", ["queues"])
 
 
 def _or_allow(customers: float) -> str:

@@ -100,7 +100,7 @@ class HeavyTails:
         for source in self._piling:
             if source.tail_index <= power + 1 and source.is_sure:
                 is_infinite[slice(None) if source.queue is None or takes_all[source.queue] else source.queue] = True
-        return np.asarray(is_infinite & traffic.used & ~traffic.buffered)
+        return np.asarray(is_infinite & traffic.used & ~traffic.lossy)
 
     def missed(self, served: Array, pools: Labels, time: float, replications: int, relaxation: float) -> Missed:
         """Bound what is missing from a run that has `served` so many at each queue in this `time` in all."""
@@ -154,7 +154,7 @@ def _sources(model: Model, traffic: Traffic) -> Iterator[Source]:
         if traffic.used[index]:
             yield from (source for source in _of_arrivals(index, queue) if _is_heavy(source.size))
     # Switching takes at most the time that is left over by the customers who cannot be lost.
-    spare = max(1 - math.fsum(traffic.queue_load[~traffic.buffered]), 0) or 1
+    spare = max(1 - math.fsum(traffic.queue_load[~traffic.lossy]), 0) or 1
     for time, count in overhead_counts(model, traffic):
         if count and time.mean:
             rates[time] += spare * count / max(traffic.total_switchover, count * time.mean)

@@ -94,8 +94,11 @@ def _observe(
         engine.pause()
         times = pieces[:, layout.place_of("time"), np.newaxis]
         areas = pieces[:, layout.place_of("wait")] + pieces[:, layout.place_of("ageing")] * lacks_ageing
+        areas += pieces[:, layout.place_of("abandoned_wait")] if "abandoned_wait" in layout.columns else 0
         np.divide(areas, times, out=rows, where=stable & (times > 0))
         served += pieces[:, layout.place_of("served")].sum(axis=0)
+        if "abandoned" in layout.columns:
+            served += pieces[:, layout.place_of("abandoned")].sum(axis=0)
         time += times.sum()
         ages += skipped[layout.place_of("ageing")] + pieces[:, layout.place_of("ageing")].sum(axis=0)
         if replication.backlog > watch.ceiling and not layout.known_stable:  # one alone can run away

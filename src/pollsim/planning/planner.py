@@ -11,15 +11,16 @@ from pollsim.backends.general.backend import General
 from pollsim.backends.general.layout import require_covered
 from pollsim.backends.gpu.backend import Gpu, PairedGpu
 from pollsim.backends.interface import Backend
+from pollsim.backends.layout import Observes
 from pollsim.backends.lockstep.backend import Lockstep
-from pollsim.model import Model
+from pollsim.model import Model, as_offered, steps_of
 from pollsim.planning import devices, feasibility
 from pollsim.planning.heavy_tails import HeavyTails
 from pollsim.planning.long_gaps import LongGaps
 from pollsim.planning.plan import Plan
 from pollsim.planning.rare_events import RareEvents, rare_event_time
 from pollsim.planning.replications import with_replications
-from pollsim.planning.request import Goal, Settings
+from pollsim.planning.request import TIME_IN_SYSTEM, Goal, Settings
 from pollsim.planning.schedule import Schedule, with_free_phases
 from pollsim.planning.survey import Survey
 from pollsim.planning.tracking import Wants, choose_tracking, pools_of
@@ -52,13 +53,18 @@ def on_the_processor(model: Model, settings: Settings, goal: Goal, kernel: type[
 def _plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend] | None) -> Plan:
     require_covered(model)
     feasibility.require_few_replications(settings.replications or 1, len(model.queues))
-    traffic, steady = Traffic.of(model), with_free_phases(model)
+    traffic, steady, offered = Traffic.of(model), with_free_phases(model), as_offered(model)
+    if traffic.has_moves and TIME_IN_SYSTEM not in settings.measures:
+        measures, observes = (*settings.measures, TIME_IN_SYSTEM), max(settings.observes, Observes.CUSTOMERS)
+        settings = replace(settings, measures=measures, observes=observes)
     sees_order = settings.has_levels or "wait_variance" in settings.measures
     kernel = kernel or (Lockstep if Lockstep.suits(model, traffic, settings.observes, sees_order) else General)
     # At the critical load the work never changes, so the controls would hold nothing but rounding.
     controlled = settings.controls and traffic.finite_variances and is_below_critical(traffic)
+    # They would take those who move for arrivals from outside, and a fit has too few windows of whole periods.
+    controlled = controlled and not (traffic.has_moves or steps_of(model)[1])
     # Fitted to the long events that a run has met, they could err either way for those that it has missed.
-    heavy_tails = HeavyTails(model, traffic)
+    heavy_tails = HeavyTails(offered, traffic)
     controlled = controlled and heavy_tails.index > 4
     # A GPU's bound on what is left of a start does not count on the controls.
     survey = Survey.of(steady, traffic, goal, settings, controlled and kernel.device == "cpu")

@@ -6,6 +6,7 @@ from pollsim.backends.layout import Observes
 
 # A relative half-width for the mean waits, or one for each estimate that is named.
 Precision = float | dict[str, float]
+TIME_IN_SYSTEM = "time_in_system"  # a measure that is always asked for where customers move
 
 
 @dataclass(frozen=True)

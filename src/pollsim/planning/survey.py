@@ -13,7 +13,7 @@ from pollsim.backends.general.engine import Engine
 from pollsim.backends.general.layout import GeneralLayout
 from pollsim.backends.monitor import Monitor
 from pollsim.errors import UnstableError
-from pollsim.model import CLASSICAL, Coverage, Model, uncovered
+from pollsim.model import CLASSICAL, Coverage, Model, as_offered, uncovered
 from pollsim.model.descriptions import BLIND_ORDERS
 from pollsim.planning import feasibility
 from pollsim.planning.crowds import lasting_crowd
@@ -107,8 +107,9 @@ class Survey:
         feasibility.require_short_cycles(
             traffic, Overload(overloaded & False, milder, offered), REPLICATIONS, goal.most_customers
         )
+        feasibility.require_short_periods(model, traffic, REPLICATIONS * PIECES, goal.most_customers)
         feasibility.require_few_losses(traffic, REPLICATIONS * PIECES, goal.most_customers)
-        least = Scales.of(model, milder, offered, controlled=False)
+        least = Scales.of(as_offered(model), milder, offered, controlled=False)
         most = _pilot_budget(goal, backend.cost(remaining), layout.known_stable)
         if layout.known_stable and 2 * REPLICATIONS * least.warmup > most:  # the run will say that it is too short
             return cls(Overload(overloaded, remaining, offered), least)

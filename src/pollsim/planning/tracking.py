@@ -58,8 +58,9 @@ def choose_tracking(traffic: Traffic, pools: Labels, scales: Scales, wants: Want
     # Controls are worth fitting on up to a quarter of the customers that a precision would need without them.
     worth = scales.expected(goal, controlled=False) / 4
     customers = goal.customers or max(worth, scales.shortest, tuning.SHORTEST_TRACKED)
-    # A queue's own controls double the cost of a customer. They shorten a run only if its length is free.
-    may_own = (goal.targets or goal.is_a_stage) and not wants.has_heavy_tails
+    # A queue's own controls double the cost of a customer. They shorten a run only if its length is free, and
+    # save too little where customers give up.
+    may_own = (goal.targets or goal.is_a_stage) and not (wants.has_heavy_tails or any_of(traffic.impatient))
     only_own = _fitted(queues, 0, surprises.USUAL_COUNT, scales, customers) if may_own else None
     # If all queues are slow, what the tracks leave comes from their interplay, which no queue's own controls see.
     with_own = bool(only_own) and not (most_tracks and are_slow)

@@ -62,6 +62,8 @@ def timeline(trace: Trace, *, start: float = 0, end: float | None = None, ax: Ax
     for name, is_lost, style in ("arrival", False, "k^"), ("lost", True, "rx"):
         if len(rows := customers[(customers["lost"] == is_lost) & (customers["arrival"] >= start)]):
             (marks[name],) = ax.plot(rows["arrival"], rows["queue"] + 2 * _BAR, style, markersize=3.5)
+    if "gave_up" in customers and len(rows := customers[customers["gave_up"].between(start, end)]):
+        (marks["gave up"],) = ax.plot(rows["gave_up"], rows["queue"] + 2 * _BAR, "rv", markersize=3.5)
     # The visits go on to serve later customers, whose arrivals a trace does not hold.
     if trace.visits["served"].sum() > trace.customers["start"].count() and len(customers) == len(trace.customers):
         marks["arrivals recorded\nup to here"] = ax.axvline(customers["arrival"].max(), **THEORY)
@@ -147,7 +149,8 @@ def _by_queue(rows: Frame) -> list[tuple[int, Frame]]:
 
 def _line_lengths(customers: Frame, end: float) -> tuple[Array, NDArray[np.intp]]:
     """Return the times at which one queue's number waiting changes, and that number from each on."""
-    arrivals, starts = customers["arrival"].to_numpy(), np.sort(customers["start"].dropna())
+    gone = customers["start"].fillna(customers["gave_up"]) if "gave_up" in customers else customers["start"]
+    arrivals, starts = customers["arrival"].to_numpy(), np.sort(gone.dropna())
     times = np.unique([*arrivals, *starts[starts <= end], end])
     return times, np.searchsorted(arrivals, times, "right") - np.searchsorted(starts, times, "right")
 

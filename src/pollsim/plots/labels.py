@@ -38,6 +38,8 @@ _MEASURES = {
     "wait": "mean wait",
     "sojourn": "mean sojourn time",
     "loss": "share of customers lost",
+    "abandonment": "share of customers who give up",
+    "time_in_system": "mean time in the system",
     "queue_length": "mean number waiting",
     "number_present": "mean number present",
     "found": "mean number found at a visit",

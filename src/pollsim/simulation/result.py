@@ -25,7 +25,7 @@ from pollsim.planning.request import Goal, Precision, Settings
 from pollsim.simulation.driver import Driver
 from pollsim.simulation.options import PrecisionLike, including, read_goal, read_n_jobs, read_progress
 from pollsim.simulation.results import columns, report, result_format
-from pollsim.simulation.results.findings import NOT_ESTIMATED, Findings
+from pollsim.simulation.results.findings import NOT_ESTIMATED, Findings, nobody_gave_up
 from pollsim.tables import Printed, Table
 from pollsim.version import __version__
 
@@ -54,6 +54,12 @@ class Result(Findings, Printed):
         The customers served at each queue in a unit of time.
     loss : Estimate
         The share of each queue's arrivals that find it full; 0 at a queue without a capacity.
+    abandonment : Estimate
+        The share of each queue's arrivals that give up; 0 at a queue without a patience.
+    time_in_system : Estimate or None
+        The mean time from entering the system to leaving it, served or not. It is there if customers move.
+    profile : Estimate or None
+        The mean wait by queue and by the step of arrival, if the model has a schedule. NaN where nobody came.
     measures : dict of str to Estimate
         The further measures that were asked for, by name.
     quantiles, sojourn_quantiles : dict of float to Estimate
@@ -64,7 +70,7 @@ class Result(Findings, Printed):
         The same over all customers who are admitted. All who come to an overloaded queue count as waiting for ever.
         NaN if one queue is overloaded and another has a capacity, or if the result was stored without them.
     queue_customers : numpy.ndarray
-        The number counted at each queue: served or lost.
+        The number counted at each queue: served, lost or gone.
     customers : int
         The number counted, over all queues and replications.
     warmup : int
@@ -218,6 +224,7 @@ class Result(Findings, Printed):
         return {field.name: getattr(self, field.name) for field in fields(self)} | {"_paused": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(abandonment=nobody_gave_up(state["wait"]))
         vars(self).update(older.with_all_levels(state, FAMILIES.values(), NOT_ESTIMATED))
 
     def _settings(self) -> Settings:

@@ -15,6 +15,7 @@ from pollsim.backends.monitor import StoppedError
 from pollsim.caching import replaced
 from pollsim.errors import ModelError, UnstableError, WorkersError
 from pollsim.estimation.estimates import Estimates
+from pollsim.estimation.measures import shares_of
 from pollsim.estimation.names import LOSS, OVERALL_WAIT, THROUGHPUT, WAIT, levels_of
 from pollsim.model import Model, Queue, discipline_of, require_known, route_of, usual_switchover
 from pollsim.planning.plan import Plan
@@ -209,8 +210,9 @@ class Runner:
         plan = estimates.plan
         exact = exact_waits(plan.model, plan.traffic)
         columns = {"exact": exact, "overall_wait_exact": overall_wait(plan.traffic, exact, plan.law)}
-        losses = [LOSS] if any(queue.capacity for queue in plan.model.queues) else []
-        for name in (WAIT, OVERALL_WAIT, *losses, *self._further):
+        for name in dict.fromkeys(
+            (WAIT, OVERALL_WAIT, *shares_of(plan.model), *self._further, *plan.settings.measures)
+        ):
             columns |= estimate_columns(name, estimates.named(name))
         if plan.heavy_tails and (is_wild := plan.heavy_tails.infinite_waits() & ~plan.overload.queues).any():
             columns[STABLE_BUT_INFINITE] = is_wild.astype(float)

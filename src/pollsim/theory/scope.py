@@ -2,14 +2,24 @@
 
 from enum import IntEnum
 
-from pollsim.model import CLASSICAL, Coverage, Model, as_served, discipline_of, leaders_of, route_of, uncovered
+from pollsim.model import (
+    CLASSICAL,
+    Coverage,
+    Model,
+    as_served,
+    discipline_of,
+    leaders_of,
+    moves_of,
+    route_of,
+    uncovered,
+)
 from pollsim.model.descriptions import BLIND_ORDERS, DRAWN, MODULATED, STEERED, VARIANTS
 from pollsim.model.queue import Queue, order_of, process_of
 
 # The formulas say nothing of a model with any other part. Each narrows this further.
 KNOWN = Coverage(
     policy=(*CLASSICAL.policy, "time-limited", "binomial", "globally-gated", "custom", "window", *VARIANTS),
-    arrivals=(*CLASSICAL.arrivals, *MODULATED),
+    arrivals=(*CLASSICAL.arrivals, *MODULATED, "schedule"),
     routing=("cyclic", "table", "random", "markov"),
     options=("capacity", "switchover_to", "threshold", "setup"),
     order=BLIND_ORDERS,
@@ -18,10 +28,12 @@ _REORDERING = KNOWN._replace(options=(*KNOWN.options, "behind"), order=(*KNOWN.o
 _CLEARING = _REORDERING._replace(
     policy=("exhaustive", "gated"),
     routing=(*KNOWN.routing, "longest", "oldest", "next-busy"),
-    options=("switchover_to", "setup", "behind", "beside"),
+    options=("switchover_to", "setup", "behind", "beside", "then"),
 )
 _SERVING_ALL = _REORDERING._replace(
-    policy=(*KNOWN.policy, DRAWN), routing=(*KNOWN.routing, *STEERED), options=(*_REORDERING.options, "beside")
+    policy=(*KNOWN.policy, DRAWN),
+    routing=(*KNOWN.routing, *STEERED),
+    options=(*_REORDERING.options, "beside", "then", "patience"),
 )
 
 
@@ -29,7 +41,7 @@ class Scope(IntEnum):
     """What is known of a model's stability. Each level includes those before it."""
 
     NOTHING = 0
-    OVERLOAD = 1  # all who find room must be served, so a load of 1 is too much
+    OVERLOAD = 1  # a load of 1 is too much, from those who cannot be lost
     LOAD = 2  # each visit clears a queue, so the overhead of a cycle fades beside a large backlog: any less will do
     CONDITIONS = 3  # the visits are as long as under known parts, whose conditions hold
 
@@ -58,4 +70,6 @@ def _lanes_can_clear(model: Model) -> bool:
     """Periodic streams might never leave two lanes empty at once."""
     if all(queue.beside is None for queue in model.queues):
         return True
-    return not route_of(model).steering and all(model.each(lambda queue: process_of(queue).is_memoryless))
+    return not (route_of(model).steering or moves_of(model)) and all(
+        model.each(lambda queue: process_of(queue).is_memoryless)
+    )

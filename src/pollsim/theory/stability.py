@@ -24,7 +24,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from pollsim.arrays import Array, Mask, any_of, least
+from pollsim.arrays import Array, Mask, all_of, any_of, least
 from pollsim.caching import at_any_load
 from pollsim.errors import UnstableError
 from pollsim.model import Model
@@ -51,15 +51,19 @@ def as_known(traffic: Traffic) -> Traffic:
 
 
 def _verdict_by_load(traffic: Traffic) -> bool | None:
+    if traffic.scope > Scope.NOTHING and all_of(traffic.lossy[traffic.used]):
+        return True
     load = _least_load(traffic)
     if load < 1 - ROUNDING:
         return True if traffic.scope == Scope.LOAD else None
-    may_be_clockwork = any_of(traffic.beside) or not traffic.work_variance[~traffic.buffered].any()
+    may_be_clockwork = any_of(traffic.beside) or not traffic.work_variance[~traffic.lossy].any()
     return None if (may_be_clockwork and load < 1 + ROUNDING) or traffic.scope == Scope.NOTHING else False
 
 
 def _least_load(traffic: Traffic) -> float:
     """Return the share of time that the stops take at least. Lanes take that of the busiest."""
+    if traffic.has_moves and any_of(traffic.lossy):  # the rates after a loss are not known
+        return 0.0
     loads = _lossless(traffic).queue_load
     stops = np.where(traffic.beside, 0, loads)
     np.maximum.at(stops, np.array(traffic.leaders)[traffic.beside], loads[traffic.beside])
@@ -207,7 +211,7 @@ def require_stable(model: Model, traffic: Traffic) -> None:
     if verdict(traffic) is not False:
         return
     if traffic.scope < Scope.CONDITIONS:
-        whose = " of the queues without a capacity" if any_of(traffic.buffered) else ""
+        whose = " of the queues that lose nobody" if any_of(traffic.lossy) else ""
         problem = f"unstable: the total load{whose} must be below 1, got {_least_load(traffic):.6g}"
         raise UnstableError(f"{problem}; lower the arrival rates", ["queues"])
     traffic = as_known(traffic)
@@ -247,7 +251,7 @@ def may_balance(traffic: Traffic) -> bool:
 
 
 def _lossless(traffic: Traffic) -> Traffic:
-    return replace(traffic, rate=np.where(traffic.buffered, 0, traffic.rate))
+    return replace(traffic, rate=np.where(traffic.lossy, 0, traffic.rate))
 
 
 def _visits_end(traffic: Traffic) -> Mask:

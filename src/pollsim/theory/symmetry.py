@@ -7,7 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsim import tuning
-from pollsim.model import Model, Queue, discipline_of, has_equal_loads, has_shared_stops, route_of, usual_switchover
+from pollsim.model import (
+    Model,
+    Queue,
+    discipline_of,
+    has_equal_loads,
+    has_shared_stops,
+    moves_of,
+    route_of,
+    usual_switchover,
+)
 from pollsim.model.descriptions import Steering
 from pollsim.theory.route import round_switchovers
 
@@ -26,7 +35,7 @@ def equal_queues(model: Model) -> Labels:
     kinds, route = _labelled(model.each(_kind_of)), route_of(model)
     if kinds.max() + 1 == len(kinds) or discipline_of(model.queues[0]).gate == "global":
         return apart
-    if has_shared_stops(model) or (route.steering and not _treats_all_alike(model, route.steering)):
+    if has_shared_stops(model) or moves_of(model) or (route.steering and not _treats_all_alike(model, route.steering)):
         return apart
     if route.is_cyclic and not (kinds.any() or any(model.destinations)):
         return kinds

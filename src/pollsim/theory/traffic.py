@@ -17,11 +17,14 @@ from pollsim.model import (
     Model,
     Process,
     Queue,
+    as_offered,
     discipline_of,
     has_shared_stops,
     leaders_of,
+    moves_of,
     order_of,
     process_of,
+    rates_of,
     route_of,
     rows_of,
     uncovered,
@@ -38,7 +41,7 @@ class Traffic:
     """The moments of a model. A variance may be infinite; a mean never is.
 
     Attributes:
-        rate: λ, customers per unit of time, those who are lost included.
+        rate: λ, customers per unit of time, with those who are lost and those who move there.
         batch_mean: The mean number of customers in a batch.
         batch_scv: Its squared coefficient of variation.
         interarrival_scv: The long-run variance of the number of batches, over its mean.
@@ -79,7 +82,10 @@ class Traffic:
         scope: What is known of its stability.
         leaders: The first queue of each queue's stop.
         beside: Whether a queue is a lane beside an earlier one.
-        has_plain_stops: Whether each queue has its own stop, on a route that does not look at the queues.
+        impatient: Whether its customers may give up.
+        has_moves: Whether customers move from queue to queue.
+        has_plain_stops: Whether each queue has its own stop, on a route that does not look at the queues; and nobody
+            moves or gives up.
         waits_for_arrivals: Whether the route is sure to stay where it is while nobody waits.
     """
 
@@ -123,6 +129,8 @@ class Traffic:
     scope: Scope
     leaders: Sequence[int]
     beside: Mask
+    impatient: Mask
+    has_moves: bool
     has_plain_stops: bool
     waits_for_arrivals: bool
     _shared: ClassVar[dict[str, Any] | None] = None
@@ -131,7 +139,7 @@ class Traffic:
     def of(cls, model: Model) -> Self:
         """Collect the moments of `model`."""
         traffic, known = object.__new__(cls), _without_rates(model)
-        rate = np.array(model.each(lambda queue: queue.arrivals.customer_rate))
+        rate = rates_of(model)
         vars(traffic).update(known, rate=rate, _shared=None if model._shared is None else known)
         return traffic
 
@@ -251,6 +259,11 @@ class Traffic:
         return np.isfinite(self.capacity) & self.used
 
     @property_at_any_load
+    def lossy(self) -> Mask:
+        """Whether a queue's customers can be lost or give up, so that it stays finite."""
+        return self.buffered | self.impatient
+
+    @property_at_any_load
     def decrementing(self) -> Mask:
         """Whether a visit ends once the queue is shorter by some number."""
         return np.isfinite(self.decrement)
@@ -307,7 +320,7 @@ _in_order: Callable[[dict[str, float]], tuple[float, ...]] = itemgetter(*_NUMBER
 @at_any_load
 def _without_rates(model: Model) -> dict[str, Any]:
     slotted, steering = model.slotted, route_of(model).steering
-    table = rows_of(model, lambda queue: _describe(queue, slotted)).T.copy()
+    table = rows_of(as_offered(model), lambda queue: _describe(queue, slotted)).T.copy()
     numbers, masks = table[: len(_NUMBERS)], table[len(_NUMBERS) :].astype(bool)
     columns: dict[str, Any] = dict(zip(_NUMBERS + _MASKS, [*numbers, *masks], strict=True))
     if model.keep_setup and sum(model.each(_may_set_up)) == 1:
@@ -323,7 +336,8 @@ def _without_rates(model: Model) -> dict[str, Any]:
         "unknown": " or ".join(map(format_place, uncovered(model, KNOWN))),
         "scope": scope_of(model),
         "leaders": leaders_of(model),
-        "has_plain_stops": not (steering or has_shared_stops(model)),
+        "has_moves": bool(moves_of(model)),
+        "has_plain_stops": not (steering or has_shared_stops(model) or moves_of(model) or any_of(columns["impatient"])),
         "waits_for_arrivals": bool(steering and not steering.controller),
     }
 
@@ -393,6 +407,7 @@ def _describe(queue: Queue, slotted: bool) -> tuple[float, ...]:
         "bernoulli": discipline.kind == "bernoulli",
         "memoryless": memoryless,
         "modulated": process.phases is not None,
+        "impatient": used and queue.patience is not None,
         "beside": queue.beside is not None,
     }
     return _in_order(entries)

@@ -1,6 +1,7 @@
 """Replications of the general kernel, and the engine that runs one of them at a time."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -115,7 +116,8 @@ class Engine:
 
     def require_no_flood(self, most: int) -> None:
         """Blame the losses for a run that does not end, if a queue has had more than so many since the last sums."""
-        lost = self.memory.system.accounts["lost"]  # type: ignore[call-overload]
+        accounts: Any = self.memory.system.accounts
+        lost = accounts["lost"] + accounts["abandoned"]
         if lost.max() > most:
             problem = "far too many customers were lost in one stretch of a replication, each drawn on its own"
             cure = "lower the rate, or the longest services and switchovers"

@@ -43,28 +43,42 @@ from pollsim.model import (
     as_served,
     discipline_of,
     leaders_of,
+    moves_of,
     order_of,
     route_of,
+    steps_of,
     uncovered,
 )
 from pollsim.model.descriptions import DRAWN, MODULATED, STEERED, VARIANTS
-from pollsim.model.distributions import Constant, Distribution, Geometric
+from pollsim.model.distributions import Constant, Discrete, Distribution, Geometric
 from pollsim.model.policies import CustomPolicy
 from pollsim.theory.stability import is_stable
 from pollsim.theory.traffic import Traffic
 
 COVERED = Coverage(
     policy=(*CLASSICAL.policy, "time-limited", "binomial", "globally-gated", "custom", "window", *VARIANTS, DRAWN),
-    arrivals=(*CLASSICAL.arrivals, *MODULATED),
+    arrivals=(*CLASSICAL.arrivals, *MODULATED, "schedule"),
     routing=("cyclic", "table", "random", "markov", *STEERED),
-    options=("capacity", "switchover_to", "threshold", "setup", "behind", "beside"),
+    options=("capacity", "switchover_to", "threshold", "setup", "behind", "beside", "patience", "then"),
     order=("fcfs", "lcfs", "random", "sjf"),
 )
 RULE, START, ACCOUNTS = dtype_of(kernel.Rule), dtype_of(kernel.Start), tuple(Account.__annotations__)
 _GATES = {"none": kernel.NO_GATE, "own": kernel.OWN_GATE, "global": kernel.GLOBAL_GATE, "report": kernel.REPORT_GATE}
 _ORDERS = {"fcfs": kernel.FCFS, "lcfs": kernel.LCFS, "random": kernel.RANDOM_ORDER, "sjf": kernel.SHORTEST_FIRST}
 _STEERING = dict(zip(STEERED, (kernel.LONGEST, kernel.OLDEST, kernel.NEXT_BUSY, kernel.CONTROLLER), strict=True))
-_DRAWN = ("interarrival", "batch", "service", "coin", "pick", "trials", "setup", "jump")
+_DRAWN = (
+    "interarrival",
+    "batch",
+    "service",
+    "coin",
+    "pick",
+    "trials",
+    "setup",
+    "jump",
+    "patience",
+    "onward",
+    "later_service",
+)
 _NOTHING, _ONE = Constant.model_construct(value=0.0), Constant.model_construct(value=1.0)
 
 # Times that stand in for a model's, by queue and by "arrivals", "services" or "switchovers".
@@ -94,8 +108,11 @@ class GeneralLayout(Layout):
         functions: The custom policies, each once.
         steering: The kernel's number for a route that looks at the queues, or -1.
         controller: The custom route, if that is one.
+        step: The length of a schedule's step, if the run is to count whole periods.
+        steps: How many a period has then; else 0.
+        lag: How long before its time an arrival is taken to have come, when its step is found.
         round_time: The mean time of an empty round of the route if those are to be skipped, else 0.
-        patience: How many idle polls to make before looking whether to rest or skip.
+        idle_polls: How many to make before looking whether to rest or skip.
         most_idle: The most who can wait while no queue meets its threshold.
         load: The total load.
         known_stable: Whether theory says that no queue grows without bound.
@@ -117,8 +134,11 @@ class GeneralLayout(Layout):
     functions: list[CustomPolicy]
     steering: int
     controller: Any
+    step: float
+    steps: int
+    lag: float
     round_time: float
-    patience: int
+    idle_polls: int
     most_idle: int
     load: float
     known_stable: bool
@@ -132,7 +152,7 @@ class GeneralLayout(Layout):
     def may_grow(self) -> Mask:
         """Whether each queue stores all of its arrivals, however many wait."""
         unbounded: Mask = (self.rules["capacity"] == UNLIMITED) & (self.rules["saturated"] == 0)
-        return unbounded
+        return unbounded & (self.rules["is_impatient"] == 0)
 
     @cached_property
     def parts(self) -> int:
@@ -145,7 +165,10 @@ class GeneralLayout(Layout):
             parts.DATES: rules["dated"],
             parts.CAPACITIES: rules["capacity"] < UNLIMITED,
             parts.SATURATION: rules["saturated"],
-            parts.ORDERS: rules["order"] != kernel.FCFS,
+            parts.ORDERS: (rules["order"] != kernel.FCFS) | rules["is_sorted"],
+            parts.PATIENCE: rules["is_impatient"],
+            parts.MOVES: rules["onward"]["average"],
+            parts.PERIODS: self.steps,
             parts.GATES: rules["gate"] != kernel.NO_GATE,
             parts.GLOBAL_GATES: rules["gate"] == kernel.GLOBAL_GATE,
             parts.REPORT_GATES: rules["gate"] == kernel.REPORT_GATE,
@@ -236,15 +259,23 @@ class GeneralLayout(Layout):
         if stationary:
             first_arrivals["lead"] = first_arrivals["uniform"] * model.each(_gaps_to_settle)
         rows, phases = [], PhaseTable(ticks)
+        moves = moves_of(model)
+        fed = moves.fed if moves else set()
+        step, steps = (0.0, 0) if logs or stationary or np.size(moments) else steps_of(model)
+        has_all_accounts = observes or steps or moves or traffic.impatient.any()
         described = as_served(model).each(lambda queue: _describe(queue, model.slotted, ticks))
         for index, (laws, fields) in enumerate(described):
             row = fields | {role: sources.add(index, role, *law) for role, law in laws.items()}
             if first_arrivals["fixed"][index] < math.inf and (index, "arrivals") not in given:
                 row["phases"] = phases.add(model.queues[index], partial(stay, index))
+            if moves:
+                row["onward"] = sources.add(index, "onward", _onward(moves.chances[index]))
+            if index in fed:
+                row["later_service"] = sources.add(index, "later_service", model.queues[index].service, ticks)
             if function := functions[index]:
                 row["function"] = numbers[function[0]]
             if saturated[index]:
-                row |= {"saturated": 1, "gate": kernel.NO_GATE, "order": 0, "threshold": 1}
+                row |= {"saturated": 1, "gate": kernel.NO_GATE, "order": kernel.FCFS, "threshold": 1}
                 row["least_found"] = min(row["least_found"], 1)
                 row["limit"] = min(row["limit"], row["decrement"])  # the kernel adds those who come during the visit
             if (index, "arrivals") in given:
@@ -274,7 +305,7 @@ class GeneralLayout(Layout):
         most_idle = int(min((rules["threshold"] - 1.0).sum(), UNLIMITED))
         # Once the arrivals have run out, the server must notice that it is polling in vain.
         is_alert = rests or (skips and is_light) or (most_idle > 0 and bool(given)) or not traffic.used.any()
-        patience = (
+        idle_polls = (
             0 if is_alert and not steering else tuning.kernels.IDLE_ROUNDS * len(route.stops) if skips else UNLIMITED
         )
         if tracking and (follows_work or traffic.unknown):  # customers may be let in between the looks
@@ -300,7 +331,7 @@ class GeneralLayout(Layout):
             steering=_STEERING[route_of(model).kind] if steering else -1,
             controller=steering and steering.controller,
             round_time=route.round_time if skips else 0.0,
-            patience=max(patience, len(route.stops)) if controls.looked_load else patience,
+            idle_polls=max(idle_polls, len(route.stops)) if controls.looked_load else idle_polls,
             rests=rests,
             phased=any(model.each(lattice.keeps_phase)),
             draws_switchovers=not (skips or rests or traffic.waits_for_arrivals),
@@ -308,7 +339,13 @@ class GeneralLayout(Layout):
             horizon=math.inf if given else horizon_of(traffic, exact_ticks),  # given dates fix the clock
             margin=margin * ticks if skips else 0.0,
             controls=controls,
-            columns=ACCOUNTS[: None if observes else ACCOUNTS.index("wait_square")],
+            columns=(
+                *ACCOUNTS[: None if has_all_accounts or logs else ACCOUNTS.index("wait_square")],
+                *_profile(steps),
+            ),
+            step=step * ticks,
+            steps=steps,
+            lag=model.slotted / 2,
             load=traffic.load,
             observes=observes,
             follows_work=follows_work,
@@ -324,6 +361,16 @@ def require_covered(model: Model) -> None:
     """Refuse a part that this kernel cannot run. The other kernel runs fewer."""
     for place in uncovered(model, COVERED):
         raise ModelError("is of a kind that no kernel can simulate; use one of those that pollsim has", place)
+
+
+def _onward(chances: dict[int, float]) -> Distribution:
+    """Return one more than the next queue, or 0 for a customer who leaves."""
+    table = {0.0: max(1 - math.fsum(chances.values()), 0)} | {index + 1.0: chance for index, chance in chances.items()}
+    return Discrete.model_construct(values=tuple(table), probabilities=tuple(table.values())) if chances else _NOTHING
+
+
+def _profile(steps: int) -> list[str]:
+    return [f"{name}_in_{step}" for name in ("wait", "served") for step in range(steps)]
 
 
 def _link_stops(model: Model, rules: NDArray[np.void]) -> NDArray[np.int64]:
@@ -369,6 +416,8 @@ def _describe(
         laws |= {"interarrival": (interarrival_of(queue), 1.0), "jump": (UNIFORM, 1.0)}
     if queue.setup:
         laws["setup"] = queue.setup, ticks
+    if queue.patience:
+        laws["patience"] = queue.patience, ticks
     if order == kernel.RANDOM_ORDER:
         laws["pick"] = UNIFORM, 1.0
     if discipline.continuing < 1 or discipline.custom:
@@ -392,6 +441,9 @@ def _describe(
         "gate": _GATES[discipline.gate],
         "order": order,
         "capacity": queue.capacity or UNLIMITED,
-        "counts_ageing": not order_of(queue).by_arrival or queue.capacity is not None,
+        "is_impatient": queue.patience is not None,
+        "is_sorted": queue.patience is not None or order == kernel.SHORTEST_FIRST,
+        # Those who wait at an impatient queue may never be served.
+        "counts_ageing": not queue.patience and (not order_of(queue).by_arrival or queue.capacity is not None),
         "in_slots": slotted and comes_between_slots(queue),
     }

@@ -47,7 +47,7 @@ def with_leaps(layout: GeneralLayout, model: Model, traffic: Traffic, seed: int)
         layout,
         leaps=Leaps(np.array(rows), stop),
         margin=margin * layout.ticks,
-        patience=min(layout.patience, len(layout.route.stops)),
+        idle_polls=min(layout.idle_polls, len(layout.route.stops)),
         draws_switchovers=False,
     )
 
@@ -75,7 +75,7 @@ def _sample_rounds(layout: GeneralLayout, stop: int, is_random: bool, seed: int)
         first_arrivals=starts,
         logs_empty_visits=True,
         most_empty=UNLIMITED,
-        patience=UNLIMITED,
+        idle_polls=UNLIMITED,
         horizon=math.inf,
     )
     replication, returns, polls = Replication(replication_keys(seed, 1, 1)[0]), np.zeros(0), 0

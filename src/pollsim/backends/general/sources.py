@@ -32,6 +32,9 @@ ROLES = (
     "stay",
     "jump",
     "length",
+    "patience",
+    "onward",
+    "later_service",
 )
 SOURCE = dtype_of(rules.Source)
 

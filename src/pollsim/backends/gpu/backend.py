@@ -72,4 +72,6 @@ def obstacle(layout: GeneralLayout) -> str:
     """Return what a GPU cannot do for this model, if anything."""
     if layout.functions or layout.controller:
         return NO_FUNCTIONS
+    if layout.steps:
+        return "a schedule is measured over whole periods, which needs long runs"
     return "a GPU cannot draw from SciPy's distributions" if layout.supplied else ""

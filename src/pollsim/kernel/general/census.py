@@ -9,7 +9,7 @@ def begin_census(system: System) -> None:
     census = system.observations.census
     census.pending = census.taken = 0
     for queue in range(system.settings.queues):
-        has_arrivals = system.rules[queue].interarrival.average > 0
+        has_arrivals = system.rules[queue].interarrival.average + system.rules[queue].later_service.average > 0
         census.pending += census.customers if has_arrivals else min(census.customers, system.starts[queue].waiting)
     plan_census(system)
 
@@ -38,7 +38,7 @@ def count_queues(system: System) -> None:
 
 
 def note_fate(system: System, customer: Customer) -> None:
-    """It is served or lost."""
+    """It is served or lost, or has given up."""
     census = system.observations.census
     if customer.number < census.customers:
         census.pending -= 1

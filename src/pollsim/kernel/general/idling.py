@@ -4,7 +4,8 @@ from pollsim.kernel.common.primitives import INFINITY, round_up, truncate
 from pollsim.kernel.general.admission import admit_all, catch_up, take_census
 from pollsim.kernel.general.draws import draw
 from pollsim.kernel.general.looks import pass_looks
-from pollsim.kernel.general.parts import REPORT_GATES, SURPRISES, THRESHOLDS
+from pollsim.kernel.general.parts import PATIENCE, REPORT_GATES, SURPRISES, THRESHOLDS
+from pollsim.kernel.general.patience import give_up_everywhere
 from pollsim.kernel.general.state import ENOUGH, System, has
 
 
@@ -28,7 +29,7 @@ def find_earliest(system: System) -> None:
 def is_idle(system: System) -> bool:
     """If so, `Server.earliest` is the time of the next arrival."""
     server = system.server
-    if has(system, THRESHOLDS):
+    if has(system, THRESHOLDS | PATIENCE):
         return catch_up(system) and admit_all(system, server.now) and not is_any_ready(system)
     if server.earliest <= server.now:
         find_earliest(system)
@@ -57,6 +58,7 @@ def rest(system: System) -> None:
     system.server.now = system.server.earliest
     if system.server.now == INFINITY:
         take_census(system)
+        give_up_everywhere(system, INFINITY)
         system.server.status |= ENOUGH
 
 

@@ -5,12 +5,13 @@ from pollsim.kernel.general.state import NEEDS_LOG, Customer, System
 from pollsim.kernel.general.stops import waiting_at_stop
 
 
-def log_arrival(system: System, queue: int, customer: Customer, is_lost: bool) -> None:
+def log_arrival(system: System, queue: int, customer: Customer, is_lost: bool, origin: int) -> None:
     log = system.observations.log
     row = system.observations.customer_rows[log.customers]
     row.queue, row.number, row.lost = queue, customer.number, is_lost
     row.arrival, row.service = system.server.origin + customer.arrival, customer.service
     row.start, row.wait, row.visit = NAN, NAN, -1
+    row.came_from, row.gave_up = origin, NAN
     customer.row = log.customers
     log.customers += 1
     if log.customers == log.customer_room:

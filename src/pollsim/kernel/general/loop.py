@@ -1,9 +1,11 @@
 """The main loop. It can stop after any stage."""
 
 from pollsim.kernel.common.controls import take_reading
+from pollsim.kernel.common.primitives import round_up
 from pollsim.kernel.general.census import plan_census
-from pollsim.kernel.general.orders import place, places_used
-from pollsim.kernel.general.parts import CENSUS, CONTROLS, RINGS, STEERING, WARPS
+from pollsim.kernel.general.heaps import is_impatient
+from pollsim.kernel.general.orders import places_used
+from pollsim.kernel.general.parts import CENSUS, CONTROLS, PATIENCE, PERIODS, RINGS, STEERING, WARPS
 from pollsim.kernel.general.potentials import measure
 from pollsim.kernel.general.routes import switch_over
 from pollsim.kernel.general.state import (
@@ -15,6 +17,7 @@ from pollsim.kernel.general.state import (
     SERVING,
     System,
     has,
+    place,
     take_steps,
 )
 from pollsim.kernel.general.steering import steer
@@ -32,6 +35,7 @@ def run(system: System) -> None:
             server.stage = APPROACHING
         if server.stage == APPROACHING and not server.status:
             approach(system)
+        is_resting = server.stage == APPROACHING and not server.status
         if server.now >= system.settings.horizon and not server.status:
             rebase(system)
         if server.stage == POLLING:
@@ -43,7 +47,8 @@ def run(system: System) -> None:
                 serve(system)
             if not decide(system) or has(system, WARPS) or must_look_up(system):
                 break
-        if server.stage == LEAVING or server.stage == SERVING:  # every decision of this instant is taken
+        # Every decision of this instant is taken. A server may also rest for ever, while all who come give up.
+        if server.stage == LEAVING or server.stage == SERVING or (has(system, PATIENCE) and is_resting):
             take_steps(server, 1)
             if server.counted >= server.next_reading:
                 pass_milestone(system)
@@ -67,9 +72,20 @@ def pass_milestone(system: System) -> None:
     if has(system, CONTROLS):
         measure(system)
         take_reading(system.readings, 1)
-    if system.server.counted >= system.server.wanted:
+    if system.server.counted >= system.server.wanted and (not has(system, PERIODS) or ends_period(system)):
         system.server.status |= ENOUGH
     plan_reading(system)
+
+
+def ends_period(system: System) -> bool:
+    """Once the customers are counted, tell whether the period in which that happened is over."""
+    server, period = system.server, system.settings.step * system.settings.steps
+    if server.until == 0:
+        server.until = round_up((server.origin + server.now) / period) * period
+    if server.origin + server.now < server.until:
+        return False
+    server.until = 0.0
+    return True
 
 
 def rebase(system: System) -> None:
@@ -79,6 +95,8 @@ def rebase(system: System) -> None:
         state = system.queues[queue]
         for position in range(places_used(system, state) if has(system, RINGS) else 0):
             place(system, queue, position).arrival -= now
+            if is_impatient(system, system.rules[queue]):
+                place(system, queue, position).deadline -= now
         state.due -= now
         state.undelayed -= now
         state.busy_until -= now

@@ -1,7 +1,7 @@
 """The sums behind the optional measures."""
 
 from pollsim.kernel.common.bins import find_bin
-from pollsim.kernel.common.primitives import tally
+from pollsim.kernel.common.primitives import tally, truncate
 from pollsim.kernel.general.state import System
 
 
@@ -16,6 +16,14 @@ def observe_service(system: System, wait: float, service: float) -> None:
         server.unbinned += 1
         if server.unbinned == observations.batch:
             fill_bins(system)
+
+
+def observe_step(system: System, wait: float) -> None:
+    """Add the wait of a customer whose service starts now to the step of the schedule in which it came."""
+    server, settings = system.server, system.settings
+    step = truncate((server.origin + server.now - wait - settings.lag) / settings.step) % settings.steps
+    system.observations.profile[2 * server.queue * settings.steps + step] += wait
+    system.observations.profile[(2 * server.queue + 1) * settings.steps + step] += 1
 
 
 def fill_bins(system: System) -> None:

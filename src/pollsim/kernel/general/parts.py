@@ -11,7 +11,7 @@ SLOTS = 1 << 3  # Poisson arrivals in slotted time
 DATES = 1 << 4  # the user gives the times of arrival
 CAPACITIES = 1 << 5
 SATURATION = 1 << 6
-ORDERS = 1 << 7  # other than that of arrival
+ORDERS = 1 << 7  # other than that of arrival; also if customers leave out of turn
 GATES = 1 << 8
 GLOBAL_GATES = 1 << 9
 REPORT_GATES = 1 << 10
@@ -35,7 +35,11 @@ WARPS = 1 << 27  # threads that run in step, and stay together only if each turn
 SURPRISES = 1 << 28
 SHARED_STOPS = 1 << 29  # priorities or lanes
 STEERING = 1 << 30  # the route looks at the queues
+PATIENCE = 1 << 31
+MOVES = 1 << 32  # from one queue to another
+PERIODS = 1 << 33  # of a schedule, which is measured over whole ones
 
+FURTHER = SHARED_STOPS | STEERING | PATIENCE | MOVES | PERIODS
 OBSERVERS = VISIT_SUMS | SWITCHOVER_WORK | LOGS | CENSUS
 # These look at more than a queue's oldest customer.
-NEEDING_RINGS = CAPACITIES | SATURATION | ORDERS | DECREMENTS | FUNCTIONS | THRESHOLDS | OBSERVERS
+NEEDING_RINGS = CAPACITIES | SATURATION | ORDERS | DECREMENTS | FUNCTIONS | THRESHOLDS | OBSERVERS | MOVES

@@ -2,11 +2,21 @@
 
 from pollsim.kernel.common.primitives import INFINITY
 from pollsim.kernel.general.draws import draw
+from pollsim.kernel.general.heaps import gather, is_sorted
 from pollsim.kernel.general.lanes import is_open
-from pollsim.kernel.general.orders import count_allowed, is_gated, place
-from pollsim.kernel.general.parts import DECREMENTS, GATES, GLOBAL_GATES, REPORT_GATES, RINGS, SHARED_STOPS, TIME_LIMITS
+from pollsim.kernel.general.orders import count_allowed, is_gated
+from pollsim.kernel.general.parts import (
+    DECREMENTS,
+    GATES,
+    GLOBAL_GATES,
+    PATIENCE,
+    REPORT_GATES,
+    RINGS,
+    SHARED_STOPS,
+    TIME_LIMITS,
+)
 from pollsim.kernel.general.rules import GLOBAL_GATE, REPORT_GATE, Rule
-from pollsim.kernel.general.state import DECIDING, Queue, System, Visit, has
+from pollsim.kernel.general.state import DECIDING, Queue, System, Visit, has, place
 from pollsim.kernel.general.stops import follower_of, has_lanes, is_shared, leader_of
 
 
@@ -21,6 +31,8 @@ def gate_time(system: System, rule: Rule, state: Queue) -> float:
 def count_gated(system: System, queue: int) -> int:
     rule, state = system.rules[queue], system.queues[queue]
     if has(system, GLOBAL_GATES) and rule.gate == GLOBAL_GATE:
+        if is_sorted(system, rule):
+            return gather(system, queue, system.server.global_gate)
         gated = 0
         while gated < state.present and place(system, queue, gated).arrival <= system.server.global_gate:
             gated += 1
@@ -100,6 +112,8 @@ def is_within_bounds(system: System, state: Queue) -> bool:
         return False
     if is_shared(system):
         return choose_queue(system)
+    if has(system, PATIENCE) and not has_allowed(system, system.rules[server.queue], state):
+        return False
     if has(system, RINGS):
         return state.present > (visit.floor if has(system, DECREMENTS) else 0)
     return has_allowed(system, system.rules[server.queue], state)

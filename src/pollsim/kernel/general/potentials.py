@@ -8,12 +8,12 @@ the order, is looked at earlier. So it counts when its customer comes.
 from pollsim.kernel.common.controls import clear_measure
 from pollsim.kernel.common.primitives import INFINITY
 from pollsim.kernel.common.surprises import note_service
-from pollsim.kernel.general.orders import is_by_size
 from pollsim.kernel.general.parts import (
     BATCHES,
     CAPACITIES,
     COINS,
     DECREMENTS,
+    ORDERS,
     PHASES,
     RANDOM_ROUTES,
     RINGS,
@@ -21,13 +21,14 @@ from pollsim.kernel.general.parts import (
     TIME_LIMITS,
 )
 from pollsim.kernel.general.phases import work_to_expect
-from pollsim.kernel.general.rules import Rule
+from pollsim.kernel.general.rules import SHORTEST_FIRST, Rule
 from pollsim.kernel.general.state import System, has
 
 
 def looks_at_services(system: System, rule: Rule) -> bool:
     """Tell whether a decision may depend on a service before it starts."""
-    return (has(system, TIME_LIMITS) and rule.fit_limit < INFINITY) or is_by_size(system, rule)
+    must_fit = has(system, TIME_LIMITS) and rule.fit_limit < INFINITY
+    return must_fit or (has(system, ORDERS) and rule.order == SHORTEST_FIRST)
 
 
 def count_service(system: System, queue: int, service: float) -> None:

@@ -28,6 +28,9 @@ class Rule(Record):
     trials: Source  # under binomial service, the customers from one who is chosen to the next; else 0
     setup: Source
     jump: Source  # uniform; one for each change of phase
+    patience: Source
+    onward: Source  # one more than the queue that a customer moves to after its service, or 0
+    later_service: Source  # for those who have moved here
     length: Source  # one for each visit; it scales `time_limit`, `fit_limit` and `window`
     limit: int  # the most that a visit serves
     decrement: int  # the most by which it shortens the queue
@@ -39,6 +42,8 @@ class Rule(Record):
     least_found: int  # the number for which a visit begins: the threshold, or 0 if a window needs nobody
     gate: int
     order: int
+    is_impatient: bool
+    is_sorted: bool  # whether its customers are kept as heaps.py says
     capacity: int
     sets_up: bool
     phases: int  # where those of its arrivals begin in `System.phases`, or -1
@@ -107,8 +112,11 @@ class Settings(Record):
     chance: Source  # uniform; for the first arrivals and the leaps
     keep_setup: bool
     steering: int
+    step: float  # of a schedule, which has so many `steps`
+    steps: int
+    lag: float  # half a slot, since an arrival at the end of one belongs to it; else 0
     horizon: float  # the clock is set back to 0 when it passes this
-    patience: int  # how many idle polls to make before looking whether to rest or skip
+    idle_polls: int  # how many to make before looking whether to rest or skip
     most_idle: int  # the most who can wait while no queue meets its threshold
     rests: bool  # whether there are no switchovers, so that an idle server waits
     round_time: float  # the mean for the whole route, if empty rounds can be skipped; else 0

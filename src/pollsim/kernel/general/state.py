@@ -31,6 +31,9 @@ class Customer(Record):
     service: float
     number: int  # among all who came to the queue, from 0
     row: int  # in the log
+    deadline: float  # when it gives up
+    rank: int  # its entry in the heap of deadlines
+    leaver: int  # not its own: see heaps.py
 
 
 class Ring(Record):
@@ -52,6 +55,7 @@ class Queue(Record):
     heaped: int  # those who are in order of their services
     served: int  # in this visit, if stops are shared
     free_at: float  # when a lane's service ends, counted from the start of the visit
+    moving: int  # one more than the queue that its latest customer is still to move to, or 0
     polls: int
     arrived: int
     undelayed: float  # `due` before it is put off to the end of a slot
@@ -93,6 +97,9 @@ class Account(Record):
     found_square: float
     left_behind: float
     switchover_work: float
+    abandoned: float
+    abandoned_wait: float
+    moved: float  # those who were let in after a service
 
 
 class Visit(Record):
@@ -115,9 +122,10 @@ class Visit(Record):
 class Server(Record):
     status: int
     steps: int  # the services, polls, losses and changes of phase that are left before it pauses
-    counted: int  # the customers served or lost since it was called,
+    counted: int  # the customers served, lost or gone since it was called,
     wanted: int  # of so many
     next_reading: int
+    until: float  # the end of the period in which they were, counted from time 0; else 0
     unbinned: int
     spent: int  # the last stream that ran out, or -1
     full: int
@@ -168,6 +176,8 @@ class CustomerRow(Record):
     arrival: float
     service: float
     lost: bool
+    came_from: int  # a queue, or -1
+    gave_up: float  # the time, or NaN
     start: float  # this and the next are NaN until it is served
     wait: float
     visit: int  # the row of the visit that serves it, or -1
@@ -223,6 +233,7 @@ class Observations(NamedTuple):
     served: list[float]
     waiting: list[float]  # [queue, time]
     serving: list[float]
+    profile: list[float]  # [queue, the waits or their number, step of arrival]
 
 
 class System(NamedTuple):
@@ -249,6 +260,12 @@ class System(NamedTuple):
 def has(system: System, parts: int) -> bool:
     """Tell whether the model has any of these parts."""
     return (system.parts & parts) != 0
+
+
+def place(system: System, queue: int, position: int) -> Customer:
+    """Return a place in a queue, counted from its front."""
+    ring = system.rings[queue]
+    return system.customers[ring.start + ((system.queues[queue].first + position) & ring.mask)]
 
 
 def take_steps(server: Server, steps: int) -> None:

@@ -9,10 +9,10 @@ from pollsim.kernel.general.draws import draw
 from pollsim.kernel.general.looks import look
 from pollsim.kernel.general.loop import plan_reading
 from pollsim.kernel.general.measures import fill_bins
-from pollsim.kernel.general.orders import close_gap, place
+from pollsim.kernel.general.orders import close_gap
 from pollsim.kernel.general.parts import CENSUS, CONTROLS, PHASES, RINGS, SURPRISES
 from pollsim.kernel.general.potentials import measure
-from pollsim.kernel.general.state import APPROACHING, ENOUGH, System, has
+from pollsim.kernel.general.state import APPROACHING, ENOUGH, System, has, place
 
 # How far the start of a queue has got.
 UNDRAWN, LEADING, FILLING = range(3)
@@ -53,7 +53,7 @@ def begin_queue(system: System, queue: int) -> None:
     elif is_modulated and state.coming == 0:
         change_phase(system, rule, state)
     elif has(system, RINGS) and state.arrived < start.waiting:
-        arrive(system, queue, -INFINITY if rule.saturated else 0.0)
+        arrive(system, queue, -INFINITY if rule.saturated else 0.0, -1)
     else:
         server.begun, server.beginning = queue + 1, UNDRAWN
 

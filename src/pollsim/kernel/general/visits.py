@@ -1,6 +1,6 @@
 """The stages of a visit. Each sets the one that follows, or returns with a status and is made again."""
 
-from pollsim.kernel.common.primitives import INFINITY
+from pollsim.kernel.common.primitives import INFINITY, truncate
 from pollsim.kernel.common.surprises import note_coin
 from pollsim.kernel.general.admission import arrive, catch_up
 from pollsim.kernel.general.arrivals import pass_customer
@@ -10,8 +10,8 @@ from pollsim.kernel.general.idling import pass_idle_time
 from pollsim.kernel.general.lanes import occupy, wait_for_lanes
 from pollsim.kernel.general.logs import log_departure, log_poll, log_progress, log_service, log_setup
 from pollsim.kernel.general.looks import look, weigh
-from pollsim.kernel.general.measures import observe_departure, observe_poll, observe_service
-from pollsim.kernel.general.orders import choose, close_gap, place, remove
+from pollsim.kernel.general.measures import observe_departure, observe_poll, observe_service, observe_step
+from pollsim.kernel.general.orders import choose, close_gap, remove
 from pollsim.kernel.general.parts import (
     CAPACITIES,
     CENSUS,
@@ -22,6 +22,9 @@ from pollsim.kernel.general.parts import (
     FUNCTIONS,
     GLOBAL_GATES,
     LOGS,
+    MOVES,
+    PATIENCE,
+    PERIODS,
     REPORT_GATES,
     RINGS,
     SATURATION,
@@ -50,6 +53,7 @@ from pollsim.kernel.general.state import (
     Queue,
     System,
     has,
+    place,
     take_steps,
 )
 from pollsim.kernel.general.stops import (
@@ -77,7 +81,7 @@ def finds_too_few(system: System) -> bool:
         return False
     if is_shared(system):
         return is_stop_empty(system, server.queue)
-    if has(system, THRESHOLDS) and not has(system, REPORT_GATES):
+    if has(system, THRESHOLDS) and not has(system, REPORT_GATES | PATIENCE):
         return state.due > server.now and state.present < rule.threshold
     return is_empty(system, state)
 
@@ -105,7 +109,8 @@ def approach(system: System) -> None:
     """Go on to the next stop at which something may happen. Most visits find nobody, so this loop is kept tight."""
     server, passed = system.server, 0
     # Looking whether all queues are idle costs more than a round of polls, so it is done only now and then.
-    may_be_idle = server.idle_polls >= system.settings.patience and server.waiting <= system.settings.most_idle
+    are_few = server.waiting <= system.settings.most_idle or has(system, PATIENCE)  # some may have left unseen
+    may_be_idle = server.idle_polls >= system.settings.idle_polls and are_few
     if may_be_idle and not pass_idle_time(system):
         take_steps(server, 1)
         return
@@ -178,12 +183,16 @@ def serve(system: System) -> None:
             log_service(system, customer, wait)
         if has(system, CENSUS):
             note_wait(system, customer, wait)
-        remove(system, rule, state, position)
+        remove(system, server.queue, position)
     else:
         wait, service = server.now - state.due, draw(system, rule.service)
         state.arrived += 1
     if has(system, CONTROLS | SURPRISES) and not looks_at_services(system, rule):
         count_service(system, server.queue, service)
+    if has(system, PERIODS):
+        observe_step(system, wait)
+    if has(system, MOVES):
+        state.moving = truncate(draw(system, rule.onward))
     take_time(system, state, service)
     if not has(system, RINGS):
         pass_customer(system, server.queue)
@@ -233,7 +242,7 @@ def depart(system: System, wait: float, service: float) -> None:
         visit.chance = system.rules[queue].continuing
     server.stage = DECIDING
     if has(system, SATURATION) and system.rules[queue].saturated:
-        arrive(system, queue, -INFINITY)
+        arrive(system, queue, -INFINITY, -1)
 
 
 def decide(system: System) -> bool:

@@ -199,6 +199,7 @@ def observations_of(job: Job, address: int, memory: int, registers: Registers, s
         own_at(memory + WARP * job.own.served, float64),
         own_at(memory + WARP * job.own.waiting, float64),
         own_at(memory + WARP * job.own.serving, float64),
+        array_at(0, float64),
     )
 
 

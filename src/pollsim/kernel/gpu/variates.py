@@ -15,7 +15,7 @@ from pollsim.kernel.general.rules import Source
 from pollsim.kernel.general.state import has
 
 # Further parts of a model: whether each queue and role has a stream of its own, and the families that it draws from.
-PAIRED = 1 << 32
+PAIRED = 1 << 40
 UNIFORM, EXPONENTIAL, ERLANG, GAMMA, LOGNORMAL, HYPEREXPONENTIAL, GEOMETRIC, WEIBULL, PARETO, TABLE, PHASE_TYPE = (
     PAIRED << family for family in range(1, 12)
 )

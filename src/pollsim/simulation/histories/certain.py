@@ -7,7 +7,7 @@ import numpy as np
 from pollsim.arrays import Array, Mask
 from pollsim.backends import lattice
 from pollsim.backends.general.layout import GeneralLayout
-from pollsim.model import Distribution, Model, Queue, discipline_of, order_of, overheads_of, process_of
+from pollsim.model import Distribution, Model, Queue, discipline_of, moves_of, order_of, overheads_of, process_of
 from pollsim.theory.traffic import Traffic
 
 
@@ -19,6 +19,7 @@ class Certain:
         self._waiting = layout.first_arrivals["waiting"]
         self._draws_nothing = not len(layout.samplers)
         self._first_arrival = np.array(model.each(lambda queue: _earliest_arrival(queue, model.slotted)))
+        self._first_arrival[list(moves.fed) if (moves := moves_of(model)) else []] = 0
         may_hop = traffic.chain is not None and any(model.each(_may_leave_at_once))
         is_open = may_hop or any(model.each(_may_vary_at_once)) or not self._first_arrival.all()
         self._has_fixed_start = not is_open  # whether chance has no say in what happens at time 0
@@ -73,7 +74,7 @@ def _may_leave_at_once(queue: Queue) -> bool:
 
 def _may_vary_at_once(queue: Queue) -> bool:
     discipline = discipline_of(queue)
-    is_sized = not order_of(queue).is_blind or discipline.drawn_limit is not None
+    is_sized = bool(not order_of(queue).is_blind or discipline.drawn_limit or queue.patience)
     is_sometimes_zero = any(_may_be_zero(time) and not time.is_constant for _, time in overheads_of(queue))
     return is_sometimes_zero or _may_be_zero(queue.service) or discipline.fraction < 1 or is_sized
 
@@ -86,7 +87,12 @@ def _is_prompt(queue: Queue) -> bool:
 def _served_like_clockwork(queue: Queue) -> float:
     """Return how many of those present a first visit is sure to serve, at fixed times."""
     discipline = discipline_of(queue)
-    is_plain = _is_prompt(queue) and order_of(queue).by_arrival and discipline.gate != "report"
+    is_plain = (
+        _is_prompt(queue)
+        and not (queue.patience or queue.then)
+        and order_of(queue).by_arrival
+        and discipline.gate != "report"
+    )
     if discipline.tosses_coins or not is_plain or not queue.service.is_constant or discipline.time_limit < math.inf:
         return 0
     return 0 if discipline.gate == "global" else min(discipline.limit, discipline.decrement)

@@ -84,27 +84,44 @@ class History:
             engine.resume(replication := Replication(replication_keys(self.seed, 0, 1)[0]))
             engine.skip(count)
             memory = engine.memory
+            if self.given and self.traffic.has_moves:
+                count = self._see_all_out(engine, replication)
             rows = memory.customer_rows[: memory.log.customers]
             # Each queue's rows are in order of arrival already.
             first = np.lexsort((rows["queue"], rows["arrival"]))[:count]
-            lost = rows["lost"][first] > 0
             # Later customers may be served before some of these, so go on for a while.
-            while (pending := np.count_nonzero(memory.customer_rows["visit"][first] < 0) - lost.sum()) and (
-                replication.age < 2 * count + tuned.FURTHER
-            ):
+            while (pending := _pending(memory.customer_rows[first])) and replication.age < 2 * count + tuned.FURTHER:
                 if not engine.skip(int(min(max(pending, replication.age - count), self.available - replication.age))):
                     break  # those who are left never meet their threshold
 
-        rows, ticks = memory.customer_rows.take(first), layout.ticks
+        rows = memory.customer_rows.take(first)
+        visits = memory.visit_rows[: memory.log.visits if pending else rows["visit"].max() + 1]
+        return Record(self._customers(rows, layout.ticks), _columns(visits, layout), layout.logs_empty_visits)
+
+    def _see_all_out(self, engine: Engine, replication: Replication) -> int:
+        """Go on until the given customers have ended their last stays, and return the number of stays."""
+        memory = engine.memory
+        while True:
+            moved = np.count_nonzero(memory.customer_rows["came_from"][: memory.log.customers] >= 0)
+            stays = self.count + moved + np.count_nonzero(memory.queues["moving"])
+            if not engine.skip(int(stays - replication.age)):
+                return int(memory.log.customers)
+
+    def _customers(self, rows: NDArray[np.void], ticks: float) -> dict[str, Any]:
         customers = {name: np.array(rows[name]) for name in ("queue", "number")}
         customers |= {name: rows[name] / ticks for name in ("arrival", "service")}
         for (index, name), values in self.given.items():  # as they came, not rounded on the way to ticks and back
             if name != "switchovers":
-                customers[name.removesuffix("s")][customers["queue"] == index] = values
+                customers[name.removesuffix("s")][(rows["queue"] == index) & (rows["came_from"] < 0)] = values
         customers |= {"start": rows["start"] / ticks, "end": (rows["start"] + rows["service"]) / ticks}
-        customers |= {"wait": rows["wait"] / ticks, "lost": lost}
-        visits = memory.visit_rows[: memory.log.visits if pending else rows["visit"].max() + 1]
-        return Record(customers, _columns(visits, layout), layout.logs_empty_visits)
+        customers |= {"wait": rows["wait"] / ticks, "lost": rows["lost"] > 0}
+        if any(self.model.each(lambda queue: queue.patience)):
+            customers["gave_up"] = rows["gave_up"] / ticks
+        return customers | ({"came_from": np.array(rows["came_from"])} if self.traffic.has_moves else {})
+
+
+def _pending(rows: NDArray[np.void]) -> int:
+    return int(np.count_nonzero((rows["visit"] < 0) & (rows["lost"] == 0) & np.isnan(rows["gave_up"])))
 
 
 def _columns(visits: NDArray[np.void], layout: GeneralLayout) -> dict[str, Any]:

@@ -42,7 +42,9 @@ class Trace(Printed):
         What was simulated.
     customers : pandas.DataFrame
         A row for each, in order of arrival: `queue`, `number` (at its queue, from 0), `arrival`, `service`, `start`,
-        `end`, `wait` and `lost`. The start, end and wait of one who was not served are NaN.
+        `end`, `wait` and `lost`. The start, end and wait of one who was not served are NaN. If the model has a
+        patience, `gave_up` is the time at which one did. If customers move, a row is one stay, and `came_from` is the
+        queue before it, or -1.
     visits : pandas.DataFrame
         A row for each, up to the one that serves the last of those customers: `queue`, `start`, `end`, `found`,
         `served`, `left_behind`, and the `switchover` that followed. The last visit may be cut short. If the model has
@@ -78,8 +80,9 @@ class Trace(Printed):
     def _tables(self, most_rows: int | None) -> list[Table]:
         size = len(self.model.queues)
         grouped = self.customers.groupby("queue")
-        counts = (grouped.size(), grouped["wait"].count(), grouped["lost"].sum())
-        columns = [[f"{count:,}" for count in column.reindex(range(size), fill_value=0)] for column in counts]
+        counts = {"arrived": grouped.size(), "served": grouped["wait"].count(), "lost": grouped["lost"].sum()}
+        counts |= {"gave up": grouped["gave_up"].count()} if "gave_up" in self.customers else {}
+        columns = [[f"{count:,}" for count in column.reindex(range(size), fill_value=0)] for column in counts.values()]
         columns += [
             list(map(number, waits.reindex(range(size)))) for waits in (grouped["wait"].mean(), grouped["wait"].max())
         ]
@@ -87,7 +90,7 @@ class Trace(Printed):
         rows = shortened([list(row) for row in zip(labels, *columns, strict=True)], most_rows)
         visits = "visits" if self.empty_visits else "visits that served somebody"
         title = f"{len(self.customers):,} customers and {len(self.visits):,} {visits}, seed {self.seed}"
-        return [Table(["queue", "arrived", "served", "lost", "mean wait", "longest"], rows, title)]
+        return [Table(["queue", *counts, "mean wait", "longest"], rows, title)]
 
 
 def trace(
@@ -141,7 +144,8 @@ def trace(
     traffic = Traffic.of(model)
     lay_out = partial(lay_out_start, model, traffic, waiting, server_at)
     present = int(read_waiting(waiting, model).sum())
-    available, rate = np.inf if traffic.used.any() else present, float(traffic.rate.sum())
+    is_endless = traffic.used.any() or (present and traffic.has_moves)
+    available, rate = np.inf if is_endless else present, float(traffic.rate.sum())
     span = max(count - present, 0) / rate if rate else 0
     history = History(model, traffic, lay_out, int(min(count, available)), available, span * (1 - traffic.load), seed)
     return _record(history, empty_visits, progress)

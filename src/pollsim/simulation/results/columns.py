@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pollsim.arrays import Frame
+from pollsim.estimation.measures import shares_of
 from pollsim.estimation.names import levels_of
 from pollsim.estimation.statistics import Estimate
 from pollsim.model import Model
@@ -27,7 +28,7 @@ def further_estimates(result: Findings) -> dict[str, Estimate[Any]]:
     with_throughput = isinstance(result.precision, dict) and "throughput" in result.precision
     return {
         **({"throughput": result.throughput} if with_throughput or np.isinf(result.wait.mean).any() else {}),
-        **({"loss": result.loss} if any(queue.capacity for queue in result.model.queues) else {}),
+        **{name: getattr(result, name) for name in shares_of(result.model)},
         **result.measures,
         **{name: getattr(result, family.attribute)[value] for name, (family, value) in levels_of(result).items()},
     }

@@ -11,10 +11,15 @@ from pollsim.arrays import Array
 from pollsim.estimation.controls import variance_reduction
 from pollsim.estimation.statistics import Estimate
 from pollsim.model import Model
-from pollsim.planning.request import Precision
+from pollsim.planning.request import TIME_IN_SYSTEM, Precision
 from pollsim.theory.analysis import Analysis
 
 NOT_ESTIMATED = Estimate.of(*[np.nan] * 4)
+
+
+def nobody_gave_up(wait: Estimate[Array]) -> Estimate[Array]:
+    """Return the abandonment of a result from before there was any."""
+    return Estimate.of(*[np.where(np.isnan(wait.mean), np.nan, 0)] * 4)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +34,7 @@ class Findings:
     law_lhs: Estimate[float] | None
     throughput: Estimate[Array]
     loss: Estimate[Array]
+    abandonment: Estimate[Array]
     measures: dict[str, Estimate[Any]]
     quantiles: dict[float, Estimate[Array]]
     tails: dict[float, Estimate[Array]]
@@ -51,6 +57,12 @@ class Findings:
     version: str
     device: str = "cpu"
     device_note: str = ""
+    profile: Estimate[Array] | None = None
+
+    @property
+    def time_in_system(self) -> Estimate[float] | None:
+        """The mean time from entering the system to leaving it, if customers move or it was asked for."""
+        return self.measures.get(TIME_IN_SYSTEM)
 
     @property
     def variance_reduction(self) -> Array:

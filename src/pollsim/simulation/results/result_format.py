@@ -13,11 +13,11 @@ from pollsim.errors import ModelError
 from pollsim.estimation.names import FAMILIES
 from pollsim.estimation.statistics import Estimate
 from pollsim.io import files
-from pollsim.model import Model
+from pollsim.model import Model, steps_of
 from pollsim.model.part import without_code
 from pollsim.plain import from_plain, to_plain
 from pollsim.simulation.options import read_precision
-from pollsim.simulation.results.findings import NOT_ESTIMATED, Findings
+from pollsim.simulation.results.findings import NOT_ESTIMATED, Findings, nobody_gave_up
 
 FORMAT = 2  # it added a table as the precision, so its reader also reads format 1
 
@@ -35,7 +35,7 @@ def decode(data: object) -> dict[str, Any]:
         raise ModelError(f"must be a stored result, with the keys 'format' and 'wait'; got {show(data)}")
     files.check_format(data["format"], FORMAT)
     model: Model = _read(data, "model", Model.from_dict)
-    each_queue = (len(model.queues),)
+    each_queue, steps = (len(model.queues),), steps_of(model)[1]
     readers: dict[str, Callable[[Any], Any]] = {
         **dict.fromkeys(
             ["wait", "uncontrolled_wait", "throughput", "loss"], lambda value: _estimate(value, each_queue)
@@ -51,6 +51,8 @@ def decode(data: object) -> dict[str, Any]:
         "measures": lambda value: {
             name: _estimate(item, each_queue if isinstance(item["mean"], list) else ()) for name, item in value.items()
         },
+        **({"abandonment": lambda value: _estimate(value, each_queue)} if "abandonment" in data else {}),
+        **({"profile": lambda value: _estimate(value, (*each_queue, steps))} if steps else {}),
         "law_lhs": lambda value: value and _estimate(value),
         "queue_customers": lambda value: np.array(value, dtype=np.int64).reshape(each_queue),
         "confidence": _of_type(float),
@@ -64,7 +66,7 @@ def decode(data: object) -> dict[str, Any]:
     for family in FAMILIES.values():
         if found[family.attribute].keys() != found[family.option].keys():
             raise ModelError(f"must have the levels of {family.option} in a stored result", [family.attribute])
-    return {"model": model} | found
+    return {"model": model, "abandonment": nobody_gave_up(found["wait"])} | found
 
 
 def _read(data: Mapping[str, Any], key: str, reader: Callable[[Any], Any]) -> Any:

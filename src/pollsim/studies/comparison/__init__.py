@@ -6,7 +6,9 @@ from pollsim.checks import checked, show
 from pollsim.errors import warn_caller
 from pollsim.estimation.diagnostics import doubts
 from pollsim.estimation.estimates import Estimates
-from pollsim.estimation.names import BASIC, LOSS, THROUGHPUT
+from pollsim.estimation.measures import shares_of
+from pollsim.estimation.names import BASIC, SHARES, THROUGHPUT
+from pollsim.planning.request import TIME_IN_SYSTEM
 from pollsim.simulation.options import read_compared, read_n_jobs, read_progress, require_device
 from pollsim.simulation.result import result_of
 from pollsim.studies.comparison.differences import Pair
@@ -122,7 +124,8 @@ def compare(
 def _measures(variants: list[Estimates], targets: dict[str, float]) -> list[str]:
     """Losses and throughputs are shown only if some variant does not serve all who come, or a precision names them."""
     is_shown = {
-        LOSS: any(queue.capacity for each in variants for queue in each.plan.model.queues),
+        **{name: any(name in shares_of(each.plan.model) for each in variants) for name in SHARES},
+        TIME_IN_SYSTEM: all(TIME_IN_SYSTEM in each.further for each in variants),
         THROUGHPUT: any(each.plan.overload.queues.any() for each in variants),
     }
     return [name for name in (*BASIC, *variants[0].further) if is_shown.get(name, True) or name in targets]

@@ -93,7 +93,7 @@ class Standings:
         """Return a row for each point."""
         import pandas as pd
 
-        shows_loss = any(each.look and each.look.has_capacity for each in self.candidates)
+        shows_loss = any(each.look and each.look.may_lose for each in self.candidates)
         rows, undecided = [], set(self._undecided)
         for each in self.candidates:
             look, cost = self.fresh[:2] if each is self.winner else (each.look, each.cost.estimate(confidence))

@@ -13,7 +13,7 @@ from pollsim.checks import checked, non_negative, show
 from pollsim.errors import ModelError
 from pollsim.estimation.names import BASIC, LOSS, OVERALL_WAIT, WAIT, level_fields, levels_of
 from pollsim.estimation.statistics import Estimate, student_quantile, sum_of_squares
-from pollsim.model import Model, names_of
+from pollsim.model import Model, can_lose, names_of, rates_of
 from pollsim.planning.request import Settings
 from pollsim.simulation.result import Result
 from pollsim.studies.optimization.looks import JOINT, Look
@@ -76,15 +76,15 @@ def weights_of(cost: PerQueue | None, model: Model, may_be_free: bool = False) -
     costs: Array = checked(lambda value: per_queue(value, model), 1 if cost is None else cost, "cost")
     if not (costs.any() or may_be_free):
         raise ModelError("must be positive for some queue", ["cost"])
-    return np.multiply(costs, model.each(lambda queue: queue.arrivals.customer_rate))
+    return np.multiply(costs, rates_of(model))
 
 
 def loss_weights_of(loss_cost: PerQueue | None, model: Model) -> Array:
-    """Return what each queue's loss is multiplied by. A table may leave out the queues that have no capacity."""
+    """Return what each queue's loss is multiplied by. A table may leave out the queues that lose nobody."""
     if loss_cost is None:
         return np.zeros(len(model.queues))
     costs: Array = checked(lambda value: per_queue(value, model, math.nan), loss_cost, "loss_cost")
-    rates = np.array(model.each(lambda queue: queue.arrivals.customer_rate if queue.capacity else 0.0))
+    rates = np.where(model.each(can_lose), rates_of(model), 0)
     if (is_absent := np.isnan(costs) & (rates > 0)).any():
         raise ModelError(_no_entry(model, int(is_absent.argmax())), ["loss_cost"])
     return np.asarray(np.nan_to_num(costs) * rates)

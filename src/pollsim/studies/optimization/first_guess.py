@@ -6,10 +6,11 @@ from numpy.typing import NDArray
 from pollsim.arrays import Array
 from pollsim.checks import checked, limits, respelled, unknown, whole
 from pollsim.errors import ModelError, NotApplicableError, UnstableError
-from pollsim.model import Model, discipline_of, read_model, route_of
+from pollsim.model import Model, discipline_of, read_model, route_of, uncovered
 from pollsim.model.policies import Limited
 from pollsim.model.routing import RandomRouting, TableRouting
 from pollsim.studies.optimization.costs import PerQueue, weights_of
+from pollsim.theory.scope import KNOWN
 
 LIMITS, TABLE, PROBABILITIES = CHOICES = "limits", "table", "probabilities"
 
@@ -55,6 +56,8 @@ def first_guess(model: Model, choice: str, *, total: int | None = None, cost: Pe
     model = read_model(model)
     if (choice := str(respelled(choice, CHOICES))) not in CHOICES:
         raise ModelError(unknown("choice", choice, CHOICES), ["choice"])
+    for place in uncovered(model, KNOWN):
+        raise ModelError("is a part that the published rules do not cover; remove it, or use optimize", place)
     if model.load >= 1:
         raise UnstableError(f"the load is {model.load:.6g}, so no choice is stable; lower it below 1")
     weights, count = weights_of(cost, model), len(model.queues)

@@ -12,9 +12,9 @@ from pollsim.arrays import Array
 from pollsim.caching import replaced
 from pollsim.estimation.diagnostics import customers_to_remove_doubts
 from pollsim.estimation.estimates import Estimates
-from pollsim.estimation.names import LOSS, OVERALL, OVERALL_WAIT, THROUGHPUT, WAIT
+from pollsim.estimation.names import LOSS, OVERALL, OVERALL_WAIT, THROUGHPUT, UNSERVED, WAIT
 from pollsim.estimation.statistics import Estimate, where
-from pollsim.model import Model
+from pollsim.model import Model, can_lose, rates_of
 from pollsim.planning.plan import Plan
 from pollsim.planning.planner import make_plan
 from pollsim.planning.replications import grouped
@@ -54,12 +54,13 @@ class Looker(Runner):
         # A race has its own rules for a look that is too short. Any other shortcoming opens the intervals as usual.
         estimates = estimates.so_far if estimates.sums.counted < needed else estimates
         errors = {WAIT: estimates.wait_errors()}
-        if plan.traffic.buffered.any():
-            errors[LOSS] = _loss_errors(estimates)
         columns = super()._numbers(estimates) | estimate_columns(THROUGHPUT, estimates.named(THROUGHPUT))
+        if plan.traffic.lossy.any():  # to a race, those who give up are lost too
+            errors[LOSS] = _loss_errors(estimates)
+            columns |= estimate_columns(LOSS, estimates.named(UNSERVED))
         for name, rows in errors.items():
             columns |= {f"{JOINT[name]}{_ERROR}{number}": batch for number, batch in enumerate(_batches(rows))}
-            quantity = estimates.quantity(name)
+            quantity = estimates.quantity(UNSERVED if name == LOSS else name)
             columns[JOINT[name] + _BELOW] = estimates.bias.slack(quantity.estimate)
             columns[JOINT[name] + _ABOVE] = quantity.slack
         singles = [name for name in plan.settings.measures if not np.ndim(estimates.named(name).mean)]
@@ -75,8 +76,10 @@ def _batches(errors: Array) -> Array:
 def _loss_errors(estimates: Estimates) -> Array:
     """Return each replication's part in the error of each loss, in the version of the sums that gave the estimate."""
     plain, corrected = estimates.versions[0], estimates.versions[-1]
-    is_plain = plain.regression.estimate(plain.statistic(LOSS), 0.5).mean == estimates.named(LOSS).mean
-    return np.where(is_plain, *(version.regression.errors(version.statistic(LOSS)) for version in (plain, corrected)))
+    is_plain = plain.regression.estimate(plain.statistic(UNSERVED), 0.5).mean == estimates.named(UNSERVED).mean
+    return np.where(
+        is_plain, *(version.regression.errors(version.statistic(UNSERVED)) for version in (plain, corrected))
+    )
 
 
 class Spread(NamedTuple):
@@ -104,7 +107,7 @@ class Look:
 
     def __init__(self, model: Model, outcome: Outcome) -> None:
         self.model, self.doubt = model, "" if outcome.status == OK else outcome.reason
-        self.rates: Array = np.array(model.each(lambda queue: queue.arrivals.customer_rate))
+        self.rates: Array = rates_of(model)
         count, columns = len(model.queues), outcome.columns
         self._errors = {
             name: np.array([values for column, values in columns.items() if column.startswith(prefix + _ERROR)])
@@ -117,9 +120,9 @@ class Look:
         self.customers = np.asarray(self._columns.get("customers", np.zeros(count)), np.int64)
 
     @cached_property
-    def has_capacity(self) -> bool:
+    def may_lose(self) -> bool:
         """Whether any queue can lose customers."""
-        return any(queue.capacity for queue in self.model.queues)
+        return any(self.model.each(can_lose))
 
     @property
     def greatest_loss(self) -> float:
@@ -166,4 +169,4 @@ class Look:
 
     @cached_property
     def _exact_loss(self) -> Array:
-        return Analysis(self.model).loss if self.has_capacity else np.zeros_like(self.rates)
+        return Analysis(self.model).loss if self.may_lose else np.zeros_like(self.rates)

@@ -19,7 +19,7 @@ class LossWatch:
     def __init__(self, objective: Objective, constraints: Constraints) -> None:
         self._is_priced = objective.loss_cost is not None or callable(objective.cost)
         self._constraints = constraints
-        self._capacities: dict[int, set[int | None]] = {}
+        self._capacities: dict[int, set[object]] = {}
         self._losing: dict[int, str] = {}
 
     def see(self, look: Look, labels: dict[str, Label]) -> None:
@@ -28,10 +28,10 @@ class LossWatch:
             return
         model, has_bound = look.model, LOSS in self._constraints.bounds
         is_free = np.isinf(self._constraints.at_queues(LOSS, model)) if has_bound else look.rates > 0
-        losses = look.estimate(LOSS).mean if look.has_capacity else np.zeros_like(look.rates)
+        losses = look.estimate(LOSS).mean if look.may_lose else np.zeros_like(look.rates)
         for index in np.flatnonzero(is_free).tolist():
             queue = model.queues[index]
-            self._capacities.setdefault(index, set()).add(queue.capacity)
+            self._capacities.setdefault(index, set()).add((queue.capacity, queue.patience))
             if losses[index] > tuning.race.NEGLIGIBLE_LOSS and index not in self._losing:
                 share = f"{100 * losses[index]:.3g}% of its customers"
                 self._losing[index] = f"at {describe(labels)}, queue {queue_label(index, queue.name)} loses {share}"

@@ -9,7 +9,7 @@ from pollsim import older
 from pollsim.arrays import Array, Frame
 from pollsim.estimation.names import LOSS
 from pollsim.estimation.statistics import Estimate
-from pollsim.model import Model
+from pollsim.model import Model, can_lose
 from pollsim.plain import rows_to_plain
 from pollsim.studies.optimization.baseline import INFEASIBLE, Baseline
 from pollsim.studies.report import StudyResult, interval_header, provenance
@@ -133,7 +133,7 @@ class Optimum(StudyResult):
         ]
         title = f"The best of {counted(len(frame), 'point')}: {describe(self._labels)}"
         estimates = {"mean wait": self.wait}
-        if self.loss is not None and any(queue.capacity for queue in self.model.queues):
+        if self.loss is not None and any(self.model.each(can_lose)):
             estimates[LOSS] = self.loss
         queues = [
             [queue_label(index, queue.name), *(text for each in estimates.values() for text in _at(each, index))]

@@ -15,8 +15,8 @@ from pollsim.studies.sweeps.paths import LOAD
 from pollsim.studies.sweeps.points import Point
 from pollsim.version import __version__
 
-_LOSS = part_names("loss")
-_OTHER_COLUMNS = ("queue", "name", "status", "reason", "seed", "version", *_LOSS)
+_SHARES = [*part_names("loss"), *part_names("abandonment")]
+_OTHER_COLUMNS = ("queue", "name", "status", "reason", "seed", "version", *_SHARES)
 _FACTS = ("status", "reason", "seed", "version", LOAD, "number", "labels", "names", "rows")
 _WORDS = {FAILED: "failed", UNCONVERGED: "did not converge", UNSTABLE: "were unstable"}
 
@@ -80,9 +80,9 @@ class Rows:
             columns[name] = np.concatenate(parts)[order]
             if name == "exact":
                 columns |= {key: for_each_row(self.of_points(key)) for key in ("status", "reason")}
-        if "loss" in columns:  # beside points with a capacity, those without lose nobody
-            lossless = np.isnan(columns["loss"]) & ~np.isnan(columns["wait"])
-            for name in _LOSS:
+        for share in columns.keys() & {"loss", "abandonment"}:  # points without that part lose nobody by it
+            lossless = np.isnan(columns[share]) & ~np.isnan(columns["wait"])
+            for name in part_names(share):
                 columns[name][lossless] = 0
         columns["customers"] = np.nan_to_num(columns.pop("customers")).astype(np.int64)
         columns |= {key: for_each_row(self.of_points(key)) for key in (LOAD, "seed", "version") if key not in names}
@@ -98,7 +98,7 @@ class Rows:
     def _number_columns(self) -> list[str]:
         """The order must not depend on which point finished first."""
         found = {name for block in self._blocks for name in block}
-        known = [name for name in (*self._job.runner.columns, *_LOSS) if name in found]
+        known = [name for name in (*self._job.runner.columns, *_SHARES) if name in found]
         return [*dict.fromkeys(known), *sorted(found.difference(known))]
 
     def _queue_columns(self, rows: Any) -> dict[str, Any]:

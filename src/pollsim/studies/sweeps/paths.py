@@ -11,7 +11,7 @@ from pollsim import tuning
 from pollsim.checks import checked, positive, show, unknown
 from pollsim.errors import ModelError
 from pollsim.model import Distribution, Model, Part, Queue
-from pollsim.model.queue import is_of_its_stop
+from pollsim.model.queue import goes_without
 from pollsim.model.queue_names import QueueNames
 from pollsim.theory.analysis import Analysis
 
@@ -190,9 +190,9 @@ def _apply_to_items(items: tuple[Any, ...], changes: list[_Change], made: _Made)
 
 
 def _concerns(change: _Change, item: object) -> bool:
-    """A path to several queues passes over what a queue has only through the stop that it shares."""
+    """A path to several queues passes over those that do without its field."""
     first, *rest = change.steps
-    return not (isinstance(first, slice) and isinstance(item, Queue) and rest and is_of_its_stop(item, rest[0]))
+    return not (isinstance(first, slice) and isinstance(item, Queue) and rest and goes_without(item, rest[0]))
 
 
 def _apply_to_table(table: Mapping[str, Any], changes: list[_Change]) -> dict[str, Any]:

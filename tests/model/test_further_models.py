@@ -1,4 +1,4 @@
-"""Priorities, lanes, routes that look at the queues and drawn limits, as they are written down."""
+"""The parts that only the general kernel has, as they are written down."""
 
 import pickle
 
@@ -10,6 +10,8 @@ from pollsim.model import leaders_of
 from pollsim.model.schema import json_schema
 
 STOP = ps.Queue(ps.Poisson(0.1), ps.Exponential(1), 0.5, "gated", name="rush")
+FED = ps.Queue(service=1, switchover=0.5, policy="gated")
+DAY = STOP.replace(arrivals=ps.Schedule([0.1, 0.2], 60))
 
 
 def follower(**fields):
@@ -24,6 +26,9 @@ MODELS = {
     **{route: ps.Model([STOP] * 2, routing=route) for route in ("longest", "oldest", "next-busy")},
     "drawn limit": ps.Model([STOP.replace(policy=ps.TimeLimited(ps.Exponential(3), gated=True))]),
     "drawn window": ps.Model([STOP.replace(policy=ps.Window(stats.uniform(1, 2)))]),
+    "patience": ps.Model([STOP.replace(patience=ps.Erlang(2, 5)), STOP.replace(patience=0)]),
+    "moves": ps.Model([STOP.replace(then={"Final Check": 0.5, 0: 0.25}), FED.replace(name="Final Check")]),
+    "schedule": ps.Model([STOP.replace(arrivals=ps.Schedule([0.1, 0, 0.3], 60, batch=2)), STOP]),
     "slots": ps.Model([ps.Queue(ps.Geom(0.1), 1, 1, ps.Window(ps.Geometric(3))), follower(beside=0)], "slotted"),
 }
 
@@ -97,6 +102,18 @@ def never_fits():
         (lambda: ps.Model([STOP], routing=lambda here: 0), r"two arguments \(here, lengths\)"),
         (lambda: ps.Model([STOP], routing="longets"), "'longest', 'oldest'"),
         (lambda: ps.Model([STOP.replace(switchover=None, switchover_to={1: 1})] * 3, routing="oldest"), "no time for"),
+        (lambda: STOP.replace(then={0: 0.7, 1: 0.6}), "then: has chances that sum to 1.3; they may sum to 1 at most"),
+        (lambda: STOP.replace(then={0: -0.1}), "then.0: must"),
+        (lambda: STOP.replace(then=[0.5]), "then: must be a table"),
+        (lambda: ps.Model([STOP.replace(then={2: 0.5}), STOP]), r"queues\[0\].then: unknown queue"),
+        (lambda: ps.Model([STOP.replace(then={0: 0.2, "rush": 0.2})]), "gives the chance to queue 0 twice"),
+        (lambda: ps.Model([STOP.replace(then={1: 0.5}), FED.replace(then={1: 1})]), r"queues\[1\].then: keeps its"),
+        (lambda: ps.Model([STOP.replace(then={1: 0}), FED]), r"queues\[1\].arrivals: is missing; give it, or feed"),
+        (lambda: STOP.replace(patience=-1), "patience: must"),
+        (lambda: ps.Model([ps.Queue(ps.Geom(0.1), 1, 1, "gated", patience=1.5)], "slotted"), "patience"),
+        (lambda: ps.Model([DAY, DAY.replace(arrivals=ps.Schedule([1], 60))]), "1 steps of 60, .* the same steps"),
+        (lambda: ps.Model([ps.Queue(ps.Schedule([0.1], 1.5), 1, 1, "gated")], "slotted"), "arrivals.step"),
+        (lambda: ps.Schedule([], 1), "rates"),
         (lambda: ps.Window(ps.Discrete([0, 1], [0.5, 0.5])), "length: can be 0"),
         (lambda: STOP.replace(policy=ps.TimeLimited(ps.Exponential(9), overrun=False)), "any time, which would never"),
         (lambda: ps.Model([ps.Queue(ps.Geom(0.1), 1, 1, ps.Window(ps.Exponential(3)))], "slotted"), "policy.length"),

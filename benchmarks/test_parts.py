@@ -83,12 +83,16 @@ def follower_of(leader, relation):
     return RING.queues[0].replace(policy=None, switchover=None, **{relation: leader})
 
 
+_ONWARD = [RING.queues[0].replace(then={(index + 1) % 10: 0.3}) for index in range(10)]
 FURTHER = {
     "priorities": in_pairs("behind"),
     "lanes": in_pairs("beside"),
     "shortest job first": ring_with(order="sjf"),
     "drawn time limit": ring_with(policy=ps.TimeLimited(ps.Exponential(6))),
     "drawn window": ring_with(policy=ps.Window(ps.Uniform(5, 15))),
+    "patience": ring_with(patience=ps.Exponential(50)),
+    "moves": ps.Model(_ONWARD).with_load(RING.load),
+    "schedule": ring_with(arrivals=ps.Schedule([_RATE / 2, _RATE, 3 * _RATE / 2, _RATE], 100)),
     **{route: RING.replace(routing=route) for route in ("longest", "oldest", "next-busy")},
 }
 RATIOS, RACE_RATIOS = {}, {}
@@ -153,18 +157,20 @@ def test_so_it_has_with_its_own_parts(name, benchmark, report):
     assert ours / theirs >= 0.5
 
 
-def test_the_shortest_job_is_found_in_logarithmic_time(report):
+@pytest.mark.parametrize("part", ["shortest job first", "patience"])
+def test_a_customer_leaves_out_of_turn_in_logarithmic_time(part, report):
     """A long absence fills the queue, and each visit empties it."""
 
     def nanoseconds(length):
-        model = ps.Model([ps.Queue(ps.Poisson(0.5), ps.Exponential(1), length, "gated", order="sjf")])
+        fields = {"patience": ps.Exponential(length)} if part == "patience" else {"order": "sjf"}
+        model = ps.Model([ps.Queue(ps.Poisson(0.5), ps.Exponential(1), length, "gated", **fields)])
         engine = Engine(GeneralLayout.of(model, Traffic.of(model)), Monitor())
         engine.resume(Replication(replication_keys(1, 0, 1)[0]))
-        return 1e9 * best_time(lambda: engine.skip(3_000_000), 3) / 3_000_000
+        return 1e9 * best_time(lambda: engine.skip(2_000_000), 3) / 2_000_000
 
-    times = {length: nanoseconds(length) for length in (100, 10_000, 1_000_000)}
-    report("Shortest job first, by the queue's length", {f"{length:,}": f"{ns:.0f} ns" for length, ns in times.items()})
-    assert times[1_000_000] <= 10 * times[100]  # the logarithm triples, and the queue outgrows the cache
+    times = {length: nanoseconds(length) for length in (100, 1000, 10_000, 100_000)}
+    report("A customer, by the queue's length", {"Part": part} | {f"{n:,}": f"{ns:.0f} ns" for n, ns in times.items()})
+    assert times[100_000] <= 5 * times[100]  # the logarithm is 2.5 times as large, and the queue outgrows the cache
 
 
 def speed_in(kernel, model):

@@ -1,7 +1,7 @@
-"""The Markov chain of a small model with priorities or a route that looks at the queues.
+"""The Markov chain of a small model with priorities, patience or a route that looks at the queues.
 
 It shares no code with the kernels.
-Arrivals are Poisson, services and switchovers exponential, and service is exhaustive or limited.
+Arrivals are Poisson, all times exponential, and service is exhaustive or limited.
 """
 
 import math
@@ -18,7 +18,10 @@ def changed(lengths, queue, by):
 
 
 def mean_waits(model, choose=None, room=60):
-    """`choose(here, lengths)` is the route, or None for the cycle. At most `room` wait in all."""
+    """Return those of all who come, whether they are served or give up.
+
+    `choose(here, lengths)` is the route, or None for the cycle. At most `room` wait in all.
+    """
     queues = model.queues
     stops = {index: [index] for index, queue in enumerate(queues) if queue.behind is None}
     for index, queue in enumerate(queues):
@@ -44,6 +47,9 @@ def mean_waits(model, choose=None, room=60):
         for index, queue in enumerate(queues if sum(lengths) < room else ()):
             more = changed(lengths, index, 1)
             yield queue.arrivals.rate, leave(here, more) if task == "rests" else (state[0], more)
+        for index, queue in enumerate(queues):
+            if queue.patience and lengths[index]:
+                yield lengths[index] / queue.patience.mean, (state[0], changed(lengths, index, -1))
         if task == "serves":
             yield 1 / queues[target].service.mean, go_on(here, served, lengths)
         if task == "moves":

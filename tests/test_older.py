@@ -61,3 +61,18 @@ def test_what_has_moved_is_found_under_its_old_name(old, new, name):
 def test_a_pickle_opens_in_a_program_that_has_not_imported_pollsim(old, name):
     program = f"import pickle; print(pickle.loads({reference(old, name)!r}).__name__)"
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout.strip() == name
+
+
+def test_a_model_and_a_result_with_the_parts_of_the_general_kernel_open():
+    model = ps.load(ROOT / "tests" / "stored" / "model-format-1-further.toml")
+    result = ps.Result.load(ROOT / "tests" / "stored" / "result-format-2-further.json")
+    assert (result.model, model.load) == (model, pytest.approx(0.4))
+    assert (result.profile.mean.shape, result.lengths.mean.shape, result.device) == ((4, 2), (4, 4), "cpu")
+    assert (result.abandonment.mean > 0).tolist() == [False, True, False, False]
+    assert result.time_in_system.low > result.overall_wait.high
+
+
+def test_nobody_gave_up_in_an_older_result():
+    pickled = pickle.loads((ROOT / "tests" / "stored" / "results-0.1.0.pickle").read_bytes())["result"]
+    for result in pickled, ps.Result.load(ROOT / "tests" / "stored" / "result-format-2.json"):
+        assert (result.abandonment.high.max(), result.profile, result.lengths) == (0, None, None)

@@ -26,6 +26,7 @@ class Case:
     options: dict
     wait: list | None = None
     has_bounds: bool = False
+    abandonment: list | None = None  # which then stands in the column of the loss
 
 
 def queue(arrivals, policy, switchover=0.3, **more):
@@ -119,7 +120,8 @@ def cases():
 def trials(case, wait, loss, seeds):
     """Return, for each seed, whether the plain waits, the controlled ones and the losses cover; and the customers."""
     results = [run(case.model, seed, **case.options) for seed in seeds]
-    pairs = ([(each.uncontrolled_wait, wait), (each.wait, wait), (each.loss, loss)] for each in results)
+    share = "loss" if case.abandonment is None else "abandonment"
+    pairs = ([(each.uncontrolled_wait, wait), (each.wait, wait), (getattr(each, share), loss)] for each in results)
     covered = [[(found.low <= exact) & (exact <= found.high) for found, exact in row] for row in pairs]
     return covered, [each.customers for each in results]
 
@@ -128,6 +130,7 @@ def measure(name, case):
     """Return the usual number of customers, and the coverage at each queue where the true value is known."""
     solved = chains.solve(case.model.to_dict(), tolerance=1e-5) if case.wait is None else {"wait": case.wait}
     wait, loss = np.array(solved["wait"]), np.array(solved.get("loss", [0] * len(case.model.queues)))
+    loss = loss if case.abandonment is None else np.array(case.abandonment)
     seeds = ((zlib.crc32(name.encode()) << 20) + np.arange(RUNS)).reshape(-1, SEEDS_A_TASK).tolist()
     covered, customers = zip(*Parallel(-1)(delayed(trials)(case, wait, loss, part) for part in seeds), strict=True)
     plain, controlled, lost = np.concatenate(covered).mean(axis=0)

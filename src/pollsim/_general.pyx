@@ -327,16 +327,16 @@ cdef class Kernel:
         """Add the sums since the last call to a row: the controls, the time, and each queue's columns."""
         cdef System *system = &self.system
         cdef double *row = <double *>address(sums)
-        cdef double *profile = system.observations.profile
-        cdef int64_t steps = 2 * system.settings.steps
+        cdef double *tallies = system.observations.tallies
+        cdef int64_t width = 2 * (system.settings.steps + system.settings.lengths)
         row += collect_own(system, row, collect_controls(system.readings, 0, 1, row))
         row[0] += close_accounts(system)
         for queue in range(system.settings.queues):
-            for column in range(self.columns - steps):
+            for column in range(self.columns - width):
                 row[1 + queue * self.columns + column] += (<double *>system.accounts[queue])[column]
-            for column in range(steps):
-                row[1 + (queue + 1) * self.columns - steps + column] += profile[queue * steps + column]
-                profile[queue * steps + column] = 0
+            for column in range(width):
+                row[1 + (queue + 1) * self.columns - width + column] += tallies[queue * width + column]
+                tallies[queue * width + column] = 0
         memset(system.accounts, 0, system.settings.queues * sizeof(Account))
 
     def pause(self):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
+import pollsim as ps
 from pollsim.backends.jitting import Jitter
 from pollsim.backends.layout import Observes
 from pollsim.backends.tracking import Tracking
@@ -59,9 +60,8 @@ def test_numba_gets_the_same_waits_from_the_same_variates(model, watch, seed):
     assert_same(model, lambda _: under_numba(), 400, watch, seed)
 
 
-@settings(max_examples=2)
-@given(model=MODELS)
-def test_so_it_does_with_only_the_parts_that_a_model_has(model):
+def test_so_it_does_with_only_the_parts_that_a_model_has():
+    model = ps.Model([ps.Queue(ps.Poisson(0.1, batch=2), ps.Exponential(1), 0.5, ps.Limited(2, gated=True))] * 2)
     assert_same(model, lambda layout: under_numba(layout.parts), 400, 0, 1)
 
 

@@ -79,11 +79,11 @@ class Sums:
         """Return sums that only some parts of a model bring, or 0."""
         return self[name] if name in self.layout.columns else 0.0
 
-    def by_step(self, name: str, steps: int) -> Array:
-        """Return the waits or the numbers served, by replication, queue and the step of a schedule."""
-        first, by_queue = self.layout.columns.index(f"{name}_in_0"), self.rows[:, self.layout.controls.count + 1 :]
-        values = by_queue.reshape(len(self.rows), len(self.layout.rules), -1)[:, :, first : first + steps]
-        return np.asarray(values / self.layout.ticks ** _TIME_POWERS.get(name, 0))
+    def tallies(self, name: str, count: int) -> Array:
+        """Return sums that are split by the step of a schedule or by a queue's length: a table for each of those."""
+        first, by_queue = self.layout.columns.index(f"{name}_0"), self.rows[:, self.layout.controls.count + 1 :]
+        values = by_queue.reshape(len(self.rows), len(self.layout.rules), -1)[:, :, first : first + count]
+        return np.ascontiguousarray(np.moveaxis(values, 2, 0) / self.layout.ticks ** _TIME_POWERS.get(name, 0))
 
     def __contains__(self, name: str) -> bool:
         return name in self.layout.columns

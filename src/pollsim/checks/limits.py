@@ -39,6 +39,7 @@ CYCLE = 3e8  # customers in one cycle of all replications together, unless more 
 POLLS_PER_BATCH = 1e7  # made one at a time
 REPLAYED_POLLS = 1e9
 LINKED_QUEUES = 1000  # by moves
+LENGTHS = 10_000  # in the distribution of a queue's length
 STEPS = 2016  # of a schedule: a week, by five minutes
 UNVISITED = 2**14  # calls of a controller, and customers at queues that it has never gone to
 IDLE_VISITS = 2**31  # in a row; twice what a replay may need

@@ -148,6 +148,8 @@ class Estimates:
             "measures": {name: self.named(name) for name in self.plan.settings.measures},
             **level_fields(self.plan.settings, self.named),
             "profile": self._profile(),
+            "lengths": self._lengths("time"),
+            "lengths_at_polls": self._lengths("polls"),
             "queue_customers": self.arrived,
         }
 
@@ -190,13 +192,27 @@ class Estimates:
         """Return the mean waits by queue and by the step of a schedule in which their customers came."""
         if not (steps := steps_of(self.plan.model)[1]):
             return None
-        waits, served = (np.moveaxis(self._pooled.by_step(name, steps), 2, 0).copy() for name in ("wait", "served"))
-        each = []
-        for wait, count in zip(waits, served, strict=True):
-            estimate = self.bias.widened(Statistic.ratio(wait, count).estimate(self._confidence))
-            unseen = ~is_well_seen(wait, count) & count.any(axis=0)
-            each.append(vars(self._with_allowances(WAIT, self._bounded(estimate, unseen))).values())
-        return Estimate.of(*map(np.transpose, zip(*each, strict=True)))
+        return self._side_by_side(WAIT, *(self._pooled.tallies(name, steps) for name in ("wait", "served")))
+
+    def _lengths(self, tally: str) -> Estimate[Array] | None:
+        """Return the shares of the "time" or of the "polls" at each length of each queue."""
+        if not (last := self.plan.settings.lengths):
+            return None
+        tallies, plan = self._pooled.tallies(tally, last + 1), self.plan
+        shares = self._side_by_side("utilisation", tallies, np.broadcast_to(tallies.sum(axis=0), tallies.shape))
+        shares = Estimate.of(shares.mean, shares.stderr, *np.clip([shares.low, shares.high], 0, 1))
+        is_too_long = np.arange(last + 1) > plan.traffic.capacity[:, np.newaxis]
+        has_no_meaning = plan.overload.queues[:, np.newaxis] | (tally == "polls" and not plan.traffic.empty_cycle)
+        return where(np.broadcast_to(has_no_meaning, is_too_long.shape), _UNKNOWN, where(is_too_long, _NONE, shares))
+
+    def _side_by_side(self, name: str, tops: Array, bottoms: Array) -> Estimate[Array]:
+        """Return a column for each ratio of two tables of sums, with the allowances of the estimate of this name."""
+        columns = []
+        for top, bottom in zip(tops, bottoms, strict=True):
+            estimate = self.bias.widened(Statistic.ratio(top, bottom).estimate(self._confidence))
+            unseen = ~is_well_seen(top, bottom) & bottom.any(axis=0)
+            columns.append(vars(self._with_allowances(name, self._bounded(estimate, unseen))).values())
+        return Estimate.of(*map(np.transpose, zip(*columns, strict=True)))
 
     def _unseen_overall(self) -> Mask:
         if not any_of(self.unseen):

@@ -55,7 +55,7 @@ class Moves(NamedTuple):
             return {index: chance for index, chance in found.items() if chance}
 
         pairs = zip(tables, rows, strict=True)
-        chances = [checked(resolve, table, row, "then") if table else {} for table, row in pairs]
+        chances: list[dict[int, float]] = [checked(resolve, each, row, "then") if each else {} for each, row in pairs]
         linked = sorted({index for origin, onward in enumerate(chances) if onward for index in (origin, *onward)})
         if len(linked) > limits.LINKED_QUEUES:
             raise ModelError(f"at most {limits.LINKED_QUEUES:,} queues may be linked by then, got {len(linked):,}")

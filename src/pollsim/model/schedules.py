@@ -97,7 +97,7 @@ class Schedule(Modulated):
     def _make_phases(self) -> Phases:
         count = len(self.rates)
         in_turn, never = np.roll(np.eye(count), 1, axis=1), np.broadcast_to(0.0, (count, count))
-        return _Steps(np.array(self.rates), (Constant(self.step),) * count, in_turn, never)
+        return _Steps(np.array(self.rates), (Constant(value=self.step),) * count, in_turn, never)
 
     def _describe(self) -> Process:
         return Process(self.type, phases=self._phases, step=self.step)

@@ -58,6 +58,7 @@ def _plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend] | 
         measures, observes = (*settings.measures, TIME_IN_SYSTEM), max(settings.observes, Observes.CUSTOMERS)
         settings = replace(settings, measures=measures, observes=observes)
     sees_order = settings.has_levels or "wait_variance" in settings.measures
+    kernel = kernel or (General if settings.lengths else None)
     kernel = kernel or (Lockstep if Lockstep.suits(model, traffic, settings.observes, sees_order) else General)
     # At the critical load the work never changes, so the controls would hold nothing but rounding.
     controlled = settings.controls and traffic.finite_variances and is_below_critical(traffic)
@@ -80,7 +81,7 @@ def _plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend] | 
     edges, sojourn_edges = _edges(traffic, scales.wait, settings)
     pools = pools_of(steady, traffic) if settings.controls else np.arange(len(model.queues))
     wants = Wants(goal, has_law=law is not None, has_levels=settings.has_levels, has_heavy_tails=bool(heavy_tails))
-    if tracking := choose_tracking(traffic, pools, scales, wants) if controlled else None:
+    if tracking := choose_tracking(traffic, pools, scales, wants) if controlled and not settings.lengths else None:
         scales = scales.at_least(0, tracking.least_customers)
     backend = kernel.of(
         steady,
@@ -90,6 +91,7 @@ def _plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend] | 
         edges=edges,
         sojourn_edges=sojourn_edges,
         overloaded=overloaded,
+        **({"lengths": settings.lengths + 1} if settings.lengths else {}),
     )
     feasibility.require_few_switchovers(remaining, backend)
     plan = Plan(

@@ -52,6 +52,7 @@ class Settings:
     allow_unstable: bool
     observes: Observes  # what the kernel must sum for the measures, quantiles and tails
     device: str = "cpu"
+    lengths: int | None = None  # the last length of the queues' distributions, if those are wanted
 
     @property
     def has_levels(self) -> bool:

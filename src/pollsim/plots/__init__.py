@@ -8,6 +8,7 @@ from pollsim.plots.comparison import comparison
 from pollsim.plots.decisions import fit, optimum
 from pollsim.plots.histories import timeline, transient
 from pollsim.plots.results import tail, waits
+from pollsim.plots.shapes import lengths, profile
 from pollsim.plots.studies import accuracy, approximations, heavy_traffic
 from pollsim.plots.sweeps import sweep
 
@@ -17,7 +18,9 @@ __all__ = [
     "comparison",
     "fit",
     "heavy_traffic",
+    "lengths",
     "optimum",
+    "profile",
     "sweep",
     "tail",
     "timeline",

@@ -133,6 +133,7 @@ def read_settings(
     tails: object = (),
     sojourn_quantiles: object = (),
     sojourn_tails: object = (),
+    lengths: object = None,
     allow_unstable: object = False,
     device: object = "cpu",
 ) -> Settings:
@@ -151,6 +152,7 @@ def read_settings(
         allow_unstable=checked(flag, allow_unstable, "allow_unstable"),
         observes=Observes.NOTHING,
         device=read_device(device),
+        lengths=optional(whole(1, limits.LENGTHS), lengths, "lengths"),
     )
     return including(settings, goal)
 
@@ -160,7 +162,7 @@ def including(settings: Settings, goal: Goal) -> Settings:
     measures = tuple(name for name in MEASURES if name in settings.measures or name in goal.targets)
     settings = replace(settings, measures=measures, **level_options(settings, goal.targets))
     observes = max([Observes(settings.has_levels), *(MEASURES[name].observes for name in measures)])
-    return replace(settings, observes=observes)
+    return replace(settings, observes=max(observes, Observes.VISITS) if settings.lengths else observes)
 
 
 def read_levels(value: object, read: Callable[[object], float]) -> tuple[float, ...]:

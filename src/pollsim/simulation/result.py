@@ -60,6 +60,9 @@ class Result(Findings, Printed):
         The mean time from entering the system to leaving it, served or not. It is there if customers move.
     profile : Estimate or None
         The mean wait by queue and by the step of arrival, if the model has a schedule. NaN where nobody came.
+    lengths, lengths_at_polls : Estimate or None
+        By queue, the shares of the time and of its polls at which 0, 1, 2, ... wait, if they were asked for. The last
+        column holds all longer queues too.
     measures : dict of str to Estimate
         The further measures that were asked for, by name.
     quantiles, sojourn_quantiles : dict of float to Estimate
@@ -243,6 +246,7 @@ class Result(Findings, Printed):
             allow_unstable=True,
             observes=Observes.NOTHING,
             device=self.device,
+            lengths=None if self.lengths is None else self.lengths.mean.shape[1] - 1,
         )
 
     def _tables(self, most_rows: int | None) -> list[Table]:

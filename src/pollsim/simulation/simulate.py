@@ -31,6 +31,7 @@ def simulate(
     tails: float | Iterable[float] = (),
     sojourn_quantiles: float | Iterable[float] = (),
     sojourn_tails: float | Iterable[float] = (),
+    lengths: int | None = None,
     allow_unstable: bool = False,
     max_customers: float | None = None,
     max_seconds: float | None = None,
@@ -69,6 +70,8 @@ def simulate(
         As `quantiles`, for the sojourn: a customer's wait plus its own service.
     sojourn_tails : float or list of float, optional
         As `tails`, for the sojourn.
+    lengths : int, optional
+        Estimate the distribution of the number waiting at each queue, from 0 to "this many or more".
     allow_unstable : bool, default False
         Whether to run although some queues are overloaded. Those report an infinite wait.
     max_customers : int, optional
@@ -130,6 +133,7 @@ def simulate(
         tails=tails,
         sojourn_quantiles=sojourn_quantiles,
         sojourn_tails=sojourn_tails,
+        lengths=lengths,
         allow_unstable=allow_unstable,
         device=device,
     )

@@ -110,6 +110,7 @@ class GeneralLayout(Layout):
         controller: The custom route, if that is one.
         step: The length of a schedule's step, if the run is to count whole periods.
         steps: How many a period has then; else 0.
+        lengths: How many of each queue's lengths to tell apart in their distributions; 0 for none.
         lag: How long before its time an arrival is taken to have come, when its step is found.
         round_time: The mean time of an empty round of the route if those are to be skipped, else 0.
         idle_polls: How many to make before looking whether to rest or skip.
@@ -136,6 +137,7 @@ class GeneralLayout(Layout):
     controller: Any
     step: float
     steps: int
+    lengths: int
     lag: float
     round_time: float
     idle_polls: int
@@ -152,7 +154,8 @@ class GeneralLayout(Layout):
     def may_grow(self) -> Mask:
         """Whether each queue stores all of its arrivals, however many wait."""
         unbounded: Mask = (self.rules["capacity"] == UNLIMITED) & (self.rules["saturated"] == 0)
-        return unbounded & (self.rules["is_impatient"] == 0)
+        unbounded &= self.rules["is_impatient"] == 0
+        return unbounded
 
     @cached_property
     def parts(self) -> int:
@@ -169,6 +172,7 @@ class GeneralLayout(Layout):
             parts.PATIENCE: rules["is_impatient"],
             parts.MOVES: rules["onward"]["average"],
             parts.PERIODS: self.steps,
+            parts.LENGTHS: self.lengths,
             parts.GATES: rules["gate"] != kernel.NO_GATE,
             parts.GLOBAL_GATES: rules["gate"] == kernel.GLOBAL_GATE,
             parts.REPORT_GATES: rules["gate"] == kernel.REPORT_GATE,
@@ -224,6 +228,7 @@ class GeneralLayout(Layout):
         moments: ArrayLike = (),
         stationary: bool = False,
         counts_queues: bool = False,
+        lengths: int = 0,
     ) -> Self:
         """Lay out a model that starts with `waiting` customers at each queue, and the server about to poll one.
 
@@ -262,7 +267,9 @@ class GeneralLayout(Layout):
         moves = moves_of(model)
         fed = moves.fed if moves else set()
         step, steps = (0.0, 0) if logs or stationary or np.size(moments) else steps_of(model)
-        has_all_accounts = observes or steps or moves or traffic.impatient.any()
+        has_all_accounts = observes or logs or steps or moves or traffic.impatient.any()
+        tallied = {"wait": steps, "served": steps, "time": lengths, "polls": lengths}
+        tallies = [f"{name}_{index}" for name, count in tallied.items() for index in range(count)]
         described = as_served(model).each(lambda queue: _describe(queue, model.slotted, ticks))
         for index, (laws, fields) in enumerate(described):
             row = fields | {role: sources.add(index, role, *law) for role, law in laws.items()}
@@ -339,12 +346,10 @@ class GeneralLayout(Layout):
             horizon=math.inf if given else horizon_of(traffic, exact_ticks),  # given dates fix the clock
             margin=margin * ticks if skips else 0.0,
             controls=controls,
-            columns=(
-                *ACCOUNTS[: None if has_all_accounts or logs else ACCOUNTS.index("wait_square")],
-                *_profile(steps),
-            ),
+            columns=(*ACCOUNTS[: None if has_all_accounts else ACCOUNTS.index("wait_square")], *tallies),
             step=step * ticks,
             steps=steps,
+            lengths=lengths,
             lag=model.slotted / 2,
             load=traffic.load,
             observes=observes,
@@ -367,10 +372,6 @@ def _onward(chances: dict[int, float]) -> Distribution:
     """Return one more than the next queue, or 0 for a customer who leaves."""
     table = {0.0: max(1 - math.fsum(chances.values()), 0)} | {index + 1.0: chance for index, chance in chances.items()}
     return Discrete.model_construct(values=tuple(table), probabilities=tuple(table.values())) if chances else _NOTHING
-
-
-def _profile(steps: int) -> list[str]:
-    return [f"{name}_in_{step}" for name in ("wait", "served") for step in range(steps)]
 
 
 def _link_stops(model: Model, rules: NDArray[np.void]) -> NDArray[np.int64]:

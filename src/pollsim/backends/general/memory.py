@@ -62,9 +62,10 @@ class Memory:
         self.customer_rows, self.visit_rows = _zeros(CustomerRow, rows), _zeros(VisitRow, rows)
 
         unused: list[Any] = [np.zeros(0)] * 5
+        tallies = np.zeros(2 * size * (layout.steps + layout.lengths))
         batch = _BINNED_AT_ONCE if layout.bin_count else 0
         observed: list[Any] = [batch, _zeros(Served, batch), np.zeros(size * layout.bin_count, np.int64), self.log]
-        observed += [self.customer_rows, self.visit_rows, self.census, *unused, np.zeros(2 * size * layout.steps)]
+        observed += [self.customer_rows, self.visit_rows, self.census, *unused, tallies]
         state: list[Any] = [self.server, self.queues, _zeros(Account, size), self.rings, self.customers]
         state += [self.streams, self.variates, layout.controls.readings(np.zeros(layout.controls.memory))]
         state += [Observations(layout.bins, layout.sojourn_bins, *observed)]

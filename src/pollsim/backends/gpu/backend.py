@@ -72,6 +72,8 @@ def obstacle(layout: GeneralLayout) -> str:
     """Return what a GPU cannot do for this model, if anything."""
     if layout.functions or layout.controller:
         return NO_FUNCTIONS
+    if layout.lengths:
+        return "a GPU does not observe the distributions of the lengths"
     if layout.steps:
         return "a schedule is measured over whole periods, which needs long runs"
     return "a GPU cannot draw from SciPy's distributions" if layout.supplied else ""

@@ -10,6 +10,7 @@ from pollsim.kernel.general.draws import draw
 from pollsim.kernel.general.heaps import add_deadline, is_impatient, is_sorted
 from pollsim.kernel.general.logs import log_arrival
 from pollsim.kernel.general.looks import look
+from pollsim.kernel.general.measures import observe_length
 from pollsim.kernel.general.orders import places_used
 from pollsim.kernel.general.parts import (
     CAPACITIES,
@@ -54,6 +55,7 @@ def arrive(system: System, queue: int, time: float, origin: int) -> None:
         if has(system, CENSUS):
             note_fate(system, customer)
         return
+    observe_length(system, queue, time)
     state.present += 1
     server.waiting += 1
     if origin >= 0:

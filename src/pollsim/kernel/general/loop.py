@@ -101,6 +101,7 @@ def rebase(system: System) -> None:
         state.undelayed -= now
         state.busy_until -= now
         state.phase_end -= now
+        state.changed_at -= now
         state.polled_at -= now
         state.left_at -= now
         state.alarm.time -= now

@@ -2,7 +2,8 @@
 
 from pollsim.kernel.common.bins import find_bin
 from pollsim.kernel.common.primitives import tally, truncate
-from pollsim.kernel.general.state import System
+from pollsim.kernel.general.parts import LENGTHS
+from pollsim.kernel.general.state import System, has
 
 
 def observe_service(system: System, wait: float, service: float) -> None:
@@ -22,8 +23,30 @@ def observe_step(system: System, wait: float) -> None:
     """Add the wait of a customer whose service starts now to the step of the schedule in which it came."""
     server, settings = system.server, system.settings
     step = truncate((server.origin + server.now - wait - settings.lag) / settings.step) % settings.steps
-    system.observations.profile[2 * server.queue * settings.steps + step] += wait
-    system.observations.profile[(2 * server.queue + 1) * settings.steps + step] += 1
+    first = first_tally(system, server.queue)
+    system.observations.tallies[first + step] += wait
+    system.observations.tallies[first + settings.steps + step] += 1
+
+
+def observe_length(system: System, queue: int, time: float) -> None:
+    """Call it before a queue's length changes at this time."""
+    state = system.queues[queue]
+    if has(system, LENGTHS) and not system.rules[queue].saturated:
+        system.observations.tallies[length_tally(system, queue)] += time - state.changed_at
+        state.changed_at = time
+
+
+def observe_found(system: System, queue: int) -> None:
+    system.observations.tallies[length_tally(system, queue) + system.settings.lengths] += 1
+
+
+def first_tally(system: System, queue: int) -> int:
+    return 2 * queue * (system.settings.steps + system.settings.lengths)
+
+
+def length_tally(system: System, queue: int) -> int:
+    length = min(system.queues[queue].present, system.settings.lengths - 1)
+    return first_tally(system, queue) + 2 * system.settings.steps + length
 
 
 def fill_bins(system: System) -> None:

@@ -38,8 +38,9 @@ STEERING = 1 << 30  # the route looks at the queues
 PATIENCE = 1 << 31
 MOVES = 1 << 32  # from one queue to another
 PERIODS = 1 << 33  # of a schedule, which is measured over whole ones
+LENGTHS = 1 << 34  # their distributions are observed
 
-FURTHER = SHARED_STOPS | STEERING | PATIENCE | MOVES | PERIODS
+FURTHER = SHARED_STOPS | STEERING | PATIENCE | MOVES | PERIODS | LENGTHS
 OBSERVERS = VISIT_SUMS | SWITCHOVER_WORK | LOGS | CENSUS
 # These look at more than a queue's oldest customer.
-NEEDING_RINGS = CAPACITIES | SATURATION | ORDERS | DECREMENTS | FUNCTIONS | THRESHOLDS | OBSERVERS | MOVES
+NEEDING_RINGS = CAPACITIES | SATURATION | ORDERS | DECREMENTS | FUNCTIONS | THRESHOLDS | OBSERVERS | MOVES | LENGTHS

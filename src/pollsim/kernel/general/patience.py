@@ -2,6 +2,7 @@
 
 from pollsim.kernel.general.census import note_fate
 from pollsim.kernel.general.heaps import deadline_at, is_impatient
+from pollsim.kernel.general.measures import observe_length
 from pollsim.kernel.general.orders import remove
 from pollsim.kernel.general.parts import CENSUS, LOGS, PATIENCE
 from pollsim.kernel.general.state import System, has, place, take_steps
@@ -26,6 +27,7 @@ def give_up(system: System, queue: int) -> None:
         system.observations.customer_rows[customer.row].gave_up = system.server.origin + customer.deadline
     if has(system, CENSUS):
         note_fate(system, customer)
+    observe_length(system, queue, customer.deadline)
     remove(system, queue, position)
     system.server.counted += 1
     take_steps(system.server, 1)

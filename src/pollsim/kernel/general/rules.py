@@ -114,6 +114,7 @@ class Settings(Record):
     steering: int
     step: float  # of a schedule, which has so many `steps`
     steps: int
+    lengths: int  # how many of each queue's are told apart; the last stands for all longer ones too
     lag: float  # half a slot, since an arrival at the end of one belongs to it; else 0
     horizon: float  # the clock is set back to 0 when it passes this
     idle_polls: int  # how many to make before looking whether to rest or skip

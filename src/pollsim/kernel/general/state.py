@@ -63,6 +63,7 @@ class Queue(Record):
     excess: float  # of its services over their mean, if there are time limits
     luck: float  # the coins that let a visit go on, or the customers chosen, less their mean
     busy_until: float  # the end of its latest service
+    changed_at: float  # when its length was last noted
     polled_at: float
     left_at: float
     reported: int  # the number present then
@@ -233,7 +234,7 @@ class Observations(NamedTuple):
     served: list[float]
     waiting: list[float]  # [queue, time]
     serving: list[float]
-    profile: list[float]  # [queue, the waits or their number, step of arrival]
+    tallies: list[float]  # by queue: the waits and the numbers served by step; the time and the polls by length
 
 
 class System(NamedTuple):

@@ -8,7 +8,7 @@ from pollsim.kernel.general.census import begin_census
 from pollsim.kernel.general.draws import draw
 from pollsim.kernel.general.looks import look
 from pollsim.kernel.general.loop import plan_reading
-from pollsim.kernel.general.measures import fill_bins
+from pollsim.kernel.general.measures import fill_bins, observe_length
 from pollsim.kernel.general.orders import close_gap
 from pollsim.kernel.general.parts import CENSUS, CONTROLS, PHASES, RINGS, SURPRISES
 from pollsim.kernel.general.potentials import measure
@@ -89,6 +89,7 @@ def end_stretch(system: System) -> None:
         return
     for queue in range(system.settings.queues):
         close_gap(system, queue)
+        observe_length(system, queue, now)
         state, account, age, weighted_age = system.queues[queue], system.accounts[queue], 0.0, 0.0
         for position in range(0 if system.rules[queue].saturated else state.present):
             customer = place(system, queue, position)

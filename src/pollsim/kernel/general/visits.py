@@ -10,7 +10,14 @@ from pollsim.kernel.general.idling import pass_idle_time
 from pollsim.kernel.general.lanes import occupy, wait_for_lanes
 from pollsim.kernel.general.logs import log_departure, log_poll, log_progress, log_service, log_setup
 from pollsim.kernel.general.looks import look, weigh
-from pollsim.kernel.general.measures import observe_departure, observe_poll, observe_service, observe_step
+from pollsim.kernel.general.measures import (
+    observe_departure,
+    observe_found,
+    observe_length,
+    observe_poll,
+    observe_service,
+    observe_step,
+)
 from pollsim.kernel.general.orders import choose, close_gap, remove
 from pollsim.kernel.general.parts import (
     CAPACITIES,
@@ -21,6 +28,7 @@ from pollsim.kernel.general.parts import (
     DECREMENTS,
     FUNCTIONS,
     GLOBAL_GATES,
+    LENGTHS,
     LOGS,
     MOVES,
     PATIENCE,
@@ -103,6 +111,8 @@ def poll_queue(system: System, queue: int) -> None:
         state.served, state.free_at = 0, 0.0
     if has(system, VISIT_SUMS):
         observe_poll(system, queue)
+    if has(system, LENGTHS):
+        observe_found(system, queue)
 
 
 def approach(system: System) -> None:
@@ -183,6 +193,7 @@ def serve(system: System) -> None:
             log_service(system, customer, wait)
         if has(system, CENSUS):
             note_wait(system, customer, wait)
+        observe_length(system, server.queue, server.now)
         remove(system, server.queue, position)
     else:
         wait, service = server.now - state.due, draw(system, rule.service)

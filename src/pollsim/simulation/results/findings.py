@@ -58,6 +58,8 @@ class Findings:
     device: str = "cpu"
     device_note: str = ""
     profile: Estimate[Array] | None = None
+    lengths: Estimate[Array] | None = None
+    lengths_at_polls: Estimate[Array] | None = None
 
     @property
     def time_in_system(self) -> Estimate[float] | None:

@@ -20,6 +20,7 @@ from pollsim.simulation.options import read_precision
 from pollsim.simulation.results.findings import NOT_ESTIMATED, Findings, nobody_gave_up
 
 FORMAT = 2  # it added a table as the precision, so its reader also reads format 1
+_LENGTHS = "lengths", "lengths_at_polls"
 
 
 def encode(result: Findings) -> dict[str, Any]:
@@ -53,6 +54,7 @@ def decode(data: object) -> dict[str, Any]:
         },
         **({"abandonment": lambda value: _estimate(value, each_queue)} if "abandonment" in data else {}),
         **({"profile": lambda value: _estimate(value, (*each_queue, steps))} if steps else {}),
+        **{key: partial(_estimate, shape=(*each_queue, -1)) for key in _LENGTHS if data.get(key)},
         "law_lhs": lambda value: value and _estimate(value),
         "queue_customers": lambda value: np.array(value, dtype=np.int64).reshape(each_queue),
         "confidence": _of_type(float),

@@ -319,7 +319,7 @@ class Twin:
         while not isinstance(arrivals, ps.MMPP | ps.MAP | ps.OnOff | ps.Schedule) or time == math.inf:
             yield time
             time += self.draw(queue, "interarrival")
-        for step in itertools.count():
+        for step in itertools.takewhile(lambda _: time < math.inf, itertools.count()):
             if isinstance(arrivals, ps.Schedule):
                 brings, end, rate = (
                     False,
@@ -335,6 +335,7 @@ class Twin:
                 time += gap / rate
                 yield time
             time = end
+        yield time
 
     def arrive(self, queue, time, busy=False, has_moved=False):
         customer = Customer(queue, self.arrived[queue], time, outsider=self.outsiders[queue])

@@ -7,7 +7,7 @@ import pytest
 
 import pollsim as ps
 from pollsim.backends.bins import RESOLUTION
-from pollsim.estimation.measures import MEASURES
+from pollsim.estimation.measures import MEASURES, read_measures
 from pollsim.theory.traffic import Traffic
 from tests.cases import TOLERANCE
 from tests.examples import assert_agrees, pair
@@ -116,7 +116,7 @@ def test_what_lies_beyond_the_data_gets_a_bound_or_a_warning():
     assert np.all((3 / result.queue_customers < result.tails[1000].high) & (result.tails[1000].high < 0.01))
 
 
-@pytest.mark.parametrize("name", MEASURES)
+@pytest.mark.parametrize("name", read_measures("all"))
 def test_each_measure_can_be_asked_for_alone(name):
     alone = ps.simulate(pair(), customers=3e5, measures=name, controls=False, seed=2).measures
     among_all = measured("continuous").measures[name]

@@ -122,7 +122,7 @@ def test_a_table_that_would_lose_something_is_not_written(name, tmp_path):
     [
         (f"{HEADER},count\n0.1,1,1,gated,5\n\n0.1,-1,1,gated,", "line 4, service: must not be negative, got -1"),
         (f"{HEADER},count\n0.1,1,1,globally-gated,5\n0.1,1,1,gated,", "line 3, policy: must be 'globally-gated'"),
-        (f"{HEADER}\n,1,1,gated", "line 2, arrivals.rate: is missing"),
+        (f"{HEADER}\n,1,1,gated", "line 2, arrivals: is missing"),
         (f"{HEADER},capcity\n0.1,1,1,gated,5", "unknown column 'capcity'; did you mean 'capacity'?"),
         (f"{HEADER},arrivals.rate\n0.1,1,1,gated,5", "the columns 'rate' and 'arrivals.rate' mean the same"),
         (f"{HEADER},service.mean\n0.1,1,1,gated,5", "line 2, service.mean: must be empty, since service is already"),

@@ -10,7 +10,7 @@ from scipy import LowLevelCallable
 
 import pollsim as ps
 from pollsim.backends.layout import Observes
-from pollsim.estimation.measures import MEASURES
+from pollsim.estimation.measures import MEASURES, read_measures
 from pollsim.planning.survey import Survey
 from tests.cases import MIXED, TOLERANCE
 from tests.examples import assert_agrees, pair
@@ -86,7 +86,7 @@ def test_classical_models_get_their_reference_waits(case):
     assert np.abs(reference_errors(case, 5e5)).max() < TOLERANCE
 
 
-IN_LOCKSTEP = [name for name, measure in MEASURES.items() if measure.observes < Observes.VISITS]
+IN_LOCKSTEP = [name for name in read_measures("all") if MEASURES[name].observes < Observes.VISITS]
 
 
 @pytest.mark.parametrize("measures", ["all", IN_LOCKSTEP], ids=["general", "lockstep"])

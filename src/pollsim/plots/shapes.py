@@ -37,14 +37,15 @@ def profile(result: Result, *, queue: QueuesLike = None, ax: Axes | None = None)
     >>> import pollsim as ps
     >>> queue = ps.Queue(ps.Schedule([0.2, 0.8, 0.1], step=20), ps.Exponential(1), 0.5, "gated")
     >>> ps.plots.profile(ps.simulate(ps.Model([queue]), precision=0.05, seed=1)).get_xlabel()
-    'time of arrival in the period'
+    'time of arrival, in steps of 20'
     """
     drawing.require(result, Result, "result", "simulate")
     if result.profile is None:
         raise ModelError("has no profile; simulate a model whose arrivals follow a Schedule", ["result"])
     step, steps = steps_of(result.model)
-    ax = _stairs(result, result.profile, step * np.arange(steps + 1.0), queue, ax)
-    ax.set(xlabel="time of arrival in the period", ylabel=labels.measure("wait"), xlim=(0, step * steps))
+    ax = _stairs(result, result.profile, np.arange(steps + 1.0), queue, ax)
+    ax.set(xlabel=f"time of arrival, in steps of {step:g}", ylabel=labels.measure("wait"), xlim=(0, steps))
+    ax.locator_params(axis="x", integer=True)
     return ax
 
 

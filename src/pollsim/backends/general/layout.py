@@ -278,7 +278,9 @@ class GeneralLayout(Layout):
             if moves:
                 row["onward"] = sources.add(index, "onward", _onward(moves.chances[index]))
             if index in fed:
-                row["later_service"] = sources.add(index, "later_service", model.queues[index].service, ticks)
+                later = sources.add(index, "later_service", model.queues[index].service, ticks)
+                # A transient waits for customers only where this mean is above 0.
+                row["later_service"] = later if traffic.used[index] else later._replace(average=0)
             if function := functions[index]:
                 row["function"] = numbers[function[0]]
             if saturated[index]:

@@ -17,6 +17,7 @@ from pollsim.kernel.general.rules cimport Jump, Phase
 from pollsim.kernel.lockstep.control cimport hold_potentials
 from pollsim.kernel.lockstep.lanes cimport MOST_LANES, Account, lane_operations
 from pollsim.kernel.lockstep.looks cimport collect_own
+from pollsim.kernel.lockstep.rounds cimport serve_counted
 from pollsim.kernel.lockstep.rules cimport FITTED, TRACED, WATCHED, Observed, Rule, Stop
 from pollsim.kernel.lockstep.start cimport begin
 from pollsim.kernel.lockstep.state cimport SECTIONS, Backlog, Node, Server, System
@@ -66,6 +67,7 @@ cdef extern from *:
     #include "instructions.h"
     #if HAS_AVX
     FOR_AVX2 static int64_t run_wide(void *system, int64_t customers, int64_t steps);
+    FOR_AVX2 static int64_t counted_wide(void *system, const void *rule, int64_t steps);
     #endif
     """
 
@@ -78,6 +80,15 @@ cdef int64_t run_portable(void *system, int64_t customers, int64_t steps) except
 
 cdef int64_t run_wide "run_wide"(void *system, int64_t customers, int64_t steps) except -1 nogil:
     return run_chunk(<System *>system, customers, steps, True)
+
+
+# Inlined with all else, the loops that count a queue ran out of registers, and took nearly twice as long.
+cdef int64_t counted_portable(void *system, const void *rule, int64_t steps) except -1 nogil:
+    return serve_counted(<System *>system, <Rule *>rule, steps, False)
+
+
+cdef int64_t counted_wide "counted_wide"(void *system, const void *rule, int64_t steps) except -1 nogil:
+    return serve_counted(<System *>system, <Rule *>rule, steps, True)
 
 
 cdef class Kernel:
@@ -147,6 +158,7 @@ cdef class Kernel:
         self._connect(instructions, source)
         try:
             with nogil:
+                self.system.serve_counted = counted_portable if instructions == PORTABLE else counted_wide
                 served = (run_portable if instructions == PORTABLE else run_wide)(&self.system, customers, steps)
         finally:
             self.source = None  # it belongs to this kernel's group, and a cycle would delay freeing both

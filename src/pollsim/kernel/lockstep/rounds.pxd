@@ -38,10 +38,8 @@ cdef inline int64_t serve_rounds(System *system, const Rule *rule, int64_t steps
         return serve(system, rule, steps, wide, BUFFERED | surprised)
     if flags == BUFFERED | LIMITED:
         return serve(system, rule, steps, wide, BUFFERED | LIMITED | surprised)
-    if flags == COUNTED | LIMITED:
-        return serve(system, rule, steps, wide, COUNTED | LIMITED | surprised)
-    if flags == COUNTED | LIMITED | GATED:
-        return serve(system, rule, steps, wide, COUNTED | LIMITED | GATED | surprised)
+    if flags & ~GATED == COUNTED | LIMITED:
+        return system.serve_counted(system, rule, steps)
     if flags == MODULATED:
         return serve(system, rule, steps, wide, MODULATED | surprised)
     if flags == WINDOW | TIMED | LIMITED:
@@ -53,6 +51,13 @@ cdef inline int64_t serve_rounds(System *system, const Rule *rule, int64_t steps
     if flags == WATCHED | LIMITED | GATED:
         return serve(system, rule, steps, wide, WATCHED | LIMITED | GATED | surprised)
     return serve(system, rule, steps, wide, flags | surprised)
+
+
+cdef inline int64_t serve_counted(System *system, const Rule *rule, int64_t steps, bint wide) except -1 nogil:
+    cdef int surprised = SURPRISED if system.surprises != NULL else 0
+    if rule.flags & GATED:
+        return serve(system, rule, steps, wide, COUNTED | LIMITED | GATED | surprised)
+    return serve(system, rule, steps, wide, COUNTED | LIMITED | surprised)
 
 
 cdef inline int64_t serve_classical(

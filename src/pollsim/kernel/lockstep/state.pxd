@@ -118,6 +118,7 @@ cdef struct System:
     int64_t *oldest               # [queue, lane]: the place of the earliest of those
     Backlog *backlogs
     Node *nodes
+    int64_t (*serve_counted)(void *system, const void *rule, int64_t steps) except -1 nogil
     int (*add_nodes)(void *owner) except -1 nogil
     Stream *streams
     Supply supply

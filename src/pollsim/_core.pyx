@@ -17,6 +17,7 @@ from pollsim.kernel.general.rules cimport Jump, Phase
 from pollsim.kernel.lockstep.control cimport hold_potentials
 from pollsim.kernel.lockstep.lanes cimport MOST_LANES, Account, lane_operations
 from pollsim.kernel.lockstep.looks cimport collect_own
+from pollsim.kernel.lockstep.backlogs cimport count_present
 from pollsim.kernel.lockstep.rounds cimport serve_counted
 from pollsim.kernel.lockstep.rules cimport FITTED, TRACED, WATCHED, Observed, Rule, Stop
 from pollsim.kernel.lockstep.start cimport begin
@@ -89,6 +90,10 @@ cdef int64_t counted_portable(void *system, const void *rule, int64_t steps) exc
 
 cdef int64_t counted_wide "counted_wide"(void *system, const void *rule, int64_t steps) except -1 nogil:
     return serve_counted(<System *>system, <Rule *>rule, steps, True)
+
+
+cdef int count_at_poll(void *system, const void *rule, uint64_t lanes) except -1 nogil:
+    return count_present(<System *>system, <Rule *>rule, lanes)
 
 
 cdef class Kernel:
@@ -237,6 +242,7 @@ cdef class Kernel:
         system.cycle, system.skips, system.rests = self.layout.cycle, self.layout.skips, self.layout.rests
         for index in range(MOST_LANES):
             system.ones[index], system.horizons[index] = 1, horizon
+        system.count_present = count_at_poll
         system.supply.owner, system.supply.draw_external, system.add_nodes = <void *>self, draw_external, add_nodes
         system.phased = self.layout.phased
         link_Readings(&system.controls, self.layout.controls.readings(self.memory["controls"].view(np.float64)))

@@ -5,7 +5,7 @@ from libc.stdint cimport INT64_MAX, int64_t, uint64_t
 from libc.string cimport memcpy
 
 from ..common.controls cimport Tracked
-from .backlogs cimport count_present, find_triggers
+from .backlogs cimport find_triggers
 from .control cimport pending_in
 from .lanes cimport MOST_LANES, count_lanes, first_lane
 from .overheads cimport close_windows, set_up
@@ -35,7 +35,7 @@ cdef inline int open_visit(System *system, const Rule *rule) except -1 nogil:
             server.deadline[lane] = server.now[lane] + rule.time_limit
         server.active &= system.vectors.at_most(system.heads + server.at * system.width, server.deadline, system.width)
     if rule.backlogs >= 0:
-        count_present(system, rule, left)
+        system.count_present(system, rule, left)
         while left:
             lane = first_lane(left)
             left &= left - 1

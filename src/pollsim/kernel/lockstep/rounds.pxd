@@ -54,10 +54,11 @@ cdef inline int64_t serve_rounds(System *system, const Rule *rule, int64_t steps
 
 
 cdef inline int64_t serve_counted(System *system, const Rule *rule, int64_t steps, bint wide) except -1 nogil:
-    cdef int surprised = SURPRISED if system.surprises != NULL else 0
+    if system.surprises != NULL:
+        return serve(system, rule, steps, wide, COUNTED | LIMITED | SURPRISED | rule.flags & GATED)
     if rule.flags & GATED:
-        return serve(system, rule, steps, wide, COUNTED | LIMITED | GATED | surprised)
-    return serve(system, rule, steps, wide, COUNTED | LIMITED | surprised)
+        return serve(system, rule, steps, wide, COUNTED | LIMITED | GATED)
+    return serve(system, rule, steps, wide, COUNTED | LIMITED)
 
 
 cdef inline int64_t serve_classical(

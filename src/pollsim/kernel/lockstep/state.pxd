@@ -119,6 +119,7 @@ cdef struct System:
     Backlog *backlogs
     Node *nodes
     int64_t (*serve_counted)(void *system, const void *rule, int64_t steps) except -1 nogil
+    int (*count_present)(void *system, const void *rule, uint64_t lanes) except -1 nogil
     int (*add_nodes)(void *owner) except -1 nogil
     Stream *streams
     Supply supply

@@ -319,7 +319,7 @@ class Twin:
         while not isinstance(arrivals, ps.MMPP | ps.MAP | ps.OnOff | ps.Schedule) or time == math.inf:
             yield time
             time += self.draw(queue, "interarrival")
-        for step in itertools.takewhile(lambda _: time < math.inf, itertools.count()):
+        for step in itertools.count() if time < math.inf else ():
             if isinstance(arrivals, ps.Schedule):
                 brings, end, rate = (
                     False,

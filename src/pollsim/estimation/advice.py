@@ -29,7 +29,7 @@ def to_reach_precision(plan: Plan, goal: Goal, need: Need, needed: float, counte
     less = f"ask for less, such as ±{100 * rounded_up(need.reached):g}%" if has_precision else "ask for less"
     if not is_allowed(needed):
         return less if need.customers >= needed else "lower the load"
-    if not plan.schedule.has_free_phases:
+    if not plan.fixed_phases.has_free_phases:
         return f"{to_count_more(goal)}, or {less}"
     wanted, most = plan.replications * needed / counted, most_allowed(plan)
     if wanted > most:

@@ -30,7 +30,7 @@ class Bias:
     def __init__(
         self, plan: Plan, served: Array, arrived: NDArray[Any], time: float, unfinished: Array | None = None
     ) -> None:
-        self.beat_share = plan.schedule.beat * plan.replications / time if time else 0.0
+        self.beat_share = plan.fixed_phases.beat * plan.replications / time if time else 0.0
         self.rate_errors = plan.long_gaps.rate_errors(arrived, time)
         self.for_gaps = plan.long_gaps.bias(self.rate_errors)
         self._plan, self._time, self._rare = plan, time, plan.rare_events.bias(served, time)

@@ -109,7 +109,7 @@ def _about_what_was_seen(estimates: Estimates, goal: Goal) -> Iterator[Doubt]:
         needed = sums.counted * share / tuning.LONG_BEAT
         run_longer = f"{more}, or " if advice.is_allowed(needed) else ""
         yield Doubt(
-            f"The periodic arrivals repeat their pattern only after {plan.schedule.beat:.3g} units of time, and a "
+            f"The periodic arrivals repeat their pattern only after {plan.fixed_phases.beat:.3g} units of time, and a "
             f"replication is not ten times as long; {run_longer}leave out "
             "first_arrival to average over all phases.",
             needed,

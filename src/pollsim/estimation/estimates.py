@@ -291,7 +291,7 @@ class Estimates:
 def _burst(plan: Plan, arrived: NDArray[np.int64]) -> Array:
     """Return how many of each queue's customers one rare episode may cause to be lost, or to wait long."""
     _, traffic, throughput = plan.overload
-    if plan.schedule.has_free_phases and any(plan.model.each(is_periodic)):  # a rare phase lasts a replication
+    if plan.fixed_phases.has_free_phases and any(plan.model.each(is_periodic)):  # a rare phase lasts a replication
         return np.asarray(arrived * plan.pool_sizes / plan.replications)
     longest = longest_event(plan.model, traffic, float(arrived.sum())) / max(1 - traffic.load, 0.1)
     episode: Array = plan.traffic.rate * (plan.scales.relaxation / throughput + longest)

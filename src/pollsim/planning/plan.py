@@ -13,6 +13,7 @@ from pollsim.backends.monitor import Monitor
 from pollsim.caching import frozen
 from pollsim.checks import limits
 from pollsim.model import Model
+from pollsim.planning.fixed_phases import FixedPhases
 from pollsim.planning.growth import Watch
 from pollsim.planning.heavy_tails import HeavyTails
 from pollsim.planning.long_gaps import LongGaps
@@ -20,7 +21,6 @@ from pollsim.planning.overload import Overload
 from pollsim.planning.rare_events import RareEvents
 from pollsim.planning.request import Goal, Settings
 from pollsim.planning.scales import Scales
-from pollsim.planning.schedule import Schedule
 from pollsim.theory.law import Law
 from pollsim.theory.symmetry import Labels
 from pollsim.theory.traffic import Traffic
@@ -51,7 +51,7 @@ class Plan:
     law: Law | None
     overload: Overload
     scales: Scales
-    schedule: Schedule
+    fixed_phases: FixedPhases
     rare_events: RareEvents
     long_gaps: LongGaps
     heavy_tails: HeavyTails

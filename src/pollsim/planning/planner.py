@@ -15,13 +15,13 @@ from pollsim.backends.layout import Observes
 from pollsim.backends.lockstep.backend import Lockstep
 from pollsim.model import Model, as_offered, steps_of
 from pollsim.planning import devices, feasibility
+from pollsim.planning.fixed_phases import FixedPhases, with_free_phases
 from pollsim.planning.heavy_tails import HeavyTails
 from pollsim.planning.long_gaps import LongGaps
 from pollsim.planning.plan import Plan
 from pollsim.planning.rare_events import RareEvents, rare_event_time
 from pollsim.planning.replications import with_replications
 from pollsim.planning.request import TIME_IN_SYSTEM, Goal, Settings
-from pollsim.planning.schedule import Schedule, with_free_phases
 from pollsim.planning.survey import Survey
 from pollsim.planning.tracking import Wants, choose_tracking, pools_of
 from pollsim.theory.law import conservation_law
@@ -73,10 +73,10 @@ def _plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend] | 
     overloaded, remaining, throughput = survey.overload
     controlled = controlled and not any_of(overloaded)
 
-    schedule, batch = Schedule.of(steady, remaining), greatest(traffic.batch_mean[traffic.used])
+    fixed_phases, batch = FixedPhases.of(steady, remaining), greatest(traffic.batch_mean[traffic.used])
     for_variance = rare_event_time(model, remaining, power=3) if "wait_variance" in settings.measures else 0
     shortest = tuning.SHORTEST_RARE_EVENTS * for_variance
-    warmup = max(throughput * schedule.settling, kernel.warmup_batches * batch)
+    warmup = max(throughput * fixed_phases.settling, kernel.warmup_batches * batch)
     scales = survey.scales.at_least(min(warmup, _ENDLESS), min(throughput * shortest, _ENDLESS))
     edges, sojourn_edges = _edges(traffic, scales.wait, settings)
     pools = pools_of(steady, traffic) if settings.controls else np.arange(len(model.queues))
@@ -101,7 +101,7 @@ def _plan(model: Model, settings: Settings, goal: Goal, kernel: type[Backend] | 
         law=law,
         overload=survey.overload,
         scales=scales,
-        schedule=schedule,
+        fixed_phases=fixed_phases,
         rare_events=RareEvents(model, remaining),
         long_gaps=LongGaps(model, remaining),
         heavy_tails=heavy_tails,

@@ -132,7 +132,7 @@ class Driver:
     def _expected(self, plan: Plan) -> float:
         """Guess the need. In a run that is no dearer than a few looks, it pays to guess high."""
         expected = plan.expected(self._goal)
-        if plan.schedule.has_free_phases:  # the budget is better spent on the replications that a look adds
+        if plan.fixed_phases.has_free_phases:  # the budget is better spent on the replications that a look adds
             return expected
         batches = tuning.FIRST_BATCHES / plan.saving / min(self._goal.targets.values()) ** 2
         high = greatest(customers_for_batches(plan, batches))
@@ -151,9 +151,9 @@ class Driver:
         plans = list(self.plans.values())
         if plans[0].settings.replications is not None or plans[0].settings.warmup is not None:
             return
-        if any(plan.schedule.has_free_phases for plan in plans):
+        if any(plan.fixed_phases.has_free_phases for plan in plans):
             # Fixed phases need longer replications as well.
-            factor = math.sqrt(growth) if any(plan.schedule.beat for plan in plans) else growth
+            factor = math.sqrt(growth) if any(plan.fixed_phases.beat for plan in plans) else growth
             plans = widened(plans, factor, plans[0].backend.group_size)
         elif (factor := math.floor(min(growth, *(for_cores(plan, target) / plan.replications for plan in plans)))) > 1:
             plans = widened(plans, factor, plans[0].shares[0].size)

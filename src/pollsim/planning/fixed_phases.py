@@ -13,7 +13,7 @@ _NEVER = 1e15  # stands in for the beat of periods that have no common step, in 
 
 
 @dataclass(frozen=True)
-class Schedule:
+class FixedPhases:
     """The times over which fixed phases play out; 0 if there are none.
 
     Attributes:

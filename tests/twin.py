@@ -319,7 +319,9 @@ class Twin:
         while not isinstance(arrivals, ps.MMPP | ps.MAP | ps.OnOff | ps.Schedule) or time == math.inf:
             yield time
             time += self.draw(queue, "interarrival")
-        for step in itertools.count() if time < math.inf else ():
+        steps = itertools.count()
+        while time < math.inf:
+            step = next(steps)
             if isinstance(arrivals, ps.Schedule):
                 brings, end, rate = (
                     False,

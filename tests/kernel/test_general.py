@@ -58,26 +58,25 @@ def assert_twin_agrees(run, *, exactly, waiting=None):
         )
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@settings(max_examples=40)
-@given(data=st.data(), empty_visits=st.booleans(), steps=st.sampled_from([7, 10**6]), seed=st.integers(0, 99))
-def test_every_customer_and_visit_matches(kind, data, empty_visits, steps, seed):
-    model = data.draw(any_models(kind))
+def assert_history_matches(model, kind, empty_visits, steps, seed):
     waiting = [min(seed % 4, queue.capacity or 9) for queue in model.queues]
     layout = layout_of(model, logs=True, logs_empty_visits=empty_visits, waiting=waiting)
     run = GeneralRun(model, layout, 60, seed=seed, steps=steps)
     assert_twin_agrees(run, exactly=kind != "smooth", waiting=waiting)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=40)
+@given(data=st.data(), empty_visits=st.booleans(), steps=st.sampled_from([7, 10**6]), seed=st.integers(0, 99))
+def test_every_customer_and_visit_matches(kind, data, empty_visits, steps, seed):
+    assert_history_matches(data.draw(any_models(kind)), kind, empty_visits, steps, seed)
 
 
 @pytest.mark.parametrize("kind", KINDS)
 @settings(max_examples=80)
 @given(data=st.data(), empty_visits=st.booleans(), steps=st.sampled_from([7, 10**6]), seed=st.integers(0, 99))
 def test_so_they_do_at_shared_stops_and_on_routes_that_look(kind, data, empty_visits, steps, seed):
-    model = data.draw(further_models(kind))
-    waiting = [min(seed % 4, queue.capacity or 9) for queue in model.queues]
-    layout = layout_of(model, logs=True, logs_empty_visits=empty_visits, waiting=waiting)
-    run = GeneralRun(model, layout, 60, seed=seed, steps=steps)
-    assert_twin_agrees(run, exactly=kind != "smooth", waiting=waiting)
+    assert_history_matches(data.draw(further_models(kind)), kind, empty_visits, steps, seed)
 
 
 @settings(max_examples=60)

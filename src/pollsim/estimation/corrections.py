@@ -17,9 +17,9 @@ def corrected(sums: Sums) -> Sums | None:
     fit, windows = sums.layout.fit, sums.windows
     if not fit.controls or len(sums.rows) < tuning.LEAST_CONTROLLED:
         return None
-    rows = sums.rows.copy()
     if windows < tuning.WINDOWS_A_CONTROL * fit.controls / 4:
         return None
+    rows = sums.rows.copy()
     if not fit.correct(rows, sums.folds, sums.products, windows, tuning.RIDGE, tuning.PRIOR_WINDOWS):
         return None
     # Each fold's data move the others' coefficients. That ties their errors together, which no spread shows.
@@ -45,7 +45,7 @@ def pooled_counts(below: NDArray[np.int64], pools: Labels) -> NDArray[np.int64]:
     """Give each queue the total of its pool's histograms."""
     if (count := pools.max() + 1) == len(pools):
         return below
-    totals = np.zeros((count, *below[:, 0].shape), np.int64)
+    by_pool = np.zeros((count, *below[:, 0].shape), np.int64)
     for queue, pool in enumerate(pools.tolist()):
-        totals[pool] += below[:, queue]
-    return np.swapaxes(totals[pools], 0, 1)
+        by_pool[pool] += below[:, queue]
+    return np.swapaxes(by_pool[pools], 0, 1)

@@ -10,6 +10,7 @@ from pollsim._estimators import over_queues, totals
 from pollsim.arrays import Array, Mask, any_of
 from pollsim.backends.lattice import is_periodic
 from pollsim.backends.sums import Sums
+from pollsim.caching import replaced
 from pollsim.estimation.allowances import ENDLESS, Allowance, ForHeavyTails
 from pollsim.estimation.bias import Bias
 from pollsim.estimation.controls import Regression, law_left_side, variance_reduction
@@ -98,9 +99,7 @@ class Estimates:
     @cached_property
     def so_far(self) -> Self:
         """The same without the allowances for its shortcomings, as a run that is to go on needs them."""
-        estimates = object.__new__(type(self))
-        vars(estimates).update(vars(self), _has_ended=False)
-        return estimates
+        return replaced(self, _has_ended=False)
 
     @property
     def further(self) -> dict[str, Estimate[Any]]:

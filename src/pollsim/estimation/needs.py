@@ -14,7 +14,7 @@ from pollsim.estimation.names import SHARES, THROUGHPUT, WAIT, levels_of
 from pollsim.estimation.statistics import Estimate
 from pollsim.planning.plan import Plan
 
-_MOST_GAIN, _MOST_EXPONENT = 1e12, 20  # far beyond any run, and short of overflow
+MOST_GAIN, MOST_EXPONENT = 1e12, 20  # far beyond any run, and short of overflow
 
 
 class Need(NamedTuple):
@@ -65,7 +65,7 @@ def _customers_needed(
     estimates: Estimates, name: str, estimate: Estimate[Any], reached: Array, precision: float
 ) -> Array:
     plan, counted, tails = estimates.plan, estimates.sums.counted, estimates.heavy_tails
-    factor: Array = np.minimum(reached / precision, _MOST_GAIN) ** min(tails.exponent(name), _MOST_EXPONENT)
+    factor: Array = np.minimum(reached / precision, MOST_GAIN) ** min(tails.exponent(name), MOST_EXPONENT)
     if not all_of(np.isfinite(reached)):
         factor = np.where(np.isinf(estimate.half_width), 10, np.where(np.isinf(reached), np.inf, factor))
     if plan.heavy_tails:

@@ -97,8 +97,7 @@ def round_switchovers(model: Model, order: Sequence[int]) -> list[Distribution]:
     """Return the time from each of these queues to the next, and from the last to the first."""
     if not any(model.destinations):
         return list(map(model.each(usual_switchover).__getitem__, order))
-    queues, destinations, moves = model.queues, model.destinations, zip(order, [*order[1:], order[0]], strict=True)
-    return [destinations[queue].get(to) or usual_switchover(queues[queue]) for queue, to in moves]
+    return [_time_of(model, *move) for move in zip(order, [*order[1:], order[0]], strict=True)]
 
 
 def switchover_counts(model: Model, visits: Array) -> Counts:

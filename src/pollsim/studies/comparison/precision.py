@@ -13,12 +13,11 @@ from pollsim.checks import show
 from pollsim.estimation import advice
 from pollsim.estimation.estimates import Estimates
 from pollsim.estimation.names import WAIT
+from pollsim.estimation.needs import MOST_EXPONENT, MOST_GAIN
 from pollsim.estimation.statistics import ROUNDING
 from pollsim.planning.request import Goal
 from pollsim.studies.comparison.differences import Difference
 from pollsim.tables import counted, estimate_cells, rounded_up
-
-_MOST_GAIN, _MOST_EXPONENT = 1e12, 20  # far beyond any run, and short of overflow
 
 
 class Target:
@@ -82,11 +81,11 @@ class Target:
 
     def _needed_if(self, size: Array) -> Array:
         """Return the customers to count in all, if the difference has this size. No run narrows a histogram's bins."""
-        exponent = min(max(run.heavy_tails.exponent(self.measure) for run in self._runs), _MOST_EXPONENT)
+        exponent = min(max(run.heavy_tails.exponent(self.measure) for run in self._runs), MOST_EXPONENT)
         with np.errstate(invalid="ignore", divide="ignore"):
             gain = (self._half_width - self._binning) / np.maximum(self._precision * size - self._binning, 0)
             gain = np.maximum(gain, tuning.comparison.DISTINCT * self._stderr / size)
-            return np.where(gain < _MOST_GAIN, self._counted * np.minimum(gain, _MOST_GAIN) ** exponent, math.inf)
+            return np.where(gain < MOST_GAIN, self._counted * np.minimum(gain, MOST_GAIN) ** exponent, math.inf)
 
     def _reason(self, at: int, goal: Goal) -> str:
         found = self._difference.absolute[at] if np.ndim(self._difference.scale) else self._difference.absolute
